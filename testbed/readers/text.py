@@ -1,6 +1,7 @@
 """The one place where a user's file is opened and decoded."""
 
 import codecs
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +28,9 @@ _PACKED = {
 }
 # The control characters that text may hold: white space, colour codes, the end mark of DOS.
 _CONTROLS = [chr(code) for code in range(32) if chr(code) not in "\t\n\r\f\x1a\x1b"]
+
+# Read as Windows-1252, other scripts give long runs of accents, and UTF-8 gives Â or Ã and a sign.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff](?:[\x80-\xff]{3}|(?<=[\xc2\xc3])[\x80-\xbf])")
 
 
 def read_text(path: Path) -> str:
@@ -75,9 +79,11 @@ def _encoding(raw: BinaryIO, path: Path) -> str:
     for encoding in _candidates(head):
         raw.seek(0)
         if _is_text(raw, encoding):
+            if encoding == "cp1252":
+                _check_western(raw, path)
             return encoding
     raise InputError(
-        f"{path}: is binary or damaged, or not text in UTF-8, UTF-16, UTF-32 or Windows-1252; "
+        f"{path}: is binary, or its encoding is none of UTF-8, UTF-16, UTF-32 and Windows-1252; "
         "save it as UTF-8 text"
     )
 
@@ -100,3 +106,13 @@ def _is_text(raw: BinaryIO, encoding: str) -> bool:
         return not any(control in block for block in blocks for control in _CONTROLS)
     except UnicodeError:
         return False
+
+
+def _check_western(raw: BinaryIO, path: Path) -> None:
+    raw.seek(0)
+    for number, line in enumerate(raw, 1):
+        if not line.isascii() and _NOT_WESTERN.search(line):
+            raise InputError(
+                f"{path}: line {number}: the encoding is neither UTF-8 nor Windows-1252, and a "
+                "file does not say which code page it uses; save it as UTF-8 text"
+            )

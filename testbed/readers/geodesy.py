@@ -1,0 +1,41 @@
+"""WGS-84 positions as metres. A position is (latitude, longitude) in degrees."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pyproj import Geod, Transformer
+
+KNOT = 1852 / 3600
+
+Points = NDArray[np.float64]
+
+_EARTH = Geod(ellps="WGS84")
+
+
+def north_east(positions: ArrayLike, origin: ArrayLike) -> Points:
+    """A flat map that keeps every distance and bearing from the origin true."""
+    latitudes, longitudes = np.transpose(positions).tolist()
+    latitude, longitude = ([part] * len(latitudes) for part in np.asarray(origin).tolist())
+    bearing, _, distance = _EARTH.inv(longitude, latitude, longitudes, latitudes)
+    angle = np.radians(bearing)
+    return np.column_stack([distance * np.cos(angle), distance * np.sin(angle)])
+
+
+def ahead(position: tuple[float, float], course: float, distance: float) -> tuple[float, float]:
+    longitude, latitude, _ = _EARTH.fwd(position[1], position[0], course, distance)
+    return latitude, longitude
+
+
+def to_space(positions: Points) -> Points:
+    """Earth-centred x, y, z: good for short distances anywhere, the date line included."""
+    return np.column_stack(_centred().transform(*positions.T, np.zeros(len(positions))))
+
+
+def from_space(points: Points) -> Points:
+    return np.column_stack(_centred().transform(*points.T, direction="INVERSE")[:2])
+
+
+@cache
+def _centred() -> Transformer:
+    return Transformer.from_crs("EPSG:4979", "EPSG:4978")
