@@ -72,7 +72,8 @@ def _table(lines: list[str], names: tuple[str, ...]) -> Table:
         return Table([Column("delay", names[0], "")], " ", iter(filled))
     raise ValueError(
         f"is neither the output of ping nor a table with a column named {' or '.join(names[:3])}; "
-        f'it begins {filled[0][1][0][:80]!r}. Name the column: trace = {{ file = "…", column = "…" }}'
+        f"it begins {filled[0][1][0][:80]!r}. Name the column, as in "
+        'trace = { file = "…", column = "…" }'
     )
 
 

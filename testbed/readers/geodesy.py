@@ -29,11 +29,13 @@ def ahead(position: tuple[float, float], course: float, distance: float) -> tupl
 
 def to_space(positions: Points) -> Points:
     """Earth-centred x, y, z: good for short distances anywhere, the date line included."""
-    return np.column_stack(_centred().transform(*positions.T, np.zeros(len(positions))))
+    latitudes, longitudes = positions.T.tolist()
+    return np.column_stack(_centred().transform(latitudes, longitudes, [0.0] * len(positions)))
 
 
 def from_space(points: Points) -> Points:
-    return np.column_stack(_centred().transform(*points.T, direction="INVERSE")[:2])
+    x, y, z = points.T.tolist()
+    return np.column_stack(_centred().transform(x, y, z, direction="INVERSE")[:2])
 
 
 @cache

@@ -22,7 +22,7 @@ _LOOK_ALIKES = {
     "run the generator on it and use a file that it writes",
     "systemundertest": "a situation output, the record of a tested system's run; "
     "use the traffic situation that it was run on",
-    "$schema": "a JSON schema, which describes files; use a file that follows it",
+    "properties": "a JSON schema, which describes files; use a file that follows it",
     "classification": "a settings file of DNV's traffic generator; use a file that it writes",
     "dimensions": "the description of a single ship; use a file with ownShip and targetShips",
 }

@@ -1,0 +1,1 @@
+"""From AIS position reports to a scenario: reports, then voyages, then routes."""
