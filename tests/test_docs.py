@@ -1,0 +1,138 @@
+"""Runs the manual, page by page, as a reader would in a checkout.
+
+Every `ccas` and `pytest` line of an sh block must end with status 0, or N after `# exit N`. Python
+blocks share a namespace. A toml block with ships is loaded. A block whose first line is
+`# NAME.toml` or `# NAME.py` is also saved under that name. `<!-- not run: REASON -->` on the line
+before a block leaves it out.
+"""
+
+import importlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from command import ccas
+
+import testbed
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(
+    r"^(?P<skip> *<!-- not run: .+ -->\n)?"
+    r"(?P<indent> *)```(?P<kind>\w*)\n(?P<text>[\s\S]*?)^ *```$",
+    re.MULTILINE,
+)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def run_line(line):
+    """The exit status and what was printed. Plain `ccas` lines are spared a new interpreter."""
+    words = shlex.split(line, comments=True)
+    if words[0] == "ccas" and not {">", "|", "&&"} & set(words):
+        status, out, err = ccas(*words[1:])
+        return status, out + err
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        line, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path}
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
+def run_commands(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        if re.match(r"(ccas|pytest)( |$)", line):
+            expected = re.search(r"# exit (\d+)$", line)
+            status, printed = run_line(line)
+            assert status == (int(expected[1]) if expected else 0), f"{line}\n{printed}"
+
+
+def run_page(page):
+    namespace = {"__name__": "__main__"}
+    source = read(page)
+    for block in BLOCK.finditer(source):
+        if block["skip"]:
+            continue
+        kind, text = block["kind"], re.sub(f"(?m)^{block['indent']}", "", block["text"])
+        if name := re.match(r"# ([\w-]+\.(?:toml|py))\n", text):
+            Path(name[1]).write_text(text, encoding="utf-8")
+        if kind == "sh":
+            run_commands(text)
+        elif kind == "python":
+            # The blank lines make a traceback name the page's own line.
+            above = "\n" * source.count("\n", 0, block.start("text"))
+            exec(compile(above + text, str(page), "exec"), namespace)
+        elif kind == "toml" and "[[ships]]" in text:
+            Path("block.toml").write_text(text, encoding="utf-8")
+            testbed.load("block.toml")
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    yield tmp_path
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__") or ""
+        if name.partition(".")[0] == "docs" or file.startswith(str(tmp_path)):
+            del sys.modules[name]
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@every_page
+def test_page_runs(page, scratch):
+    run_page(page)
+
+
+@pytest.mark.parametrize(
+    ("block", "error"),
+    [
+        ("```sh\nccas show no-such-scenario\n```", AssertionError),
+        ("```sh\nccas list  # exit 2\n```", AssertionError),
+        ("1. Step\n   ```python\n   1 / 0\n   ```", ZeroDivisionError),
+        ("```toml\n[[ships]]\nsped = 1\n```", testbed.InputError),
+    ],
+)
+def test_a_wrong_page_fails_unless_it_opts_out(block, error, scratch):
+    page = scratch / "page.md"
+    page.write_text(block + "\n")
+    with pytest.raises(error):
+        run_page(page)
+    page.write_text(re.sub(r"(?m)^( *```\w)", r"<!-- not run: wrong -->\n\1", block) + "\n")
+    run_page(page)
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.+)$", BLOCK.sub("", read(page)))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@every_page
+def test_relative_links_resolve(page):
+    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", read(page)))
+    broken = []
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
+
+
+@pytest.mark.parametrize("package", ["analysis", "channels", "ships", "testbed"])
+def test_every_exported_name_exists_and_is_documented(package):
+    module = importlib.import_module(package)
+    words = set(re.findall(r"\w+", " ".join(map(read, PAGES))))
+    assert all(hasattr(module, name) for name in module.__all__)
+    assert not set(module.__all__) - words
