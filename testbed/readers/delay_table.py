@@ -24,7 +24,9 @@ def read_delays(text: str, column: str | None, unit: str, interval: Decimal | No
     names = (Column.of(column).name,) if column else _DELAYS
     table = _table(text.split("\n"), names)
     place = _delay_column(table.columns, names, column)
-    rows = [row for row in table.rows if not _TOTALS.intersection(map(str.lower, row[1]))]
+    rows = list(table.rows)
+    if rows and _TOTALS.intersection(map(tidy, rows[-1][1])) - set(map(tidy, rows[0][1])):
+        rows.pop()
     columns = table.columns
     if rows and (below := Column.of(f"({rows[0][1][place].strip(' ()[]')})").unit) in SECONDS_IN:
         units = [tidy(cell).strip("()[]") for cell in rows.pop(0)[1]]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -32,7 +33,7 @@ def scenario_of(name: str, description: str, ships: Sequence[ShipKeys]) -> dict[
 
 def one_line(text: str) -> str:
     """Text from a file, made fit for a scenario's name."""
-    letters = unicodedata.normalize("NFC", text[:5000])
+    letters = unicodedata.normalize("NFC", re.sub(r"\x1b\[[\d;]*m", "", text[:5000]))
     printable = "".join(letter if letter.isprintable() else " " for letter in letters)
     return " ".join(printable.split())[:500]
 

@@ -21,6 +21,7 @@ _REQUIRED = {
     "longitude": ("lon", "longitude", "long", "lng"),
 }
 _OPTIONAL = {
+    "date": ("date", "dateutc"),
     "name": ("vesselname", "shipname", "name"),
     "length": ("length", "shiplength", "loa"),
     "beam": ("width", "beam", "breadth"),
@@ -103,6 +104,7 @@ def _gather(
     """Each ship's reports, with the place in `stamps` for a time: dates are read all together."""
     rows: dict[int, array[float]] = {}
     who, when, north, east = (places[key] for key in _REQUIRED)
+    date_apart = "date" in places and table.columns[when].name in ("time", "timeutc")
     kept = 0
     for line, cells in table.rows:
         mmsi, latitude, longitude = _mmsi(cells[who]), _value(cells[north]), _value(cells[east])
@@ -118,7 +120,8 @@ def _gather(
         if mmsi not in vessels:
             vessels[mmsi], rows[mmsi] = Vessel(mmsi, motion=_motion(cells, places)), array("d")
         _describe(vessels[mmsi], cells, places)
-        rows[mmsi].extend((stamps.setdefault(cells[when], len(stamps)), latitude, longitude))
+        stamp = f"{cells[places['date']]} {cells[when]}" if date_apart else cells[when]
+        rows[mmsi].extend((stamps.setdefault(stamp, len(stamps)), latitude, longitude))
     return rows
 
 
