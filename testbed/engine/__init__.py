@@ -1,0 +1,1 @@
+"""The SimPy processes: timers, computations, the radio and the traffic."""

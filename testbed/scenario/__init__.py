@@ -1,0 +1,1 @@
+"""Scenarios: their keys, defaults, checks and file format."""

@@ -1,0 +1,124 @@
+"""Ways to lose a message. A link holds any number of them, and each names its own reason."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from random import Random
+from typing import NamedTuple, Protocol
+
+
+class Transmission(NamedTuple):
+    """One broadcast as it leaves the sender, the same object for all its receivers."""
+
+    time: int
+    frames: int = 1
+    version: int = 0
+    size: int = 0
+
+
+class Hazard(Protocol):
+    reason: str
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool: ...
+
+
+class RandomLoss:
+    """Each message is lost with the same probability, whatever came before."""
+
+    reason = "lost"
+
+    def __init__(self, rate: float, random: Random) -> None:
+        self.rate = rate
+        self.draw = random.random
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        return self.draw() < self.rate
+
+
+class FrameLoss(RandomLoss):
+    """Each frame is lost with the same probability, and one lost frame loses the message."""
+
+    reason = "frame_lost"
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        return self.draw() >= (1 - self.rate) ** transmission.frames
+
+
+class BurstLoss:
+    """Gilbert–Elliott: a good state that loses nothing and a bad one that loses everything."""
+
+    reason = "burst"
+
+    def __init__(self, rate: float, mean_length: float, random: Random) -> None:
+        self.after_loss = 1 - 1 / mean_length
+        self.after_success = rate / ((1 - rate) * mean_length)
+        # The first message meets the chain in its steady state.
+        self.chance = rate
+        self.draw = random.random
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        lost = self.draw() < self.chance
+        self.chance = self.after_loss if lost else self.after_success
+        return lost
+
+
+class PatternLoss:
+    """Loses messages by a fixed pattern, which starts over after its last entry."""
+
+    reason = "lost"
+
+    def __init__(self, pattern: Sequence[bool]) -> None:
+        self.pattern = itertools.cycle(pattern)
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        return next(self.pattern)
+
+
+class SharedLoss:
+    """Gives all receivers of one broadcast the same verdict: the sender's side has failed."""
+
+    def __init__(self, hazard: Hazard) -> None:
+        self.hazard = hazard
+        self.reason = hazard.reason
+        self.judged: Transmission | None = None
+        self.lost = False
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        if transmission is not self.judged:
+            self.judged = transmission
+            self.lost = self.hazard.strikes(transmission, distance)
+        return self.lost
+
+
+class Fading:
+    """Loss that grows with distance d: 1 − 2^−((d / half_distance)^exponent)."""
+
+    reason = "faded"
+
+    def __init__(self, half_distance: float, exponent: float, random: Random) -> None:
+        self.half_distance = half_distance
+        self.exponent = exponent
+        self.draw = random.random
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        return self.draw() >= 0.5 ** (((distance or 0) / self.half_distance) ** self.exponent)
+
+
+class Range:
+    reason = "out_of_range"
+
+    def __init__(self, reach: float) -> None:
+        self.reach = reach
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        return (distance or 0) > self.reach
+
+
+class Blackout:
+    """Loses whatever leaves in one of the windows, each from its start up to but not its end."""
+
+    def __init__(self, reason: str, windows: Iterable[tuple[int, int]]) -> None:
+        self.reason = reason
+        self.windows = tuple(windows)
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        return any(start <= transmission.time < end for start, end in self.windows)

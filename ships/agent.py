@@ -1,0 +1,86 @@
+"""What an algorithm is given and what it returns. An agent knows no clock and no radio."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from random import Random
+from typing import Any, NamedTuple, Protocol
+
+from ships.frames import Array
+from ships.kinematics import Control, State
+from ships.parameters import Parameters
+from ships.route import Route
+
+
+@dataclass(frozen=True)
+class Vessel:
+    """What every ship knows about a ship."""
+
+    route: Route | None
+    length: float
+    beam: float
+    silent: bool = False
+    target: tuple[float, ...] | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class AgentSetup:
+    """What an agent is made from, once for each ship and run."""
+
+    ship: int
+    """The own ship's number, from 1."""
+    fleet: Mapping[int, Vessel]
+    parameters: Parameters
+    frozen: bool
+    random: Random
+    """This agent's own stream under the run's seed."""
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """What a ship knows when it is activated."""
+
+    time: float
+    iteration: int
+    inbox: Mapping[int, Any]
+    """The message that the protocol picked from each ship, the own included. None is version 0."""
+    states: Mapping[int, State]
+    """The present state of the own and each nearby ship that has a route."""
+
+
+class Encounter(NamedTuple):
+    other: int
+    situation: str
+    role: str
+
+
+class Solve(NamedTuple):
+    seconds: float
+    status: str
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """The result of one iteration. It takes effect when the computation finishes."""
+
+    message: Any
+    primal_residual: float | None = None
+    dual_residual: float | None = None
+    consensus: Array | None = None
+    """This ship's copy of the shared variable, with NaN for any part that it does not hold."""
+    estimate: Array | None = None
+    """This ship's local variable. The last one goes into the summary."""
+    objective: float | None = None
+    lagrangian: float | None = None
+    control: Control | None = None
+    numbers: int | None = None
+    """How many numbers the message holds; counted from the message when None."""
+    plan: Array | None = None
+    """The own intended track, as rows of time, north and east."""
+    encounters: tuple[Encounter, ...] = ()
+    solve: Solve | None = None
+
+
+class Agent(Protocol):
+    def update(self, view: View) -> Update:
+        """Do one iteration."""

@@ -1,0 +1,72 @@
+"""The list of subcommands, and how every one of them ends."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from analysis.errors import AnalysisError
+from testbed.cli.browse import list_scenarios, show
+from testbed.cli.import_ais import import_ais
+from testbed.cli.plot import plot
+from testbed.cli.run import run
+from testbed.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("list")(list_scenarios)
+app.command()(show)
+app.command()(run)
+app.command()(plot)
+app.command()(import_ais)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("ccas-testbed"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """What do timing and a bad radio do to distributed collision avoidance?"""
+
+
+class _Notices(logging.Handler):
+    """Looks standard error up each time, because a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Exit status: 0 done, 1 a bound or claim was broken, 2 bad input, 130 interrupted."""
+    # The matrices here are too small to gain from threads, which would fight a sweep's workers.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    notices = _Notices(logging.WARNING)
+    logging.getLogger("ships").addHandler(notices)
+    try:
+        app(arguments, prog_name="ccas")
+    except (InputError, AnalysisError) as error:
+        print(f"ccas: {error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        logging.getLogger("ships").removeHandler(notices)
+    sys.exit(0)

@@ -1,0 +1,87 @@
+"""What the subcommands share: arguments, the user's agent, and the progress bar."""
+
+import importlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.engine.guests import AgentFactory
+    from testbed.scenario.model import Scenario
+
+ScenarioArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A built-in name, a scenario file or a DNV traffic situation."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a key, as in ships.2.phase=4. Repeatable."
+    ),
+]
+AgentOption = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:CLASS", help="An agent of your own; MODULE may be a .py file."),
+]
+
+
+def load_scenario(source: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+    from testbed.scenario.loading import load
+    from testbed.scenario.overrides import parse_settings
+
+    try:
+        overrides: dict[str, Any] = parse_settings(settings or ())
+    except ValueError as error:
+        raise InputError(f"--set: {error}") from None
+    return load(source, overrides if seed is None else overrides | {"seed": seed})
+
+
+def load_agent(reference: str | None) -> "AgentFactory | None":
+    """Import MODULE:CLASS. The working folder is searched too, as under `python -m`."""
+    if reference is None:
+        return None
+    from testbed.engine.guests import blame
+
+    module, _, name = reference.rpartition(":")
+    if not module or not name:
+        raise InputError(f"--agent {reference}: must be MODULE:CLASS, as in gossip:Gossip")
+    folder = Path()
+    if module.endswith(".py"):
+        if not Path(module).is_file():
+            raise InputError(f"--agent {reference}: there is no file {module}")
+        folder, module = Path(module).parent, Path(module).stem
+    sys.path.insert(0, str(folder.absolute()))
+    with blame(f"--agent {reference}"):
+        imported = importlib.import_module(module)
+    if not callable(getattr(imported, name, None)):
+        raise InputError(f"--agent {reference}: {module} has no class {name}")
+    return getattr(imported, name)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function to call with the share that is done. Only a terminal shows the bar."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)

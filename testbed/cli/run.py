@@ -1,0 +1,43 @@
+"""`ccas run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import (
+    AgentOption,
+    ScenarioArgument,
+    SetOption,
+    load_agent,
+    load_scenario,
+    progress_bar,
+)
+from testbed.display import text_table
+from testbed.runs.output import require_free, unused_folder
+
+
+def run(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new or empty folder. Default: a new one in runs/."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The random seed.")] = None,
+    settings: SetOption = None,
+    agent: AgentOption = None,
+    no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
+) -> None:
+    """Simulate a scenario, write a run folder and print a summary."""
+    loaded = load_scenario(scenario, settings, seed)
+    name = f"{loaded.name[:40]}-seed{loaded.seed}"
+    require_free(out or unused_folder(Path("runs"), name))
+
+    from analysis.words import summary_rows
+    from testbed.simulation import simulate
+
+    factory = load_agent(agent)
+    with progress_bar(loaded.name) as progress:
+        result = simulate(loaded, agent=factory, progress=progress)
+    folder = result.save(out or unused_folder(Path("runs"), name), plots=not no_plots)
+    print(text_table([*summary_rows(result), ("folder", str(folder))]))

@@ -1,0 +1,21 @@
+"""Short tables of label and value, for the terminal and for notebooks."""
+
+from collections.abc import Sequence
+from html import escape
+
+Rows = Sequence[tuple[str, str]]
+
+
+def text_table(rows: Rows) -> str:
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {value}" for label, value in rows)
+
+
+def html_table(rows: Rows) -> str:
+    cells = "".join(
+        f'<tr><th style="text-align:left">{escape(label)}</th>'
+        f'<td style="text-align:left">{escape(value)}</td></tr>'
+        for label, value in rows
+    )
+    # The classes keep MathJax 2 and 3 from reading a name between dollar signs as a formula.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{cells}</table>'

@@ -1,0 +1,1 @@
+"""A run's results, in memory and as a folder."""

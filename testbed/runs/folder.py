@@ -1,0 +1,95 @@
+"""The run folder."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from testbed.errors import InputError
+from testbed.runs.columns import COLUMNS, FORMAT
+from testbed.runs.output import staged_folder
+from testbed.runs.run import Run
+from testbed.scenario.loading import load
+
+SCENARIO_FILE = "scenario.toml"
+SUMMARY_FILE = "summary.json"
+
+
+def save_run(run: Run, folder: Path, plots: bool) -> Path:
+    with staged_folder(folder, last=SUMMARY_FILE) as stage:
+        write_run(run, stage, plots)
+    return folder
+
+
+def write_run(run: Run, folder: Path, plots: bool) -> None:
+    """Write into a folder that the caller has staged."""
+    (folder / SCENARIO_FILE).write_text(run.scenario.to_toml(), encoding="utf-8", newline="\n")
+    for name in COLUMNS:
+        getattr(run, name).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    if plots:
+        from testbed.runs.figures import write_figures
+
+        write_figures(run, folder)
+    text = json.dumps(run.summary, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def open_run(folder: str | os.PathLike[str]) -> Run:
+    """Read a run folder that this or any earlier version wrote."""
+    folder = Path(folder)
+    summary = _read_summary(folder)
+    tables = {name: _read_table(folder / f"{name}.csv", COLUMNS[name]) for name in COLUMNS}
+    run = Run(load(folder / SCENARIO_FILE), **tables, summary=summary)
+    _check_whole(run, folder)
+    return run
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY_FILE
+    if not os.path.isdir(folder):  # noqa: PTH112 (pathlib raises for an overlong name)
+        raise InputError(f"{folder}: no such folder; give the one that `ccas run` wrote")
+    if not path.is_file():
+        raise InputError(f"{folder}: is not a complete run folder: it has no {SUMMARY_FILE}")
+    try:
+        summary = json.loads(path.read_bytes())
+        version = summary["format"]
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        raise InputError(f"{path}: is damaged; run {SCENARIO_FILE} again") from None
+    if version != FORMAT:
+        raise InputError(f"{path}: has format {version!r:.30}; upgrade ccas-testbed to read it")
+    return summary
+
+
+def _read_table(path: Path, columns: dict[str, str]) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(
+            path,
+            dtype=columns,
+            float_precision="round_trip",
+            keep_default_na=False,
+            na_values=[""],
+            index_col=False,
+        )
+        if missing := [name for name in columns if name not in table]:
+            raise ValueError(f"no column {missing[0]!r}")
+    except (OSError, ValueError, TypeError, OverflowError) as error:
+        cause = error.strerror if isinstance(error, OSError) else str(error).strip()[:100]
+        raise InputError(f"{path}: cannot be read ({cause}); run {SCENARIO_FILE} again") from None
+    return table
+
+
+def _check_whole(run: Run, folder: Path) -> None:
+    """A table cut short, or tables and a scenario from different runs, would be misread."""
+    rows = run.summary.get("rows")
+    for name in COLUMNS:
+        table = getattr(run, name)
+        ships = table[[key for key in ("ship", "source", "target") if key in COLUMNS[name]]]
+        if not isinstance(rows, dict) or len(table) != rows.get(name):
+            fault = f"does not have the rows that {SUMMARY_FILE} counts"
+        elif ships.to_numpy().max(initial=0) > len(run.scenario.ships):
+            fault = f"names a ship that {SCENARIO_FILE} does not have"
+        else:
+            continue
+        raise InputError(f"{folder / name}.csv: {fault}; run {SCENARIO_FILE} again")

@@ -1,0 +1,144 @@
+"""The [channel] table."""
+
+import itertools
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from testbed.scenario.drawn import DrawnTime, Loss, choose
+from testbed.scenario.table import Table
+from testbed.scenario.units import (
+    AnyCase,
+    BitRate,
+    Count,
+    Length,
+    Number,
+    Seconds,
+    Share,
+    Whole,
+)
+
+RadioPreset = Annotated[Literal["ideal", "4g", "vdes", "ais"], AnyCase]
+_Probe = Annotated[
+    Annotated[Seconds, Tag("<delay>")] | Annotated[Literal["lost"], Tag("<lost>")],
+    choose('a delay or "lost"', lambda value: "<lost>" if value == "lost" else "<delay>"),
+]
+
+
+class Trace(Table):
+    """Measured delays, held in the scenario itself so that a run can be repeated anywhere."""
+
+    round_trip: bool = True
+    start: Seconds | None = None
+    times: Annotated[tuple[Seconds, ...], Field(min_length=1)]
+    delays: tuple[_Probe, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.times) != len(self.delays):
+            raise ValueError("times and delays must have the same number of entries")
+        if any(later < earlier for earlier, later in itertools.pairwise(self.times)):
+            raise ValueError("times must increase")
+        return self
+
+    def one_way(self) -> list[float | None]:
+        legs = 2 if self.round_trip else 1
+        return [None if delay == "lost" else delay / legs for delay in self.delays]
+
+
+class Fading(Table):
+    half_distance: Length
+    exponent: Annotated[Number, Field(gt=0, le=20)] = 4.0
+
+
+class _Window(Table):
+    start: Seconds = 0.0
+    end: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise ValueError(f"end ({self.end:g}) must come after start ({self.start:g})")
+        return self
+
+
+class Outage(_Window):
+    ship: Whole | None = None
+    source: Whole | None = None
+    target: Whole | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.ship is None) == (self.source is None and self.target is None):
+            raise ValueError("give either ship, or source and/or target")
+        return self
+
+    def cuts(self, source: int, target: int) -> bool:
+        if self.ship is not None:
+            return self.ship in (source, target)
+        return self.source in (None, source) and self.target in (None, target)
+
+
+class Partition(_Window):
+    groups: Annotated[tuple[tuple[Whole, ...], ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        members = [ship for group in self.groups for ship in group]
+        if len(set(members)) < len(members):
+            raise ValueError("a ship may be in one group only")
+        return self
+
+    def cuts(self, source: int, target: int) -> bool:
+        return any((source in group) != (target in group) for group in self.groups)
+
+
+class Link(Table):
+    """One direction of one link. What is not given here comes from [channel]."""
+
+    source: Whole
+    target: Whole
+    delay: DrawnTime | None = None
+    loss: Loss | None = None
+    frame_loss: Share | None = None
+    duplicate: Share | None = None
+    range: Length | None = None
+    fading: Fading | None = None
+    trace: Trace | None = None
+
+
+class Channel(Table):
+    preset: RadioPreset = "ideal"
+    custom: bool = False
+    delay: DrawnTime = 0.0
+    loss: Loss = 0.0
+    loss_scope: Annotated[Literal["link", "sender"], AnyCase] = "link"
+    duplicate: Share = 0.0
+    range: Length | None = None
+    fading: Fading | None = None
+    bit_rate: BitRate | None = None
+    frame_bytes: Count | None = None
+    frame_overhead: Annotated[Whole, Field(le=10**6)] = 0
+    frame_loss: Share = 0.0
+    queue: Count = 32
+    number_format: Annotated[Literal["float64", "float32", "int16"], AnyCase] = "float64"
+    trace: Trace | None = None
+    links: tuple[Link, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    partitions: tuple[Partition, ...] = ()
+
+    def needs_distance(self) -> bool:
+        return any(each.range or each.fading for each in map(self.on, (None, *self.links)))
+
+    def on(self, link: Link | None) -> Self:
+        """These settings with a link's own laid over them."""
+        if link is None:
+            return self
+        own: dict[str, Any] = {
+            key: value
+            for key, value in link
+            if value is not None and key not in ("source", "target")
+        }
+        if link.loss is not None:
+            own["loss_scope"] = "link"
+        return self.model_copy(update=own)

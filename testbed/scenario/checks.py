@@ -1,0 +1,115 @@
+"""Checks that span several tables. Each raises ValueError with the key and the remedy."""
+
+from collections.abc import Iterator
+
+from testbed.scenario.drawn import as_draw
+from testbed.scenario.limits import MAX_EVENTS, MAX_TRACK_ROWS
+from testbed.scenario.model import Scenario
+
+PLANT_STEPS = 20
+"""Plant steps in one step of the controller."""
+
+
+def check(scenario: Scenario) -> None:
+    _check_agent(scenario)
+    _check_timers(scenario)
+    _check_channel(scenario)
+    _check_size(scenario)
+
+
+def _check_agent(scenario: Scenario) -> None:
+    first = scenario.ships[0]
+    for number, ship in enumerate(scenario.ships, 1):
+        key = f"ships.{number}"
+        if scenario.agent == "ccas" and ship.waypoints is None:
+            raise ValueError(
+                f'{key}.waypoints: is missing; add it, or set agent = "none" for timing only'
+            )
+        if (ship.waypoints is None) != (first.waypoints is None):
+            raise ValueError(f"{key}.waypoints: give waypoints to every ship or to none")
+        if scenario.agent == "ccas" and abs(ship.offset) > scenario.control.max_offset:
+            raise ValueError(
+                f"{key}.offset = {ship.offset:g}: lies beyond control.max_offset "
+                f"({scenario.control.max_offset:g}); move the waypoints or raise that limit"
+            )
+        if scenario.agent == "quadratic":
+            if ship.target is None:
+                raise ValueError(f'{key}.target: is missing; agent = "quadratic" needs it')
+            if len(ship.target) != len(first.target or ()):
+                raise ValueError(f"{key}.target: must have as many entries as ships.1.target")
+        elif scenario.agent == "ccas" and ship.target is not None:
+            raise ValueError(f'{key}.target: remove it, or set agent = "quadratic"')
+
+
+def _check_timers(scenario: Scenario) -> None:
+    for number, ship in enumerate(scenario.ships, 1):
+        timing = ship.timing(scenario.timing)
+        period = timing.period * (1 + timing.drift)
+        jitter = as_draw(timing.jitter)
+        if jitter.high - jitter.low >= period:
+            table = "timing" if ship.jitter is None else f"ships.{number}"
+            raise ValueError(
+                f"{table}.jitter: must vary by less than the period ({period:g} s), "
+                "so that activations keep their order"
+            )
+        if scenario.protocol == "coordinator" and (
+            timing.drift or jitter.high or timing.period != scenario.timing.period
+        ):
+            raise ValueError(
+                'protocol = "coordinator": the server activates the ships, so remove drift, '
+                "jitter and each ship's own period"
+            )
+
+
+def _named_ships(scenario: Scenario) -> Iterator[tuple[str, int | None]]:
+    channel = scenario.channel
+    for name, tables in (("links", channel.links), ("outages", channel.outages)):
+        for number, table in enumerate(tables, 1):
+            for key in ("ship", "source", "target"):
+                yield f"channel.{name}.{number}.{key}", getattr(table, key, None)
+    for number, partition in enumerate(channel.partitions, 1):
+        for group in partition.groups:
+            for ship in group:
+                yield f"channel.partitions.{number}.groups", ship
+
+
+def _check_channel(scenario: Scenario) -> None:
+    channel, count = scenario.channel, len(scenario.ships)
+    served = scenario.protocol == "coordinator"
+    for key, ship in _named_ships(scenario):
+        if ship is not None and not (0 if served else 1) <= ship <= count:
+            raise ValueError(f"{key}: there is no ship {ship}; ships count from 1 to {count}")
+    if channel.needs_distance() and channel.preset == "ideal" and not scenario.ships[0].waypoints:
+        raise ValueError("channel: range and fading need positions; give the ships waypoints")
+    seen = set()
+    for number, link in enumerate(channel.links, 1):
+        ends = link.source, link.target
+        if link.source == link.target:
+            raise ValueError(f"channel.links.{number}: source and target must differ")
+        if ends in seen:
+            raise ValueError(f"channel.links.{number}: repeats an earlier link; merge the two")
+        if served and 0 not in ends:
+            raise ValueError(
+                f"channel.links.{number}: under the coordinator, one end must be 0, the server"
+            )
+        seen.add(ends)
+
+
+def _check_size(scenario: Scenario) -> None:
+    activations = sum(
+        max(0.0, min(ship.leave or scenario.duration, scenario.duration) - ship.enter)
+        / ship.timing(scenario.timing).period
+        for ship in scenario.ships
+    )
+    events = activations * (len(scenario.ships) + 1)
+    if events > MAX_EVENTS:
+        raise ValueError(
+            f"duration: the run would have about {events:.2g} events, and the limit is "
+            f"{MAX_EVENTS:.2g}; shorten it or lengthen timing.period"
+        )
+    rows = scenario.duration / scenario.control.step * PLANT_STEPS * len(scenario.ships)
+    if scenario.ships[0].waypoints and not scenario.frozen and rows > MAX_TRACK_ROWS:
+        raise ValueError(
+            f"duration: the tracks would have about {rows:.2g} rows, and the limit is "
+            f"{MAX_TRACK_ROWS:.2g}; shorten it or lengthen control.step"
+        )

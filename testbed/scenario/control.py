@@ -1,0 +1,60 @@
+"""The [control] table. A preset fills in every key that a scenario leaves out."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ships.parameters import Parameters
+from testbed.scenario.limits import MAX_HORIZON
+from testbed.scenario.table import Table
+from testbed.scenario.units import (
+    AnyCase,
+    Count,
+    Interval,
+    Length,
+    Number,
+    Positive,
+    Share,
+    Weight,
+)
+
+
+class Control(Table):
+    solver: Annotated[Literal["newton", "ipopt"], AnyCase]
+    iterations: Count
+    beta: Positive
+    relaxation: Annotated[Number, Field(gt=0, lt=2)]
+    step: Annotated[Interval, Field(ge=1e-6)]
+    horizon: Annotated[Count, Field(ge=2, le=MAX_HORIZON)]
+    neighbour_range: Length | None = None
+    plan_lifetime: Interval
+    max_offset: Length
+    max_course: Annotated[Number, Field(gt=0, le=90)]
+    min_speed: Share
+    guidance_gain: Positive
+    course_lag: Interval
+    offset_weight: Weight
+    speed_weight: Weight
+    port_weight: Weight
+    port_width: Length
+    lane_weight: Weight
+    risk_weight: Weight
+    risk_discount: Weight
+    risk_length: Length
+    risk_width: Length
+    reference_length: Length
+    reference_beam: Length
+    stand_on_weight: Weight
+    give_way_weight: Weight
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.step >= 2 * self.course_lag:
+            raise ValueError(
+                f"step ({self.step:g}) must be below twice course_lag ({self.course_lag:g}), "
+                "or the predicted course diverges"
+            )
+        return self
+
+    def parameters(self) -> Parameters:
+        return Parameters(**self.model_dump(exclude={"neighbour_range"}))

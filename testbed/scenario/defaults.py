@@ -1,0 +1,84 @@
+"""Fills in the keys whose defaults depend on the preset, the ships or the agent."""
+
+from dataclasses import asdict
+from statistics import fmean
+from typing import Any
+
+from pydantic import BaseModel
+
+from channels.presets import PRESETS
+from ships.parameters import FIELD, INLAND, Preset, scaled
+from testbed.scenario.channel import RadioPreset
+from testbed.scenario.model import ShipPreset
+from testbed.scenario.ship import Hull
+from testbed.scenario.units import Positive
+
+# Up to this many ships, all negotiate with all unless the scenario sets a range.
+SMALL_FLEET = 8
+
+
+class _Radio(BaseModel):
+    preset: RadioPreset = "ideal"
+
+
+class _Weighted(BaseModel):
+    weight: Positive = 1.0
+
+
+class _Choices(BaseModel):
+    """The keys that defaults depend on, checked ahead of the rest."""
+
+    preset: ShipPreset = "inland"
+    channel: _Radio = _Radio()
+    ships: tuple[_Weighted, ...]
+
+
+class _Hulls(BaseModel):
+    ships: tuple[Hull, ...]
+
+
+def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """Raises pydantic's ValidationError for a fault in a key that it has to read."""
+    choices = _Choices.model_validate(given)
+    preset = FIELD if choices.preset == "field" else INLAND
+    ships = [_ship(number, ship, preset) for number, ship in enumerate(given["ships"], 1)]
+    hulls = _Hulls.model_validate(
+        {"ships": [{key: ship[key] for key in Hull.model_fields} for ship in ships]}
+    ).ships
+    # An empty list of speeds is refused later, with its ship's other keys.
+    speeds = [fmean(h.speed or [1.0]) if isinstance(h.speed, tuple) else h.speed for h in hulls]
+    if choices.preset == "scaled" and hulls:
+        preset = scaled(max(hull.length for hull in hulls), fmean(speeds))
+    for ship, hull in zip(ships, hulls, strict=True):
+        slenderness = preset.parameters.reference_beam / preset.parameters.reference_length
+        ship.setdefault("beam", max(1e-3, float(f"{hull.length * slenderness:.4g}")))
+
+    control = asdict(preset.parameters)
+    if len(ships) > SMALL_FLEET and all("waypoints" in ship for ship in ships):
+        # As far as two ships can close within the horizon.
+        control["neighbour_range"] = round(2 * max(speeds) * control["step"] * control["horizon"])
+    defaults: dict[str, Any] = {
+        "timing": {"period": preset.period},
+        "channel": PRESETS[choices.channel.preset],
+        "control": control,
+        "tolerance": {"primal": 0.1, "dual": 1e-3},
+    }
+    if preset.safe_distance is not None:
+        defaults["safe_distance"] = preset.safe_distance
+    if any("target" in ship for ship in ships):
+        # With β at least every weight, the iteration contracts under any delays.
+        control["beta"] = max(ship.weight for ship in choices.ships)
+        defaults["tolerance"] = {"primal": 1e-6, "dual": 1e-6}
+
+    merged: dict[str, Any] = defaults | given | {"ships": ships}
+    for key, table in defaults.items():
+        if isinstance(table, dict) and isinstance(merged[key], dict):
+            merged[key] = table | merged[key]
+    if str(given.get("agent")).strip().lower() == "quadratic":
+        merged["frozen"] = True
+    return merged
+
+
+def _ship(number: int, given: dict[str, Any], preset: Preset) -> dict[str, Any]:
+    length = preset.parameters.reference_length
+    return {"name": f"ship {number}", "length": length, "speed": preset.speed} | given

@@ -1,0 +1,12 @@
+"""The largest scenario accepted. docs/scenario.md lists these."""
+
+MAX_SHIPS = 200
+MAX_WAYPOINTS = 10_000
+MAX_HORIZON = 100
+MAX_SECONDS = 1e7
+MAX_METRES = 2e7
+MAX_SPEED = 200.0
+MAX_MAGNITUDE = 1e12
+MAX_EVENTS = 20_000_000
+MAX_TRACK_ROWS = 20_000_000
+MAX_NESTING = 10

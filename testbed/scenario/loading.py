@@ -1,0 +1,86 @@
+"""From a name, a file or plain data to a checked scenario."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from testbed import builtin
+from testbed.errors import InputError
+from testbed.readers.text import read_text
+from testbed.scenario import toml
+from testbed.scenario.checks import check
+from testbed.scenario.defaults import with_defaults
+from testbed.scenario.model import FORMAT, Scenario
+from testbed.scenario.overrides import assign, plain
+from testbed.scenario.table import explain, refuse_unknown_keys, suggest
+from testbed.scenario.traces import inline_traces
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a built-in name, a scenario or DNV file, a dict of keys, or another scenario.
+
+    `overrides` maps dotted keys to values, with ships counted from 1: {"ships.2.phase": 4}.
+    Raises InputError with the file, the key and the remedy.
+    """
+    if isinstance(scenario, Scenario) and not overrides:
+        return scenario
+    origin, data, folder = _read(scenario)
+    try:
+        given = plain(data)
+        inline_traces(given, folder)
+        for key, value in (overrides or {}).items():
+            assign(given, key, value)
+        inline_traces(given, Path())
+        return _build(given)
+    except ValidationError as error:
+        raise InputError(f"{origin}: {explain(error)}") from None
+    except ValueError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def _read(source: Source) -> tuple[str, Mapping[str, Any], Path]:
+    """What to call the source in a message, its keys, and the folder its file names start from."""
+    if isinstance(source, Scenario):
+        return source.name, source._given, Path()
+    if isinstance(source, Mapping):
+        return "scenario", source, Path()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}")
+    name, path = os.fspath(source), Path(source)
+    # os.path, unlike pathlib, answers False for a name that is too long to be a file's.
+    if isinstance(source, str) and name.lower() in builtin.names():
+        if not os.path.isfile(name):  # noqa: PTH113
+            return name, builtin.read(name.lower()), Path()
+    elif not os.path.lexists(name) and not path.suffix and len(path.parts) < 2:
+        raise InputError(
+            f"{name[:100]}: no such file or built-in scenario; {suggest(name, builtin.names())}"
+        )
+    text = read_text(path)
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        from testbed.readers.situation import read_situation
+
+        return name, read_situation(text, name), path.parent
+    data = toml.loads(text, name)
+    if "name" not in map(str.lower, data):
+        data["name"] = path.stem
+    return name, data, path.parent
+
+
+def _build(given: dict[str, Any]) -> Scenario:
+    if given.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
+        raise ValueError(
+            f"format = {given['format']!r:.30}: this version reads format {FORMAT}; "
+            "upgrade ccas-testbed if the file comes from a newer one"
+        )
+    refuse_unknown_keys(given, Scenario.model_fields)
+    if "ships" not in given:
+        raise ValueError("ships: is missing; add a [[ships]] table for each ship")
+    scenario = Scenario.model_validate(with_defaults(given))
+    check(scenario)
+    scenario._given = given
+    return scenario

@@ -1,0 +1,99 @@
+"""Changes to scenario data by dotted key, as `--set` makes them."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from testbed.scenario.limits import MAX_NESTING
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy made of dicts, lists and scalars, with keys in lower case."""
+    if depth > MAX_NESTING:
+        raise ValueError(f"lists or tables are nested more than {MAX_NESTING} deep")
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "model_dump"):
+        value = value.model_dump(exclude_none=True)
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        table = {}
+        for key, entry in value.items():
+            name = str(key).strip().lower()
+            if name in table:
+                raise ValueError(f"key {name!r} is given twice, in different letter case")
+            table[name] = plain(entry, depth + 1)
+        return {name: entry for name, entry in table.items() if entry is not None}
+    if isinstance(value, list | tuple):
+        return [plain(entry, depth + 1) for entry in value]
+    return value
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; anything else is text, so `sync` and `200 ms` need no quotes."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        if text.lstrip().startswith(("{", "[")):
+            raise ValueError(
+                f"{text[:80]!r} is not a TOML list or table; close every bracket and put "
+                'text in quotes, as in {kind="uniform", low=1, high=3}'
+            ) from None
+        return text.strip()
+    return value
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE pairs as overrides, in order."""
+    overrides: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise ValueError(f"{setting!r} must be KEY=VALUE, as in channel.loss=0.05")
+        overrides.pop(key, None)
+        is_label = key.lower().rpartition(".")[2] in ("name", "description")
+        overrides[key] = text if is_label and not text.startswith('"') else parse_value(text)
+    return overrides
+
+
+def assign(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set one key in place. List entries count from 1, `*` is all of them, None removes a key."""
+    parts = str(key).strip().lower().split(".")
+    if len(parts) > MAX_NESTING:
+        raise ValueError(f"{key[:80]}: has more than {MAX_NESTING} parts")
+    _assign(data, parts, value, key)
+
+
+def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
+    head, rest = parts[0], parts[1:]
+    places: Iterable[Any]
+    if isinstance(node, list):
+        places = range(len(node)) if head == "*" else [_index(node, head, rest, key)]
+    elif isinstance(node, dict):
+        places = [head]
+        if rest and head == "trace" and isinstance(node.get(head), str):
+            node[head] = {"file": node[head]}
+        elif rest:
+            node.setdefault(head, [] if rest[0].isdecimal() else {})
+    else:
+        parent = key.rsplit(".", len(parts))[0]
+        raise ValueError(f"{key}: {parent} is a single value here; set {parent} as a whole")
+    for place in places:
+        if rest:
+            _assign(node[place], rest, value, key)
+        elif value is None and isinstance(node, dict):
+            node.pop(place, None)
+        else:
+            node[place] = plain(value)
+
+
+def _index(entries: list[Any], text: str, rest: list[str], key: str) -> int:
+    number = int(text) if text.isdecimal() and len(text) < 10 else 0
+    # A link or an outage can be added key by key; a ship that is not there is a slip.
+    if number == len(entries) + 1 and rest and key.lower().startswith("channel."):
+        entries.append({})
+    if not 1 <= number <= len(entries):
+        raise ValueError(f"{key}: there is no entry {text!r}; they count from 1 to {len(entries)}")
+    return number - 1

@@ -1,0 +1,61 @@
+"""Scenario data to and from TOML text."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+
+from testbed.errors import InputError
+
+_LINE_WIDTH = 100
+_NUMBER_LIST = re.compile(r"\[\n((?: +(?:[-+.\w]+|\"lost\"),\n)+) *\]")
+
+
+def loads(text: str, origin: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{origin}: lists or tables are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{origin}: not valid TOML: {error}. {_remedy(text, error)}") from None
+
+
+def _remedy(text: str, error: ValueError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    lines = text.split("\n")
+    line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if re.search(r"=\s*-?\d+,\d", line):
+        remedy = "Write decimals with a point"
+    elif re.search(r"=\s*[-\d.]+\s*[^\d\s.,#\]}]", line):
+        remedy = 'Put a value with a unit in quotes, as in "200 ms"'
+    elif re.search("[“”‘’]", line):
+        remedy = "Use straight quotes"
+    elif "=" not in line and "[" not in line and "]" not in line:
+        remedy = "Start a title or comment with #"
+    else:
+        remedy = "Write key = value, with text in quotes and every bracket closed"
+    return f"{remedy}: {line.strip()[:80]!r}"
+
+
+def dumps(data: Mapping[str, Any]) -> str:
+    """TOML with each [[ships]] as its own table and lists of numbers kept compact."""
+    plain = {key: value for key, value in data.items() if key != "ships"}
+    parts = [tomli_w.dumps(plain)]
+    for ship in data.get("ships", ()):
+        # Under a parent table tomli-w names any sub-table correctly.
+        parts.append(tomli_w.dumps({"ships": ship}).removeprefix("[ships]\n"))
+        parts[-1] = "[[ships]]\n" + parts[-1]
+    return _NUMBER_LIST.sub(_compact, "\n".join(parts))
+
+
+def _compact(match: re.Match[str]) -> str:
+    lines = [""]
+    for value in match[1].split():
+        if len(lines[-1]) + len(value) > _LINE_WIDTH - 20:
+            lines.append("")
+        lines[-1] += value + " "
+    if len(lines) == 1:
+        return f"[{lines[0].rstrip(', ')}]"
+    return "[\n" + "".join(f"    {line.rstrip()}\n" for line in lines) + "]"

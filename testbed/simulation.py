@@ -1,0 +1,116 @@
+"""From a scenario to a run."""
+
+import platform
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.summary import summarise
+from channels.custom import Channel
+from testbed.engine.guests import AgentFactory
+from testbed.engine.tables import tables
+from testbed.engine.world import World
+from testbed.errors import InputError
+from testbed.runs.columns import FORMAT
+from testbed.runs.run import Run
+from testbed.scenario.loading import Source, load
+from testbed.scenario.model import Scenario
+
+
+def simulate(
+    scenario: Source,
+    seed: int | None = None,
+    *,
+    agent: AgentFactory | None = None,
+    channel: Channel | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Run:
+    """Run a scenario, or anything that `load` accepts.
+
+    `agent` is a class, or any callable, that makes an agent of your own from an AgentSetup.
+    `channel` is a model of your own that takes the place of each link's delay and loss.
+    `progress` is called now and then with the share of the run that is done.
+    """
+    scenario = _complete(load(scenario), seed, agent, channel)
+    world = World(scenario, agent, channel)
+    # An iteration that diverges is a result, which the residuals show.
+    with np.errstate(all="ignore"):
+        world.run(progress)
+    built = tables(world.log, {ship: plant.track for ship, plant in world.traffic.plants.items()})
+    replay = _with_recorded_times(scenario, built["activations"])
+    run = Run(replay, **built)
+    offered = 8 * world.radio.offered_bytes / scenario.duration
+    run.summary.update(
+        {
+            "format": FORMAT,
+            "seed": scenario.seed,
+            "versions": dict(installed_versions()),
+            "reproducible": replay is scenario,
+            **summarise(run),
+            "offered_bit_rate": offered,
+            "channel_load": offered / rate if (rate := scenario.channel.bit_rate) else None,
+            **_final_estimates(world),
+            "rows": {name: len(table) for name, table in built.items()},
+        }
+    )
+    return run
+
+
+@cache
+def installed_versions() -> dict[str, str]:
+    packages = ("ccas-testbed", "casadi", "numba", "numpy", "pandas", "simpy")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+def _complete(
+    scenario: Scenario, seed: int | None, agent: AgentFactory | None, channel: Channel | None
+) -> Scenario:
+    """The scenario as it is saved, which says whether it needs code of the user's."""
+    changes: dict[str, Any] = {} if seed is None or seed == scenario.seed else {"seed": seed}
+    if agent is not None:
+        changes |= {"agent": "custom", "frozen": scenario.frozen}
+    elif scenario.agent == "custom":
+        raise InputError(
+            f'{scenario.name}: agent = "custom" needs the agent itself; '
+            "give --agent module:Class, or agent= in Python"
+        )
+    if channel is not None:
+        changes["channel.custom"] = True
+    elif scenario.channel.custom:
+        raise InputError(
+            f"{scenario.name}: channel.custom = true needs the channel itself; "
+            "give channel= to testbed.simulate"
+        )
+    return load(scenario, changes)
+
+
+def _with_recorded_times(scenario: Scenario, activations: pd.DataFrame) -> Scenario:
+    """Measured computation times become lists, so that the saved scenario replays them."""
+    changes: dict[str, Any] = {}
+    for number, ship in enumerate(scenario.ships, 1):
+        if ship.timing(scenario.timing).compute == "measured":
+            own = activations[activations["ship"] == number]
+            times = (own["finish"] - own["time"]).dropna().round(9)
+            changes[f"ships.{number}.compute"] = times.tolist() or 0.0
+    if changes and scenario.timing.compute == "measured":
+        changes["timing.compute"] = 0.0
+    return load(scenario, changes)
+
+
+def _final_estimates(world: World) -> dict[str, Any]:
+    estimates = world.log.estimates
+    if not estimates:
+        return {}
+    return {
+        "consensus": [
+            # JSON has no word for a number that has diverged.
+            np.where(np.isfinite(found), found.astype(object), None).tolist()  # type: ignore[call-overload]
+            if (found := estimates.get(ship)) is not None
+            else None
+            for ship in world.traffic.fleet
+        ]
+    }
