@@ -10,9 +10,11 @@ import typer
 
 from analysis.errors import AnalysisError
 from testbed.cli.browse import list_scenarios, show
+from testbed.cli.check import check
 from testbed.cli.import_ais import import_ais
 from testbed.cli.plot import plot
 from testbed.cli.run import run
+from testbed.cli.sweep import sweep
 from testbed.errors import InputError
 
 app = typer.Typer(
@@ -25,7 +27,9 @@ app = typer.Typer(
 app.command("list")(list_scenarios)
 app.command()(show)
 app.command()(run)
+app.command()(check)
 app.command()(plot)
+app.command()(sweep)
 app.command()(import_ais)
 
 
