@@ -8,6 +8,8 @@ from ships.frames import Array
 class Proposal(NamedTuple):
     start: float
     """t₀: the time of each trajectory's first pose."""
+    made: float
+    """When the sender was activated to compute this."""
     ships: tuple[int, ...]
     contribution: Array
     """ξ̂: for each of `ships`, N + 1 poses of north, east and course."""

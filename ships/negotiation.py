@@ -1,0 +1,143 @@
+"""One negotiation: the ships, the horizon and the priorities that hold for s_max iterations."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ships import forecast, risk
+from ships.agent import AgentSetup, View
+from ships.frames import Array
+from ships.kinematics import State
+from ships.lookout import Lookout
+from ships.message import Proposal
+from ships.problem import Problem
+from ships.route import Route
+from ships.rules import Passage
+
+
+class Negotiation:
+    """Trajectories are in the world frame, with the own ship first; only `problem` is local."""
+
+    def __init__(
+        self,
+        setup: AgentSetup,
+        view: View,
+        own_last: Proposal | None,
+        last_offset: float,
+        lookout: Lookout,
+    ) -> None:
+        self.parameters = parameters = setup.parameters
+        self.frozen = setup.frozen
+        self.start = 0.0 if setup.frozen else view.time
+        self.ships = (setup.ship, *(ship for ship in view.states if ship != setup.ship))
+        self.rows = {ship: row for row, ship in enumerate(self.ships)}
+        self.vessels = vessels = [setup.fleet[ship] for ship in self.ships]
+        states = [view.states[ship] for ship in self.ships]
+        routes = [vessel.route for vessel in vessels if vessel.route is not None]
+        self.frame = frame = routes[0].legs[states[0].leg].frame
+
+        self.guess = np.array(
+            [
+                forecast.straight_guess(*each, parameters)
+                for each in zip(states, routes, strict=True)
+            ]
+        )
+        self.seed = self._own_plans({**view.inbox, setup.ship: own_last})
+        legs = [
+            forecast.legs_along(poses, route, state.leg)
+            for poses, route, state in zip(self.seed, routes, states, strict=True)
+        ]
+        speeds = np.array([[leg.speed for leg in own] for own in legs])
+        courses = np.array([[leg.frame.course for leg in own] for own in legs])
+        spreads = risk.spreads(vessels, speeds, courses, parameters)
+
+        homing = forecast.homing_track(states[0], routes[0], parameters)
+        # A neighbour may keep to its plan, or drop it.
+        either = np.array((self.seed, self.guess))
+        clearances = risk.clearances(homing, either, courses[0], spreads).min(axis=0).tolist()
+        own, *others = map(_passage, states, routes, (vessel.silent for vessel in vessels))
+        self.encounters = lookout.survey(
+            own,
+            dict(zip(self.ships[1:], others, strict=True)),
+            dict(zip(self.ships, clearances, strict=True)),
+        )
+        rulings = [lookout.rulings[ship] for ship in self.ships[1:]]
+        # An overtaken ship that felt the risk would run away, and never be passed.
+        feels = np.array([0.0, *(not ruling.overtaken for ruling in rulings)])
+        lower, upper = self._limits(routes[0].offset, lookout.way_is_clear and not setup.frozen)
+        self.problem = Problem(
+            start=frame.to_path(np.array([state[:3] for state in states], dtype=float)),
+            speeds=speeds,
+            courses=courses - frame.course,
+            guide=np.array([-leg.frame.locate(frame.north, frame.east)[1] for leg in legs[0]]),
+            gains=feels[:, None] * risk.discounted_gains(parameters),
+            spreads=spreads,
+            priorities=np.array([0.0, *(ruling.price(parameters) for ruling in rulings)]),
+            anchor=self.seed,
+            lower=lower,
+            upper=upper,
+            last_offset=float(last_offset),
+            lane=float(routes[0].offset),
+            step=parameters.step,
+            course_lag=parameters.course_lag,
+            max_course=math.radians(parameters.max_course),
+            guidance_gain=parameters.guidance_gain,
+            offset_weight=parameters.offset_weight,
+            speed_weight=parameters.speed_weight,
+            port_weight=parameters.port_weight,
+            port_width=parameters.port_width,
+            lane_weight=parameters.lane_weight,
+            penalty=parameters.beta,
+        )
+
+    def average(self, inbox: Mapping[int, Proposal | None], time: float) -> Array:
+        """ξ: each ship's trajectory, averaged over the ships that hold a copy of it."""
+        total, holders = np.zeros_like(self.guess), np.zeros((len(self.ships), 1, 1))
+        for ship, vessel in zip(self.ships, self.vessels, strict=True):
+            proposal = inbox.get(ship)
+            if vessel.silent:
+                total[self.rows[ship]] += self.guess[self.rows[ship]]
+                holders[self.rows[ship]] += 1
+            elif proposal is None or self._expired(proposal, time):
+                total += self.guess
+                holders += 1
+            else:
+                theirs = [row for row, held in enumerate(proposal.ships) if held in self.rows]
+                ours = [self.rows[proposal.ships[row]] for row in theirs]
+                total[ours] += self._on_own_grid(proposal.contribution[theirs], proposal)
+                holders[ours] += 1
+        return total / holders
+
+    def _own_plans(self, latest: Mapping[int, Proposal | None]) -> Array:
+        plans = self.guess.copy()
+        for row, ship in enumerate(self.ships):
+            proposal = latest.get(ship)
+            if proposal is not None and not self._expired(proposal, self.start):
+                plans[row] = self._on_own_grid(proposal.plan, proposal)
+        return plans
+
+    def _expired(self, proposal: Proposal, time: float) -> bool:
+        return not self.frozen and time - proposal.made > self.parameters.plan_lifetime
+
+    def _on_own_grid(self, poses: Array, proposal: Proposal) -> Array:
+        return forecast.resample(poses, (self.start - proposal.start) / self.parameters.step)
+
+    def _limits(self, lane: float, homing: bool) -> tuple[Array, Array]:
+        parameters = self.parameters
+        lower, upper = np.empty((2, len(self.ships), parameters.horizon, 2))
+        # A neighbour may be asked to turn to starboard only.
+        lower[:], upper[:] = (0.0, parameters.min_speed), (math.radians(parameters.max_course), 1.0)
+        lower[0, :, 0], upper[0, :, 0] = -parameters.max_offset, parameters.max_offset
+        for row, vessel in enumerate(self.vessels):
+            if vessel.silent:
+                lower[row] = upper[row] = 0.0, 1.0
+        if homing:
+            # The consensus would resist the way back, which nobody else may propose.
+            lower[0] = upper[0] = lane, 1.0
+        return lower, upper
+
+
+def _passage(state: State, route: Route, silent: bool) -> Passage:
+    leg = route.legs[state.leg]
+    return Passage(state.north, state.east, leg.frame.course, leg.speed, route.offset, silent)
