@@ -50,6 +50,12 @@ def ship_colour(number: int) -> str:
     return to_hex((red, green, blue))
 
 
+def tint(colour: str, strength: float) -> str:
+    """The colour mixed with white; unlike transparency, it hides what lies behind."""
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
 def plain(text: str) -> str:
     """Users' text on one line, neither read as mathematics nor left out of a legend."""
     text = "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
@@ -71,7 +77,7 @@ def _settings() -> dict[Any, Any]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
-        "axes.prop_cycle": mpl.cycler(color=_COLOURS),
+        "axes.prop_cycle": f"cycler(color={list(_COLOURS)})",
         "xtick.labelsize": 8,
         "ytick.labelsize": 8,
         "xtick.major.width": 0.7,

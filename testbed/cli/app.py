@@ -17,6 +17,8 @@ from testbed.cli.run import run
 from testbed.cli.sweep import sweep
 from testbed.errors import InputError
 
+_CLOSED_PIPE = 141
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -67,10 +69,40 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     notices = _Notices(logging.WARNING)
     logging.getLogger("ships").addHandler(notices)
     try:
-        app(arguments, prog_name="ccas")
+        status = _dispatch(arguments)
     except (InputError, AnalysisError) as error:
-        print(f"ccas: {error}", file=sys.stderr)
-        sys.exit(2)
+        status = _refuse(str(error))
+    except MemoryError:
+        status = _refuse("out of memory; shorten the duration or use fewer ships")
+    except KeyboardInterrupt:
+        status = 130
     finally:
         logging.getLogger("ships").removeHandler(notices)
-    sys.exit(0)
+    sys.exit(status)
+
+
+def _dispatch(arguments: Sequence[str] | None) -> int | str | None:
+    """A reader that has gone, as `head` does, is no fault: end quietly, as Unix tools do."""
+    status: int | str | None = 0
+    try:
+        app(arguments, prog_name="ccas")
+    except SystemExit as end:
+        # Typer would say 1, which here means a broken bound.
+        status = _CLOSED_PIPE if isinstance(end.__context__, BrokenPipeError) else end.code
+    except OSError as error:
+        status = _refuse(f"{error.filename or 'input or output'}: {error.strerror or error}")
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError as error:
+        # Python flushes once more as it ends.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return _CLOSED_PIPE
+        return 2 if status == 2 else _refuse(f"standard output: {error.strerror}")
+    return status
+
+
+def _refuse(message: str) -> int:
+    print(f"ccas: {message}", file=sys.stderr)
+    return 2

@@ -1,0 +1,125 @@
+"""Titles, legends and labels that keep out of each other's way."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox, ScaledTranslation
+
+from analysis.figures.style import GREY, INK, plain, ship_colour
+from analysis.setup import Results
+
+MOST_NAMED = 10
+"""Past this many ships the hues repeat, and a legend would not tell them apart."""
+SMALL = 7
+"""The size of labels inside the axes, in points."""
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.4}
+_CORNERS = ((1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
+
+
+def _shortened(text: str, most: int) -> str:
+    return plain(text if len(text) <= most else f"{text[: most - 1]}…")
+
+
+def ship_label(run: Results, number: int) -> str:
+    """The name, with the number by which the tables know the ship."""
+    if number == 0:
+        return "coordinator"
+    name = run.setup.ships[number].name
+    return _shortened(name if name.lower() == f"ship {number}" else f"{number} {name}", 20)
+
+
+def heading(run: Results, window: tuple[float, float] | None = None) -> str:
+    setup = run.setup
+    text = f"{_shortened(setup.name, 32)}, {setup.protocol}"
+    if window in (None, (0, setup.duration)):
+        return text
+    assert window is not None
+    return f"{text}: {window[0]:.8g} to {window[1]:.8g} s of {setup.duration:.8g} s"
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    """Before the layout is settled, so only roughly."""
+    scale = 72 / ax.figure.dpi
+    return ax.bbox.width * scale, ax.bbox.height * scale
+
+
+def text_width(text: str, size: float = SMALL) -> float:
+    """In points, roughly: measuring would cost more than drawing."""
+    return size * (0.64 * len(text) - 0.32 * text.count(" "))
+
+
+def key(label: str, **look: Any) -> Line2D:
+    """An entry for a legend."""
+    return Line2D([], [], label=label, **{"color": INK, "linewidth": 0.9, **look})
+
+
+def ship_keys(run: Results, ships: Sequence[int]) -> list[Line2D]:
+    if len(ships) > MOST_NAMED:
+        return []
+    return [key(ship_label(run, ship), color=ship_colour(ship), linewidth=2) for ship in ships]
+
+
+def legend_below(ax: Axes, keys: Sequence[Artist]) -> None:
+    if not keys:
+        return
+    widths = [text_width(str(each.get_label())) + 4 * SMALL for each in keys]
+    for rows in range(1, len(keys) + 1):
+        columns = [max(widths[first : first + rows]) for first in range(0, len(keys), rows)]
+        if sum(columns) <= 1.2 * size_in_points(ax)[0]:
+            break
+    ax.legend(
+        handles=keys,
+        ncols=len(columns),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans),
+        fontsize=SMALL,
+        columnspacing=1.2,
+        handlelength=1.8,
+        handletextpad=0.5,
+        borderaxespad=0,
+    )
+
+
+def say_empty(ax: Axes, reason: str) -> None:
+    text = textwrap.fill(reason, 36)
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)
+
+
+class Labeller:
+    """Puts each label on a free side of its point, or leaves it out. Set the limits first."""
+
+    def __init__(self, ax: Axes) -> None:
+        ax.apply_aspect()
+        self.ax = ax
+        self.points_per_pixel = 72 / ax.figure.dpi
+        self.frame = Bbox(ax.bbox.get_points() * self.points_per_pixel)
+        self.taken: list[Bbox] = []
+
+    def place(self, text: str, point: tuple[float, float], gap: float = 5, **look: Any) -> None:
+        x, y = self.ax.transData.transform(point) * self.points_per_pixel
+        width = text_width(text)
+        for right, up in _CORNERS:
+            offset = (right * gap, up * (gap + SMALL / 2))
+            left = x + offset[0] - width * (right < 0)
+            box = Bbox.from_bounds(left, y + offset[1] - SMALL / 2, width, SMALL).padded(1.5)
+            inside = all(self.frame.contains(*corner) for corner in box.get_points())
+            if inside and not box.count_overlaps(self.taken):
+                self.taken.append(box)
+                self.ax.annotate(
+                    text,
+                    point,
+                    offset,
+                    textcoords="offset points",
+                    ha="left" if right > 0 else "right",
+                    va="center",
+                    fontsize=SMALL,
+                    zorder=6,
+                    in_layout=False,
+                    **look,
+                )
+                return

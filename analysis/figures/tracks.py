@@ -1,0 +1,198 @@
+"""The map: guide lines, tracks, and hulls to scale."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Polygon
+from matplotlib.ticker import MaxNLocator
+
+from analysis.closeness import safety
+from analysis.errors import AnalysisError
+from analysis.figures import chart
+from analysis.figures.chart import Array
+from analysis.figures.lettering import (
+    BACKING,
+    MOST_NAMED,
+    Labeller,
+    heading,
+    key,
+    legend_below,
+    say_empty,
+    ship_keys,
+)
+from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
+from analysis.figures.style import ALARM, INK, new_axes, paper_style, ship_colour, tint
+from analysis.setup import Results
+
+
+class Approach(NamedTuple):
+    """The closest approach or, if a safety domain was entered, the deepest intrusion."""
+
+    time: float
+    pair: tuple[int, int]
+    name: str
+    figure: str
+
+
+@paper_style()
+def plot_tracks(
+    run: Results,
+    *,
+    window: Window | None = None,
+    ships: Ships | None = None,
+    close_up: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Tracks, with hulls at several moments; for a frozen run, each ship's last plan.
+
+    x is east and y is north, in metres. `close_up` shows only the closest approach, with the
+    safety domains.
+    """
+    numbers, span = chosen_ships(run, ships), chosen_window(run, window)
+    if run.tracks.empty:
+        raise AnalysisError("no ship sails in this run, so it has no tracks; give ships waypoints")
+    approach = closest_approach(run, span, numbers)
+    if close_up and approach is None:
+        raise AnalysisError("close_up: no two ships sail together here; draw the whole map")
+    ax = new_axes(ax, (4.8, 5.2))
+    if close_up and approach:
+        _draw_close_up(ax, run, approach)
+    else:
+        _draw_whole(ax, run, span, numbers, approach)
+    return ax
+
+
+def closest_approach(run: Results, span: tuple[float, float], ships: list[int]) -> Approach | None:
+    """Of any of these ships to any ship at all."""
+    if run.setup.frozen:
+        return None
+    found: Any = run.summary
+    if span != (0, run.setup.duration) or len(ships) < len(run.setup.ships):
+        table = rows_within(safety(run), span, ships)
+        if table.empty:
+            return None
+        closest, worst = (table.loc[table[name].idxmin()] for name in ("distance", "safety_index"))
+        found = {
+            "min_distance": closest["distance"],
+            "closest_time": closest["time"],
+            "closest_pair": (closest["ship"], closest["nearest"]),
+            "min_safety_index": worst["safety_index"],
+            "worst_time": worst["time"],
+            "worst_pair": (worst["ship"], worst["intruder"]),
+        }
+    if found["min_distance"] is None:
+        return None
+    if run.setup.safe_distance is None and found["min_safety_index"] <= 0:
+        index = f"safety index {found['min_safety_index']:.1f} m".replace("-", "−")
+        return Approach(found["worst_time"], found["worst_pair"], "deepest intrusion", index)
+    distance = f"{found['min_distance']:.1f} m"
+    return Approach(found["closest_time"], found["closest_pair"], "closest approach", distance)
+
+
+def _last_plans(run: Results, ships: list[int]) -> pd.DataFrame:
+    """In the form of tracks. A ship without a plan stays where it is."""
+    parts = [run.tracks[:0]]
+    for ship in ships:
+        plan = run.plans[run.plans["ship"] == ship].dropna()
+        plan = plan[plan["version"] == plan["version"].max()]
+        if len(plan) > 1:
+            course = np.degrees(np.arctan2(np.gradient(plan["east"]), np.gradient(plan["north"])))
+            parts.append(plan.assign(course=course))
+        else:
+            parts.append(run.tracks[run.tracks["ship"] == ship][:1])
+    return pd.concat(parts)
+
+
+def _draw_whole(
+    ax: Axes, run: Results, span: tuple[float, float], ships: list[int], approach: Approach | None
+) -> None:
+    frozen = run.setup.frozen
+    tracks = _last_plans(run, ships) if frozen else rows_within(run.tracks, span, ships)
+    planned = frozen and not run.plans.empty
+    ax.set_title(f"{heading(run)}: last plans" if planned else heading(run, span))
+    if tracks.empty:
+        say_empty(ax, "no ship is on the water")
+        return
+    scale = chart.frame_tracks(ax, run, tracks)
+    chart.draw_guides(ax, run, ships)
+    first, last = tracks["time"].min(), tracks["time"].max()
+    few = len(ships) <= MOST_NAMED
+    moments = np.asarray(MaxNLocator(6 if few else 2).tick_values(first, max(last, first + 1e-6)))
+    moments = moments[(moments > first) & (moments <= last)]
+    labeller, stamps = Labeller(ax), []
+    for ship, track in tracks.groupby("ship"):
+        _draw_track(ax, ship, track, marker="." if planned else "")
+        start = track["time"].iloc[0]
+        times = np.r_[start, moments[moments > start]]
+        for time, pose in zip(times, chart.poses_at(track, times), strict=True):
+            if np.isfinite(pose).all():
+                _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=time == start)
+                words = f"{time:.6g} s" if time > start else f"{ship}" + f": {time:.6g} s" * few
+                stamps.append((time > start, words, tuple(pose[:2]), ship_colour(ship)))
+    for later, words, point, colour in sorted(stamps, key=lambda stamp: stamp[0]):
+        if few or not later:
+            labeller.place(words, point, 6, color=colour, weight="normal" if later else "bold")
+    keys = [*ship_keys(run, ships), key("guide line", **chart.GUIDE)]
+    if not few and len(moments):
+        times_shown = ", ".join(f"{time:.6g}" for time in moments)
+        keys.append(key(f"pale hulls: at {times_shown} s", linestyle="none"))
+    if approach:
+        poses = _pair_poses(run, approach)
+        for ship, pose in zip(approach.pair, poses, strict=True):
+            _draw_hull(ax, run, ship, pose, scale, f"closest-{ship}", solid=True)
+        ring: dict[str, Any] = {"marker": "o", "color": ALARM, "mfc": "none", "mew": 0.8}
+        ax.plot(*poses[:, :2].mean(axis=0), markersize=20, zorder=5, gid="closest", **ring)
+        keys.append(key(approach.name, linestyle="none", markersize=7, **ring))
+    legend_below(ax, keys)
+
+
+def _pair_poses(run: Results, approach: Approach) -> Array:
+    tracks = (run.tracks[run.tracks["ship"] == ship] for ship in approach.pair)
+    return np.concatenate([chart.poses_at(track, [approach.time]) for track in tracks])
+
+
+def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
+    setup, poses = run.setup, _pair_poses(run, approach)
+    reach = max(setup.safe_distance or 0, *(setup.ships[ship].length for ship in approach.pair))
+    side = 1.3 * np.ptp(poses[:, :2], axis=0).max() + 4 * reach
+    centre = poses[:, :2].mean(axis=0)
+    scale = chart.frame(ax, centre, np.array([side, side]))
+    chart.draw_guides(ax, run, list(approach.pair))
+    labeller = Labeller(ax)
+    for ship, track in run.tracks.groupby("ship"):
+        (pose,) = chart.poses_at(track, [approach.time])
+        if not np.abs(pose[:2] - centre).max() < side:
+            continue
+        _draw_track(ax, ship, track)
+        _draw_hull(ax, run, ship, pose, scale, f"closest-{ship}", solid=True)
+        colour = ship_colour(ship)
+        gap = 5 + setup.ships[ship].beam * scale
+        labeller.place(str(ship), tuple(pose[:2]), gap, color=colour, weight="bold", bbox=BACKING)
+        if ship in approach.pair:
+            (on_path,) = chart.poses_at(track, [approach.time], "path_course")
+            outline = chart.domain_outline(setup.ships[ship], on_path, setup.safe_distance)
+            look: dict[str, Any] = {"edgecolor": colour, "facecolor": to_rgba(colour, 0.1)}
+            ax.add_artist(Polygon(outline, ls=":", lw=0.9, gid=f"domain-{ship}", **look))
+    ax.plot(*poses[:, :2].T, color=INK, linewidth=0.7, marker=".", markersize=3, zorder=5)
+    ax.set_title(f"{approach.name} at {approach.time:.6g} s:\n{approach.figure}")
+    legend_below(ax, [key("safety domain", linestyle=":"), key("between centres", marker=".")])
+
+
+def _draw_track(ax: Axes, ship: int, track: pd.DataFrame, marker: str = "") -> None:
+    look: dict[str, Any] = {"color": ship_colour(ship), "linewidth": 0.9, "markersize": 3}
+    ax.plot(track["east"], track["north"], marker=marker, gid=f"track-{ship}", **look)
+
+
+def _draw_hull(
+    ax: Axes, run: Results, ship: int, pose: Array, scale: float, name: str, solid: bool
+) -> None:
+    colour, settings = ship_colour(ship), run.setup.ships[ship]
+    fill = colour if solid else tint(colour, 0.35)
+    outline = chart.hull_outline(settings, pose)
+    layer = 4 if solid else 3
+    ax.add_artist(Polygon(outline, fc=fill, ec=colour, lw=0.6, zorder=layer, gid=name))
+    if settings.length * scale < chart.LEAST_HULL:
+        ax.plot(*pose[:2], "o", color=colour, mfc=fill, mew=0.6, markersize=3.5, zorder=layer)
