@@ -10,6 +10,8 @@ _HOMES = {
     "load": "scenario.loading",
     "open_run": "runs.folder",
     "simulate": "simulation",
+    "open_sweep": "sweeps.folder",
+    "sweep": "sweeps.driver",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = lazy_exports(__name__, _HOMES)

@@ -1,0 +1,127 @@
+"""`ccas sweep`, and what `ccas limit` shares with it."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.options import (
+    AgentOption,
+    ScenarioArgument,
+    SetOption,
+    load_agent,
+    progress_bar,
+)
+from testbed.display import text_table
+from testbed.sweeps import SEEDS, TIME_LIMIT
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Runs side by side. Default: one for each core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the cluster of this Dask scheduler.")
+]
+TimeLimitOption = Annotated[
+    float, typer.Option(metavar="SECONDS", help="Stop a run that takes longer, by the wall clock.")
+]
+
+_LOG_SECONDS = 30.0
+
+
+def sweep(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="A new folder, or this sweep's own to carry on.")
+    ],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="A key and its values. Repeat it to cross keys."),
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each setting.")] = SEEDS,
+    settings: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    time_limit: TimeLimitOption = TIME_LIMIT,
+    agent: AgentOption = None,
+    no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
+) -> None:
+    """Run many settings and seeds into one table. After a break, the same command carries on."""
+    from testbed.sweeps.driver import finished
+    from testbed.sweeps.folder import RESULTS_FILE
+    from testbed.sweeps.grid import make_grid
+    from testbed.sweeps.guests import Guests
+    from testbed.sweeps.values import parse_set, parse_vary
+
+    overrides, values = parse_set(settings or ()), parse_vary(vary or ())
+    grid = make_grid(scenario, overrides, values, seeds, Guests(load_agent(agent)))
+    total = len(grid.settings) * seeds
+    with (
+        reporting(grid.base.name, total, out) as report,
+        finished(grid, out, workers, scheduler, time_limit, report) as stored,
+    ):
+        results = stored.frame()
+    rows = [*_summary(results, total), ("table", str(out / RESULTS_FILE))]
+    if not no_plots:
+        from testbed.sweeps.figures import draw_figures
+
+        rows.append(("figures", ", ".join(path.name for path in draw_figures(results, out))))
+    print(text_table(rows))
+
+
+@contextmanager
+def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log, a line now and then."""
+    started = logged = 0.0
+
+    def report(done: int, left: int) -> None:
+        nonlocal started, logged
+        now = time.monotonic()
+        if not done:
+            started = logged = now
+            print(f"{total - left:,} of {total:,} runs stored, {left:,} to do", file=sys.stderr)
+            return
+        show(done / left)
+        if now - logged >= _LOG_SECONDS and not sys.stderr.isatty():
+            logged, rest = now, timedelta(seconds=round((now - started) * (left - done) / done))
+            print(f"{total - left + done:,} of {total:,} runs; {rest} left", file=sys.stderr)
+
+    try:
+        with progress_bar(name) as show:
+            yield report
+    except KeyboardInterrupt:
+        if out is not None:
+            print("ccas: stopped; the same command carries on", file=sys.stderr)
+        raise
+
+
+def _summary(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]:
+    from analysis.words import count
+
+    earlier = len(results) - asked
+    kept = f", {earlier:,} of them from earlier commands" if earlier else ""
+    yield "runs", f"{len(results):,} of {count(results['setting'].nunique(), 'setting')}{kept}"
+    yield from unfinished_rows(results)
+    if judged := results["safe"].count():
+        yield "unsafe", f"{judged - results['safe'].sum():,} of {judged:,}"
+    if judged := results["converged"].count():
+        yield "converged", f"{results['converged'].sum():,} of {judged:,}"
+    if stalled := results["stalled"].sum():
+        yield "stalled", f"{stalled:,}"
+    failures, handovers = results["solver_failures"].sum(), results["solver_handovers"].sum()
+    if failures or handovers:
+        yield "solver", f"{count(failures, 'failed solve')}, {handovers:,} handed to IPOPT"
+    if not results["reproducible"].all():
+        yield "note", "measured computation times are not reproducible"
+
+
+def unfinished_rows(results: "pd.DataFrame") -> Iterator[tuple[str, str]]:
+    for status, runs in results[results["status"] != "ok"].groupby("status"):
+        yield status.upper(), f"{len(runs):,}; the first: {runs['error'].iloc[0]}"

@@ -1,0 +1,73 @@
+"""The user's own agent and channel: how they reach a worker, and how a change is noticed."""
+
+import hashlib
+import inspect
+import re
+import sys
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import cloudpickle
+
+from channels.custom import Channel
+from testbed.engine.guests import AgentFactory, blame
+from testbed.errors import InputError
+
+
+@dataclass(frozen=True)
+class Guests:
+    agent: AgentFactory | None = None
+    channel: Channel | None = None
+
+    def __post_init__(self) -> None:
+        if self.agent is not None and not callable(self.agent):
+            raise InputError(f"agent = {self.agent!r:.60}: must be a class or another callable")
+
+    def _present(self) -> dict[str, Any]:
+        return {role: guest for role, guest in vars(self).items() if guest is not None}
+
+    def fingerprints(self) -> dict[str, str]:
+        """Each one's name, with a digest of its parameters and of what source can be found."""
+        found = {}
+        for role, guest in self._present().items():
+            code = _code_of(guest)
+            text = re.sub(r" at 0x\w+", "", _source(code) + _parameters(guest))
+            digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
+            found[role] = f"{code.__qualname__} ({digest})"
+        return found
+
+    def pack(self, with_modules: bool) -> bytes:
+        """Keywords for `simulate`. `with_modules` is for workers that cannot see this disk."""
+        with ExitStack() as stack, blame("your agent or channel cannot be sent to a worker"):
+            modules = {inspect.getmodule(_code_of(guest)) for guest in self._present().values()}
+            for module in modules if with_modules else ():
+                if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            return cloudpickle.dumps(self._present())
+
+
+def _code_of(guest: Any) -> Any:
+    if isinstance(guest, partial):
+        return _code_of(guest.func)
+    return guest if inspect.isclass(guest) or inspect.isroutine(guest) else type(guest)
+
+
+def _source(code: Any) -> str:
+    # A script also holds the call to `sweep`, which may change.
+    whole = code if code.__module__ == "__main__" else sys.modules.get(code.__module__, code)
+    with suppress(OSError, TypeError):
+        return inspect.getsource(whole)
+    # A notebook keeps the source of a class's methods, but not of the class.
+    methods = filter(inspect.isfunction, vars(code).values()) if inspect.isclass(code) else ()
+    return "".join(map(_source, methods))
+
+
+def _parameters(guest: Any) -> str:
+    if isinstance(guest, partial):
+        return repr((guest.args, guest.keywords)) + _parameters(guest.func)
+    if inspect.isclass(guest) or inspect.isroutine(guest):
+        return ""
+    return repr(getattr(guest, "__dict__", guest))

@@ -1,0 +1,112 @@
+"""The process that does the runs. Jobs come on standard input; replies leave on standard output.
+
+Each job gets two replies: None once the run starts, then its Record. If the job cannot be
+started, the only reply is the reason.
+"""
+
+import ctypes
+import getpass
+import os
+import pickle
+import queue
+import signal
+import sys
+import tempfile
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from filelock import FileLock, Timeout
+
+from testbed.errors import InputError
+from testbed.sweeps.job import Job, Record
+
+_PR_SET_PDEATHSIG = 1
+_LONGEST_COMPILATION = 600
+_LONGEST_ERROR = 500
+_compiled: set[str] = set()
+
+
+def serve() -> None:
+    if sys.platform == "linux":
+        # Ends even a run that is stuck in compiled code, where no Python thread gets a turn.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # What an agent prints or reads must not get into the conversation.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
+    while True:
+        for reply in _replies(jobs.get()):
+            sys.stdout.flush()
+            replies.write(pickle.dumps(reply))
+            replies.flush()
+
+
+def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
+    try:
+        while True:
+            jobs.put(pickle.load(requests))
+    finally:
+        # The sweep has gone.
+        os._exit(0)
+
+
+def _replies(job: Job) -> Any:
+    from testbed.scenario import toml
+    from testbed.scenario.loading import load
+    from testbed.simulation import simulate
+
+    try:
+        scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
+        _compile_solver(scenario)
+        sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
+        # Afresh for each run, because a channel may keep state.
+        guests = pickle.loads(job.guests)
+    except Exception as error:
+        yield _words(error)
+        return
+    yield None
+    try:
+        summary = simulate(scenario, **guests).summary
+    except (Exception, SystemExit) as error:
+        yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
+        return
+    figures = {
+        name: value
+        for name, value in summary.items()
+        if isinstance(value, int | float) and name not in ("format", "seed")
+    }
+    yield Record(
+        setting=job.setting,
+        seed=job.seed,
+        status="ok",
+        figures=figures,
+        versions=summary["versions"],
+    )
+
+
+def _words(error: BaseException) -> str:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())[:_LONGEST_ERROR].encode(errors="backslashreplace").decode()
+
+
+def _compile_solver(scenario: Any) -> None:
+    """The first worker of a machine fills the cache on disk, while the others wait for it."""
+    from testbed.engine.fleet import agents, vessels
+
+    if scenario.agent != "ccas" or scenario.control.solver in _compiled:
+        return
+    with ExitStack() as held:
+        # Without the lock each worker compiles for itself, which is only slower.
+        with suppress(OSError, KeyError):
+            lock = FileLock(Path(tempfile.gettempdir(), f"ccas-{getpass.getuser()}.lock"))
+            try:
+                held.enter_context(lock.acquire(timeout=0))
+            except Timeout:
+                lock.acquire(timeout=_LONGEST_COMPILATION)
+                lock.release()
+        agents(scenario, vessels(scenario), None)
+    _compiled.add(scenario.control.solver)
