@@ -2,14 +2,13 @@ import csv
 import math
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
+from command import ccas
 from hypothesis import given
 from pyproj import Geod
 from saved_files import any_file, any_saving, fuzzing, public
@@ -230,14 +229,17 @@ def test_all_public_traffic_loads(imported):
     assert ship["length"] == 70
 
 
-def test_the_two_commands_of_the_docs_run_a_public_encounter_over_a_public_trace(tmp_path):
+def test_the_two_commands_of_the_docs_run_a_public_encounter_over_a_public_trace(
+    tmp_path, monkeypatch
+):
     (tmp_path / "harbour.csv").write_bytes(public(NEW_YORK).read_bytes())
     (tmp_path / "ping.txt").write_bytes(public("traces/ping-MEC-ORAN.txt").read_bytes())
     page = (Path(__file__).parents[1] / "docs" / "importing.md").read_text(encoding="utf-8")
     commands = re.search(r"```sh\n(ccas import-ais .*)\n(ccas run .*)\n```", page).groups()
+    monkeypatch.chdir(tmp_path)
     for command in commands:
-        program = [sys.executable, "-c", "from testbed.cli import main; main()"]
-        subprocess.run([*program, *shlex.split(command)[1:]], cwd=tmp_path, check=True)
+        finished = ccas(*shlex.split(command)[1:])
+        assert finished.status == 0, finished.err
     with (tmp_path / "runs" / "harbour" / "messages.csv").open() as file:
         arrived = [row for row in csv.DictReader(file) if row["fate"] == "delivered"]
     delays = {round(float(row["arrived"]) - float(row["sent"]), 6) for row in arrived}

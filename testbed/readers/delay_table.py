@@ -32,7 +32,6 @@ def read_delays(text: str, column: str | None, unit: str, interval: Decimal | No
         units = [tidy(cell).strip("()[]") for cell in rows.pop(0)[1]]
         columns = [replace(c, unit=c.unit or u) for c, u in zip(columns, units, strict=False)]
         unit = unit or below
-    check_count(len(rows))
     if not rows:
         return []
     delays = _delays(rows, place, columns[place], unit, table.separator)

@@ -7,8 +7,9 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.readers.cells import SECONDS_IN, tidy
 from testbed.readers.delay_table import read_delays
+from testbed.readers.limits import MAX_TITLE_ROWS
 from testbed.readers.ping import is_ping, read_ping
-from testbed.readers.probes import Probe
+from testbed.readers.probes import Probe, check_count
 from testbed.readers.text import read_text
 from testbed.scenario.limits import MAX_SECONDS
 
@@ -39,6 +40,8 @@ def read_trace(
 def _probes(text: str, column: str | None, unit: str, interval: float | None) -> list[Probe]:
     if unit and unit not in SECONDS_IN:
         raise ValueError(f"unit = {unit!r} is unknown; use s, ms, us or ns")
+    # Counting lines first makes the refusal of a huge file quick.
+    check_count(text.count("\n") - text.count("\n\n") - MAX_TITLE_ROWS)
     step = Decimal(str(interval)) if interval else None
     if not is_ping(text):
         probes = read_delays(text, column, unit, step)
