@@ -1,0 +1,84 @@
+"""Assumption 1 of arXiv:2501.15899, on which its convergence theorem rests.
+
+It has two halves: every ship is activated at least once in s_max iterations, and delays are
+bounded. A finite run cannot prove either, but it can contradict the first and undermine the second.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.bounds.events import MEASURES, by_ship, updates
+from analysis.bounds.losses import lost
+from analysis.bounds.premises import company, talkers
+from analysis.bounds.ticks import SECOND, exact, ticks
+from analysis.setup import Results
+from analysis.words import count
+
+HELD, FAILED, NOT_SHOWN = "held", "failed", "not shown"
+
+
+class Assumption(NamedTuple):
+    verdict: str
+    """"held", "failed" or "not shown"."""
+    reason: str
+
+
+def check_assumption(run: Results) -> Assumption:
+    """Whether the paper's Assumption 1 held in this run, and why.
+
+    With M ships, s_max iterations are s_max·M updates. A frozen run is one negotiation throughout.
+    """
+    if fault := company(run.setup):
+        return Assumption(NOT_SHOWN, fault)
+    halves = _activation(run), _delay(run)
+    verdict = min((half.verdict for half in halves), key=(FAILED, NOT_SHOWN, HELD).index)
+    return Assumption(verdict, "; ".join(h.reason for h in halves if h.verdict == verdict))
+
+
+def _activation(run: Results) -> Assumption:
+    setup, done = run.setup, updates(run)
+    if run.summary.get("stalled"):
+        return Assumption(FAILED, "the fleet stalled, so its ships stopped updating")
+    ships, places = talkers(setup), dict(by_ship(done.ship))
+    absences = {}
+    for number, ship in ships.items():
+        first, last = np.searchsorted(done.time, ticks([ship.enter, ship.leave or setup.duration]))
+        own = places.get(number, np.empty(0, dtype=np.int64))
+        absences[number] = int(np.diff(np.concatenate([[first - 1], own, [last]])).max()) - 1
+    slowest = max(absences, key=absences.__getitem__)
+    window = len(done.time) if setup.frozen else setup.iterations * len(ships)
+    allowed = "the whole frozen run" if setup.frozen else f"{setup.iterations} × {len(ships)} ships"
+    if window and absences[slowest] >= window:
+        missed = f"sat out {count(absences[slowest], 'update')} of the fleet in a row"
+        return Assumption(FAILED, f"{ships[slowest].name} {missed}, and s_max is {allowed}")
+    if idle := sorted(ships.keys() - places.keys()):
+        return Assumption(NOT_SHOWN, f"{ships[idle[0]].name} never updated")
+    stretch = count(absences[slowest] + 1, "update")
+    return Assumption(
+        HELD, f"every ship updated within any {stretch} of the fleet (s_max is {allowed})"
+    )
+
+
+def _delay(run: Results) -> Assumption:
+    """A link that falls silent for good leaves a delay that only the end of the run bounds."""
+    setup, table = run.setup, run.messages
+    size, missing = len(setup.ships) + 1, lost(run)
+    if missing.any():
+        for link, own in by_ship(table["source"].to_numpy() * size + table["target"].to_numpy()):
+            crossed = np.flatnonzero(~missing[own])
+            *earlier, final = np.diff(crossed, prepend=-1, append=len(own)) - 1
+            if not earlier or final > max(setup.iterations, *earlier):
+                source, target = (
+                    setup.ships[end].name if end else "the server" for end in divmod(link, size)
+                )
+                which = f"{'the last' if earlier else 'all'} {count(int(final), 'message')}"
+                return Assumption(
+                    NOT_SHOWN,
+                    f"the link from {source} to {target} lost {which}, "
+                    "so its delay was still growing at the end",
+                )
+    ages = MEASURES["age"](run).length
+    if not len(ages):
+        return Assumption(NOT_SHOWN, "no ship used another's message")
+    return Assumption(HELD, f"no message in use was older than {exact(ages.max() / SECOND)} s")

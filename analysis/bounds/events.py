@@ -1,0 +1,144 @@
+"""Pickup, age, staleness and round, measured from a run's tables."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from analysis.bounds.ticks import Flags, Whole, ticks
+from analysis.setup import Results
+
+
+class Events(NamedTuple):
+    """Stretches of time in ticks, each of which ends at an activation of `ship`."""
+
+    source: Whole
+    ship: Whole
+    version: Whole
+    start: Whole
+    end: Whole
+    covered: Flags
+    """False for a wait on a ship that has yet to start, of which no bound speaks."""
+    finished: Flags
+    """False for a round that the end of the run cut short."""
+
+    @property
+    def length(self) -> Whole:
+        return self.end - self.start
+
+
+def by_ship(ships: Whole) -> Iterator[tuple[int, Whole]]:
+    """Each ship's number and its rows, in their order."""
+    order = np.argsort(ships, kind="stable")
+    numbers, firsts = np.unique(ships[order], return_index=True)
+    return zip(numbers.tolist(), np.split(order, firsts[1:]), strict=False)
+
+
+def is_word(column: pd.Series, *words: str) -> Flags:
+    return column.isin(words).to_numpy(dtype=bool)
+
+
+class Updates(NamedTuple):
+    ship: Whole
+    version: Whole
+    time: Whole
+    finish: Whole
+
+
+def updates(run: Results) -> Updates:
+    table = run.activations
+    rows = is_word(table["outcome"], "update")
+    return Updates(
+        table["ship"].to_numpy()[rows],
+        table["iteration"].to_numpy(dtype=np.int64, na_value=0)[rows],
+        ticks(table["time"].to_numpy()[rows]),
+        ticks(table["finish"].to_numpy()[rows]),
+    )
+
+
+def _readings(run: Results) -> dict[int, Whole]:
+    """When each ship looked at its messages, which a busy one does not."""
+    table = run.activations
+    rows = ~is_word(table["outcome"], "busy")
+    times = ticks(table["time"].to_numpy()[rows])
+    return {ship: times[own] for ship, own in by_ship(table["ship"].to_numpy()[rows])}
+
+
+def _joined(parts: Sequence[Sequence[Any]]) -> Events:
+    nothing = [np.empty(0, dtype=np.int64)] * 5 + [np.empty(0, dtype=bool)] * 2
+    return Events(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+
+
+def _pickups(run: Results) -> Events:
+    """Of each version's first copy. The coordinator's messages wait for no timer."""
+    if run.setup.protocol == "coordinator":
+        return _joined([])
+    table = run.messages
+    rows = is_word(table["kind"], "update") & ~np.isnan(table["arrived"].to_numpy())
+    source, target, version, sent, arrived = (
+        table[name].to_numpy()[rows] for name in ("source", "target", "version", "sent", "arrived")
+    )
+    sent, arrived = ticks(sent), ticks(arrived)
+    # Made and delivered in no time, a message misses the ships activated ahead of its sender.
+    done, ships = updates(run), len(run.setup.ships) + 1
+    instant = (done.version * ships + done.ship)[done.finish == done.time]
+    late = (arrived == sent) & (source > target)
+    late[late] = np.isin((version * ships + source)[late], instant)
+
+    readings, parts = _readings(run), []
+    for ship, own in by_ship(target):
+        if (times := readings.get(ship)) is None:
+            continue
+        following = np.searchsorted(times, arrived[own] + late[own])
+        read = following < len(times)
+        own, end = own[read], times[following[read]]
+        covered = arrived[own] > times[0] - ticks(run.setup.ships[ship].period)
+        links = source[own], target[own], version[own]
+        parts.append((*links, sent[own], end, covered, np.ones_like(covered)))
+    return _joined(parts)
+
+
+def _uses(column: str, run: Results) -> Events:
+    """Version 0 was never sent, and a ship's own version crosses no link."""
+    source, ship, version, time, length = (
+        run.inputs[name].to_numpy() for name in ("source", "ship", "version", "time", column)
+    )
+    rows = (source != ship) & ~np.isnan(length)
+    end = ticks(time[rows])
+    every = np.ones(len(end), dtype=bool)
+    start = end - ticks(length[rows])
+    return Events(source[rows], ship[rows], version[rows], start, end, every, every)
+
+
+def _rounds(run: Results) -> Events:
+    done, readings, parts = updates(run), _readings(run), []
+    starts = [times[0] for times in readings.values()]
+    # A ship that never starts keeps the others waiting for as long as it is there.
+    starts += [
+        ticks(min(ship.leave or np.inf, run.setup.duration))
+        for number, ship in run.setup.ships.items()
+        if number not in readings and not ship.silent and ship.enter < run.setup.duration
+    ]
+    last_start = max(starts, default=0)
+    for ship, own in by_ship(done.ship):
+        start, version = done.time[own], done.version[own]
+        end = np.append(start[1:], readings[ship][-1])
+        first = np.arange(len(own)) == 0
+        covered = ~first | (start > last_start - ticks(run.setup.ships[ship].period))
+        ships = done.ship[own]
+        parts.append((ships, ships, version, start, end, covered, ~first[::-1]))
+    rounds = _joined(parts)
+    # An unfinished round tells something only once it is the longest: a stall must not hide.
+    longest = rounds.length[rounds.finished & rounds.covered].max(initial=0)
+    telling = rounds.finished | (rounds.length > longest)
+    return Events._make(column[telling] for column in rounds)
+
+
+MEASURES: dict[str, Callable[[Results], Events]] = {
+    "pickup": _pickups,
+    "age": partial(_uses, "age"),
+    "staleness": partial(_uses, "staleness"),
+    "round": _rounds,
+}
