@@ -28,9 +28,13 @@ def plot_heatmap(
     x: str | None = None,
     y: str | None = None,
     *,
+    limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A metric's mean, or with "unsafe" that share, for each pair of values of two keys."""
+    """A metric's mean, or with "unsafe" that share, for each pair of values of two keys.
+
+    `limits` fixes the ends of the colour scale, so that several maps can be compared.
+    """
     rest = iter(ranked_keys(results, besides=[x, y]))
     x, y = x or next(rest, None), y or next(rest, None)
     if x is None or y is None or x == y:
@@ -44,6 +48,7 @@ def plot_heatmap(
     means[rows, columns] = table["mean"]
     known = means[np.isfinite(means)]
     low, high = (known.min(), known.max()) if known.size and metric != "unsafe" else (0, 1)
+    low, high = limits or (low, high)
     if low == high:
         low, high = low - 1, high + 1
     ax = new_axes(ax, SIZE)

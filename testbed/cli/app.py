@@ -11,9 +11,11 @@ import typer
 from analysis.errors import AnalysisError
 from testbed.cli.browse import list_scenarios, show
 from testbed.cli.check import check
+from testbed.cli.falsify import falsify
 from testbed.cli.import_ais import import_ais
 from testbed.cli.plot import plot
 from testbed.cli.run import run
+from testbed.cli.limit import limit
 from testbed.cli.sweep import sweep
 from testbed.errors import InputError
 
@@ -30,8 +32,10 @@ app.command("list")(list_scenarios)
 app.command()(show)
 app.command()(run)
 app.command()(check)
+app.command()(falsify)
 app.command()(plot)
 app.command()(sweep)
+app.command()(limit)
 app.command()(import_ais)
 
 

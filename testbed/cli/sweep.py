@@ -1,5 +1,6 @@
 """`ccas sweep`, and what `ccas limit` shares with it."""
 
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -56,19 +57,19 @@ def sweep(
     """Run many settings and seeds into one table. After a break, the same command carries on."""
     from testbed.sweeps.driver import finished
     from testbed.sweeps.folder import RESULTS_FILE
-    from testbed.sweeps.grid import make_grid
+    from testbed.sweeps.grid import Base, make_grid
     from testbed.sweeps.guests import Guests
     from testbed.sweeps.values import parse_set, parse_vary
 
-    overrides, values = parse_set(settings or ()), parse_vary(vary or ())
-    grid = make_grid(scenario, overrides, values, seeds, Guests(load_agent(agent)))
+    base = Base(scenario, parse_set(settings or ()), Guests(load_agent(agent)))
+    grid = make_grid(base, parse_vary(vary or ()), seeds)
     total = len(grid.settings) * seeds
     with (
-        reporting(grid.base.name, total, out) as report,
+        reporting(grid.name, total, out) as report,
         finished(grid, out, workers, scheduler, time_limit, report) as stored,
     ):
         results = stored.frame()
-    rows = [*_summary(results, total), ("table", str(out / RESULTS_FILE))]
+    rows = [*_summary(results, total), *worst_run(results, out), ("table", str(out / RESULTS_FILE))]
     if not no_plots:
         from testbed.sweeps.figures import draw_figures
 
@@ -120,6 +121,16 @@ def _summary(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]:
         yield "solver", f"{count(failures, 'failed solve')}, {handovers:,} handed to IPOPT"
     if not results["reproducible"].all():
         yield "note", "measured computation times are not reproducible"
+
+
+def worst_run(results: "pd.DataFrame", out: Path | None) -> Iterator[tuple[str, str]]:
+    from testbed.sweeps.folder import setting_file
+
+    if out is not None and results["min_safety_index"].notna().any():
+        run = results.loc[results["min_safety_index"].idxmin()]
+        path = shlex.quote(str(setting_file(out, run["setting"])))
+        index = f"safety index {run['min_safety_index']:.1f} m"
+        yield "worst run", f"{index}: ccas run {path} --seed {run['seed']}"
 
 
 def unfinished_rows(results: "pd.DataFrame") -> Iterator[tuple[str, str]]:

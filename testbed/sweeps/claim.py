@@ -1,9 +1,9 @@
 """Taking a folder for a sweep: a new one, or one that holds more of the same sweep."""
 
-import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -11,29 +11,32 @@ from filelock import FileLock, Timeout
 
 from testbed.errors import InputError
 from testbed.runs.output import require_free, staged_file
-from testbed.scenario import toml
 from testbed.scenario.loading import load
 from testbed.sweeps.folder import (
     JOURNAL_FILE,
     MANIFEST_FILE,
     RESULTS_FILE,
-    SCENARIO_FILE,
     SETTINGS_FOLDER,
     Manifest,
     Stored,
     is_sweep,
     read_manifest,
+    setting_file,
 )
-from testbed.sweeps.grid import Grid, describe, make_setting
+from testbed.sweeps.grid import Grid, describe
 from testbed.sweeps.journal import Journal
 from testbed.sweeps.table import write_csv
+from testbed.sweeps.values import value_of
 
 _LOCK_FILE = ".lock"
 
 
 @contextmanager
-def claim(folder: Path, grid: Grid) -> Iterator[Stored]:
-    """The system releases the lock when this process ends, however it ends."""
+def claim(folder: Path, grid: Grid) -> Iterator[tuple[Stored, Grid]]:
+    """The folder, and the grid with its settings named as the folder names them.
+
+    The system releases the lock when this process ends, however it ends.
+    """
     journal = folder / JOURNAL_FILE
     # The journal is the first thing written, so it marks a folder as a sweep's.
     if not (is_sweep(folder) or os.path.lexists(journal)):
@@ -58,61 +61,57 @@ def write_results(stored: Stored) -> None:
         write_csv(file, stored.manifest.keys, stored.rows())
 
 
-def _enter(folder: Path, grid: Grid, journal: Journal) -> Stored:
-    settings = {setting.id: setting.cells for setting in grid.settings}
-    asked, guests = tuple(settings), grid.guests.fingerprints()
+def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
+    guests, settings = grid.base.guests.fingerprints(), {}
     if is_sweep(folder) or (folder / JOURNAL_FILE).stat().st_size:
         earlier = read_manifest(folder)
-        # An agent that has failed in every run may be mended.
-        same_guests = earlier.guests == guests or not journal.has_results()
-        if fault := _other_scenario(folder, earlier, grid) or (
-            not same_guests and f"your own code was {_named(earlier.guests)}, not {_named(guests)}"
-        ):
+        if guests.keys() == earlier.guests.keys() and not journal.has_results():
+            # An agent that has not got through one run may be mended in place.
+            earlier.guests = guests
+        if fault := _mismatch(folder, earlier, grid, guests):
             raise InputError(f"{folder}: holds a different sweep: {fault}; choose another folder")
-        if not settings.keys() >= earlier.settings.keys():
-            settings = earlier.settings | settings
-    else:
-        # Only the keys that were given, so that defaults follow a varied key here as well.
-        given = json.loads(json.dumps(grid.base._given, default=float))
-        _write(folder / SCENARIO_FILE, toml.dumps({"name": grid.base.name} | given))
+        # A later version may write the same scenario with more keys, under another digest.
+        names = {cells: name for name, cells in earlier.settings.items()}
+        renamed = (replace(each, id=names.get(each.cells, each.id)) for each in grid.settings)
+        grid, settings = replace(grid, settings=tuple(renamed)), earlier.settings
+    asked = {setting.id: setting.cells for setting in grid.settings}
     for setting in grid.settings:
-        _write(folder / SETTINGS_FOLDER / f"{setting.id}.toml", setting.toml)
+        _write(setting_file(folder, setting.id), setting.toml)
     manifest = Manifest(
-        name=grid.base.name,
+        name=grid.name,
         keys=grid.keys,
         guests=guests,
-        settings=settings,
-        asked=asked,
+        settings=asked if asked.keys() >= settings.keys() else settings | asked,
+        asked=tuple(asked),
         first_seed=grid.seeds.start,
         seeds=len(grid.seeds),
     )
     _write(folder / MANIFEST_FILE, manifest.model_dump_json(indent=2) + "\n")
-    return Stored(folder, manifest, journal)
+    return Stored(folder, manifest, journal), grid
+
+
+def _mismatch(folder: Path, earlier: Manifest, grid: Grid, guests: dict[str, str]) -> str | None:
+    """Runs belong together if this request would give the folder's settings their scenarios."""
+    if earlier.keys != grid.keys:
+        return f"it varies {', then '.join(earlier.keys) or 'nothing'}"
+    if earlier.guests != guests:
+        return f"it ran with {_named(earlier.guests)}, not {_named(guests)}"
+    unchanged = {setting.id for setting in grid.settings}
+    for name, cells in earlier.settings.items():
+        if name in unchanged:
+            continue
+        given = dict(zip(grid.keys, map(value_of, grid.keys, cells), strict=True))
+        try:
+            now = grid.base.scenario(given).to_dict() | {"seed": 0}
+        except InputError as error:
+            return f"its setting {describe(grid.keys, cells)} does not load now ({error})"
+        if (then := load(setting_file(folder, name)).to_dict()) != now:
+            return _difference(then, now)
+    return None
 
 
 def _named(guests: dict[str, str]) -> str:
-    return " and ".join(map(" ".join, guests.items())) or "none"
-
-
-def _other_scenario(folder: Path, earlier: Manifest, grid: Grid) -> str | None:
-    """Why these runs do not belong with the folder's, if they do not."""
-    if earlier.keys != grid.keys:
-        return f"it varies {', then '.join(earlier.keys) or 'nothing'}"
-    base = load(folder / SCENARIO_FILE)
-    known = {cells: setting for setting, cells in earlier.settings.items()}
-    for setting in grid.settings:
-        if setting.id in earlier.settings:
-            continue
-        try:
-            theirs = make_setting(base, setting.given, grid.guests)
-        except InputError:
-            return f"its {SCENARIO_FILE} is another scenario"
-        if theirs.id != setting.id:
-            return _difference(toml.loads(theirs.toml, ""), toml.loads(setting.toml, ""))
-        if setting.cells in known:
-            where = describe(grid.keys, setting.cells) or "its scenario"
-            return f"a file or a default behind {where} has changed"
-    return None
+    return " and ".join(map(" ".join, guests.items())) or "no code of your own"
 
 
 def _difference(old: Any, new: Any, key: str = "") -> str:
@@ -124,7 +123,8 @@ def _difference(old: Any, new: Any, key: str = "") -> str:
                 return _difference(old.get(part), new.get(part), f"{key}.{part}".lstrip("."))
     if isinstance(old, list | dict) or isinstance(new, list | dict):
         return f"its {key or 'scenario'} differs"
-    return f"its {key} is {'unset' if old is None else repr(old):.60}"
+    was, now = ("unset" if value is None else f"{value!r:.60}" for value in (old, new))
+    return f"its {key} is {was}, not {now}"
 
 
 def _write(path: Path, text: str) -> None:

@@ -19,7 +19,7 @@ from testbed.sweeps import SEEDS, TIME_LIMIT
 from testbed.sweeps.claim import claim, write_results
 from testbed.sweeps.cluster import connect, run_on_cluster
 from testbed.sweeps.folder import Stored
-from testbed.sweeps.grid import Grid, Setting, Vary, make_grid, require_count
+from testbed.sweeps.grid import Base, Grid, Setting, Vary, make_grid, require_count
 from testbed.sweeps.guests import Guests
 from testbed.sweeps.job import Job
 from testbed.sweeps.journal import Journal
@@ -50,7 +50,9 @@ def sweep(
     `agent` and `channel` are as for `simulate`.
     `progress` is called with the share that is done of the runs that were left to do.
     """
-    grid = make_grid(scenario, {}, {} if vary is None else vary, seeds, Guests(agent, channel))
+    grid = make_grid(
+        Base(scenario, {}, Guests(agent, channel)), {} if vary is None else vary, seeds
+    )
 
     def report(done: int, left: int) -> None:
         if progress:
@@ -85,13 +87,13 @@ def finished(
         require_count("workers", workers, MAX_WORKERS)
         if scheduler is not None:
             raise InputError("a cluster has its own workers; give workers or scheduler, not both")
-    guests = grid.guests.pack(with_modules=scheduler is not None)
+    guests = grid.base.guests.pack(with_modules=scheduler is not None)
     import_path = () if scheduler else tuple(str(Path(folder).absolute()) for folder in sys.path)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="ccas-sweep-"))
-        stored = stack.enter_context(claim(Path(out), grid))
+        stored, grid = stack.enter_context(claim(Path(out), grid))
         left = sum(1 for _ in _left(grid, stored.journal, time_limit))
         report(0, left)
         jobs = (

@@ -14,6 +14,7 @@ from analysis.figures.style import FORMATS, paper_style, plain, save
 from analysis.figures.sweep_curves import SIZE, plot_metric, plot_paired, plot_unsafe
 from analysis.figures.sweep_heatmap import plot_heatmap
 from analysis.figures.sweep_labels import ranked_keys, value_label
+from analysis.statistics import metric_means
 from testbed.errors import InputError
 from testbed.runs.output import staged_file
 from testbed.scenario.table import suggest
@@ -58,8 +59,10 @@ def figures(results: pd.DataFrame, metric: str | None = None) -> Iterator[tuple[
     if results["safe"].notna().any():
         yield "unsafe", _panels(results, lines[1:], partial(plot_unsafe, **curve))
     if len(keys) > 1:
-        heatmap = partial(plot_heatmap, metric=metric, x=keys[0], y=keys[1])
-        yield f"{metric}-heatmap", _panels(results, keys[2:], heatmap)
+        means = metric_means(results, metric)["mean"].dropna()
+        limits = (means.min(), means.max()) if len(means) else None
+        heatmap = partial(plot_heatmap, metric=metric, x=keys[0], y=keys[1], limits=limits)
+        yield f"{metric}-heatmap", _panels(results, keys[2:], heatmap, share_y=False)
     if "protocol" in keys:
         rest = [key for key in keys if key != "protocol"]
         baseline = results["protocol"].iloc[0]
@@ -79,7 +82,9 @@ def default_metric(results: pd.DataFrame) -> str:
     return "seconds_to_tolerance" if results["converged"].notna().any() else "updates"
 
 
-def _panels(results: pd.DataFrame, keys: list[str], draw: Callable[..., object]) -> Figure:
+def _panels(
+    results: pd.DataFrame, keys: list[str], draw: Callable[..., object], share_y: bool = True
+) -> Figure:
     parts = list(results.groupby(keys, sort=False, dropna=False)) if keys else [((), results)]
     shown = parts[:MAX_PANELS]
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
@@ -87,7 +92,8 @@ def _panels(results: pd.DataFrame, keys: list[str], draw: Callable[..., object])
     with paper_style():
         figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
         for number, (values, part) in enumerate(shown, 1):
-            ax = figure.add_subplot(rows, columns, number)
+            first = figure.axes[0] if share_y and figure.axes else None
+            ax = figure.add_subplot(rows, columns, number, sharey=first)
             draw(part, ax=ax)
             if keys:
                 names = (

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 import pandas as pd
 from pydantic import BaseModel, Field, model_validator
@@ -19,7 +19,6 @@ from testbed.sweeps.values import Cell
 FORMAT = 1
 MANIFEST_FILE = "sweep.json"
 JOURNAL_FILE = "journal.jsonl"
-SCENARIO_FILE = "scenario.toml"
 RESULTS_FILE = "results.csv"
 SETTINGS_FOLDER = "settings"
 
@@ -31,7 +30,7 @@ class Manifest(BaseModel):
     name: str
     keys: tuple[str, ...]
     guests: dict[str, str]
-    settings: dict[str, tuple[Cell, ...]]
+    settings: dict[Annotated[str, Field(pattern=r"^\w+$")], tuple[Cell, ...]]
     asked: tuple[str, ...]
     first_seed: int
     seeds: int = Field(ge=1, le=MAX_RUNS)
@@ -63,6 +62,11 @@ class Stored:
 
     def frame(self, earlier: bool = True) -> pd.DataFrame:
         return as_frame(self.manifest.keys, self.rows(earlier))
+
+
+def setting_file(folder: Path, setting: str) -> Path:
+    """The complete scenario of one setting."""
+    return folder / SETTINGS_FOLDER / f"{setting}.toml"
 
 
 def is_sweep(folder: str | os.PathLike[str]) -> bool:

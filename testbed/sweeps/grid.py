@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 import json
-import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -28,27 +27,47 @@ class Setting:
     """One value of each varied key. `id` changes with anything that the runs depend on."""
 
     id: str
-    given: dict[str, Any]
     cells: tuple[Cell, ...]
     toml: str
 
 
 @dataclass(frozen=True)
+class Base:
+    """What all settings share."""
+
+    source: Source
+    overrides: Mapping[str, Any]
+    guests: Guests
+
+    def scenario(self, given: Mapping[str, Any]) -> Scenario:
+        """All changes are made in one step, as `ccas run` makes them: two steps can differ."""
+        changes = {key: value for key, value in self.overrides.items() if key not in given}
+        loaded = load(self.source, changes | dict(given))
+        return _complete(loaded, None, self.guests.agent, self.guests.channel)
+
+    def setting(self, given: Mapping[str, Any]) -> Setting:
+        scenario = self.scenario(given)
+        cells = tuple(cell(scenario, key, value) for key, value in given.items())
+        toml = scenario.model_copy(update={"seed": 0}).to_toml()
+        digest = hashlib.sha256(json.dumps([cells, toml]).encode()).hexdigest()
+        # The letter keeps a spreadsheet from reading 12e345… as a number.
+        return Setting(f"s{digest[:12]}", cells, toml)
+
+
+@dataclass(frozen=True)
 class Grid:
-    base: Scenario
+    name: str
+    base: Base
     keys: tuple[str, ...]
     settings: tuple[Setting, ...]
     seeds: range
-    guests: Guests
 
     def runs(self) -> Iterator[tuple[Setting, int]]:
         """Seed by seed, so that an unfinished sweep has covered its settings evenly."""
         return ((setting, seed) for seed in self.seeds for setting in self.settings)
 
 
-def make_grid(
-    scenario: Source, overrides: Mapping[str, Any], vary: Vary, seeds: int, guests: Guests
-) -> Grid:
+def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
     values = _listed(vary)
     require_count("seeds", seeds, MAX_RUNS)
     size = math.prod(map(len, values.values()))
@@ -58,38 +77,18 @@ def make_grid(
             f"{MAX_SETTINGS:,} and {MAX_RUNS:,}; split it up"
         )
     crossed = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
-    base = load_base(scenario, overrides, crossed[0])
-    if guests.agent is not None or guests.channel is not None:
-        base = _complete(base, None, guests.agent, guests.channel)
-    load(base, {"seed": base.seed + seeds - 1})
+    first = base.scenario(crossed[0])
+    load(first, {"seed": first.seed + seeds - 1})
     settings: dict[tuple[Cell, ...], Setting] = {}
     for given in crossed:
-        setting = make_setting(base, given, guests)
+        setting = base.setting(given)
         if settings.setdefault(setting.cells, setting) is not setting:
             raise InputError(
                 f"{describe(values, setting.cells)}: comes up twice; give each value once, "
                 "and vary no key that a later one replaces"
             )
-    _warn_of_hidden_keys(base, values)
-    first = base.seed
-    return Grid(base, tuple(values), tuple(settings.values()), range(first, first + seeds), guests)
-
-
-def load_base(scenario: Source, overrides: Mapping[str, Any], first: Mapping[str, Any]) -> Scenario:
-    try:
-        return load(scenario, overrides)
-    except InputError:
-        # It may lack only a key that is varied, such as the rate of a burst.
-        return load(scenario, {**overrides, **first})
-
-
-def make_setting(base: Scenario, given: dict[str, Any], guests: Guests) -> Setting:
-    scenario = _complete(load(base, given), 0, guests.agent, guests.channel)
-    cells = tuple(cell(scenario, key, value) for key, value in given.items())
-    toml = scenario.to_toml()
-    digest = hashlib.sha256(json.dumps([cells, toml]).encode()).hexdigest()
-    # The letter keeps a spreadsheet from reading 12e345… as a number.
-    return Setting(f"s{digest[:12]}", given, cells, toml)
+    numbers = range(first.seed, first.seed + seeds)
+    return Grid(first.name, base, tuple(values), tuple(settings.values()), numbers)
 
 
 def describe(keys: Iterable[str], cells: Iterable[Cell]) -> str:
@@ -118,13 +117,3 @@ def _listed(vary: Vary) -> dict[str, list[Any]]:
         if not values[key]:
             raise InputError(f"{key}: has no values; give at least one")
     return values
-
-
-def _warn_of_hidden_keys(base: Scenario, keys: Iterable[str]) -> None:
-    for key in keys:
-        table, name, *_ = *key.split("."), ""
-        if table == "timing" and all(getattr(s, name, None) is not None for s in base.ships):
-            logging.getLogger(__name__).warning(
-                f"{key} changes nothing, because every ship has its own {name}; "
-                f"vary ships.*.{name} instead"
-            )

@@ -71,6 +71,12 @@ def cell(scenario: Scenario, key: str, given: Any) -> Cell:
     return given if isinstance(given, Cell) else _inline_toml(given)
 
 
+def value_of(key: str, shown: Cell) -> Any:
+    """The inverse of `cell`."""
+    is_inline = isinstance(shown, str) and shown.startswith(("{", "["))
+    return parse_set([f"{key}={shown}"])[key] if is_inline else shown
+
+
 def _inline_toml(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key}={_inline_toml(v)}" for key, v in value.items()) + "}"
