@@ -2,7 +2,8 @@
 
 from analysis.lazy import lazy_exports
 
-# No module shares a name with an export, which it would hide once imported.
+# No module shares a name with an export, which it would hide once imported, unless it is
+# itself the export.
 _HOMES = {
     "InputError": "errors",
     "Run": "runs.run",
@@ -10,6 +11,7 @@ _HOMES = {
     "load": "scenario.loading",
     "open_run": "runs.folder",
     "simulate": "simulation",
+    "strategies": "strategies",
     "open_sweep": "sweeps.folder",
     "sweep": "sweeps.driver",
 }

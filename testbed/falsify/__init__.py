@@ -1,0 +1,1 @@
+"""Searches the timing that a scenario leaves to chance for a case that breaks a claim."""

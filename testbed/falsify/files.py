@@ -1,0 +1,66 @@
+"""The counterexample's folder: its scenario, its run, and its timing diagram."""
+
+import textwrap
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from analysis.figures.style import ALARM, paper_style, save
+from analysis.figures.timing import plot_timing
+from channels.ticks import to_seconds
+from testbed.falsify.goals import Goal, Outcome
+from testbed.falsify.space import Trial
+from testbed.falsify.words import origin
+from testbed.runs.folder import SUMMARY_FILE, write_run
+from testbed.runs.output import staged_folder
+from testbed.scenario import toml
+
+COUNTEREXAMPLE_FILE = "counterexample.toml"
+DIAGRAM_FILE = "timing.png"
+_PERIODS_SHOWN = 6
+
+
+def write_counterexample(goal: Goal, trial: Trial, outcome: Outcome, folder: Path) -> None:
+    keys = goal.pinner.keys(trial)
+    notes = [f"{label}: {text}" if label else text for label, text in outcome.rows]
+    lines = [
+        line for note in (origin(goal.space, trial), *notes) for line in textwrap.wrap(note, 98)
+    ]
+    text = "".join(f"# {line}\n" for line in lines) + toml.dumps(
+        {key: value for key, value in keys.items() if value != {}}
+    )
+    with staged_folder(folder, last=SUMMARY_FILE) as stage:
+        (stage / COUNTEREXAMPLE_FILE).write_text(text, encoding="utf-8", newline="\n")
+        write_run(outcome.run, stage, plots=not goal.space.timing_only)
+        save(_marked_diagram(outcome, to_seconds(goal.space.period)), stage / DIAGRAM_FILE)
+
+
+@paper_style()
+def _marked_diagram(outcome: Outcome, period: float) -> Axes:
+    run, start, end = outcome.run, outcome.start, outcome.end
+    duration = run.setup.duration
+    first = max(0.0, min(start - period, duration - _PERIODS_SHOWN * period))
+    ax = plot_timing(run, window=(first, duration))
+    ax.axvspan(start, end, color=ALARM, alpha=0.07, linewidth=0, zorder=0)
+    for time in (start, end):
+        ax.axvline(time, color=ALARM, linewidth=0.8, linestyle="--", zorder=1)
+    # A strip of its own below the lanes, where the mark hides nothing.
+    bottom, top = ax.get_ylim()
+    strip = 0.16 * min(bottom - top, 4)
+    ax.set_ylim(bottom + strip, top)
+    level = bottom + 0.7 * strip
+    if end > start:
+        arrow = {"arrowstyle": "<->", "color": ALARM, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (start, level), (end, level), arrowprops=arrow)
+    ax.plot([start, end], outcome.ships, "o", ms=3.5, color=ALARM, zorder=6)
+    on_the_right = (start + end) > first + duration
+    ax.annotate(
+        outcome.label,
+        (end if on_the_right else start, level),
+        (-6 if on_the_right else 6, 3),
+        textcoords="offset points",
+        ha="right" if on_the_right else "left",
+        color=ALARM,
+        fontsize=8,
+    )
+    return ax

@@ -1,0 +1,130 @@
+"""What it takes for a trial to break a claim."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+from analysis.bounds.claims import CLAIMS
+from analysis.bounds.ticks import exact
+from analysis.bounds.verdicts import HELD, NOT_APPLICABLE, Audit
+from analysis.bounds.words import finding_rows
+from analysis.setup import Setup
+from channels.ticks import to_seconds
+from testbed.display import Rows
+from testbed.engine.guests import AgentFactory
+from testbed.errors import InputError
+from testbed.falsify.pinning import Pinner
+from testbed.falsify.space import Space, Trial
+from testbed.runs.run import Run
+from testbed.runs.setup import setup_of
+from testbed.scenario.loading import load
+from testbed.scenario.model import Scenario
+from testbed.scenario.table import suggest
+from testbed.simulation import simulate
+
+SAFE = "safe"
+# An excess of this share of a period can be seen in a timing diagram.
+_PLAIN_TO_SEE = 0.01
+
+
+class Outcome(NamedTuple):
+    run: Run
+    broken: bool
+    excess: float
+    """How far the trial went past the claim, or if negative, fell short. It steers the search."""
+    plain: bool
+    ships: tuple[int, int]
+    start: float
+    end: float
+    """The worst event concerns those ships, and lies between these times."""
+    label: str
+    rows: Rows
+
+
+class Goal(NamedTuple):
+    space: Space
+    pinner: Pinner
+    attempt: Callable[[Trial], Outcome | str]
+    """Simulates and judges a trial. Text says why the claim did not apply to it."""
+
+
+def goal(scenario: Scenario, claim: str, free_phases: bool, agent: AgentFactory | None) -> Goal:
+    """Raises InputError if the claim cannot apply to the scenario."""
+    if claim != SAFE and claim not in CLAIMS:
+        raise InputError(f"--claim {claim[:60]}: no such claim; {suggest(claim, [*CLAIMS, SAFE])}")
+    space = Space(scenario, claim != SAFE, free_phases)
+    pinner = Pinner(space)
+    dials = space.dials(space.talkers)
+    if claim == SAFE:
+        fault = _why_not_safety(scenario, agent)
+    elif agent is not None:
+        fault = "timing does not depend on the agent; leave out --agent"
+    elif claim == "round" and scenario.protocol == "sync" and any(d.key == "loss" for d in dials):
+        fault = "it assumes no loss; add --set channel.loss=0, or try paper-round"
+    elif fault := CLAIMS[claim].obstacle(setup_of(scenario)):
+        wanted = CLAIMS[claim].protocols
+        remedy = "change that with --set"
+        fault += f"; {remedy if scenario.protocol in wanted else f'add --set protocol={wanted[0]}'}"
+    if fault:
+        raise inapplicable(scenario, claim, fault)
+
+    @cache
+    def stated(ships: tuple[int, ...]) -> Setup:
+        """A claim is about the scenario's ranges, not the narrower ones that a trial uses."""
+        return setup_of(load(pinner.keys(Trial(ships, space.duration, scenario.seed, {}))))
+
+    def attempt(trial: Trial) -> Outcome | str:
+        run = simulate(pinner.keys(trial), agent=agent)
+        if claim == SAFE:
+            return _safety(run)
+        return _timing(Audit(run, stated(trial.ships)), run, claim, to_seconds(space.period))
+
+    return Goal(space, pinner, attempt)
+
+
+def inapplicable(scenario: Scenario, claim: str, fault: str) -> InputError:
+    return InputError(f"{scenario.name}: the claim {claim} does not apply: {fault}")
+
+
+def _why_not_safety(scenario: Scenario, agent: AgentFactory | None) -> str | None:
+    if scenario.ships[0].waypoints is None or scenario.frozen:
+        return "no ship sails; choose a scenario with waypoints that is not frozen"
+    if scenario.agent == "none" and agent is None:
+        return 'with agent = "none", timing cannot change a track; add --set agent=ccas'
+    return None
+
+
+def _timing(audit: Audit, run: Run, claim: str, period: float) -> Outcome | str:
+    found = audit.finding(claim)
+    if found.verdict == NOT_APPLICABLE:
+        return found.reason
+    excess, claimed = found.worst - found.bound, f"{found.relation} {exact(found.bound)} s"
+    return Outcome(
+        run,
+        broken=found.verdict != HELD,
+        excess=excess,
+        plain=excess >= _PLAIN_TO_SEE * period,
+        ships=(found.source or 0, found.ship or 0),
+        start=found.start,
+        end=found.end,
+        label=f"{found.measure} {exact(found.worst)} s; claimed {claimed}",
+        rows=finding_rows(claim, found),
+    )
+
+
+def _safety(run: Run) -> Outcome | str:
+    summary, limit = run.summary, run.setup.safe_distance
+    if summary["min_distance"] is None:
+        return "no two ships are ever on the water together"
+    if limit is None:
+        margin, pair, time = (summary[k] for k in ("min_safety_index", "worst_pair", "worst_time"))
+        label = f"safety index {margin:.2f} m; safe is above 0"
+    else:
+        least, pair, time = (summary[k] for k in ("min_distance", "closest_pair", "closest_time"))
+        margin, label = least - limit, f"distance {least:.2f} m; safe is {limit:g} m or more"
+    names = " and ".join(run.setup.ships[ship].name for ship in pair)
+    rows = [
+        (SAFE, f"{'held' if summary['safe'] else 'UNSAFE'}: {label}"),
+        ("", f"{names} at {time:g} s"),
+    ]
+    return Outcome(run, not summary["safe"], -margin, True, tuple(pair), time, time, label, rows)
