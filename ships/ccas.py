@@ -16,6 +16,9 @@ from ships.solvers import preparer
 
 # An exact head-on is a saddle point, so the solver starts this share of y_max to starboard.
 _STARBOARD_NUDGE = 0.01
+# So is a crossing at which both arrive together. Starting the ship that gives way this much
+# slower makes both expect it to pass astern; otherwise each may wait for the other.
+_ASTERN_NUDGE = 0.15
 
 
 class CcasAgent:
@@ -88,6 +91,7 @@ class CcasAgent:
         negotiation = Negotiation(self.setup, view, self.proposal, offset, self.lookout)
         self.inputs = self._carried_over(negotiation, route.offset)
         self.inputs[0, :, 0] += _STARBOARD_NUDGE * self.parameters.max_offset
+        self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
         self.negotiation, self.iterate = negotiation, Iterate.starting_at(negotiation.seed)
 
     def _carried_over(self, negotiation: Negotiation, lane: float) -> Array:

@@ -13,7 +13,7 @@ from ships.lookout import Lookout
 from ships.message import Proposal
 from ships.problem import Problem
 from ships.route import Route
-from ships.rules import Passage
+from ships.rules import GIVE_WAY, STAND_ON, Passage
 
 
 class Negotiation:
@@ -63,6 +63,9 @@ class Negotiation:
             dict(zip(self.ships, clearances, strict=True)),
         )
         rulings = [lookout.rulings[ship] for ship in self.ships[1:]]
+        roles = [ruling.role if ruling.situation == "crossing" else None for ruling in rulings]
+        self.yielding = np.array([GIVE_WAY in roles, *(role == STAND_ON for role in roles)])
+        """Which ships give way in a crossing with the own ship."""
         # An overtaken ship that felt the risk would run away, and never be passed.
         feels = np.array([0.0, *(not ruling.overtaken for ruling in rulings)])
         lower, upper = self._limits(routes[0].offset, lookout.way_is_clear and not setup.frozen)
