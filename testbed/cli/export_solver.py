@@ -1,0 +1,103 @@
+"""`ccas export-solver`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.options import ScenarioArgument, SetOption, load_scenario, progress_bar
+from testbed.display import text_table
+from testbed.errors import InputError
+from testbed.runs.output import require_free, staged_folder
+
+if TYPE_CHECKING:
+    from ships.agent import Agent, AgentSetup
+    from ships.frames import Array
+    from ships.problem import Problem, Solution
+    from testbed.engine.guests import AgentFactory
+    from testbed.scenario.model import Scenario
+
+
+def export_solver(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    settings: SetOption = None,
+) -> None:
+    """Write the local problem's solver as C, with an example from the scenario."""
+    loaded = load_scenario(scenario, settings)
+    if loaded.agent != "ccas":
+        raise InputError(
+            f'{scenario}: agent = "{loaded.agent}" has no CCAS problem to export; '
+            'choose a scenario with agent = "ccas", such as head-on'
+        )
+    require_free(out)
+
+    from ships.solvers.codegen import export
+
+    problem, guess = _example(loaded, scenario)
+    texts = export(problem, guess, loaded.name)
+    with staged_folder(out, last="main.c") as stage:
+        for name, text in texts.items():
+            (stage / name).write_text(text, encoding="utf-8")
+    ships, steps = problem.speeds.shape
+    rows = {
+        "ships": str(ships),
+        "steps": str(steps),
+        "folder": str(out),
+        "try it there": "cc *.c -lm && ./a.out",
+    }
+    print(text_table(list(rows.items())))
+
+
+def recording(record: "Callable[[Problem, Array, Solution], object]") -> "AgentFactory":
+    """CCAS agents that pass on each problem they solve, with its guess and its solution."""
+    from ships.ccas import CcasAgent
+
+    def ccas(setup: "AgentSetup") -> "Agent":
+        agent = CcasAgent(setup)
+        prepare = agent.prepare
+
+        def solve(problem: "Problem", guess: "Array") -> "Solution":
+            solution = prepare(problem)(problem, guess)
+            record(problem, guess.copy(), solution)
+            return solution
+
+        agent.prepare = lambda like: solve
+        return agent
+
+    return ccas
+
+
+def _example(scenario: "Scenario", source: str) -> "tuple[Problem, Array]":
+    """Of the run's problems with the most ships, the dearest: there they have most to settle."""
+    from ships.solvers.codegen import MAX_SHIP_STEPS
+    from testbed.simulation import simulate
+
+    best: tuple[Problem, Array] | None = None
+    best_rank = 0, 0.0
+
+    def record(problem: "Problem", guess: "Array", solution: "Solution") -> None:
+        nonlocal best, best_rank
+        rank = len(problem.speeds), solution.cost
+        if solution.status != "failed" and rank > best_rank:
+            best, best_rank = (problem, guess), rank
+
+    def check_size(share: float) -> None:
+        ships, steps = best_rank[0], scenario.control.horizon
+        if ships * steps > MAX_SHIP_STEPS:
+            raise InputError(
+                f"{source}: {ships} ships over {steps} steps are too many to export, as their "
+                f"product may be {MAX_SHIP_STEPS} at most; "
+                "lower control.horizon or control.neighbour_range"
+            )
+        progress(share)
+
+    with progress_bar(scenario.name) as progress:
+        simulate(scenario, agent=recording(record), progress=check_size)
+    if best is None:
+        raise InputError(
+            f"{source}: no ship solves a CCAS problem in {scenario.duration:g} s, so there is none "
+            "to export; lengthen duration, and include a ship that is not silent"
+        )
+    return best
