@@ -11,11 +11,13 @@ import typer
 from analysis.errors import AnalysisError
 from testbed.cli.browse import list_scenarios, show
 from testbed.cli.check import check
+from testbed.cli.export_solver import export_solver
 from testbed.cli.falsify import falsify
 from testbed.cli.import_ais import import_ais
-from testbed.cli.plot import plot
-from testbed.cli.run import run
 from testbed.cli.limit import limit
+from testbed.cli.plot import plot
+from testbed.cli.report import report
+from testbed.cli.run import run
 from testbed.cli.sweep import sweep
 from testbed.errors import InputError
 
@@ -34,9 +36,11 @@ app.command()(run)
 app.command()(check)
 app.command()(falsify)
 app.command()(plot)
+app.command()(report)
 app.command()(sweep)
 app.command()(limit)
 app.command()(import_ais)
+app.command()(export_solver)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,135 @@
+// The run's tables as columns, and look-ups in them. payload.py packs what this unpacks.
+
+async function unpackColumn({ packed, words }) {
+  const text = atob(packed);
+  const zipped = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) zipped[i] = text.charCodeAt(i);
+  const stream = new Response(zipped).body.pipeThrough(new DecompressionStream("deflate"));
+  const ranks = new Uint8Array(await new Response(stream).arrayBuffer());
+  const bytes = new Uint8Array(ranks.length);
+  const length = ranks.length / 8;
+  for (let rank = 0; rank < 8; rank++) {
+    for (let row = 0; row < length; row++) bytes[8 * row + rank] = ranks[rank * length + row];
+  }
+  const values = new Float64Array(bytes.buffer);
+  return words ? Array.from(values, (code) => words[code]) : values;
+}
+
+async function unpackRun(data) {
+  const tables = {};
+  for (const [name, columns] of Object.entries(data.tables)) {
+    const unpacked = Object.entries(columns).map(async ([key, c]) => [key, await unpackColumn(c)]);
+    tables[name] = Object.fromEntries(await Promise.all(unpacked));
+  }
+  return new Run(data, tables);
+}
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const range = (low, high) => Array.from({ length: high - low }, (_, i) => low + i);
+
+/** The first of low … high − 1 that passes a test which, once passed, stays so; or else high. */
+function firstWhere(low, high, test) {
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (test(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+/** The first row with this value in a sorted column, and the one after the last. */
+function rowsOf(column, value) {
+  const low = firstWhere(0, column.length, (row) => column[row] >= value);
+  return [low, firstWhere(low, column.length, (row) => column[row] > value)];
+}
+
+/** Between the rows of a track or a path; null outside them. */
+function placeAt(table, [low, high], time) {
+  if (low === high || time < table.time[low] || time > table.time[high - 1]) return null;
+  const row = firstWhere(low, high, (each) => table.time[each] > time) - 1;
+  const next = Math.min(row + 1, high - 1);
+  const share = next > row ? (time - table.time[row]) / (table.time[next] - table.time[row]) : 0;
+  const mixed = (column) => column[row] + share * (column[next] - column[row]);
+  return { north: mixed(table.north), east: mixed(table.east), row, next, share };
+}
+
+const distance = (a, b) => Math.hypot(a.north - b.north, a.east - b.east);
+
+class Run {
+  constructor({ tables: _, ...settings }, tables) {
+    Object.assign(this, settings, tables);
+    this.ships = range(1, this.nodes.length);
+    this.updates = this.nodes.map(() => []);
+    this.activations.outcome.forEach((outcome, row) => {
+      if (outcome === "update") this.updates[this.activations.ship[row]].push(row);
+    });
+    this.links = new Map();
+    this.messages.source.forEach((source, row) => {
+      const link = source * this.nodes.length + this.messages.target[row];
+      if (!this.links.has(link)) this.links.set(link, []);
+      this.links.get(link).push(row);
+    });
+  }
+
+  isPresent(ship, time) {
+    const { enter, leave } = this.nodes[ship];
+    return time >= enter && time < (leave ?? Infinity);
+  }
+
+  /** How many of the ship's updates have reached their "time" or their "finish". */
+  updatesBy(ship, column, time) {
+    const rows = this.updates[ship];
+    return firstWhere(0, rows.length, (i) => this.activations[column][rows[i]] > time);
+  }
+
+  lastUpdate(ship, column, time) {
+    return this.updates[ship][this.updatesBy(ship, column, time) - 1];
+  }
+
+  inputsOf(update) {
+    return range(...rowsOf(this.inputs.update, update));
+  }
+
+  /** The rows of the messages that carried a version over a link. */
+  copies(source, target, version) {
+    const rows = this.links.get(source * this.nodes.length + target) ?? [];
+    return rows.filter((row) => this.messages.version[row] === version);
+  }
+
+  pose(ship, time) {
+    const { tracks } = this;
+    const rows = rowsOf(tracks.ship, ship);
+    if (this.frozen && !this.isPresent(ship, time)) return null;
+    const place = placeAt(tracks, rows, this.frozen ? tracks.time[rows[0]] : time);
+    if (!place) return null;
+    const { row, next, share, north, east } = place;
+    const turned = (angle) => angle[row] + share * (((angle[next] - angle[row] + 540) % 360) - 180);
+    const [course, pathCourse] = [turned(tracks.course), turned(tracks.path_course)];
+    return { north, east, course, pathCourse, speed: tracks.speed[row] };
+  }
+
+  pathAt(path, time) {
+    return placeAt(this.paths, rowsOf(this.paths.path, path), time);
+  }
+
+  /** The points of a plan or a guess that lie ahead. Frozen ships have all of it ahead. */
+  pathFrom(path, time) {
+    const rows = rowsOf(this.paths.path, path);
+    return pointsOf(this.paths, rows, this.frozen ? -Infinity : time, Infinity);
+  }
+
+  trackBetween(ship, start, end) {
+    return pointsOf(this.tracks, rowsOf(this.tracks.ship, ship), start, end);
+  }
+}
+
+function pointsOf(table, rows, start, end) {
+  const low = firstWhere(...rows, (row) => table.time[row] > start);
+  const high = firstWhere(low, rows[1], (row) => table.time[row] >= end);
+  const point = (row) => ({ time: table.time[row], north: table.north[row], east: table.east[row] });
+  const edge = (time) => {
+    const place = placeAt(table, rows, time);
+    return place ? [{ time, north: place.north, east: place.east }] : [];
+  };
+  return [...edge(start), ...range(low, high).map(point), ...edge(end)];
+}

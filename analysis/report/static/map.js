@@ -1,0 +1,191 @@
+// The map: north is up, and hulls and domains are to scale.
+
+const LEAST_HULL_PIXELS = 6;
+const MOST_TRACK_POINTS = 1500;
+
+class SeaMap extends Surface {
+  constructor(player) {
+    super("map", player);
+    this.showAll();
+  }
+
+  showAll() {
+    const { run } = this;
+    const plans = run.frozen ? [...new Set(run.paths.path)].map((path) => run.pathFrom(path)) : [];
+    const span = run.frozen ? [-Infinity, Infinity] : [run.start, run.end];
+    const tracks = run.ships.map((ship) => run.trackBetween(ship, ...span));
+    this.frame([...tracks, ...plans].flat(), run.ships, 1.5);
+  }
+
+  /** Show the points, with a margin of so many of these ships' lengths. */
+  frame(points, ships, lengths) {
+    const sizes = ships.map((ship) => this.run.nodes[ship].length);
+    const margin = lengths * Math.max(...sizes, this.run.safeDistance ?? 0);
+    const [north, east] = ["north", "east"].map((axis) => {
+      const values = points.length ? points.map((point) => point[axis]) : [0];
+      const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
+      return { middle: (low + high) / 2, extent: high - low + 2 * margin };
+    });
+    this.centre = { north: north.middle, east: east.middle };
+    this.scale = Math.min(this.height / north.extent, this.width / east.extent);
+  }
+
+  project({ north, east }) {
+    const { centre, scale } = this;
+    return [this.middle[0] + (east - centre.east) * scale, this.middle[1] - (north - centre.north) * scale];
+  }
+
+  pan(dx, dy) {
+    if (dx || dy) byId("follow").checked = false;
+    this.shift(dx, dy);
+  }
+
+  shift(dx, dy) {
+    const { north, east } = this.centre;
+    this.centre = { north: north + dy / this.scale, east: east - dx / this.scale };
+  }
+
+  zoom(factor, x = this.middle[0], y = this.middle[1]) {
+    const [dx, dy] = [x - this.middle[0], y - this.middle[1]];
+    this.shift(-dx, -dy);
+    this.scale = clamp(this.scale * factor, 1e-6, 1e3);
+    this.shift(dx, dy);
+  }
+
+  shipAt(x, y) {
+    const gaps = this.afloat.map(({ ship, pose }) => {
+      const [px, py] = this.project(pose);
+      return { ship, gap: Math.hypot(px - x, py - y) };
+    });
+    const reach = (ship) => Math.max(10, (this.run.nodes[ship].length * this.scale) / 2);
+    return gaps.filter(({ ship, gap }) => gap < reach(ship)).sort((a, b) => a.gap - b.gap)[0]?.ship;
+  }
+
+  tipAt(x, y) {
+    const ship = this.shipAt(x, y);
+    return ship && shipTip(this.run, ship, this.player.ship, this.player.time);
+  }
+
+  click(x, y) {
+    const ship = this.shipAt(x, y);
+    if (ship) this.player.choose(ship);
+  }
+
+  paint() {
+    const { run } = this;
+    const { time, ship: chosen, known } = this.player;
+    this.middle = [this.width / 2, this.height / 2];
+    if (byId("follow").checked) this.centre = run.pose(chosen, time) ?? this.centre;
+    this.afloat = run.ships.map((ship) => ({ ship, pose: run.pose(ship, time) })).filter((s) => s.pose);
+    this.paintGuides();
+    for (const { ship } of this.afloat) {
+      this.trace(run.trackBetween(ship, run.start, time), ship, { alpha: 0.25 });
+    }
+    this.paintPlan(chosen, known.ownPlan, DASHED);
+    for (const { source, points, basis } of known.others) {
+      this.paintPlan(source, points, basis === "plan" ? DASHED : DOTTED);
+    }
+    for (const each of this.afloat) this.paintDomain(each);
+    for (const each of this.afloat) this.paintHull(each);
+    for (const { source, expected } of known.others) this.paintExpected(source, expected);
+    this.paintNames();
+    this.paintScale();
+  }
+
+  trace(points, ship, look) {
+    const stride = Math.ceil(points.length / MOST_TRACK_POINTS);
+    const shown = points.filter((_, i) => i % stride === 0 || i === points.length - 1);
+    this.line(shown.map((point) => this.project(point)), this.run.nodes[ship].colour, look);
+  }
+
+  paintGuides() {
+    for (const ship of this.run.ships) {
+      const route = this.run.nodes[ship].waypoints ?? [];
+      this.line(route.map(([north, east]) => this.project({ north, east })), "#e1e8ec");
+    }
+  }
+
+  /** The plan, and the real track over the same times. */
+  paintPlan(ship, points, dashes) {
+    if (!points.length) return;
+    const real = this.run.frozen ? [] : this.run.trackBetween(ship, points[0].time, points.at(-1).time);
+    this.trace(real, ship, { width: 1 });
+    // From the far end, or the dashes would crawl as the plan gets shorter.
+    this.trace([...points].reverse(), ship, { width: 2.2, dashes });
+  }
+
+  /** A ring where the plan held has the ship now, unless that is where it is. */
+  paintExpected(ship, expected) {
+    const pose = this.run.pose(ship, this.player.time);
+    if (!expected || (pose && distance(expected, pose) * this.scale < 4)) return;
+    const ring = polygon(...this.project(expected), 4, 16);
+    this.line(ring, this.run.nodes[ship].colour, { width: 1.5, fill: "white" });
+  }
+
+  /** An outline given to starboard and ahead, in metres. */
+  placed(outline, pose, course) {
+    const [sin, cos] = [Math.sin, Math.cos].map((f) => f((course * Math.PI) / 180));
+    return outline.map(([aside, ahead]) =>
+      this.project({
+        north: pose.north + ahead * cos - aside * sin,
+        east: pose.east + ahead * sin + aside * cos,
+      }),
+    );
+  }
+
+  isIntruded(ship, pose) {
+    const { length, beam } = this.run.nodes[ship];
+    const { safeDistance } = this.run;
+    const [sin, cos] = [Math.sin, Math.cos].map((f) => f((pose.pathCourse * Math.PI) / 180));
+    return this.afloat.some(({ ship: other, pose: its }) => {
+      if (other === ship) return false;
+      if (safeDistance !== null) return distance(pose, its) < safeDistance;
+      const [north, east] = [its.north - pose.north, its.east - pose.east];
+      return Math.abs(cos * north + sin * east) <= length && Math.abs(cos * east - sin * north) <= beam;
+    });
+  }
+
+  paintDomain({ ship, pose }) {
+    const { nodes } = this.run;
+    const outline = this.placed(nodes[ship].domain, pose, pose.pathCourse);
+    const intruded = this.isIntruded(ship, pose);
+    const colour = intruded ? ALARM : nodes[ship].colour;
+    this.line(outline, colour, { fill: `${colour}22`, ...(intruded ? { width: 2 } : { alpha: 0.5 }) });
+  }
+
+  paintHull({ ship, pose }) {
+    const { colour, length, hull } = this.run.nodes[ship];
+    const outline =
+      length * this.scale < LEAST_HULL_PIXELS
+        ? polygon(...this.project(pose), LEAST_HULL_PIXELS / 2, 12)
+        : this.placed(hull, pose, pose.course);
+    this.line(outline, ship === this.player.ship ? INK : colour, { fill: colour });
+  }
+
+  /** Each in a corner that is still free, or not at all; the chosen ship has first pick. */
+  paintNames() {
+    const isChosen = ({ ship }) => ship === this.player.ship;
+    const taken = [];
+    for (const each of [...this.afloat].sort((a, b) => isChosen(b) - isChosen(a))) {
+      const { name, beam } = this.run.nodes[each.ship];
+      const words = shortened(name, 20);
+      const [x, y] = this.project(each.pose);
+      const [width, gap] = [this.pen.measureText(words).width + 6, 6 + beam * this.scale];
+      const corners = [[gap, -gap - 6], [-gap - width, gap + 6], [gap, gap + 6], [-gap - width, -gap - 6]];
+      const spot = corners
+        .map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }))
+        .find((a) => !taken.some((b) => a.x < b.x + b.width && b.x < a.x + a.width && Math.abs(a.y - b.y) < 14));
+      if (!spot) continue;
+      taken.push(spot);
+      this.text(words, spot.x, spot.y, { bold: isChosen(each) });
+    }
+  }
+
+  paintScale() {
+    const length = roundStep(50 / this.scale);
+    const [left, right, y] = [12, 12 + length * this.scale, this.height - 12];
+    this.line([[left, y - 4], [left, y], [right, y], [right, y - 4]], QUIET);
+    this.text(`${decimal(length, 6)} m`, right + 6, y - 2, { colour: QUIET });
+    this.text("↑ N", left, 14, { colour: QUIET });
+  }
+}

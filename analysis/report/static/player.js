@@ -1,0 +1,130 @@
+// The controls. They hold one time and one chosen ship, which every view shows.
+
+const SPEEDS = [0.1, 1, 5, 20, 100, 1000];
+
+class Player {
+  constructor(run) {
+    this.run = run;
+    this.time = run.start;
+    const talkers = run.ships.filter((ship) => !run.nodes[ship].silent);
+    this.ship = (run.moments[0]?.ships ?? []).find((ship) => talkers.includes(ship)) ?? talkers[0] ?? 1;
+    this.frame = null;
+    this.map = byId("map") && new SeaMap(this);
+    this.timeline = new Timeline(this);
+    this.fillControls();
+    this.listen();
+    this.draw();
+  }
+
+  fillControls() {
+    const { run } = this;
+    for (const id of ["slider", "clock"]) Object.assign(byId(id), { min: run.start, max: run.end });
+    byId("ship").append(...run.ships.map((ship) => new Option(run.nodes[ship].name, ship)));
+    byId("speed").append(...SPEEDS.map((speed) => new Option(`×${speed}`, speed)));
+    // What is in view takes a few seconds to pass.
+    byId("speed").value = SPEEDS.findLast((speed) => speed <= this.timeline.span / 4) ?? SPEEDS[0];
+    byId("all-messages").checked = run.ships.length <= 3;
+  }
+
+  listen() {
+    const on = (id, event, act) => byId(id)?.addEventListener(event, ({ target }) => act(target));
+    on("play", "click", () => (this.frame === null ? this.play() : this.pause()));
+    on("slider", "input", (slider) => this.seek(slider.valueAsNumber));
+    on("clock", "focus", () => this.pause());
+    on("clock", "change", (clock) => this.seek(clock.value ? clock.valueAsNumber : this.time));
+    on("ship", "change", (select) => this.choose(Number(select.value)));
+    for (const id of ["previous", "next"]) on(id, "click", () => this.stopAt(this.neighbours()[id]));
+    for (const id of ["follow", "all-messages"]) on(id, "change", () => this.draw());
+    document.querySelectorAll(".moment").forEach((button, index) => {
+      button.addEventListener("click", () => this.jump(this.run.moments[index]));
+    });
+  }
+
+  /** When the chosen ship's updates before and after this time begin, if the player has them. */
+  neighbours() {
+    const { run, time } = this;
+    const times = run.updates[this.ship].map((row) => run.activations.time[row]);
+    return {
+      previous: times.findLast((each) => each < time && each >= run.start),
+      next: times.find((each) => each > time),
+    };
+  }
+
+  seek(time, { scroll = true } = {}) {
+    this.time = clamp(time, this.run.start, this.run.end);
+    if (scroll) this.timeline.follow(this.time);
+    this.draw();
+  }
+
+  choose(ship) {
+    this.ship = ship;
+    this.draw();
+  }
+
+  stopAt(time) {
+    this.pause();
+    this.seek(time);
+  }
+
+  jump({ time, ships }) {
+    if (!ships.includes(this.ship)) this.ship = ships[0];
+    byId("follow").checked = false;
+    this.map.frame(ships.map((ship) => this.run.pose(ship, time)), ships, 3);
+    this.stopAt(time);
+  }
+
+  play() {
+    if (this.time >= this.run.end) this.time = this.run.start;
+    let last = null;
+    const step = (now) => {
+      // A hidden tab gets no frames, and should not leap ahead on its return.
+      const elapsed = Math.min(now - (last ?? now), 500) / 1000;
+      last = now;
+      this.frame = requestAnimationFrame(step);
+      this.seek(this.time + elapsed * byId("speed").value);
+      if (this.time >= this.run.end) this.pause();
+    };
+    this.frame = requestAnimationFrame(step);
+    byId("play").textContent = "Pause";
+  }
+
+  pause() {
+    cancelAnimationFrame(this.frame);
+    this.frame = null;
+    byId("play").textContent = "Play";
+  }
+
+  draw() {
+    this.known = knowledge(this.run, this.ship, this.time);
+    byId("slider").value = this.time;
+    byId("clock").value = decimal(this.time, 3);
+    byId("ship").value = this.ship;
+    byId("doing").textContent = doingText(this.run, this.known);
+    byId("tip").hidden = true;
+    for (const [id, time] of Object.entries(this.neighbours())) byId(id).disabled = time === undefined;
+    this.fillTable();
+    this.map?.draw();
+    this.timeline.draw();
+  }
+
+  fillTable() {
+    const table = byId("knowledge");
+    const columns = table.tHead.rows[0].cells.length;
+    const rows = this.known.others.map((held) => {
+      const row = document.createElement("tr");
+      row.style.setProperty("--ship", this.run.nodes[held.source].colour);
+      for (const [text, alarming] of heldCells(this.run, held).slice(0, columns)) {
+        Object.assign(row.insertCell(), { textContent: text, className: alarming ? "alarm" : "" });
+      }
+      return row;
+    });
+    table.tBodies[0].replaceChildren(...rows);
+  }
+}
+
+let player;
+unpackRun(JSON.parse(byId("data").textContent)).then((run) => {
+  byId("player").hidden = false;
+  player = new Player(run);
+  byId("status").hidden = true;
+});

@@ -1,0 +1,86 @@
+"""`ccas report`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.plot import _parse_window
+from testbed.errors import InputError
+from testbed.runs.output import staged_file
+
+if TYPE_CHECKING:
+    from analysis.figures.selection import Window
+
+REPORT_FILE = "report.html"
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or sweep folder.")],
+    window: Annotated[
+        str | None,
+        typer.Option(metavar="START:END", help="The seconds of a run to play. Default: all."),
+    ] = None,
+    no_plots: Annotated[
+        bool, typer.Option("--no-plots", help="Leave out the still figures.")
+    ] = False,
+) -> None:
+    """Write report.html: what each ship knew, and when. It works offline."""
+    span = None if window is None else _parse_window(window)
+
+    from testbed.sweeps.folder import is_sweep
+
+    if not is_sweep(folder):
+        page = _run_page(folder, span, not no_plots)
+    elif span is None:
+        page = _sweep_page(folder, not no_plots)
+    else:
+        raise InputError(f"{folder}: is a sweep; --window needs one run's folder")
+    with staged_file(folder / REPORT_FILE) as stage:
+        stage.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
+    print(folder / REPORT_FILE)
+
+
+def _repeat(file: str, seed: int, own_agent: bool, own_channel: bool) -> str:
+    """A folder holds none of the user's code, so the command has a blank for it."""
+    if own_channel:
+        agent = ", agent=YourAgent" * own_agent
+        return f'testbed.simulate("{file}", seed={seed}{agent}, channel=your_channel)'
+    return f"ccas run {shlex.quote(file)} --seed {seed}" + " --agent MODULE:CLASS" * own_agent
+
+
+def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
+    from analysis.report.run_page import Origin, run_page
+    from testbed.runs.folder import SCENARIO_FILE, open_run
+
+    run = open_run(folder)
+    scenario = run.scenario
+    own_agent = scenario.agent == "custom"
+    command = _repeat(SCENARIO_FILE, scenario.seed, own_agent, scenario.channel.custom)
+    origin = Origin(command, scenario.to_toml(), scenario.sensing == "direct")
+    return run_page(run, origin, window, plots)
+
+
+def _sweep_page(folder: Path, plots: bool) -> str:
+    from analysis.report.sweep_page import sweep_page
+    from testbed.cli.sweep import _summary
+    from testbed.scenario.loading import load
+    from testbed.sweeps.figures import figures
+    from testbed.sweeps.folder import open_sweep, read_manifest, setting_file
+
+    results, manifest = open_sweep(folder), read_manifest(folder)
+
+    def repeat(setting: str, seed: int) -> str:
+        file = setting_file(Path(), setting).as_posix()
+        return _repeat(file, seed, "agent" in manifest.guests, "channel" in manifest.guests)
+
+    by_distance = load(setting_file(folder, results["setting"].iloc[0])).safe_distance is not None
+    return sweep_page(
+        manifest.name,
+        results,
+        list(_summary(results, len(results))),
+        figures(results) if plots and (results["status"] == "ok").any() else (),
+        repeat,
+        "min_distance" if by_distance else "min_safety_index",
+    )
