@@ -23,7 +23,9 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
         raise AnalysisError(f'by = {by!r}: must be "time" or "iteration"')
     table, setup = run.activations, run.setup
     finish = table["finish"].to_numpy()
-    done = finish < setup.duration
+    # A computation that its ship's leaving or the end of the run cuts short has no effect.
+    ends = np.array([min(s.leave or np.inf, setup.duration) for s in setup.ships.values()])
+    done = finish < ends[table["ship"].to_numpy() - 1]
     finish, ship = finish[done], table["ship"].to_numpy()[done]
     iteration = table["iteration"].to_numpy(dtype=float, na_value=np.nan)[done]
     values = table[[*_LARGEST, *_SUMMED]].to_numpy()[done]
@@ -73,7 +75,7 @@ def effort(run: Results) -> dict[str, Any]:
     names = {f"{unit}_to_tolerance": unit for unit in ("iterations", "seconds", "messages")}
     setup = run.setup
     sails = not setup.frozen and not run.tracks.empty
-    if sails or run.activations["primal_residual"].isna().all():
+    if sails or setup.agent == "none" or _reports_no_residual(run.activations):
         return dict.fromkeys(("converged", *names))
     table = convergence(run)
     outside = ~(table["primal_residual"] <= setup.primal_tolerance)
@@ -84,3 +86,8 @@ def effort(run: Results) -> dict[str, Any]:
         return {"converged": False} | dict.fromkeys(names)
     reached = (table[column].iloc[first].item() for column in ("iteration", "time", "messages"))
     return {"converged": True} | dict(zip(names, reached, strict=True))
+
+
+def _reports_no_residual(activations: pd.DataFrame) -> bool:
+    """An agent that was never activated has not converged, whatever it would report."""
+    return len(activations) > 0 and bool(activations["primal_residual"].isna().all())

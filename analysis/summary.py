@@ -1,21 +1,25 @@
 """A run's figures, worked out from its tables."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.closeness import verdict
 from analysis.conduct import manoeuvres, priorities
 from analysis.residuals import effort
 from analysis.setup import Results
 
+_SKIPS_DESPITE_RESEND = 10
+
 
 def summarise(run: Results) -> dict[str, Any]:
     outcomes, fates, statuses = (
-        {str(word): int(count) for word, count in sorted(column.value_counts().items())}
+        dict(sorted(Counter(np.asarray(column.array).tolist()).items()))
         for column in (run.activations["outcome"], run.messages["fate"], run.profile["status"])
     )
-    delays = (run.messages["arrived"] - run.messages["sent"]).to_numpy()
+    delays = run.messages["arrived"].to_numpy() - run.messages["sent"].to_numpy()
     lost = sum(count for fate, count in fates.items() if fate not in ("delivered", "in_flight"))
     return {
         **verdict(run),
@@ -40,13 +44,31 @@ def _stalled(run: Results) -> bool:
 
     With resend on that could still change, so it takes a long wait to count as a stall.
     """
-    setup, table, messages = run.setup, run.activations, run.messages
-    staying = [n for n, ship in setup.ships.items() if (ship.leave or np.inf) >= setup.duration]
-    table = table[table["ship"].isin(staying)]
-    last = table.groupby("ship").tail(10 if setup.resend else 1)
-    if last.empty or (last["outcome"] != "skip").any():
-        return False
-    fresh = messages[messages["kind"] == "update"]
-    waiting_since = last["time"].groupby(last["ship"]).max()
-    unread = fresh["arrived"] > fresh["target"].map(waiting_since)
-    return not ((fresh["fate"] == "in_flight") | unread).any()
+    setup, table = run.setup, run.activations
+    times, ships = table["time"].to_numpy(), table["ship"].to_numpy()
+    skipped = np.asarray(table["outcome"].array) == "skip"
+    skips = _SKIPS_DESPITE_RESEND if setup.resend else 1
+    looked, departed = np.full(len(setup.ships) + 1, np.inf), 0.0
+    for number, ship in setup.ships.items():
+        if ship.silent or ship.enter >= setup.duration:
+            continue
+        if ship.leave is not None and ship.leave < setup.duration:
+            departed = max(departed, ship.leave)
+            continue
+        last = np.flatnonzero(ships == number)[-skips:]
+        if len(last) == 0 or not skipped[last].all():
+            return False
+        looked[number] = times[last[-1]]
+    # A ship may have been waiting for one that has left since.
+    return bool(departed <= looked.min() < np.inf) and not _news_is_coming(run, looked)
+
+
+def _news_is_coming(run: Results, looked: NDArray[np.float64]) -> bool:
+    """Whether a ship will find a version that it did not have when it last looked."""
+    messages = run.messages
+    target, arrived = messages["target"].to_numpy(), messages["arrived"].to_numpy()
+    in_flight = np.asarray(messages["fate"].array) == "in_flight"
+    coming = (in_flight & np.isfinite(looked[target])) | (arrived > looked[target])
+    link = messages["source"].to_numpy() * len(looked) + target
+    names = messages["version"].to_numpy() * len(looked) ** 2 + link
+    return not np.isin(names[coming], names[arrived <= looked[target]]).all()

@@ -15,6 +15,8 @@ from statistics import NormalDist
 from channels.ticks import to_ticks
 
 Sampler = Callable[[], int]
+# Thirty years outlast any run, and keep an unbounded draw within 64 bits of ticks.
+_LONGEST = 1e9
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,11 @@ class LogNormal:
         quantile = NormalDist(self.log_median, self.sigma).inv_cdf
         kept = _normal_cdf((math.log(self.high) - self.log_median) / self.sigma)
 
+        most = min(self.high, _LONGEST)
+
         def sample() -> int:
             share = max(random.random() * kept, 1e-300)
-            return to_ticks(min(math.exp(quantile(share)), self.high))
+            return to_ticks(min(math.exp(quantile(share)), most))
 
         return sample
 

@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from random import Random
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 
-class Transmission(NamedTuple):
+@dataclass(slots=True)
+class Transmission:
     """One broadcast as it leaves the sender, the same object for all its receivers."""
 
     time: int

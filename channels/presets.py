@@ -5,7 +5,7 @@ from typing import Any
 _VHF_RANGE = 37_000.0
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "ideal": {},
+    "ideal": {"delay": 0.0, "loss": 0.0},
     "4g": {
         "delay": {"kind": "lognormal", "mean": 0.05, "sigma": 0.6, "high": 1.0},
         "loss": 0.005,

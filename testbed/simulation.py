@@ -7,11 +7,12 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from analysis.summary import summarise
 from channels.custom import Channel
+from channels.ticks import to_seconds
 from testbed.engine.guests import AgentFactory
+from testbed.engine.log import Log
 from testbed.engine.tables import tables
 from testbed.engine.world import World
 from testbed.errors import InputError
@@ -35,15 +36,15 @@ def simulate(
     `channel` is a model of your own that takes the place of each link's delay and loss.
     `progress` is called now and then with the share of the run that is done.
     """
-    scenario = _complete(load(scenario), seed, agent, channel)
+    scenario = _complete(scenario, seed, agent, channel)
     world = World(scenario, agent, channel)
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):
         world.run(progress)
     built = tables(world.log, {ship: plant.track for ship, plant in world.traffic.plants.items()})
-    replay = _with_recorded_times(scenario, built["activations"])
+    replay = _with_recorded_times(scenario, world.log)
     run = Run(replay, **built)
-    offered = 8 * world.radio.offered_bytes / scenario.duration
+    offered = 8 * world.radio.offered_bytes() / scenario.duration
     run.summary.update(
         {
             "format": FORMAT,
@@ -67,37 +68,39 @@ def installed_versions() -> dict[str, str]:
 
 
 def _complete(
-    scenario: Scenario, seed: int | None, agent: AgentFactory | None, channel: Channel | None
+    source: Source, seed: int | None, agent: AgentFactory | None, channel: Channel | None
 ) -> Scenario:
     """The scenario as it is saved, which says whether it needs code of the user's."""
-    changes: dict[str, Any] = {} if seed is None or seed == scenario.seed else {"seed": seed}
+    changes: dict[str, Any] = {} if seed is None else {"seed": seed}
     if agent is not None:
-        changes |= {"agent": "custom", "frozen": scenario.frozen}
-    elif scenario.agent == "custom":
+        if not callable(agent):
+            raise InputError("agent: must be a class, not a name or an object, as in agent=Gossip")
+        changes["agent"] = "custom"
+    if channel is not None:
+        if isinstance(channel, type) or not hasattr(channel, "transmit"):
+            raise InputError("channel: must be an object with a transmit method, as in Mine()")
+        changes["channel.custom"] = True
+    scenario = load(source, changes)
+    if scenario.agent == "custom" and agent is None:
         raise InputError(
             f'{scenario.name}: agent = "custom" needs the agent itself; '
             "give --agent module:Class, or agent= in Python"
         )
-    if channel is not None:
-        changes["channel.custom"] = True
-    elif scenario.channel.custom:
+    if scenario.channel.custom and channel is None:
         raise InputError(
             f"{scenario.name}: channel.custom = true needs the channel itself; "
             "give channel= to testbed.simulate"
         )
-    return load(scenario, changes)
+    return scenario
 
 
-def _with_recorded_times(scenario: Scenario, activations: pd.DataFrame) -> Scenario:
+def _with_recorded_times(scenario: Scenario, log: Log) -> Scenario:
     """Measured computation times become lists, so that the saved scenario replays them."""
-    changes: dict[str, Any] = {}
-    for number, ship in enumerate(scenario.ships, 1):
-        if ship.timing(scenario.timing).compute == "measured":
-            own = activations[activations["ship"] == number]
-            times = (own["finish"] - own["time"]).dropna().round(9)
-            changes[f"ships.{number}.compute"] = times.tolist() or 0.0
-    if changes and scenario.timing.compute == "measured":
-        changes["timing.compute"] = 0.0
+    changes = {
+        f"ships.{number}.compute": list(map(to_seconds, log.compute_times(number))) or 0.0
+        for number, ship in enumerate(scenario.ships, 1)
+        if ship.timing(scenario.timing).compute == "measured"
+    }
     return load(scenario, changes)
 
 

@@ -1,5 +1,7 @@
 """`ccas list` and `ccas show`."""
 
+import sys
+
 from testbed.cli.options import ScenarioArgument, SetOption, load_scenario
 from testbed.display import text_table
 
@@ -13,4 +15,7 @@ def list_scenarios() -> None:
 
 def show(scenario: ScenarioArgument, settings: SetOption = None) -> None:
     """Print a scenario in full as TOML, to copy and edit."""
+    # A TOML file is UTF-8, whatever the system's code page.
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
     print(load_scenario(scenario, settings).to_toml(), end="")

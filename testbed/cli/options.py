@@ -1,6 +1,7 @@
 """What the subcommands share: arguments, the user's agent, and the progress bar."""
 
 import importlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -53,14 +54,17 @@ def load_agent(reference: str | None) -> "AgentFactory | None":
     module, _, name = reference.rpartition(":")
     if not module or not name:
         raise InputError(f"--agent {reference}: must be MODULE:CLASS, as in gossip:Gossip")
-    folder = Path()
+    folder, file = Path(), None
     if module.endswith(".py"):
-        if not Path(module).is_file():
+        if not os.path.isfile(module):  # noqa: PTH113 (pathlib raises for an overlong name)
             raise InputError(f"--agent {reference}: there is no file {module}")
-        folder, module = Path(module).parent, Path(module).stem
+        file = Path(module).resolve()
+        folder, module = file.parent, file.stem
     sys.path.insert(0, str(folder.absolute()))
     with blame(f"--agent {reference}"):
         imported = importlib.import_module(module)
+    if file is not None and Path(getattr(imported, "__file__", None) or "").resolve() != file:
+        raise InputError(f"--agent {reference}: another module is called {module}; rename the file")
     if not callable(getattr(imported, name, None)):
         raise InputError(f"--agent {reference}: {module} has no class {name}")
     return getattr(imported, name)

@@ -18,13 +18,26 @@ ACTIVATION = DELIVERY + 1
 class Moment(simpy.Event):
     """A timeout that names its time in ticks and its place among the events of that time."""
 
-    def __init__(self, env: simpy.Environment, time: int, order: int, value: Any = None) -> None:
+    _ok = True
+    _value = None
+
+    def __init__(self, env: simpy.Environment, time: int, order: int) -> None:
         # As simpy.Timeout, which offers no choice of priority.
         self.env = env
         self.callbacks = []
-        self._value = value
-        self._ok = True
         env.schedule(self, order, time - env.now)  # type: ignore[arg-type]
+
+
+class Arrival(simpy.Event):
+    """A timeout that no process waits for: it hands itself to the callbacks, as a delivery."""
+
+    _ok = True
+
+    def __init__(self, env: simpy.Environment, delay: int, callbacks: Any, value: Any) -> None:
+        self.env = env
+        self.callbacks = callbacks
+        self._value = value
+        env.schedule(self, DELIVERY, delay)  # type: ignore[arg-type]
 
 
 def stream(seed: int, name: str) -> Random:

@@ -33,7 +33,7 @@ class Server:
                 version += 1
                 table = dict(self.mailbox.latest)
                 size = max((message.size for message in table.values()), default=HEADER_BYTES)
-                call = Message(SERVER, version, version - 1, time, time, size, table)
+                call = Message(SERVER, version, version - 1, time, size, table)
                 self.radio.send(call, [clients[int(random.random() * len(clients))]], time)
             time += max(1, period // max(1, len(clients)))
 
@@ -61,4 +61,4 @@ class Client:
         update = ship.compute(time, sources, pick)
         if ship.finish < ship.end:
             yield Moment(ship.env, ship.finish, FINISH + ship.number)
-            ship.publish(time, pick, update, [SERVER])
+            ship.publish(pick, update, [SERVER])

@@ -1,10 +1,11 @@
 """The user's own agent and channel, held to their protocols so that a slip gets a clear error."""
 
 import copy
-import math
+import importlib
+import os
 import re
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass, replace
 from numbers import Real
@@ -16,11 +17,11 @@ import numpy as np
 from channels.custom import Channel, Lost, Packet
 from channels.hazards import Transmission
 from channels.ticks import to_seconds, to_ticks
-from ships.agent import Agent, AgentSetup, Update, View
+from ships.agent import Agent, AgentSetup, Encounter, Solve, Update, View
 from ships.kinematics import Control
 from testbed.engine.clock import stream
 from testbed.errors import InputError
-from testbed.scenario.limits import MAX_SECONDS
+from testbed.scenario.limits import MAX_MAGNITUDE, MAX_SECONDS
 
 AgentFactory = Callable[[AgentSetup], Agent]
 
@@ -31,11 +32,19 @@ def blame(guest: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        where = f" ({Path(place.filename).name}, line {place.lineno})"
-        if place.filename == __file__:
+        frames = traceback.extract_tb(error.__traceback__)
+        files = [frame.filename for frame in frames if _is_guests(frame.filename)]
+        if not files:
             raise InputError(f"{guest}: {error}") from error
-        raise InputError(f"{guest}: {type(error).__name__}: {error}{where}") from error
+        # The user's last line says more than the depths of a library that it called.
+        line = [frame.lineno for frame in frames if frame.filename == files[0]][-1]
+        where = f"{Path(files[0]).name}, line {line}"
+        raise InputError(f"{guest}: {type(error).__name__}: {error} ({where})") from error
+
+
+def _is_guests(file: str) -> bool:
+    ours = (f"{Path(__file__).parents[1]}{os.sep}", "<frozen", importlib.__file__, copy.__file__)
+    return not file.startswith(ours)
 
 
 class GuestAgent:
@@ -43,16 +52,17 @@ class GuestAgent:
 
     def __init__(self, factory: AgentFactory, setup: AgentSetup) -> None:
         self.name = f"agent {getattr(factory, '__name__', type(factory).__name__)}"
-        self.ship = setup.ship
+        self.ship, self.fleet = setup.ship, setup.fleet
         with blame(f"{self.name} could not be made from an AgentSetup"):
-            self.agent = factory(setup)
+            self.agent = factory(replace(setup, fleet=dict(setup.fleet)))
 
     def update(self, view: View) -> Update:
         with blame(f"{self.name} failed for ship {self.ship} at {view.time:g} s"):
-            return _checked(self.agent.update(replace(view, inbox=copy.deepcopy(view.inbox))))
+            update = self.agent.update(replace(view, inbox=copy.deepcopy(view.inbox)))
+            return _checked(update, self.fleet)
 
 
-def _checked(update: Update) -> Update:
+def _checked(update: Update, fleet: Container[int]) -> Update:
     if not isinstance(update, Update):
         raise TypeError(f"update must return a ships.Update, not {type(update).__name__}")
     if update.control is not None:
@@ -60,7 +70,11 @@ def _checked(update: Update) -> Update:
     numbers = _count_numbers(update.message) if update.numbers is None else int(update.numbers)
     if not 0 <= numbers <= 10**9:
         raise ValueError("numbers must lie between 0 and 1e9")
-    changes: dict[str, Any] = {"message": copy.deepcopy(update.message), "numbers": numbers}
+    changes: dict[str, Any] = {
+        "message": copy.deepcopy(update.message),
+        "control": copy.deepcopy(update.control),
+        "numbers": numbers,
+    }
     for name in ("primal_residual", "dual_residual", "objective", "lagrangian"):
         if (value := getattr(update, name)) is not None:
             changes[name] = float(value)
@@ -69,6 +83,14 @@ def _checked(update: Update) -> Update:
             changes[name] = np.array(value, dtype=float, ndmin=1)
     if "plan" in changes and changes["plan"].shape[1:] != (3,):
         raise ValueError("plan must have rows of time, north and east")
+    if "consensus" in changes and not changes["consensus"].size:
+        raise ValueError("consensus must hold a number, or be None")
+    if update.solve is not None:
+        seconds, status = update.solve
+        if not 0 <= seconds <= MAX_SECONDS:
+            raise ValueError(f"a solve must take between 0 and {MAX_SECONDS:g} s, not {seconds}")
+        changes["solve"] = Solve(float(seconds), _word(status, "status"))
+    changes["encounters"] = tuple(_encounter(*met, fleet=fleet) for met in update.encounters)
     return replace(update, **changes)
 
 
@@ -76,8 +98,21 @@ def _check_control(control: Control) -> None:
     if not isinstance(control, Control) or len(control.offsets) != len(control.speeds):
         raise ValueError("control must be a ships.Control with as many offsets as speeds")
     values = (control.start, control.step, *control.offsets, *control.speeds)
-    if not all(map(math.isfinite, values)) or control.step <= 0:
-        raise ValueError("control must hold finite numbers and a positive step")
+    if not all(abs(value) <= MAX_MAGNITUDE for value in values) or control.step <= 0:
+        raise ValueError(f"control must hold numbers within ±{MAX_MAGNITUDE:g} and a positive step")
+
+
+def _encounter(other: int, situation: str, role: str, fleet: Container[int]) -> Encounter:
+    if other not in fleet:
+        raise ValueError(f"an encounter names ship {other!r:.30}, which is not in the fleet")
+    return Encounter(int(other), _word(situation, "situation"), _word(role, "role"))
+
+
+def _word(text: Any, what: str) -> str:
+    """Text that is safe in a table's cell."""
+    if not isinstance(text, str) or not re.fullmatch(r"[^\W\d][\w -]{0,59}", text):
+        raise ValueError(f"{text!r:.70} is no {what}; use a word")
+    return text
 
 
 def _count_numbers(message: Any) -> int:
@@ -99,15 +134,14 @@ class GuestLink:
         self.random = stream(seed, f"channel/{source}>{target}")
 
     def carry(self, transmission: Transmission, distance: float | None) -> tuple[int, ...] | str:
-        time, _, version, size = transmission
-        packet = Packet(*self.ends, version, to_seconds(time), size, distance, self.random)
+        sent, version, size = to_seconds(transmission.time), transmission.version, transmission.size
+        packet = Packet(*self.ends, version, sent, size, distance, self.random)
         with blame(f"channel {type(self.channel).__name__} failed at {packet.sent:g} s"):
             fate = self.channel.transmit(packet)
             if isinstance(fate, Lost):
-                reserved = fate.reason in ("delivered", "in_flight")
-                if reserved or not re.fullmatch(r"[^\W\d][\w -]{0,59}", fate.reason):
-                    raise ValueError(f"{fate.reason!r:.70} is no reason for a loss; use a word")
-                return fate.reason
+                if fate.reason in ("delivered", "in_flight"):
+                    raise ValueError(f"{fate.reason!r} is no reason for a loss; use another word")
+                return _word(fate.reason, "reason for a loss")
             if isinstance(fate, bool) or not isinstance(fate, Real):
                 raise TypeError(f"transmit must return seconds or channels.Lost, not {fate!r:.40}")
             if not 0 <= float(fate) <= MAX_SECONDS:

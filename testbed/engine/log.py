@@ -18,21 +18,24 @@ FIRST, RESEND, DUPLICATE = range(3)
 
 ACTIVATION_FIELDS = ("time", "ship", "outcome", "iteration", "finish")
 MEASURE_FIELDS = ("primal_residual", "dual_residual", "disagreement", "objective", "lagrangian")
-INPUT_FIELDS = ("source", "version", "sent", "activated")
-MESSAGE_FIELDS = ("source", "target", "version", "sent", "arrived", "bytes", "fate", "kind")
-_ARRIVED, _FATE = MESSAGE_FIELDS.index("arrived"), MESSAGE_FIELDS.index("fate")
-IN_FLIGHT, DELIVERED = 0, 1
+BROADCAST_FIELDS = ("source", "version", "sent", "bytes", "kind", "receivers")
+IN_FLIGHT = -1
 
 
 class Log:
     def __init__(self) -> None:
         self.activations = array("q")
-        self.inputs = array("q")
         self.input_counts = array("q")
-        """How many rows of `inputs` belong to each update."""
+        """How many of the input sources and versions belong to each update."""
+        self.input_sources = array("q")
+        self.input_versions = array("q")
         self.measures = array("d")
-        self.messages = array("q")
-        self.fates = {"in_flight": IN_FLIGHT, "delivered": DELIVERED}
+        self.broadcasts = array("q")
+        self.targets = array("q")
+        """A row for each receiver of each broadcast."""
+        self.arrivals = array("q")
+        """For each such row the time of delivery, or else the negative code of its fate."""
+        self.fates = {"delivered": 0, "in_flight": IN_FLIGHT}
         self.solves: list[tuple[int, int, float, str]] = []
         self.plans: list[tuple[int, int, Array]] = []
         self.encounters: list[tuple[int, int, Encounter]] = []
@@ -48,18 +51,13 @@ class Log:
         ship: int,
         iteration: int,
         finish: int,
-        sources: Sequence[int],
+        sources: list[int],
         used: Sequence[Message | None],
     ) -> None:
         self.activations.fromlist([time, ship, UPDATE, iteration, finish])
         self.input_counts.append(len(sources))
-        cells: list[int] = []
-        for source, message in zip(sources, used, strict=True):
-            if message is None:
-                cells += source, 0, ABSENT, ABSENT
-            else:
-                cells += source, message.version, message.sent, message.activated
-        self.inputs.fromlist(cells)
+        self.input_sources.fromlist(sources)
+        self.input_versions.fromlist([message.version if message else 0 for message in used])
 
     def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
         """What an agent computed. A run with an agent has one result for each update."""
@@ -95,17 +93,17 @@ class Log:
         """A ship that has left disagrees with nobody."""
         self._copies.pop(ship, None)
 
-    def send(self, message: Message, target: int, time: int, kind: int) -> int:
-        """Open a message's row, and return the handle by which its fate is set."""
-        row = len(self.messages)
-        self.messages.fromlist(
-            [message.source, target, message.version, time, ABSENT, message.size, IN_FLIGHT, kind]
-        )
+    def send(self, message: Message, targets: list[int], time: int, kind: int) -> int:
+        """Open a row for each target, and return the first one's number."""
+        row, count = len(self.targets), len(targets)
+        self.broadcasts.fromlist([message.source, message.version, time, message.size, kind, count])
+        self.targets.fromlist(targets)
+        self.arrivals.fromlist([IN_FLIGHT] * count)
         return row
 
-    def deliver(self, row: int, time: int) -> None:
-        self.messages[row + _ARRIVED] = time
-        self.messages[row + _FATE] = DELIVERED
-
     def lose(self, row: int, reason: str) -> None:
-        self.messages[row + _FATE] = self.fates.setdefault(reason, len(self.fates))
+        self.arrivals[row] = self.fates.setdefault(reason, -len(self.fates))
+
+    def compute_times(self, ship: int) -> list[int]:
+        time, ships, outcome, _, finish = np.asarray(self.activations).reshape(-1, 5).T
+        return (finish - time)[(ships == ship) & (outcome == UPDATE)].tolist()

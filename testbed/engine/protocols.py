@@ -1,17 +1,20 @@
 """Which versions may an update use? One mailbox class for each protocol, and no clock in any."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 from ships.kinematics import State
 
 
-class Message(NamedTuple):
+# Not frozen, which would triple the cost of making one. Nothing changes a message once sent.
+@dataclass(slots=True)
+class Message:
     source: int
     version: int
     previous: int
     """The sender's version before this one."""
-    activated: int
     sent: int
     """When this version first left its sender."""
     size: int
@@ -20,7 +23,8 @@ class Message(NamedTuple):
     """The sender's state at `sent`, under sensing by radio."""
 
 
-class Pick(NamedTuple):
+@dataclass(slots=True)
+class Pick:
     iteration: int
     messages: list[Message | None]
     """One for each source asked for. None is version 0."""
@@ -62,32 +66,36 @@ class SyncMailbox:
     _KEPT = 3
 
     def __init__(self) -> None:
-        self.held: dict[int, dict[int, Message]] = {}
+        self.held: defaultdict[int, dict[int, Message]] = defaultdict(dict)
+        self.highest = 0
 
     def receive(self, message: Message) -> None:
-        versions = self.held.setdefault(message.source, {})
-        versions.setdefault(message.version, message)
+        versions, version = self.held[message.source], message.version
+        versions.setdefault(version, message)
         if len(versions) > self._KEPT:
             del versions[min(versions)]
+        if version > self.highest:
+            self.highest = version
 
     def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
-        shelves = [self.held.get(source, {}) for source in sources]
-        leader = max(max(versions, default=0) for versions in shelves)
-        if leader > version + 1:
-            version = leader
-        elif any(self._awaited(versions, version) for versions in shelves):
-            return None
-        return Pick(version + 1, [self._newest(versions, version) for versions in shelves])
+        shelves = [self.held[source] for source in sources]
+        if self.highest > version + 1:
+            leader = max(max(versions, default=0) for versions in shelves)
+            if leader > version + 1:
+                return Pick(leader + 1, [self._newest(versions, leader) for versions in shelves])
+        for versions in shelves:
+            if version not in versions and self._awaited(versions, version):
+                return None
+        picked = [held.get(version) or self._newest(held, version) for held in shelves]
+        return Pick(version + 1, picked)
 
     @staticmethod
     def _awaited(versions: dict[int, Message], version: int) -> bool:
-        if version == 0 or version in versions or max(versions, default=0) < version - 1:
+        if version == 0 or max(versions, default=0) < version - 1:
             return False
         leapt_over = version + 1 in versions and versions[version + 1].previous < version
         return not leapt_over
 
     @staticmethod
     def _newest(versions: dict[int, Message], limit: int) -> Message | None:
-        return versions.get(limit) or versions.get(
-            max((version for version in versions if version < limit), default=0)
-        )
+        return versions.get(max((version for version in versions if version <= limit), default=0))

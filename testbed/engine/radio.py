@@ -1,15 +1,18 @@
 """Carries messages between ships, and accounts for every one."""
 
-from collections.abc import Callable, Generator, Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Generator, Hashable
+from operator import mul
 from typing import NamedTuple
 
+import numpy as np
 import simpy
 
 from channels.custom import Channel
 from channels.hazards import Transmission
 from channels.link import Link
 from channels.medium import Framing, Queue
-from testbed.engine.clock import AIRTIME, DELIVERY, Moment
+from testbed.engine.clock import AIRTIME, Arrival, Moment
 from testbed.engine.guests import GuestLink
 from testbed.engine.links import LinkFactory
 from testbed.engine.log import DUPLICATE, FIRST, Log
@@ -23,8 +26,8 @@ SERVER = 0
 class Broadcast(NamedTuple):
     message: Message
     sent: int
-    targets: Sequence[int]
-    rows: Sequence[int]
+    targets: list[int]
+    first_row: int
 
 
 class Radio:
@@ -39,58 +42,59 @@ class Radio:
         self.factory = LinkFactory(scenario)
         self.framing = Framing(scenario.channel.frame_bytes, scenario.channel.frame_overhead)
         self.needs_distance = own is not None or scenario.channel.needs_distance()
-        self.links: dict[tuple[int, int], Link | GuestLink] = {}
+        self.links: defaultdict[int, dict[int, Link | GuestLink]] = defaultdict(dict)
+        """By source, then by target."""
         self.receivers: dict[int, Callable[[Message], object]] = {}
-        self.offered_bytes = 0
+        self._on_arrival = (self._deliver,)
 
-    def send(self, message: Message, targets: Sequence[int], time: int, kind: int = FIRST) -> None:
+    def send(self, message: Message, targets: list[int], time: int, kind: int = FIRST) -> None:
         if targets:
-            rows = [self.log.send(message, target, time, kind) for target in targets]
-            self.offered_bytes += self.framing.on_air(message.size)
-            self._offer(Broadcast(message, time, targets, rows))
+            row = self.log.send(message, targets, time, kind)
+            self._propagate(message, time, targets, row, time)
 
-    def _offer(self, broadcast: Broadcast) -> None:
-        self._propagate(broadcast, broadcast.sent)
-
-    def _propagate(self, broadcast: Broadcast, time: int) -> None:
-        message, sent, targets, rows = broadcast
-        source = message.source
+    def _propagate(
+        self, message: Message, sent: int, targets: list[int], first_row: int, now: int
+    ) -> None:
+        source, links = message.source, self.links[message.source]
         transmission = Transmission(
-            time, self.framing.frames(message.size), message.version, message.size
+            now, self.framing.frames(message.size), message.version, message.size
         )
         distance = None
-        for target, row in zip(targets, rows, strict=True):
+        for row, target in enumerate(targets, first_row):
             if self.needs_distance:
-                distance = self.traffic.distance(source, target, time)
-            link = self.links.get((source, target)) or self._connect(source, target)
+                distance = self.traffic.distance(source, target, now)
+            link = links.get(target) or self._connect(source, target)
             delays = link.carry(transmission, distance)
             if isinstance(delays, str):
                 self.log.lose(row, delays)
                 continue
-            self._schedule(time + delays[0], message, target, row)
+            delay = delays[0]
+            Arrival(self.env, delay, self._on_arrival, (now + delay, message, target, row))
             if len(delays) > 1:
-                copy = self.log.send(message, target, sent, DUPLICATE)
-                self._schedule(time + delays[1], message, target, copy)
+                delay, copy = delays[1], self.log.send(message, [target], sent, DUPLICATE)
+                Arrival(self.env, delay, self._on_arrival, (now + delay, message, target, copy))
 
     def _connect(self, source: int, target: int) -> Link | GuestLink:
-        link = self.links[source, target] = (
+        link = self.links[source][target] = (
             self.factory(source, target)
             if self.own is None
             else GuestLink(self.own, source, target, self.scenario.seed)
         )
         return link
 
-    def _schedule(self, time: int, message: Message, target: int, row: int) -> None:
-        arrival = Moment(self.env, time, DELIVERY, (time, message, target, row))
-        arrival.callbacks.append(self._deliver)
-
-    def _deliver(self, arrival: simpy.Event) -> None:
+    def _deliver(self, arrival: Arrival) -> None:
         time, message, target, row = arrival._value
-        if target == SERVER or target in self.traffic.near:
-            self.log.deliver(row, time)
+        if target in self.traffic.near or target == SERVER:
+            self.log.arrivals[row] = time
             self.receivers[target](message)
         else:
             self.log.lose(row, "receiver_left")
+
+    def offered_bytes(self) -> int:
+        """What the ships have asked to put on the air. A broadcast counts once."""
+        _, _, _, size, kind, _ = np.asarray(self.log.broadcasts).reshape(-1, 6).T
+        sizes, counts = np.unique(size[kind != DUPLICATE], return_counts=True)
+        return sum(map(mul, map(self.framing.on_air, sizes.tolist()), counts.tolist()))
 
 
 class SharedRadio(Radio):
@@ -101,13 +105,17 @@ class SharedRadio(Radio):
         self.queue: Queue[Broadcast] = Queue(scenario.channel.queue)
         self.busy = False
 
-    def _offer(self, broadcast: Broadcast) -> None:
+    def send(self, message: Message, targets: list[int], time: int, kind: int = FIRST) -> None:
+        if not targets:
+            return
+        broadcast = Broadcast(message, time, targets, self.log.send(message, targets, time, kind))
         if not self.busy:
             self.busy = True
             self.env.process(self._transmit(broadcast))
         elif dropped := self.queue.offer(self._slot(broadcast), broadcast):
-            for row in dropped[0].rows:
-                self.log.lose(row, dropped[1])
+            lost, reason = dropped
+            for row, _ in enumerate(lost.targets, lost.first_row):
+                self.log.lose(row, reason)
 
     def _slot(self, broadcast: Broadcast) -> Hashable:
         """Broadcasts with the same slot replace each other while they wait."""
@@ -124,6 +132,6 @@ class SharedRadio(Radio):
         while broadcast is not None:
             time += self.framing.airtime(broadcast.message.size, bit_rate)
             yield Moment(self.env, time, AIRTIME)
-            self._propagate(broadcast, time)
+            self._propagate(*broadcast, time)
             broadcast = self.queue.take()
         self.busy = False

@@ -1,7 +1,7 @@
 """A ship's SimPy process."""
 
 from collections import deque
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable
 from time import perf_counter
 
 import simpy
@@ -15,6 +15,7 @@ from testbed.engine.log import BUSY, RESEND, SKIP
 from testbed.engine.protocols import Mailbox, Message, Pick
 from testbed.engine.radio import Radio
 from testbed.scenario.drawn import as_draw
+from testbed.scenario.limits import MAX_SECONDS
 
 Process = Generator[simpy.Event, None, None]
 # North, east, course and speed.
@@ -42,6 +43,9 @@ class ShipProcess:
         self.version = 0
         self.finish = 0
         self.last_two: deque[Message] = deque(maxlen=2)
+        self.audiences: deque[list[int]] = deque(maxlen=2)
+        """To whom each of the last two was sent."""
+        self.horizon, self.number_format = scenario.control.horizon, scenario.channel.number_format
 
     def run(self, activations: Iterable[int]) -> Process:
         """Algorithms 1 and 3; the mailbox makes the difference."""
@@ -59,16 +63,19 @@ class ShipProcess:
             update = self.compute(time, sources, pick)
             if self.finish < self.end:
                 yield Moment(self.env, self.finish, FINISH + ship)
-                self.publish(time, pick, update, self.traffic.peers[ship])
+                self.publish(pick, update, self.traffic.peers[ship])
         yield from self.leave()
 
     def skip(self, time: int) -> None:
+        """Even without resend, a newcomer is sent the versions that it had no chance to hear."""
         self.log.idle(time, self.number, SKIP)
-        if self.timing.resend:
-            for message in self.last_two:
-                self.radio.send(message, self.traffic.peers[self.number], time, RESEND)
+        peers = self.traffic.peers[self.number]
+        for index, message in enumerate(self.last_two):
+            if self.timing.resend or not set(peers).issubset(self.audiences[index]):
+                self.audiences[index] = peers
+                self.radio.send(message, peers, time, RESEND)
 
-    def compute(self, time: int, sources: Sequence[int], pick: Pick) -> Update | None:
+    def compute(self, time: int, sources: list[int], pick: Pick) -> Update | None:
         """Do the iteration now. Nothing of it shows before `self.finish`."""
         ship, update, seconds = self.number, None, 0.0
         if self.agent is not None:
@@ -81,30 +88,28 @@ class ShipProcess:
             update = self.agent.update(View(to_seconds(time), pick.iteration, inbox, states))
             seconds = update.solve.seconds if update.solve else perf_counter() - started
             self.log.result(time, ship, pick.iteration, update)
-        self.finish = time + (
-            self.draw_compute() if self.draw_compute else to_ticks(seconds * self.timing.slowdown)
-        )
+        if self.draw_compute is None:
+            self.finish = time + to_ticks(min(seconds * self.timing.slowdown, MAX_SECONDS))
+        else:
+            self.finish = time + self.draw_compute()
         self.log.update(time, ship, pick.iteration, self.finish, sources, pick.messages)
         return update
 
-    def publish(
-        self, activated: int, pick: Pick, update: Update | None, targets: Sequence[int]
-    ) -> None:
+    def publish(self, pick: Pick, update: Update | None, targets: list[int]) -> None:
         """At the finish: steer by the result, and send it."""
         ship, time, payload = self.number, self.finish, None
         if update is None:
-            numbers = numbers_in_proposal(len(pick.messages), self.scenario.control.horizon)
+            numbers = numbers_in_proposal(len(pick.messages), self.horizon)
         else:
             payload, numbers = update.message, update.numbers or 0
             if update.control is not None and ship in self.traffic.plants:
                 self.traffic.plants[ship].steer(update.control, time)
         state = self.traffic.state(ship, time) if self.reports_state else None
-        size = message_bytes(
-            numbers + self.reports_state * _NUMBERS_IN_STATE, self.scenario.channel.number_format
-        )
-        message = Message(ship, pick.iteration, self.version, activated, time, size, payload, state)
+        size = message_bytes(numbers + self.reports_state * _NUMBERS_IN_STATE, self.number_format)
+        message = Message(ship, pick.iteration, self.version, time, size, payload, state)
         self.version = pick.iteration
         self.last_two.append(message)
+        self.audiences.append(targets)
         self.mailbox.receive(message)
         self.radio.send(message, targets, time)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from testbed.runs.columns import COLUMNS
 Whole = NDArray[np.int64]
 # A micrometre hides nothing, and keeps the files short.
 _DECIMALS = 6
+# What "str" means depends on the version of pandas.
+_TEXT = pd.Series(dtype="str").dtype
 
 
 def tables(log: Log, tracks: Mapping[int, array[float]]) -> dict[str, pd.DataFrame]:
@@ -36,16 +39,30 @@ def tables(log: Log, tracks: Mapping[int, array[float]]) -> dict[str, pd.DataFra
             COLUMNS["encounters"],
         ),
     }
-    return {name: _frame(built[name], COLUMNS[name]) for name in COLUMNS}
+    return {name: _frame(built[name], name) for name in COLUMNS}
 
 
-def _frame(columns: Mapping[str, Any], types: Mapping[str, str]) -> pd.DataFrame:
+def _frame(columns: Mapping[str, Any], table: str) -> pd.DataFrame:
+    types = COLUMNS[table]
+    if len(columns[next(iter(types))]) == 0:
+        return _empty(table).copy()
+
     def typed(values: Any, dtype: str) -> Any:
         if dtype == "Int64":
             return pd.arrays.IntegerArray(values, values == ABSENT)
-        return pd.array(values, dtype=dtype) if dtype == "str" else np.asarray(values, dtype=dtype)
+        return _text(values) if dtype == "str" else np.asarray(values, dtype=dtype)
 
     return pd.DataFrame({name: typed(columns[name], types[name]) for name in types}, copy=False)
+
+
+@cache
+def _empty(table: str) -> pd.DataFrame:
+    """Making a DataFrame is most of a tiny run's cost, and copying one is cheap."""
+    return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in COLUMNS[table].items()})
+
+
+def _text(words: Any) -> Any:
+    return pd.array(words, dtype=_TEXT, copy=False)
 
 
 def _columns(cells: array[Any], names: Sequence[str]) -> dict[str, Any]:
@@ -57,12 +74,12 @@ def _transposed(rows: Iterable[Sequence[Any]], names: Mapping[str, str]) -> dict
     return dict(zip(names, map(list, columns), strict=True))
 
 
-def _seconds(ticks: Whole, known: Whole | None = None) -> Array:
-    return np.where((ticks if known is None else known) == ABSENT, np.nan, ticks / TICKS_PER_SECOND)
+def _seconds(ticks: Whole) -> Array:
+    return np.where(ticks < 0, np.nan, ticks / TICKS_PER_SECOND)
 
 
-def _words(codes: Whole, words: Iterable[str]) -> NDArray[np.object_]:
-    return np.array(list(words), dtype=object)[codes]
+def _words(codes: Whole, words: Iterable[str]) -> Any:
+    return _text(list(words)).take(codes)
 
 
 def _sorted(columns: dict[str, Any], *keys: Whole | Array) -> dict[str, Any]:
@@ -85,33 +102,41 @@ def _activations(raw: dict[str, Whole], log: Log) -> dict[str, Any]:
 
 
 def _inputs(activations: dict[str, Whole], log: Log) -> dict[str, Any]:
-    updates = activations["outcome"] == fields.UPDATE
-    time, ship, iteration = (
-        np.repeat(activations[name][updates], log.input_counts)
-        for name in ("time", "ship", "iteration")
+    done = activations["outcome"] == fields.UPDATE
+    time, ship, iteration, finish = (
+        activations[name][done] for name in ("time", "ship", "iteration", "finish")
     )
-    raw = _columns(log.inputs, fields.INPUT_FIELDS)
+    source, version = np.asarray(log.input_sources), np.asarray(log.input_versions)
+    # The update that made each version says when that was begun, and when it was sent.
+    span = iteration.max(initial=0) + 1
+    names = ship * span + iteration
+    order = np.argsort(names, kind="stable")
+    maker = order.take(np.searchsorted(names[order], source * span + version), mode="clip")
+    used = np.repeat(time, log.input_counts)
     return {
-        "time": _seconds(time),
-        "ship": ship,
-        "iteration": iteration,
-        "source": raw["source"].copy(),
-        "version": raw["version"].copy(),
-        "age": _seconds(time - raw["sent"], raw["sent"]),
-        "staleness": _seconds(time - raw["activated"], raw["sent"]),
+        "time": _seconds(used),
+        "ship": np.repeat(ship, log.input_counts),
+        "iteration": np.repeat(iteration, log.input_counts),
+        "source": source,
+        "version": version,
+        "age": np.where(version, (used - finish[maker]) / TICKS_PER_SECOND, np.nan),
+        "staleness": np.where(version, (used - time[maker]) / TICKS_PER_SECOND, np.nan),
     }
 
 
 def _messages(log: Log) -> dict[str, Any]:
-    raw = _columns(log.messages, fields.MESSAGE_FIELDS)
-    # On a shared medium a duplicate's row is opened long after its message was sent.
-    raw = _sorted(raw, raw["sent"])
-    return raw | {
-        "sent": _seconds(raw["sent"]),
-        "arrived": _seconds(raw["arrived"]),
-        "fate": _words(raw["fate"], log.fates),
-        "kind": _words(raw["kind"], fields.KINDS),
+    raw = _columns(log.broadcasts, fields.BROADCAST_FIELDS)
+    receivers, arrivals = raw.pop("receivers"), np.asarray(log.arrivals)
+    raw["sent"] = _seconds(raw["sent"])
+    columns = {name: np.repeat(values, receivers) for name, values in raw.items()}
+    columns |= {
+        "target": np.asarray(log.targets),
+        "arrived": _seconds(arrivals),
+        "fate": _words(np.maximum(-arrivals, 0), log.fates),
+        "kind": _words(columns["kind"], fields.KINDS),
     }
+    # On a shared medium a duplicate's row is opened long after its message was sent.
+    return _sorted(columns, columns["sent"]) if (np.diff(raw["sent"]) < 0).any() else columns
 
 
 def _rounded(values: Array) -> Array:

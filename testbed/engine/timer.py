@@ -7,12 +7,6 @@ from channels.ticks import to_ticks
 from testbed.engine.clock import stream
 from testbed.scenario.drawn import as_draw
 from testbed.scenario.model import Scenario
-from testbed.scenario.ship import Timing
-
-
-def period_ticks(timing: Timing) -> int:
-    """The period on the true clock, after drift."""
-    return max(1, to_ticks(timing.period * (1 + timing.drift)))
 
 
 def presence(scenario: Scenario, number: int) -> range:
@@ -27,7 +21,7 @@ def activation_times(scenario: Scenario, number: int) -> Iterable[int]:
     """enter + phase + k·period + jitter, for as long as the ship is there."""
     ship = scenario.ships[number - 1]
     timing = ship.timing(scenario.timing)
-    present, period = presence(scenario, number), period_ticks(timing)
+    present, period = presence(scenario, number), timing.period_ticks()
     random = stream(scenario.seed, f"timer/{number}")
     drawn_phase = int(random.random() * period)
     phase = drawn_phase if ship.phase is None else to_ticks(ship.phase)

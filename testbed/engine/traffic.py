@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping
 
 import simpy
 
@@ -34,11 +34,11 @@ class Traffic:
             if vessel.route is not None and self.presence[ship]
         }
         self.reach = scenario.control.neighbour_range if self.plants else None
-        self.near: dict[int, Sequence[int]] = {}
+        self.near: dict[int, list[int]] = {}
         """For each ship that is there: itself and its neighbours, in order."""
-        self.sources: dict[int, Sequence[int]] = {}
+        self.sources: dict[int, list[int]] = {}
         """The same without the silent."""
-        self.peers: dict[int, Sequence[int]] = {}
+        self.peers: dict[int, list[int]] = {}
         """The same without the ship itself."""
 
     def watch(self) -> Generator[simpy.Event, None, None]:
@@ -61,7 +61,7 @@ class Traffic:
                 for ship, sources in self.sources.items()
             }
 
-    def _neighbourhoods(self, time: int) -> dict[int, Sequence[int]]:
+    def _neighbourhoods(self, time: int) -> dict[int, list[int]]:
         present = [ship for ship, there in self.presence.items() if time in there]
         if self.reach is None or not present:
             return dict.fromkeys(present, present)

@@ -23,3 +23,11 @@ COLUMNS = {
     "plans": _columns("ship version time north east"),
     "encounters": _columns("time ship other situation role"),
 }
+
+OPTIONAL = {
+    "activations": set(COLUMNS["activations"]) - {"time", "ship", "outcome"},
+    "inputs": {"age", "staleness"},
+    "messages": {"arrived"},
+    "plans": {"time", "north", "east"},
+}
+"""The columns whose cells may be empty."""

@@ -7,14 +7,18 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.words import summary_rows
 from testbed.errors import InputError
-from testbed.runs.columns import COLUMNS, FORMAT
+from testbed.runs.columns import COLUMNS, FORMAT, OPTIONAL
 from testbed.runs.output import staged_folder
 from testbed.runs.run import Run
 from testbed.scenario.loading import load
 
 SCENARIO_FILE = "scenario.toml"
 SUMMARY_FILE = "summary.json"
+# From 3.1 on, pandas reads floats exactly without being asked, and warns if it is.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def save_run(run: Run, folder: Path, plots: bool) -> Path:
@@ -54,8 +58,8 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder}: is not a complete run folder: it has no {SUMMARY_FILE}")
     try:
         summary = json.loads(path.read_bytes())
-        version = summary["format"]
-    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        version = int(summary["format"])
+    except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
         raise InputError(f"{path}: is damaged; run {SCENARIO_FILE} again") from None
     if version != FORMAT:
         raise InputError(f"{path}: has format {version!r:.30}; upgrade ccas-testbed to read it")
@@ -67,13 +71,20 @@ def _read_table(path: Path, columns: dict[str, str]) -> pd.DataFrame:
         table = pd.read_csv(
             path,
             dtype=columns,
-            float_precision="round_trip",
             keep_default_na=False,
             na_values=[""],
             index_col=False,
+            **_EXACT_FLOATS,
         )
         if missing := [name for name in columns if name not in table]:
             raise ValueError(f"no column {missing[0]!r}")
+        required = [name for name in columns if name not in OPTIONAL.get(path.stem, ())]
+        if blank := [name for name in required if table[name].hasnans]:
+            raise ValueError(f"an empty cell in column {blank[0]!r}")
+        with path.open("rb") as file:
+            file.seek(-1, os.SEEK_END)
+            if file.read() not in b"\r\n":
+                raise ValueError("its last line is cut short")
     except (OSError, ValueError, TypeError, OverflowError) as error:
         cause = error.strerror if isinstance(error, OSError) else str(error).strip()[:100]
         raise InputError(f"{path}: cannot be read ({cause}); run {SCENARIO_FILE} again") from None
@@ -85,11 +96,19 @@ def _check_whole(run: Run, folder: Path) -> None:
     rows = run.summary.get("rows")
     for name in COLUMNS:
         table = getattr(run, name)
-        ships = table[[key for key in ("ship", "source", "target") if key in COLUMNS[name]]]
+        named = [key for key in ("ship", "source", "target", "other") if key in COLUMNS[name]]
+        # Only messages can name the server, which is 0.
+        first = int(name != "messages" or run.scenario.protocol != "coordinator")
         if not isinstance(rows, dict) or len(table) != rows.get(name):
             fault = f"does not have the rows that {SUMMARY_FILE} counts"
-        elif ships.to_numpy().max(initial=0) > len(run.scenario.ships):
+        elif not all(table[key].between(first, len(run.scenario.ships)).all() for key in named):
             fault = f"names a ship that {SCENARIO_FILE} does not have"
         else:
             continue
         raise InputError(f"{folder / name}.csv: {fault}; run {SCENARIO_FILE} again")
+    try:
+        summary_rows(run)
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(
+            f"{folder / SUMMARY_FILE}: is damaged; run {SCENARIO_FILE} again"
+        ) from None

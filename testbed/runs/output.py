@@ -15,7 +15,8 @@ from testbed.errors import InputError
 def require_free(folder: Path) -> None:
     """Refuse a folder that holds anything or cannot be made, before any work is spent on it."""
     try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        paths = (folder, *folder.absolute().parents)
+        nearest = next(path for path in paths if path.exists() or path.is_symlink())
         if not nearest.is_dir():
             raise InputError(f"{nearest}: is a file, not a folder; choose another folder")
         if nearest == folder and any(folder.iterdir()):

@@ -5,7 +5,6 @@ from typing import Any
 
 from analysis.setup import Setup, ShipSetup, Span
 from channels.ticks import to_seconds, to_ticks
-from testbed.engine.timer import period_ticks
 from testbed.scenario.channel import Channel
 from testbed.scenario.drawn import as_draw
 from testbed.scenario.model import Scenario
@@ -73,7 +72,7 @@ def _ship(ship: Ship, fleet: Timing) -> ShipSetup:
         enter=ship.enter,
         leave=ship.leave,
         silent=ship.silent,
-        period=to_seconds(period_ticks(timing)),
+        period=to_seconds(timing.period_ticks()),
         jitter=_span(timing.jitter),
         compute=_span(timing.compute),
     )

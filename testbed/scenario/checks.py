@@ -1,7 +1,9 @@
 """Checks that span several tables. Each raises ValueError with the key and the remedy."""
 
+import math
 from collections.abc import Iterator
 
+from channels.ticks import to_seconds, to_ticks
 from testbed.scenario.drawn import as_draw
 from testbed.scenario.limits import MAX_EVENTS, MAX_TRACK_ROWS
 from testbed.scenario.model import Scenario
@@ -44,12 +46,12 @@ def _check_agent(scenario: Scenario) -> None:
 def _check_timers(scenario: Scenario) -> None:
     for number, ship in enumerate(scenario.ships, 1):
         timing = ship.timing(scenario.timing)
-        period = timing.period * (1 + timing.drift)
+        period = timing.period_ticks()
         jitter = as_draw(timing.jitter)
-        if jitter.high - jitter.low >= period:
+        if math.isinf(jitter.high) or to_ticks(jitter.high) - to_ticks(jitter.low) >= period:
             table = "timing" if ship.jitter is None else f"ships.{number}"
             raise ValueError(
-                f"{table}.jitter: must vary by less than the period ({period:g} s), "
+                f"{table}.jitter: must vary by less than the period ({to_seconds(period):g} s), "
                 "so that activations keep their order"
             )
         if scenario.protocol == "coordinator" and (
@@ -95,13 +97,26 @@ def _check_channel(scenario: Scenario) -> None:
         seen.add(ends)
 
 
-def _check_size(scenario: Scenario) -> None:
+def most_events(scenario: Scenario) -> float:
+    """Activations, finishes and messages, if every ship hears every other."""
+    count, channel = len(scenario.ships), scenario.channel
+    copies = 1 + max([channel.duplicate, *(link.duplicate or 0 for link in channel.links)])
+    if scenario.protocol == "coordinator":
+        # The server's timer runs whoever is there, and each call holds every client's entry.
+        calls = count * to_ticks(scenario.duration) / scenario.timing.period_ticks()
+        return calls * (count + 1 + 2 * copies)
     activations = sum(
-        max(0.0, min(ship.leave or scenario.duration, scenario.duration) - ship.enter)
-        / ship.timing(scenario.timing).period
+        to_ticks(max(0.0, min(ship.leave or scenario.duration, scenario.duration) - ship.enter))
+        / ship.timing(scenario.timing).period_ticks()
         for ship in scenario.ships
     )
-    events = activations * (len(scenario.ships) + 1)
+    if scenario.protocol == "sync" and scenario.timing.resend:
+        copies *= 2
+    return activations * (2 + (count - 1) * copies)
+
+
+def _check_size(scenario: Scenario) -> None:
+    events = most_events(scenario)
     if events > MAX_EVENTS:
         raise ValueError(
             f"duration: the run would have about {events:.2g} events, and the limit is "

@@ -2,13 +2,14 @@
 
 from dataclasses import asdict
 from statistics import fmean
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from channels.presets import PRESETS
 from ships.parameters import FIELD, INLAND, Preset, scaled
 from testbed.scenario.channel import RadioPreset
+from testbed.scenario.limits import MAX_SHIPS
 from testbed.scenario.model import ShipPreset
 from testbed.scenario.ship import Hull
 from testbed.scenario.units import Positive
@@ -30,7 +31,7 @@ class _Choices(BaseModel):
 
     preset: ShipPreset = "inland"
     channel: _Radio = _Radio()
-    ships: tuple[_Weighted, ...]
+    ships: Annotated[tuple[_Weighted, ...], Field(max_length=MAX_SHIPS)]
 
 
 class _Hulls(BaseModel):
@@ -69,6 +70,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
         # With β at least every weight, the iteration contracts under any delays.
         control["beta"] = max(ship.weight for ship in choices.ships)
         defaults["tolerance"] = {"primal": 1e-6, "dual": 1e-6}
+        defaults["frozen"] = not any("waypoints" in ship for ship in ships)
 
     merged: dict[str, Any] = defaults | given | {"ships": ships}
     for key, table in defaults.items():

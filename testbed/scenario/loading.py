@@ -14,7 +14,7 @@ from testbed.scenario import toml
 from testbed.scenario.checks import check
 from testbed.scenario.defaults import with_defaults
 from testbed.scenario.model import FORMAT, Scenario
-from testbed.scenario.overrides import assign, plain
+from testbed.scenario.overrides import override, plain
 from testbed.scenario.table import explain, refuse_unknown_keys, suggest
 from testbed.scenario.traces import inline_traces
 
@@ -27,14 +27,15 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     `overrides` maps dotted keys to values, with ships counted from 1: {"ships.2.phase": 4}.
     Raises InputError with the file, the key and the remedy.
     """
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides must be a dict, as in {"channel.loss": 0.05}')
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
     origin, data, folder = _read(scenario)
     try:
         given = plain(data)
         inline_traces(given, folder)
-        for key, value in (overrides or {}).items():
-            assign(given, key, value)
+        override(given, overrides or {})
         inline_traces(given, Path())
         return _build(given)
     except ValidationError as error:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
@@ -53,6 +53,12 @@ class Scenario(Table):
 
     def __hash__(self) -> int:
         return hash(tuple(self.__dict__.values()))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """pydantic's copy, which a later `load` or change of seed must not undo."""
+        copy = super().model_copy(update=update, deep=deep)
+        copy._given = {**self._given, **(update or {})}
+        return copy
 
     def to_dict(self) -> dict[str, Any]:
         """Every key, as `testbed.load` accepts them."""

@@ -5,13 +5,19 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from channels.presets import PRESETS
 from testbed.scenario.limits import MAX_NESTING
+from testbed.scenario.ship import OWN_TIMING
+
+_GROWING = ("links", "outages", "partitions")
 
 
 def plain(value: Any, depth: int = 0) -> Any:
     """A deep copy made of dicts, lists and scalars, with keys in lower case."""
     if depth > MAX_NESTING:
         raise ValueError(f"lists or tables are nested more than {MAX_NESTING} deep")
+    if type(value) in (float, int, str):
+        return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "model_dump"):
@@ -58,12 +64,39 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
+def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Make the changes in place, first clearing what would leave one of them without effect."""
+    named = {str(key).strip().lower(): value for key, value in overrides.items()}
+    ships, channel = data.get("ships"), data.get("channel")
+    for key in OWN_TIMING:
+        if (
+            named.get(f"timing.{key}") is not None
+            and isinstance(ships, list)
+            and all(isinstance(ship, dict) and key in ship for ship in ships)
+        ):
+            for ship in ships:
+                del ship[key]
+    if "channel.preset" in named and isinstance(channel, dict):
+        old, new = _radio(channel.get("preset")), _radio(named["channel.preset"])
+        for key in list(channel):
+            if key in new or (key in old and channel[key] == old[key]):
+                del channel[key]
+    for key, value in overrides.items():
+        assign(data, key, value)
+
+
+def _radio(preset: Any) -> dict[str, Any]:
+    return PRESETS.get(str(preset).strip().lower(), {})
+
+
 def assign(data: dict[str, Any], key: str, value: Any) -> None:
     """Set one key in place. List entries count from 1, `*` is all of them, None removes a key."""
     parts = str(key).strip().lower().split(".")
+    if not all(part and part.isprintable() for part in parts):
+        raise ValueError(f"{key!r:.80} is no key; write it as in channel.loss or ships.2.phase")
     if len(parts) > MAX_NESTING:
         raise ValueError(f"{key[:80]}: has more than {MAX_NESTING} parts")
-    _assign(data, parts, value, key)
+    _assign(data, parts, value, ".".join(parts))
 
 
 def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
@@ -76,7 +109,7 @@ def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
         if rest and head == "trace" and isinstance(node.get(head), str):
             node[head] = {"file": node[head]}
         elif rest:
-            node.setdefault(head, [] if rest[0].isdecimal() else {})
+            node.setdefault(head, [] if head in _GROWING else {})
     else:
         parent = key.rsplit(".", len(parts))[0]
         raise ValueError(f"{key}: {parent} is a single value here; set {parent} as a whole")
@@ -92,8 +125,9 @@ def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
 def _index(entries: list[Any], text: str, rest: list[str], key: str) -> int:
     number = int(text) if text.isdecimal() and len(text) < 10 else 0
     # A link or an outage can be added key by key; a ship that is not there is a slip.
-    if number == len(entries) + 1 and rest and key.lower().startswith("channel."):
+    if number == len(entries) + 1 and rest and key.startswith("channel."):
         entries.append({})
     if not 1 <= number <= len(entries):
-        raise ValueError(f"{key}: there is no entry {text!r}; they count from 1 to {len(entries)}")
+        last = max(1, len(entries))
+        raise ValueError(f"{key}: there is no entry {text!r}; they count from 1 to {last}")
     return number - 1

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, Tag, model_validator
 
+from channels.ticks import to_ticks
 from testbed.scenario.drawn import ComputeTime, DrawnTime, choose
 from testbed.scenario.limits import MAX_WAYPOINTS
 from testbed.scenario.table import Table
@@ -20,6 +21,9 @@ from testbed.scenario.units import (
     Seconds,
     Speed,
 )
+
+OWN_TIMING = ("period", "compute", "drift", "jitter")
+"""The keys of [timing] that a ship may have for itself."""
 
 
 def _one_line(text: str) -> str:
@@ -52,6 +56,10 @@ class Timing(Table):
     drift: Drift = 0.0
     jitter: DrawnTime = 0.0
     resend: bool = True
+
+    def period_ticks(self) -> int:
+        """The period on the true clock, after drift."""
+        return max(1, to_ticks(self.period * (1 + self.drift)))
 
 
 class Hull(Table):
@@ -99,5 +107,5 @@ class Ship(Hull):
 
     def timing(self, fleet: Timing) -> Timing:
         """The fleet's timing with this ship's own keys laid over it."""
-        own = {key: getattr(self, key) for key in ("period", "compute", "drift", "jitter")}
-        return fleet.model_copy(update={key: own[key] for key in own if own[key] is not None})
+        own = {key: value for key in OWN_TIMING if (value := getattr(self, key)) is not None}
+        return fleet.model_copy(update=own) if own else fleet

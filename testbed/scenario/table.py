@@ -59,5 +59,5 @@ def explain(error: ValidationError) -> str:
     if isinstance(value, bool):
         key += f" = {str(value).lower()}"
     elif isinstance(value, str | float) or (isinstance(value, int) and abs(value) < 10**30):
-        key += f" = {value!r:.60}"
+        key += f" = {value!r:.60}".removesuffix(".0")
     return f"{key}: {remedy}" if key else remedy

@@ -11,9 +11,15 @@ from testbed.errors import InputError
 
 _LINE_WIDTH = 100
 _NUMBER_LIST = re.compile(r"\[\n((?: +(?:[-+.\w]+|\"lost\"),\n)+) *\]")
+# tomllib's time and memory grow with the square of a key's parts.
+_ENDLESS_KEY = re.compile(
+    r"""(?m)(?:^[ \t\[]*+|[{,][ \t]*+)(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}"""
+)
 
 
 def loads(text: str, origin: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text):
+        raise InputError(f"{origin}: a dotted key is nested too deeply")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -26,7 +32,11 @@ def _remedy(text: str, error: ValueError) -> str:
     place = re.search(r"at line (\d+)", str(error))
     lines = text.split("\n")
     line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-    if re.search(r"=\s*-?\d+,\d", line):
+    if "\xa0" in line:
+        remedy = "Replace the no-break spaces with ordinary ones"
+    elif line.startswith("```"):
+        remedy = "Remove the lines of backticks"
+    elif re.search(r"=\s*-?\d+,\d", line):
         remedy = "Write decimals with a point"
     elif re.search(r"=\s*[-\d.]+\s*[^\d\s.,#\]}]", line):
         remedy = 'Put a value with a unit in quotes, as in "200 ms"'

@@ -52,7 +52,8 @@ def parse_number(value: Any, units: Units) -> float:
 
 
 def _parse_text(text: str, units: Units) -> float:
-    match = _QUANTITY.fullmatch(text.strip().lower().replace("−", "-")[:100])
+    text = text.strip().lower().replace("−", "-").replace("μ", "µ")
+    match = _QUANTITY.fullmatch(text) if len(text) < 100 else None
     if not match or (match[2] and match[2] not in units):
         known = f", with or without one of the units {', '.join(units)}" if units else ""
         raise ValueError(f"must be a finite number{known}")
