@@ -29,7 +29,7 @@ def label_activations(
         inside = partial(write, text, (time, ship), (2, 0), va="center_baseline", fontsize=SMALL)
         # Where the text outruns its bar, this hides the lines behind it but not the bar.
         inside(color="none", bbox=BACKING | {"alpha": 1}, zorder=2.5)
-        inside(color="black", zorder=4.5, gid=f"versions-{ship}-{time}", clip_on=False)
+        inside(color="black", zorder=4.5, gid=f"versions-{ship}-{time}")
     words = f"digits: versions used of ship{'s' * (len(ships) > 1)} {', '.join(map(str, ships))}"
     return [key(words, linestyle="none")] if versions else []
 
@@ -54,7 +54,7 @@ def _versions(run: Results, shown: pd.DataFrame, ships: list[int]) -> Labels:
     used = inputs.set_index(["ship", "iteration", "source"])["version"].to_dict()
     labels = {}
     for row in shown[shown["outcome"] == "update"].itertuples():
-        text = " ".join(str(used.get((row.ship, row.iteration, ship), "–")) for ship in ships)
+        text = ",".join(str(used.get((row.ship, row.iteration, ship), "–")) for ship in ships)
         labels[row.Index] = text, text_width(text)
     return labels
 

@@ -1,5 +1,7 @@
 """The water that the map and the animation share: east is x, north is y, both in metres."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,7 +11,7 @@ from analysis.figures.lettering import size_in_points
 from analysis.setup import Results, ShipSetup
 
 Array = NDArray[np.float64]
-GUIDE = {"color": "#b3b3b3", "linewidth": 0.6, "linestyle": (0, (6, 3))}
+GUIDE: dict[str, Any] = {"color": "#b3b3b3", "linewidth": 0.6, "linestyle": (0, (6, 3))}
 LEAST_HULL = 4
 """In points. A ship smaller than this gets a dot as well."""
 # Ahead and to starboard, in lengths and beams.
@@ -21,8 +23,9 @@ _STRETCHES = (100, 50, 20, 10, 5, 3, 2)
 def poses_at(track: pd.DataFrame, times: ArrayLike, angle: str = "course") -> Array:
     """East, north and an angle in degrees for each time; NaN while the ship is not there."""
     columns = track["east"], track["north"], np.unwrap(track[angle], period=360)
+    at = np.asarray(times, dtype=float)
     return np.column_stack(
-        [np.interp(times, track["time"], each, left=np.nan, right=np.nan) for each in columns]
+        [np.interp(at, track["time"], each, left=np.nan, right=np.nan) for each in columns]
     )
 
 

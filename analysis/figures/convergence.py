@@ -69,9 +69,10 @@ def plot_convergence(
                 ax=ax,
                 **look,
             )
-        keys.append(
-            key(words + ", always 0" * bool(len(table) and (values[name] == 0).all()), **look)
-        )
+        zeros = values[name] == 0
+        if logarithmic and zeros.any():
+            words += " (always 0)" if zeros.all() else " (gaps are 0)"
+        keys.append(key(words, **look))
     keys += _draw_tolerances(ax, run, names)
     if logarithmic:
         ax.set_yscale("log", nonpositive="mask")

@@ -4,10 +4,12 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, ScaledTranslation
+from numpy.typing import ArrayLike
 
 from analysis.figures.style import GREY, INK, plain, ship_colour
 from analysis.setup import Results
@@ -17,7 +19,7 @@ MOST_NAMED = 10
 SMALL = 7
 """The size of labels inside the axes, in points."""
 BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.4}
-_CORNERS = ((1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
+_SIDES = ((1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
 
 
 def _shortened(text: str, most: int) -> str:
@@ -49,7 +51,7 @@ def size_in_points(ax: Axes) -> tuple[float, float]:
 
 def text_width(text: str, size: float = SMALL) -> float:
     """In points, roughly: measuring would cost more than drawing."""
-    return size * (0.64 * len(text) - 0.32 * text.count(" "))
+    return size * (0.64 * len(text) - 0.32 * (text.count(" ") + text.count(",")))
 
 
 def key(label: str, **look: Any) -> Line2D:
@@ -69,7 +71,7 @@ def legend_below(ax: Axes, keys: Sequence[Artist]) -> None:
     widths = [text_width(str(each.get_label())) + 4 * SMALL for each in keys]
     for rows in range(1, len(keys) + 1):
         columns = [max(widths[first : first + rows]) for first in range(0, len(keys), rows)]
-        if sum(columns) <= 1.2 * size_in_points(ax)[0]:
+        if sum(columns) <= 1.15 * size_in_points(ax)[0]:
             break
     ax.legend(
         handles=keys,
@@ -91,35 +93,44 @@ def say_empty(ax: Axes, reason: str) -> None:
 
 
 class Labeller:
-    """Puts each label on a free side of its point, or leaves it out. Set the limits first."""
+    """Puts each label on a free side of its point, or leaves it out.
+
+    Make it once the limits are set and the lines, which labels keep off, are drawn.
+    """
 
     def __init__(self, ax: Axes) -> None:
         ax.apply_aspect()
         self.ax = ax
-        self.points_per_pixel = 72 / ax.figure.dpi
-        self.frame = Bbox(ax.bbox.get_points() * self.points_per_pixel)
+        self.frame = Bbox(ax.bbox.get_points() * 72 / ax.figure.dpi)
         self.taken: list[Bbox] = []
+        solid = [line.get_xydata() for line in ax.lines if line.get_linestyle() == "-"]
+        self.ink = np.vstack([np.empty((0, 2)), *map(self._in_points, solid)])
 
-    def place(self, text: str, point: tuple[float, float], gap: float = 5, **look: Any) -> None:
-        x, y = self.ax.transData.transform(point) * self.points_per_pixel
-        width = text_width(text)
-        for right, up in _CORNERS:
-            offset = (right * gap, up * (gap + SMALL / 2))
-            left = x + offset[0] - width * (right < 0)
-            box = Bbox.from_bounds(left, y + offset[1] - SMALL / 2, width, SMALL).padded(1.5)
-            inside = all(self.frame.contains(*corner) for corner in box.get_points())
+    def _in_points(self, data: ArrayLike) -> Any:
+        return self.ax.transData.transform(data) * 72 / self.ax.figure.dpi
+
+    def keep_clear(self, point: ArrayLike, radius: float) -> None:
+        centre = self._in_points(point)
+        self.taken.append(Bbox([centre - radius, centre + radius]))
+
+    def place(
+        self, text: str, point: tuple[float, float], gap: float, needed: bool = False, **look: Any
+    ) -> None:
+        """A label that is `needed` may lie on a line."""
+        half = np.array([text_width(text), SMALL]) / 2
+        centre, options = self._in_points(point), []
+        for side in _SIDES:
+            offset = side * (half + gap)
+            box = Bbox([centre + offset - half, centre + offset + half]).padded(1.5)
+            inside = self.frame.count_contains(box.get_points()) == 2
             if inside and not box.count_overlaps(self.taken):
-                self.taken.append(box)
-                self.ax.annotate(
-                    text,
-                    point,
-                    offset,
-                    textcoords="offset points",
-                    ha="left" if right > 0 else "right",
-                    va="center",
-                    fontsize=SMALL,
-                    zorder=6,
-                    in_layout=False,
-                    **look,
-                )
-                return
+                options.append((box.count_contains(self.ink), tuple(offset), box))
+        if not options:
+            return
+        crossed, shift, box = min(options, key=lambda option: option[0])
+        if needed or not crossed:
+            self.taken.append(box)
+            look |= {"ha": "center", "va": "center_baseline", "fontsize": SMALL, "zorder": 6}
+            self.ax.annotate(
+                text, point, shift, textcoords="offset points", in_layout=False, **look
+            )

@@ -1,5 +1,8 @@
 """The safety index, or the distance, over time."""
 
+import itertools
+from typing import Any
+
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -12,13 +15,14 @@ from analysis.figures.lettering import (
     key,
     legend_below,
     say_empty,
-    ship_keys,
+    ship_label,
 )
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import ALARM, INK, new_axes, paper_style, ship_colour
 from analysis.setup import Results
 
 SAFETY_SIZE = (6.0, 3.4)
+_DASHES = ("-", (0, (3, 2)), (0, (6, 1.5)), (0, (1.5, 1.5)), (0, (4, 1.5, 1, 1.5)))
 
 
 def has_safety(run: Results) -> bool:
@@ -35,7 +39,7 @@ def plot_safety(
 ) -> Axes:
     """Each ship's safety index or, where a safe distance is set, its distance to the nearest.
 
-    The y axis keeps to the part near the threshold; the curves are drawn whole.
+    The axes keep to the part near the threshold; the curves are drawn whole.
     """
     numbers, span = chosen_ships(run, ships), chosen_window(run, window)
     if not has_safety(run):
@@ -46,12 +50,15 @@ def plot_safety(
     ax = new_axes(ax, SAFETY_SIZE)
     steps = np.unique(table["time"])
     few = len(numbers) <= MOST_NAMED
-    # Two ships often share a curve: the thinner lies on the thicker.
-    widths = np.linspace(2.4, 0.9, len(numbers)) if few else np.full(len(numbers), 0.7)
+    # Two ships often share a curve, which their unlike dashes show.
+    looks: dict[int, dict[str, Any]] = {
+        ship: {"color": ship_colour(ship), "linewidth": 1.4 if few else 0.7, "linestyle": dashes}
+        for ship, dashes in zip(numbers, itertools.cycle(_DASHES if few else ["-"]))
+    }
     for ship, own in table.groupby("ship"):
         # The line breaks where the ship is alone on the water.
         spell = np.searchsorted(steps, own["time"]) - np.arange(len(own))
-        look = {"color": ship_colour(ship), "linewidth": widths[numbers.index(ship)]}
+        look = looks[ship] | {"gid": f"ship-{ship}"}
         sns.lineplot(own, x="time", y=measure, units=spell, estimator=None, ax=ax, **look)
     words = "safety index ε (m)" if limit is None else "distance to the nearest ship (m)"
     ax.set(xlim=span, xlabel="time (s)", ylabel=words)
@@ -65,6 +72,15 @@ def plot_safety(
     top = min(top, max(table[measure].max(), threshold) + 0.3 * reach)
     bottom = min(least, threshold) - 0.1 * (top - threshold) if limit is None else 0
     ax.set_ylim(bottom, top)
+    if window is None:
+        in_view = table["time"][table[measure] <= top]
+        margin = 0.1 * (in_view.max() - in_view.min()) + 0.02 * span[1]
+        span = (
+            max(0, np.floor(in_view.min() - margin)),
+            min(span[1], np.ceil(in_view.max() + margin)),
+        )
+        ax.set_xlim(span)
+        ax.set_title(heading(run, span))
     ax.axhspan(bottom, threshold, color=ALARM, alpha=0.08, linewidth=0)
     ax.axhline(threshold, color=ALARM, linewidth=0.8, linestyle="--", gid="threshold")
     ax.plot(time, least, "o", color=INK, markersize=4, clip_on=False, zorder=5, gid="least")
@@ -74,5 +90,6 @@ def plot_safety(
         key(unsafe, color=ALARM, linestyle="--"),
         key(lowest, marker="o", markersize=4, linestyle="none"),
     ]
-    legend_below(ax, [*ship_keys(run, numbers), *keys])
+    named = [key(ship_label(run, ship), **looks[ship]) for ship in numbers if few]
+    legend_below(ax, named + keys)
     return ax

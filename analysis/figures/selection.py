@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 
+import numpy as np
 import pandas as pd
 
 from analysis.errors import AnalysisError
@@ -20,7 +21,7 @@ _TICK = 1e-9
 def chosen_window(run: Results, window: Window | None) -> tuple[float, float]:
     duration = run.setup.duration
     try:
-        start, end = (None, None) if window is None else window
+        start, end = (None, None) if window is None else np.atleast_1d(np.array(window, object))
         start, end = float(0 if start is None else start), float(duration if end is None else end)
     except (TypeError, ValueError):
         raise AnalysisError(f"window {window!r:.60}: must be (start, end), in seconds") from None

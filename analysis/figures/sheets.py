@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotParams
 
 from analysis.figures.convergence import COSTS, RESIDUALS, plot_convergence, reported
 from analysis.figures.margin import SAFETY_SIZE, has_safety, plot_safety
@@ -27,9 +28,9 @@ def sheets(
         yield "convergence", _convergence(run)
 
 
-def _sheet(size: tuple[float, float]) -> Figure:
+def _sheet(size: tuple[float, float], margins: SubplotParams | None = None) -> Figure:
     """Not through pyplot, which would start the user's backend and show the figure."""
-    return Figure(size, layout="constrained")
+    return Figure(size, layout="constrained", subplotpars=margins)
 
 
 @paper_style()
@@ -45,8 +46,9 @@ def _tracks(run: Results, window: Window | None, ships: list[int]) -> Figure:
         figure = _sheet((5.0, 5.4))
         whole = figure.add_subplot()
     else:
-        figure = _sheet((7.6, 5.2))
-        whole, close = figure.subplots(1, 2, width_ratios=(5, 3))
+        # A map takes its shape from its axes, so they start near where the layout will put them.
+        figure = _sheet((8.0, 4.6), SubplotParams(0.09, 0.22, 0.99, 0.94, wspace=0.22))
+        whole, close = figure.subplots(1, 2)
         plot_tracks(run, window=window, ships=ships, close_up=True, ax=close)
     plot_tracks(run, window=window, ships=ships, ax=whole)
     return figure

@@ -31,8 +31,7 @@ from analysis.figures.selection import (
 from analysis.figures.style import GREY, INK, new_axes, paper_style, ship_colour, tint
 from analysis.setup import Results
 
-_IDLE: dict[str, dict[str, Any]] = {"skip": {"marker": "o"}, "busy": {"marker": "D"}}
-_IDLE_WORDS = {"skip": "skipped", "busy": "still busy"}
+_IDLE = {"skip": ("o", "skipped"), "busy": ("D", "still busy")}
 _MOST_PERIODS = 24
 _MOST_LABELLED = 150
 _MOST_VECTORS = 5000
@@ -151,12 +150,12 @@ def _draw_activations(ax: Axes, table: pd.DataFrame) -> list[Artist]:
             gid="update",
         )
         keys.append(key("activation", marker="|", markersize=8, linestyle="none"))
-    for outcome, shape in _IDLE.items():
+    for outcome, (marker, words) in _IDLE.items():
         idle = table[table["outcome"] == outcome]
-        look = shape | {"linestyle": "none", "markerfacecolor": "white", "markeredgewidth": 0.9}
+        look: dict[str, Any] = {"marker": marker, "ls": "none", "mfc": "white", "mew": 0.9}
         size = float(np.clip(spacing / 2, 1.5, 4.5))
         if len(idle):
             place = idle["time"], idle["ship"]
             ax.plot(*place, color=INK, ms=size, zorder=5, rasterized=crowded, gid=outcome, **look)
-            keys.append(key(_IDLE_WORDS[outcome], markersize=4.5, **look))
+            keys.append(key(words, markersize=4.5, **look))
     return keys

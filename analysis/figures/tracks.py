@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.patches import Polygon
+from matplotlib.patches import Patch, Polygon
 from matplotlib.ticker import MaxNLocator
 
 from analysis.closeness import safety
@@ -14,7 +14,6 @@ from analysis.errors import AnalysisError
 from analysis.figures import chart
 from analysis.figures.chart import Array
 from analysis.figures.lettering import (
-    BACKING,
     MOST_NAMED,
     Labeller,
     heading,
@@ -24,7 +23,7 @@ from analysis.figures.lettering import (
     ship_keys,
 )
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
-from analysis.figures.style import ALARM, INK, new_axes, paper_style, ship_colour, tint
+from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, ship_colour, tint
 from analysis.setup import Results
 
 
@@ -86,7 +85,7 @@ def closest_approach(run: Results, span: tuple[float, float], ships: list[int]) 
     if found["min_distance"] is None:
         return None
     if run.setup.safe_distance is None and found["min_safety_index"] <= 0:
-        index = f"safety index {found['min_safety_index']:.1f} m".replace("-", "−")
+        index = f"ε = {found['min_safety_index']:.1f} m".replace("-", "−")
         return Approach(found["worst_time"], found["worst_pair"], "deepest intrusion", index)
     distance = f"{found['min_distance']:.1f} m"
     return Approach(found["closest_time"], found["closest_pair"], "closest approach", distance)
@@ -118,35 +117,43 @@ def _draw_whole(
         return
     scale = chart.frame_tracks(ax, run, tracks)
     chart.draw_guides(ax, run, ships)
-    first, last = tracks["time"].min(), tracks["time"].max()
-    few = len(ships) <= MOST_NAMED
-    moments = np.asarray(MaxNLocator(6 if few else 2).tick_values(first, max(last, first + 1e-6)))
-    moments = moments[(moments > first) & (moments <= last)]
-    labeller, stamps = Labeller(ax), []
     for ship, track in tracks.groupby("ship"):
         _draw_track(ax, ship, track, marker="." if planned else "")
-        start = track["time"].iloc[0]
-        times = np.r_[start, moments[moments > start]]
-        for time, pose in zip(times, chart.poses_at(track, times), strict=True):
-            if np.isfinite(pose).all():
-                _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=time == start)
-                words = f"{time:.6g} s" if time > start else f"{ship}" + f": {time:.6g} s" * few
-                stamps.append((time > start, words, tuple(pose[:2]), ship_colour(ship)))
-    for later, words, point, colour in sorted(stamps, key=lambda stamp: stamp[0]):
-        if few or not later:
-            labeller.place(words, point, 6, color=colour, weight="normal" if later else "bold")
+    labeller = Labeller(ax)
     keys = [*ship_keys(run, ships), key("guide line", **chart.GUIDE)]
-    if not few and len(moments):
-        times_shown = ", ".join(f"{time:.6g}" for time in moments)
-        keys.append(key(f"pale hulls: at {times_shown} s", linestyle="none"))
     if approach:
         poses = _pair_poses(run, approach)
         for ship, pose in zip(approach.pair, poses, strict=True):
             _draw_hull(ax, run, ship, pose, scale, f"closest-{ship}", solid=True)
-        ring: dict[str, Any] = {"marker": "o", "color": ALARM, "mfc": "none", "mew": 0.8}
-        ax.plot(*poses[:, :2].mean(axis=0), markersize=20, zorder=5, gid="closest", **ring)
-        keys.append(key(approach.name, linestyle="none", markersize=7, **ring))
+        centre = poses[:, :2].mean(axis=0)
+        ring: dict[str, Any] = {"marker": "o", "ls": "none", "color": ALARM, "mfc": "none"}
+        ax.plot(*centre, markersize=18, mew=0.8, zorder=5, gid="closest", **ring)
+        labeller.keep_clear(centre, 8)
+        keys.append(key(approach.name, markersize=7, mew=0.8, **ring))
+    _draw_moments(ax, run, tracks, scale, labeller)
     legend_below(ax, keys)
+
+
+def _draw_moments(
+    ax: Axes, run: Results, tracks: pd.DataFrame, scale: float, labeller: Labeller
+) -> None:
+    """A solid hull where each ship starts and, unless they are many, pale ones at round times."""
+    fleet = dict(list(tracks.groupby("ship")))
+    few = len(fleet) <= MOST_NAMED
+    first, last = tracks["time"].min(), tracks["time"].max()
+    moments = np.empty(0)
+    if few and last > first:
+        moments = np.asarray(MaxNLocator(6 if len(fleet) <= 3 else 4).tick_values(first, last))
+    for ship, track in fleet.items():
+        start, (pose,) = track["time"].iloc[0], chart.poses_at(track, track["time"][:1])
+        _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{start:g}", solid=True)
+        words = f"{ship}: {start:.6g} s" if few else str(ship)
+        labeller.place(words, tuple(pose[:2]), 5, few, color=ship_colour(ship), weight="bold")
+    for ship, track in fleet.items():
+        times = moments[(moments > track["time"].iloc[0]) & (moments <= track["time"].iloc[-1])]
+        for time, pose in zip(times, chart.poses_at(track, times), strict=True):
+            _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=False)
+            labeller.place(f"{time:.6g} s", tuple(pose[:2]), 5, color=ship_colour(ship))
 
 
 def _pair_poses(run: Results, approach: Approach) -> Array:
@@ -157,28 +164,44 @@ def _pair_poses(run: Results, approach: Approach) -> Array:
 def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
     setup, poses = run.setup, _pair_poses(run, approach)
     reach = max(setup.safe_distance or 0, *(setup.ships[ship].length for ship in approach.pair))
-    side = 1.3 * np.ptp(poses[:, :2], axis=0).max() + 4 * reach
-    centre = poses[:, :2].mean(axis=0)
-    scale = chart.frame(ax, centre, np.array([side, side]))
-    chart.draw_guides(ax, run, list(approach.pair))
-    labeller = Labeller(ax)
-    for ship, track in run.tracks.groupby("ship"):
-        (pose,) = chart.poses_at(track, [approach.time])
-        if not np.abs(pose[:2] - centre).max() < side:
-            continue
+    fleet = dict(list(run.tracks.groupby("ship")))
+    near = {ship: chart.poses_at(track, [approach.time])[0] for ship, track in fleet.items()}
+    middle = poses[:, :2].mean(axis=0)
+    radius = np.ptp(poses[:, :2], axis=0).max() + 5 * reach
+    gaps = {ship: np.abs(pose[:2] - middle).max() for ship, pose in near.items()}
+    # The frame holds the ships that are involved; those further off may still show at its edge.
+    points = np.array([near[ship][:2] for ship in near if gaps[ship] < radius])
+    near = {ship: pose for ship, pose in near.items() if gaps[ship] < 3 * radius}
+    extent = np.maximum(np.ptp(points, axis=0) + 3 * reach, 7 * reach)
+    scale = chart.frame(ax, (points.min(axis=0) + points.max(axis=0)) / 2, extent)
+    chart.draw_guides(ax, run, list(near))
+    # Long enough for the faster of the two to leave its safety domain well behind.
+    speed = max(max(setup.ships[ship].speeds) for ship in approach.pair)
+    step = float(f"{2.4 * reach / speed:.1g}") if speed else setup.duration
+    for ship, now in near.items():
+        track = fleet[ship]
+        (earlier,) = chart.poses_at(track, [approach.time - step])
         _draw_track(ax, ship, track)
-        _draw_hull(ax, run, ship, pose, scale, f"closest-{ship}", solid=True)
-        colour = ship_colour(ship)
-        gap = 5 + setup.ships[ship].beam * scale
-        labeller.place(str(ship), tuple(pose[:2]), gap, color=colour, weight="bold", bbox=BACKING)
+        _draw_hull(ax, run, ship, now, scale, f"closest-{ship}", solid=True)
+        if np.isfinite(earlier).all():
+            _draw_hull(ax, run, ship, earlier, scale, f"earlier-{ship}", solid=False)
         if ship in approach.pair:
             (on_path,) = chart.poses_at(track, [approach.time], "path_course")
             outline = chart.domain_outline(setup.ships[ship], on_path, setup.safe_distance)
+            colour = ship_colour(ship)
             look: dict[str, Any] = {"edgecolor": colour, "facecolor": to_rgba(colour, 0.1)}
             ax.add_artist(Polygon(outline, ls=":", lw=0.9, gid=f"domain-{ship}", **look))
     ax.plot(*poses[:, :2].T, color=INK, linewidth=0.7, marker=".", markersize=3, zorder=5)
-    ax.set_title(f"{approach.name} at {approach.time:.6g} s:\n{approach.figure}")
-    legend_below(ax, [key("safety domain", linestyle=":"), key("between centres", marker=".")])
+    labeller = Labeller(ax)
+    for pose in (*near.values(), *np.linspace(poses[0], poses[1], 10)):
+        labeller.keep_clear(pose[:2], 4)
+    for ship, pose in near.items():
+        gap = 6 + setup.ships[ship].beam * scale
+        colour = ship_colour(ship)
+        labeller.place(str(ship), tuple(pose[:2]), gap, True, color=colour, weight="bold")
+    ax.set_title(f"{approach.name}: {approach.figure} at {approach.time:.6g} s")
+    before = Patch(fc=tint(GREY, 0.35), ec=GREY, lw=0.6, label=f"{step:g} s earlier")
+    legend_below(ax, [key("safety domain", linestyle=":"), before])
 
 
 def _draw_track(ax: Axes, ship: int, track: pd.DataFrame, marker: str = "") -> None:
