@@ -85,10 +85,16 @@ def paired(
     table = results[[key, *match, "status"]].assign(**{metric: _values(results, metric)})
     is_base = table[key] == (levels[0] if baseline is None else baseline)
     base = table.loc[is_base, [*match, "status", metric]]
-    pairs = table[~is_base].merge(base, on=match, how="left", suffixes=("", " base"))
+    # Every seed of every setting, so that a run without a partner shows on either side.
+    places = (
+        table[match].drop_duplicates().merge(table.loc[~is_base, [key]].drop_duplicates(), "cross")
+    )
+    pairs = places.merge(table, "left", [*match, key]).merge(
+        base, "left", match, suffixes=("", " base")
+    )
     pairs[metric] -= pairs[f"{metric} base"]
     partner = pairs["status base"].fillna("unpaired")
-    pairs["status"] = pairs["status"].where(pairs["status"] != "ok", partner)
+    pairs["status"] = pairs["status"].where(pairs["status"] != "ok", partner).fillna("unpaired")
     return pairs[[*others, key, "seed", "status", metric]]
 
 

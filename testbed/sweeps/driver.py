@@ -7,6 +7,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from numbers import Real
 from pathlib import Path
 
 import pandas as pd
@@ -81,7 +82,7 @@ def finished(
 
     `report` is told how many runs are done of how many were left, starting with none.
     """
-    if isinstance(time_limit, bool) or not (isinstance(time_limit, int | float) and time_limit > 0):
+    if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and float(time_limit) > 0):
         raise InputError(f"time limit = {time_limit!r:.40}: must be more than 0 seconds")
     if workers is not None:
         require_count("workers", workers, MAX_WORKERS)
@@ -97,7 +98,7 @@ def finished(
         left = sum(1 for _ in _left(grid, stored.journal, time_limit))
         report(0, left)
         jobs = (
-            Job(setting.id, seed, setting.toml, time_limit, guests, import_path)
+            Job(setting.id, seed, setting.toml, float(time_limit), guests, import_path)
             for setting, seed in _left(grid, stored.journal, time_limit)
         )
         records = (

@@ -61,13 +61,22 @@ def _source(code: Any) -> str:
     with suppress(OSError, TypeError):
         return inspect.getsource(whole)
     # A notebook keeps the source of a class's methods, but not of the class.
-    methods = filter(inspect.isfunction, vars(code).values()) if inspect.isclass(code) else ()
-    return "".join(map(_source, methods))
+    return "".join(map(_source, _methods(code)))
+
+
+def _methods(code: Any) -> list[Any]:
+    return list(filter(inspect.isfunction, vars(code).values())) if inspect.isclass(code) else []
 
 
 def _parameters(guest: Any) -> str:
     if isinstance(guest, partial):
         return repr((guest.args, guest.keywords)) + _parameters(guest.func)
-    if inspect.isclass(guest) or inspect.isroutine(guest):
-        return ""
-    return repr(getattr(guest, "__dict__", guest))
+    if inspect.isclass(guest):
+        return "".join(map(_parameters, _methods(guest)))
+    if inspect.isfunction(guest):
+        # As `gain` in `lambda setup: Mine(setup, gain)`. A module's constants are in its source.
+        used = inspect.getclosurevars(guest)
+        named = {**used.nonlocals, **(used.globals if guest.__module__ == "__main__" else {})}
+        plain = sorted(item for item in named.items() if isinstance(item[1], int | float | str))
+        return repr((plain, guest.__defaults__, guest.__kwdefaults__))
+    return repr(getattr(guest, "__dict__", guest)) + _parameters(type(guest))

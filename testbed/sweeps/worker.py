@@ -13,13 +13,19 @@ import signal
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
+from testbed.engine.fleet import agents, vessels
 from testbed.errors import InputError
+from testbed.scenario import toml
+from testbed.scenario.loading import load
+from testbed.scenario.model import Scenario
+from testbed.simulation import simulate
 from testbed.sweeps.job import Job, Record
 
 _PR_SET_PDEATHSIG = 1
@@ -54,11 +60,7 @@ def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
         os._exit(0)
 
 
-def _replies(job: Job) -> Any:
-    from testbed.scenario import toml
-    from testbed.scenario.loading import load
-    from testbed.simulation import simulate
-
+def _replies(job: Job) -> Iterator[Record | str | None]:
     try:
         scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
         _compile_solver(scenario)
@@ -93,10 +95,8 @@ def _words(error: BaseException) -> str:
     return " ".join(text.split())[:_LONGEST_ERROR].encode(errors="backslashreplace").decode()
 
 
-def _compile_solver(scenario: Any) -> None:
+def _compile_solver(scenario: Scenario) -> None:
     """The first worker of a machine fills the cache on disk, while the others wait for it."""
-    from testbed.engine.fleet import agents, vessels
-
     if scenario.agent != "ccas" or scenario.control.solver in _compiled:
         return
     with ExitStack() as held:
