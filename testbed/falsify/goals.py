@@ -4,12 +4,15 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from analysis.bounds.claims import CLAIMS
+from analysis.bounds.events import is_word, updates
 from analysis.bounds.ticks import exact
 from analysis.bounds.verdicts import HELD, NOT_APPLICABLE, Audit
 from analysis.bounds.words import finding_rows
 from analysis.setup import Setup
-from channels.ticks import to_seconds
+from channels.ticks import TICKS_PER_SECOND, to_seconds
 from testbed.display import Rows
 from testbed.engine.guests import AgentFactory
 from testbed.errors import InputError
@@ -31,8 +34,11 @@ class Outcome(NamedTuple):
     run: Run
     broken: bool
     excess: float
-    """How far the trial went past the claim, or if negative, fell short. It steers the search."""
-    plain: bool
+    """How far the trial went past the claim, or if negative, fell short."""
+    promise: float
+    """What the search climbs."""
+    faintness: int
+    """0 if a diagram shows the excess, 1 if it is too small for that, 2 if there is just a tie."""
     ships: tuple[int, int]
     start: float
     end: float
@@ -103,13 +109,26 @@ def _timing(audit: Audit, run: Run, claim: str, period: float) -> Outcome | str:
         run,
         broken=found.verdict != HELD,
         excess=excess,
-        plain=excess >= _PLAIN_TO_SEE * period,
+        promise=_longest_wait(run) if found.measure == "round" else excess,
+        faintness=(excess < _PLAIN_TO_SEE * period) + (excess <= 0),
         ships=(found.source or 0, found.ship or 0),
         start=found.start,
         end=found.end,
         label=f"{found.measure} {exact(found.worst)} s; claimed {claimed}",
         rows=finding_rows(claim, found),
     )
+
+
+def _longest_wait(run: Run) -> float:
+    """From an update until the last message that the next one needs has arrived.
+
+    Rounds are whole periods, which leaves a search no slope to climb. This wait gives it one.
+    """
+    done, table = updates(run), run.messages
+    began = np.full((len(run.setup.ships) + 1, done.version.max() + 1), np.nan)
+    began[done.ship, done.version] = done.time / TICKS_PER_SECOND
+    waits = table["arrived"].to_numpy() - began[table["target"], table["version"]]
+    return float(np.nanmax(waits[is_word(table["kind"], "update")], initial=0))
 
 
 def _safety(run: Run) -> Outcome | str:
@@ -127,4 +146,6 @@ def _safety(run: Run) -> Outcome | str:
         (SAFE, f"{'held' if summary['safe'] else 'UNSAFE'}: {label}"),
         ("", f"{names} at {time:g} s"),
     ]
-    return Outcome(run, not summary["safe"], -margin, True, tuple(pair), time, time, label, rows)
+    return Outcome(
+        run, not summary["safe"], -margin, -margin, 0, tuple(pair), time, time, label, rows
+    )

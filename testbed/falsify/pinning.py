@@ -87,8 +87,8 @@ def _hoist(key: str, links: list[Keys], channel: Keys) -> None:
     if not links or not all(key in link for link in links):
         return
     settings = {repr(link[key]): link[key] for link in links}
-    ((commonest, _),) = Counter(repr(link[key]) for link in links).most_common(1)
-    channel[key] = settings[commonest]
+    counts = Counter(repr(link[key]) for link in links)
+    channel[key] = settings[max(counts, key=lambda text: (counts[text], -len(text)))]
     if key == "loss":
         channel["loss_scope"] = "link"
     for link in links:

@@ -30,7 +30,7 @@ class _Enough(BaseException):
 
 def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda _: None) -> Search:
     """Seeded by the scenario. It ends early if it breaks the claim or runs out of new trials."""
-    result, excesses, misfits = Search(), dict[int, float | None](), 0
+    result, promises, misfits = Search(), dict[int, float | None](), 0
 
     def attempt(trial: Trial) -> float | None:
         nonlocal misfits
@@ -46,7 +46,7 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
             result.closest = trial, outcome
         if outcome.broken or result.tries >= tries:
             raise _Enough
-        return outcome.excess
+        return outcome.promise
 
     @hypothesis.seed(goal.space.scenario.seed)
     @hypothesis.settings(
@@ -63,11 +63,11 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
     @hypothesis.given(trials(goal.space))
     def explore(trial: Trial) -> None:
         key = hash((trial.ships, trial.seed, *trial.values.items()))
-        if key not in excesses:
-            excesses[key] = attempt(trial)
-        if (excess := excesses[key]) is None:
+        if key not in promises:
+            promises[key] = attempt(trial)
+        if (promise := promises[key]) is None:
             hypothesis.reject()
-        hypothesis.target(excess)
+        hypothesis.target(promise)
 
     with _no_litter(), suppress(_Enough, Unsatisfiable):
         explore()

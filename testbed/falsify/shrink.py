@@ -133,7 +133,7 @@ class _Shrinker:
         now = self.trial.values[dial]
         for own in simpler(dial, now):
             # While the claim fails by a hair, any value is worth a run that might show it plainly.
-            if _weight(dial, own) < _weight(dial, now) or not self.outcome.plain:
+            if _weight(dial, own) < _weight(dial, now) or self.outcome.faintness:
                 yield self.trial._replace(values={**self.trial.values, dial: own})
 
 
@@ -189,4 +189,4 @@ def _weight(dial: Dial, values: Values) -> tuple[int, int, int]:
 def _cost(trial: Trial, outcome: Outcome) -> tuple[int, ...]:
     weights = [_weight(dial, values) for dial, values in trial.values.items()]
     totals = map(sum, zip(*weights, strict=True))
-    return not outcome.plain, len(trial.ships), trial.duration, *totals
+    return outcome.faintness, len(trial.ships), trial.duration, *totals

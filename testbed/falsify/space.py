@@ -135,6 +135,9 @@ class Space:
             return (periods + 1) * len(self.talkers)
         return periods * (2 if scenario.protocol == "sync" and scenario.timing.resend else 1)
 
+    def fixed_phase(self, ship: int) -> float | None:
+        return None if self.free_phases else self.scenario.ships[ship - 1].phase
+
     def dials(self, ships: Sequence[int]) -> list[Dial]:
         """Those of these ships and of the links between them."""
         own = [dial for ship in ships for dial in self._of_ship(ship)]
@@ -148,8 +151,7 @@ class Space:
                 f'{self.scenario.name}: compute = "measured" has no range to search; '
                 'give one, as in {kind = "uniform", low = 1, high = 3}'
             )
-        open_phase = self.free_phases or self.scenario.ships[ship - 1].phase is None
-        if open_phase and self.scenario.protocol != "coordinator":
+        if self.fixed_phase(ship) is None and self.scenario.protocol != "coordinator":
             yield Dial("phase", ship, (), 0, timing.period_ticks() - 1)
         for key in ("compute", "jitter"):
             if span := _range(getattr(timing, key)):

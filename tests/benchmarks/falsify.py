@@ -1,0 +1,58 @@
+"""Do pickup and age survive 10,000 tries? python tests/benchmarks/falsify.py [TRIES]
+
+The two searches run side by side. As a control, the same search must break paper-age. Also times
+check_bounds against the simulation that it checks. Ends with status 1 if a target is missed.
+"""
+
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import analysis
+import testbed
+from testbed.falsify.goals import goal
+from testbed.falsify.search import search
+
+# Delays pass the period, so messages overtake each other; losses come in bursts.
+SCENARIO = {
+    "agent": "none",
+    "duration": 100,
+    "timing": {"period": 10, "compute": {"kind": "uniform", "low": 1, "high": 6}},
+    "channel": {
+        "delay": {"kind": "uniform", "low": 0, "high": 15},
+        "loss": {"kind": "burst", "rate": 0.3, "mean_length": 2},
+    },
+    "ships": [{}, {}, {}],
+}
+MILLION_MESSAGES = {"duration": 333_340, "ships": [{}] * 6}
+
+
+def survives(claim, tries):
+    started = time.process_time()
+    result = search(goal(testbed.load(SCENARIO), claim, False, None), tries)
+    _, outcome = result.closest
+    print(
+        f"{claim:<9} {'broken' if outcome.broken else 'not broken'} in {result.tries:,} tries, "
+        f"{time.process_time() - started:.0f} s of CPU; closest: {outcome.label}",
+        flush=True,
+    )
+    return not outcome.broken and result.tries == tries
+
+
+def check_a_long_run():
+    check_bounds, started = analysis.check_bounds, time.process_time()
+    run = testbed.simulate(SCENARIO | MILLION_MESSAGES)
+    simulated = time.process_time()
+    verdicts = check_bounds(run)["verdict"]
+    print(
+        f"{len(run.messages):,} messages: simulated in {simulated - started:.1f} s, "
+        f"checked in {time.process_time() - simulated:.1f} s"
+    )
+    return (verdicts[["pickup", "age", "staleness"]] == "held").all()
+
+
+if __name__ == "__main__":
+    tries = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
+    with ProcessPoolExecutor(2) as pool:
+        pickup, age, control = pool.map(survives, ["pickup", "age", "paper-age"], [tries] * 3)
+    sys.exit(0 if check_a_long_run() and pickup and age and not control else 1)
