@@ -227,6 +227,14 @@ def test_an_agent_with_other_parameters_is_another_agent(make):
     assert marks[0] == marks[1] != marks[2]
 
 
+def test_the_solver_is_ready_before_the_clock_of_a_run_starts():
+    check = (
+        "from testbed.sweeps import worker; from ships.solvers import newton;"
+        "worker._compile('newton'); assert newton._kernel().signatures"
+    )
+    subprocess.run([sys.executable, "-c", check], check=True)
+
+
 SCRIPT = f"""
 import ships, testbed
 

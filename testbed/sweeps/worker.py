@@ -15,23 +15,28 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
-from testbed.engine.fleet import agents, vessels
 from testbed.errors import InputError
 from testbed.scenario import toml
 from testbed.scenario.loading import load
-from testbed.scenario.model import Scenario
 from testbed.simulation import simulate
 from testbed.sweeps.job import Job, Record
 
 _PR_SET_PDEATHSIG = 1
 _LONGEST_COMPILATION = 600
 _LONGEST_ERROR = 500
-_compiled: set[str] = set()
+_ONE_SOLVE = {
+    "duration": 1,
+    "ships": [
+        {"waypoints": [[-300, 0], [900, 0]], "phase": 0},
+        {"waypoints": [[300, 0], [-900, 0]], "phase": 0},
+    ],
+}
 
 
 def serve() -> None:
@@ -63,10 +68,12 @@ def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
 def _replies(job: Job) -> Iterator[Record | str | None]:
     try:
         scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
-        _compile_solver(scenario)
         sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
         # Afresh for each run, because a channel may keep state.
         guests = pickle.loads(job.guests)
+        # An agent of the user's may be built on ours.
+        if scenario.agent == "ccas" or "ships.ccas" in sys.modules:
+            _compile(scenario.control.solver)
     except Exception as error:
         yield _words(error)
         return
@@ -95,10 +102,9 @@ def _words(error: BaseException) -> str:
     return " ".join(text.split())[:_LONGEST_ERROR].encode(errors="backslashreplace").decode()
 
 
-def _compile_solver(scenario: Scenario) -> None:
+@cache
+def _compile(solver: str) -> None:
     """The first worker of a machine fills the cache on disk, while the others wait for it."""
-    if scenario.agent != "ccas" or scenario.control.solver in _compiled:
-        return
     with ExitStack() as held:
         # Without the lock each worker compiles for itself, which is only slower.
         with suppress(OSError, KeyError):
@@ -108,5 +114,4 @@ def _compile_solver(scenario: Scenario) -> None:
             except Timeout:
                 lock.acquire(timeout=_LONGEST_COMPILATION)
                 lock.release()
-        agents(scenario, vessels(scenario), None)
-    _compiled.add(scenario.control.solver)
+        simulate(load(_ONE_SOLVE, {"control.solver": solver}))
