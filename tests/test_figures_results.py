@@ -88,6 +88,16 @@ def test_safety_is_the_index_or_the_distance_with_its_threshold(passing, limit, 
     assert ax.get_ylim()[0] < (limit or 0) < least < ax.get_ylim()[1] < 500
 
 
+def test_the_safety_curve_breaks_while_a_ship_is_alone():
+    ship = {"waypoints": [[0, 0], [900, 0]], "speed": 4}
+    ships = [ship, ship | {"offset": 50, "leave": 10}, ship | {"offset": 80, "enter": 40}]
+    ax = analysis.plot_safety(
+        simulate("head-on", BLIND | {"ships": ships, "duration": 60}), ax=axes()
+    )
+    spells = [line.get_xdata()[[0, -1]] for line in ax.lines if line.get_gid() == "ship-1"]
+    assert np.array(spells) == pytest.approx(np.array([[0, 10], [40, 60]]), abs=1)
+
+
 @pytest.mark.parametrize("by", ["time", "iteration"])
 def test_convergence_draws_the_series_and_the_tolerance(quadratic, by):
     ax = analysis.plot_convergence(quadratic, by=by, ax=axes())

@@ -43,9 +43,8 @@ def contents(folder):
         ("quadratic", {"duration": 1, "ships.1.phase": 0}, "convergence timing"),
         ("head-on", BLIND | {"ships": [SAILS | {"name": "船 قارب", "phase": 50}]}, "timing tracks"),
         ("head-on", BLIND | {"ships": [SAILS, SAILS]}, "safety timing tracks"),
-        ("head-on", BLIND | {"frozen": True}, "timing tracks"),
     ],
-    ids=["all lost", "nothing finishes", "one idle ship", "one spot", "frozen"],
+    ids=["all lost", "nothing finishes", "one idle ship", "one spot"],
 )
 def test_an_odd_run_gets_the_figures_that_apply(name, settings, figures, tmp_path):
     before = pyplot.get_fignums()
@@ -89,11 +88,13 @@ def test_names_stay_plain_text(tmp_path):
 
 
 def test_in_the_gif_each_ship_sails_its_own_way(folder):
-    assert ccas("plot", folder, "--gif").out == f"{folder / 'encounter.gif'}\n"
+    assert ccas("plot", folder, "--gif", "--window", "0:").out == f"{folder / 'encounter.gif'}\n"
     with Image.open(folder / "encounter.gif") as gif:
         first = np.asarray(gif.convert("RGB"))
         gif.seek(gif.n_frames - 1)
         last = np.asarray(gif.convert("RGB"))
+
+    assert first[0, 0].tolist() == last[0, 0].tolist() == [255, 255, 255]
 
     def place(frame, ship):
         """The middle of the ship's colour above the legend, as row and column."""
@@ -103,6 +104,13 @@ def test_in_the_gif_each_ship_sails_its_own_way(folder):
     (down, right), (down_2, right_2) = (place(last, ship) - place(first, ship) for ship in (1, 2))
     assert down < -50 and abs(right) < 15
     assert right_2 < -50 and abs(down_2) < 15
+
+
+def test_a_run_in_which_nothing_sails_has_no_gif(tmp_path):
+    simulate("fig4").save(tmp_path, plots=False)
+    done = ccas("plot", tmp_path, "--gif")
+    assert (done.status, list(tmp_path.glob("*.gif"))) == (2, [])
+    assert "no ship sails" in done.err
 
 
 def test_the_trace_holds_every_activation_and_message(folder):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from PIL import Image
 
+from analysis.closeness import safety
 from analysis.errors import AnalysisError
 from analysis.figures import chart
 from analysis.figures.lettering import SMALL, heading, legend_below, ship_keys
@@ -18,6 +19,8 @@ from analysis.setup import Results
 
 _FRAMES = 100
 _MILLISECONDS = 80
+_NEAR = 15
+"""In hull lengths."""
 
 
 @paper_style()
@@ -28,14 +31,21 @@ def write_gif(
     window: Window | None = None,
     ships: Ships | None = None,
 ) -> None:
-    """The ships sailing through the window, in eight seconds."""
+    """The ships sailing through the window in eight seconds; by default, while they are near."""
     numbers, span = chosen_ships(run, ships), chosen_window(run, window)
     require_motion(run, span, numbers)
+    if window is None:
+        span = _encounter(run, span, numbers)
     frames = list(_frames(run, span, numbers))
     # One palette keeps the colours from flickering, and lets a frame hold only what changed.
     samples = np.vstack([np.asarray(frame) for frame in frames[:: _FRAMES // 3]])
     palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    # Pillow matches colours coarsely, and would leave the paper off-white.
+    colours = np.reshape(first.getpalette() or [], (-1, 3))
+    colours[np.asarray(first)[0, 0]] = 255
+    for frame in (first, *rest):
+        frame.putpalette(colours.ravel().tolist())
     first.save(
         path,
         "GIF",
@@ -52,6 +62,14 @@ def require_motion(run: Results, span: tuple[float, float], ships: list[int]) ->
         raise AnalysisError("no ship sails in this run, so there is no GIF to make")
     if rows_within(run.tracks, span, ships).empty:
         raise AnalysisError("none of these ships sails in this window; widen it for a GIF")
+
+
+def _encounter(run: Results, span: tuple[float, float], ships: list[int]) -> tuple[float, float]:
+    """The long runs in and out would shrink the hulls to specks."""
+    table = rows_within(safety(run), span, ships)
+    reach = max(run.setup.safe_distance or 0, *(run.setup.ships[ship].length for ship in ships))
+    near = table["time"][table["distance"] <= table["distance"].min() + _NEAR * reach]
+    return (near.min(), near.max()) if near.nunique() > 1 else span
 
 
 def _frames(run: Results, span: tuple[float, float], ships: list[int]) -> Iterator[Image.Image]:

@@ -12,7 +12,7 @@ from analysis.setup import Results, ShipSetup
 
 Array = NDArray[np.float64]
 GUIDE: dict[str, Any] = {"color": "#b3b3b3", "linewidth": 0.6, "linestyle": (0, (6, 3))}
-LEAST_HULL = 4
+LEAST_HULL = 6
 """In points. A ship smaller than this gets a dot as well."""
 # Ahead and to starboard, in lengths and beams.
 _HULL = np.array([(0.5, 0), (0.25, 0.5), (-0.5, 0.5), (-0.5, -0.5), (0.25, -0.5)])
@@ -78,7 +78,7 @@ def frame_tracks(ax: Axes, run: Results, tracks: pd.DataFrame) -> float:
     extent = 1.12 * (high - low) + 2 * max(length, beam)
     scales = np.array(size_in_points(ax)) / extent
     stretch = [1, 1]
-    if scales.max() > 4 * scales.min():
+    if scales.max() > 4 * scales.min() and length * scales.min() < 2 * LEAST_HULL:
         # No further than leaves a hull that is big enough to see longer than it is wide.
         most = min(0.8 * scales.max(), max(0.9 * length * scales.min(), 5) / beam) / scales.min()
         stretch[int(scales.argmax())] = next((each for each in _STRETCHES if each <= most), 1)

@@ -22,7 +22,7 @@ from analysis.figures.style import ALARM, INK, new_axes, paper_style, ship_colou
 from analysis.setup import Results
 
 SAFETY_SIZE = (6.0, 3.4)
-_DASHES = ("-", (0, (3, 2)), (0, (6, 1.5)), (0, (1.5, 1.5)), (0, (4, 1.5, 1, 1.5)))
+_DASHES = ("-", *((0, dashes) for dashes in ((3, 2), (6, 1.5), (1.5, 1.5), (4, 1, 1, 1), (8, 3))))
 
 
 def has_safety(run: Results) -> bool:
@@ -48,7 +48,7 @@ def plot_safety(
     measure, threshold = ("safety_index", 0.0) if limit is None else ("distance", limit)
     table = rows_within(safety(run), span, numbers)
     ax = new_axes(ax, SAFETY_SIZE)
-    steps = np.unique(table["time"])
+    steps = np.unique(run.tracks["time"])
     few = len(numbers) <= MOST_NAMED
     # Two ships often share a curve, which their unlike dashes show.
     looks: dict[int, dict[str, Any]] = {

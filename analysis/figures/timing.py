@@ -83,14 +83,15 @@ def _readable_window(run: Results, ships: list[int]) -> tuple[float, float]:
     table = table[table["ship"].isin(ships)]
     if table.empty:
         return 0.0, setup.duration
-    period = float(np.median([setup.ships[ship].period for ship in ships]))
+    own_periods = [setup.ships[ship].period for ship in ships]
+    period = float(np.median(own_periods))
     first = float(table["time"].iloc[0])
     start = first if first >= period else 0.0
     delay = (run.messages["arrived"] - run.messages["sent"]).median()
     lag = np.nansum([delay, (table["finish"] - table["time"]).median()])
     periods = min(max(4 if len(ships) <= 4 else 3, np.ceil(1.5 * lag / period) + 2), _MOST_PERIODS)
-    whole = setup.duration - start <= 1.5 * periods * period
-    return start, setup.duration if whole else start + float(periods) * period
+    length = min(float(periods) * period, 2 * _MOST_PERIODS * min(own_periods))
+    return start, setup.duration if setup.duration - start <= 1.5 * length else start + length
 
 
 def _draw_lanes(ax: Axes, run: Results, nodes: list[int], span: tuple[float, float]) -> None:
