@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from analysis.report.guesses import guesses, sightings, states
 from analysis.setup import Results
 
 _POINT = ["path", "time", "north", "east"]
@@ -25,10 +26,7 @@ class Held(NamedTuple):
 
 
 def held_plans(run: Results, updates: pd.DataFrame, senses_directly: bool) -> Held:
-    """`updates` are rows of the activations. Only CCAS is known to guess, and to let plans expire.
-
-    A ship that senses by radio guesses from a state that no table holds, so that has no path.
-    """
+    """`updates` are rows of the activations. Only CCAS is known to guess and to drop old plans."""
     setup, is_ccas = run.setup, run.setup.agent == "ccas"
     updates = updates[["time", "ship", "iteration"]].astype({"iteration": "int64"})
     named = updates.reset_index(names="update")
@@ -53,13 +51,13 @@ def held_plans(run: Results, updates: pd.DataFrame, senses_directly: bool) -> He
     parts = [plans.loc[plans["path"].isin(inputs["path"]) | plans["path"].isin(own), _POINT]]
 
     lacking = inputs[(inputs["basis"] != "plan") & (inputs["source"] != inputs["ship"])]
-    if is_ccas and senses_directly and len(plans):
-        sighted = lacking[["source"]].assign(time=_negotiation_starts(run, lacking))
-        sighted["path"] = len(made) + sighted.groupby(["source", "time"]).ngroup()
-        inputs.loc[lacking.index, "path"] = sighted["path"]
+    if is_ccas and len(plans):
+        sighted = sightings(run, lacking, senses_directly)
+        sighted["path"] = len(made) + sighted.groupby(["source", "time", "seen"]).ngroup()
+        inputs.loc[sighted.index, "path"] = sighted["path"]
         horizon = np.ptp(plans.loc[plans["path"] == 0, "time"].to_numpy())
         for ship, own_sightings in sighted.drop_duplicates("path").groupby("source"):
-            parts.append(_guesses(run, ship, own_sightings, horizon))
+            parts.append(guesses(run, ship, own_sightings, horizon)[_POINT])
     return Held(
         inputs.sort_values(["update", "source"]),
         own,
@@ -82,29 +80,6 @@ def _newest(made: pd.DataFrame, ships: pd.Series, versions: pd.Series) -> pd.Dat
     return found.set_axis(asked.index).loc[ships.index]
 
 
-def _negotiation_starts(run: Results, inputs: pd.DataFrame) -> np.ndarray:
-    """When each update's ship last measured the fleet."""
-    if run.setup.frozen:
-        return np.zeros(len(inputs))
-    table = run.activations[run.activations["outcome"] == "update"]
-    rounds = (table["iteration"].astype("int64") - 1) // run.setup.iterations
-    starts = table["time"].groupby([table["ship"], rounds]).transform("min")
-    return np.asarray(starts[inputs["update"]])
-
-
-def _places(run: Results, ship: int, times: pd.Series) -> pd.DataFrame:
-    """North, east and the index of the leg; NaN while the ship is not on the water."""
-    track = run.tracks[run.tracks["ship"] == ship]
-    if track.empty:
-        return pd.DataFrame(np.nan, times.index, ["north", "east", "leg"])
-    beyond = None if run.setup.frozen else np.nan
-    columns = {
-        name: np.interp(times, track["time"], track[name], beyond, beyond)
-        for name in ("north", "east", "leg")
-    }
-    return pd.DataFrame(columns | {"leg": np.floor(columns["leg"]) - 1}, times.index)
-
-
 def _silent_neighbours(run: Results, updates: pd.DataFrame) -> list[pd.DataFrame]:
     """A silent ship is no source, so the inputs lack it."""
     setup, parts = run.setup, []
@@ -114,22 +89,7 @@ def _silent_neighbours(run: Results, updates: pd.DataFrame) -> list[pd.DataFrame
         there = updates[updates["time"].between(ship.enter, ship.leave or np.inf, inclusive="left")]
         for own, rows in there.groupby("ship"):
             if setup.neighbour_range is not None:
-                gap = _places(run, number, rows["time"]) - _places(run, own, rows["time"])
+                gap = states(run, number, rows["time"]) - states(run, own, rows["time"])
                 rows = rows[np.hypot(gap["north"], gap["east"]) <= setup.neighbour_range]
             parts.append(rows.assign(source=number, version=0))
     return parts
-
-
-def _guesses(run: Results, ship: int, sightings: pd.DataFrame, horizon: float) -> pd.DataFrame:
-    """Two points each: on at nominal speed, parallel to the route, as far as the leg's end."""
-    settings = run.setup.ships[ship]
-    first = sightings.join(_places(run, ship, sightings["time"])).dropna()
-    leg, place = first["leg"].to_numpy(dtype=int), first[["north", "east"]].to_numpy()
-    waypoints, speed = np.array(settings.waypoints), np.array(settings.speeds)[leg]
-    along = waypoints[leg + 1] - waypoints[leg]
-    along = along / np.hypot(*along.T)[:, None]
-    to_turn = ((waypoints[leg + 1] - place) * along).sum(axis=1) / speed
-    seconds = np.where(leg + 2 < len(waypoints), np.clip(to_turn, 0, horizon), horizon)
-    north, east = (place + along * (speed * seconds)[:, None]).T
-    last = first.assign(time=first["time"] + seconds, north=north, east=east)
-    return pd.concat([first, last])[_POINT]

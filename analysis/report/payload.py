@@ -42,8 +42,6 @@ def payload(run: Results, part: Excerpt, senses_directly: bool) -> dict[str, Any
         "duration": setup.duration,
         "coordinator": setup.protocol == "coordinator",
         "frozen": setup.frozen,
-        "guesses": setup.agent == "ccas",
-        "sensesDirectly": senses_directly,
         "safeDistance": setup.safe_distance,
         "moments": _moments(run, part),
         "nodes": [

@@ -52,7 +52,7 @@ def _residual_rows(run: Results) -> list[tuple[str, str]]:
     names = reported(run, RESIDUALS)
     table = convergence(run)[names].dropna(axis=1, how="all") if names else {}
     return [
-        (name.replace("_", " "), f"{values.iloc[-1]:.4g} at the end; at most {values.max():.4g}")
+        (name.replace("_", " "), f"last {values.dropna().iloc[-1]:.4g}; largest {values.max():.4g}")
         for name, values in table.items()
     ]
 

@@ -62,24 +62,21 @@ def _listing(
 ) -> Listing | None:
     if runs.empty:
         return None
-    columns = [*varied_keys(runs), "seed", *columns]
+    keys = varied_keys(runs)
     rows = [
         (
             # A setting is shown in full, since two may differ in a late digit.
-            [
-                _cell(run[name], exact=place < columns.index("seed"))
-                for place, name in enumerate(columns)
-            ],
+            [*(_cell(run[key], "") for key in [*keys, "seed"]), *(_cell(run[c]) for c in columns)],
             repeat(run["setting"], run["seed"]),
         )
         for run in runs.head(most).to_dict("records")
     ]
-    return Listing(f"{len(rows):,} of {len(runs):,} {words}.", columns, rows)
+    return Listing(f"{len(rows):,} of {len(runs):,} {words}.", [*keys, "seed", *columns], rows)
 
 
-def _cell(value: Any, exact: bool) -> str:
+def _cell(value: Any, digits: str = ".6g") -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.6g}" if isinstance(value, float) and not exact else str(value)
+    return format(value, digits) if isinstance(value, float) else str(value)

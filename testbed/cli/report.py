@@ -70,6 +70,8 @@ def _sweep_page(folder: Path, plots: bool) -> str:
     from testbed.sweeps.folder import open_sweep, read_manifest, setting_file
 
     results, manifest = open_sweep(folder), read_manifest(folder)
+    pending = results["status"] == "pending"
+    results["error"] = results["error"].astype(object).mask(pending, "not run yet")
 
     def repeat(setting: str, seed: int) -> str:
         file = setting_file(Path(), setting).as_posix()

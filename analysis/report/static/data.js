@@ -76,14 +76,15 @@ class Run {
     return time >= enter && time < (leave ?? Infinity);
   }
 
-  /** How many of the ship's updates have reached their "time" or their "finish". */
-  updatesBy(ship, column, time) {
-    const rows = this.updates[ship];
-    return firstWhere(0, rows.length, (i) => this.activations[column][rows[i]] > time);
+  endOf(ship) {
+    return Math.min(this.nodes[ship].leave ?? Infinity, this.duration);
   }
 
+  /** The ship's last update to have reached its "time" or its "finish". One cut short has none. */
   lastUpdate(ship, column, time) {
-    return this.updates[ship][this.updatesBy(ship, column, time) - 1];
+    const [rows, times] = [this.updates[ship], this.activations[column]];
+    const later = (i) => times[rows[i]] > time || times[rows[i]] >= this.endOf(ship);
+    return rows[firstWhere(0, rows.length, later) - 1];
   }
 
   inputsOf(update) {
@@ -126,7 +127,11 @@ class Run {
 function pointsOf(table, rows, start, end) {
   const low = firstWhere(...rows, (row) => table.time[row] > start);
   const high = firstWhere(low, rows[1], (row) => table.time[row] >= end);
-  const point = (row) => ({ time: table.time[row], north: table.north[row], east: table.east[row] });
+  const point = (row) => ({
+    time: table.time[row],
+    north: table.north[row],
+    east: table.east[row],
+  });
   const edge = (time) => {
     const place = placeAt(table, rows, time);
     return place ? [{ time, north: place.north, east: place.east }] : [];

@@ -28,11 +28,15 @@ function heldOf(run, ship, row, time, used) {
     version,
     age: inputs.age[row],
     basis: inputs.basis[row],
+    guessed: inputs.basis[row] !== "plan" && path >= 0,
     points,
     expected,
     offNow: expected && pose ? distance(expected, pose) : NaN,
     offLater: largestGap(run, source, path, points),
-    message: firstToArrive(messages, carriers.filter((copy) => messages.arrived[copy] <= used)),
+    message: firstToArrive(
+      messages,
+      carriers.filter((copy) => messages.arrived[copy] <= used),
+    ),
     newest: newestSent(run, source, ship, time),
   };
 }
@@ -51,9 +55,7 @@ function largestGap(run, ship, path, points) {
 /** The source's newest version, and how far it has got on its way to the ship or the server. */
 function newestSent(run, source, ship, time) {
   const { activations, messages } = run;
-  const end = Math.min(run.nodes[source].leave ?? Infinity, run.duration);
-  // A computation that would finish as its ship leaves, or later, sends nothing.
-  const update = run.lastUpdate(source, "finish", Math.min(time, end - 5e-10));
+  const update = run.lastUpdate(source, "finish", time);
   if (update === undefined) return null;
   const version = activations.iteration[update];
   const copies = run
@@ -63,7 +65,7 @@ function newestSent(run, source, ship, time) {
   let state = copies.length ? "lost" : "not sent to it";
   if (copies.some(coming)) state = "under way";
   if (copies.some((row) => messages.arrived[row] <= time)) {
-    state = run.coordinator ? "at the server" : "arrived";
+    state = run.coordinator ? "at server" : "arrived";
   }
   return { version, state };
 }

@@ -1,18 +1,20 @@
 // The map: north is up, and hulls and domains are to scale.
 
-const LEAST_HULL_PIXELS = 6;
+const LEAST_HULL_PIXELS = 14;
 const MOST_TRACK_POINTS = 1500;
 
 class SeaMap extends Surface {
   constructor(player) {
     super("map", player);
-    this.showAll();
+    // The way to the encounter, without the long way on from it.
+    const met = Math.max(...this.run.moments.map(({ time }) => time));
+    this.showAll(met > this.run.start ? met : this.run.end);
   }
 
-  showAll() {
+  showAll(until = this.run.end) {
     const { run } = this;
     const plans = run.frozen ? [...new Set(run.paths.path)].map((path) => run.pathFrom(path)) : [];
-    const span = run.frozen ? [-Infinity, Infinity] : [run.start, run.end];
+    const span = run.frozen ? [-Infinity, Infinity] : [run.start, until];
     const tracks = run.ships.map((ship) => run.trackBetween(ship, ...span));
     this.frame([...tracks, ...plans].flat(), run.ships, 1.5);
   }
@@ -32,7 +34,10 @@ class SeaMap extends Surface {
 
   project({ north, east }) {
     const { centre, scale } = this;
-    return [this.middle[0] + (east - centre.east) * scale, this.middle[1] - (north - centre.north) * scale];
+    return [
+      this.middle[0] + (east - centre.east) * scale,
+      this.middle[1] - (north - centre.north) * scale,
+    ];
   }
 
   pan(dx, dy) {
@@ -76,14 +81,16 @@ class SeaMap extends Surface {
     const { time, ship: chosen, known } = this.player;
     this.middle = [this.width / 2, this.height / 2];
     if (byId("follow").checked) this.centre = run.pose(chosen, time) ?? this.centre;
-    this.afloat = run.ships.map((ship) => ({ ship, pose: run.pose(ship, time) })).filter((s) => s.pose);
+    this.afloat = run.ships
+      .map((ship) => ({ ship, pose: run.pose(ship, time) }))
+      .filter((s) => s.pose);
     this.paintGuides();
     for (const { ship } of this.afloat) {
       this.trace(run.trackBetween(ship, run.start, time), ship, { alpha: 0.25 });
     }
     this.paintPlan(chosen, known.ownPlan, DASHED);
-    for (const { source, points, basis } of known.others) {
-      this.paintPlan(source, points, basis === "plan" ? DASHED : DOTTED);
+    for (const { source, points, guessed } of known.others) {
+      this.paintPlan(source, points, guessed ? DOTTED : DASHED);
     }
     for (const each of this.afloat) this.paintDomain(each);
     for (const each of this.afloat) this.paintHull(each);
@@ -95,20 +102,29 @@ class SeaMap extends Surface {
   trace(points, ship, look) {
     const stride = Math.ceil(points.length / MOST_TRACK_POINTS);
     const shown = points.filter((_, i) => i % stride === 0 || i === points.length - 1);
-    this.line(shown.map((point) => this.project(point)), this.run.nodes[ship].colour, look);
+    this.line(
+      shown.map((point) => this.project(point)),
+      this.run.nodes[ship].colour,
+      look,
+    );
   }
 
   paintGuides() {
     for (const ship of this.run.ships) {
       const route = this.run.nodes[ship].waypoints ?? [];
-      this.line(route.map(([north, east]) => this.project({ north, east })), "#e1e8ec");
+      this.line(
+        route.map(([north, east]) => this.project({ north, east })),
+        "#e1e8ec",
+      );
     }
   }
 
   /** The plan, and the real track over the same times. */
   paintPlan(ship, points, dashes) {
     if (!points.length) return;
-    const real = this.run.frozen ? [] : this.run.trackBetween(ship, points[0].time, points.at(-1).time);
+    const real = this.run.frozen
+      ? []
+      : this.run.trackBetween(ship, points[0].time, points.at(-1).time);
     this.trace(real, ship, { width: 1 });
     // From the far end, or the dashes would crawl as the plan gets shorter.
     this.trace([...points].reverse(), ship, { width: 2.2, dashes });
@@ -117,7 +133,7 @@ class SeaMap extends Surface {
   /** A ring where the plan held has the ship now, unless that is where it is. */
   paintExpected(ship, expected) {
     const pose = this.run.pose(ship, this.player.time);
-    if (!expected || (pose && distance(expected, pose) * this.scale < 4)) return;
+    if (!expected || (pose && distance(expected, pose) * this.scale < 6)) return;
     const ring = polygon(...this.project(expected), 4, 16);
     this.line(ring, this.run.nodes[ship].colour, { width: 1.5, fill: "white" });
   }
@@ -141,7 +157,9 @@ class SeaMap extends Surface {
       if (other === ship) return false;
       if (safeDistance !== null) return distance(pose, its) < safeDistance;
       const [north, east] = [its.north - pose.north, its.east - pose.east];
-      return Math.abs(cos * north + sin * east) <= length && Math.abs(cos * east - sin * north) <= beam;
+      return (
+        Math.abs(cos * north + sin * east) <= length && Math.abs(cos * east - sin * north) <= beam
+      );
     });
   }
 
@@ -150,41 +168,66 @@ class SeaMap extends Surface {
     const outline = this.placed(nodes[ship].domain, pose, pose.pathCourse);
     const intruded = this.isIntruded(ship, pose);
     const colour = intruded ? ALARM : nodes[ship].colour;
-    this.line(outline, colour, { fill: `${colour}22`, ...(intruded ? { width: 2 } : { alpha: 0.5 }) });
+    this.line(outline, colour, {
+      fill: `${colour}22`,
+      ...(intruded ? { width: 2 } : { alpha: 0.5 }),
+    });
   }
 
   paintHull({ ship, pose }) {
     const { colour, length, hull } = this.run.nodes[ship];
+    const edge = ship === this.player.ship ? INK : "white";
+    // A hull too small to see gets a dot in its place.
     const outline =
       length * this.scale < LEAST_HULL_PIXELS
-        ? polygon(...this.project(pose), LEAST_HULL_PIXELS / 2, 12)
+        ? polygon(...this.project(pose), 4.5, 16)
         : this.placed(hull, pose, pose.course);
-    this.line(outline, ship === this.player.ship ? INK : colour, { fill: colour });
+    this.line(outline, edge, { fill: colour });
   }
 
   /** Each in a corner that is still free, or not at all; the chosen ship has first pick. */
   paintNames() {
     const isChosen = ({ ship }) => ship === this.player.ship;
-    const taken = [];
+    const taken = this.afloat
+      .map(({ pose }) => this.project(pose))
+      .map(([x, y]) => ({ x: x - 5, y, width: 10 }));
     for (const each of [...this.afloat].sort((a, b) => isChosen(b) - isChosen(a))) {
-      const { name, beam } = this.run.nodes[each.ship];
+      const { name, beam, colour } = this.run.nodes[each.ship];
       const words = shortened(name, 20);
       const [x, y] = this.project(each.pose);
-      const [width, gap] = [this.pen.measureText(words).width + 6, 6 + beam * this.scale];
-      const corners = [[gap, -gap - 6], [-gap - width, gap + 6], [gap, gap + 6], [-gap - width, -gap - 6]];
-      const spot = corners
+      const [width, gap] = [this.pen.measureText(words).width + 6, 7 + (beam * this.scale) / 2];
+      const corners = [
+        [gap, -gap - 6],
+        [-gap - width, gap + 6],
+        [gap, gap + 6],
+        [-gap - width, -gap - 6],
+      ];
+      const spot = [...corners, [gap, 0], [-gap - width, 0]]
         .map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }))
-        .find((a) => !taken.some((b) => a.x < b.x + b.width && b.x < a.x + a.width && Math.abs(a.y - b.y) < 14));
+        .find(
+          (a) =>
+            !taken.some(
+              (b) => a.x < b.x + b.width && b.x < a.x + a.width && Math.abs(a.y - b.y) < 13,
+            ),
+        );
       if (!spot) continue;
       taken.push(spot);
-      this.text(words, spot.x, spot.y, { bold: isChosen(each) });
+      this.text(words, spot.x, spot.y, { colour, bold: isChosen(each), halo: true });
     }
   }
 
   paintScale() {
     const length = roundStep(50 / this.scale);
     const [left, right, y] = [12, 12 + length * this.scale, this.height - 12];
-    this.line([[left, y - 4], [left, y], [right, y], [right, y - 4]], QUIET);
+    this.line(
+      [
+        [left, y - 4],
+        [left, y],
+        [right, y],
+        [right, y - 4],
+      ],
+      QUIET,
+    );
     this.text(`${decimal(length, 6)} m`, right + 6, y - 2, { colour: QUIET });
     this.text("↑ N", left, 14, { colour: QUIET });
   }

@@ -7,7 +7,8 @@ class Player {
     this.run = run;
     this.time = run.start;
     const talkers = run.ships.filter((ship) => !run.nodes[ship].silent);
-    this.ship = (run.moments[0]?.ships ?? []).find((ship) => talkers.includes(ship)) ?? talkers[0] ?? 1;
+    this.ship =
+      (run.moments[0]?.ships ?? []).find((ship) => talkers.includes(ship)) ?? talkers[0] ?? 1;
     this.frame = null;
     this.map = byId("map") && new SeaMap(this);
     this.timeline = new Timeline(this);
@@ -22,7 +23,8 @@ class Player {
     byId("ship").append(...run.ships.map((ship) => new Option(run.nodes[ship].name, ship)));
     byId("speed").append(...SPEEDS.map((speed) => new Option(`×${speed}`, speed)));
     // What is in view takes a few seconds to pass.
-    byId("speed").value = SPEEDS.findLast((speed) => speed <= this.timeline.span / 4) ?? SPEEDS[0];
+    byId("speed").value =
+      SPEEDS.findLast((speed) => speed <= this.timeline.span / 2.5) ?? SPEEDS[0];
     byId("all-messages").checked = run.ships.length <= 3;
   }
 
@@ -33,7 +35,8 @@ class Player {
     on("clock", "focus", () => this.pause());
     on("clock", "change", (clock) => this.seek(clock.value ? clock.valueAsNumber : this.time));
     on("ship", "change", (select) => this.choose(Number(select.value)));
-    for (const id of ["previous", "next"]) on(id, "click", () => this.stopAt(this.neighbours()[id]));
+    for (const id of ["previous", "next"])
+      on(id, "click", () => this.stopAt(this.neighbours()[id]));
     for (const id of ["follow", "all-messages"]) on(id, "change", () => this.draw());
     document.querySelectorAll(".moment").forEach((button, index) => {
       button.addEventListener("click", () => this.jump(this.run.moments[index]));
@@ -69,7 +72,10 @@ class Player {
   jump({ time, ships }) {
     if (!ships.includes(this.ship)) this.ship = ships[0];
     byId("follow").checked = false;
-    this.map.frame(ships.map((ship) => this.run.pose(ship, time)), ships, 3);
+    // Where it took the other to be may be the whole story.
+    const held = knowledge(this.run, this.ship, time).others.find((h) => ships.includes(h.source));
+    const places = [...ships.map((ship) => this.run.pose(ship, time)), held?.expected];
+    this.map.frame(places.filter(Boolean), ships, 3);
     this.stopAt(time);
   }
 
@@ -101,7 +107,8 @@ class Player {
     byId("ship").value = this.ship;
     byId("doing").textContent = doingText(this.run, this.known);
     byId("tip").hidden = true;
-    for (const [id, time] of Object.entries(this.neighbours())) byId(id).disabled = time === undefined;
+    for (const [id, time] of Object.entries(this.neighbours()))
+      byId(id).disabled = time === undefined;
     this.fillTable();
     this.map?.draw();
     this.timeline.draw();

@@ -29,7 +29,11 @@ class Surface {
     button("in", () => this.zoom(2));
     button("out", () => this.zoom(0.5));
     button("all", () => this.showAll());
-    new ResizeObserver(() => this.draw()).observe(this.canvas);
+    this.measure();
+    new ResizeObserver(() => {
+      this.measure();
+      this.draw();
+    }).observe(this.canvas);
   }
 
   listen() {
@@ -57,13 +61,17 @@ class Surface {
     canvas.addEventListener("pointercancel", () => (grip = null));
     canvas.addEventListener("pointerleave", () => (tip.hidden = true));
     // The wheel alone scrolls the page, which these canvases almost fill.
-    canvas.addEventListener("wheel", (event) => {
-      tip.hidden = true;
-      if (!event.ctrlKey && !event.metaKey) return;
-      event.preventDefault();
-      this.zoom(Math.exp(-clamp(event.deltaY, -40, 40) / 100), ...this.pointer(event));
-      this.draw();
-    }, { passive: false });
+    canvas.addEventListener(
+      "wheel",
+      (event) => {
+        tip.hidden = true;
+        if (!event.ctrlKey && !event.metaKey) return;
+        event.preventDefault();
+        this.zoom(Math.exp(-clamp(event.deltaY, -40, 40) / 100), ...this.pointer(event));
+        this.draw();
+      },
+      { passive: false },
+    );
   }
 
   pointer(event) {
@@ -71,23 +79,23 @@ class Surface {
     return [event.clientX - left, event.clientY - top];
   }
 
-  get width() {
-    return this.canvas.clientWidth;
-  }
-
-  get height() {
-    return this.canvas.clientHeight;
+  measure() {
+    const { canvas } = this;
+    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    canvas.width = Math.round(this.width * devicePixelRatio);
+    canvas.height = Math.round(this.height * devicePixelRatio);
   }
 
   draw() {
-    const { canvas, pen, width, height } = this;
-    canvas.width = Math.round(width * devicePixelRatio);
-    canvas.height = Math.round(height * devicePixelRatio);
-    pen.scale(devicePixelRatio, devicePixelRatio);
+    const { canvas, pen } = this;
+    pen.save();
+    pen.scale(canvas.width / this.width, canvas.height / this.height);
+    pen.clearRect(0, 0, this.width, this.height);
     pen.font = "12px system-ui, sans-serif";
     pen.textBaseline = "middle";
     pen.lineJoin = "round";
     this.paint();
+    pen.restore();
   }
 
   /** A line through points of x and y, or with a `fill` a closed shape. */
@@ -106,11 +114,16 @@ class Surface {
     pen.globalAlpha = 1;
   }
 
-  text(words, x, y, { colour = INK, align = "left", bold = false } = {}) {
+  text(words, x, y, { colour = INK, align = "left", bold = false, halo = false } = {}) {
     const { pen } = this;
     pen.save();
     if (bold) pen.font = `bold ${pen.font}`;
     Object.assign(pen, { fillStyle: colour, textAlign: align });
+    if (halo) {
+      Object.assign(pen, { strokeStyle: "white", lineWidth: 3 });
+      pen.setLineDash([]);
+      pen.strokeText(words, x, y);
+    }
     pen.fillText(words, x, y);
     pen.restore();
   }
@@ -129,4 +142,10 @@ function showTip(tip, text, { clientX, clientY }) {
   const side = (at, size, room) => Math.max(0, at + size + 24 < room ? at + 14 : at - size - 14);
   tip.style.top = `${side(clientY, tip.offsetHeight, innerHeight)}px`;
   tip.style.left = `${side(clientX, tip.offsetWidth, innerWidth)}px`;
+}
+
+function gapToSegment(x, y, [x0, y0], [x1, y1]) {
+  const [dx, dy] = [x1 - x0, y1 - y0];
+  const share = clamp(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+  return Math.hypot(x0 + share * dx - x, y0 + share * dy - y);
 }

@@ -8,13 +8,18 @@ class Timeline extends Surface {
     super("timeline", player);
     const { run } = this;
     this.lanes = run.coordinator ? [0, ...run.ships] : run.ships;
-    this.laneHeight = clamp(Math.floor(200 / this.lanes.length), this.lanes.length > 16 ? 6 : 18, 56);
+    this.laneHeight = clamp(
+      Math.floor(200 / this.lanes.length),
+      this.lanes.length > 16 ? 6 : 18,
+      56,
+    );
     this.bar = clamp(this.laneHeight / 4, 2, 7);
     this.canvas.style.height = `${this.lanes.length * this.laneHeight + AXIS_HEIGHT + 6}px`;
+    this.measure();
     this.names = run.nodes.map(({ name }) => shortened(name, 16));
     this.left = 16 + 7 * Math.max(...this.lanes.map((node) => this.names[node].length));
     const periods = run.ships.map((ship) => run.nodes[ship].period).sort((a, b) => a - b);
-    this.show(run.start, 8 * periods[periods.length >> 1]);
+    this.show(run.start, (run.ships.length > 12 ? 3 : 6) * periods[periods.length >> 1]);
   }
 
   show(start, span) {
@@ -51,7 +56,11 @@ class Timeline extends Surface {
   }
 
   zoom(factor, x) {
-    const about = clamp(x === undefined ? this.player.time : this.timeAt(x), this.start, this.start + this.span);
+    const about = clamp(
+      x === undefined ? this.player.time : this.timeAt(x),
+      this.start,
+      this.start + this.span,
+    );
     this.show(about - (about - this.start) / factor, this.span / factor);
   }
 
@@ -63,10 +72,14 @@ class Timeline extends Surface {
 
   tipAt(x, y) {
     if (x < this.left - 4) return null;
-    const onMark = (mark) => x >= mark.x0 - 3 && x <= mark.x1 + 3 && Math.abs(y - mark.y) <= this.bar;
+    const onMark = (mark) =>
+      x >= mark.x0 - 3 && x <= mark.x1 + 3 && Math.abs(y - mark.y) <= this.bar;
     const mark = this.marks.findLast(onMark);
     if (mark) return activationTip(this.run, mark.row);
-    const gaps = this.arrows.map(({ row, from, to }) => ({ row, gap: gapToSegment(x, y, from, to) }));
+    const gaps = this.arrows.map(({ row, from, to }) => ({
+      row,
+      gap: gapToSegment(x, y, from, to),
+    }));
     const nearest = gaps.filter(({ gap }) => gap < 5).sort((a, b) => a.gap - b.gap)[0];
     return nearest && messageTip(this.run, nearest.row);
   }
@@ -77,15 +90,25 @@ class Timeline extends Surface {
     this.bottom = this.height - AXIS_HEIGHT;
     this.paintLanes();
     this.paintAxis();
+    pen.save();
     pen.beginPath();
     pen.rect(this.left - 5, 0, this.room + 10, this.bottom);
     pen.clip();
     this.paintMessages();
     this.paintActivations();
+    pen.restore();
     const now = this.x(this.player.time);
-    pen.fillStyle = "#ffffff70";
-    pen.fillRect(Math.max(now, 0), 0, this.width, this.bottom);
-    this.line([[now, 0], [now, this.bottom]], INK, { width: 1.5 });
+    pen.fillStyle = "#ffffff58";
+    pen.fillRect(Math.max(now, this.left - 5), 0, this.width, this.bottom);
+    if (now >= this.left - 5)
+      this.line(
+        [
+          [now, 0],
+          [now, this.bottom],
+        ],
+        INK,
+        { width: 1.5 },
+      );
   }
 
   paintLanes() {
@@ -95,10 +118,18 @@ class Timeline extends Surface {
     this.pen.fillRect(0, this.y(chosen) - this.laneHeight / 2, this.width, this.laneHeight);
     for (const node of this.lanes) {
       const { enter = 0, leave } = this.run.nodes[node];
-      const ends = [enter, leave ?? Infinity].map((time) => clamp(this.x(time), this.left, this.left + this.room));
-      this.line(ends.map((x) => [x, this.y(node)]), "#d5d5d5");
+      const ends = [enter, leave ?? Infinity].map((time) =>
+        clamp(this.x(time), this.left, this.left + this.room),
+      );
+      this.line(
+        ends.map((x) => [x, this.y(node)]),
+        "#d5d5d5",
+      );
       if ((node - chosen) % stride === 0) {
-        this.text(this.names[node], this.left - 10, this.y(node), { align: "right", bold: node === chosen });
+        this.text(this.names[node], this.left - 10, this.y(node), {
+          align: "right",
+          bold: node === chosen,
+        });
       }
     }
   }
@@ -107,7 +138,13 @@ class Timeline extends Surface {
     const step = roundStep((this.span * 100) / Math.max(this.room, 100));
     for (let tick = Math.ceil(this.start / step); tick * step <= this.start + this.span; tick++) {
       const x = this.x(tick * step);
-      this.line([[x, 0], [x, this.bottom + 3]], "#00000012");
+      this.line(
+        [
+          [x, 0],
+          [x, this.bottom + 3],
+        ],
+        "#00000012",
+      );
       const words = `${decimal(tick * step, 9)} s`;
       const centre = Math.min(x, this.width - this.pen.measureText(words).width / 2);
       this.text(words, centre, this.bottom + 13, { colour: QUIET, align: "center" });
@@ -130,7 +167,9 @@ class Timeline extends Surface {
       if (wanted && this.endOf(row) >= this.start) rows.push(row);
     }
     const crowded = rows.length > MOST_MESSAGES_DRAWN;
-    byId("crowded").textContent = crowded ? `Zoom in to see these ${rows.length.toLocaleString("en")} messages.` : "";
+    byId("crowded").textContent = crowded
+      ? `Zoom in to see these ${rows.length.toLocaleString("en")} messages.`
+      : "";
     const inUse = new Set(this.player.known.others.map(({ message }) => message));
     const shown = crowded ? rows.filter((row) => inUse.has(row)) : rows;
     this.arrows = shown.map((row) => this.paintMessage(row, inUse.has(row), shown.length > 150));
@@ -150,7 +189,14 @@ class Timeline extends Surface {
     const [x, y] = to;
     if (delivered) this.line(polygon(x, y, many ? 1 : 2, 8), colour, { fill: colour });
     for (const slant of lost ? [3, -3] : []) {
-      this.line([[x - 3, y - slant], [x + 3, y + slant]], ALARM, { width: 1.5 });
+      this.line(
+        [
+          [x - 3, y - slant],
+          [x + 3, y + slant],
+        ],
+        ALARM,
+        { width: 1.5 },
+      );
     }
     return { row, from, to };
   }
@@ -186,15 +232,18 @@ class Timeline extends Surface {
     pen.fillStyle = INK;
     if (!dense) pen.fillRect(x0 - 0.75, y - bar, 1.5, 2 * bar);
     if (row === this.player.known.update) {
-      this.line([[x0, y - bar], [x1, y - bar], [x1, y + bar], [x0, y + bar]], INK, { width: 1.5, fill: "transparent" });
+      this.line(
+        [
+          [x0, y - bar],
+          [x1, y - bar],
+          [x1, y + bar],
+          [x0, y + bar],
+        ],
+        INK,
+        { width: 1.5, fill: "transparent" },
+      );
     }
     const label = String(iteration[row]);
     if (bar >= 6 && x1 - x0 > 7 * label.length + 5) this.text(label, x0 + 3, y + 1);
   }
-}
-
-function gapToSegment(x, y, [x0, y0], [x1, y1]) {
-  const [dx, dy] = [x1 - x0, y1 - y0];
-  const share = clamp(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0, 1);
-  return Math.hypot(x0 + share * dx - x, y0 + share * dy - y);
 }

@@ -2,14 +2,18 @@
 
 const MOST_INPUTS_LISTED = 12;
 const decimal = (value, places) => String(Number(value.toFixed(places)));
-const seconds = (value) => `${Math.abs(value) < 0.1 ? Number(value.toPrecision(3)) : decimal(value, 3)} s`;
+const seconds = (value) =>
+  `${Math.abs(value) < 0.1 ? Number(value.toPrecision(3)) : decimal(value, 3)} s`;
+/** As the tables have it, so that its row can be found there. */
+const instant = (value) => `${decimal(value, 9)} s`;
 const metres = (value) => (Number.isNaN(value) ? "–" : `${value.toFixed(value < 10 ? 1 : 0)} m`);
 const shortened = (text, most) =>
   [...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text;
 
 function doingText(run, { ship, time, present, update }) {
   const { enter, leave, silent } = run.nodes[ship];
-  if (!present) return time < enter ? `It enters at ${seconds(enter)}.` : `It left at ${seconds(leave)}.`;
+  if (!present)
+    return time < enter ? `It enters at ${seconds(enter)}.` : `It left at ${seconds(leave)}.`;
   if (silent) return "It is silent: it neither sends nor listens.";
   if (update === undefined) return "It has made no update yet.";
   const { iteration, time: begun, finish } = run.activations;
@@ -20,12 +24,9 @@ function doingText(run, { ship, time, present, update }) {
   );
 }
 
-function versionText(run, version, basis) {
-  const instead = run.guesses ? ": a guess" : "";
-  if (basis === "silent") return `silent${instead}`;
-  if (basis === "unheard") return `0, unheard${run.sensesDirectly ? instead : ""}`;
-  if (basis === "expired") return `${version}, expired${instead}`;
-  return basis === "planless" && run.guesses ? `${version}, no plan${instead}` : String(version);
+function versionText({ version, basis, guessed }) {
+  const why = { silent: "silent", unheard: "unheard", expired: `${version} expired` }[basis];
+  return guessed ? `guess (${why ?? `no plan in ${version}`})` : (why ?? String(version));
 }
 
 /** The cells of a row of the table, each with whether it calls for attention. */
@@ -34,7 +35,7 @@ function heldCells(run, held) {
   const news = newest?.version === version ? "the same" : `${newest?.version}, ${newest?.state}`;
   return [
     [run.nodes[source].name, false],
-    [versionText(run, version, basis), basis === "expired"],
+    [versionText(held), basis === "expired"],
     [Number.isNaN(age) ? "–" : seconds(age), false],
     [newest ? news : "none", newest?.state === "lost"],
     [`${metres(held.offNow)} / ${metres(held.offLater)}`, false],
@@ -43,13 +44,14 @@ function heldCells(run, held) {
 
 function activationTip(run, row) {
   const { activations: table, inputs } = run;
-  const [name, time] = [run.nodes[table.ship[row]].name, seconds(table.time[row])];
+  const [name, time] = [run.nodes[table.ship[row]].name, instant(table.time[row])];
   if (table.outcome[row] === "skip") return `${name}: skipped at ${time}\na version was missing`;
   if (table.outcome[row] === "busy") return `${name}: busy at ${time}\nit was still computing`;
   const lines = [
     `${name}: update ${table.iteration[row]}`,
-    `computed from ${time} to ${seconds(table.finish[row])}`,
+    `computed from ${time} to ${instant(table.finish[row])}`,
   ];
+  if (table.finish[row] >= run.endOf(table.ship[row])) lines.push("cut short, so it had no effect");
   for (const kind of ["primal", "dual"]) {
     const value = table[`${kind}_residual`][row];
     if (!Number.isNaN(value)) lines.push(`${kind} residual ${Number(value.toPrecision(4))}`);
@@ -77,11 +79,11 @@ function messageTip(run, row) {
   const lines = [
     `${nodes[source].name} → ${nodes[table.target[row]].name}: ` +
       `${source ? "version" : "call"} ${table.version[row]}${kind === "update" ? "" : ` (${kind})`}`,
-    `sent at ${seconds(table.sent[row])}, ${table.bytes[row]} bytes`,
+    `sent at ${instant(table.sent[row])}, ${table.bytes[row]} bytes`,
   ];
   if (fate === "delivered") {
     const delay = table.arrived[row] - table.sent[row];
-    lines.push(`delivered at ${seconds(table.arrived[row])}, after ${seconds(delay)}`);
+    lines.push(`delivered at ${instant(table.arrived[row])}, after ${seconds(delay)}`);
     if (source) lines.push(useText(run, row));
   } else {
     lines.push(fate === "in_flight" ? "still in flight at the end" : `not delivered: ${fate}`);
@@ -99,7 +101,7 @@ function useText(run, message) {
   const copy = time[update] < run.messages.arrived[message] ? "an earlier copy was " : "";
   return (
     `${copy}${first}used by update ${iteration[update]} of ${run.nodes[ship[update]].name} ` +
-    `at ${seconds(time[update])}, age ${seconds(run.inputs.age[input])}`
+    `at ${instant(time[update])}, age ${seconds(run.inputs.age[input])}`
   );
 }
 

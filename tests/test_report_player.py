@@ -1,0 +1,229 @@
+"""The report's player, in a real browser."""
+
+import numpy as np
+import pytest
+from browser import cells, chromium, point_at, report_of, slide, tip_on_timeline, visit
+from timing_only import northbound, simulate, southbound
+
+import testbed
+from analysis.figures.style import ship_colour
+
+__all__ = ["chromium", "visit"]
+
+PIXEL = """([north, east]) => {
+  const [x, y] = player.map.project({ north, east });
+  return [...player.map.pen.getImageData(x, y, 1, 1).data];
+}"""
+HELD = "player.known.others.map((held) => held.points.map((p) => [p.time, p.north, p.east]))"
+
+
+@pytest.fixture(scope="module")
+def crossing(tmp_path_factory):
+    settings = {"duration": 320, "channel.loss": 0.3, "channel.delay": 4}
+    run = testbed.simulate(testbed.load("crossing-4", settings))
+    return run, report_of(run, tmp_path_factory.mktemp("report") / "run")
+
+
+def place(run, ship, time):
+    track = run.tracks[run.tracks["ship"] == ship]
+    return [float(np.interp(time, track["time"], track[axis])) for axis in ("north", "east")]
+
+
+def shows_hull(page, ship, where):
+    return page.evaluate(PIXEL, where) == [*bytes.fromhex(ship_colour(ship)[1:]), 255]
+
+
+def picture(page, canvas):
+    return page.eval_on_selector(canvas, "canvas => canvas.toDataURL()")
+
+
+def now(page):
+    return float(page.input_value("#clock"))
+
+
+def test_the_slider_moves_the_ships_and_the_timing_diagram(crossing, visit):
+    run, path = crossing
+    page, diagrams = visit(path), set()
+    for before, time in ((0, 40), (40, 100.5), (100.5, 170)):
+        slide(page, time)
+        for ship in run.setup.ships:
+            assert shows_hull(page, ship, place(run, ship, time))
+            assert not shows_hull(page, ship, place(run, ship, before))
+        start, span = page.evaluate("[player.timeline.start, player.timeline.span]")
+        assert start < time < start + span < start + 100
+        diagrams.add(picture(page, "#timeline"))
+    assert len(diagrams) == 3
+
+
+def test_play_runs_to_the_end_and_stops(crossing, visit):
+    page = visit(crossing[1])
+    before = picture(page, "#map")
+    page.select_option("#speed", "1000")
+    page.click("#play")
+    page.locator("#play", has_text="Play").wait_for()
+    assert now(page) == float(page.input_value("#slider")) == 320
+    assert picture(page, "#map") != before
+
+
+def test_the_plans_held_are_those_of_the_tables(crossing, visit):
+    run, path = crossing
+    page = visit(path)
+    for ship, time in ((1, 95), (2, 180), (4, 240)):
+        page.select_option("#ship", str(ship))
+        slide(page, time)
+        used = run.inputs.query("ship == @ship and source != @ship and time <= @time").tail(3)
+        shown = zip(used.itertuples(), cells(page, "#knowledge"), page.evaluate(HELD), strict=True)
+        for row, (name, version, age, _, off), points in shown:
+            assert (name, version) == (f"ship {row.source}", str(row.version))
+            assert float(age.removesuffix(" s")) == pytest.approx(row.age, abs=5e-4)
+            plan = run.plans.query("ship == @row.source and version == @row.version")
+            assert points[1:] == plan.query("time > @time").iloc[:, 2:].to_numpy().tolist()
+            track = run.tracks.query("ship == @row.source and @time <= time <= @plan.time.max()")
+            axes = ("north", "east")
+            gaps = np.hypot(*(np.interp(track.time, plan.time, plan[a]) - track[a] for a in axes))
+            figures = [float(each) for each in off.replace("m", "").split("/")]
+            assert figures == pytest.approx([gaps.iloc[0], gaps.max()], abs=0.06, rel=0.05)
+
+
+def test_one_click_goes_to_the_closest_approach(crossing, visit):
+    run, path = crossing
+    page, time = visit(path), run.summary["closest_time"]
+    first, second = run.summary["closest_pair"]
+    page.select_option("#ship", str(min({1, 2, 3, 4} - {first, second})))
+    page.get_by_text("Closest approach").click()
+    assert (now(page), page.input_value("#ship")) == (time, str(first))
+    north, east = place(run, second, time)
+    point_at(page, "#map", *page.evaluate(f"player.map.project({{north: {north}, east: {east}}})"))
+    assert f"{round(run.summary['min_distance'], 1):g} m from" in page.text_content("#tip")
+    page.mouse.down()
+    page.mouse.up()
+    assert page.input_value("#ship") == str(second)
+
+
+@pytest.mark.parametrize(
+    ("settings", "ahead", "aside"), [({}, 60, 20), ({"safe_distance": 45}, 45, 45)]
+)
+def test_hulls_and_domains_are_to_scale(settings, ahead, aside, tmp_path, visit):
+    eastbound = {"waypoints": [[0, -40], [0, 900]], "speed": 4, "length": 60, "beam": 20}
+    page = visit(report_of(simulate([eastbound], duration=10, **settings), tmp_path / "run"))
+    slide(page, 10)
+    for outward, inside in ((0.85, True), (1.15, False)):
+        assert shows_hull(page, 1, [3, -30 * outward]) == inside
+        assert shows_hull(page, 1, [-10 * outward, -20]) == inside
+        for edge in ([-5, ahead * outward], [-aside * outward, 0]):
+            assert (page.evaluate(PIXEL, edge)[3] > 0) == inside
+
+
+def test_the_map_and_the_diagram_zoom_and_pan(crossing, visit):
+    page = visit(crossing[1])
+    slide(page, 150)
+    for canvas, where in (
+        ("#map", "[0, 100].map((east) => player.map.project({ north: 0, east })[0])"),
+        ("#timeline", "[140, 150].map((time) => player.timeline.x(time))"),
+    ):
+        before = np.array(page.evaluate(where))
+        page.click(f"{canvas}-in")
+        zoomed = np.array(page.evaluate(where))
+        assert np.ptp(zoomed) == pytest.approx(2 * np.ptp(before))
+        point_at(page, canvas, 300, 50)
+        page.mouse.down()
+        point_at(page, canvas, 340, 50)
+        page.mouse.up()
+        assert page.evaluate(where) == pytest.approx(zoomed + 40)
+        page.dispatch_event(canvas, "wheel", {"deltaY": -30, "ctrlKey": True})
+        assert np.ptp(page.evaluate(where)) > 1.2 * np.ptp(zoomed)
+    assert now(page) == 150
+
+
+def test_hovering_tells_versions_age_and_fate(tmp_path, visit):
+    links = [{"source": 2, "target": 1, "loss": 1}]
+    ships = [{"compute": 2}, {"phase": 6, "compute": 1}]
+    run = simulate(ships, duration=33, channel={"delay": 3, "links": links})
+    page = visit(report_of(run, tmp_path / "run"))
+    assert tip_on_timeline(page, 16.5, 2) == [
+        "ship 2: update 2",
+        "computed from 16 s to 17 s",
+        "ship 1: version 2, age 4 s, staleness 6 s",
+        "ship 2: version 1, age 9 s, staleness 10 s",
+    ]
+    assert tip_on_timeline(page, 13.5, 1.5) == [
+        "ship 1 → ship 2: version 2",
+        f"sent at 12 s, {run.messages['bytes'][0]} bytes",
+        "delivered at 15 s, after 3 s",
+        "first used by update 2 of ship 2 at 16 s, age 4 s",
+    ]
+    fate = run.messages.query("source == 2")["fate"].iloc[0]
+    assert tip_on_timeline(page, 17, 1.5)[::2] == [
+        "ship 2 → ship 1: version 2",
+        f"not delivered: {fate}",
+    ]
+    assert tip_on_timeline(page, 32.5, 1.5)[-1] == "still in flight at the end"
+    assert tip_on_timeline(page, 9, 1.5) is None
+
+    slide(page, 18)
+    assert cells(page, "#knowledge") == [["ship 2", "unheard", "–", "2, lost"]]
+    page.select_option("#ship", "2")
+    for time, news in ((21, "the same"), (24, "3, under way"), (25, "3, arrived")):
+        slide(page, time)
+        assert cells(page, "#knowledge") == [["ship 1", "2", "4 s", news]]
+    page.click("#next")
+    assert (now(page), cells(page, "#knowledge")[0][1]) == (26, "3")
+
+
+def test_a_window_shows_what_the_whole_report_shows(crossing, tmp_path, visit):
+    run, whole = crossing
+    part, seen = report_of(run, tmp_path / "run", "--window", "100:130"), []
+    for path in (whole, part):
+        page = visit(path)
+        seen.append([])
+        for ship, time in ((1, 100), (2, 100), (3, 101), (4, 130)):
+            page.select_option("#ship", str(ship))
+            slide(page, time)
+            own = page.evaluate("player.known.ownPlan")
+            seen[-1].append((cells(page, "#knowledge"), page.evaluate(HELD), own))
+    assert seen[0] == seen[1]
+    assert "covers 100 to 130 s of 320 s" in page.text_content("#omission")
+    assert page.locator(".moment").count() == 0
+
+
+COMING_AND_GOING = [northbound(0, leave=30), southbound(900, enter=20), northbound(-300, enter=500)]
+KINDS = {
+    "timing only": ("fig4", {}, 2),
+    "quadratic": ("quadratic", {"duration": 100}, 3),
+    "frozen": ("head-on", {"duration": 60, "frozen": True}, 1),
+    "coordinator": ("field-crossing", {"duration": 60, "protocol": "coordinator"}, 1),
+    "radio": ("head-on", {"duration": 60, "sensing": "radio", "channel.loss": 1}, 1),
+    "one ship": ({"ships": [northbound(0)]}, {"duration": 60}, 0),
+    "all silent": ({"ships": [northbound(0, silent=True)]}, {"duration": 60}, 0),
+    "coming and going": ({"ships": COMING_AND_GOING}, {"duration": 60}, 0),
+    "fifty": (
+        {"ships": [northbound(0, east=30 * n) for n in range(50)]},
+        {"duration": 60, "agent": "none"},
+        49,
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_run_plays(kind, tmp_path, visit):
+    source, settings, others = KINDS[kind]
+    run = testbed.simulate(testbed.load(source, settings))
+    page = visit(report_of(run, tmp_path / "run"))
+    assert page.locator("#map").count() == (not run.tracks.empty)
+    said = page.evaluate("""() => {
+      const { run } = player;
+      const said = [];
+      document.getElementById("all-messages").checked = true;
+      for (const ship of run.ships.slice(0, 3).reverse()) {
+        player.ship = ship;
+        for (const share of [0, 0.4, 1]) {
+          player.seek(share * run.end);
+          said.push(document.getElementById("player").textContent);
+        }
+      }
+      for (const { row } of player.timeline.marks) said.push(activationTip(run, row));
+      for (const { row } of player.timeline.arrows) said.push(messageTip(run, row));
+      return said.join(" ");
+    }""")
+    assert not any(word in said for word in ("NaN", "undefined", "Infinity", "null"))
+    assert len(cells(page, "#knowledge")) == others
