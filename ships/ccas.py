@@ -15,10 +15,10 @@ from ships.problem import Solution
 from ships.solvers import preparer
 
 # An exact head-on is a saddle point, so the solver starts this share of y_max to starboard.
-_STARBOARD_NUDGE = 0.01
+_STARBOARD_NUDGE = 0.1
 # So is a crossing at which both arrive together. Starting the ship that gives way this much
 # slower makes both expect it to pass astern; otherwise each may wait for the other.
-_ASTERN_NUDGE = 0.15
+_ASTERN_NUDGE = 0.2
 
 
 class CcasAgent:

@@ -46,7 +46,7 @@ class Preset:
 INLAND = Preset(
     Parameters(
         step=20.0,
-        horizon=15,
+        horizon=20,
         iterations=2,
         beta=3e-4,
         relaxation=1.0,
@@ -57,7 +57,7 @@ INLAND = Preset(
         course_lag=25.0,
         offset_weight=1e-2,
         speed_weight=2e-2,
-        port_weight=1e-2,
+        port_weight=5e-2,
         port_width=2.0,
         lane_weight=1e-4,
         risk_weight=60.0,
@@ -78,14 +78,13 @@ FIELD = Preset(
     replace(
         INLAND.parameters,
         step=5.0,
-        horizon=20,
         beta=5e-4,
         max_offset=10.0,
         guidance_gain=1 / 15,
         course_lag=14.0,
         offset_weight=2e-2,
         speed_weight=4e-2,
-        port_weight=2e-2,
+        port_weight=1e-1,
         lane_weight=2e-4,
         risk_weight=25.0,
         risk_discount=1.0,
