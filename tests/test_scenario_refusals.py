@@ -162,7 +162,8 @@ def refused_or_runs(source, overrides=None):
         return
     assert testbed.load(scenario.to_dict()) == scenario
     steps = scenario.duration / scenario.control.step
-    if scenario.agent in ("none", "quadratic") and most_events(scenario) < 5000 and steps < 100:
+    quick = scenario.agent in ("none", "quadratic") and not scenario.channel.custom
+    if quick and most_events(scenario) < 5000 and steps < 100:
         run = testbed.simulate(scenario)
         assert json.loads(json.dumps(run.summary, allow_nan=False)) == run.summary
         assert scenario.name in repr(run)

@@ -65,11 +65,8 @@ def bounds_figure(run: Results) -> Figure:
 def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     found, events = audit.finding(measure), audit.events(measure)
     applies = found.verdict != NOT_APPLICABLE
-    title = f"{measure}: {found.verdict}" + ("" if applies else f": {found.reason}")
-    title = textwrap.fill(title, 55, max_lines=3, placeholder=" …")
-    ax.set_title(
-        "\n".join(map(plain, title.splitlines())), color=ALARM if found.verdict == BROKEN else INK
-    )
+    title = [f"{measure}: {found.verdict}", *textwrap.wrap(found.reason, 45, max_lines=2)]
+    ax.set_title("\n".join(map(plain, title)), color=ALARM if found.verdict == BROKEN else INK)
     ax.set(xlabel=f"{measure} (s)", ylabel="events")
     if not found.events:
         return _empty(ax, "nothing to measure")

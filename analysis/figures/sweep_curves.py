@@ -88,7 +88,8 @@ def plot_paired(
     table = metric_means(pairs, metric, [x, *hues], confidence)
     ax = new_axes(ax, SIZE)
     with paper_style():
-        _draw(ax, table, x, hues)
+        # The first colour is the baseline's in the other figures.
+        _draw(ax, table, x, hues, first=2 if hues == [key] else 1)
         ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
         minuend = value_label(levels[0]) if len(levels) == 1 else "each"
         ax.set_ylabel(f"{metric_label(metric)}\n{minuend} − {value_label(baseline)}")
@@ -105,12 +106,12 @@ def _choose(results: pd.DataFrame, x: str | None, hue: str | None) -> tuple[str 
     return x, rest if hue in (None, x) else [str(hue)]
 
 
-def _draw(ax: Axes, table: pd.DataFrame, x: str | None, hues: list[str]) -> None:
+def _draw(ax: Axes, table: pd.DataFrame, x: str | None, hues: list[str], first: int = 1) -> None:
     numeric = x is not None and is_quantity(table[x])
     table = table.assign(place=_lay_out(ax, table, x, numeric))
     lines = list(table.groupby(hues, sort=False, dropna=False)) if hues else [((), table)]
     for number, (values, line) in enumerate(lines):
-        line, colour = line.sort_values("place"), ship_colour(number + 1)
+        line, colour = line.sort_values("place"), ship_colour(number + first)
         shift = (number - (len(lines) - 1) / 2) * 0.5 / len(lines)
         places = _shifted(ax, line["place"].to_numpy(float), table["place"], shift, numeric)
         mean = line["mean"].to_numpy(float)
@@ -119,7 +120,7 @@ def _draw(ax: Axes, table: pd.DataFrame, x: str | None, hues: list[str]) -> None
             mean,
             yerr=np.abs(line[["low", "high"]].to_numpy(float).T - mean),
             color=colour,
-            marker=_MARKERS[number % len(_MARKERS)],
+            marker=_MARKERS[(number + first - 1) % len(_MARKERS)],
             markersize=3.5,
             linestyle="-" if numeric else "none",
             linewidth=1.1,

@@ -79,7 +79,9 @@ def caption(
         words = "not reached" if metric.endswith("_to_tolerance") else "without a value"
         reasons.append(f"{lacking:,} {words}")
     if reasons:
-        lines.append(f"Left out of {len(results):,} {noun}: {', '.join(reasons)}; n/N counted")
+        lines.append(
+            f"Left out of {len(results):,} {noun}: {', '.join(reasons)}. n/N: {noun} counted"
+        )
     width = max(20, int(ax.bbox.width / ax.figure.dpi * _LETTERS_AN_INCH))
     wrapped = (plain(part) for line in lines for part in textwrap.wrap(line, width))
     ax.set_title("\n".join(wrapped), fontsize=8)

@@ -86,12 +86,17 @@ def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int
         nonlocal started, logged
         now = time.monotonic()
         if not done:
-            started = logged = now
             print(f"{total - left:,} of {total:,} runs stored, {left:,} to do", file=sys.stderr)
             return
         show(done / left)
-        if now - logged >= _LOG_SECONDS and not sys.stderr.isatty():
-            logged, rest = now, timedelta(seconds=round((now - started) * (left - done) / done))
+        if done == 1:
+            # The workers' start says nothing of the pace.
+            started = logged = now
+        elif now - logged >= _LOG_SECONDS and not sys.stderr.isatty():
+            logged, rest = (
+                now,
+                timedelta(seconds=round((now - started) * (left - done) / (done - 1))),
+            )
             print(f"{total - left + done:,} of {total:,} runs; {rest} left", file=sys.stderr)
 
     try:

@@ -38,9 +38,9 @@ def write_counterexample(goal: Goal, trial: Trial, outcome: Outcome, folder: Pat
 @paper_style()
 def _marked_diagram(outcome: Outcome, period: float) -> Axes:
     run, start, end = outcome.run, outcome.start, outcome.end
-    duration = run.setup.duration
-    first = max(0.0, min(start - period, duration - _PERIODS_SHOWN * period))
-    ax = plot_timing(run, window=(first, duration))
+    last = min(run.setup.duration, end + period)
+    first = max(0.0, min(start - period, last - _PERIODS_SHOWN * period))
+    ax = plot_timing(run, window=(first, last))
     ax.axvspan(start, end, color=ALARM, alpha=0.07, linewidth=0, zorder=0)
     for time in (start, end):
         ax.axvline(time, color=ALARM, linewidth=0.8, linestyle="--", zorder=1)
@@ -53,7 +53,7 @@ def _marked_diagram(outcome: Outcome, period: float) -> Axes:
         arrow = {"arrowstyle": "<->", "color": ALARM, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", (start, level), (end, level), arrowprops=arrow)
     ax.plot([start, end], outcome.ships, "o", ms=3.5, color=ALARM, zorder=6)
-    on_the_right = (start + end) > first + duration
+    on_the_right = (start + end) > first + last
     ax.annotate(
         outcome.label,
         (end if on_the_right else start, level),

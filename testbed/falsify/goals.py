@@ -1,6 +1,7 @@
 """What it takes for a trial to break a claim."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -104,6 +105,9 @@ def _timing(audit: Audit, run: Run, claim: str, period: float) -> Outcome | str:
     found = audit.finding(claim)
     if found.verdict == NOT_APPLICABLE:
         return found.reason
+    if found.reason:
+        # Of the causes that the scenario allows, name those that this trial uses.
+        found = replace(found, reason=Audit(run).finding(claim).reason)
     excess, claimed = found.worst - found.bound, f"{found.relation} {exact(found.bound)} s"
     return Outcome(
         run,

@@ -78,7 +78,9 @@ class _Shrinker:
         return True
 
     def _cut(self, trial: Trial, outcome: Outcome) -> Trial:
-        """Nothing after the offending event can have caused it."""
+        """Nothing after the offending event can have caused it. An encounter is kept whole."""
+        if not self.space.timing_only:
+            return trial
         period = self.space.period
         duration = min(trial.duration, (to_ticks(outcome.end) // period + 1) * period)
         messages = self.space.messages(duration)
@@ -106,7 +108,9 @@ class _Shrinker:
 
     def _fewer_periods(self) -> Iterator[Trial]:
         period = self.space.period
-        for duration in range(period, self.trial.duration, period)[:_SHORTEST_TRIED]:
+        shorter = range(period, self.trial.duration, period)
+        halving = (shorter[-1 - (len(shorter) >> n)] for n in range(1, len(shorter).bit_length()))
+        for duration in (*shorter[:_SHORTEST_TRIED], *halving, *shorter[-1:]):
             yield self.trial._replace(duration=duration)
 
     def _earlier(self) -> Iterator[Trial]:

@@ -27,7 +27,7 @@ def searched(space: Space) -> list[tuple[str, str]]:
 
 def origin(space: Space, trial: Trial) -> str:
     scenario = space.scenario
-    ships = f"all {count(len(trial.ships), 'ship')}"
+    ships = count(len(trial.ships), "ship")
     if len(trial.ships) < len(scenario.ships):
         ships = f"ships {', '.join(map(str, trial.ships))}"
     renumbered = ", renumbered from 1" if trial.ships[-1] > len(trial.ships) else ""

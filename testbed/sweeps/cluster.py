@@ -44,8 +44,12 @@ def connect(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
+        # Dask logs a traceback when it is closed while trying to reach a lost scheduler.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
         with suppress(OSError):
             client.close(timeout=CONNECT_SECONDS)
+        log.disabled = was_disabled
 
 
 def run_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Record, None, None]:

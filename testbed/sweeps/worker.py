@@ -6,6 +6,7 @@ started, the only reply is the reason.
 
 import ctypes
 import getpass
+import hashlib
 import os
 import pickle
 import queue
@@ -30,6 +31,7 @@ from testbed.sweeps.job import Job, Record
 _PR_SET_PDEATHSIG = 1
 _LONGEST_COMPILATION = 600
 _LONGEST_ERROR = 500
+_MODEL = ("channels", "ships", "testbed/engine")
 _ONE_SOLVE = {
     "duration": 1,
     "ships": [
@@ -93,8 +95,16 @@ def _replies(job: Job) -> Iterator[Record | str | None]:
         seed=job.seed,
         status="ok",
         figures=figures,
-        versions=summary["versions"],
+        versions=summary["versions"] | {"source": _source_digest()},
     )
+
+
+@cache
+def _source_digest() -> str:
+    """Tells edits apart in a checkout, whose version number stays the same."""
+    root = Path(__file__).parents[2]
+    files = (path for part in _MODEL for path in sorted((root / part).rglob("*.py")))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
 def _words(error: BaseException) -> str:
