@@ -16,7 +16,7 @@ from ships.solvers.kernel.search import minimise
 
 
 def prepare(like: Problem) -> Solver:
-    if not _kernel().signatures:
+    if not _kernel().overloads:
         with event.install_listener("numba:compile", _Announcer()):
             _kernel().compile((numba.typeof(like), numba.typeof(like.lower)))
     return solve
@@ -57,7 +57,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             logging.getLogger(__name__).warning(
-                "Compiling the solver. This takes some seconds, and later runs reuse it."
+                "Compiling the solver. This takes about half a minute, and later runs reuse it."
             )
 
     def on_end(self, _: event.Event) -> None:
