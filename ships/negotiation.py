@@ -48,7 +48,7 @@ class Negotiation:
             forecast.legs_along(poses, route, state.leg)
             for poses, route, state in zip(self.seed, routes, states, strict=True)
         ]
-        speeds = np.array([[leg.speed for leg in own] for own in legs])
+        speeds = np.array([[leg.speed for leg in own] for own in legs], dtype=float)
         courses = np.array([[leg.frame.course for leg in own] for own in legs])
         spreads = risk.spreads(vessels, speeds, courses, parameters)
 
