@@ -17,6 +17,7 @@ from testbed.cli.import_ais import import_ais
 from testbed.cli.limit import limit
 from testbed.cli.plot import plot
 from testbed.cli.report import report
+from testbed.cli.reproduce import reproduce
 from testbed.cli.run import run
 from testbed.cli.sweep import sweep
 from testbed.errors import InputError
@@ -39,6 +40,7 @@ app.command()(plot)
 app.command()(report)
 app.command()(sweep)
 app.command()(limit)
+app.command()(reproduce)
 app.command()(import_ais)
 app.command()(export_solver)
 

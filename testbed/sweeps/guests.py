@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import re
 import sys
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,12 +15,15 @@ import cloudpickle
 from channels.custom import Channel
 from testbed.engine.guests import AgentFactory, blame
 from testbed.errors import InputError
+from testbed.runs.run import Run
 
 
 @dataclass(frozen=True)
 class Guests:
     agent: AgentFactory | None = None
     channel: Channel | None = None
+    measure: Callable[[Run], Mapping[str, float]] | None = None
+    """Further figures of a run, which the journal keeps and the table leaves out."""
 
     def __post_init__(self) -> None:
         if self.agent is not None and not callable(self.agent):
@@ -39,7 +43,7 @@ class Guests:
         return found
 
     def pack(self, with_modules: bool) -> bytes:
-        """Keywords for `simulate`. `with_modules` is for workers that cannot see this disk."""
+        """Each by its role. `with_modules` is for workers that cannot see this disk."""
         with ExitStack() as stack, blame("your agent or channel cannot be sent to a worker"):
             modules = {inspect.getmodule(_code_of(guest)) for guest in self._present().values()}
             for module in modules if with_modules else ():

@@ -73,6 +73,7 @@ def _replies(job: Job) -> Iterator[Record | str | None]:
         sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
         # Afresh for each run, because a channel may keep state.
         guests = pickle.loads(job.guests)
+        measure = guests.pop("measure", None)
         # An agent of the user's may be built on ours.
         if scenario.agent == "ccas" or "ships.ccas" in sys.modules:
             _compile(scenario.control.solver)
@@ -81,7 +82,8 @@ def _replies(job: Job) -> Iterator[Record | str | None]:
         return
     yield None
     try:
-        summary = simulate(scenario, **guests).summary
+        run = simulate(scenario, **guests)
+        summary = run.summary | (measure(run) if measure else {})
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
         return
