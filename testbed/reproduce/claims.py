@@ -14,7 +14,7 @@ from testbed.reproduce.conditions import (
     solves_in_time,
 )
 from testbed.reproduce.evidence import Evidence
-from testbed.reproduce.experiments import FIELD
+from testbed.reproduce.experiments import FIELD, TIED_AND_ORDERED
 from testbed.reproduce.findings import Finding, all_of, attempt
 from testbed.reproduce.solve_times import PUBLISHED
 from testbed.reproduce.timelines import skips_as_in_fig4, uses_versions_as_in_fig5
@@ -28,9 +28,14 @@ class Claim(NamedTuple):
 
 DISTANCE_2_3 = DISTANCE._replace(column="distance_2_3", words="least distance of ships 2 and 3")
 _SOLVE_3 = SOLVE._replace(column="solve_mean_3", words="ship 3's mean IPOPT solve")
-_TIED_AND_ORDERED = "field-3-tied", "field-3-ordered"
 _RANKS_4 = {1: 0, 4: 0, 2: 1, 3: 2}
 _RANKS_6 = _RANKS_4 | {5: 0, 6: 0}
+
+
+def _no_gain_in_time(name: str, evidence: Evidence) -> Finding:
+    finding = difference(evidence.default, MARGIN, name, "4-async").is_no_gain()
+    return if_iterations_fit(evidence.default, name, finding)
+
 
 _TIMING = (
     Claim(
@@ -100,7 +105,7 @@ _ITERATIONS = (
         Claim(
             f"iterations-{count}-timed",
             f"s_max = {count} is no safer than 2 (here with computation and radio taking time).",
-            partial(lambda name, e: _no_gain_in_time(e, name), f"4-smax-{count}"),
+            partial(_no_gain_in_time, f"4-smax-{count}"),
         )
         for count in (5, 10)
     ),
@@ -148,12 +153,12 @@ _FIELD = (
     Claim(
         "tied-pair-closer",
         "Boats 2 and 3 pass closer when tied than when ordered (10 m against 15 m).",
-        lambda e: difference(e.default, DISTANCE_2_3, *_TIED_AND_ORDERED).has_sign(-1),
+        lambda e: difference(e.default, DISTANCE_2_3, *TIED_AND_ORDERED).has_sign(-1),
     ),
     Claim(
         "tied-fleet-closer",
         "The tied case passes closer (here read as the closest of any two boats).",
-        lambda e: difference(e.default, DISTANCE, *_TIED_AND_ORDERED).has_sign(-1),
+        lambda e: difference(e.default, DISTANCE, *TIED_AND_ORDERED).has_sign(-1),
     ),
 )
 _SOLVES = (
@@ -189,7 +194,7 @@ _SOLVES = (
     Claim(
         "solves-tied",
         "Boat 3's updates take longer when it is tied with boat 2 (Table III).",
-        lambda e: difference(e.ipopt, _SOLVE_3, *_TIED_AND_ORDERED).has_sign(1),
+        lambda e: difference(e.ipopt, _SOLVE_3, *TIED_AND_ORDERED).has_sign(1),
     ),
 )
 TOPICS = {
@@ -206,8 +211,3 @@ Judged = list[tuple[Claim, Finding]]
 def judge(evidence: Evidence) -> Judged:
     claims = (claim for topic in TOPICS.values() for claim in topic)
     return [(claim, attempt(partial(claim.test, evidence))) for claim in claims]
-
-
-def _no_gain_in_time(evidence: Evidence, name: str) -> Finding:
-    finding = difference(evidence.default, MARGIN, name, "4-async").is_no_gain()
-    return if_iterations_fit(evidence.default, name, finding)

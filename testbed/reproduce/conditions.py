@@ -24,7 +24,7 @@ def all_safe(results: pd.DataFrame, metric: Metric, names: Sequence[str]) -> Fin
 
 
 def follows_rules(results: pd.DataFrame, name: str, ranks: Mapping[int, int]) -> Finding:
-    """Of two ships the one of higher rank is to give way, astern if it crosses in conflict."""
+    """The ship of higher rank gives way; in a crossing on a collision course, it passes astern."""
     duties = {
         (one, other): 0 if ranks[one] == ranks[other] else max(one, other, key=ranks.__getitem__)
         for one, other in combinations(sorted(ranks), 2)

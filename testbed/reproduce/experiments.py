@@ -5,8 +5,8 @@ from typing import Any
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 
-FIELD_PAIRS = ("field-head-on", "field-crossing", "field-overtaking")
-FIELD = (*FIELD_PAIRS, "field-3-ordered", "field-3-tied")
+FIELD = ("field-head-on", "field-crossing", "field-overtaking", "field-3-ordered", "field-3-tied")
+TIED_AND_ORDERED = ("field-3-tied", "field-3-ordered")
 
 _CALL_SECONDS = 20
 _SYNC = {"protocol": "sync"}

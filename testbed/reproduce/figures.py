@@ -14,10 +14,9 @@ from analysis.statistics import metric_means
 from testbed.reproduce.claims import DISTANCE_2_3
 from testbed.reproduce.comparisons import CONFIDENCE, DISTANCE, MARGIN, Metric
 from testbed.reproduce.evidence import Evidence
-from testbed.reproduce.experiments import FIELD, experiment
+from testbed.reproduce.experiments import FIELD, TIED_AND_ORDERED, experiment
 from testbed.simulation import simulate
 
-_TIED = ("field-3-ordered", "field-3-tied")
 _COMPARED = {
     "crossings": (
         (MARGIN, ("4-sync", "4-async")),
@@ -27,7 +26,7 @@ _COMPARED = {
         (MARGIN, ("4-instant-2", "4-instant-5", "4-instant-10")),
         (MARGIN, ("4-async", "4-smax-5", "4-smax-10")),
     ),
-    "field": ((DISTANCE_2_3, _TIED), (DISTANCE, _TIED)),
+    "field": ((DISTANCE_2_3, TIED_AND_ORDERED), (DISTANCE, TIED_AND_ORDERED)),
 }
 _SHOWN = {
     "crossings": ("4-sync", "4-async", "6-sync", "6-async", "6-loss"),
@@ -45,7 +44,7 @@ def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
     for metric, names in _COMPARED.get(topic, ()):
         runs = results[results["name"].isin(names)]
         if metric.column in runs and runs[metric.column].notna().any():
-            yield f"{metric.words} in {', '.join(names)}", seed_by_seed(runs, metric, names)
+            yield f"{metric.words} in {', '.join(names)}", _seed_by_seed(runs, metric, names)
     for name in _SHOWN.get(topic, ()):
         first = results[results["name"] == name].iloc[0]
         if first["status"] == "ok":
@@ -53,7 +52,7 @@ def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
 
 
 @paper_style()
-def seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> Figure:
+def _seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> Figure:
     figure = Figure((5.0, 3.0), layout="constrained")
     ax = figure.add_subplot()
     values = runs.pivot(index="name", columns="seed", values=metric.column).loc[list(names)]
@@ -73,10 +72,11 @@ def seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> Fi
 def _one_run(name: str, seed: int) -> Figure:
     run = simulate(experiment(name), seed)
     # A map takes its shape from its axes, so they start near where the layout will put them.
-    margins = SubplotParams(0.08, 0.25, 0.99, 0.88, wspace=0.2)
-    figure = Figure((10.2, 4.2), layout="constrained", subplotpars=margins)
+    margins = SubplotParams(0.08, 0.25, 0.99, 0.93, wspace=0.2)
+    figure = Figure((10.2, 4.0), layout="constrained", subplotpars=margins)
     tracks, margin = figure.subplots(1, 2)
-    plot_tracks(run, ax=tracks)
+    closest, duration = run.summary["closest_time"], run.scenario.duration
+    window = max(0, closest - duration / 4), min(duration, closest + duration / 4)
+    plot_tracks(run, window=window, ax=tracks)
     plot_safety(run, ax=margin)
-    figure.suptitle(f"{name}, seed {seed}", x=0.005, ha="left", fontweight="bold")
     return figure
