@@ -10,7 +10,7 @@ Preparer = Callable[[Problem], Solver]
 
 
 def preparer(name: str) -> Preparer:
-    """A function that does the one-off work for problems of one size, which no solve should time."""
+    """A function that does the one-off work for a size of problem, so no solve is timed on it."""
     if name == "ipopt":
         from ships.solvers.ipopt import prepare
     else:

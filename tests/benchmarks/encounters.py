@@ -12,6 +12,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import seamanship
+
 import testbed
 
 SEEDS = range(20)

@@ -14,7 +14,6 @@ import testbed
 
 SHIPS = 6
 PERIOD = 10
-TURNS = 5
 
 
 def scenario(duration, protocol="async", ships=SHIPS):
@@ -45,10 +44,10 @@ def bare_simpy(count):
     env.run()
 
 
-def best_seconds(*jobs):
+def best_seconds(*jobs, turns=5):
     """The jobs take turns, so that a busy spell of the machine hits them alike."""
     times = [[] for _ in jobs]
-    for _ in range(TURNS):
+    for _ in range(turns):
         for job, taken in zip(jobs, times, strict=True):
             started = time.process_time()
             job()
