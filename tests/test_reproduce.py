@@ -11,11 +11,11 @@ from command import ccas
 import testbed
 from testbed.reproduce import figures
 from testbed.reproduce.experiments import EXPERIMENTS, experiment
-from testbed.reproduce.measures import measure
+from testbed.reproduce.measures import claim_figures
 
 
 def straight_on(scenario, **changes):
-    return measure(testbed.simulate(testbed.load(scenario, {"agent": "none"} | changes)))
+    return claim_figures(testbed.simulate(testbed.load(scenario, {"agent": "none"} | changes)))
 
 
 @pytest.mark.parametrize(("start", "astern", "conflict"), [(960, 2, 1), (700, 1, 0)])
@@ -38,13 +38,13 @@ def test_a_round_is_counted_in_periods():
 
 def test_solve_times_are_those_of_the_profile():
     run = testbed.simulate(experiment("field-crossing", duration=20))
-    found, own = measure(run), run.profile.query("ship == 2")["seconds"]
+    found, own = claim_figures(run), run.profile.query("ship == 2")["seconds"]
     assert (found["solve_mean_2"], found["solve_max_2"]) == (own.mean(), own.max())
 
 
 def test_the_dead_heat_is_one_and_between_equals():
     assert straight_on(experiment("heat-first-1"))["distance_1_2"] == pytest.approx(0, abs=1e-3)
-    assert measure(testbed.simulate(experiment("heat-first-1")))["gives_way_1_2"] == 0
+    assert claim_figures(testbed.simulate(experiment("heat-first-1")))["gives_way_1_2"] == 0
 
 
 def test_every_call_lasts_one_control_step():
@@ -60,6 +60,7 @@ def short(monkeypatch):
         monkeypatch.setitem(
             EXPERIMENTS, name, (builtin, changes | {"duration": 12, "control.horizon": 3})
         )
+    monkeypatch.setattr(figures, "_COMPARED", {"field": figures._COMPARED["field"][:1]})
     monkeypatch.setattr(figures, "_SHOWN", {"field": ("field-head-on",)})
 
 

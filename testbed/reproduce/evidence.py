@@ -11,7 +11,7 @@ import pandas as pd
 
 from testbed.reproduce import SEEDS_PER_IPOPT_SEED
 from testbed.reproduce.experiments import EXPERIMENTS, experiment
-from testbed.reproduce.measures import measure
+from testbed.reproduce.measures import claim_figures
 from testbed.reproduce.solve_times import PUBLISHED
 from testbed.runs.output import require_free
 from testbed.runs.run import Run
@@ -63,7 +63,7 @@ def gather(out: Path, seeds: int, workers: int | None, reporting: Reporting) -> 
 
 
 def _grid(names: list[str], seeds: int, overrides: dict[str, Any]) -> Grid:
-    return make_grid(_ByName("", overrides, Guests(measure=measure)), {"name": names}, seeds)
+    return make_grid(_ByName("", overrides, Guests(measure=claim_figures)), {"name": names}, seeds)
 
 
 def _with_measures(stored: Stored, grid: Grid) -> pd.DataFrame:

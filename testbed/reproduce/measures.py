@@ -12,7 +12,7 @@ from testbed.runs.run import Run
 Figures = Iterator[tuple[str, float]]
 
 
-def measure(run: Run) -> dict[str, float]:
+def claim_figures(run: Run) -> dict[str, float]:
     parts = _solve_times, _conduct, _passings, _conflicts, _longest_round
     return {name: value for part in parts for name, value in part(run)}
 
