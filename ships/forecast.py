@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ships.frames import Array
 from ships.kinematics import State, sail
@@ -63,7 +64,7 @@ def resample(poses: Array, steps_later: float) -> Array:
 
 
 @lru_cache(maxsize=1024)
-def _brackets(length: int, whole: int) -> tuple[Array, Array, Array]:
+def _brackets(length: int, whole: int) -> tuple[NDArray[np.int_], NDArray[np.int_], Array]:
     places = np.arange(length) + whole
     before = np.clip(places, 0, length - 2)
     return before, before + 1, (places - before)[:, None].astype(float)

@@ -12,7 +12,8 @@ import numpy as np
 from ships.problem import Problem
 
 Symbol = Any
-Pose = Sequence[Symbol]
+Pose = Any
+"""x, y and χ, as a sequence or an array."""
 _BOUNDS = ("lower", "upper")
 
 
