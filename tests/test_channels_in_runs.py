@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from timing_only import column, northbound, rows, simulate, southbound
 
-# Two ships: 16 + 8·3·16·3 bytes.
-SIZE = 1168
+# Two ships: 16 + 8·3·21·3 bytes.
+SIZE = 1528
 
 
 def links_with(run, fate):
@@ -22,7 +22,7 @@ def links_with(run, fate):
     [
         ({"loss": "30 %"}, "lost", 0.3),
         ({"loss": 0.3, "loss_scope": "sender"}, "lost", 0.3),
-        ({"frame_loss": 0.03, "frame_bytes": 100}, "frame_lost", 1 - 0.97**12),
+        ({"frame_loss": 0.03, "frame_bytes": 100}, "frame_lost", 1 - 0.97**16),
         ({"fading": {"half_distance": 400, "exponent": 3}}, "faded", 1 - 0.5 ** (1 / 8)),
         ({"preset": "4g"}, "lost", 0.005),
     ],
@@ -102,7 +102,7 @@ def test_the_size_of_six_ships_message(horizon, number_format, size):
 def test_messages_take_turns_on_a_shared_medium():
     medium = {"bit_rate": "8 kbit/s", "frame_bytes": 500, "frame_overhead": 44, "delay": 0.25}
     run = simulate(channel=medium)
-    airtime = (SIZE + 3 * 44) / 1000
+    airtime = (SIZE + 4 * 44) / 1000
     assert column(run.messages, "arrived")[:2] == pytest.approx(
         [airtime + 0.25, 2 * airtime + 0.25]
     )

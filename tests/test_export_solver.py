@@ -161,7 +161,7 @@ def test_the_iteration_is_strict_c_and_a_name_stays_in_its_comment(export):
 
 def test_the_header_lists_the_problems_fields_with_their_shapes(export, hard):
     header = (export.folder / "ccas_solver.h").read_text()
-    sizes = {"CCAS_SHIPS": 4, "CCAS_STEPS": 15, "CCAS_STEPS + 1": 16, "2": 2, "3": 3}
+    sizes = {"CCAS_SHIPS": 4, "CCAS_STEPS": 20, "CCAS_STEPS + 1": 21, "2": 2, "3": 3}
     declared = {
         name: tuple(sizes[size] for size in re.findall(r"\[(.*?)\]", shape))
         for name, shape in re.findall(r"double (\w+)(.*?);", header.split("} ccas_problem")[0])

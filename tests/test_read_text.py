@@ -25,7 +25,7 @@ def test_text_is_the_same_however_it_was_saved(tmp_path, save):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "binary"),
         (bytes(100), "binary"),
         (TEXT.encode("utf-16")[:-1], "encoding"),
-        (gzip.compress(b"text"), "gzip archive; unpack"),
+        (gzip.compress(b"text", mtime=0), "gzip archive; unpack"),
         (b"PK\x03\x04rest", "spreadsheet"),
         ("a\nname = 'Волга'".encode("cp1251"), "line 2: .* code page"),
         ("é\n".encode() + "é".encode("cp1252"), "line 1: .* code page"),
