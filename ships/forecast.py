@@ -20,7 +20,7 @@ def straight_guess(state: State, route: Route, parameters: Parameters) -> Array:
         index = route.leg_at(north, east, index)
         leg = route.legs[index]
         course, run = leg.frame.course, leg.speed * parameters.step
-        stride = run * math.cos(course), run * math.sin(course)
+        stride = run * leg.frame.cos, run * leg.frame.sin
         if index == len(route.legs) - 1:
             poses[k:] = _counts(len(poses) - k) * (*stride, 0.0) + (north, east, course)
             break

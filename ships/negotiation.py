@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ships import forecast, risk
 from ships.agent import AgentSetup, View
@@ -14,6 +16,8 @@ from ships.message import Proposal
 from ships.problem import Problem
 from ships.route import Route
 from ships.rules import GIVE_WAY, STAND_ON, Passage
+
+Rows = NDArray[np.intp]
 
 
 class Negotiation:
@@ -106,9 +110,8 @@ class Negotiation:
                 total += self.guess
                 holders += 1
             else:
-                theirs = [row for row, held in enumerate(proposal.ships) if held in self.rows]
-                ours = [self.rows[proposal.ships[row]] for row in theirs]
-                total[ours] += self._on_own_grid(proposal.contribution[theirs], proposal)
+                ours, theirs = _rows_in_common(self.ships, proposal.ships)
+                total[ours] += self._on_own_grid(proposal.contribution.take(theirs, 0), proposal)
                 holders[ours] += 1
         return total / holders
 
@@ -139,6 +142,11 @@ class Negotiation:
             # The consensus would resist the way back, which nobody else may propose.
             lower[0] = upper[0] = lane, 1.0
         return lower, upper
+
+
+@lru_cache(maxsize=4096)
+def _rows_in_common(ours: tuple[int, ...], theirs: tuple[int, ...]) -> tuple[Rows, Rows]:
+    return np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)[1:]
 
 
 def _passage(state: State, route: Route, silent: bool) -> Passage:
