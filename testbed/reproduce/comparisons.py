@@ -54,8 +54,8 @@ class Difference(NamedTuple):
     def is_no_gain(self) -> Finding:
         gain = f"gain of more than {self.slight:.2f} {self.unit}"
         no = f"There is a {gain}." if self.low > self.slight else f"The interval allows a {gain}."
-        yes = f"There is a gain, but a {gain}" if self.low > 0 else f"A {gain}"
-        return decided(self.high <= self.slight, self.measured, f"{yes} is ruled out.", no)
+        yes = f"A {gain} is ruled out." + (" There is a smaller one." if self.low > 0 else "")
+        return decided(self.high <= self.slight, self.measured, yes, no)
 
 
 def difference(results: pd.DataFrame, metric: Metric, name: str, baseline: str) -> Difference:

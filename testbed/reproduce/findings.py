@@ -35,9 +35,10 @@ def all_of(*parts: Finding) -> Finding:
     """One part that fails decides."""
     order: tuple[Verdict, ...] = ("not confirmed", "not comparable", "confirmed")
     verdict = min((part.verdict for part in parts), key=order.index)
-    reasons = dict.fromkeys(part.reason for part in parts if part.verdict == verdict)
+    reasons = (part.reason for part in parts if part.verdict == verdict)
+    sentences = dict.fromkeys(each for reason in reasons for each in reason[:-1].split(". "))
     measured = tuple(line for part in parts for line in part.measured)
-    return Finding(verdict, measured, " ".join(reasons))
+    return Finding(verdict, measured, ". ".join(sentences) + ".")
 
 
 def runs_of(results: pd.DataFrame, names: Sequence[str], *figures: str) -> pd.DataFrame:
