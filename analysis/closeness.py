@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.setup import Results
+from analysis.setup import Results, Setup
 
 Array = NDArray[np.float64]
 _COLUMNS = ("time", "ship", "safety_index", "intruder", "distance", "nearest", "touching")
+_FIGURES = (
+    *("safe", "min_safety_index", "min_distance", "closest_pair", "closest_time"),
+    *("hulls_touched", "worst_pair", "worst_time"),
+)
 
 
 def safety(run: Results) -> pd.DataFrame:
@@ -19,7 +23,11 @@ def safety(run: Results) -> pd.DataFrame:
     length ahead and astern and one own beam to each side, in the own path frame. `distance` is
     between centres, to the `nearest` ship. `touching` is whether any two hulls overlap.
     """
-    tracks, ships = run.tracks, run.setup.ships
+    return _safety(run.tracks, run.setup)
+
+
+def _safety(tracks: pd.DataFrame, setup: Setup) -> pd.DataFrame:
+    ships = setup.ships
     times, step = np.unique(tracks["time"].to_numpy(), return_inverse=True)
     grid = np.full((4, len(times), len(ships)), np.nan)
     poses = tracks[["north", "east", "course", "path_course"]].to_numpy().T
@@ -81,23 +89,28 @@ def _overlap(gap: tuple[Array, Array], first: Any, second: Any) -> NDArray[np.bo
 
 def verdict(run: Results) -> dict[str, Any]:
     """The summary's figures on safety. `safe` is None where no ship sails."""
-    names = ("min_safety_index", "min_distance", "closest_pair", "closest_time", "hulls_touched")
-    nothing: dict[str, Any] = dict.fromkeys(("safe", *names, "worst_pair", "worst_time"))
     if run.setup.frozen or run.tracks.empty:
-        return nothing
-    table = safety(run)
+        return dict.fromkeys(_FIGURES)
+    return judge(run.tracks, run.setup)
+
+
+def judge(tracks: pd.DataFrame, setup: Setup) -> dict[str, Any]:
+    table = _safety(tracks, setup)
     if table.empty:
-        return nothing | {"safe": True, "hulls_touched": False}
+        return dict.fromkeys(_FIGURES) | {"safe": True, "hulls_touched": False}
     closest = table.iloc[table["distance"].to_numpy().argmin()]
     worst = table.iloc[table["safety_index"].to_numpy().argmin()]
-    limit = run.setup.safe_distance
+    limit = setup.safe_distance
+    clear = worst["safety_index"] > 0 if limit is None else closest["distance"] >= limit
+    # The safety domain lies along the guide line, so a hull at an angle can reach out of it.
+    touched = bool(table["touching"].any())
     return {
-        "safe": bool(worst["safety_index"] > 0 if limit is None else closest["distance"] >= limit),
+        "safe": bool(clear) and not touched,
         "min_safety_index": float(worst["safety_index"]),
         "min_distance": float(closest["distance"]),
         "closest_pair": sorted((int(closest["ship"]), int(closest["nearest"]))),
         "closest_time": float(closest["time"]),
-        "hulls_touched": bool(table["touching"].any()),
+        "hulls_touched": touched,
         "worst_pair": [int(worst["ship"]), int(worst["intruder"])],
         "worst_time": float(worst["time"]),
     }

@@ -74,18 +74,36 @@ def effort(run: Results) -> dict[str, Any]:
     """
     names = {f"{unit}_to_tolerance": unit for unit in ("iterations", "seconds", "messages")}
     setup = run.setup
-    sails = not setup.frozen and not run.tracks.empty
+    sails = not setup.frozen and any(ship.waypoints for ship in setup.ships.values())
     if sails or setup.agent == "none" or _reports_no_residual(run.activations):
         return dict.fromkeys(("converged", *names))
     table = convergence(run)
     outside = ~(table["primal_residual"] <= setup.primal_tolerance)
     outside |= table["dual_residual"] > setup.dual_tolerance
     outside |= table["disagreement"] > setup.primal_tolerance
+    outside |= table["time"] < _end_of_ignorance(run)
     first = np.flatnonzero(outside).max(initial=-1) + 1
     if first == len(table):
         return {"converged": False} | dict.fromkeys(names)
     reached = (table[column].iloc[first].item() for column in ("iteration", "time", "messages"))
     return {"converged": True} | dict(zip(names, reached, strict=True))
+
+
+def _end_of_ignorance(run: Results) -> float:
+    """From when every ship's latest update has heard from all its neighbours.
+
+    Ships that know nothing of each other have small residuals, but have not agreed.
+    """
+    time, ship, source, version = (
+        run.inputs[name].to_numpy() for name in ("time", "ship", "source", "version")
+    )
+    unheard = (version == 0) & (source != ship)
+    started, ships, finish = (run.activations[n].to_numpy() for n in ("time", "ship", "finish"))
+    end = 0.0
+    for number in np.unique(ship[unheard]).tolist():
+        later = (ships == number) & (started > time[unheard & (ship == number)].max())
+        end = max(end, np.nanmin(finish[later], initial=run.setup.ships[number].leave or np.inf))
+    return end
 
 
 def _reports_no_residual(activations: pd.DataFrame) -> bool:

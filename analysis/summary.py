@@ -1,6 +1,7 @@
 """A run's figures, worked out from its tables."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ from numpy.typing import NDArray
 
 from analysis.closeness import verdict
 from analysis.conduct import manoeuvres, priorities
+from analysis.planned import planned_verdict
 from analysis.residuals import effort
 from analysis.setup import Results
 
 _SKIPS_DESPITE_RESEND = 10
 
 
-def summarise(run: Results) -> dict[str, Any]:
+def summarise(run: Results, unsteered: Mapping[int, NDArray[np.float64]]) -> dict[str, Any]:
     outcomes, fates, statuses = (
         dict(sorted(Counter(np.asarray(column.array).tolist()).items()))
         for column in (run.activations["outcome"], run.messages["fate"], run.profile["status"])
@@ -34,8 +36,9 @@ def summarise(run: Results) -> dict[str, Any]:
         "fates": fates,
         "longest_delay": round(float(np.nanmax(delays)), 9) if "delivered" in fates else None,
         **effort(run),
+        **planned_verdict(run),
         "priorities": priorities(run),
-        "manoeuvres": manoeuvres(run),
+        "manoeuvres": manoeuvres(run, unsteered),
     }
 
 

@@ -44,8 +44,8 @@ def _safety(run: Results) -> Iterator[tuple[str, str]]:
         basis = f"least safety index {summary['min_safety_index']:.1f} m; safe is above 0"
     else:
         basis = f"least distance {summary['min_distance']:.2f} m; safe is {limit:g} m or more"
-    touched = "; HULLS TOUCHED" if summary["hulls_touched"] else ""
-    yield "result", f"{'safe' if summary['safe'] else 'UNSAFE'} ({basis}){touched}"
+    touched = ", HULLS TOUCHED" if summary["hulls_touched"] else ""
+    yield "result", f"{'safe' if summary['safe'] else 'UNSAFE'}{touched} ({basis})"
     pair = _names(run, summary["closest_pair"])
     yield "closest", f"{pair}, {summary['min_distance']:.1f} m at {summary['closest_time']:g} s"
 
@@ -110,6 +110,12 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
         )
     elif summary["converged"] is not None:
         yield "tolerance", "not reached"
+    if (error := summary.get("optimum_error")) is not None:
+        yield "optimum", f"the furthest ship is {error:.3g} from the targets' weighted mean"
+    if (distance := summary.get("planned_distance")) is not None:
+        verdict = "safe" if summary["planned_safe"] else "UNSAFE"
+        pair = _names(run, summary["planned_pair"])
+        yield "last plans", f"{verdict} if sailed; {pair} would pass at {distance:.1f} m"
     if summary["solver_failures"] or summary["solver_handovers"]:
         failures = count(summary["solver_failures"], "failed solve")
         yield "solver", f"{failures}, {summary['solver_handovers']:,} handed to IPOPT"

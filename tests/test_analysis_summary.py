@@ -187,3 +187,56 @@ def test_the_summary_tells_who_gave_way_and_which_solves_failed():
     assert [done["time_lost"] for done in run.summary["manoeuvres"]] == [0, 30]
     for words in ("Berta to Anna", "Berta 30 s late", "1 failed solve"):
         assert words in repr(run)
+
+
+@pytest.mark.parametrize("start", [900, 903, 907])
+def test_small_fast_ships_cannot_pass_through_each_other_unseen(start):
+    boat = {"length": 5, "speed": "15 kn"}
+    summary = simulate([northbound(0, **boat), southbound(start, 0) | boat]).summary
+    assert (summary["safe"], summary["hulls_touched"]) == (False, True)
+
+
+def test_hulls_that_touch_are_unsafe_whatever_the_measure_says():
+    run = simulate([northbound(0), southbound(424, 8)], safe_distance=5)
+    assert (run.summary["min_distance"], run.summary["safe"]) == (8, False)
+    assert "UNSAFE, HULLS TOUCHED" in repr(run)
+
+
+@pytest.mark.parametrize("aside", [0, 15])
+def test_a_bend_is_no_sidestep(aside):
+    agent = scripted(lambda *_: {"control": Control(600, 1000, [aside], [1])})
+    bend = {"waypoints": [[0, 0], [400, 0], [400, 9000]], "phase": 600}
+    (done,) = testbed.simulate(keys([bend], duration=1000), agent=agent).summary["manoeuvres"]
+    # The guidance overshoots a step by some 5 %.
+    assert done["sidestep"] == pytest.approx(1.05 * aside, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("channel", "seconds"),
+    [({"loss": 1}, None), ({"outages": [{"source": 1, "target": 2, "end": 25}]}, 30)],
+)
+def test_ships_cannot_agree_before_they_have_heard_each_other(channel, seconds):
+    agent = scripted(lambda *_: {"primal_residual": 0})
+    summary = testbed.simulate(keys(channel=channel), agent=agent).summary
+    assert (summary["converged"], summary["seconds_to_tolerance"]) == (bool(seconds), seconds)
+
+
+def test_ships_that_enter_after_the_end_are_not_asked_to_converge():
+    run = testbed.simulate(testbed.load("head-on", {"ships.*.enter": 700}))
+    assert run.summary["converged"] is None
+
+
+@pytest.mark.parametrize(("late", "safe"), [(20, False), (200, True)])
+def test_frozen_plans_are_judged_between_their_points_too(late, safe):
+    plans = {1: [[0, -400, 0], [200, 400, 0]], 2: [[0, 0, -400 - late], [200, 0, 400 - late]]}
+    agent = scripted(lambda ship, _: {"plan": plans[ship]})
+    run = testbed.simulate(keys([northbound(0), northbound(900)], frozen=True), agent=agent)
+    assert run.summary["planned_distance"] == pytest.approx(late / 2**0.5, abs=0.01)
+    assert run.summary["planned_safe"] == safe == ("UNSAFE if sailed" not in repr(run))
+
+
+def test_an_estimate_is_held_against_the_weighted_mean_of_the_targets():
+    ships = [{"target": [0, 0], "weight": 3}, {"target": [4, 8]}]
+    agent = scripted(lambda ship, _: {"estimate": [1, 2] if ship == 1 else [4, 6]})
+    run = testbed.simulate(keys(ships, frozen=True), agent=agent)
+    assert run.summary["optimum_error"] == 5

@@ -123,3 +123,10 @@ def test_crossing_4_converges_at_a_larger_beta_than_the_papers(protocol):
     papers = testbed.simulate(testbed.load("crossing-4", keys))
     assert papers.summary["converged"] is False
     assert analysis.convergence(papers)["primal_residual"].tail(50).min() > 1
+
+
+@pytest.mark.parametrize(("weight", "safe"), [(1e4, False), (10, True)])
+def test_ships_that_others_give_way_to_cannot_avoid_each_other_at_consensus(weight, safe):
+    control = {"control.beta": 0.01, "control.give_way_weight": weight}
+    run = testbed.simulate(testbed.load("crossing-4", {"frozen": True, "duration": 6000} | control))
+    assert (run.summary["converged"], run.summary["planned_safe"]) == (True, safe)

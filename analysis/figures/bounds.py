@@ -73,8 +73,10 @@ def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     seconds = (events.length[events.covered] if applies else events.length) / SECOND
     lines = [(found.worst, "worst", GREY, "-"), *_limits(audit, measure)]
     right = 1.05 * max(seconds.max(), *(line[0] for line in lines)) or 1.0
-    # The bins end at the worst event, so that no bar reaches past a bound that held.
-    heights, _, _ = ax.hist(seconds, bins=_BINS, range=(0, seconds.max() or right), color=_BARS)
+    # The bins end at the worst event and include their upper edge, so that no bar reaches past a
+    # bound that held.
+    inside = np.maximum(seconds - 0.5 / SECOND, 0)
+    heights, _, _ = ax.hist(inside, bins=_BINS, range=(0, seconds.max() or right), color=_BARS)
     for value, label, colour, style in lines:
         # The lines stop short of the legend.
         ax.axvline(value, ymax=0.66, color=colour, ls=style, lw=1, label=f"{label}: {value:.5g} s")

@@ -50,7 +50,7 @@ def plot_metric(
             ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
         if is_share:
             ax.yaxis.set_major_formatter(PercentFormatter(1))
-        what = "Share and exact {} binomial interval" if is_share else "Mean and {} interval"
+        what = "Share and exact two-sided {} interval" if is_share else "Mean and {} interval"
         caption(ax, what.format(f"{100 * confidence:g} %"), table, results, metric, "runs")
     return ax
 

@@ -18,6 +18,8 @@ _METRICS = {
     "hulls_touched": "share of runs in which hulls touched",
     "min_safety_index": "least safety index (m)",
     "min_distance": "least distance (m)",
+    "planned_safe": "share of runs whose last plans are safe",
+    "planned_distance": "least distance between the last plans (m)",
     "seconds_to_tolerance": "time to tolerance (s)",
     "longest_delay": "longest delay (s)",
     "closest_time": "time of the least distance (s)",
@@ -80,7 +82,8 @@ def caption(
         reasons.append(f"{lacking:,} {words}")
     if reasons:
         lines.append(
-            f"Left out of {len(results):,} {noun}: {', '.join(reasons)}. n/N: {noun} counted"
+            f"Left out of {len(results):,} {noun}: {', '.join(reasons)}. "
+            "Fractions give the seeds counted."
         )
     width = max(20, int(ax.bbox.width / ax.figure.dpi * _LETTERS_AN_INCH))
     wrapped = (plain(part) for line in lines for part in textwrap.wrap(line, width))

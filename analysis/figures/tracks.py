@@ -24,6 +24,7 @@ from analysis.figures.lettering import (
 )
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, ship_colour, tint
+from analysis.planned import last_plans
 from analysis.setup import Results
 
 
@@ -69,7 +70,8 @@ def closest_approach(run: Results, span: tuple[float, float], ships: list[int]) 
     if run.setup.frozen:
         return None
     found: Any = run.summary
-    if span != (0, run.setup.duration) or len(ships) < len(run.setup.ships):
+    partial = span != (0, run.setup.duration) or len(ships) < len(run.setup.ships)
+    if partial:
         table = rows_within(safety(run), span, ships)
         if table.empty:
             return None
@@ -86,17 +88,18 @@ def closest_approach(run: Results, span: tuple[float, float], ships: list[int]) 
         return None
     if run.setup.safe_distance is None and found["min_safety_index"] <= 0:
         index = f"ε = {found['min_safety_index']:.1f} m".replace("-", "−")
-        return Approach(found["worst_time"], found["worst_pair"], "deepest intrusion", index)
+        name = "deepest of what is shown" if partial else "deepest intrusion"
+        return Approach(found["worst_time"], found["worst_pair"], name, index)
     distance = f"{found['min_distance']:.1f} m"
-    return Approach(found["closest_time"], found["closest_pair"], "closest approach", distance)
+    name = "closest of what is shown" if partial else "closest approach"
+    return Approach(found["closest_time"], found["closest_pair"], name, distance)
 
 
-def _last_plans(run: Results, ships: list[int]) -> pd.DataFrame:
+def _planned_tracks(run: Results, ships: list[int]) -> pd.DataFrame:
     """In the form of tracks. A ship without a plan stays where it is."""
-    parts = [run.tracks[:0]]
+    parts, plans = [run.tracks[:0]], last_plans(run)
     for ship in ships:
-        plan = run.plans[run.plans["ship"] == ship].dropna()
-        plan = plan[plan["version"] == plan["version"].max()]
+        plan = plans[plans["ship"] == ship]
         if len(plan) > 1:
             course = np.degrees(np.arctan2(np.gradient(plan["east"]), np.gradient(plan["north"])))
             parts.append(plan.assign(course=course))
@@ -109,7 +112,7 @@ def _draw_whole(
     ax: Axes, run: Results, span: tuple[float, float], ships: list[int], approach: Approach | None
 ) -> None:
     frozen = run.setup.frozen
-    tracks = _last_plans(run, ships) if frozen else rows_within(run.tracks, span, ships)
+    tracks = _planned_tracks(run, ships) if frozen else rows_within(run.tracks, span, ships)
     planned = frozen and not run.plans.empty
     ax.set_title(f"{heading(run)}: last plans" if planned else heading(run, span))
     if tracks.empty:

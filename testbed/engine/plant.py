@@ -3,11 +3,13 @@
 import math
 from array import array
 
+import numpy as np
+
 from channels.ticks import to_seconds, to_ticks
+from ships.frames import Array
 from ships.kinematics import Control, State, departure, sail
 from ships.parameters import Parameters
 from ships.route import Route
-from testbed.scenario.checks import PLANT_STEPS
 
 TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_course", "leg")
 
@@ -15,11 +17,14 @@ TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_cour
 class Plant:
     """Steps end on a grid that all ships share, and wherever the control changes."""
 
-    def __init__(self, route: Route, parameters: Parameters, start: int, frozen: bool) -> None:
+    def __init__(
+        self, route: Route, parameters: Parameters, steps: int, start: int, frozen: bool
+    ) -> None:
         self.route = route
         self.parameters = parameters
+        self.steps = steps
         self.frozen = frozen
-        self.grid = to_ticks(parameters.step) // PLANT_STEPS
+        self.grid = max(1, to_ticks(parameters.step) // steps)
         self.time = start
         self.state = departure(route)
         self.track = array("d")
@@ -56,6 +61,11 @@ class Plant:
             self._take_due_inputs()
             if end == mark:
                 self._record()
+
+    def unsteered_track(self, presence: range) -> Array:
+        twin = Plant(self.route, self.parameters, self.steps, presence.start, self.frozen)
+        twin.advance(presence.stop)
+        return np.reshape(twin.track, (-1, len(TRACK_FIELDS)))[:, 1:3]
 
     def _sailed(self, time: int) -> State:
         seconds = to_seconds(time - self.time)

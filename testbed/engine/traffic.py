@@ -9,11 +9,13 @@ import simpy
 
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import Vessel
+from ships.frames import Array
 from ships.kinematics import State
 from testbed.engine.clock import TRAFFIC, Moment
 from testbed.engine.plant import Plant, dead_reckoning
 from testbed.engine.protocols import Message
 from testbed.engine.timer import presence
+from testbed.scenario.checks import plant_steps
 from testbed.scenario.model import Scenario
 
 
@@ -28,8 +30,9 @@ class Traffic:
         self.fleet = fleet
         self.presence = {ship: presence(scenario, ship) for ship in fleet}
         parameters = scenario.control.parameters()
+        steps = plant_steps(scenario) if scenario.ships[0].waypoints else 1
         self.plants = {
-            ship: Plant(vessel.route, parameters, self.presence[ship].start, scenario.frozen)
+            ship: Plant(vessel.route, parameters, steps, self.presence[ship].start, scenario.frozen)
             for ship, vessel in fleet.items()
             if vessel.route is not None and self.presence[ship]
         }
@@ -97,3 +100,11 @@ class Traffic:
     def finish(self) -> None:
         for ship, plant in self.plants.items():
             plant.advance(self.presence[ship].stop)
+
+    def unsteered_tracks(self) -> dict[int, Array]:
+        """For each ship with bends: the north and east that it would have sailed if left alone."""
+        return {
+            ship: plant.unsteered_track(self.presence[ship])
+            for ship, plant in self.plants.items()
+            if len(plant.route.legs) > 1
+        }

@@ -145,6 +145,8 @@ def _safety(run: Run) -> Outcome | str:
     else:
         least, pair, time = (summary[k] for k in ("min_distance", "closest_pair", "closest_time"))
         margin, label = least - limit, f"distance {least:.2f} m; safe is {limit:g} m or more"
+    if summary["hulls_touched"]:
+        label += "; hulls touched"
     names = " and ".join(run.setup.ships[ship].name for ship in pair)
     rows = [
         (SAFE, f"{'held' if summary['safe'] else 'UNSAFE'}: {label}"),

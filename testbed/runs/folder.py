@@ -54,6 +54,8 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY_FILE
     if not os.path.isdir(folder):  # noqa: PTH112 (pathlib raises for an overlong name)
         raise InputError(f"{folder}: no such folder; give the one that `ccas run` wrote")
+    if not path.is_file() and (folder / "sweep.json").is_file():
+        raise InputError(f"{folder}: is a sweep folder; repeat one of its runs with `ccas run`")
     if not path.is_file():
         raise InputError(f"{folder}: is not a complete run folder: it has no {SUMMARY_FILE}")
     try:

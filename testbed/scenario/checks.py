@@ -8,8 +8,7 @@ from testbed.scenario.drawn import as_draw
 from testbed.scenario.limits import MAX_EVENTS, MAX_TRACK_ROWS
 from testbed.scenario.model import Scenario
 
-PLANT_STEPS = 20
-"""Plant steps in one step of the controller."""
+_PLANT_STEPS = 20
 
 
 def check(scenario: Scenario) -> None:
@@ -115,6 +114,17 @@ def most_events(scenario: Scenario) -> float:
     return activations * (2 + (count - 1) * copies)
 
 
+def plant_steps(scenario: Scenario) -> int:
+    """How many make a step of the controller.
+
+    No ship sails further in one than the narrowest beam, so none passes through another unseen.
+    """
+    fastest = max(speed for ship in scenario.ships for speed in ship.leg_speeds())
+    narrowest = min(min(ship.beam, ship.length) for ship in scenario.ships)
+    needed = min(scenario.control.step * fastest / narrowest, to_ticks(scenario.control.step))
+    return _PLANT_STEPS * max(1, math.ceil(needed / _PLANT_STEPS))
+
+
 def _check_size(scenario: Scenario) -> None:
     events = most_events(scenario)
     if events > MAX_EVENTS:
@@ -122,9 +132,14 @@ def _check_size(scenario: Scenario) -> None:
             f"duration: the run would have about {events:.2g} events, and the limit is "
             f"{MAX_EVENTS:.2g}; shorten it or lengthen timing.period"
         )
-    rows = scenario.duration / scenario.control.step * PLANT_STEPS * len(scenario.ships)
-    if scenario.ships[0].waypoints and not scenario.frozen and rows > MAX_TRACK_ROWS:
+    if scenario.frozen or not scenario.ships[0].waypoints:
+        return
+    steps = plant_steps(scenario)
+    rows = scenario.duration / scenario.control.step * steps * len(scenario.ships)
+    if rows > MAX_TRACK_ROWS:
+        finer = "check the narrowest beam and the highest speed, which call for fine steps"
         raise ValueError(
             f"duration: the tracks would have about {rows:.2g} rows, and the limit is "
-            f"{MAX_TRACK_ROWS:.2g}; shorten it or lengthen control.step"
+            f"{MAX_TRACK_ROWS:.2g}; shorten it or "
+            + (finer if steps > _PLANT_STEPS else "lengthen control.step")
         )
