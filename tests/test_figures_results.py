@@ -52,7 +52,7 @@ def test_the_close_up_is_of_the_closest_approach_in_the_window(passing):
     sides = np.hypot(*np.diff(named(ax, "domain-1")[""].get_xy(), axis=0).T)
     assert sorted(sides) == pytest.approx([20, 20, 80, 80])
     early = analysis.plot_tracks(passing, close_up=True, window=(0, 70), ax=axes())
-    assert early.get_title("left") == "closest approach: 260.0 m at 70 s"
+    assert early.get_title("left") == "closest of what is shown: 260.0 m at 70 s"
 
 
 def test_a_strip_is_stretched_and_says_so_but_its_close_up_is_not():

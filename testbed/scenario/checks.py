@@ -1,5 +1,6 @@
 """Checks that span several tables. Each raises ValueError with the key and the remedy."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -117,11 +118,15 @@ def most_events(scenario: Scenario) -> float:
 def plant_steps(scenario: Scenario) -> int:
     """How many make a step of the controller.
 
-    No ship sails further in one than the narrowest beam, so none passes through another unseen.
+    In one, no two ships close by more than the width of the larger safety domain, so none passes
+    through another unseen.
     """
-    fastest = max(speed for ship in scenario.ships for speed in ship.leg_speeds())
-    narrowest = min(min(ship.beam, ship.length) for ship in scenario.ships)
-    needed = min(scenario.control.step * fastest / narrowest, to_ticks(scenario.control.step))
+    ships = [(max(ship.leg_speeds()), min(ship.beam, ship.length)) for ship in scenario.ships]
+    rates = (
+        (speed + its_speed) / (2 * max(beam, its_beam))
+        for (speed, beam), (its_speed, its_beam) in itertools.combinations(ships, 2)
+    )
+    needed = min(scenario.control.step * max(rates, default=0), to_ticks(scenario.control.step))
     return _PLANT_STEPS * max(1, math.ceil(needed / _PLANT_STEPS))
 
 
@@ -137,7 +142,7 @@ def _check_size(scenario: Scenario) -> None:
     steps = plant_steps(scenario)
     rows = scenario.duration / scenario.control.step * steps * len(scenario.ships)
     if rows > MAX_TRACK_ROWS:
-        finer = "check the narrowest beam and the highest speed, which call for fine steps"
+        finer = "leave out the small, fast ships that call for fine steps"
         raise ValueError(
             f"duration: the tracks would have about {rows:.2g} rows, and the limit is "
             f"{MAX_TRACK_ROWS:.2g}; shorten it or "
