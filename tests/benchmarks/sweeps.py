@@ -33,7 +33,9 @@ def measure(runs, workers):
         while sweep.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(p.memory_info().rss for p in (sweep, *sweep.children())))
-            time.sleep(0.1)
+            # Looking often would take time from the workers, but only when both cores are busy.
+            with suppress(psutil.TimeoutExpired):
+                sweep.wait(2)
         seconds = time.perf_counter() - started
         table = Path(out, "results.csv").read_text()
     assert table.count(",ok,") == runs
