@@ -84,7 +84,9 @@ def solves_in_time(results: pd.DataFrame, names: Sequence[str]) -> Finding:
     steps = runs["name"].map({name: experiment(name).control.step for name in names})
     worst = (runs["solve_max"] / steps).idxmax()
     seconds, step = runs["solve_max"][worst], steps[worst]
-    measured = f"longest IPOPT solve: {seconds:.2f} s in {runs['name'][worst]}; ΔT is {step:g} s"
+    measured = (
+        f"nearest to ΔT = {step:g} s: an IPOPT solve of {seconds:.2f} s in {runs['name'][worst]}"
+    )
     return decided(
         seconds < step, [measured], "Every solve ends within ΔT.", "A solve outlasts ΔT."
     )
