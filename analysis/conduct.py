@@ -58,5 +58,6 @@ def _distances(points: Array, line: Array) -> Array:
     corner = KDTree(line[:-1]).query(points)[1]
     first = np.array((np.maximum(corner - 1, 0), corner))
     gap, piece = points - line[first], line[first + 1] - line[first]
-    share = np.clip((gap * piece).sum(axis=-1) / (piece**2).sum(axis=-1), 0, 1)
+    squared = np.maximum((piece**2).sum(axis=-1), np.finfo(float).tiny)
+    share = np.clip((gap * piece).sum(axis=-1) / squared, 0, 1)
     return np.linalg.norm(gap - share[..., None] * piece, axis=-1).min(axis=0)

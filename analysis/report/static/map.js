@@ -204,6 +204,7 @@ class SeaMap extends Surface {
       ];
       const spot = [...corners, [gap, 0], [-gap - width, 0]]
         .map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }))
+        .filter((a) => a.x >= 0 && a.x + a.width <= this.width)
         .find(
           (a) =>
             !taken.some(
