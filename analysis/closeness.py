@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.setup import Results, Setup
+from analysis.setup import Array, Results, Setup
 
-Array = NDArray[np.float64]
 _COLUMNS = ("time", "ship", "safety_index", "intruder", "distance", "nearest", "touching")
 _FIGURES = (
     *("safe", "min_safety_index", "min_distance", "closest_pair", "closest_time"),

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.closeness import Array
-from analysis.setup import Results
+from analysis.setup import Array, Results
 
 
 def priorities(run: Results) -> list[dict[str, Any]]:

@@ -5,18 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.closeness import verdict
 from analysis.conduct import manoeuvres, priorities
 from analysis.planned import planned_verdict
 from analysis.residuals import effort
-from analysis.setup import Results
+from analysis.setup import Array, Results
 
 _SKIPS_DESPITE_RESEND = 10
 
 
-def summarise(run: Results, unsteered: Mapping[int, NDArray[np.float64]]) -> dict[str, Any]:
+def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
     outcomes, fates, statuses = (
         dict(sorted(Counter(np.asarray(column.array).tolist()).items()))
         for column in (run.activations["outcome"], run.messages["fate"], run.profile["status"])
@@ -66,7 +65,7 @@ def _stalled(run: Results) -> bool:
     return bool(departed <= looked.min() < np.inf) and not _news_is_coming(run, looked)
 
 
-def _news_is_coming(run: Results, looked: NDArray[np.float64]) -> bool:
+def _news_is_coming(run: Results, looked: Array) -> bool:
     """Whether a ship will find a version that it did not have when it last looked."""
     messages = run.messages
     target, arrived = messages["target"].to_numpy(), messages["arrived"].to_numpy()

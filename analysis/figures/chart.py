@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from analysis.figures.lettering import size_in_points
-from analysis.setup import Results, ShipSetup
+from analysis.setup import Array, Results, ShipSetup
 
-Array = NDArray[np.float64]
 GUIDE: dict[str, Any] = {"color": "#b3b3b3", "linewidth": 0.6, "linestyle": (0, (6, 3))}
 LEAST_HULL = 6
 """In points. A ship smaller than this gets a dot as well."""

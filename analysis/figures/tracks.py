@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 from analysis.closeness import safety
 from analysis.errors import AnalysisError
 from analysis.figures import chart
-from analysis.figures.chart import Array
 from analysis.figures.lettering import (
     MOST_NAMED,
     Labeller,
@@ -25,7 +24,7 @@ from analysis.figures.lettering import (
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, ship_colour, tint
 from analysis.planned import last_plans
-from analysis.setup import Results
+from analysis.setup import Array, Results
 
 
 class Approach(NamedTuple):

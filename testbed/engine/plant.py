@@ -18,13 +18,12 @@ class Plant:
     """Steps end on a grid that all ships share, and wherever the control changes."""
 
     def __init__(
-        self, route: Route, parameters: Parameters, steps: int, start: int, frozen: bool
+        self, route: Route, parameters: Parameters, grid: int, start: int, frozen: bool
     ) -> None:
         self.route = route
         self.parameters = parameters
-        self.steps = steps
         self.frozen = frozen
-        self.grid = max(1, to_ticks(parameters.step) // steps)
+        self.grid = grid
         self.time = start
         self.state = departure(route)
         self.track = array("d")
@@ -63,7 +62,7 @@ class Plant:
                 self._record()
 
     def unsteered_track(self, presence: range) -> Array:
-        twin = Plant(self.route, self.parameters, self.steps, presence.start, self.frozen)
+        twin = Plant(self.route, self.parameters, self.grid, presence.start, self.frozen)
         twin.advance(presence.stop)
         return np.reshape(twin.track, (-1, len(TRACK_FIELDS)))[:, 1:3]
 

@@ -31,8 +31,9 @@ class Traffic:
         self.presence = {ship: presence(scenario, ship) for ship in fleet}
         parameters = scenario.control.parameters()
         steps = plant_steps(scenario) if scenario.ships[0].waypoints else 1
+        grid = max(1, to_ticks(parameters.step) // steps)
         self.plants = {
-            ship: Plant(vessel.route, parameters, steps, self.presence[ship].start, scenario.frozen)
+            ship: Plant(vessel.route, parameters, grid, self.presence[ship].start, scenario.frozen)
             for ship, vessel in fleet.items()
             if vessel.route is not None and self.presence[ship]
         }

@@ -13,6 +13,7 @@ from testbed.runs.columns import COLUMNS, FORMAT, OPTIONAL
 from testbed.runs.output import staged_folder
 from testbed.runs.run import Run
 from testbed.scenario.loading import load
+from testbed.sweeps.folder import is_sweep
 
 SCENARIO_FILE = "scenario.toml"
 SUMMARY_FILE = "summary.json"
@@ -54,7 +55,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY_FILE
     if not os.path.isdir(folder):  # noqa: PTH112 (pathlib raises for an overlong name)
         raise InputError(f"{folder}: no such folder; give the one that `ccas run` wrote")
-    if not path.is_file() and (folder / "sweep.json").is_file():
+    if not path.is_file() and is_sweep(folder):
         raise InputError(f"{folder}: is a sweep folder; repeat one of its runs with `ccas run`")
     if not path.is_file():
         raise InputError(f"{folder}: is not a complete run folder: it has no {SUMMARY_FILE}")

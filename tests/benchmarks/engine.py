@@ -55,6 +55,10 @@ def best_seconds(*jobs, turns=5):
     return [min(taken) for taken in times]
 
 
+def peak_bytes(who):
+    return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def report(text, met):
     print(f"{text}: {'met' if met else 'MISSED'}")
     return met
@@ -84,8 +88,7 @@ def memory():
     keys = scenario(PERIOD * (10**6 // (SHIPS * (SHIPS - 1)) + 2))
     code = f"import testbed; print(len(testbed.simulate({keys}).messages))"
     count = int(subprocess.check_output([sys.executable, "-c", code]))
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit
+    peak = peak_bytes(resource.RUSAGE_CHILDREN)
     return report(f"{count:,} messages: {peak / 1e6:.0f} MB at the peak (under 1000)", peak < 1e9)
 
 

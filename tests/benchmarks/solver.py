@@ -11,7 +11,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from engine import best_seconds, report
+from engine import best_seconds, peak_bytes, report
 from problems import recorded
 
 import testbed
@@ -115,8 +115,7 @@ def growth_of_a_canal():
     small, large = best_seconds(
         lambda: testbed.simulate(one), lambda: testbed.simulate(two), turns=2
     )
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    peak = peak_bytes(resource.RUSAGE_SELF)
     power = math.log2(large / small)
     return report(
         f"canal, 50 to 100 ships: {small:.1f} to {large:.1f} s, as M^{power:.2f} (at most 1.25); "
