@@ -3,6 +3,6 @@
 Nothing here holds a clock or reads a message. Times are whole ticks unless named as seconds.
 """
 
-from channels.custom import Channel, Lost, Packet
+from channels.link import Channel, Lost, Packet
 
 __all__ = ["Channel", "Lost", "Packet"]

@@ -1,10 +1,19 @@
-"""A medium that all ships share: one message on the air at a time, the rest in a queue."""
+"""A message's size on the air, and media: the ways in which ships share the air."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from channels.ticks import to_ticks
+
+# Sender, version, time stamp and a count.
+HEADER_BYTES = 16
+BYTES_PER_NUMBER = {"float64": 8, "float32": 4, "int16": 2}
+
+
+def message_bytes(numbers: int, number_format: str) -> int:
+    return HEADER_BYTES + numbers * BYTES_PER_NUMBER[number_format]
+
 
 Item = TypeVar("Item")
 
@@ -27,22 +36,68 @@ class Framing:
         return to_ticks(8 * self.on_air(size) / bit_rate)
 
 
-class Queue(Generic[Item]):
-    """First come, first served. An item takes the place of a waiting one with the same key."""
+class Medium(Protocol[Item]):
+    """Decides when each broadcast has left its sender. The driver tells it the time."""
 
-    def __init__(self, capacity: int) -> None:
-        self.capacity = capacity
-        self.waiting: dict[Hashable, Item] = {}
+    def offer(
+        self, item: Item, sender: int, slot: Hashable, size: int, now: int
+    ) -> tuple[Item, str] | None:
+        """Take a broadcast. Return the one that this costs, if any, with the reason.
 
-    def offer(self, key: Hashable, item: Item) -> tuple[Item, str] | None:
-        """Queue the item. Return the one that this costs, if any, with the reason."""
-        if key in self.waiting:
-            replaced, self.waiting[key] = self.waiting[key], item
-            return replaced, "replaced"
-        if len(self.waiting) >= self.capacity:
+        A broadcast may take the place of a waiting one with the same slot.
+        """
+
+    def due(self) -> int | None:
+        """When `advance` next has something to do, if ever."""
+
+    def advance(self, now: int) -> Item | None:
+        """At the time that is due: the broadcast whose last frame is out, if one is."""
+
+
+class SharedMedium(Generic[Item]):
+    """One broadcast is on the air at a time; the rest wait, first come, first served."""
+
+    def __init__(self, framing: Framing, bit_rate: float, capacity: int) -> None:
+        self.framing, self.bit_rate, self.capacity = framing, bit_rate, capacity
+        self.waiting: dict[Hashable, tuple[Item, int]] = {}
+        self.on_air: tuple[Item, int] | None = None
+        """With the time at which it ends."""
+
+    def offer(
+        self, item: Item, sender: int, slot: Hashable, size: int, now: int
+    ) -> tuple[Item, str] | None:
+        if self.on_air is None:
+            self._start(item, size, now)
+            return None
+        replaced = self.waiting.get(slot)
+        if replaced is None and len(self.waiting) >= self.capacity:
             return item, "queue_full"
-        self.waiting[key] = item
-        return None
+        self.waiting[slot] = item, size
+        return None if replaced is None else (replaced[0], "replaced")
 
-    def take(self) -> Item | None:
-        return self.waiting.pop(next(iter(self.waiting))) if self.waiting else None
+    def due(self) -> int | None:
+        return None if self.on_air is None else self.on_air[1]
+
+    def advance(self, now: int) -> Item | None:
+        ended, self.on_air = self.on_air, None
+        if self.waiting:
+            self._start(*self.waiting.pop(next(iter(self.waiting))), now)
+        return None if ended is None else ended[0]
+
+    def _start(self, item: Item, size: int, now: int) -> None:
+        self.on_air = item, now + self.framing.airtime(size, self.bit_rate)
+
+
+# Named radios, as scenario keys. docs/radios.md tells published rates from assumptions.
+_VHF_RANGE = 37_000.0
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "ideal": {"delay": 0.0, "loss": 0.0},
+    "4g": {
+        "delay": {"kind": "lognormal", "mean": 0.05, "sigma": 0.6, "high": 1.0},
+        "loss": 0.005,
+    },
+    "vdes": {"bit_rate": 307_200, "frame_bytes": 512, "frame_overhead": 512, "range": _VHF_RANGE},
+    # Two channels of 9.6 kbit/s. Five slots are 160 bytes on the air and carry 121.
+    "ais": {"bit_rate": 19_200, "frame_bytes": 121, "frame_overhead": 39, "range": _VHF_RANGE},
+}

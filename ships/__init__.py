@@ -4,6 +4,6 @@ Nothing here holds a clock, opens a file or knows the radio. Seconds, metres and
 """
 
 from ships.agent import Agent, AgentSetup, Update, View
-from ships.kinematics import Control
+from ships.motion.guidance import Control
 
 __all__ = ["Agent", "AgentSetup", "Control", "Update", "View"]

@@ -1,14 +1,14 @@
 """What an algorithm is given and what it returns. An agent knows no clock and no radio."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from random import Random
 from typing import Any, NamedTuple, Protocol
 
-from ships.frames import Array
-from ships.kinematics import Control, State
+from ships.motion.guidance import Control, State
+from ships.motion.hulls import Hull
+from ships.motion.routes import Array, Route
 from ships.parameters import Parameters
-from ships.route import Route
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Vessel:
     silent: bool = False
     target: tuple[float, ...] | None = None
     weight: float = 1.0
+    hull: Hull | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class AgentSetup:
     frozen: bool
     random: Random
     """This agent's own stream under the run's seed."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The scenario's [options], over the defaults that the agent declares."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +55,15 @@ class Encounter(NamedTuple):
     other: int
     situation: str
     role: str
+
+
+class Guess(NamedTuple):
+    """The track that an update assumed for another ship, for want of that ship's plan."""
+
+    other: int
+    reason: str
+    track: Array
+    """Rows of time, north and east."""
 
 
 class Solve(NamedTuple):
@@ -79,8 +91,22 @@ class Update:
     """The own intended track, as rows of time, north and east."""
     encounters: tuple[Encounter, ...] = ()
     solve: Solve | None = None
+    guesses: tuple[Guess, ...] = ()
 
 
 class Agent(Protocol):
     def update(self, view: View) -> Update:
         """Do one iteration."""
+
+
+AgentFactory = Callable[[AgentSetup], Agent]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What an algorithm asks of a scenario. Its class states them in the attribute `needs`."""
+
+    routes: bool = False
+    """It steers within `max_offset` of the ships' waypoints, and takes no `target`."""
+    targets: bool = False
+    """It solves the consensus problem of the ships' `target` and `weight`, and they stand still."""

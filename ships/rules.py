@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ships.frames import wrap
+from ships.motion.routes import wrap
 from ships.parameters import Parameters
 
 STAND_ON, GIVE_WAY, NEGOTIATE = "stand_on", "give_way", "negotiate"

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from analysis.summary import summarise
-from channels.custom import Channel
+from analysis.measures import summarise
+from channels.link import Channel
 from channels.ticks import to_seconds
-from testbed.engine.guests import AgentFactory
-from testbed.engine.log import Log
-from testbed.engine.tables import tables
+from ships.agent import AgentFactory
+from testbed.core.log import Log, tables
 from testbed.engine.world import World
 from testbed.errors import InputError
-from testbed.runs.columns import FORMAT
 from testbed.runs.run import Run
+from testbed.runs.schema import FORMAT
+from testbed.scenario.checks import check_agent
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
 
@@ -36,7 +36,7 @@ def simulate(
     `channel` is a model of your own that takes the place of each link's delay and loss.
     `progress` is called now and then with the share of the run that is done.
     """
-    scenario = _complete(scenario, seed, agent, channel)
+    scenario = as_saved(scenario, seed, agent, channel)
     world = World(scenario, agent, channel)
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):
@@ -68,7 +68,7 @@ def installed_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
 
-def _complete(
+def as_saved(
     source: Source, seed: int | None, agent: AgentFactory | None, channel: Channel | None
 ) -> Scenario:
     """The scenario as it is saved, which says whether it needs code of the user's."""
@@ -92,6 +92,11 @@ def _complete(
             f"{scenario.name}: channel.custom = true needs the channel itself; "
             "give channel= to testbed.simulate"
         )
+    if agent is not None:
+        try:
+            check_agent(scenario, agent)
+        except ValueError as error:
+            raise InputError(f"{scenario.name}: {error}") from None
     return scenario
 
 

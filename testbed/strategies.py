@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 
 from channels.ticks import TICKS_PER_SECOND, to_seconds, to_ticks
 from testbed.errors import InputError
-from testbed.falsify import choices
-from testbed.falsify.pinning import Pinner
-from testbed.falsify.space import MOST_STEERED, Space
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
+from testbed.studies.falsify import trials
+from testbed.studies.falsify.space import MOST_STEERED, Pinner, Space
 
 __all__ = ["loss_patterns", "scenarios", "schedules", "times"]
 
@@ -23,14 +22,14 @@ def times(low: float, high: float) -> st.SearchStrategy[float]:
     """Seconds on the clock's grid from `low` to `high`; often the ends, and values that tie."""
     if not 0 <= low <= high < math.inf:
         raise InputError(f"times({low!r}, {high!r}): give finite seconds with 0 ≤ low ≤ high")
-    return choices.ticks(to_ticks(low), to_ticks(high)).map(to_seconds)
+    return trials.ticks(to_ticks(low), to_ticks(high)).map(to_seconds)
 
 
 def loss_patterns(in_a_row: int) -> st.SearchStrategy[list[bool]]:
     """Values for a `loss` key that lose at most `in_a_row` messages in a row, even in repeats."""
     if not isinstance(in_a_row, int) or in_a_row < 0:
         raise InputError(f"losses in a row = {in_a_row!r}: must be a whole number, 0 or more")
-    bursts = st.lists(choices.below(in_a_row + 1), min_size=1, max_size=4)
+    bursts = st.lists(trials.below(in_a_row + 1), min_size=1, max_size=4)
     return bursts.map(lambda runs: [lost for run in runs for lost in (False, *[True] * run)])
 
 
@@ -43,7 +42,7 @@ def schedules(
     """
     space = Space(load(scenario, overrides))
     space.dials(space.talkers)  # Refuses now what Hypothesis would report as a failed example.
-    return choices.trials(space).map(Pinner(space).keys).map(load)
+    return trials.trials(space).map(Pinner(space).keys).map(load)
 
 
 def scenarios(

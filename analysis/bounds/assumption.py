@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.bounds.events import MEASURES, by_ship, updates
-from analysis.bounds.losses import lost
-from analysis.bounds.premises import company, talkers
-from analysis.bounds.ticks import SECOND, exact, ticks
-from analysis.setup import Results
-from analysis.words import count
+from analysis.bounds.claims import company, talkers
+from analysis.bounds.events import MEASURES, SECOND, by_ship, exact, lost, ticks, updates
+from analysis.measures.summary_text import count
+from analysis.results import Results
 
 HELD, FAILED, NOT_SHOWN = "held", "failed", "not shown"
 

@@ -1,4 +1,4 @@
-"""Pickup, age, staleness and round, measured from a run's tables."""
+"""Pickup, age, staleness, round and k, measured from a run's tables in whole nanoseconds."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -6,9 +6,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
-from analysis.bounds.ticks import Flags, Whole, ticks
-from analysis.setup import Results
+from analysis.errors import AnalysisError
+from analysis.results import Results
+
+Whole = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+SECOND = 10**9
+_LONGEST = 2**62 / SECOND
+EXACT_UNTIL = 2**23 * SECOND
+"""After these 97 days, a float's seconds no longer tell one tick from the next."""
+
+
+def ticks(seconds: ArrayLike) -> Whole:
+    values = np.asarray(seconds, dtype=np.float64)
+    if not (np.abs(values) < _LONGEST).all():
+        raise AnalysisError(
+            "a time in the run's tables is missing or absurd; run its scenario again"
+        )
+    # Multiplying the whole number would round a second time.
+    fraction, whole = np.modf(values)
+    return whole.astype(np.int64) * SECOND + np.rint(fraction * SECOND).astype(np.int64)
+
+
+def exact(seconds: float) -> str:
+    """Every digit, so that a value just inside its bound never reads as equal to it."""
+    return f"{seconds:.9f}".rstrip("0").rstrip(".")
 
 
 class Events(NamedTuple):
@@ -73,7 +98,7 @@ def _joined(parts: Sequence[Sequence[Any]]) -> Events:
 
 def _pickups(run: Results) -> Events:
     """Of each version's first copy. The coordinator's messages wait for no timer."""
-    if run.setup.protocol == "coordinator":
+    if run.setup.has_server:
         return _joined([])
     table = run.messages
     rows = is_word(table["kind"], "update") & ~np.isnan(table["arrived"].to_numpy())
@@ -142,3 +167,45 @@ MEASURES: dict[str, Callable[[Results], Events]] = {
     "staleness": partial(_uses, "staleness"),
     "round": _rounds,
 }
+
+
+def lost(run: Results) -> Flags:
+    """For each message. One that outlasts the run, or its receiver's stay, is not lost."""
+    return ~is_word(run.messages["fate"], "delivered", "in_flight", "receiver_left")
+
+
+def losses_in_a_row(run: Results) -> Whole:
+    """k by source and target. A version not sent to a ship out of neighbour range counts too."""
+    table, size = run.messages, len(run.setup.ships) + 1
+    first = is_word(table["kind"], "update")
+    link = (table["source"].to_numpy() * size + table["target"].to_numpy())[first]
+    version, crossed = table["version"].to_numpy()[first], ~lost(run)[first]
+    lowest = np.full(size**2, version.max(initial=0))
+    np.minimum.at(lowest, link, version)
+    highest = np.zeros(size**2, dtype=np.int64)
+    np.maximum.at(highest, link, version)
+    links = np.flatnonzero(highest)
+    if run.setup.neighbour_range is not None:
+        highest = np.maximum(highest, _newest_at_last_use(run, size).ravel())
+
+    # A mark just outside each end of a link's versions turns every run of losses into a gap.
+    link = np.concatenate([link[crossed], links, links])
+    version = np.concatenate([version[crossed], lowest[links] - 1, highest[links] + 1])
+    order = np.lexsort((version, link))
+    link, version = link[order], version[order]
+    longest = np.zeros(size**2, dtype=np.int64)
+    np.maximum.at(longest, link[1:], np.where(np.diff(link) == 0, np.diff(version) - 1, 0))
+    return longest.reshape(size, size)
+
+
+def _newest_at_last_use(run: Results, size: int) -> Whole:
+    """The version that each source had finished when each ship last counted it a neighbour."""
+    inputs, done = run.inputs, updates(run)
+    last_use = np.full((size, size), -1)
+    link = inputs["source"].to_numpy(), inputs["ship"].to_numpy()
+    np.maximum.at(last_use, link, ticks(inputs["time"]))
+    newest = np.zeros_like(last_use)
+    for source, own in by_ship(done.ship):
+        finished = np.searchsorted(done.finish[own], last_use[source], side="right")
+        newest[source] = np.append(0, done.version[own])[finished]
+    return newest

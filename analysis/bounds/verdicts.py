@@ -1,4 +1,4 @@
-"""Holds each measured event against its bound."""
+"""Holds each measured event against its bound, and words the verdicts."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -8,12 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from analysis.bounds.assumption import check_assumption
 from analysis.bounds.claims import CLAIMS, Claim, Terms, terms
-from analysis.bounds.events import MEASURES, Events
-from analysis.bounds.losses import losses_in_a_row, lost
-from analysis.bounds.ticks import EXACT_UNTIL, SECOND, Flags, Whole, exact
-from analysis.setup import Results, Setup
-from analysis.words import count
+from analysis.bounds.events import (
+    EXACT_UNTIL,
+    MEASURES,
+    SECOND,
+    Events,
+    Flags,
+    Whole,
+    exact,
+    losses_in_a_row,
+    lost,
+)
+from analysis.measures.summary_text import count
+from analysis.results import Results, Setup
 
 HELD, BROKEN, EXCEEDED, NOT_APPLICABLE = "held", "broken", "exceeded", "not applicable"
 
@@ -187,3 +196,34 @@ def delays(run: Results) -> pd.DataFrame:
         }
         parts.append(pd.DataFrame(columns).sort_values("end", kind="stable"))
     return pd.concat(parts, ignore_index=True)
+
+
+def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
+    """Pairs of a label and plain text, for a Finding or a row of `check_bounds`."""
+    worst = f"{exact(found.worst)} s"
+    if found.verdict == NOT_APPLICABLE:
+        lines = [f"{NOT_APPLICABLE}: {found.reason}"]
+        if found.events and claim == found.measure:
+            lines.append(f"worst {worst}: {found.event}")
+    else:
+        limit = f"{found.relation} {exact(found.bound)} s"
+        headline = {
+            HELD: f"held: worst {worst} {limit}, of {count(found.events, 'event')}",
+            BROKEN: f"BROKEN: {worst} is not {limit}",
+            EXCEEDED: f"EXCEEDED: {worst} is not {limit}",
+        }[found.verdict]
+        lines = [headline, f"bound {found.formula}, with {found.terms}", found.event]
+        if found.verdict == HELD and claim != found.measure:
+            lines = [f"{headline} ({found.formula})"]
+        elif found.reason:
+            lines.append(f"the paper's claim does not cover this case: {found.reason}")
+    return list(zip([claim, "", "", ""], lines, strict=False))
+
+
+def bounds_rows(run: Results, table: Any) -> list[tuple[str, str]]:
+    """All that `ccas check` prints, given the run's `check_bounds`."""
+    verdict, reason = check_assumption(run)
+    return [
+        *(row for found in table.itertuples() for row in finding_rows(found.Index, found)),
+        ("Assumption 1", f"{verdict} in this run: {reason}"),
+    ]

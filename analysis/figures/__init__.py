@@ -1,1 +1,5 @@
-"""The figures of a run, one to a file, in one style."""
+"""The figures of runs and sweeps, in one style."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from PIL import Image
 
-from analysis.closeness import safety
 from analysis.errors import AnalysisError
-from analysis.figures import chart
-from analysis.figures.lettering import SMALL, heading, legend_below, ship_keys
+from analysis.figures.labels import SMALL, heading, legend_below, ship_keys
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import paper_style, ship_colour
-from analysis.setup import Results
+from analysis.figures.tracks import LEAST_HULL, draw_guides, frame_tracks, hull_outline, poses_at
+from analysis.measures.separation import safety
+from analysis.results import Results
 
 _FRAMES = 100
 _MILLISECONDS = 80
@@ -77,8 +77,8 @@ def _frames(run: Results, span: tuple[float, float], ships: list[int]) -> Iterat
     tracks = rows_within(run.tracks, span, ships)
     figure = Figure((5.0, 5.3), dpi=120, layout="constrained", facecolor="white")
     canvas, ax = FigureCanvasAgg(figure), figure.add_subplot()
-    scale = chart.frame_tracks(ax, run, tracks)
-    chart.draw_guides(ax, run, ships)
+    scale = frame_tracks(ax, run, tracks)
+    draw_guides(ax, run, ships)
     ax.set_title(heading(run))
     legend_below(ax, ship_keys(run, ships))
     canvas.draw()
@@ -90,14 +90,14 @@ def _frames(run: Results, span: tuple[float, float], ships: list[int]) -> Iterat
     actors = []
     for ship, track in tracks.groupby("ship"):
         colour, settings = ship_colour(ship), run.setup.ships[ship]
-        dot = "o" if settings.length * scale < chart.LEAST_HULL else ""
+        dot = "o" if settings.length * scale < LEAST_HULL else ""
         (wake,) = ax.plot([], [], color=colour, lw=0.8, marker=dot, ms=3.5, markevery=[-1])
         hull = Polygon(np.zeros((3, 2)), color=colour, linewidth=0.6)
         ax.add_artist(hull)
         number = ax.annotate(
             str(ship), (0, 0), (6, 4), textcoords="offset points", color=colour, fontsize=SMALL
         )
-        actors.append((settings, chart.poses_at(track, times), wake, hull, number))
+        actors.append((settings, poses_at(track, times), wake, hull, number))
     for frame, time in enumerate(times):
         canvas.restore_region(background)
         clock.set_text(f"{time:.{decimals}f} s")
@@ -105,7 +105,7 @@ def _frames(run: Results, span: tuple[float, float], ships: list[int]) -> Iterat
         for settings, poses, wake, hull, number in actors:
             if np.isfinite(poses[frame]).all():
                 wake.set_data(*poses[: frame + 1, :2].T)
-                hull.set_xy(chart.hull_outline(settings, poses[frame]))
+                hull.set_xy(hull_outline(settings, poses[frame]))
                 number.xy = tuple(poses[frame, :2])
                 for artist in (wake, hull, number):
                     ax.draw_artist(artist)

@@ -9,12 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis.bounds.claims import CLAIMS
-from analysis.bounds.events import MEASURES, is_word
-from analysis.bounds.ticks import SECOND
+from analysis.bounds.events import MEASURES, SECOND, is_word
 from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit
 from analysis.errors import AnalysisError
 from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, plain, ship_colour
-from analysis.setup import Results
+from analysis.results import Results
 
 _BINS = 40
 _BARS = "#9ab8d1"

@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from analysis.errors import AnalysisError
-from analysis.figures.lettering import heading, key, legend_below, say_empty
+from analysis.figures.labels import heading, key, legend_below, say_empty
 from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style
-from analysis.residuals import convergence
-from analysis.setup import Results
+from analysis.measures.residuals import convergence
+from analysis.results import Results
 
 RESIDUALS = ("primal_residual", "dual_residual", "disagreement")
 COSTS = ("objective", "lagrangian")

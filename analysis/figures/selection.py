@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.errors import AnalysisError
-from analysis.setup import Results
+from analysis.results import Results
 
 Window = tuple[float | None, float | None]
 """Start and end in seconds; None is the run's own."""
@@ -76,4 +76,4 @@ def messages_within(run: Results, window: tuple[float, float], nodes: list[int])
 
 def nodes_of(run: Results, ships: list[int]) -> list[int]:
     """The ships, after the coordinator if there is one."""
-    return [0, *ships] if run.setup.protocol == "coordinator" else ships
+    return [0, *ships] if run.setup.has_server else ships

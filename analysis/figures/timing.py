@@ -1,5 +1,6 @@
 """The timing diagram, in the manner of Figs. 4 and 5 of arXiv:2501.15899."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,10 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.patches import Patch
+from matplotlib.patches import FancyArrowPatch, Patch
 
-from analysis.figures.activation_labels import MARK, label_activations
-from analysis.figures.arrows import BAR, draw_messages
-from analysis.figures.lettering import (
+from analysis.figures.labels import (
+    BACKING,
     SMALL,
     heading,
     key,
@@ -19,6 +19,7 @@ from analysis.figures.lettering import (
     say_empty,
     ship_label,
     size_in_points,
+    text_width,
 )
 from analysis.figures.selection import (
     Ships,
@@ -26,10 +27,164 @@ from analysis.figures.selection import (
     activations_within,
     chosen_ships,
     chosen_window,
+    messages_within,
     nodes_of,
 )
-from analysis.figures.style import GREY, INK, new_axes, paper_style, ship_colour, tint
-from analysis.setup import Results
+from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, ship_colour, tint
+from analysis.results import Results
+
+BAR = 0.11
+"""Half the height of a computation's bar, in lanes."""
+_MOST_ARROWS = 240
+_MOST_CROSSES = 2000
+_MOST_UNDER_WAY = 20
+"""On average. More arrows than this side by side cannot be followed."""
+_DASHES: dict[str, Any] = {
+    "message": "solid",
+    "resend": (0, (4, 2)),
+    "duplicate": (0, (5, 1.5, 1, 1.5)),
+    "lost": (0, (1, 2)),
+    "in flight at the end": (0, (1, 2)),
+}
+_ENDS: dict[str, dict[str, Any]] = {
+    "lost": {"marker": "x", "markeredgecolor": ALARM, "markeredgewidth": 1.1},
+    "in flight at the end": {
+        "marker": ">",
+        "markeredgecolor": GREY,
+        "markerfacecolor": "white",
+        "markeredgewidth": 0.8,
+    },
+}
+
+
+def draw_messages(
+    ax: Axes, run: Results, nodes: list[int], span: tuple[float, float]
+) -> tuple[list[Artist], str]:
+    """Returns the legend's entries, and words for what there was no room to draw."""
+    table = _courses(messages_within(run, span, nodes), run.setup.duration)
+    arrows, omission = table, ""
+    if len(table) > _MOST_ARROWS:
+        sender = int(table["source"].min())
+        arrows = table[table["source"] == sender]
+        omission = f"{len(table):,} messages; arrows only for those from {ship_label(run, sender)}"
+    if len(arrows) > _MOST_ARROWS:
+        arrows = table[:0]
+        omission = f"{len(table):,} messages, not drawn; choose a shorter window or fewer ships"
+    under_way = (arrows["ends"].clip(*span) - arrows["sent"].clip(*span)).sum() / np.ptp(span)
+    faded = (arrows["source"] != arrows["source"].min()) & (under_way > _MOST_UNDER_WAY)
+    if faded.any():
+        omission = f"messages from {ship_label(run, arrows['source'].min())} stand out"
+    for row in arrows.itertuples():
+        arrow = FancyArrowPatch(
+            (row.sent, row.leaves),
+            (row.ends, row.reaches),
+            arrowstyle="-" if row.look in _ENDS else "-|>,head_length=4,head_width=1.5",
+            shrinkA=0,
+            shrinkB=0,
+            color=ship_colour(row.source),
+            linestyle=_DASHES[row.look],
+            linewidth=0.8 if len(arrows) <= 60 else 0.55,
+            alpha=0.15 if faded[row.Index] else 1,
+            zorder=2,
+            in_layout=False,
+            gid=f"message-{row.Index}",
+        )
+        ax.add_artist(arrow)
+    # Every loss is marked even where its arrow is left out.
+    marked = table if table["look"].isin(_ENDS).sum() <= _MOST_CROSSES else arrows
+    keys: list[Artist] = []
+    for look, dashes in _DASHES.items():
+        rows = marked if look == "lost" else arrows
+        rows = rows[rows["look"] == look]
+        if rows.empty:
+            continue
+        end = _ENDS.get(look, {})
+        if end:
+            size = 4.5 if len(nodes) <= 10 and len(rows) <= 100 else 2.5
+            ax.plot(rows["ends"], rows["reaches"], ls="none", ms=size, zorder=5, gid=look, **end)
+        keys.append(key(look, color=GREY, linestyle=dashes, markersize=4.5, **end))
+    return keys, omission
+
+
+def _courses(table: pd.DataFrame, duration: float) -> pd.DataFrame:
+    """Where each arrow runs. A loss has no time of its own, so it is marked at the sending."""
+    delivered, flying = table["fate"] == "delivered", table["fate"] == "in_flight"
+    lost = ~delivered & ~flying
+    direction = np.sign(table["target"] - table["source"])
+    cases = [lost, flying, table["kind"] == "resend", table["kind"] == "duplicate"]
+    looks = ["message", "lost", "in flight at the end", "resend", "duplicate"]
+    return table[["source", "sent"]].assign(
+        ends=np.select([delivered, flying], [table["arrived"], duration], table["sent"]),
+        leaves=table["source"] + BAR * direction,
+        reaches=table["target"] - np.where(lost, 2 * BAR, BAR) * direction,
+        look=pd.Categorical.from_codes(np.select(cases, [1, 2, 3, 4], 0), looks),
+    )
+
+
+MARK = 0.22
+"""How far an activation's mark reaches above its lane's centre."""
+Labels = dict[int, tuple[str, float]]
+"""For a row of the activations: the text, and its width in points."""
+
+
+def label_activations(
+    ax: Axes, run: Results, table: pd.DataFrame, ships: list[int]
+) -> list[Artist]:
+    """Returns the legend's entry, if one is needed."""
+    write = partial(ax.annotate, textcoords="offset points", in_layout=False)
+    for text, time, ship, width in _fitting(ax, table, _instants(run, table)):
+        name = f"instant-{ship}-{time}"
+        place = (time, ship - MARK), (-width / 2, 0.5)
+        write(text, *place, va="bottom", fontsize=8.5, bbox=BACKING, zorder=4.5, gid=name)
+    versions = _fitting(ax, table, _versions(run, table, ships))
+    for text, time, ship, _ in versions:
+        inside = partial(write, text, (time, ship), (2, 0), va="center_baseline", fontsize=SMALL)
+        # Where the text outruns its bar, this hides the lines behind it but not the bar.
+        inside(color="none", bbox=BACKING | {"alpha": 1}, zorder=2.5)
+        inside(color="black", zorder=4.5, gid=f"versions-{ship}-{time}")
+    words = f"digits: versions used of ship{'s' * (len(ships) > 1)} {', '.join(map(str, ships))}"
+    return [key(words, linestyle="none")] if versions else []
+
+
+def _instants(run: Results, shown: pd.DataFrame) -> Labels:
+    """t_i^s for iteration s, and t_i^−s for an activation that waits for it, as in the paper."""
+    table = run.activations
+    iterations = table["iteration"].groupby(table["ship"])
+    awaited = iterations.bfill().fillna(iterations.ffill().fillna(0) + 1)
+    labels = {}
+    for row in shown[shown["outcome"] != "busy"].itertuples():
+        step = f"{'-' * (row.outcome == 'skip')}{awaited[row.Index]}"
+        width = 4 + text_width(max(step, str(row.ship), key=len), 6)
+        labels[row.Index] = f"$t_{{{row.ship}}}^{{{step}}}$", width
+    return labels
+
+
+def _versions(run: Results, shown: pd.DataFrame, ships: list[int]) -> Labels:
+    """A dash stands for a ship that the update did not take into account."""
+    inputs = run.inputs
+    inputs = inputs[inputs["time"].isin(shown["time"]) & inputs["source"].isin(ships)]
+    used = inputs.set_index(["ship", "iteration", "source"])["version"].to_dict()
+    labels = {}
+    for row in shown[shown["outcome"] == "update"].itertuples():
+        text = ",".join(str(used.get((row.ship, row.iteration, ship), "–")) for ship in ships)
+        labels[row.Index] = text, text_width(text)
+    return labels
+
+
+def _fitting(ax: Axes, table: pd.DataFrame, labels: Labels) -> list[tuple[str, float, int, float]]:
+    """Text, time, ship and width of the labels that have room; none if many have not."""
+    left, right = ax.get_xlim()
+    scale = size_in_points(ax)[0] / (right - left)
+    following: dict[int, float] = {}
+    fitting = []
+    # From the right, so that no label runs into the next update, or off the figure.
+    for index, (text, width) in reversed(labels.items()):
+        time, ship = table.at[index, "time"], table.at[index, "ship"]
+        if width <= (following.get(ship, right + 6 / scale) - time) * scale:
+            fitting.append((text, time, ship, width))
+        following[ship] = time
+    return fitting[::-1] if len(fitting) >= 0.6 * len(labels) else []
+
 
 _IDLE = {"skip": ("o", "skipped"), "busy": ("D", "still busy")}
 _MOST_PERIODS = 24

@@ -1,4 +1,4 @@
-"""The map: guide lines, tracks, and hulls to scale."""
+"""The map: guide lines, tracks, and hulls to scale. East is x and north is y, in metres."""
 
 from typing import Any, NamedTuple
 
@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Polygon
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from analysis.closeness import safety
 from analysis.errors import AnalysisError
-from analysis.figures import chart
-from analysis.figures.lettering import (
+from analysis.figures.labels import (
     MOST_NAMED,
     Labeller,
     heading,
@@ -20,11 +19,85 @@ from analysis.figures.lettering import (
     legend_below,
     say_empty,
     ship_keys,
+    size_in_points,
 )
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, ship_colour, tint
-from analysis.planned import last_plans
-from analysis.setup import Array, Results
+from analysis.measures.separation import last_plans, safety
+from analysis.results import Array, Results, ShipSetup
+
+GUIDE: dict[str, Any] = {"color": "#b3b3b3", "linewidth": 0.6, "linestyle": (0, (6, 3))}
+LEAST_HULL = 6
+"""In points. A ship smaller than this gets a dot as well."""
+# Ahead and to starboard, in lengths and beams.
+_HULL = np.array([(0.5, 0), (0.25, 0.5), (-0.5, 0.5), (-0.5, -0.5), (0.25, -0.5)])
+_DOMAIN = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+_STRETCHES = (100, 50, 20, 10, 5, 3, 2)
+
+
+def poses_at(track: pd.DataFrame, times: ArrayLike, angle: str = "course") -> Array:
+    """East, north and an angle in degrees for each time; NaN while the ship is not there."""
+    columns = track["east"], track["north"], np.unwrap(track[angle], period=360)
+    at = np.asarray(times, dtype=float)
+    return np.column_stack(
+        [np.interp(at, track["time"], each, left=np.nan, right=np.nan) for each in columns]
+    )
+
+
+def _placed(outline: Array, pose: Array) -> Array:
+    cos, sin = np.cos(np.radians(pose[2])), np.sin(np.radians(pose[2]))
+    return pose[:2] + outline @ np.array([(sin, cos), (cos, -sin)])
+
+
+def hull_outline(ship: ShipSetup, pose: Array) -> Array:
+    return _placed(_HULL * (ship.length, ship.beam), pose)
+
+
+def domain_outline(ship: ShipSetup, pose: Array, safe_distance: float | None) -> Array:
+    """What no other ship's centre may enter. The pose's angle is that of the ship's path."""
+    if safe_distance is None:
+        return _placed(_DOMAIN * (ship.length, ship.beam), pose)
+    angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
+    return pose[:2] + safe_distance * np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def draw_guides(ax: Axes, run: Results, ships: list[int]) -> None:
+    """A line that several ships share is drawn once, or its dashes would fill in."""
+    routes = {tuple(map(tuple, run.setup.ships[ship].waypoints or ())) for ship in ships}
+    for route in sorted({min(route, route[::-1]) for route in routes if route}):
+        north, east = np.array(route).T
+        ax.plot(east, north, zorder=1, scalex=False, scaley=False, **GUIDE)
+
+
+def frame(ax: Axes, centre: Array, extent: Array, stretch: ArrayLike = (1, 1)) -> float:
+    """Show at least `extent` about `centre`. Returns points per metre, before any stretch."""
+    room = np.array(size_in_points(ax))
+    factors = np.asarray(stretch)
+    scale = (room / (extent * factors)).min()
+    half = room / (scale * factors) / 2
+    ax.set(xlim=(centre[0] - half[0], centre[0] + half[0]))
+    ax.set(ylim=(centre[1] - half[1], centre[1] + half[1]))
+    ax.set_aspect(factors[1] / factors[0])
+    for name, axis, factor in zip(("east", "north"), (ax.xaxis, ax.yaxis), factors, strict=True):
+        axis.set_label_text(f"{name} (m)" + f", stretched ×{factor}" * bool(factor > 1))
+    ax.locator_params(nbins=5)
+    return float(scale)
+
+
+def frame_tracks(ax: Axes, run: Results, tracks: pd.DataFrame) -> float:
+    """Show all of the tracks. A narrow strip is stretched across, and its axis says so."""
+    fleet = [run.setup.ships[ship] for ship in tracks["ship"].unique()]
+    length, beam = max(ship.length for ship in fleet), max(ship.beam for ship in fleet)
+    points = tracks[["east", "north"]].to_numpy()
+    low, high = points.min(axis=0), points.max(axis=0)
+    extent = 1.12 * (high - low) + 2 * max(length, beam)
+    scales = np.array(size_in_points(ax)) / extent
+    stretch = [1, 1]
+    if scales.max() > 4 * scales.min() and length * scales.min() < 2 * LEAST_HULL:
+        # No further than leaves a hull that is big enough to see longer than it is wide.
+        most = min(0.8 * scales.max(), max(0.9 * length * scales.min(), 5) / beam) / scales.min()
+        stretch[int(scales.argmax())] = next((each for each in _STRETCHES if each <= most), 1)
+    return frame(ax, (low + high) / 2, extent, stretch)
 
 
 class Approach(NamedTuple):
@@ -117,12 +190,12 @@ def _draw_whole(
     if tracks.empty:
         say_empty(ax, "no ship is on the water")
         return
-    scale = chart.frame_tracks(ax, run, tracks)
-    chart.draw_guides(ax, run, ships)
+    scale = frame_tracks(ax, run, tracks)
+    draw_guides(ax, run, ships)
     for ship, track in tracks.groupby("ship"):
         _draw_track(ax, ship, track, marker="." if planned else "")
     labeller = Labeller(ax)
-    keys = [*ship_keys(run, ships), key("guide line", **chart.GUIDE)]
+    keys = [*ship_keys(run, ships), key("guide line", **GUIDE)]
     if approach:
         poses = _pair_poses(run, approach)
         for ship, pose in zip(approach.pair, poses, strict=True):
@@ -147,27 +220,27 @@ def _draw_moments(
     if few and last > first:
         moments = np.asarray(MaxNLocator(6 if len(fleet) <= 3 else 4).tick_values(first, last))
     for ship, track in fleet.items():
-        start, (pose,) = track["time"].iloc[0], chart.poses_at(track, track["time"][:1])
+        start, (pose,) = track["time"].iloc[0], poses_at(track, track["time"][:1])
         _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{start:g}", solid=True)
         words = f"{ship}: {start:.6g} s" if few else str(ship)
         labeller.place(words, tuple(pose[:2]), 5, few, color=ship_colour(ship), weight="bold")
     for ship, track in fleet.items():
         times = moments[(moments > track["time"].iloc[0]) & (moments <= track["time"].iloc[-1])]
-        for time, pose in zip(times, chart.poses_at(track, times), strict=True):
+        for time, pose in zip(times, poses_at(track, times), strict=True):
             _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=False)
             labeller.place(f"{time:.6g} s", tuple(pose[:2]), 5, color=ship_colour(ship))
 
 
 def _pair_poses(run: Results, approach: Approach) -> Array:
     tracks = (run.tracks[run.tracks["ship"] == ship] for ship in approach.pair)
-    return np.concatenate([chart.poses_at(track, [approach.time]) for track in tracks])
+    return np.concatenate([poses_at(track, [approach.time]) for track in tracks])
 
 
 def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
     setup, poses = run.setup, _pair_poses(run, approach)
     reach = max(setup.safe_distance or 0, *(setup.ships[ship].length for ship in approach.pair))
     fleet = dict(list(run.tracks.groupby("ship")))
-    near = {ship: chart.poses_at(track, [approach.time])[0] for ship, track in fleet.items()}
+    near = {ship: poses_at(track, [approach.time])[0] for ship, track in fleet.items()}
     middle = poses[:, :2].mean(axis=0)
     radius = np.ptp(poses[:, :2], axis=0).max() + 5 * reach
     gaps = {ship: np.abs(pose[:2] - middle).max() for ship, pose in near.items()}
@@ -175,21 +248,21 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
     points = np.array([near[ship][:2] for ship in near if gaps[ship] < radius])
     near = {ship: pose for ship, pose in near.items() if gaps[ship] < 3 * radius}
     extent = np.maximum(np.ptp(points, axis=0) + 3 * reach, 7 * reach)
-    scale = chart.frame(ax, (points.min(axis=0) + points.max(axis=0)) / 2, extent)
-    chart.draw_guides(ax, run, list(near))
+    scale = frame(ax, (points.min(axis=0) + points.max(axis=0)) / 2, extent)
+    draw_guides(ax, run, list(near))
     # Long enough for the faster of the two to leave its safety domain well behind.
     speed = max(max(setup.ships[ship].speeds) for ship in approach.pair)
     step = float(f"{2.4 * reach / speed:.1g}") if speed else setup.duration
     for ship, now in near.items():
         track = fleet[ship]
-        (earlier,) = chart.poses_at(track, [approach.time - step])
+        (earlier,) = poses_at(track, [approach.time - step])
         _draw_track(ax, ship, track)
         _draw_hull(ax, run, ship, now, scale, f"closest-{ship}", solid=True)
         if np.isfinite(earlier).all():
             _draw_hull(ax, run, ship, earlier, scale, f"earlier-{ship}", solid=False)
         if ship in approach.pair:
-            (on_path,) = chart.poses_at(track, [approach.time], "path_course")
-            outline = chart.domain_outline(setup.ships[ship], on_path, setup.safe_distance)
+            (on_path,) = poses_at(track, [approach.time], "path_course")
+            outline = domain_outline(setup.ships[ship], on_path, setup.safe_distance)
             colour = ship_colour(ship)
             look: dict[str, Any] = {"edgecolor": colour, "facecolor": to_rgba(colour, 0.1)}
             ax.add_artist(Polygon(outline, ls=":", lw=0.9, gid=f"domain-{ship}", **look))
@@ -216,8 +289,8 @@ def _draw_hull(
 ) -> None:
     colour, settings = ship_colour(ship), run.setup.ships[ship]
     fill = colour if solid else tint(colour, 0.35)
-    outline = chart.hull_outline(settings, pose)
+    outline = hull_outline(settings, pose)
     layer = 4 if solid else 3
     ax.add_artist(Polygon(outline, fc=fill, ec=colour, lw=0.6, zorder=layer, gid=name))
-    if settings.length * scale < chart.LEAST_HULL:
+    if settings.length * scale < LEAST_HULL:
         ax.plot(*pose[:2], "o", color=colour, mfc=fill, mew=0.6, markersize=3.5, zorder=layer)

@@ -9,17 +9,13 @@ from typing import Annotated, NoReturn
 import typer
 
 from analysis.errors import AnalysisError
-from testbed.cli.browse import list_scenarios, show
-from testbed.cli.check import check
+from testbed.cli.bounds import check, falsify
 from testbed.cli.export_solver import export_solver
-from testbed.cli.falsify import falsify
 from testbed.cli.import_ais import import_ais
-from testbed.cli.limit import limit
 from testbed.cli.plot import plot
 from testbed.cli.report import report
-from testbed.cli.reproduce import reproduce
-from testbed.cli.run import run
-from testbed.cli.sweep import sweep
+from testbed.cli.run import list_scenarios, run, show
+from testbed.cli.sweep import limit, reproduce, sweep
 from testbed.errors import InputError
 
 _CLOSED_PIPE = 141

@@ -1,6 +1,6 @@
 """`ccas export-solver`."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,13 +9,11 @@ import typer
 from testbed.cli.options import ScenarioArgument, SetOption, load_scenario, progress_bar
 from testbed.display import text_table
 from testbed.errors import InputError
-from testbed.runs.output import require_free, staged_folder
+from testbed.runs.folders import require_free, staged_folder
 
 if TYPE_CHECKING:
-    from ships.agent import Agent, AgentSetup
-    from ships.frames import Array
-    from ships.problem import Problem, Solution
-    from testbed.engine.guests import AgentFactory
+    from ships.algorithms.ccas.problem import Problem, Solution
+    from ships.motion.routes import Array
     from testbed.scenario.model import Scenario
 
 
@@ -33,7 +31,7 @@ def export_solver(
         )
     require_free(out)
 
-    from ships.solvers.codegen import export
+    from ships.algorithms.ccas.codegen import export
 
     problem, guess = _example(loaded, scenario)
     texts = export(problem, guess, loaded.name)
@@ -50,28 +48,11 @@ def export_solver(
     print(text_table(list(rows.items())))
 
 
-def recording(record: "Callable[[Problem, Array, Solution], object]") -> "AgentFactory":
-    """CCAS agents that pass on each problem they solve, with its guess and its solution."""
-    from ships.ccas import CcasAgent
-
-    def ccas(setup: "AgentSetup") -> "Agent":
-        agent = CcasAgent(setup)
-        prepare = agent.prepare
-
-        def solve(problem: "Problem", guess: "Array") -> "Solution":
-            solution = prepare(problem)(problem, guess)
-            record(problem, guess.copy(), solution)
-            return solution
-
-        agent.prepare = lambda like: solve
-        return agent
-
-    return ccas
-
-
 def _example(scenario: "Scenario", source: str) -> "tuple[Problem, Array]":
     """Of the run's problems with the most ships, the dearest: there they have most to settle."""
-    from ships.solvers.codegen import MAX_SHIP_STEPS
+    from ships.algorithms.ccas import solvers
+    from ships.algorithms.ccas.agent import Ccas
+    from ships.algorithms.ccas.codegen import MAX_SHIP_STEPS
     from testbed.simulation import simulate
 
     best: tuple[Problem, Array] | None = None
@@ -93,8 +74,9 @@ def _example(scenario: "Scenario", source: str) -> "tuple[Problem, Array]":
             )
         progress(share)
 
+    solver = solvers.recording(solvers.named(scenario.control.solver), record)
     with progress_bar(scenario.name) as progress:
-        simulate(scenario, agent=recording(record), progress=check_size)
+        simulate(scenario, agent=partial(Ccas, solver=solver), progress=check_size)
     if best is None:
         raise InputError(
             f"{source}: no ship solves a CCAS problem in {scenario.duration:g} s, so there is none "

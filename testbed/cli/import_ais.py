@@ -38,7 +38,7 @@ def import_ais(
     ] = None,
 ) -> None:
     """Make a scenario from AIS positions: the closest encounter, or the ships you select."""
-    from testbed.readers.ais.importing import Selection, read_ais
+    from testbed.readers.ais.selection import Selection, read_ais
     from testbed.scenario.toml import dumps
 
     if out and os.path.lexists(out):

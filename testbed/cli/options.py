@@ -13,7 +13,7 @@ import typer
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
-    from testbed.engine.guests import AgentFactory
+    from ships.agent import AgentFactory
     from testbed.scenario.model import Scenario
 
 ScenarioArgument = Annotated[
@@ -49,7 +49,7 @@ def load_agent(reference: str | None) -> "AgentFactory | None":
     """Import MODULE:CLASS. The working folder is searched too, as under `python -m`."""
     if reference is None:
         return None
-    from testbed.engine.guests import blame
+    from testbed.core.custom import blame
 
     module, _, name = reference.rpartition(":")
     if not module or not name:

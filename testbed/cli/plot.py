@@ -43,9 +43,9 @@ def plot(
     """Draw a run's or a sweep's figures again."""
     asked = [*(formats or ()), *[Format.GIF] * gif, *[Format.TRACE] * trace] or [Format.PNG]
     suffixes = [each.value for each in dict.fromkeys(asked)]
-    span = None if window is None else _parse_window(window)
+    span = None if window is None else parse_window(window)
 
-    from testbed.sweeps.folder import is_sweep
+    from testbed.runs.folders import is_sweep
 
     if is_sweep(folder):
         if window is not None or ships is not None or {Format.GIF, Format.TRACE} & set(asked):
@@ -60,7 +60,7 @@ def plot(
 
 
 def _plot_sweep(folder: Path, suffixes: list[str], metric: str | None) -> list[Path]:
-    from testbed.sweeps.figures import write_figures
+    from testbed.studies.sweeps.figures import write_figures
 
     return [path for suffix in suffixes for path in write_figures(folder, suffix, metric)]
 
@@ -73,7 +73,7 @@ def _plot_run(
     metric: str | None,
 ) -> list[Path]:
     from testbed.runs.figures import write_figures
-    from testbed.runs.folder import open_run
+    from testbed.runs.reading import open_run
 
     run = open_run(folder)
     if metric is not None:
@@ -82,7 +82,7 @@ def _plot_run(
     return write_figures(run, folder, suffixes, span, chosen)
 
 
-def _parse_window(text: str) -> tuple[float | None, float | None]:
+def parse_window(text: str) -> tuple[float | None, float | None]:
     try:
         start, end = (float(side) if side.strip() else None for side in text.split(":"))
     except ValueError:

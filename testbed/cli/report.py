@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.plot import _parse_window
+from testbed.cli.plot import parse_window
 from testbed.errors import InputError
-from testbed.runs.output import staged_file
+from testbed.runs.folders import staged_file
 
 if TYPE_CHECKING:
-    from analysis.figures.selection import Window
+    from analysis.figures import Window
 
 REPORT_FILE = "report.html"
 
@@ -27,9 +27,9 @@ def report(
     ] = False,
 ) -> None:
     """Write report.html: what each ship knew, and when. It works offline."""
-    span = None if window is None else _parse_window(window)
+    span = None if window is None else parse_window(window)
 
-    from testbed.sweeps.folder import is_sweep
+    from testbed.runs.folders import is_sweep
 
     if not is_sweep(folder):
         page = _run_page(folder, span, not no_plots)
@@ -42,32 +42,33 @@ def report(
     print(folder / REPORT_FILE)
 
 
-def _repeat(file: str, seed: int, own_agent: bool, own_channel: bool) -> str:
+def _repeat(file: str, seed: int, custom_agent: bool, custom_channel: bool) -> str:
     """A folder holds none of the user's code, so the command has a blank for it."""
-    if own_channel:
-        agent = ", agent=YourAgent" * own_agent
+    if custom_channel:
+        agent = ", agent=YourAgent" * custom_agent
         return f'testbed.simulate("{file}", seed={seed}{agent}, channel=your_channel)'
-    return f"ccas run {shlex.quote(file)} --seed {seed}" + " --agent MODULE:CLASS" * own_agent
+    return f"ccas run {shlex.quote(file)} --seed {seed}" + " --agent MODULE:CLASS" * custom_agent
 
 
 def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
-    from analysis.report.run_page import Origin, run_page
-    from testbed.runs.folder import SCENARIO_FILE, open_run
+    from analysis.report import Origin, run_page
+    from testbed.runs.folders import SCENARIO_FILE
+    from testbed.runs.reading import open_run
 
     run = open_run(folder)
     scenario = run.scenario
-    own_agent = scenario.agent == "custom"
-    command = _repeat(SCENARIO_FILE, scenario.seed, own_agent, scenario.channel.custom)
-    origin = Origin(command, scenario.to_toml(), scenario.sensing == "direct")
+    custom_agent = scenario.agent == "custom"
+    command = _repeat(SCENARIO_FILE, scenario.seed, custom_agent, scenario.channel.custom)
+    origin = Origin(command, scenario.to_toml())
     return run_page(run, origin, window, plots)
 
 
 def _sweep_page(folder: Path, plots: bool) -> str:
-    from analysis.report.sweep_page import sweep_page
-    from testbed.cli.sweep import _summary
+    from analysis.report import sweep_page
+    from testbed.cli.sweep import sweep_rows
     from testbed.scenario.loading import load
-    from testbed.sweeps.figures import figures
-    from testbed.sweeps.folder import open_sweep, read_manifest, setting_file
+    from testbed.studies.sweeps.figures import figures
+    from testbed.studies.sweeps.folder import open_sweep, read_manifest, setting_file
 
     results, manifest = open_sweep(folder), read_manifest(folder)
     pending = results["status"] == "pending"
@@ -81,7 +82,7 @@ def _sweep_page(folder: Path, plots: bool) -> str:
     return sweep_page(
         manifest.name,
         results,
-        list(_summary(results, len(results))),
+        list(sweep_rows(results, len(results))),
         figures(results) if plots and (results["status"] == "ok").any() else (),
         repeat,
         "min_distance" if by_distance else "min_safety_index",

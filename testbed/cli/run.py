@@ -1,5 +1,6 @@
-"""`ccas run`."""
+"""`ccas list`, `ccas show` and `ccas run`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +15,22 @@ from testbed.cli.options import (
     progress_bar,
 )
 from testbed.display import text_table
-from testbed.runs.output import require_free, unused_folder
+from testbed.runs.folders import require_free, unused_folder
+
+
+def list_scenarios() -> None:
+    """List the built-in scenarios."""
+    from testbed.scenario import builtin
+
+    print(text_table([(name, builtin.read(name)["description"]) for name in builtin.names()]))
+
+
+def show(scenario: ScenarioArgument, settings: SetOption = None) -> None:
+    """Print a scenario in full as TOML, to copy and edit."""
+    # A TOML file is UTF-8, whatever the system's code page.
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(load_scenario(scenario, settings).to_toml(), end="")
 
 
 def run(
@@ -35,7 +51,7 @@ def run(
     name = f"{loaded.name[:40]}-seed{loaded.seed}"
     require_free(out or unused_folder(Path("runs"), name))
 
-    from analysis.words import summary_rows
+    from analysis.measures import summary_rows
     from testbed.simulation import simulate
 
     factory = load_agent(agent)

@@ -1,1 +1,1 @@
-"""The SimPy processes: timers, computations, the radio and the traffic."""
+"""The SimPy driver: the order of events, the ships' processes and the radio."""

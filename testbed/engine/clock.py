@@ -1,11 +1,10 @@
-"""The order of events at one instant, and the random streams of a run."""
+"""The order of events at one instant."""
 
-from random import Random
 from typing import Any
 
 import simpy
 
-from testbed.scenario.limits import MAX_SHIPS
+from testbed.limits import MAX_SHIPS
 
 # SimPy keeps 0 and 1 for itself. A ship adds its number to FINISH and to ACTIVATION.
 TRAFFIC = 2
@@ -38,8 +37,3 @@ class Arrival(simpy.Event):
         self.callbacks = callbacks
         self._value = value
         env.schedule(self, DELIVERY, delay)  # type: ignore[arg-type]
-
-
-def stream(seed: int, name: str) -> Random:
-    """The stream of that name. No stream's draws depend on how many another has made."""
-    return Random(f"{seed}/{name}")

@@ -1,26 +1,22 @@
 """Carries messages between ships, and accounts for every one."""
 
 from collections import defaultdict
-from collections.abc import Callable, Generator, Hashable
+from collections.abc import Callable, Hashable
 from operator import mul
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
-from channels.custom import Channel
-from channels.hazards import Transmission
-from channels.link import Link
-from channels.medium import Framing, Queue
+from channels.link import Channel, Link
+from channels.loss import Transmission
+from channels.medium import Medium
+from testbed.core.custom import CustomLink
+from testbed.core.links import LinkFactory, framing_of
+from testbed.core.log import DUPLICATE, FIRST, Log
+from testbed.core.protocols import SERVER, Message
+from testbed.core.traffic import Traffic
 from testbed.engine.clock import AIRTIME, Arrival, Moment
-from testbed.engine.guests import GuestLink
-from testbed.engine.links import LinkFactory
-from testbed.engine.log import DUPLICATE, FIRST, Log
-from testbed.engine.protocols import Message
-from testbed.engine.traffic import Traffic
-from testbed.scenario.model import Scenario
-
-SERVER = 0
 
 
 class Broadcast(NamedTuple):
@@ -33,16 +29,18 @@ class Broadcast(NamedTuple):
 class Radio:
     """Every link is free at all times."""
 
-    def __init__(self, traffic: Traffic, scenario: Scenario, log: Log, own: Channel | None) -> None:
-        self.env = traffic.env
+    def __init__(
+        self, env: simpy.Environment, traffic: Traffic, log: Log, custom: Channel | None
+    ) -> None:
+        self.env = env
         self.traffic = traffic
-        self.scenario = scenario
+        self.scenario = scenario = traffic.scenario
         self.log = log
-        self.own = own
+        self.custom = custom
         self.factory = LinkFactory(scenario)
-        self.framing = Framing(scenario.channel.frame_bytes, scenario.channel.frame_overhead)
-        self.needs_distance = own is not None or scenario.channel.needs_distance()
-        self.links: defaultdict[int, dict[int, Link | GuestLink]] = defaultdict(dict)
+        self.framing = framing_of(scenario.channel)
+        self.needs_distance = custom is not None or scenario.channel.needs_distance()
+        self.links: defaultdict[int, dict[int, Link | CustomLink]] = defaultdict(dict)
         """By source, then by target."""
         self.receivers: dict[int, Callable[[Message], object]] = {}
         self._on_arrival = (self._deliver,)
@@ -74,11 +72,11 @@ class Radio:
                 delay, copy = delays[1], self.log.send(message, [target], sent, DUPLICATE)
                 Arrival(self.env, delay, self._on_arrival, (now + delay, message, target, copy))
 
-    def _connect(self, source: int, target: int) -> Link | GuestLink:
+    def _connect(self, source: int, target: int) -> Link | CustomLink:
         link = self.links[source][target] = (
             self.factory(source, target)
-            if self.own is None
-            else GuestLink(self.own, source, target, self.scenario.seed)
+            if self.custom is None
+            else CustomLink(self.custom, source, target, self.scenario.seed)
         )
         return link
 
@@ -98,24 +96,24 @@ class Radio:
 
 
 class SharedRadio(Radio):
-    """One broadcast is on the air at a time, and reaches its links when its last frame is out."""
+    """A broadcast reaches its links when the medium has let its last frame out."""
 
-    def __init__(self, traffic: Traffic, scenario: Scenario, log: Log, own: Channel | None) -> None:
-        super().__init__(traffic, scenario, log, own)
-        self.queue: Queue[Broadcast] = Queue(scenario.channel.queue)
-        self.busy = False
+    def __init__(self, medium: Medium[Broadcast], *radio: Any) -> None:
+        super().__init__(*radio)
+        self.medium = medium
+        self.alarm: Moment | None = None
+        self.alarm_time: int | None = None
 
     def send(self, message: Message, targets: list[int], time: int, kind: int = FIRST) -> None:
         if not targets:
             return
         broadcast = Broadcast(message, time, targets, self.log.send(message, targets, time, kind))
-        if not self.busy:
-            self.busy = True
-            self.env.process(self._transmit(broadcast))
-        elif dropped := self.queue.offer(self._slot(broadcast), broadcast):
+        slot = self._slot(broadcast)
+        if dropped := self.medium.offer(broadcast, message.source, slot, message.size, time):
             lost, reason = dropped
             for row, _ in enumerate(lost.targets, lost.first_row):
                 self.log.lose(row, reason)
+        self._set_alarm()
 
     def _slot(self, broadcast: Broadcast) -> Hashable:
         """Broadcasts with the same slot replace each other while they wait."""
@@ -125,13 +123,15 @@ class SharedRadio(Radio):
         # Under sync a neighbour may need either of a ship's last two versions.
         return message.source, message.version % 2 if self.scenario.protocol == "sync" else 0
 
-    def _transmit(self, broadcast: Broadcast | None) -> Generator[simpy.Event, None, None]:
-        bit_rate = self.scenario.channel.bit_rate
-        assert bit_rate is not None
-        time = int(self.env.now)
-        while broadcast is not None:
-            time += self.framing.airtime(broadcast.message.size, bit_rate)
-            yield Moment(self.env, time, AIRTIME)
-            self._propagate(*broadcast, time)
-            broadcast = self.queue.take()
-        self.busy = False
+    def _set_alarm(self) -> None:
+        due = self.medium.due()
+        if due is not None and due != self.alarm_time:
+            self.alarm, self.alarm_time = Moment(self.env, due, AIRTIME), due
+            self.alarm.callbacks.append(self._wake)
+
+    def _wake(self, alarm: simpy.Event) -> None:
+        if alarm is self.alarm:
+            now, self.alarm_time = int(self.env.now), None
+            if (broadcast := self.medium.advance(now)) is not None:
+                self._propagate(*broadcast, now)
+            self._set_alarm()

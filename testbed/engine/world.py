@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import simpy
 
-from channels.custom import Channel
+from channels.link import Channel
 from channels.ticks import to_ticks
-from testbed.engine import fleet
-from testbed.engine.coordinator import Client, Server
-from testbed.engine.guests import AgentFactory
-from testbed.engine.log import Log
-from testbed.engine.protocols import AsyncMailbox, SyncMailbox
-from testbed.engine.radio import SERVER, Radio, SharedRadio
-from testbed.engine.ship import ShipProcess
-from testbed.engine.timer import activation_times
-from testbed.engine.traffic import Traffic
+from ships.agent import AgentFactory
+from testbed.core.links import medium_of
+from testbed.core.log import Log
+from testbed.core.protocols import SERVER
+from testbed.core.ship import ShipLogic, make_agent
+from testbed.core.timers import activation_times, compute_times
+from testbed.core.traffic import Traffic
+from testbed.engine.processes import Client, Server, iterate, leave, watch
+from testbed.engine.radio import Radio, SharedRadio
 from testbed.scenario.model import Scenario
 
 _PROGRESS_STEPS = 200
@@ -26,21 +26,21 @@ class World:
     ) -> None:
         self.scenario = scenario
         self.env = env = simpy.Environment()
-        self.log = Log()
-        self.traffic = Traffic(env, scenario, fleet.vessels(scenario))
-        kind = SharedRadio if scenario.channel.bit_rate else Radio
-        self.radio = radio = kind(self.traffic, scenario, self.log, channel)
-        env.process(self.traffic.watch())
-        for number, own in fleet.agents(scenario, self.traffic.fleet, agent).items():
-            mailbox = SyncMailbox() if scenario.protocol == "sync" else AsyncMailbox()
-            ship = ShipProcess(number, own, mailbox, radio)
-            if scenario.protocol == "coordinator":
-                radio.receivers[number] = Client(ship).receive
-                env.process(ship.leave())
+        self.log = log = Log()
+        self.traffic = traffic = Traffic(scenario)
+        medium, parts = medium_of(scenario.channel), (env, traffic, log, channel)
+        self.radio = radio = Radio(*parts) if medium is None else SharedRadio(medium, *parts)
+        env.process(watch(env, traffic))
+        for number in (number for number, vessel in traffic.fleet.items() if not vessel.silent):
+            own = make_agent(number, traffic, agent)
+            ship = ShipLogic(number, own, traffic, log, compute_times(scenario, number))
+            env.process(leave(env, ship))
+            if scenario.has_server:
+                radio.receivers[number] = Client(ship, radio).receive
             else:
-                radio.receivers[number] = mailbox.receive
-                env.process(ship.run(activation_times(scenario, number)))
-        if scenario.protocol == "coordinator":
+                radio.receivers[number] = ship.receive
+                env.process(iterate(ship, radio, activation_times(scenario, number)))
+        if scenario.has_server:
             server = Server(radio)
             radio.receivers[SERVER] = server.mailbox.receive
             env.process(server.run())

@@ -1,0 +1,1 @@
+"""Users' files in, plain data out. Nothing here knows a Scenario."""

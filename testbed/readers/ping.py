@@ -1,9 +1,21 @@
-"""The output of ping on Linux, macOS, BusyBox and Windows. Raises ValueError with the remedy."""
+"""Probes, and the output of ping on Linux, macOS, BusyBox and Windows."""
 
 import re
 from decimal import Decimal
 
-from testbed.readers.probes import Probe, check_count
+from testbed.limits import MAX_PROBES
+
+Probe = tuple[Decimal, Decimal | None]
+"""When a probe was sent and its delay, in seconds; None if it was lost."""
+
+
+def check_count(probes: int | Decimal) -> None:
+    if probes > MAX_PROBES:
+        raise ValueError(
+            f"has more than the limit of {MAX_PROBES:,} probes, lost ones included; "
+            "cut it down, or correct the row that opens a long gap"
+        )
+
 
 _WRAP = 2**16
 _DELAY = re.compile(r"[^\W\d]([=<])(\d{1,9}(?:[.,]\d{1,9})?) ?ms")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from testbed.errors import InputError
-from testbed.readers.limits import MAX_TEXT_BYTES
+from testbed.limits import MAX_TEXT_BYTES
 
 _BLOCK = 2**20
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.

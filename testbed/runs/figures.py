@@ -3,13 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from analysis.figures.animation import require_motion, write_gif
-from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window
-from analysis.figures.sheets import sheets
-from analysis.figures.style import save
-from analysis.setup import Results
-from analysis.trace_events import write_trace
-from testbed.runs.output import staged_file
+from analysis.figures import (
+    Ships,
+    Window,
+    chosen_ships,
+    chosen_window,
+    figures_of,
+    require_motion,
+    save,
+    write_gif,
+    write_trace,
+)
+from analysis.results import Results
+from testbed.runs.folders import staged_file
 
 _SINGLE_FILES = {"gif": ("encounter.gif", write_gif), "trace": ("timeline.json", write_trace)}
 
@@ -33,7 +39,7 @@ def write_figures(
             with staged_file(written[-1]) as stage:
                 write(run, stage, window=window, ships=numbers)
             continue
-        for name, figure in sheets(run, window, numbers):
+        for name, figure in figures_of(run, window, numbers):
             written.append(folder / f"{name}.{suffix}")
             with staged_file(written[-1]) as stage:
                 save(figure, stage)

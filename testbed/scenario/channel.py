@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, Tag, model_validator
 
 from testbed.scenario.drawn import DrawnTime, Loss, choose
-from testbed.scenario.table import Table
-from testbed.scenario.units import (
+from testbed.scenario.keys import (
     AnyCase,
     BitRate,
     Count,
     Length,
     Number,
     Seconds,
+    Settings,
     Share,
     Whole,
 )
@@ -25,7 +25,7 @@ _Probe = Annotated[
 ]
 
 
-class Trace(Table):
+class TraceSettings(Settings):
     """Measured delays, held in the scenario itself so that a run can be repeated anywhere."""
 
     round_trip: bool = True
@@ -46,12 +46,12 @@ class Trace(Table):
         return [None if delay == "lost" else delay / legs for delay in self.delays]
 
 
-class Fading(Table):
+class FadingSettings(Settings):
     half_distance: Length
     exponent: Annotated[Number, Field(gt=0, le=20)] = 4.0
 
 
-class _Window(Table):
+class _Window(Settings):
     start: Seconds = 0.0
     end: Seconds | None = None
 
@@ -93,7 +93,7 @@ class Partition(_Window):
         return any((source in group) != (target in group) for group in self.groups)
 
 
-class Link(Table):
+class LinkSettings(Settings):
     """One direction of one link. What is not given here comes from [channel]."""
 
     source: Whole
@@ -103,11 +103,11 @@ class Link(Table):
     frame_loss: Share | None = None
     duplicate: Share | None = None
     range: Length | None = None
-    fading: Fading | None = None
-    trace: Trace | None = None
+    fading: FadingSettings | None = None
+    trace: TraceSettings | None = None
 
 
-class Channel(Table):
+class ChannelSettings(Settings):
     preset: RadioPreset = "ideal"
     custom: bool = False
     delay: DrawnTime = 0.0
@@ -115,22 +115,22 @@ class Channel(Table):
     loss_scope: Annotated[Literal["link", "sender"], AnyCase] = "link"
     duplicate: Share = 0.0
     range: Length | None = None
-    fading: Fading | None = None
+    fading: FadingSettings | None = None
     bit_rate: BitRate | None = None
     frame_bytes: Count | None = None
     frame_overhead: Annotated[Whole, Field(le=10**6)] = 0
     frame_loss: Share = 0.0
     queue: Count = 32
     number_format: Annotated[Literal["float64", "float32", "int16"], AnyCase] = "float64"
-    trace: Trace | None = None
-    links: tuple[Link, ...] = ()
+    trace: TraceSettings | None = None
+    links: tuple[LinkSettings, ...] = ()
     outages: tuple[Outage, ...] = ()
     partitions: tuple[Partition, ...] = ()
 
     def needs_distance(self) -> bool:
         return any(each.range or each.fading for each in map(self.on, (None, *self.links)))
 
-    def on(self, link: Link | None) -> Self:
+    def on(self, link: LinkSettings | None) -> Self:
         """These settings with a link's own laid over them."""
         if link is None:
             return self

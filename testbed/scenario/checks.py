@@ -5,41 +5,46 @@ import math
 from collections.abc import Iterator
 
 from channels.ticks import to_seconds, to_ticks
+from ships.agent import AgentFactory
+from ships.algorithms.registry import ALGORITHMS, needs_of
+from testbed.limits import MAX_EVENTS, MAX_TRACK_ROWS
 from testbed.scenario.drawn import as_draw
-from testbed.scenario.limits import MAX_EVENTS, MAX_TRACK_ROWS
 from testbed.scenario.model import Scenario
+from testbed.scenario.options import Options
 
 _PLANT_STEPS = 20
 
 
 def check(scenario: Scenario) -> None:
-    _check_agent(scenario)
+    check_agent(scenario, ALGORITHMS.get(scenario.agent))
     _check_timers(scenario)
     _check_channel(scenario)
     _check_size(scenario)
 
 
-def _check_agent(scenario: Scenario) -> None:
-    first = scenario.ships[0]
+def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
+    """Whether the scenario has what the agent needs."""
+    first, needs = scenario.ships[0], needs_of(agent)
+    Options(scenario.options, agent)
     for number, ship in enumerate(scenario.ships, 1):
         key = f"ships.{number}"
-        if scenario.agent == "ccas" and ship.waypoints is None:
+        if needs.routes and ship.waypoints is None:
             raise ValueError(
                 f'{key}.waypoints: is missing; add it, or set agent = "none" for timing only'
             )
         if (ship.waypoints is None) != (first.waypoints is None):
             raise ValueError(f"{key}.waypoints: give waypoints to every ship or to none")
-        if scenario.agent == "ccas" and abs(ship.offset) > scenario.control.max_offset:
+        if needs.routes and abs(ship.offset) > scenario.control.max_offset:
             raise ValueError(
                 f"{key}.offset = {ship.offset:g}: lies beyond control.max_offset "
                 f"({scenario.control.max_offset:g}); move the waypoints or raise that limit"
             )
-        if scenario.agent == "quadratic":
+        if needs.targets:
             if ship.target is None:
-                raise ValueError(f'{key}.target: is missing; agent = "quadratic" needs it')
+                raise ValueError(f'{key}.target: is missing; agent = "{scenario.agent}" needs it')
             if len(ship.target) != len(first.target or ()):
                 raise ValueError(f"{key}.target: must have as many entries as ships.1.target")
-        elif scenario.agent == "ccas" and ship.target is not None:
+        elif needs.routes and ship.target is not None:
             raise ValueError(f'{key}.target: remove it, or set agent = "quadratic"')
 
 
@@ -54,7 +59,7 @@ def _check_timers(scenario: Scenario) -> None:
                 f"{table}.jitter: must vary by less than the period ({to_seconds(period):g} s), "
                 "so that activations keep their order"
             )
-        if scenario.protocol == "coordinator" and (
+        if scenario.has_server and (
             timing.drift or jitter.high or timing.period != scenario.timing.period
         ):
             raise ValueError(
@@ -77,11 +82,11 @@ def _named_ships(scenario: Scenario) -> Iterator[tuple[str, int | None]]:
 
 def _check_channel(scenario: Scenario) -> None:
     channel, count = scenario.channel, len(scenario.ships)
-    served = scenario.protocol == "coordinator"
+    served = scenario.has_server
     for key, ship in _named_ships(scenario):
         if ship is not None and not (0 if served else 1) <= ship <= count:
             raise ValueError(f"{key}: there is no ship {ship}; ships count from 1 to {count}")
-    if channel.needs_distance() and channel.preset == "ideal" and not scenario.ships[0].waypoints:
+    if channel.needs_distance() and channel.preset == "ideal" and not scenario.has_routes:
         raise ValueError("channel: range and fading need positions; give the ships waypoints")
     seen = set()
     for number, link in enumerate(channel.links, 1):
@@ -101,7 +106,7 @@ def most_events(scenario: Scenario) -> float:
     """Activations, finishes and messages, if every ship hears every other."""
     count, channel = len(scenario.ships), scenario.channel
     copies = 1 + max([channel.duplicate, *(link.duplicate or 0 for link in channel.links)])
-    if scenario.protocol == "coordinator":
+    if scenario.has_server:
         # The server's timer runs whoever is there, and each call holds every client's entry.
         calls = count * to_ticks(scenario.duration) / scenario.timing.period_ticks()
         return calls * (count + 1 + 2 * copies)
@@ -137,7 +142,7 @@ def _check_size(scenario: Scenario) -> None:
             f"duration: the run would have about {events:.2g} events, and the limit is "
             f"{MAX_EVENTS:.2g}; shorten it or lengthen timing.period"
         )
-    if scenario.frozen or not scenario.ships[0].waypoints:
+    if not scenario.sails:
         return
     steps = plant_steps(scenario)
     rows = scenario.duration / scenario.control.step * steps * len(scenario.ships)

@@ -5,21 +5,21 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ships.parameters import Parameters
-from testbed.scenario.limits import MAX_HORIZON
-from testbed.scenario.table import Table
-from testbed.scenario.units import (
+from testbed.limits import MAX_HORIZON
+from testbed.scenario.keys import (
     AnyCase,
     Count,
     Interval,
     Length,
     Number,
     Positive,
+    Settings,
     Share,
     Weight,
 )
 
 
-class Control(Table):
+class ControlSettings(Settings):
     solver: Annotated[Literal["newton", "ipopt"], AnyCase]
     iterations: Count
     beta: Positive

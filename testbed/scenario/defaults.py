@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
-from channels.presets import PRESETS
+from channels.medium import PRESETS
+from ships.algorithms.registry import ALGORITHMS, needs_of
 from ships.parameters import FIELD, INLAND, Preset, scaled
+from testbed.limits import MAX_SHIPS
 from testbed.scenario.channel import RadioPreset
-from testbed.scenario.limits import MAX_SHIPS
-from testbed.scenario.model import ShipPreset
-from testbed.scenario.ship import Hull
-from testbed.scenario.units import Positive
+from testbed.scenario.keys import Positive
+from testbed.scenario.model import ShipPreset, ShipSize
 
 # Up to this many ships, all negotiate with all unless the scenario sets a range.
 SMALL_FLEET = 8
@@ -35,7 +35,7 @@ class _Choices(BaseModel):
 
 
 class _Hulls(BaseModel):
-    ships: tuple[Hull, ...]
+    ships: tuple[ShipSize, ...]
 
 
 def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     preset = FIELD if choices.preset == "field" else INLAND
     ships = [_ship(number, ship, preset) for number, ship in enumerate(given["ships"], 1)]
     hulls = _Hulls.model_validate(
-        {"ships": [{key: ship[key] for key in Hull.model_fields} for ship in ships]}
+        {"ships": [{key: ship[key] for key in ShipSize.model_fields} for ship in ships]}
     ).ships
     # An empty list of speeds is refused later, with its ship's other keys.
     speeds = [fmean(h.speed or [1.0]) if isinstance(h.speed, tuple) else h.speed for h in hulls]
@@ -76,7 +76,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     for key, table in defaults.items():
         if isinstance(table, dict) and isinstance(merged[key], dict):
             merged[key] = table | merged[key]
-    if str(given.get("agent")).strip().lower() == "quadratic":
+    if needs_of(ALGORITHMS.get(str(given.get("agent")).strip().lower())).targets:
         merged["frozen"] = True
     return merged
 

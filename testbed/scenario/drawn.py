@@ -7,11 +7,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from channels import draws
-from testbed.scenario.table import Table
-from testbed.scenario.units import AnyCase, Interval, Number, Seconds, Share
+from testbed.scenario.keys import AnyCase, Interval, Number, Seconds, Settings, Share
 
 
-class Uniform(Table):
+class UniformTime(Settings):
     kind: Annotated[Literal["uniform"], AnyCase]
     low: Seconds = 0.0
     high: Seconds
@@ -23,7 +22,7 @@ class Uniform(Table):
         return self
 
 
-class LogNormal(Table):
+class LogNormalTime(Settings):
     kind: Annotated[Literal["lognormal"], AnyCase]
     mean: Interval
     sigma: Annotated[Number, Field(ge=1e-3, le=2)] = 0.4
@@ -37,7 +36,7 @@ class LogNormal(Table):
         return self
 
 
-class Burst(Table):
+class Burst(Settings):
     kind: Annotated[Literal["burst"], AnyCase]
     rate: Share
     mean_length: Annotated[Number, Field(ge=1)]
@@ -56,7 +55,7 @@ class Burst(Table):
 def _form(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"<{str(value.get('kind')).strip().lower()} table>"
-    if isinstance(value, Uniform | LogNormal | Burst):
+    if isinstance(value, UniformTime | LogNormalTime | Burst):
         return f"<{value.kind} table>"
     return "<list>" if isinstance(value, list | tuple) else "<number>"
 
@@ -75,8 +74,8 @@ _TIME_FORMS = 'a number, a list of numbers, or a table with kind = "uniform" or 
 _Time = (
     Annotated[Seconds, Tag("<number>")]
     | Annotated[tuple[Seconds, ...], Field(min_length=1), Tag("<list>")]
-    | Annotated[Uniform, Tag("<uniform table>")]
-    | Annotated[LogNormal, Tag("<lognormal table>")]
+    | Annotated[UniformTime, Tag("<uniform table>")]
+    | Annotated[LogNormalTime, Tag("<lognormal table>")]
 )
 DrawnTime = Annotated[_Time, choose(_TIME_FORMS)]
 ComputeTime = Annotated[
@@ -91,9 +90,9 @@ Loss = Annotated[
 ]
 
 
-def as_draw(setting: float | tuple[float, ...] | Uniform | LogNormal) -> draws.Draw:
-    if isinstance(setting, Uniform):
+def as_draw(setting: float | tuple[float, ...] | UniformTime | LogNormalTime) -> draws.Draw:
+    if isinstance(setting, UniformTime):
         return draws.Uniform(setting.low, setting.high)
-    if isinstance(setting, LogNormal):
+    if isinstance(setting, LogNormalTime):
         return draws.LogNormal(setting.mean, setting.sigma, setting.high or math.inf)
     return draws.Cycle(setting if isinstance(setting, tuple) else (setting,))

@@ -1,4 +1,4 @@
-"""From a name, a file or plain data to a checked scenario."""
+"""From a name, a file or plain data to a checked scenario that stands alone."""
 
 import os
 from collections.abc import Mapping
@@ -7,16 +7,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from testbed import builtin
 from testbed.errors import InputError
 from testbed.readers.text import read_text
-from testbed.scenario import toml
+from testbed.scenario import builtin, toml
+from testbed.scenario.channel import TraceSettings
 from testbed.scenario.checks import check
 from testbed.scenario.defaults import with_defaults
+from testbed.scenario.keys import Interval, Settings, explain, refuse_unknown_keys, suggest
 from testbed.scenario.model import FORMAT, Scenario
 from testbed.scenario.overrides import override, plain
-from testbed.scenario.table import explain, refuse_unknown_keys, suggest
-from testbed.scenario.traces import inline_traces
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -63,7 +62,7 @@ def _read(source: Source) -> tuple[str, Mapping[str, Any], Path]:
         )
     text = read_text(path)
     if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-        from testbed.readers.situation import read_situation
+        from testbed.readers.dnv import read_situation
 
         return name, read_situation(text, name), path.parent
     data = toml.loads(text, name)
@@ -85,3 +84,42 @@ def _build(given: dict[str, Any]) -> Scenario:
     check(scenario)
     scenario._given = given
     return scenario
+
+
+class _TraceFile(Settings):
+    file: str
+    column: str | None = None
+    unit: str | None = None
+    interval: Interval | None = None
+
+
+def inline_traces(data: dict[str, Any], folder: Path) -> None:
+    """Values of the wrong shape are left for the scenario's own checks."""
+    channel = data.get("channel")
+    if not isinstance(channel, dict):
+        return
+    _inline(channel, "channel.trace", folder)
+    if isinstance(channel.get("links"), list):
+        for number, link in enumerate(channel["links"], 1):
+            if isinstance(link, dict):
+                _inline(link, f"channel.links.{number}.trace", folder)
+
+
+def _inline(table: dict[str, Any], key: str, folder: Path) -> None:
+    if isinstance(table.get("trace"), str):
+        table["trace"] = {"file": table["trace"]}
+    trace = table.get("trace")
+    if not isinstance(trace, dict) or "file" not in trace:
+        return
+    from testbed.readers.traces import read_trace
+
+    try:
+        refuse_unknown_keys(trace, [*_TraceFile.model_fields, *TraceSettings.model_fields])
+        source = _TraceFile(**{k: trace.pop(k) for k in _TraceFile.model_fields if k in trace})
+        measured = read_trace(folder / source.file, source.column, source.unit, source.interval)
+    except ValidationError as error:
+        raise ValueError(f"{key}.{explain(error)}") from None
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+    trace["times"] = list(measured.times)
+    trace["delays"] = ["lost" if delay is None else delay for delay in measured.delays]

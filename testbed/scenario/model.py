@@ -1,31 +1,148 @@
-"""A complete, checked scenario."""
+"""A complete, checked scenario, with its [timing], [tolerance] and [[ships]] tables."""
 
+import itertools
+import math
 import textwrap
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    JsonValue,
+    PrivateAttr,
+    Tag,
+    model_validator,
+)
 
+from channels.ticks import to_ticks
+from ships.algorithms.registry import ALGORITHMS
+from ships.motion.hulls import HULLS
 from testbed.display import html_table, text_table
+from testbed.limits import MAX_SHIPS, MAX_WAYPOINTS
 from testbed.scenario import toml
-from testbed.scenario.channel import Channel
-from testbed.scenario.control import Control
-from testbed.scenario.limits import MAX_SHIPS
-from testbed.scenario.ship import Ship, Text, Timing
-from testbed.scenario.table import Table
-from testbed.scenario.units import AnyCase, Interval, Length, Positive, Whole
+from testbed.scenario.channel import ChannelSettings
+from testbed.scenario.control import ControlSettings
+from testbed.scenario.drawn import ComputeTime, DrawnTime, choose
+from testbed.scenario.keys import (
+    AnyCase,
+    Drift,
+    Interval,
+    Length,
+    Metres,
+    Number,
+    Positive,
+    Seconds,
+    Settings,
+    Speed,
+    Whole,
+    one_of,
+)
+
+OWN_TIMING = ("period", "compute", "drift", "jitter")
+"""The keys of [timing] that a ship may have for itself."""
+
+
+def _one_line(text: str) -> str:
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise ValueError("must be one line of text without control characters")
+    return text
+
+
+def _digits_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int and abs(value) < 10**30 else value
+
+
+Text = Annotated[
+    str, Field(max_length=500), AfterValidator(_one_line), BeforeValidator(_digits_as_text)
+]
+HullName = Annotated[str, one_of(HULLS)]
+_Speeds = Annotated[
+    Annotated[Speed, Tag("<number>")] | Annotated[tuple[Speed, ...], Tag("<list>")],
+    choose("a number, or a list with one for each leg"),
+]
+_Waypoints = Annotated[
+    tuple[Annotated[tuple[Metres, ...], Field(min_length=2, max_length=2)], ...],
+    Field(min_length=2, max_length=MAX_WAYPOINTS),
+]
+
+
+class Timing(Settings):
+    period: Interval
+    compute: ComputeTime = 0.0
+    slowdown: Annotated[Positive, Field(le=1e6)] = 1.0
+    drift: Drift = 0.0
+    jitter: DrawnTime = 0.0
+    resend: bool = True
+
+    def period_ticks(self) -> int:
+        """The period on the true clock, after drift."""
+        return max(1, to_ticks(self.period * (1 + self.drift)))
+
+
+class ShipSize(Settings):
+    """The keys of a ship that the scaled preset is worked out from."""
+
+    length: Length
+    speed: _Speeds
+
+
+class Ship(ShipSize):
+    name: Text
+    beam: Length
+    waypoints: _Waypoints | None = None
+    hull: HullName | None = None
+    offset: Metres = 0.0
+    enter: Seconds = 0.0
+    leave: Seconds | None = None
+    silent: bool = False
+    phase: Seconds | None = None
+    period: Interval | None = None
+    compute: ComputeTime | None = None
+    drift: Drift | None = None
+    jitter: DrawnTime | None = None
+    target: Annotated[tuple[Number, ...], Field(min_length=1, max_length=10_000)] | None = None
+    weight: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        legs = list(itertools.pairwise(self.waypoints or ()))
+        for number, (start, end) in enumerate(legs, 1):
+            if math.dist(start, end) < 1e-6:
+                raise ValueError(f"waypoints {number} and {number + 1} coincide; remove one")
+        if isinstance(self.speed, tuple) and (not legs or len(self.speed) != len(legs)):
+            raise ValueError(
+                f"speed lists {len(self.speed)} values for {len(legs)} legs; "
+                "give one number, or one for each leg"
+            )
+        if self.leave is not None and self.leave <= self.enter:
+            raise ValueError(f"leave ({self.leave:g}) must come after enter ({self.enter:g})")
+        return self
+
+    def leg_speeds(self) -> tuple[float, ...]:
+        if isinstance(self.speed, tuple):
+            return self.speed
+        return (self.speed,) * max(1, len(self.waypoints or ()) - 1)
+
+    def timing(self, fleet: Timing) -> Timing:
+        """The fleet's timing with this ship's own keys laid over it."""
+        own = {key: value for key in OWN_TIMING if (value := getattr(self, key)) is not None}
+        return fleet.model_copy(update=own) if own else fleet
+
 
 FORMAT = 1
 
 ShipPreset = Annotated[Literal["inland", "field", "scaled"], AnyCase]
 
 
-class Tolerance(Table):
+class Tolerance(Settings):
     primal: Positive
     dual: Positive
 
 
-class Scenario(Table):
+class Scenario(Settings):
     """Every key of a scenario file as an attribute. Make one with `testbed.load`."""
 
     format: Whole = FORMAT
@@ -34,25 +151,39 @@ class Scenario(Table):
     duration: Interval = 600.0
     seed: Whole = 0
     protocol: Annotated[Literal["async", "sync", "coordinator"], AnyCase] = "async"
-    agent: Annotated[Literal["ccas", "quadratic", "none", "custom"], AnyCase] = "ccas"
+    agent: Annotated[str, one_of(ALGORITHMS, ("none", "custom"))] = "ccas"
     preset: ShipPreset = "inland"
+    hull: HullName = "kinematic"
     frozen: bool = False
     sensing: Annotated[Literal["direct", "radio"], AnyCase] = "direct"
     safe_distance: Length | None = None
     timing: Timing
-    channel: Channel
-    control: Control
+    channel: ChannelSettings
+    control: ControlSettings
     tolerance: Tolerance
+    options: dict[str, JsonValue] = Field(default_factory=dict)
     ships: Annotated[tuple[Ship, ...], Field(min_length=1, max_length=MAX_SHIPS)]
 
     # The keys as the user gave them, so that defaults follow a later change of preset or ships.
     _given: Mapping[str, Any] = PrivateAttr(default_factory=dict)
 
+    @property
+    def has_routes(self) -> bool:
+        return self.ships[0].waypoints is not None
+
+    @property
+    def sails(self) -> bool:
+        return self.has_routes and not self.frozen
+
+    @property
+    def has_server(self) -> bool:
+        return self.protocol == "coordinator"
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.__dict__ == other.__dict__
 
     def __hash__(self) -> int:
-        return hash(tuple(self.__dict__.values()))
+        return hash(tuple(value for key, value in self if key != "options"))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """pydantic's copy, which a later `load` or change of seed must not undo."""
@@ -65,7 +196,7 @@ class Scenario(Table):
         data = self.model_dump(mode="json", exclude_none=True)
         data["channel"] = {key: value for key, value in data["channel"].items() if value != []}
         data["ships"] = [_telling_keys(ship) for ship in data["ships"]]
-        return data
+        return {key: value for key, value in data.items() if value != {}}
 
     def to_toml(self) -> str:
         """The complete scenario file."""

@@ -5,9 +5,9 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from channels.presets import PRESETS
-from testbed.scenario.limits import MAX_NESTING
-from testbed.scenario.ship import OWN_TIMING
+from channels.medium import PRESETS
+from testbed.limits import MAX_NESTING
+from testbed.scenario.model import OWN_TIMING
 
 _GROWING = ("links", "outages", "partitions")
 

@@ -6,7 +6,8 @@ Status 1 means that head-on did not end at a stationary point of the centralised
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "ships" / "algorithms" / "ccas"))
 
 from problems import recorded
 from test_frozen import SYNC, metres_from_stationary

@@ -10,8 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import analysis
 import testbed
-from testbed.falsify.goals import goal
-from testbed.falsify.search import search
+from testbed.studies.falsify.goals import goal
+from testbed.studies.falsify.search import search
 
 # Delays pass the period, so messages overtake each other; losses come in bursts.
 SCENARIO = {

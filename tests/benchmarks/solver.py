@@ -9,13 +9,13 @@ import sys
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 from engine import best_seconds, peak_bytes, report
 from problems import recorded
 
 import testbed
-from ships.solvers import ipopt, newton
+from ships.algorithms.ccas import ipopt, newton
 
 FIELD = ("field-head-on", "field-crossing", "field-overtaking", "field-3-ordered", "field-3-tied")
 GROUPS = {"crossing-4": ["crossing-4"], "crossing-6": ["crossing-6"], "field scenarios": FIELD}

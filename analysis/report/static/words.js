@@ -25,7 +25,7 @@ function doingText(run, { ship, time, present, update }) {
 }
 
 function versionText({ version, basis, guessed }) {
-  const why = { silent: "silent", unheard: "unheard", expired: `${version} expired` }[basis];
+  const why = { silent: basis, unheard: basis, gone: basis, expired: `${version} expired` }[basis];
   return guessed ? `guess (${why ?? `no plan in ${version}`})` : (why ?? String(version));
 }
 
@@ -56,7 +56,7 @@ function activationTip(run, row) {
     const value = table[`${kind}_residual`][row];
     if (!Number.isNaN(value)) lines.push(`${kind} residual ${Number(value.toPrecision(4))}`);
   }
-  const used = run.inputsOf(row).filter((input) => inputs.basis[input] !== "silent");
+  const used = run.inputsOf(row).filter((input) => !["silent", "gone"].includes(inputs.basis[input]));
   const age = (input) => (inputs.version[input] ? inputs.age[input] : Number.MAX_VALUE);
   if (used.length > MOST_INPUTS_LISTED) used.sort((a, b) => age(b) - age(a));
   for (const input of used.slice(0, MOST_INPUTS_LISTED)) {

@@ -8,11 +8,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.readers.cells import decimal_mark, number, readings_of_times
+from testbed.limits import MAX_AIS_REPORTS
 from testbed.readers.encounter import one_line
 from testbed.readers.geodesy import Points
-from testbed.readers.limits import MAX_AIS_REPORTS
-from testbed.readers.table import Column, Table, find_column, read_table
+from testbed.readers.tables import (
+    Heading,
+    Table,
+    decimal_mark,
+    find_column,
+    number,
+    read_table,
+    readings_of_times,
+)
 
 _REQUIRED = {
     "MMSI": ("mmsi", "userid"),
@@ -35,7 +42,7 @@ _LAST_SECOND = 2**33
 
 
 @dataclass
-class Vessel:
+class AisShip:
     mmsi: int
     name: str = ""
     length: float | None = None
@@ -58,7 +65,7 @@ class _Skipped:
 
 def read_vessels(
     lines: Iterable[str], wanted: Callable[[int, float, float], bool], day_first: bool | None
-) -> tuple[list[Vessel], list[str]]:
+) -> tuple[list[AisShip], list[str]]:
     """The ships with reports that `wanted` takes by MMSI, latitude and longitude, and notes."""
     table = read_table(lines, lambda columns: len(_places(columns, _REQUIRED)) >= 2)
     places = _places(table.columns, _REQUIRED | _OPTIONAL) if table else {}
@@ -68,7 +75,7 @@ def read_vessels(
             f"has no column for {absent}; an AIS file is a table of decoded positions with a "
             "header such as MMSI,BaseDateTime,LAT,LON"
         )
-    vessels: dict[int, Vessel] = {}
+    vessels: dict[int, AisShip] = {}
     stamps: dict[str, int] = {}
     skipped = _Skipped()
     rows = _gather(table, places, wanted, vessels, stamps, skipped)
@@ -88,7 +95,7 @@ def read_vessels(
     return found, notes if skipped.count else []
 
 
-def _places(columns: list[Column], names: dict[str, tuple[str, ...]]) -> dict[str, int]:
+def _places(columns: list[Heading], names: dict[str, tuple[str, ...]]) -> dict[str, int]:
     places = {key: find_column(columns, spellings) for key, spellings in names.items()}
     return {key: place for key, place in places.items() if place is not None}
 
@@ -97,7 +104,7 @@ def _gather(
     table: Table,
     places: dict[str, int],
     wanted: Callable[[int, float, float], bool],
-    vessels: dict[int, Vessel],
+    vessels: dict[int, AisShip],
     stamps: dict[str, int],
     skipped: _Skipped,
 ) -> dict[int, "array[float]"]:
@@ -118,7 +125,7 @@ def _gather(
         if (kept := kept + 1) > MAX_AIS_REPORTS:
             raise ValueError(f"has over {MAX_AIS_REPORTS:,} reports; narrow it with --area")
         if mmsi not in vessels:
-            vessels[mmsi], rows[mmsi] = Vessel(mmsi, motion=_motion(cells, places)), array("d")
+            vessels[mmsi], rows[mmsi] = AisShip(mmsi, motion=_motion(cells, places)), array("d")
         _describe(vessels[mmsi], cells, places)
         stamp = f"{cells[places['date']]} {cells[when]}" if date_apart else cells[when]
         rows[mmsi].extend((stamps.setdefault(stamp, len(stamps)), latitude, longitude))
@@ -148,7 +155,7 @@ def _optional(cells: list[str], places: dict[str, int], key: str) -> float:
     return _value(cells[places[key]]) if key in places else math.nan
 
 
-def _describe(vessel: Vessel, cells: list[str], places: dict[str, int]) -> None:
+def _describe(vessel: AisShip, cells: list[str], places: dict[str, int]) -> None:
     if not vessel.name and "name" in places and cells[places["name"]]:
         # AIS pads names with @.
         vessel.name = one_line(cells[places["name"]][:100].rstrip("@ "))
@@ -166,7 +173,7 @@ def _motion(cells: list[str], places: dict[str, int]) -> tuple[float, float] | N
     return (knots, course) if 0 <= knots < _UNKNOWN_SOG and 0 <= course < 360 else None
 
 
-def _seconds(cells: list[str], column: Column, separator: str, day_first: bool | None) -> Points:
+def _seconds(cells: list[str], column: Heading, separator: str, day_first: bool | None) -> Points:
     readings = readings_of_times(cells, column.unit, decimal_mark(cells, separator))
     if len(readings) > 1 and day_first is None:
         raise ValueError(

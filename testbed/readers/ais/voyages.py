@@ -1,16 +1,19 @@
-"""The stretches in which a ship was under way.
+"""The stretches in which a ship was under way, and their routes of few, long legs.
 
 Positions decide: crews forget to change the navigational status, and courses are often unknown.
 """
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.readers.ais.reports import Vessel
-from testbed.readers.geodesy import KNOT, Points, ahead, to_space
+from testbed.readers.ais.reports import AisShip
+from testbed.readers.encounter import ShipKeys
+from testbed.readers.geodesy import KNOT, Points, ahead, from_space, north_east, to_space
 
 ASSUMED_LENGTH = 20.0
 
@@ -25,7 +28,7 @@ _LEAST_HULLS, _LEAST_METRES = 3, 100.0
 
 @dataclass(frozen=True, eq=False)
 class Voyage:
-    vessel: Vessel
+    vessel: AisShip
     times: Points
     points: Points
     """Earth-centred metres."""
@@ -47,7 +50,7 @@ class Voyage:
         return np.linalg.norm(self.points - self.points[0], axis=1)
 
 
-def voyages_of(vessel: Vessel, start: float, end: float) -> list[Voyage]:
+def voyages_of(vessel: AisShip, start: float, end: float) -> list[Voyage]:
     """Those that lie between two times, cut to them."""
     reports = _thinned(_reports(vessel))
     times, points = reports[:, 0], to_space(reports[:, 1:])
@@ -66,7 +69,7 @@ def voyages_of(vessel: Vessel, start: float, end: float) -> list[Voyage]:
     return [v for v in voyages if v.reach().max() >= max(_LEAST_METRES, _LEAST_HULLS * v.length)]
 
 
-def _reports(vessel: Vessel) -> Points:
+def _reports(vessel: AisShip) -> Points:
     """A ship heard once sails on at the speed and course that it gave."""
     if len(vessel.reports) > 1 or not vessel.motion:
         return vessel.reports
@@ -86,3 +89,70 @@ def _thinned(reports: Points) -> Points:
 
 def _speeds(times: Points, points: Points) -> Points:
     return np.linalg.norm(np.diff(points, axis=0), axis=1) / np.diff(times)
+
+
+# In lengths of the longest hull, which sets how tightly the scaled preset turns.
+_SHORTEST_LEG = 12
+_TOLERANCE = 1
+# Reports a minute apart show no finer detail than a hull of this many metres would.
+_FINEST_HULL = 40.0
+# A ship whose voyage ends this long before the last one does has moored or left the area.
+_ENDED_EARLY = 300.0
+
+
+def ships_of(voyages: Sequence[Voyage], meeting: float | None) -> tuple[list[ShipKeys], Points]:
+    """The ships, and the position of the map's origin, where the first voyage starts.
+
+    Each route is moved so that its ship is where it really was at the time of the `meeting`.
+    """
+    origin = from_space(voyages[0].points[:1])[0].round(5)
+    start = min(voyage.times[0] for voyage in voyages)
+    end = max(voyage.times[-1] for voyage in voyages)
+    hull = max(_FINEST_HULL, *(voyage.length for voyage in voyages))
+    ships, names = [], Counter[str]()
+    for voyage in voyages:
+        name = voyage.vessel.name or str(voyage.vessel.mmsi)
+        names[name] += 1
+        places = north_east(from_space(voyage.points), origin)
+        corners = _corners(voyage.times, places, hull)
+        times, waypoints = voyage.times[corners] - start, places[corners]
+        if meeting is not None:
+            planned = [np.interp(meeting - start, times, axis) for axis in waypoints.T]
+            waypoints += north_east(from_space(voyage.at([meeting])), origin) - planned
+        speeds = (np.hypot(*np.diff(waypoints, axis=0).T) / np.diff(times)).round(3).tolist()
+        ship: ShipKeys = {
+            "name": name if names[name] == 1 else f"{name} ({names[name]})",
+            "waypoints": (waypoints.round(1) + 0.0).tolist(),
+            "speed": speeds if len(speeds) > 1 else speeds[0],
+            "length": voyage.length,
+        }
+        if voyage.vessel.beam:
+            ship["beam"] = voyage.vessel.beam
+        if times[0] > 0:
+            ship["enter"] = round(float(times[0]), 1)
+        if start + times[-1] < end - _ENDED_EARLY:
+            ship["leave"] = round(float(times[-1]), 1)
+        ships.append(ship)
+    return ships, origin
+
+
+def _corners(times: Points, places: Points, hull: float) -> list[int]:
+    """Douglas and Peucker's rule, with the error taken at equal times so that ships still meet."""
+    track = places[:, 0] + 1j * places[:, 1]
+    last, reach = len(track) - 1, np.abs(track - track[0])
+    if reach.max() < _SHORTEST_LEG * hull:
+        # Too short for a corner; a ship that turns back would get a leg of no length.
+        return [0, int(reach.argmax())]
+    corners, legs = {0, last}, [(0, last)]
+    while legs:
+        first, final = legs.pop()
+        ends, part = [first, final], slice(first, final + 1)
+        error = np.abs(track[part] - np.interp(times[part], times[ends], track[ends]))
+        room = np.abs(track[part, None] - track[ends]).min(axis=1) >= _SHORTEST_LEG * hull
+        worst = first + int((error * room).argmax())
+        if (error * room).max() > _TOLERANCE * hull:
+            corners.add(worst)
+            legs += [(first, worst), (worst, final)]
+    if len(corners) == 2 and reach[last] < reach.max() / 2:
+        return [0, int(reach.argmax())]
+    return sorted(corners)

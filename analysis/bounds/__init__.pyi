@@ -1,0 +1,12 @@
+from .claims import CLAIMS as CLAIMS
+from .claims import talkers as talkers
+from .events import exact as exact
+from .events import is_word as is_word
+from .events import updates as updates
+from .verdicts import BROKEN as BROKEN
+from .verdicts import HELD as HELD
+from .verdicts import NOT_APPLICABLE as NOT_APPLICABLE
+from .verdicts import Audit as Audit
+from .verdicts import bounds_rows as bounds_rows
+from .verdicts import check_bounds as check_bounds
+from .verdicts import finding_rows as finding_rows

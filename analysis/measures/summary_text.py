@@ -1,0 +1,123 @@
+"""A run's summary as a few lines for people."""
+
+from collections.abc import Iterator, Sequence
+
+from analysis.results import Results
+
+_MOST_LISTED = 8
+# Less than this is no manoeuvre: a share of the own beam, and seconds.
+_LEAST_SIDESTEP = 0.25
+_LEAST_TIME_LOST = 1.0
+
+
+def summary_rows(run: Results) -> list[tuple[str, str]]:
+    """Pairs of a label and plain text."""
+    setup = run.setup
+    about = (
+        f"{setup.name}: {count(len(setup.ships), 'ship')}, {setup.duration:g} s, {setup.protocol}, "
+        f"agent {setup.agent}, seed {setup.seed}"
+    )
+    return [("run", about), *_safety(run), *_conduct(run), *_timing(run), *_remarks(run)]
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _listed(items: Sequence[str]) -> str:
+    rest = len(items) - _MOST_LISTED
+    return "; ".join(items[:_MOST_LISTED]) + (f"; and {rest} more" if rest > 0 else "")
+
+
+def _names(run: Results, ships: Sequence[int], joint: str = " and ") -> str:
+    return joint.join(run.setup.ships[ship].name for ship in ships)
+
+
+def _safety(run: Results) -> Iterator[tuple[str, str]]:
+    summary, limit = run.summary, run.setup.safe_distance
+    if summary["safe"] is None:
+        return
+    if summary["min_distance"] is None:
+        yield "result", "safe: no two ships were ever on the water together"
+        return
+    if limit is None:
+        basis = f"least safety index {summary['min_safety_index']:.1f} m; safe is above 0"
+    else:
+        basis = f"least distance {summary['min_distance']:.2f} m; safe is {limit:g} m or more"
+    touched = ", HULLS TOUCHED" if summary["hulls_touched"] else ""
+    yield "result", f"{'safe' if summary['safe'] else 'UNSAFE'}{touched} ({basis})"
+    pair = _names(run, summary["closest_pair"])
+    yield "closest", f"{pair}, {summary['min_distance']:.1f} m at {summary['closest_time']:g} s"
+
+
+def _conduct(run: Results) -> Iterator[tuple[str, str]]:
+    yields: dict[int, list[int]] = {}
+    equals = []
+    for ruling in run.summary["priorities"]:
+        ship = ruling["give_way"]
+        if ship is None:
+            equals.append(_names(run, ruling["ships"]))
+        else:
+            yields.setdefault(ship, []).append(sum(ruling["ships"]) - ship)
+    if yields:
+        duties = [
+            f"{_names(run, [ship])} to {_names(run, others, ', ')}"
+            for ship, others in sorted(yields.items())
+        ]
+        yield "to give way", _listed(duties)
+    if equals:
+        yield "to negotiate", _listed(equals)
+    if run.summary["priorities"] and run.summary["manoeuvres"]:
+        yield "manoeuvres", _listed(list(_manoeuvres(run))) or "none"
+
+
+def _manoeuvres(run: Results) -> Iterator[str]:
+    for done in run.summary["manoeuvres"]:
+        ship, parts = run.setup.ships[done["ship"]], []
+        if done["sidestep"] > _LEAST_SIDESTEP * ship.beam:
+            parts.append(f"{done['sidestep']:.{int(done['sidestep'] < 10)}f} m aside")
+        if done["time_lost"] > _LEAST_TIME_LOST:
+            parts.append(f"{done['time_lost']:.0f} s late")
+        if parts:
+            yield f"{ship.name} {', '.join(parts)}"
+
+
+def _timing(run: Results) -> Iterator[tuple[str, str]]:
+    summary = run.summary
+    done = f"{count(summary['updates'], 'update')}, {count(summary['skips'], 'skip')}"
+    stalled = "; STALLED, with every ship waiting for a lost message" if summary["stalled"] else ""
+    yield "activations", f"{done}, {summary['busy']:,} busy{stalled}"
+    fates = ", ".join(f"{n:,} {fate.replace('_', ' ')}" for fate, n in summary["fates"].items())
+    delay = summary["longest_delay"]
+    longest = "" if delay is None else f"; longest delay {delay:.4g} s"
+    yield "messages", f"{summary['messages']:,} sent" + (f": {fates}{longest}" if fates else "")
+    offered = f"{summary['offered_bit_rate'] / 1000:.3g} kbit/s offered"
+    if (load := summary["channel_load"]) is not None:
+        overload = "; OVERLOADED, the messages cannot fit the link" if load > 1 else ""
+        yield "channel load", f"{100 * load:.{int(load < 0.1)}f} % ({offered}){overload}"
+    elif summary["messages"] and run.setup.agent != "none":
+        yield "channel load", f"{offered}, on a link with no limit"
+
+
+def _remarks(run: Results) -> Iterator[tuple[str, str]]:
+    summary = run.summary
+    if summary["converged"]:
+        yield (
+            "tolerance",
+            f"reached after {count(summary['iterations_to_tolerance'], 'iteration')}, "
+            f"{summary['seconds_to_tolerance']:.1f} s and "
+            f"{count(summary['messages_to_tolerance'], 'message')}",
+        )
+    elif summary["converged"] is not None:
+        yield "tolerance", "not reached"
+    if (error := summary.get("optimum_error")) is not None:
+        yield "optimum", f"the furthest ship is {error:.3g} from the targets' weighted mean"
+    if (distance := summary.get("planned_distance")) is not None:
+        verdict = "safe" if summary["planned_safe"] else "UNSAFE"
+        pair = _names(run, summary["planned_pair"])
+        yield "last plans", f"{verdict} if sailed; {pair} would pass at {distance:.1f} m"
+    if summary["solver_failures"] or summary["solver_handovers"]:
+        failures = count(summary["solver_failures"], "failed solve")
+        yield "solver", f"{failures}, {summary['solver_handovers']:,} handed to IPOPT"
+    if not summary["reproducible"]:
+        yield "note", "measured times are not reproducible; the saved scenario replays them"

@@ -1,0 +1,179 @@
+"""The pages of a run and of a sweep: templates, styles, scripts and figures in one file."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from analysis.bounds.verdicts import bounds_rows, check_bounds
+from analysis.figures.bounds import bounds_figure
+from analysis.figures.convergence import RESIDUALS, plot_convergence, reported
+from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
+from analysis.figures.selection import Window
+from analysis.figures.style import paper_style
+from analysis.measures.residuals import convergence
+from analysis.measures.statistics import varied_keys
+from analysis.measures.summary_text import summary_rows
+from analysis.report.player import excerpt, payload
+from analysis.results import Results
+
+_CSS_PIXELS_PER_INCH = 100
+
+
+class Picture(NamedTuple):
+    name: str
+    source: str
+    width: int
+
+
+def render(template: str, **context: Any) -> str:
+    """Every value is escaped, so users' text is never markup."""
+    pages = Environment(
+        loader=PackageLoader("analysis.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return pages.get_template(f"templates/{template}").render(context)
+
+
+@paper_style()
+def pictures(figures: Iterable[tuple[str, Figure]]) -> list[Picture]:
+    """As PNG, whose size does not grow with the run's."""
+    from matplotlib import pyplot
+
+    found = []
+    for name, figure in figures:
+        file = io.BytesIO()
+        figure.savefig(file, format="png")
+        pyplot.close(figure)
+        source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+        found.append(Picture(name, source, round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH)))
+    return found
+
+
+class Origin(NamedTuple):
+    """What the page needs to know of how the run was made."""
+
+    command: str
+    scenario: str
+    """The scenario file's text."""
+
+
+def run_page(run: Results, origin: Origin, window: Window | None, plots: bool) -> str:
+    part, summary = excerpt(run, window), summary_rows(run)
+    return render(
+        "run.html",
+        title=run.setup.name,
+        summary=summary,
+        headline=dict(summary),
+        safe=run.summary["safe"],
+        omission=part.omission,
+        data=payload(run, part),
+        has_map=not run.tracks.empty,
+        has_plans=not run.plans.empty,
+        bounds=bounds_rows(run, check_bounds(run)),
+        residuals=_residual_rows(run),
+        pictures={each.name: each for each in pictures(_figures(run) if plots else ())},
+        origin=origin,
+        versions=run.summary["versions"],
+    )
+
+
+def _residual_rows(run: Results) -> list[tuple[str, str]]:
+    names = reported(run, RESIDUALS)
+    table = convergence(run)[names].dropna(axis=1, how="all") if names else {}
+    return [
+        (name.replace("_", " "), f"last {values.dropna().iloc[-1]:.4g}; largest {values.max():.4g}")
+        for name, values in table.items()
+    ]
+
+
+def _figures(run: Results) -> Iterator[tuple[str, Figure]]:
+    yield "bounds", bounds_figure(run)
+    for name, applies, draw in (
+        ("safety", has_safety(run), plot_safety),
+        ("residuals", reported(run, RESIDUALS), plot_convergence),
+    ):
+        if applies:
+            figure = Figure(SAFETY_SIZE, layout="constrained")
+            draw(run, ax=figure.add_subplot())
+            yield name, figure
+
+
+MOST_WORST = 10
+MOST_FAILED = 50
+Repeat = Callable[[str, int], str]
+"""From a run's setting and seed to the command that repeats it."""
+
+
+class Listing(NamedTuple):
+    caption: str
+    columns: list[str]
+    rows: list[tuple[list[str], str]]
+    """Each run's cells, and its command."""
+
+
+def sweep_page(
+    name: str,
+    results: pd.DataFrame,
+    summary: Sequence[tuple[str, str]],
+    figures: Iterable[tuple[str, Figure]],
+    repeat: Repeat,
+    margin: str,
+) -> str:
+    """`margin` is the column by which the runs were judged safe."""
+    done = results[results["status"] == "ok"]
+    failed = results[~results["status"].isin(("ok", "pending"))]
+    words, order, columns = _ranking(done, margin)
+    worst = done.sort_values(list(order), ascending=list(order.values()), kind="stable")
+    return render(
+        "sweep.html",
+        title=name,
+        summary=summary,
+        pictures=pictures(figures),
+        worst=_listing(worst, MOST_WORST, f"finished runs, {words}", columns, repeat),
+        failed=_listing(failed, MOST_FAILED, "runs that failed", ["status", "error"], repeat),
+    )
+
+
+def _ranking(done: pd.DataFrame, margin: str) -> tuple[str, dict[str, bool], list[str]]:
+    """In words; each column to sort by and whether its least comes first; the columns to show."""
+    if done["safe"].notna().any():
+        columns = ["safe", "min_safety_index", "min_distance", "closest_time", "lost"]
+        return f"the unsafe first, then by least {margin}", {"safe": True, margin: True}, columns
+    if done["converged"].notna().any():
+        order = {"converged": True, "seconds_to_tolerance": False, "updates": True}
+        return "those that did not converge first, then the slowest", order, [*order, "stalled"]
+    order = {"stalled": False, "updates": True, "lost": False}
+    return "the stalled first, then by fewest updates", order, [*order, "longest_delay"]
+
+
+def _listing(
+    runs: pd.DataFrame, most: int, words: str, columns: list[str], repeat: Repeat
+) -> Listing | None:
+    if runs.empty:
+        return None
+    keys = varied_keys(runs)
+    rows = [
+        (
+            # A setting is shown in full, since two may differ in a late digit.
+            [*(_cell(run[key], "") for key in [*keys, "seed"]), *(_cell(run[c]) for c in columns)],
+            repeat(run["setting"], run["seed"]),
+        )
+        for run in runs.head(most).to_dict("records")
+    ]
+    return Listing(f"{len(rows):,} of {len(runs):,} {words}.", [*keys, "seed", *columns], rows)
+
+
+def _cell(value: Any, digits: str = ".6g") -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return format(value, digits) if isinstance(value, float) else str(value)

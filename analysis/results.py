@@ -1,0 +1,87 @@
+"""What `analysis` needs of a run: its tables, and the settings that they are judged against."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class Span(NamedTuple):
+    """The least and the most that a drawn time can be, in seconds. `high` may be infinite."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class ShipSetup:
+    name: str
+    length: float
+    beam: float
+    waypoints: Sequence[Sequence[float]] | None
+    speeds: Sequence[float]
+    """The nominal speed on each leg."""
+    offset: float
+    enter: float
+    leave: float | None
+    silent: bool
+    period: float
+    """On the true clock, after drift."""
+    jitter: Span
+    compute: Span
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str
+    seed: int
+    duration: float
+    protocol: str
+    agent: str
+    frozen: bool
+    sails: bool
+    has_server: bool
+    iterations: int
+    resend: bool
+    neighbour_range: float | None
+    safe_distance: float | None
+    """None where safe means a positive safety index."""
+    primal_tolerance: float
+    dual_tolerance: float
+    ships: Mapping[int, ShipSetup]
+    delay: Span
+    """Of a message's first copy, without any wait for a shared medium."""
+    link_delays: Mapping[tuple[int, int], Span]
+    """The links, as source and target, that have settings of their own."""
+    bit_rate: float | None
+    custom_channel: bool
+
+
+class Results(Protocol):
+    """A run. docs/results.md describes the tables."""
+
+    @property
+    def setup(self) -> Setup: ...
+    @property
+    def summary(self) -> Mapping[str, Any]: ...
+    @property
+    def activations(self) -> pd.DataFrame: ...
+    @property
+    def inputs(self) -> pd.DataFrame: ...
+    @property
+    def messages(self) -> pd.DataFrame: ...
+    @property
+    def tracks(self) -> pd.DataFrame: ...
+    @property
+    def profile(self) -> pd.DataFrame: ...
+    @property
+    def plans(self) -> pd.DataFrame: ...
+    @property
+    def encounters(self) -> pd.DataFrame: ...
+    @property
+    def guesses(self) -> pd.DataFrame: ...

@@ -1,0 +1,1 @@
+"""The built-in agents, a file or folder each. `registry` lists them."""

@@ -1,0 +1,135 @@
+"""The CCAS update of arXiv:2501.15899: one NADMM iteration over the ship's MPC problem."""
+
+from collections.abc import Mapping
+from time import perf_counter
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ships.agent import AgentSetup, Encounter, Needs, Solve, Update, View
+from ships.algorithms.ccas import solvers
+from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_proposal
+from ships.algorithms.ccas.problem import Preparer, Solution
+from ships.algorithms.ccas.risk import Lookout
+from ships.algorithms.nadmm import Iterate, Nadmm
+from ships.motion.guidance import Control
+from ships.motion.routes import Array
+
+# An exact head-on is a saddle point, so the solver starts this share of y_max to starboard.
+_STARBOARD_NUDGE = 0.1
+# So is a crossing at which both arrive together. Starting the ship that gives way this much
+# slower makes both expect it to pass astern; otherwise each may wait for the other.
+_ASTERN_NUDGE = 0.2
+
+
+class Ccas:
+    needs = Needs(routes=True)
+    options: ClassVar[Mapping[str, Any]] = {}
+
+    negotiation: Negotiation
+    iterate: Iterate
+    inputs: Array
+    """The last good solution's inputs, from which the next solve starts."""
+    attempt: tuple[Solution, float, float]
+    """The last solve: its solution, its penalty term and its seconds."""
+
+    def __init__(self, setup: AgentSetup, solver: Preparer | None = None) -> None:
+        self.setup = setup
+        self.parameters = setup.parameters
+        self.nadmm = Nadmm(setup.parameters.beta, setup.parameters.relaxation)
+        self.prepare = solver or solvers.named(setup.parameters.solver)
+        self.lookout = Lookout()
+        self.round: int | None = None
+        self.proposal: Proposal | None = None
+        self.control: Control | None = None
+
+    def update(self, view: View) -> Update:
+        encounters: tuple[Encounter, ...] = ()
+        if self._starts_negotiation(view):
+            self._begin(view)
+            consensus, encounters = self.negotiation.seed, self.negotiation.encounters
+        else:
+            consensus = self.negotiation.average(view.inbox, view.time)
+        negotiation, last = self.negotiation, self.iterate
+        iterate = self.nadmm.step(last, consensus, self._solve)
+        solution, penalty, seconds = self.attempt
+        guesses = negotiation.guesses(view)
+        solve = Solve(seconds, solution.status)
+        numbers = numbers_in_proposal(len(negotiation.ships), self.parameters.horizon)
+        if solution.status == "failed":
+            return Update(
+                self.proposal, numbers=numbers, encounters=encounters, solve=solve, guesses=guesses
+            )
+
+        self.iterate, self.inputs = iterate, solution.inputs
+        start, step, plan = negotiation.start, self.parameters.step, iterate.local[0]
+        contribution = self.nadmm.contribution(iterate)
+        self.proposal = Proposal(start, view.time, negotiation.ships, contribution, plan)
+        self.control = Control(start, step, *solution.inputs[0].T.tolist())
+        objective = solution.cost - penalty
+        return Update(
+            self.proposal,
+            *self.nadmm.residuals(last.local[..., :2], iterate.local[..., :2], consensus[..., :2]),
+            consensus=self._fleet_positions(consensus) if self.setup.frozen else None,
+            objective=objective,
+            lagrangian=self.nadmm.lagrangian(objective, iterate, consensus),
+            control=self.control,
+            numbers=numbers,
+            plan=np.column_stack((start + step * np.arange(len(plan)), plan[:, :2])),
+            encounters=encounters,
+            solve=solve,
+            guesses=guesses,
+        )
+
+    def _starts_negotiation(self, view: View) -> bool:
+        """Frozen ships hold one negotiation, and start over only if they are other ships."""
+        before = self.round
+        self.round = 0 if self.setup.frozen else (view.iteration - 1) // self.parameters.iterations
+        if self.round != before:
+            return True
+        return self.setup.frozen and set(view.states) != set(self.negotiation.ships)
+
+    def _begin(self, view: View) -> None:
+        route = self.setup.fleet[self.setup.ship].route
+        assert route is not None
+        offset = route.offset
+        if self.control is not None and not self.setup.frozen:
+            entry = int((view.time - self.control.start) / self.control.step + 1e-9)
+            offset = self.control.offsets[entry] if entry < len(self.control.offsets) else offset
+        negotiation = Negotiation(self.setup, view, self.proposal, offset, self.lookout)
+        self.inputs = self._carried_over(negotiation, route.offset)
+        self.inputs[0, :, 0] += _STARBOARD_NUDGE * self.parameters.max_offset
+        self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
+        self.negotiation, self.iterate = negotiation, Iterate.starting_at(negotiation.seed)
+
+    def _carried_over(self, negotiation: Negotiation, lane: float) -> Array:
+        """The last inputs, moved on in time, for the ships that are still there."""
+        horizon = self.parameters.horizon
+        inputs = np.empty((len(negotiation.ships), horizon, 2))
+        inputs[:] = 0.0, 1.0
+        inputs[0, :, 0] = lane
+        if self.proposal is not None:
+            passed = round((negotiation.start - self.negotiation.start) / self.parameters.step)
+            moved = self.inputs[:, np.minimum(np.arange(horizon) + passed, horizon - 1)]
+            for ship, row in negotiation.rows.items():
+                if ship in self.negotiation.rows:
+                    inputs[row] = moved[self.negotiation.rows[ship]]
+        return inputs
+
+    def _solve(self, anchor: Array) -> Array:
+        """The local problem, as NADMM's proximal step."""
+        frame = self.negotiation.frame
+        problem = self.negotiation.problem._replace(anchor=frame.to_path(anchor))
+        solver = self.prepare(problem)
+        started = perf_counter()
+        solution = solver(problem, self.inputs)
+        seconds = perf_counter() - started
+        gap = (solution.poses - problem.anchor)[:, 1:]
+        self.attempt = solution, problem.penalty / 2 * float(np.vdot(gap, gap)), seconds
+        return frame.to_world(solution.poses)
+
+    def _fleet_positions(self, poses: Array) -> Array:
+        """In the order of the whole fleet, so that the ships' copies can be compared."""
+        positions = np.full((len(self.setup.fleet), poses.shape[1], 2), np.nan)
+        positions[[ship - 1 for ship in self.negotiation.ships]] = poses[..., :2]
+        return positions

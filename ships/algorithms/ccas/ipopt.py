@@ -1,0 +1,106 @@
+"""The paper's method: multiple shooting, solved by IPOPT. Built once for each size."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import casadi as ca
+import numpy as np
+
+from ships.algorithms.ccas import statement
+from ships.algorithms.ccas.problem import Problem, Solution, Solver
+from ships.motion.routes import Array
+
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt.sb": "yes",
+    "ipopt.print_level": 0,
+    "ipopt.max_iter": 500,
+    "ipopt.honor_original_bounds": "yes",
+    # IPOPT's own start, far inside the bounds, would forget which side a ship has chosen.
+    "ipopt.mu_init": 1e-4,
+    "ipopt.bound_push": 1e-4,
+    "ipopt.bound_frac": 1e-4,
+    # An ipopt.opt in the working folder must not change a result.
+    "ipopt.option_file_name": "",
+}
+_built: dict[tuple[int, ...], "Ipopt"] = {}
+
+
+def prepare(like: Problem) -> Solver:
+    if like.speeds.shape not in _built:
+        _built[like.speeds.shape] = Ipopt(like)
+    return _built[like.speeds.shape]
+
+
+class Ipopt:
+    def __init__(self, like: Problem) -> None:
+        ships, steps = like.speeds.shape
+        with _interrupt_deferred():
+            problem = statement.symbolic(like)
+            inputs = statement.symbols("u", (ships, steps, 2))
+            poses = statement.symbols("p", (ships, steps + 1, 3))
+            poses[:, 0] = problem.start
+            defects = [
+                predicted - pose
+                for ship, k in np.ndindex(ships, steps)
+                for predicted, pose in zip(
+                    statement.next_pose(problem, ship, k, poses[ship, k], inputs[ship, k]),
+                    poses[ship, k + 1],
+                    strict=True,
+                )
+            ]
+            data = statement.column(*statement.parameter_fields(problem).values())
+            program = {
+                "x": statement.column(inputs, poses[:, 1:]),
+                "p": data,
+                "f": statement.cost(problem, inputs, poses),
+                "g": statement.column(*defects),
+            }
+            self.solver = ca.nlpsol("local", "ipopt", program, _OPTIONS)
+            self.rollout = ca.Function(
+                "rollout",
+                [statement.column(inputs), data],
+                [statement.column(statement.rollout(problem, inputs)[:, 1:])],
+            )
+
+    def __call__(self, problem: Problem, guess: Array) -> Solution:
+        data = np.concatenate([np.ravel(x) for x in statement.parameter_fields(problem).values()])
+        inputs = np.clip(guess, problem.lower, problem.upper)
+        poses = np.repeat(problem.start[:, None], problem.anchor.shape[1], axis=1)
+        if not (np.isfinite(data).all() and np.isfinite(inputs).all()):
+            return Solution(inputs, poses, np.nan, "failed")
+        unbounded = np.full(poses[:, 1:].size, np.inf)
+        with _interrupt_deferred():
+            found = self.solver(
+                x0=np.append(inputs, self.rollout(inputs.ravel(), data).full()),
+                p=data,
+                lbx=np.append(problem.lower, -unbounded),
+                ubx=np.append(problem.upper, unbounded),
+                lbg=0,
+                ubg=0,
+            )
+            values, cost = found["x"].full().ravel(), float(found["f"])
+            solved = self.solver.stats()["success"] and np.isfinite(values).all()
+        poses[:, 1:] = values[inputs.size :].reshape(poses[:, 1:].shape)
+        inputs = values[: inputs.size].reshape(inputs.shape)
+        return Solution(inputs, poses, cost, "solved" if solved else "failed")
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """CasADi would swallow a Ctrl-C and report a failed solve, so it is raised afterwards."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught = []
+    handler = signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if caught:
+        signal.raise_signal(signal.SIGINT)

@@ -1,0 +1,200 @@
+"""The iteration: a Newton step kept within the limits, a line search, and the test to stop."""
+
+import math
+
+import numpy as np
+
+from ships.algorithms.ccas.kernel import compiled
+from ships.algorithms.ccas.kernel.cost import (
+    Point,
+    Slopes,
+    differentiate,
+    evaluate,
+    new_point,
+    new_slopes,
+)
+from ships.algorithms.ccas.kernel.hessian import (
+    Curvature,
+    Factors,
+    Flags,
+    add_response,
+    build_block,
+    build_join,
+    factorise,
+    new_curvature,
+    new_factors,
+    risk_curvature,
+    solve,
+)
+from ships.algorithms.ccas.problem import Problem
+from ships.motion.routes import Array
+
+MAX_ITERATIONS = 100
+# Optimal: the cost is convex in the free inputs, and a Newton step in them would gain less than
+# this share of it. Every other input is on a limit, and pressed against it.
+TOLERANCE = 1e-10
+_LEAST_GAIN = 1e-14
+_SUFFICIENT_DECREASE = 1e-4
+_LEAST_DAMPING, _MOST_DAMPING, _DAMPING_GROWTH = 1e-3, 1e12, 4.0
+
+
+@compiled
+def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, bool]:
+    """The inputs, poses and cost; the iterations taken; and whether it is a local minimum."""
+    ships, steps = problem.speeds.shape
+    point, trial = new_point(problem), new_point(problem)
+    slopes, curvature = new_slopes(ships, steps), new_curvature(ships, steps)
+    factors = new_factors(ships, steps)
+    moving, step = np.empty((ships, 2 * steps), np.bool_), np.zeros((ships, 2 * steps))
+    move(problem, guess, step, 0.0, point.inputs)
+    cost = evaluate(problem, point)
+    caution = 0.0
+    for iteration in range(MAX_ITERATIONS):
+        if not math.isfinite(cost):
+            break
+        differentiate(problem, point, slopes)
+        find_moving(problem, point.inputs, slopes.gradient, moving)
+        build_model(problem, point, slopes, moving, curvature)
+        if not factorise_damped(curvature, moving, caution, factors):
+            break
+        step.fill(0.0)
+        solve(curvature.joined, factors, slopes.gradient, step)
+        gain = -slope_along(slopes.gradient, step) / 2
+        settled = gain <= TOLERANCE * cost + _LEAST_GAIN
+        convex = factors.damping.max() == 0
+        keep_within_limits(problem, point.inputs, slopes.gradient, curvature, factors, moving, step)
+        if settled and convex:
+            move(problem, point.inputs, step, 1.0, trial.inputs)
+            return trial.inputs, trial.poses, evaluate(problem, trial), iteration + 1, True
+        lower = line_search(problem, point, cost, slope_along(slopes.gradient, step), step, trial)
+        if lower < cost:
+            point, trial, cost, caution = trial, point, lower, 0.0
+        elif settled and caution == 0:
+            break
+        else:
+            caution = max(10 * _LEAST_DAMPING, 10 * caution)
+    return point.inputs, point.poses, cost, MAX_ITERATIONS, False
+
+
+@compiled
+def move(problem: Problem, inputs: Array, step: Array, share: float, out: Array) -> None:
+    ships, steps, _ = inputs.shape
+    for ship in range(ships):
+        for k in range(steps):
+            for i in range(2):
+                value = inputs[ship, k, i] + share * step[ship, 2 * k + i]
+                low, high = problem.lower[ship, k, i], problem.upper[ship, k, i]
+                # Rounding must not leave an input a hair inside the limit that it was sent to.
+                hair = 1e-12 * (high - low)
+                out[ship, k, i] = (
+                    low if value < low + hair else high if value > high - hair else value
+                )
+
+
+@compiled
+def find_moving(problem: Problem, inputs: Array, gradient: Array, moving: Flags) -> None:
+    """An input moves unless it is on a limit and the cost does not pull it off."""
+    ships, size = gradient.shape
+    for ship in range(ships):
+        for i in range(size):
+            place = ship, i // 2, i % 2
+            held_low = inputs[place] <= problem.lower[place] and gradient[ship, i] >= 0
+            held_high = inputs[place] >= problem.upper[place] and gradient[ship, i] <= 0
+            moving[ship, i] = not (held_low or held_high)
+
+
+@compiled
+def build_model(
+    problem: Problem, point: Point, slopes: Slopes, moving: Flags, curvature: Curvature
+) -> None:
+    """Build only the blocks of ships that can move."""
+    risk_curvature(problem, point, curvature)
+    own_moves = moving[0].any()
+    for ship in range(len(moving)):
+        moves = moving[ship].any()
+        if moves:
+            build_block(problem, point, slopes, ship, curvature)
+        if not (moves and own_moves):
+            curvature.joined[ship] = 0
+        if curvature.joined[ship]:
+            build_join(slopes, ship, curvature)
+
+
+@compiled
+def factorise_damped(curvature: Curvature, moving: Flags, least: float, factors: Factors) -> bool:
+    """Damp each block until it is positive definite, starting near what it needed last time."""
+    for ship in range(len(moving) - 1, -1, -1):
+        last, factors.damping[ship] = factors.damping[ship], least
+        while not factorise(curvature, moving, ship, factors):
+            grown = _DAMPING_GROWTH * factors.damping[ship]
+            factors.damping[ship] = max(_LEAST_DAMPING, last / _DAMPING_GROWTH, grown)
+            if grown > _MOST_DAMPING:
+                return False
+    return True
+
+
+@compiled
+def keep_within_limits(
+    problem: Problem,
+    inputs: Array,
+    gradient: Array,
+    curvature: Curvature,
+    factors: Factors,
+    moving: Flags,
+    step: Array,
+) -> None:
+    """Stop the inputs that the step takes past a limit there, and solve for the rest again.
+
+    Clipping alone would spoil the step, because inputs close in time make up for each other.
+    """
+    ships, size = step.shape
+    shifted = gradient.copy()
+    while True:
+        changed = False
+        for ship in range(ships - 1, -1, -1):
+            stopped = False
+            for i in range(size):
+                if moving[ship, i]:
+                    place = ship, i // 2, i % 2
+                    least = problem.lower[place] - inputs[place]
+                    most = problem.upper[place] - inputs[place]
+                    if step[ship, i] < least or step[ship, i] > most:
+                        step[ship, i] = least if step[ship, i] < least else most
+                        moving[ship, i], stopped = False, True
+                        if step[ship, i] != 0:
+                            add_response(curvature, ship, i, step[ship, i], shifted)
+            changed |= stopped
+            # Part of a positive definite matrix is positive definite, so this cannot fail.
+            if stopped or (ship == 0 and changed):
+                factorise(curvature, moving, ship, factors)
+        if not changed:
+            return
+        for ship in range(ships):
+            for i in range(size):
+                if moving[ship, i]:
+                    step[ship, i] = 0.0
+        solve(curvature.joined, factors, shifted, step)
+
+
+@compiled
+def slope_along(gradient: Array, step: Array) -> float:
+    total = 0.0
+    for ship in range(step.shape[0]):
+        for i in range(step.shape[1]):
+            total += gradient[ship, i] * step[ship, i]
+    return total
+
+
+@compiled
+def line_search(
+    problem: Problem, point: Point, cost: float, slope: float, step: Array, trial: Point
+) -> float:
+    """Halve the step until the cost falls enough. Return the cost at `trial`, or infinity."""
+    share = 1.0
+    while slope < 0 and share > 1e-3:
+        move(problem, point.inputs, step, share, trial.inputs)
+        lower = evaluate(problem, trial)
+        if lower <= cost + _SUFFICIENT_DECREASE * share * slope:
+            return lower
+        share /= 2
+    return math.inf

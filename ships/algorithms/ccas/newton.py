@@ -1,0 +1,64 @@
+"""The default solver: the compiled kernel, with IPOPT to finish what it cannot."""
+
+import hashlib
+import logging
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+from ships.algorithms.ccas import kernel
+from ships.algorithms.ccas.kernel.search import minimise
+from ships.algorithms.ccas.problem import Problem, Solution, Solver
+from ships.motion.routes import Array
+
+
+def prepare(like: Problem) -> Solver:
+    if not _kernel().overloads:
+        with event.install_listener("numba:compile", _Announcer()):
+            _kernel().compile((numba.typeof(like), numba.typeof(like.lower)))
+    return solve
+
+
+def solve(problem: Problem, guess: Array) -> Solution:
+    inputs, poses, cost, _, optimal = _kernel()(problem, guess)
+    if optimal:
+        return Solution(inputs, poses, cost, "solved")
+    from ships.algorithms.ccas import ipopt
+
+    solution = ipopt.prepare(problem)(problem, inputs)
+    return solution._replace(status="handed_over") if solution.status == "solved" else solution
+
+
+@cache
+def _kernel() -> Any:
+    # Numba's cache watches this file alone, but its key includes what a function closes over.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(kernel.__path__[0]).glob("*.py")))
+    fingerprint = int(hashlib.sha256(sources + str(Problem._fields).encode()).hexdigest()[:15], 16)
+
+    def entry(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, bool]:
+        _ = fingerprint
+        return minimise(problem, guess)
+
+    try:
+        return numba.njit(cache=True)(entry)
+    except RuntimeError:  # No folder to cache in can be written to.
+        return numba.njit(entry)
+
+
+class _Announcer(event.Listener):
+    """Hears nothing when the kernel comes from the cache."""
+
+    announced = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.announced:
+            self.announced = True
+            logging.getLogger(__name__).warning(
+                "Compiling the solver. This takes about half a minute, and later runs reuse it."
+            )
+
+    def on_end(self, _: event.Event) -> None:
+        pass

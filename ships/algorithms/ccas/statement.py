@@ -1,0 +1,108 @@
+"""The local problem of arXiv:2501.15899 in CasADi: the reference that every solver answers to.
+
+The functions take a Problem whose entries are CasADi symbols, or plain numbers.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ships.algorithms.ccas.problem import Problem
+
+Symbol = Any
+Pose = Any
+"""x, y and χ, as a sequence or an array."""
+_BOUNDS = ("lower", "upper")
+
+
+def next_pose(problem: Problem, ship: int, k: int, pose: Pose, inputs: Sequence[Symbol]) -> Pose:
+    """f_ii for the own ship, which steers by line of sight; f_ji for a neighbour."""
+    x, y, course = pose
+    steering, speed_share = inputs
+    nominal = problem.courses[ship, k]
+    if ship == 0:
+        offset = y * ca.cos(nominal) - x * ca.sin(nominal) - problem.guide[k]
+        steering = problem.max_course * ca.tanh(problem.guidance_gain * (steering - offset))
+    run = speed_share * problem.speeds[ship, k] * problem.step
+    turn = problem.step / problem.course_lag * (nominal + steering - course)
+    return x + run * ca.cos(course), y + run * ca.sin(course), course + turn
+
+
+def risk(problem: Problem, ship: int, k: int, own: Pose, other: Pose) -> Symbol:
+    """R_ij at the poses that step k leads to."""
+    cos, sin = ca.cos(problem.courses[0, k]), ca.sin(problem.courses[0, k])
+    dx, dy = other[0] - own[0], other[1] - own[1]
+    along, across = cos * dx + sin * dy, cos * dy - sin * dx
+    spread_x, spread_y = problem.spreads[ship, k]
+    return problem.gains[ship, k] * ca.exp(-(along**2) / spread_x - across**2 / spread_y)
+
+
+def own_effort(problem: Problem, inputs: Sequence[Symbol], offset_before: Symbol) -> Symbol:
+    """One step of J^e and J^b, which makes a move to port dearer and favours the lane."""
+    offset, speed_share = inputs
+    change = offset - offset_before
+    to_port = (1 - ca.tanh(change / problem.port_width)) / 2
+    return (
+        (problem.offset_weight + problem.port_weight * to_port) * change**2
+        + problem.speed_weight * (1 - speed_share) ** 2
+        + problem.lane_weight * (offset - problem.lane) ** 2
+    )
+
+
+def objective(problem: Problem, inputs: Any, poses: Any) -> Symbol:
+    """J_i."""
+    ships, steps = problem.speeds.shape
+    total: Symbol = 0
+    for k in range(steps):
+        total += own_effort(
+            problem, inputs[0, k], inputs[0, k - 1, 0] if k else problem.last_offset
+        )
+        for ship in range(1, ships):
+            turn, speed_share = inputs[ship, k]
+            total += problem.priorities[ship] * (turn**2 + (1 - speed_share) ** 2)
+            total += risk(problem, ship, k, poses[0, k + 1], poses[ship, k + 1])
+    return total
+
+
+def cost(problem: Problem, inputs: Any, poses: Any) -> Symbol:
+    """The augmented Lagrangian with its square completed, less the terms that are constant."""
+    pairs = zip(poses[:, 1:].flat, problem.anchor[:, 1:].flat, strict=True)
+    gap = sum((pose - anchor) ** 2 for pose, anchor in pairs)
+    return objective(problem, inputs, poses) + problem.penalty / 2 * gap
+
+
+def rollout(problem: Problem, inputs: Any) -> Any:
+    """The poses that the inputs lead to."""
+    ships, steps = problem.speeds.shape
+    poses = np.empty((ships, steps + 1, 3), dtype=inputs.dtype)
+    poses[:, 0] = problem.start
+    for ship, k in np.ndindex(ships, steps):
+        for axis, value in enumerate(next_pose(problem, ship, k, poses[ship, k], inputs[ship, k])):
+            poses[ship, k + 1, axis] = value
+    return poses
+
+
+def symbols(name: str, shape: tuple[int, ...]) -> Any:
+    """A NumPy array of scalar symbols, which indexes in more than CasADi's two dimensions."""
+    array = np.empty(shape, dtype=object)
+    for index in np.ndindex(shape):
+        array[index] = ca.SX.sym("_".join([name, *map(str, index)]))
+    return array[()]
+
+
+def symbolic(like: Problem) -> Problem:
+    """A problem of the same size, with a symbol for every number."""
+    return Problem(*(symbols(name, np.shape(value)) for name, value in like._asdict().items()))
+
+
+def parameter_fields(problem: Problem) -> dict[str, Any]:
+    """What goes into the parameter vector, in its order. Bounds are passed apart."""
+    return {name: value for name, value in problem._asdict().items() if name not in _BOUNDS}
+
+
+def column(*parts: Any) -> ca.SX:
+    """Symbols and arrays of symbols, each in row-major order, as one vector."""
+    flat = [part.flat if isinstance(part, np.ndarray) else [part] for part in parts]
+    return ca.vertcat(*(entry for part in flat for entry in part))

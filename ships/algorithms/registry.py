@@ -1,0 +1,24 @@
+"""The algorithms that a scenario can name, and what any agent's class may declare."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ships.agent import AgentFactory, Needs
+from ships.algorithms.ccas.agent import Ccas
+from ships.algorithms.quadratic import Quadratic
+
+ALGORITHMS: dict[str, AgentFactory] = {
+    "ccas": Ccas,
+    "quadratic": Quadratic,
+}
+
+
+def needs_of(agent: AgentFactory | None) -> Needs:
+    needs = getattr(agent, "needs", None)
+    return needs if isinstance(needs, Needs) else Needs()
+
+
+def declared_options(agent: AgentFactory | None) -> Mapping[str, Any] | None:
+    """The defaults in the attribute `options`, or None if the agent takes whatever it is given."""
+    options = getattr(agent, "options", None)
+    return options if isinstance(options, Mapping) else None

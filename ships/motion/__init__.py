@@ -1,0 +1,1 @@
+"""How a ship moves: routes, guidance, hulls and forecasts."""

@@ -1,0 +1,98 @@
+"""Path frames, and a ship's guide line leg by leg.
+
+North and east, course clockwise from north; in a path frame +y is starboard.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def wrap(angle: float) -> float:
+    """The same direction, between −π and π."""
+    return math.remainder(angle, math.tau)
+
+
+class PathFrame:
+    """Origin at a waypoint, x along the guide line: the paper's {ϖ_i}."""
+
+    def __init__(self, north: float, east: float, course: float) -> None:
+        self.north, self.east, self.course = north, east, course
+        self.cos, self.sin = cos, sin = math.cos(course), math.sin(course)
+        self._origin = np.array((north, east, course))
+        self._rotation = np.array(((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)))
+
+    def locate(self, north: float, east: float) -> tuple[float, float]:
+        """A point's distance along and to starboard of the guide line."""
+        north, east = north - self.north, east - self.east
+        return self.cos * north + self.sin * east, self.cos * east - self.sin * north
+
+    def point(self, along: float, across: float) -> tuple[float, float]:
+        cos, sin = self.cos, self.sin
+        return self.north + cos * along - sin * across, self.east + sin * along + cos * across
+
+    def to_path(self, poses: Array) -> Array:
+        """R_i (η − η^WP) for poses whose last axis is north, east, course."""
+        return (poses - self._origin) @ self._rotation.T
+
+    def to_world(self, poses: Array) -> Array:
+        return poses @ self._rotation + self._origin
+
+
+# Caps how far a hairpin moves the corner of an offset lane, as a multiple of the offset.
+_MAX_MITRE = 3.0
+
+
+@dataclass(frozen=True)
+class Leg:
+    frame: PathFrame
+    speed: float
+    wheel_over: float
+    """The distance along the leg at which the ship turns onto the next; infinite on the last."""
+
+
+class Route:
+    """Legs whose courses are unwrapped along the route.
+
+    Every ship takes this ship's course from these legs, so all hold it on one branch and
+    averaging courses is safe at any heading.
+    """
+
+    def __init__(
+        self,
+        waypoints: Sequence[Sequence[float]],
+        speeds: Sequence[float],
+        offset: float,
+        course_lag: float,
+    ) -> None:
+        self.offset = offset
+        frames: list[PathFrame] = []
+        for (north, east), (to_north, to_east) in itertools.pairwise(waypoints):
+            course = math.atan2(to_east - east, to_north - north)
+            if frames:
+                course = frames[-1].course + wrap(course - frames[-1].course)
+            frames.append(PathFrame(north, east, course))
+        self.legs = []
+        for (frame, following), speed in zip(itertools.pairwise(frames), speeds, strict=False):
+            length = frame.locate(following.north, following.east)[0]
+            mitre = math.tan((following.course - frame.course) / 2)
+            corner = length - offset * max(-_MAX_MITRE, min(_MAX_MITRE, mitre))
+            # The course lags its command, so the turn starts that much early.
+            self.legs.append(Leg(frame, speed, corner - speed * course_lag))
+        self.legs.append(Leg(frames[-1], speeds[-1], math.inf))
+
+    def leg_at(self, north: float, east: float, since: int) -> int:
+        """The index of the active leg, for a ship that has got at least as far as leg `since`."""
+        last = len(self.legs) - 1
+        while since < last:
+            leg = self.legs[since]
+            if leg.frame.locate(north, east)[0] < leg.wheel_over:
+                break
+            since += 1
+        return since

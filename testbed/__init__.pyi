@@ -1,0 +1,9 @@
+from . import strategies as strategies
+from .errors import InputError as InputError
+from .runs.reading import open_run as open_run
+from .runs.run import Run as Run
+from .scenario.loading import load as load
+from .scenario.model import Scenario as Scenario
+from .simulation import simulate as simulate
+from .studies.sweeps.driver import sweep as sweep
+from .studies.sweeps.folder import open_sweep as open_sweep

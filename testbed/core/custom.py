@@ -1,0 +1,155 @@
+"""A custom agent or channel, held to their protocols so that a slip gets a clear error."""
+
+import copy
+import importlib
+import os
+import re
+import traceback
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from channels.link import Channel, Lost, Packet
+from channels.loss import Transmission
+from channels.ticks import to_seconds, to_ticks
+from ships.agent import AgentFactory, AgentSetup, Encounter, Guess, Solve, Update, View
+from ships.motion.guidance import Control
+from testbed.core.timers import stream
+from testbed.errors import InputError
+from testbed.limits import MAX_MAGNITUDE, MAX_SECONDS
+
+
+@contextmanager
+def blame(culprit: str) -> Iterator[None]:
+    """The original exception stays attached as the cause."""
+    try:
+        yield
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        files = [frame.filename for frame in frames if _is_custom(frame.filename)]
+        if not files:
+            raise InputError(f"{culprit}: {error}") from error
+        # The user's last line says more than the depths of a library that it called.
+        line = [frame.lineno for frame in frames if frame.filename == files[0]][-1]
+        where = f"{Path(files[0]).name}, line {line}"
+        raise InputError(f"{culprit}: {type(error).__name__}: {error} ({where})") from error
+
+
+def _is_custom(file: str) -> bool:
+    ours = (f"{Path(__file__).parents[1]}{os.sep}", "<frozen", importlib.__file__, copy.__file__)
+    return not file.startswith(ours)
+
+
+class CustomAgent:
+    """Messages are copied both ways, so no ship can change what another holds."""
+
+    def __init__(self, factory: AgentFactory, setup: AgentSetup) -> None:
+        self.name = f"agent {getattr(factory, '__name__', type(factory).__name__)}"
+        self.ship, self.fleet = setup.ship, setup.fleet
+        with blame(f"{self.name} could not be made from an AgentSetup"):
+            self.agent = factory(replace(setup, fleet=dict(setup.fleet)))
+
+    def update(self, view: View) -> Update:
+        with blame(f"{self.name} failed for ship {self.ship} at {view.time:g} s"):
+            update = self.agent.update(replace(view, inbox=copy.deepcopy(view.inbox)))
+            return _checked(update, self.fleet)
+
+
+def _checked(update: Update, fleet: Container[int]) -> Update:
+    if not isinstance(update, Update):
+        raise TypeError(f"update must return a ships.Update, not {type(update).__name__}")
+    if update.control is not None:
+        _check_control(update.control)
+    numbers = _count_numbers(update.message) if update.numbers is None else int(update.numbers)
+    if not 0 <= numbers <= 10**9:
+        raise ValueError("numbers must lie between 0 and 1e9")
+    changes: dict[str, Any] = {
+        "message": copy.deepcopy(update.message),
+        "control": copy.deepcopy(update.control),
+        "numbers": numbers,
+    }
+    for name in ("primal_residual", "dual_residual", "objective", "lagrangian"):
+        if (value := getattr(update, name)) is not None:
+            changes[name] = float(value)
+    for name in ("consensus", "estimate", "plan"):
+        if (value := getattr(update, name)) is not None:
+            changes[name] = np.array(value, dtype=float, ndmin=1)
+    if "plan" in changes and changes["plan"].shape[1:] != (3,):
+        raise ValueError("plan must have rows of time, north and east")
+    if "consensus" in changes and not changes["consensus"].size:
+        raise ValueError("consensus must hold a number, or be None")
+    if update.solve is not None:
+        seconds, status = update.solve
+        if not 0 <= seconds <= MAX_SECONDS:
+            raise ValueError(f"a solve must take between 0 and {MAX_SECONDS:g} s, not {seconds}")
+        changes["solve"] = Solve(float(seconds), _word(status, "status"))
+    changes["encounters"] = tuple(_encounter(*met, fleet=fleet) for met in update.encounters)
+    changes["guesses"] = tuple(_guess(*guess, fleet=fleet) for guess in update.guesses)
+    return replace(update, **changes)
+
+
+def _check_control(control: Control) -> None:
+    if not isinstance(control, Control) or len(control.offsets) != len(control.speeds):
+        raise ValueError("control must be a ships.Control with as many offsets as speeds")
+    values = (control.start, control.step, *control.offsets, *control.speeds)
+    if not all(abs(value) <= MAX_MAGNITUDE for value in values) or control.step <= 0:
+        raise ValueError(f"control must hold numbers within ±{MAX_MAGNITUDE:g} and a positive step")
+
+
+def _encounter(other: int, situation: str, role: str, fleet: Container[int]) -> Encounter:
+    if other not in fleet:
+        raise ValueError(f"an encounter names ship {other!r:.30}, which is not in the fleet")
+    return Encounter(int(other), _word(situation, "situation"), _word(role, "role"))
+
+
+def _guess(other: int, reason: str, track: Any, fleet: Container[int]) -> Guess:
+    points = np.array(track, dtype=float)
+    if other not in fleet or points.shape[1:] != (3,):
+        raise ValueError("a guess must name a ship of the fleet, with rows of time, north and east")
+    return Guess(int(other), _word(reason, "reason for a guess"), points)
+
+
+def _word(text: Any, what: str) -> str:
+    """Text that is safe in a table's cell."""
+    if not isinstance(text, str) or not re.fullmatch(r"[^\W\d][\w -]{0,59}", text):
+        raise ValueError(f"{text!r:.70} is no {what}; use a word")
+    return text
+
+
+def _count_numbers(message: Any) -> int:
+    if isinstance(message, np.ndarray):
+        return message.size
+    if is_dataclass(message):
+        message = [getattr(message, field.name) for field in fields(message)]
+    if isinstance(message, Mapping):
+        message = list(message.values())
+    if isinstance(message, list | tuple | set):
+        return sum(map(_count_numbers, message))
+    return int(message is not None)
+
+
+class CustomLink:
+    def __init__(self, channel: Channel, source: int, target: int, seed: int) -> None:
+        self.channel = channel
+        self.ends = source, target
+        self.random = stream(seed, f"channel/{source}>{target}")
+
+    def carry(self, transmission: Transmission, distance: float | None) -> tuple[int, ...] | str:
+        sent, version, size = to_seconds(transmission.time), transmission.version, transmission.size
+        packet = Packet(*self.ends, version, sent, size, distance, self.random)
+        with blame(f"channel {type(self.channel).__name__} failed at {packet.sent:g} s"):
+            fate = self.channel.transmit(packet)
+            if isinstance(fate, Lost):
+                if fate.reason in ("delivered", "in_flight"):
+                    raise ValueError(f"{fate.reason!r} is no reason for a loss; use another word")
+                return _word(fate.reason, "reason for a loss")
+            if isinstance(fate, bool) or not isinstance(fate, Real):
+                raise TypeError(f"transmit must return seconds or channels.Lost, not {fate!r:.40}")
+            if not 0 <= float(fate) <= MAX_SECONDS:
+                raise ValueError(f"a delay must lie between 0 and {MAX_SECONDS:g} s, not {fate}")
+            return (to_ticks(float(fate)),)

@@ -1,0 +1,137 @@
+"""Who is on the water, where, and near whom."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+from channels.ticks import to_seconds, to_ticks
+from ships.agent import Vessel
+from ships.motion.guidance import State
+from ships.motion.hulls import HULLS
+from ships.motion.routes import Array, Route
+from testbed.core.plant import Plant
+from testbed.core.protocols import Message
+from testbed.core.timers import presence
+from testbed.scenario.checks import plant_steps
+from testbed.scenario.model import Scenario
+
+
+def dead_reckoning(state: State, route: Route, seconds: float) -> State:
+    """Where a ship is after holding its course and speed."""
+    north = state.north + state.speed * seconds * math.cos(state.course)
+    east = state.east + state.speed * seconds * math.sin(state.course)
+    return state._replace(north=north, east=east, leg=route.leg_at(north, east, state.leg))
+
+
+class Traffic:
+    """Nearness is mutual, and is judged anew each control step and when a ship enters or leaves."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.fleet = fleet = _vessels(scenario)
+        self.presence = {ship: presence(scenario, ship) for ship in fleet}
+        parameters = scenario.control.parameters()
+        steps = plant_steps(scenario) if scenario.has_routes else 1
+        grid = max(1, to_ticks(parameters.step) // steps)
+        self.plants = {
+            ship: Plant(
+                vessel.route,
+                vessel.hull,
+                parameters,
+                grid,
+                self.presence[ship].start,
+                scenario.frozen,
+            )
+            for ship, vessel in fleet.items()
+            if vessel.route is not None and vessel.hull is not None and self.presence[ship]
+        }
+        self.reach = scenario.control.neighbour_range if self.plants else None
+        self.near: dict[int, list[int]] = {}
+        """For each ship that is there: itself and its neighbours, in order."""
+        self.sources: dict[int, list[int]] = {}
+        """The same without the silent."""
+        self.peers: dict[int, list[int]] = {}
+        """The same without the ship itself."""
+
+    def changes(self) -> Iterator[int]:
+        """The times at which the driver must call `regroup`."""
+        times: Iterable[int] = sorted(
+            time for there in self.presence.values() for time in (there.start, there.stop)
+        )
+        if self.reach is not None and not self.scenario.frozen:
+            step = to_ticks(self.scenario.control.step)
+            times = heapq.merge(times, range(0, to_ticks(self.scenario.duration), step))
+        return (time for time, _ in itertools.groupby(times))
+
+    def regroup(self, time: int) -> None:
+        self.near = self._neighbourhoods(time)
+        self.sources = {
+            ship: [other for other in near if not self.fleet[other].silent]
+            for ship, near in self.near.items()
+        }
+        self.peers = {
+            ship: [other for other in sources if other != ship]
+            for ship, sources in self.sources.items()
+        }
+
+    def _neighbourhoods(self, time: int) -> dict[int, list[int]]:
+        present = [ship for ship, there in self.presence.items() if time in there]
+        if self.reach is None or not present:
+            return dict.fromkeys(present, present)
+        from scipy.spatial import KDTree
+
+        places = [self.plants[ship].state_at(time)[:2] for ship in present]
+        found = KDTree(places).query_ball_point(places, self.reach, return_sorted=True)
+        return {ship: [present[i] for i in near] for ship, near in zip(present, found, strict=True)}
+
+    def distance(self, source: int, target: int, time: int) -> float | None:
+        if source not in self.plants or target not in self.plants:
+            return None
+        return math.dist(self.state(source, time)[:2], self.state(target, time)[:2])
+
+    def state(self, ship: int, time: int) -> State:
+        """A ship that has left stays where it was last."""
+        return self.plants[ship].state_at(min(time, self.presence[ship].stop))
+
+    def sense(self, ship: int, time: int, heard: Iterable[Message | None]) -> dict[int, State]:
+        """The states that a ship knows. By radio, it knows nothing of a ship it has not heard."""
+        if not self.plants:
+            return {}
+        if self.scenario.sensing == "direct":
+            return {other: self.state(other, time) for other in self.near[ship]}
+        states = {ship: self.state(ship, time)}
+        for message in heard:
+            if message is not None and message.state is not None and message.source != ship:
+                age = 0.0 if self.scenario.frozen else to_seconds(time - message.sent)
+                route = self.plants[message.source].route
+                states[message.source] = dead_reckoning(message.state, route, age)
+        return dict(sorted(states.items()))
+
+    def finish(self) -> None:
+        for ship, plant in self.plants.items():
+            plant.advance(self.presence[ship].stop)
+
+    def unsteered_tracks(self) -> dict[int, Array]:
+        """For each ship with bends: the north and east that it would have sailed if left alone."""
+        return {
+            ship: plant.unsteered_track(self.presence[ship])
+            for ship, plant in self.plants.items()
+            if len(plant.route.legs) > 1
+        }
+
+
+def _vessels(scenario: Scenario) -> dict[int, Vessel]:
+    lag, parameters = scenario.control.course_lag, scenario.control.parameters()
+    return {
+        number: Vessel(
+            Route(ship.waypoints, ship.leg_speeds(), ship.offset, lag) if ship.waypoints else None,
+            ship.length,
+            ship.beam,
+            ship.silent,
+            ship.target,
+            ship.weight,
+            HULLS[ship.hull or scenario.hull](ship.length, parameters),
+        )
+        for number, ship in enumerate(scenario.ships, 1)
+    }

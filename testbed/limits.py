@@ -1,0 +1,19 @@
+"""The largest scenario and files accepted. docs/scenario.md and docs/importing.md list these."""
+
+MAX_SHIPS = 200
+MAX_WAYPOINTS = 10_000
+MAX_HORIZON = 100
+MAX_SECONDS = 1e7
+MAX_METRES = 2e7
+MAX_SPEED = 200.0
+MAX_MAGNITUDE = 1e12
+MAX_EVENTS = 20_000_000
+MAX_TRACK_ROWS = 10_000_000
+MAX_NESTING = 10
+
+
+MAX_TEXT_BYTES = 100 * 10**6
+MAX_AIS_BYTES = 4 * 10**9
+MAX_AIS_REPORTS = 30_000_000
+MAX_PROBES = 2_000_000
+MAX_TITLE_ROWS = 100

@@ -1,4 +1,0 @@
-"""The experiments of arXiv:2501.15899, repeated over seeds, and a verdict on each claim."""
-
-SEEDS = 40
-SEEDS_PER_IPOPT_SEED = 10

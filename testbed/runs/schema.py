@@ -1,0 +1,94 @@
+"""The tables of a run. The log, the writer, the reader and the manual's test all follow this.
+
+A new column goes at the end of its table, with `since` set to the format that brings it.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+FORMAT = 2
+
+
+class Column(NamedTuple):
+    name: str
+    type: str
+    """As pandas names it."""
+    unit: str = ""
+    may_be_empty: bool = False
+    since: int = 1
+    default: Any = None
+    """What the column holds in a folder of a format before `since`."""
+
+
+def _whole(*names: str) -> list[Column]:
+    return [Column(name, "int64") for name in names]
+
+
+def _text(*names: str) -> list[Column]:
+    return [Column(name, "str") for name in names]
+
+
+def _real(unit: str, *names: str, may_be_empty: bool = False) -> list[Column]:
+    return [Column(name, "float64", unit, may_be_empty) for name in names]
+
+
+def _since(version: int, *columns: Column) -> list[Column]:
+    return [column._replace(since=version) for column in columns]
+
+
+MEASURES = ("primal_residual", "dual_residual", "disagreement", "objective", "lagrangian")
+_TIME = Column("time", "float64", "s")
+_POINT = (*_real("s", "time", may_be_empty=True), *_real("m", "north", "east", may_be_empty=True))
+
+TABLES: dict[str, list[Column]] = {
+    "activations": [
+        _TIME,
+        *_whole("ship"),
+        *_text("outcome"),
+        Column("iteration", "Int64", may_be_empty=True),
+        *_real("s", "finish", may_be_empty=True),
+        *_real("", *MEASURES, may_be_empty=True),
+    ],
+    "inputs": [
+        _TIME,
+        *_whole("ship", "iteration", "source", "version"),
+        *_real("s", "age", "staleness", may_be_empty=True),
+    ],
+    "messages": [
+        *_whole("source", "target", "version"),
+        *_real("s", "sent"),
+        *_real("s", "arrived", may_be_empty=True),
+        Column("bytes", "int64", "bytes"),
+        *_text("fate", "kind"),
+    ],
+    "tracks": [
+        _TIME,
+        *_whole("ship"),
+        *_real("m", "north", "east"),
+        *_real("degrees", "course"),
+        *_real("m/s", "speed"),
+        *_real("m", "offset"),
+        *_real("degrees", "path_course"),
+        *_whole("leg"),
+    ],
+    "profile": [*_whole("ship", "iteration"), *_real("s", "seconds"), *_text("status")],
+    "plans": [*_whole("ship", "version"), *_POINT],
+    "encounters": [_TIME, *_whole("ship", "other"), *_text("situation", "role")],
+    "guesses": _since(2, *_whole("ship", "iteration", "other"), *_text("reason"), *_POINT),
+}
+
+
+def column_names(table: str) -> list[str]:
+    return [column.name for column in TABLES[table]]
+
+
+def empty_table(table: str) -> pd.DataFrame:
+    return _empty(table).copy()
+
+
+@cache
+def _empty(table: str) -> pd.DataFrame:
+    """Making a DataFrame is most of a tiny run's cost, and copying one is cheap."""
+    return pd.DataFrame({column.name: pd.Series(dtype=column.type) for column in TABLES[table]})

@@ -1,0 +1,166 @@
+"""How a scenario's keys are read: numbers with units, tables of keys, and the words for faults."""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
+from difflib import get_close_matches
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from testbed.limits import MAX_MAGNITUDE, MAX_METRES, MAX_SECONDS, MAX_SPEED
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?)\s*(\D*)")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_KNOT = Decimal(1852) / 3600
+
+Units = Mapping[str, Decimal | int]
+
+
+def _per(parts: int) -> Decimal:
+    return Decimal(1) / parts
+
+
+_TIME: Units = {
+    "s": 1,
+    "sec": 1,
+    "ms": _per(10**3),
+    "us": _per(10**6),
+    "µs": _per(10**6),
+    "ns": _per(10**9),
+    "min": 60,
+    "h": 3600,
+}
+_LENGTH: Units = {"m": 1, "km": 1000, "nm": 1852, "nmi": 1852}
+_SPEED: Units = {"m/s": 1, "kn": _KNOT, "kt": _KNOT, "knots": _KNOT, "km/h": Decimal(10) / 36}
+_SHARE: Units = {"%": _per(100), "ppm": _per(10**6)}
+_BIT_RATE: Units = {"bit/s": 1, "kbit/s": 10**3, "mbit/s": 10**6, "kbps": 10**3, "mbps": 10**6}
+
+
+def parse_number(value: Any, units: Units) -> float:
+    """A finite float in the base unit. Decimal arithmetic makes "200 ms" exactly 0.2."""
+    if isinstance(value, str):
+        value = _parse_text(value, units)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError("must be a number")
+    if value != value or abs(value) == math.inf:
+        raise ValueError("must be a finite number")
+    if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:  # type: ignore[operator]
+        raise ValueError(f"must be smaller than {MAX_MAGNITUDE:g}")
+    return float(value)
+
+
+def _parse_text(text: str, units: Units) -> float:
+    text = text.strip().lower().replace("−", "-").replace("μ", "µ")
+    match = _QUANTITY.fullmatch(text) if len(text) < 100 else None
+    if not match or (match[2] and match[2] not in units):
+        known = f", with or without one of the units {', '.join(units)}" if units else ""
+        raise ValueError(f"must be a finite number{known}")
+    if _THOUSANDS_OR_DECIMALS.fullmatch(match[1]):
+        raise ValueError("the comma may mark decimals or thousands; use a point, or no mark")
+    return float(Decimal(match[1].replace(",", ".")) * units.get(match[2], 1))
+
+
+def _in(units: Units) -> BeforeValidator:
+    return BeforeValidator(lambda value: parse_number(value, units))
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    number = parse_number(value, {})
+    if not number.is_integer():
+        raise ValueError("must be a whole number")
+    return int(number)
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, _in({})]
+Weight = Annotated[float, Field(ge=0), _in({})]
+Positive = Annotated[float, Field(ge=1 / MAX_MAGNITUDE), _in({})]
+Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS), _in(_TIME)]
+Interval = Annotated[float, Field(ge=1e-9, le=MAX_SECONDS), _in(_TIME)]
+Metres = Annotated[float, Field(ge=-MAX_METRES, le=MAX_METRES), _in(_LENGTH)]
+Length = Annotated[float, Field(ge=1e-3, le=MAX_METRES), _in(_LENGTH)]
+Speed = Annotated[float, Field(ge=1e-3, le=MAX_SPEED), _in(_SPEED)]
+Share = Annotated[float, Field(ge=0, le=1), _in(_SHARE)]
+Drift = Annotated[float, Field(ge=-0.5, le=0.5), _in(_SHARE)]
+BitRate = Annotated[float, Field(ge=1), _in(_BIT_RATE)]
+Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
+AnyCase = BeforeValidator(_word)
+
+
+def one_of(*registries: Collection[str]) -> BeforeValidator:
+    """A name from these, in any letter case."""
+
+    def check(value: Any) -> str:
+        *others, last = names = [name for registry in registries for name in registry]
+        if _word(value) not in names:
+            listed = f"{', '.join(map(repr, others))} or " if others else ""
+            raise ValueError(f"must be {listed}{last!r}")
+        return _word(value)
+
+    return BeforeValidator(check)
+
+
+_PLAIN_WORDS = {
+    "missing": "is missing; add it",
+    "model_type": "must be a table of keys",
+    "tuple_type": "must be a list",
+    "string_type": "must be text in quotes",
+    "bool_parsing": "must be true or false",
+    "bool_type": "must be true or false",
+    "greater_than_equal": "must be at least {ge:g}",
+    "greater_than": "must be more than {gt:g}",
+    "less_than_equal": "must be at most {le:g}",
+    "less_than": "must be less than {lt:g}",
+    "too_short": "needs at least {min_length} entries",
+    "too_long": "may have at most {max_length} entries",
+    "literal_error": "must be {expected}",
+    "value_error": "{error}",
+}
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            refuse_unknown_keys(data, cls.model_fields)
+        return data
+
+
+def refuse_unknown_keys(data: Iterable[str], known: Collection[str]) -> None:
+    for key in data:
+        if key not in known:
+            raise ValueError(f"unknown key {key[:60]!r}; {suggest(key, known)}")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    names = list(known)
+    nearest = get_close_matches(word[:60], names, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+
+
+def explain(error: ValidationError) -> str:
+    """The first fault as `key = value: remedy`, with list entries counted from 1."""
+    fault = error.errors()[0]
+    # Parts in angle brackets are the branches of a union, which users do not write.
+    parts = [part + 1 if isinstance(part, int) else part for part in fault["loc"]]
+    key = ".".join(str(part) for part in parts if not str(part).startswith("<"))
+    words = _PLAIN_WORDS.get(fault["type"])
+    remedy = words.format(**fault.get("ctx", {})) if words else fault["msg"]
+    value = fault["input"]
+    if isinstance(value, bool):
+        key += f" = {str(value).lower()}"
+    elif isinstance(value, str | float) or (isinstance(value, int) and abs(value) < 10**30):
+        key += f" = {value!r:.60}".removesuffix(".0")
+    return f"{key}: {remedy}" if key else remedy

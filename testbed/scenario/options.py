@@ -1,0 +1,58 @@
+"""The [options] table: an agent's own settings."""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from numbers import Real
+from typing import Any
+
+from ships.agent import AgentFactory
+from ships.algorithms.registry import declared_options
+from testbed.scenario.keys import parse_number, suggest
+
+
+class Options(Mapping[str, Any]):
+    """What is given, over what the agent declares. Like all keys, these are in any letter case.
+
+    Raises ValueError for an option that the agent does not declare, or of another type.
+    """
+
+    def __init__(self, given: Mapping[str, Any], agent: AgentFactory | None) -> None:
+        declared = declared_options(agent)
+        self._names = {str(name).lower(): name for name in given if declared is None}
+        self._names |= {str(name).lower(): name for name in declared or ()}
+        self._values = {str(name).lower(): value for name, value in (declared or {}).items()}
+        for name, value in given.items():
+            if name not in self._names:
+                remedy = suggest(name, self._names) if declared else "this agent has no options"
+                raise ValueError(f"options: unknown key {name[:60]!r}; {remedy}")
+            try:
+                self._values[name] = _like(self._values.get(name), value)
+            except ValueError as error:
+                raise ValueError(f"options.{name} = {value!r:.60}: {error}") from None
+        self._values = deepcopy(self._values)
+
+    def __getitem__(self, name: str) -> Any:
+        if (key := str(name).lower()) not in self._values:
+            raise KeyError(f"options.{name} is not set")
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names.values())
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+def _like(default: Any, value: Any) -> Any:
+    if isinstance(default, bool):
+        if not isinstance(value, bool):
+            raise ValueError("must be true or false")
+    elif isinstance(default, Real):
+        number = parse_number(value, {})
+        return int(number) if isinstance(default, int) and number.is_integer() else number
+    elif isinstance(default, str) and not isinstance(value, str):
+        raise ValueError("must be text in quotes")
+    return value

@@ -1,0 +1,4 @@
+"""The experiments of arXiv:2501.15899, repeated over seeds, and a verdict on each claim."""
+
+PAPER_SEEDS = 40
+SEEDS_PER_IPOPT_SEED = 10

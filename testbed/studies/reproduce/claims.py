@@ -1,0 +1,218 @@
+"""What the paper says, in our words, and the test of each statement."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from testbed.studies.reproduce.experiments import FIELD, PUBLISHED, TIED_AND_ORDERED, Evidence
+from testbed.studies.reproduce.verdicts import (
+    DISTANCE,
+    MARGIN,
+    SOLVE,
+    Judgement,
+    all_of,
+    all_safe,
+    attempt,
+    difference,
+    follows_rules,
+    gives_way_by,
+    if_iterations_fit,
+    rounds_reach_two_periods,
+    skips_as_in_fig4,
+    solves_in_time,
+    swaps_who_yields,
+    uses_versions_as_in_fig5,
+)
+
+
+class PaperClaim(NamedTuple):
+    name: str
+    says: str
+    test: Callable[[Evidence], Judgement]
+
+
+DISTANCE_2_3 = DISTANCE._replace(column="distance_2_3", words="least distance of ships 2 and 3")
+_SOLVE_3 = SOLVE._replace(column="solve_mean_3", words="ship 3's mean IPOPT solve")
+_RANKS_4 = {1: 0, 4: 0, 2: 1, 3: 2}
+_RANKS_6 = _RANKS_4 | {5: 0, 6: 0}
+
+
+def _no_gain_in_time(name: str, evidence: Evidence) -> Judgement:
+    finding = difference(evidence.default, MARGIN, name, "4-async").is_no_gain()
+    return if_iterations_fit(evidence.default, name, finding)
+
+
+_TIMING = (
+    PaperClaim(
+        "fig4",
+        "Under sync, ship 1 skips an activation while it waits for ship 3 (Fig. 4).",
+        lambda e: skips_as_in_fig4(e.fig4),
+    ),
+    PaperClaim(
+        "fig5",
+        "Under async, the first five updates use versions 0 0 0, 0 0 0, 1 1 0, 1 1 0 and 1 1 1 "
+        "(Fig. 5).",
+        lambda e: uses_versions_as_in_fig5(e.fig5),
+    ),
+    PaperClaim(
+        "sync-round",
+        "A round of sync can take up to two periods, 2 T.",
+        lambda e: rounds_reach_two_periods(e.default, ("4-sync", "6-sync")),
+    ),
+)
+_CROSSINGS = (
+    PaperClaim(
+        "crossings-safe",
+        "Both protocols bring four and six ships safely through the crossing.",
+        lambda e: all_safe(e.default, MARGIN, ("4-sync", "4-async", "6-sync", "6-async")),
+    ),
+    PaperClaim(
+        "crossings-rules",
+        "Ship 3 gives way to all, and ship 2 to all but ship 3; the rest negotiate.",
+        lambda e: all_of(
+            *(follows_rules(e.default, name, _RANKS_4) for name in ("4-sync", "4-async")),
+            *(follows_rules(e.default, name, _RANKS_6) for name in ("6-sync", "6-async")),
+        ),
+    ),
+    PaperClaim(
+        "protocols-alike-4",
+        "Sync and async give similar results with four ships.",
+        lambda e: difference(e.default, MARGIN, "4-sync", "4-async").is_slight(),
+    ),
+    PaperClaim(
+        "protocols-alike-6",
+        "Sync and async give similar results with six ships.",
+        lambda e: difference(e.default, MARGIN, "6-sync", "6-async").is_slight(),
+    ),
+    PaperClaim(
+        "loss-margin",
+        "Losing 5 % of broadcasts lowers the six ships' safety margin.",
+        lambda e: difference(e.default, MARGIN, "6-loss", "6-async").has_sign(-1),
+    ),
+)
+_ITERATIONS = (
+    PaperClaim(
+        "iterations",
+        "More iterations do not help: s_max = 5 and 10 are no safer than 2.",
+        lambda e: all_of(
+            *(
+                difference(e.default, MARGIN, name, "4-instant-2").is_no_gain()
+                for name in ("4-instant-5", "4-instant-10")
+            )
+        ),
+    ),
+    PaperClaim(
+        "iterations-10-lower",
+        "The safety index is lower at s_max = 10 than at 2.",
+        lambda e: difference(e.default, MARGIN, "4-instant-10", "4-instant-2").has_sign(-1),
+    ),
+    *(
+        PaperClaim(
+            f"iterations-{count}-timed",
+            f"s_max = {count} is no safer than 2 (here with computation and radio taking time).",
+            partial(_no_gain_in_time, f"4-smax-{count}"),
+        )
+        for count in (5, 10)
+    ),
+)
+_EQUALS = (
+    PaperClaim(
+        "protocol-decides",
+        "Of six ships, 1 yields to 4 under sync, and 4 to 1 under async.",
+        lambda e: swaps_who_yields(e.default, (1, 4), "6-sync", "6-async", directed=True),
+    ),
+    PaperClaim(
+        "order-decides",
+        "The order of updates can decide who yields among equals (ships 1 and 4 of six).",
+        lambda e: swaps_who_yields(e.default, (1, 4), "6-first-1", "6-first-4"),
+    ),
+    PaperClaim(
+        "order-decides-heat",
+        "The order of updates can decide who yields among equals (here two in a dead heat).",
+        lambda e: swaps_who_yields(e.default, (1, 2), "heat-first-1", "heat-first-2"),
+    ),
+)
+_FIELD = (
+    PaperClaim(
+        "field-safe",
+        "The boats keep 5 m apart in all five field scenarios.",
+        lambda e: all_safe(e.default, DISTANCE, FIELD),
+    ),
+    PaperClaim(
+        "field-pairs",
+        "The give-way boat turns when head-on or overtaking, and slows when crossing.",
+        lambda e: all_of(
+            gives_way_by(e.default, "field-head-on", 1, "sidestep"),
+            gives_way_by(e.default, "field-crossing", 2, "time_lost"),
+            gives_way_by(e.default, "field-overtaking", 2, "sidestep"),
+        ),
+    ),
+    PaperClaim(
+        "field-rules",
+        "Of three boats, 3 gives way to both and 1 to 2; when 2 and 3 are tied, 1 to both.",
+        lambda e: all_of(
+            follows_rules(e.default, "field-3-ordered", {2: 0, 1: 1, 3: 2}),
+            follows_rules(e.default, "field-3-tied", {2: 0, 3: 0, 1: 1}),
+        ),
+    ),
+    PaperClaim(
+        "tied-pair-closer",
+        "Boats 2 and 3 pass closer when tied than when ordered (10 m against 15 m).",
+        lambda e: difference(e.default, DISTANCE_2_3, *TIED_AND_ORDERED).has_sign(-1),
+    ),
+    PaperClaim(
+        "tied-fleet-closer",
+        "The tied case passes closer (here read as the closest of any two boats).",
+        lambda e: difference(e.default, DISTANCE, *TIED_AND_ORDERED).has_sign(-1),
+    ),
+)
+_SOLVES = (
+    PaperClaim(
+        "solves-in-time",
+        "Every update takes less than the control step ΔT (Tables II and III).",
+        lambda e: solves_in_time(e.ipopt, list(PUBLISHED)),
+    ),
+    PaperClaim(
+        "solves-ships",
+        "An update takes longer with six ships than with four.",
+        lambda e: difference(e.ipopt, SOLVE, "6-async", "4-async").has_sign(1),
+    ),
+    PaperClaim(
+        "solves-protocols",
+        "An update takes about as long under sync as under async.",
+        lambda e: all_of(
+            *(difference(e.ipopt, SOLVE, f"{n}-sync", f"{n}-async").is_slight() for n in (4, 6))
+        ),
+    ),
+    PaperClaim(
+        "solves-iterations",
+        "The time of an update barely changes with s_max.",
+        lambda e: all_of(
+            *(difference(e.ipopt, SOLVE, f"4-smax-{n}", "4-async").is_slight() for n in (5, 10))
+        ),
+    ),
+    PaperClaim(
+        "solves-loss",
+        "An update takes longer under 5 % loss.",
+        lambda e: difference(e.ipopt, SOLVE, "6-loss", "6-async").has_sign(1),
+    ),
+    PaperClaim(
+        "solves-tied",
+        "Boat 3's updates take longer when it is tied with boat 2 (Table III).",
+        lambda e: difference(e.ipopt, _SOLVE_3, *TIED_AND_ORDERED).has_sign(1),
+    ),
+)
+TOPICS = {
+    "timing": _TIMING,
+    "crossings": _CROSSINGS,
+    "iterations": _ITERATIONS,
+    "equals": _EQUALS,
+    "field": _FIELD,
+    "solves": _SOLVES,
+}
+Judged = list[tuple[PaperClaim, Judgement]]
+
+
+def judge(evidence: Evidence) -> Judged:
+    claims = (claim for topic in TOPICS.values() for claim in topic)
+    return [(claim, attempt(partial(claim.test, evidence))) for claim in claims]

@@ -1,0 +1,231 @@
+"""The paper's experiments: what is run, what is measured in each run, and the two sweeps."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from itertools import combinations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from testbed.runs.folders import require_free
+from testbed.runs.run import Run
+from testbed.scenario.loading import load
+from testbed.scenario.model import Scenario
+from testbed.simulation import simulate
+from testbed.studies.reproduce import SEEDS_PER_IPOPT_SEED
+from testbed.studies.sweeps import TIME_LIMIT
+from testbed.studies.sweeps.custom_code import CustomCode
+from testbed.studies.sweeps.driver import finished
+from testbed.studies.sweeps.folder import JOURNAL_FILE, Stored
+from testbed.studies.sweeps.grid import Base, Grid, make_grid
+
+FIELD = ("field-head-on", "field-crossing", "field-overtaking", "field-3-ordered", "field-3-tied")
+TIED_AND_ORDERED = ("field-3-tied", "field-3-ordered")
+
+_CALL_SECONDS = 20
+_SYNC = {"protocol": "sync"}
+# As in the paper's simulation, where the ships stand still while they iterate.
+_INSTANT = {"channel.delay": 0} | {f"ships.{ship}.compute": 0 for ship in range(1, 5)}
+
+
+def _iterations(count: int) -> dict[str, Any]:
+    return {"control.iterations": count, "timing.period": _CALL_SECONDS / count}
+
+
+def _order(first: int, second: int) -> dict[str, Any]:
+    """Half a period apart, so that the second has mostly heard the first when it starts."""
+    return {f"ships.{first}.phase": 0, f"ships.{second}.phase": 5}
+
+
+def _dead_heat(first: int, second: int) -> dict[str, Any]:
+    """Both on the starboard side, and 880 m from where their lanes cross."""
+    second_ship = {"ships.2.waypoints": [[0, -860], [0, 2500]], "ships.2.offset": 20}
+    return second_ship | _order(first, second)
+
+
+EXPERIMENTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "4-sync": ("crossing-4", _SYNC),
+    "4-async": ("crossing-4", {}),
+    "4-smax-5": ("crossing-4", _iterations(5)),
+    "4-smax-10": ("crossing-4", _iterations(10)),
+    **{f"4-instant-{n}": ("crossing-4", _iterations(n) | _INSTANT) for n in (2, 5, 10)},
+    "6-sync": ("crossing-6", _SYNC),
+    "6-async": ("crossing-6", {}),
+    # Not crossing-6-loss, whose computation times differ too.
+    "6-loss": ("crossing-6", {"channel.loss": 0.05, "channel.loss_scope": "sender"}),
+    "6-first-1": ("crossing-6", _order(1, 4)),
+    "6-first-4": ("crossing-6", _order(4, 1)),
+    "heat-first-1": ("crossing-2", _dead_heat(1, 2)),
+    "heat-first-2": ("crossing-2", _dead_heat(2, 1)),
+    **{name: (name, {}) for name in FIELD},
+}
+"""Each one's built-in scenario, and the changes to it."""
+
+
+def experiment(name: str, **changes: Any) -> Scenario:
+    builtin, own = EXPERIMENTS[name]
+    return load(builtin, own | changes | {"name": name})
+
+
+Figures = Iterator[tuple[str, float]]
+
+
+def claim_figures(run: Run) -> dict[str, float]:
+    parts = _solve_times, _conduct, _passings, _conflicts, _longest_round
+    return {name: value for part in parts for name, value in part(run)}
+
+
+def _solve_times(run: Run) -> Figures:
+    seconds = run.profile["seconds"]
+    parts = {"": seconds} | {f"_{ship}": own for ship, own in seconds.groupby(run.profile["ship"])}
+    for suffix, part in parts.items():
+        if len(part):
+            yield f"solve_mean{suffix}", float(part.mean())
+            yield f"solve_max{suffix}", float(part.max())
+
+
+def _conduct(run: Run) -> Figures:
+    for done in run.summary["manoeuvres"]:
+        yield f"sidestep_{done['ship']}", done["sidestep"]
+        yield f"time_lost_{done['ship']}", done["time_lost"]
+    for ruling in run.summary["priorities"]:
+        yield "gives_way_{}_{}".format(*ruling["ships"]), ruling["give_way"] or 0
+
+
+def _passings(run: Run) -> Figures:
+    """Each pair's least distance and, if their courses cross, the ship that passes astern."""
+    if run.tracks.empty:
+        return
+    grid = run.tracks.pivot(index="time", columns="ship", values=["north", "east", "path_course"])
+    place, heading = grid["north"] + 1j * grid["east"], _heading(grid["path_course"])
+    for one, other in combinations(place.columns, 2):
+        # As the other sees it: the real part is ahead, the imaginary to starboard.
+        seen = ((place[one] - place[other]) / heading[other]).to_numpy()
+        yield f"distance_{one}_{other}", float(np.nanmin(np.abs(seen)))
+        turn = heading[one].iloc[0] / heading[other].iloc[0]
+        crossings = np.flatnonzero(np.diff(seen.imag > 0))
+        if abs(turn.imag) > abs(turn.real) and len(crossings):
+            yield f"astern_{one}_{other}", int(other if seen[crossings[0]].real > 0 else one)
+
+
+def _conflicts(run: Run) -> Figures:
+    """Whether a pair that sailed on would come within the safe distance, or their two lengths."""
+    for one, other in combinations(run.tracks.groupby("ship").first().itertuples(), 2):
+        gap = complex(one.north - other.north, one.east - other.east)
+        drift = one.speed * _heading(one.path_course) - other.speed * _heading(other.path_course)
+        until_closest = max(0, -(gap / drift).real) if drift else 0
+        lengths = sum(run.setup.ships[ship.Index].length for ship in (one, other))
+        near = abs(gap + drift * until_closest) < (run.setup.safe_distance or lengths)
+        yield f"conflict_{one.Index}_{other.Index}", int(near)
+
+
+def _heading(degrees: Any) -> Any:
+    return np.exp(1j * np.radians(degrees))
+
+
+def _longest_round(run: Run) -> Figures:
+    """In periods."""
+    updates = run.activations[run.activations["outcome"] == "update"]
+    longest = updates.groupby("ship")["time"].diff().max()
+    if pd.notna(longest):
+        yield "longest_round", round(float(longest) / run.scenario.timing.period, 6)
+
+
+PUBLISHED = {
+    "4-sync": ((2.2592, 1.6333, 1.1366, 1.9705), (3.3091, 2.9445, 2.6709, 3.43)),
+    "4-async": ((1.8959, 1.559, 1.2678, 1.7648), (2.6784, 2.9268, 2.7204, 2.8025)),
+    "4-smax-5": ((1.7888, 1.5838, 1.3552, 1.6359), (2.7238, 2.6739, 2.7102, 2.9427)),
+    "4-smax-10": ((1.7934, 1.5658, 1.3912, 1.914), (3.0268, 3.1482, 2.7383, 3.093)),
+    "6-sync": (
+        (3.6829, 2.52, 2.446, 3.4739, 3.0647, 3.2266),
+        (6.5665, 4.289, 5.1902, 5.6937, 4.8888, 5.1652),
+    ),
+    "6-async": (
+        (2.7975, 1.9842, 2.5506, 2.6965, 2.8335, 2.5194),
+        (4.9001, 4.1184, 7.6309, 5.5773, 4.0894, 4.0667),
+    ),
+    "6-loss": (
+        (3.5032, 2.5749, 2.5739, 3.5062, 3.218, 3.3332),
+        (5.4527, 5.7382, 4.6384, 5.6987, 5.8374, 6.7083),
+    ),
+    "field-head-on": ((1.0017, 0.7109), (1.7254, 1.1282)),
+    "field-crossing": ((0.8674, 0.211), (1.5899, 0.4273)),
+    "field-overtaking": ((0.5177, 0.3996), (1.0464, 0.8456)),
+    "field-3-ordered": ((0.9967, 1.4406, 0.457), (1.4445, 2.1425, 1.4131)),
+    "field-3-tied": ((0.4221, 1.3135, 1.5085), (0.8734, 2.5461, 2.4428)),
+}
+"""For each experiment, the ships' means and then their maxima."""
+
+
+def solve_times(ipopt: pd.DataFrame, default: pd.DataFrame) -> pd.DataFrame:
+    """A row for each experiment, source and ship: the mean of the runs' means, and the maximum."""
+    rows = []
+    for name, published in PUBLISHED.items():
+        table = "III" if name.startswith("field") else "II"
+        for ship, seconds in enumerate(zip(*published, strict=True), 1):
+            rows.append((table, name, ship, "paper", *seconds))
+            for source, results in (("ipopt", ipopt), ("default", default)):
+                columns = [f"solve_mean_{ship}", f"solve_max_{ship}"]
+                runs = results[results["name"] == name].reindex(columns=columns)
+                mean, most = runs[columns[0]].mean(), runs[columns[1]].max()
+                rows.append((table, name, ship, source, mean, most))
+    return pd.DataFrame(rows, columns=["table", "experiment", "ship", "source", "mean", "max"])
+
+
+Reporting = Callable[[str, int, Path], AbstractContextManager[Callable[[int, int], None]]]
+
+
+class Evidence(NamedTuple):
+    """A sweep's table for each solver, with the experiment as `name`; and the two timelines."""
+
+    default: pd.DataFrame
+    ipopt: pd.DataFrame
+    fig4: Run
+    fig5: Run
+
+
+class _ByName(Base):
+    """Each name is a scenario of its own, so that one set of workers does them all."""
+
+    def scenario(self, given: Mapping[str, Any]) -> Scenario:
+        return experiment(given["name"], **self.overrides)
+
+
+def gather(out: Path, seeds: int, workers: int | None, reporting: Reporting) -> Evidence:
+    grids = {
+        "default": _grid(list(EXPERIMENTS), seeds, {}),
+        "ipopt": _grid(
+            list(PUBLISHED), math.ceil(seeds / SEEDS_PER_IPOPT_SEED), {"control.solver": "ipopt"}
+        ),
+    }
+    # Another sweep that happens to lie there is refused as it is claimed.
+    if not os.path.lexists(out / "default" / JOURNAL_FILE):
+        require_free(out)
+    tables = {}
+    for solver, grid in grids.items():
+        with (
+            reporting(f"{solver} solver", len(grid.settings) * len(grid.seeds), out) as report,
+            finished(grid, out / solver, workers, None, TIME_LIMIT, report) as stored,
+        ):
+            tables[solver] = _with_measures(stored, grid)
+    return Evidence(**tables, fig4=simulate("fig4"), fig5=simulate("fig5"))
+
+
+def _grid(names: list[str], seeds: int, overrides: dict[str, Any]) -> Grid:
+    return make_grid(
+        _ByName("", overrides, CustomCode(measure=claim_figures)), {"name": names}, seeds
+    )
+
+
+def _with_measures(stored: Stored, grid: Grid) -> pd.DataFrame:
+    table = stored.frame(earlier=False)
+    figures = pd.DataFrame(
+        record.figures if record else {}
+        for setting in stored.manifest.asked
+        for _, record in stored.journal.records(setting, grid.seeds)
+    )
+    return table.join(figures[figures.columns.difference(table.columns)])

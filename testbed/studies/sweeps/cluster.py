@@ -1,0 +1,105 @@
+"""Runs jobs on a Dask cluster."""
+
+import logging
+import re
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from testbed.errors import InputError
+from testbed.studies.sweeps.pool import Runner, completed, crashed
+from testbed.studies.sweeps.records import Job, Record
+
+CONNECT_SECONDS = 10.0
+
+_ADDRESS = re.compile(r"(?:[a-z]+://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
+_RECOUNT_SECONDS = 5.0
+# A cluster that grows with the demand must see more jobs than it has threads.
+_LEAST_WINDOW = 64
+_own = threading.local()
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    where = f"scheduler {address!r:.80}"
+    match = isinstance(address, str) and _ADDRESS.fullmatch(address)
+    if not match or not 0 < int(match[1]) < 2**16:
+        raise InputError(f"{where}: must be tcp://HOST:PORT, as `dask scheduler` prints it")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(f"{where}: needs Dask; pip install 'ccas-testbed[cluster]'") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        cause = "no answer" if isinstance(error, OSError) else f"{error!s:.100}"
+        raise InputError(
+            f"{where}: cannot be reached ({cause}); check the address, "
+            "and that `dask scheduler` runs there"
+        ) from None
+    try:
+        yield client
+    finally:
+        # Dask logs a traceback when it is closed while trying to reach a lost scheduler.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        with suppress(OSError):
+            client.close(timeout=CONNECT_SECONDS)
+        log.disabled = was_disabled
+
+
+def run_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Record, None, None]:
+    from distributed import KilledWorker
+
+    def submit(job: Job) -> Any:
+        return client.submit(_run, job, pure=False)
+
+    try:
+        for job, future in completed(jobs, submit, _Window(client)):
+            try:
+                record = future.result()
+            except KilledWorker:
+                record = crashed(job, "every Dask worker that took it ended")
+            future.release()
+            yield record
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError | CancelledError) or client.status != "running":
+            raise InputError(
+                "the scheduler was lost; the finished runs are stored, "
+                "and the same command carries on"
+            ) from None
+        raise InputError(
+            f"the cluster could not run a job ({type(error).__name__}: {error!s:.200}); "
+            "install this version of ccas-testbed for the scheduler and every worker"
+        ) from None
+
+
+class _Window:
+    """How many jobs to have out. It follows the cluster as workers come and go."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self.threads: int | None = None
+        self.counted = -_RECOUNT_SECONDS
+
+    def __call__(self) -> int:
+        if self.client.status != "running":
+            raise ConnectionError
+        if time.monotonic() - self.counted >= _RECOUNT_SECONDS:
+            threads = sum(self.client.nthreads().values())
+            if not threads and self.threads != 0:
+                logging.getLogger(__name__).warning("the cluster has no workers; waiting for one")
+            self.threads, self.counted = threads, time.monotonic()
+        return max(_LEAST_WINDOW, 3 * (self.threads or 0))
+
+
+def _run(job: Job) -> Record:
+    """Each thread of a Dask worker keeps one process for its runs."""
+    if not hasattr(_own, "runner"):
+        _own.runner = Runner()
+    return _own.runner.run(job)

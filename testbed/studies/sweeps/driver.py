@@ -1,0 +1,120 @@
+"""A sweep from start to end."""
+
+import logging
+import os
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from numbers import Real
+from pathlib import Path
+
+import pandas as pd
+
+from channels.link import Channel
+from ships.agent import AgentFactory
+from testbed.errors import InputError
+from testbed.scenario.loading import Source
+from testbed.studies.sweeps import SEEDS, TIME_LIMIT
+from testbed.studies.sweeps.cluster import connect, run_on_cluster
+from testbed.studies.sweeps.custom_code import CustomCode
+from testbed.studies.sweeps.folder import Stored, lock_folder, write_results
+from testbed.studies.sweeps.grid import Base, Grid, Setting, Vary, make_grid, require_count
+from testbed.studies.sweeps.pool import run_locally, usable_cores
+from testbed.studies.sweeps.records import Job, Journal
+
+MAX_WORKERS = 1024
+
+
+def sweep(
+    scenario: Source,
+    vary: Vary | None = None,
+    seeds: int = SEEDS,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = TIME_LIMIT,
+    agent: AgentFactory | None = None,
+    channel: Channel | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> pd.DataFrame:
+    """Run every combination of the values in `vary` with the same seeds; a row for each run.
+
+    `vary` maps dotted keys to lists of values. The seeds count up from the scenario's own.
+    With `out`, each run is stored as it ends, and the same call carries on after a break.
+    `workers` defaults to every core; `scheduler` is the address of a Dask scheduler.
+    A run that takes more than `time_limit` seconds, or fails, is a row with that `status`.
+    `agent` and `channel` are as for `simulate`.
+    `progress` is called with the share that is done of the runs that were left to do.
+    """
+    grid = make_grid(
+        Base(scenario, {}, CustomCode(agent, channel)), {} if vary is None else vary, seeds
+    )
+
+    def report(done: int, left: int) -> None:
+        if progress:
+            progress(done / left if left else 1.0)
+
+    with finished(grid, out, workers, scheduler, time_limit, report) as stored:
+        results = stored.frame(earlier=False)
+    if others := Counter(results["status"][results["status"] != "ok"]):
+        counts = ", ".join(f"{count:,} {status}" for status, count in sorted(others.items()))
+        logging.getLogger(__name__).warning(
+            f"of {len(results):,} runs, {counts}; see the columns status and error"
+        )
+    return results
+
+
+@contextmanager
+def finished(
+    grid: Grid,
+    out: str | os.PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    time_limit: float,
+    report: Callable[[int, int], None],
+) -> Iterator[Stored]:
+    """Do the runs that the folder lacks, and hold it while the caller reads it.
+
+    `report` is told how many runs are done of how many were left, starting with none.
+    """
+    if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise InputError(f"time limit = {time_limit!r:.40}: must be more than 0 seconds")
+    if workers is not None:
+        require_count("workers", workers, MAX_WORKERS)
+        if scheduler is not None:
+            raise InputError("a cluster has its own workers; give workers or scheduler, not both")
+    custom_code = grid.base.custom_code.pack(with_modules=scheduler is not None)
+    import_path = () if scheduler else tuple(str(Path(folder).absolute()) for folder in sys.path)
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(connect(scheduler))
+        if out is None:
+            out = stack.enter_context(tempfile.TemporaryDirectory(prefix="ccas-sweep-"))
+        stored, grid = stack.enter_context(lock_folder(Path(out), grid))
+        left = sum(1 for _ in _left(grid, stored.journal, time_limit))
+        report(0, left)
+        jobs = (
+            Job(setting.id, seed, setting.toml, float(time_limit), custom_code, import_path)
+            for setting, seed in _left(grid, stored.journal, time_limit)
+        )
+        records = (
+            run_locally(jobs, workers or usable_cores())
+            if client is None
+            else run_on_cluster(jobs, client)
+        )
+        with closing(records):
+            for done, record in enumerate(records, 1):
+                stored.journal.append(record)
+                report(done, left)
+        write_results(stored)
+        stored.journal.warn_if_mixed()
+        yield stored
+
+
+def _left(grid: Grid, journal: Journal, time_limit: float) -> Iterator[tuple[Setting, int]]:
+    """The runs not yet done; then those that failed, whose cause may have passed."""
+    again = {run for run, limit in journal.not_ok.items() if limit is None or limit < time_limit}
+    yield from (run for run in grid.runs() if run[1] not in journal.seeds(run[0].id))
+    yield from (run for run in grid.runs() if (run[0].id, run[1]) in again)

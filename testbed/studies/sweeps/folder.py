@@ -1,0 +1,213 @@
+"""The sweep folder: reading it, and taking it for a new sweep or for more of the same.
+
+Every later version must read format 1.
+"""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Self, TextIO
+
+import pandas as pd
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, Field, model_validator
+
+from testbed.errors import InputError
+from testbed.runs.folders import MANIFEST_FILE, is_sweep, require_free, staged_file
+from testbed.scenario.loading import load
+from testbed.studies.sweeps.grid import MAX_RUNS, Cell, Grid, describe, value_of
+from testbed.studies.sweeps.records import Journal, Row, as_frame, row, write_csv
+
+FORMAT = 1
+JOURNAL_FILE = "journal.jsonl"
+RESULTS_FILE = "results.csv"
+SETTINGS_FOLDER = "settings"
+
+
+class Manifest(BaseModel):
+    """`settings` holds all that were ever asked for; `asked` and the seeds, the latest request."""
+
+    format: int = FORMAT
+    name: str
+    keys: tuple[str, ...]
+    guests: dict[str, str]
+    """The fingerprints of the custom code, under the name that format 1 gave them."""
+    settings: dict[Annotated[str, Field(pattern=r"^\w+$")], tuple[Cell, ...]]
+    asked: tuple[str, ...]
+    first_seed: int
+    seeds: int = Field(ge=1, le=MAX_RUNS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        sizes = {len(cells) for cells in self.settings.values()}
+        if sizes != {len(self.keys)} or not self.settings.keys() >= set(self.asked):
+            raise ValueError("the settings do not fit the keys")
+        return self
+
+
+@dataclass(frozen=True)
+class Stored:
+    folder: Path
+    manifest: Manifest
+    journal: Journal
+
+    def rows(self, earlier: bool = True) -> Iterator[Row]:
+        """The runs last asked for, and with `earlier` those that other requests left here."""
+        manifest, asked = self.manifest, set(self.manifest.asked)
+        wanted = range(manifest.first_seed, manifest.first_seed + manifest.seeds)
+        for setting in manifest.settings if earlier else manifest.asked:
+            seeds = set(wanted if setting in asked else ())
+            if earlier:
+                seeds.update(self.journal.seeds(setting))
+            for seed, record in self.journal.records(setting, sorted(seeds)):
+                yield row(setting, manifest.settings[setting], seed, record)
+
+    def frame(self, earlier: bool = True) -> pd.DataFrame:
+        return as_frame(self.manifest.keys, self.rows(earlier))
+
+
+def setting_file(folder: Path, setting: str) -> Path:
+    """The complete scenario of one setting."""
+    return folder / SETTINGS_FOLDER / f"{setting}.toml"
+
+
+def open_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """The table of a sweep folder that this or any earlier version wrote.
+
+    The sweep may be unfinished, or still running: a run not yet done has the status "pending".
+    """
+    folder = Path(folder)
+    stored = Stored(folder, read_manifest(folder), Journal(folder / JOURNAL_FILE))
+    stored.journal.warn_if_mixed()
+    return stored.frame()
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST_FILE
+    if not is_sweep(folder):
+        raise InputError(f"{folder}: has no {MANIFEST_FILE}; give a folder that `ccas sweep` wrote")
+    try:
+        data = json.loads(path.read_bytes())
+        if data["format"] == FORMAT:
+            return Manifest.model_validate(data)
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        raise InputError(f"{path}: is damaged; restore it, or sweep into a new folder") from None
+    raise InputError(f"{path}: has format {data['format']!r:.30}; upgrade ccas-testbed to read it")
+
+
+_LOCK_FILE = ".lock"
+
+
+@contextmanager
+def lock_folder(folder: Path, grid: Grid) -> Iterator[tuple[Stored, Grid]]:
+    """The folder, and the grid with its settings named as the folder names them.
+
+    The system releases the lock when this process ends, however it ends.
+    """
+    journal = folder / JOURNAL_FILE
+    # The journal is the first thing written, so it marks a folder as a sweep's.
+    if not (is_sweep(folder) or os.path.lexists(journal)):
+        require_free(folder)
+    with ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            journal.open("ab").close()
+            held.enter_context(FileLock(folder / _LOCK_FILE, timeout=0))
+            (folder / SETTINGS_FOLDER).mkdir(exist_ok=True)
+        except Timeout:
+            raise InputError(
+                f"{folder}: another sweep is running here; wait for it, or choose another folder"
+            ) from None
+        except OSError as error:
+            raise InputError(f"{folder}: {error.strerror}; choose another folder") from None
+        yield _enter(folder, grid, Journal(journal))
+
+
+def write_results(stored: Stored) -> None:
+    with _durable(stored.folder / RESULTS_FILE) as file:
+        write_csv(file, stored.manifest.keys, stored.rows())
+
+
+def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
+    custom_code, settings = grid.base.custom_code.fingerprints(), {}
+    if is_sweep(folder) or (folder / JOURNAL_FILE).stat().st_size:
+        earlier = read_manifest(folder)
+        if custom_code.keys() == earlier.guests.keys() and not journal.has_results():
+            # An agent that has not got through one run may be mended in place.
+            earlier.guests = custom_code
+        if fault := _mismatch(folder, earlier, grid, custom_code):
+            raise InputError(f"{folder}: holds a different sweep: {fault}; choose another folder")
+        # A later version may write the same scenario with more keys, under another digest.
+        names = {cells: name for name, cells in earlier.settings.items()}
+        renamed = (replace(each, id=names.get(each.cells, each.id)) for each in grid.settings)
+        grid, settings = replace(grid, settings=tuple(renamed)), earlier.settings
+    asked = {setting.id: setting.cells for setting in grid.settings}
+    for setting in grid.settings:
+        _write(setting_file(folder, setting.id), setting.toml)
+    manifest = Manifest(
+        name=grid.name,
+        keys=grid.keys,
+        guests=custom_code,
+        settings=asked if asked.keys() >= settings.keys() else settings | asked,
+        asked=tuple(asked),
+        first_seed=grid.seeds.start,
+        seeds=len(grid.seeds),
+    )
+    _write(folder / MANIFEST_FILE, manifest.model_dump_json(indent=2) + "\n")
+    return Stored(folder, manifest, journal), grid
+
+
+def _mismatch(
+    folder: Path, earlier: Manifest, grid: Grid, custom_code: dict[str, str]
+) -> str | None:
+    """Runs belong together if this request would give the folder's settings their scenarios."""
+    if earlier.keys != grid.keys:
+        return f"it varies {', then '.join(earlier.keys) or 'nothing'}"
+    if earlier.guests != custom_code:
+        return f"it ran with {_named(earlier.guests)}, not {_named(custom_code)}"
+    unchanged = {setting.id for setting in grid.settings}
+    for name, cells in earlier.settings.items():
+        if name in unchanged:
+            continue
+        given = dict(zip(grid.keys, map(value_of, grid.keys, cells), strict=True))
+        try:
+            now = grid.base.scenario(given).to_dict() | {"seed": 0}
+        except InputError as error:
+            return f"its setting {describe(grid.keys, cells)} does not load now ({error})"
+        if (then := load(setting_file(folder, name)).to_dict()) != now:
+            return _difference(then, now)
+    return None
+
+
+def _named(custom_code: dict[str, str]) -> str:
+    return " and ".join(map(" ".join, custom_code.items())) or "no code of your own"
+
+
+def _difference(old: Any, new: Any, key: str = "") -> str:
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
+    if isinstance(old, dict) and isinstance(new, dict):
+        for part in old | new:
+            if old.get(part) != new.get(part):
+                return _difference(old.get(part), new.get(part), f"{key}.{part}".lstrip("."))
+    if isinstance(old, list | dict) or isinstance(new, list | dict):
+        return f"its {key or 'scenario'} differs"
+    was, now = ("unset" if value is None else f"{value!r:.60}" for value in (old, new))
+    return f"its {key} is {was}, not {now}"
+
+
+def _write(path: Path, text: str) -> None:
+    if not (path.is_file() and path.read_bytes() == text.encode()):
+        with _durable(path) as file:
+            file.write(text)
+
+
+@contextmanager
+def _durable(path: Path) -> Iterator[TextIO]:
+    with staged_file(path) as stage, stage.open("w", encoding="utf-8", newline="") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())

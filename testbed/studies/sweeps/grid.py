@@ -1,0 +1,234 @@
+"""Every setting of a sweep, from the varied keys' values, checked before anything runs."""
+
+import hashlib
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from testbed.errors import InputError
+from testbed.scenario.loading import Source, load
+from testbed.scenario.model import Scenario
+from testbed.scenario.overrides import parse_settings, parse_value, plain
+from testbed.simulation import as_saved
+from testbed.studies.sweeps.custom_code import CustomCode
+
+Cell = bool | int | float | str | None
+
+# An apostrophe inside a word opens no quotation.
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|(?<!\w)'[^']*'|.""", re.DOTALL)
+
+
+def parse_set(options: Iterable[str]) -> dict[str, Any]:
+    try:
+        return parse_settings(options)
+    except ValueError as error:
+        raise InputError(f"--set: {error}") from None
+
+
+def parse_vary(options: Iterable[str]) -> dict[str, list[Any]]:
+    """KEY=V1,V2 options as `sweep` takes them. Each value is read as `--set` would read it."""
+    vary: dict[str, list[Any]] = {}
+    for option in options:
+        key, equals, text = (part.strip() for part in option.partition("="))
+        where, pieces = f"--vary {option[:80]}", _split(text)
+        if not (key and equals and all(pieces)):
+            raise InputError(f"{where}: must be KEY=V1,V2, as in channel.loss=0,0.05,0.1")
+        if any(re.match(r"0\d", piece) for piece in pieces[1:]):
+            raise InputError(f"{where}: commas part the values; write decimals with a point")
+        if key in vary:
+            raise InputError(f"{where}: {key} is varied twice; list all its values at once")
+        try:
+            vary[key] = [parse_settings([f"{key}={piece}"])[key] for piece in pieces]
+        except ValueError as error:
+            raise InputError(f"--vary {key}: {error}") from None
+    return vary
+
+
+def _split(text: str) -> list[str]:
+    """Split at the commas outside brackets and quotes."""
+    pieces, depth = [""], 0
+    for token in _TOKEN.findall(text):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and depth <= 0:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    return [piece.strip() for piece in pieces]
+
+
+def cell(scenario: Scenario, key: str, given: Any) -> Cell:
+    """What the table shows for a key that was set to `given`, in a form that `--set` takes.
+
+    A single value is read back from the scenario, so that "200 ms" becomes 0.2.
+    """
+    found: Any = scenario
+    for part in key.split("."):
+        if isinstance(found, tuple):
+            index = int(part) - 1 if part.isdecimal() else 0
+            found = found[index] if index < len(found) else None
+        else:
+            found = getattr(found, part, None)
+    if isinstance(found, bool | int | float | str):
+        return found
+    given = plain(given)
+    return given if isinstance(given, Cell) else _inline_toml(given)
+
+
+def value_of(key: str, shown: Cell) -> Any:
+    """The inverse of `cell`."""
+    is_inline = isinstance(shown, str) and shown.startswith(("{", "["))
+    return parse_set([f"{key}={shown}"])[key] if is_inline else shown
+
+
+def _inline_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}={_inline_toml(v)}" for key, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False, default=float)
+
+
+MAX_SETTINGS = 10_000
+MAX_RUNS = 1_000_000
+
+Vary = Mapping[str, Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One value of each varied key. `id` changes with anything that the runs depend on."""
+
+    id: str
+    cells: tuple[Cell, ...]
+    toml: str
+
+
+@dataclass(frozen=True)
+class Base:
+    """What all settings share."""
+
+    source: Source
+    overrides: Mapping[str, Any]
+    custom_code: CustomCode
+
+    def scenario(self, given: Mapping[str, Any]) -> Scenario:
+        """All changes are made in one step, as `ccas run` makes them: two steps can differ."""
+        changes = {key: value for key, value in self.overrides.items() if key not in given}
+        loaded = load(self.source, changes | dict(given))
+        return as_saved(loaded, None, self.custom_code.agent, self.custom_code.channel)
+
+    def setting(self, given: Mapping[str, Any]) -> Setting:
+        scenario = self.scenario(given)
+        cells = tuple(cell(scenario, key, value) for key, value in given.items())
+        toml = scenario.model_copy(update={"seed": 0}).to_toml()
+        digest = hashlib.sha256(json.dumps([cells, toml]).encode()).hexdigest()
+        # The letter keeps a spreadsheet from reading 12e345… as a number.
+        return Setting(f"s{digest[:12]}", cells, toml)
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    base: Base
+    keys: tuple[str, ...]
+    settings: tuple[Setting, ...]
+    seeds: range
+
+    def runs(self) -> Iterator[tuple[Setting, int]]:
+        """Seed by seed, so that an unfinished sweep has covered its settings evenly."""
+        return ((setting, seed) for seed in self.seeds for setting in self.settings)
+
+
+def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
+    values = _listed(vary)
+    require_count("seeds", seeds, MAX_RUNS)
+    size = math.prod(map(len, values.values()))
+    if size > MAX_SETTINGS or size * seeds > MAX_RUNS:
+        raise InputError(
+            f"{size:,} settings and {size * seeds:,} runs: a sweep holds at most "
+            f"{MAX_SETTINGS:,} and {MAX_RUNS:,}; split it up"
+        )
+    crossed = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
+    first = base.scenario(crossed[0])
+    load(first, {"seed": first.seed + seeds - 1})
+    settings: dict[tuple[Cell, ...], Setting] = {}
+    for given in crossed:
+        setting = base.setting(given)
+        if settings.setdefault(setting.cells, setting) is not setting:
+            raise InputError(
+                f"{describe(values, setting.cells)}: comes up twice; give each value once, "
+                "and vary no key that a later one replaces"
+            )
+    numbers = range(first.seed, first.seed + seeds)
+    return Grid(first.name, base, tuple(values), tuple(settings.values()), numbers)
+
+
+def describe(keys: Iterable[str], cells: Iterable[Cell]) -> str:
+    return ", ".join(f"{key} = {value!s:.60}" for key, value in zip(keys, cells, strict=True))
+
+
+def require_count(name: str, value: Any, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        raise InputError(f"{name} = {value!r:.40}: must be a whole number from 1 to {most:,}")
+
+
+def _listed(vary: Vary) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping):
+        raise InputError('vary must map keys to lists, as in {"channel.loss": [0, 0.1]}')
+    values: dict[str, list[Any]] = {}
+    for name, entries in vary.items():
+        key = str(name).strip().lower()
+        if key == "seed":
+            raise InputError("seed: cannot be varied; give the number of seeds, and set the first")
+        if key in values:
+            raise InputError(f"{key}: is varied twice; list all its values at once")
+        # A set has no order, so its table would differ from one time to the next.
+        if isinstance(entries, str | bytes | Mapping | set) or not isinstance(entries, Iterable):
+            raise InputError(f"{key}: its values must be a list, not {entries!r:.60}")
+        values[key] = list(itertools.islice(entries, MAX_SETTINGS + 1))
+        if not values[key]:
+            raise InputError(f"{key}: has no values; give at least one")
+    return values
+
+
+MAX_POINTS = 101
+
+
+def spread(base: Base, option: str, points: int) -> tuple[str, list[float]]:
+    """The key of KEY=LOW:HIGH, and evenly spaced values from the one end to the other."""
+    where = f"--vary {option[:80]}"
+    if not (match := re.fullmatch(r"\s*([^=\s]+)\s*=([^:]+):([^:]+)", option)):
+        raise InputError(f"{where}: must be KEY=LOW:HIGH, as in channel.loss=0:0.8")
+    if not 2 <= points <= MAX_POINTS:
+        raise InputError(f"--points {points}: must be from 2 to {MAX_POINTS}")
+    key = match[1].lower()
+    first, last = (_end(base, key, text, where) for text in match.groups()[1:])
+    if first == last:
+        raise InputError(f"{where}: the two ends must differ")
+    whole = isinstance(first, int) and isinstance(last, int)
+    spaced = np.linspace(first, last, points).tolist()
+    return key, list(dict.fromkeys(round(v) if whole else float(f"{v:.12g}") for v in spaced))
+
+
+def _end(base: Base, key: str, text: str, where: str) -> float:
+    try:
+        given = parse_value(text)
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
+    scenario = base.scenario({key: given})
+    value = cell(scenario, key, given)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{where}: the ends must be numbers; use `ccas sweep` for other values")
+    if not scenario.sails:
+        raise InputError(
+            f"{scenario.name}: no ship sails, so no run is safe or unsafe; "
+            "choose a scenario with waypoints that is not frozen"
+        )
+    return value

@@ -1,0 +1,182 @@
+"""A run's record: what a worker is sent and returns, the journal that keeps it, and its row."""
+
+import csv
+import json
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TextIO
+
+import pandas as pd
+from pydantic import BaseModel
+
+from testbed.errors import InputError
+from testbed.studies.sweeps.grid import Cell
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that one run needs, so that a worker reads no file of the sweep's."""
+
+    setting: str
+    seed: int
+    toml: str
+    time_limit: float
+    custom_code: bytes
+    import_path: tuple[str, ...]
+
+
+class Record(BaseModel):
+    """How one run ended: a line of the journal."""
+
+    setting: str
+    seed: int
+    status: Literal["ok", "failed", "timeout", "crashed"]
+    error: str | None = None
+    time_limit: float | None = None
+    figures: dict[str, bool | int | float] = {}
+    versions: dict[str, str] = {}
+
+
+_log = logging.getLogger(__name__)
+
+
+class Journal:
+    """Holds only where each run's line is, so that memory stays small. A later line wins."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._places: dict[str, dict[int, int]] = {}
+        self._end = 0
+        self._installations: Counter[frozenset[tuple[str, str]]] = Counter()
+        self.not_ok: dict[tuple[str, int], float | None] = {}
+        """Each run that gave no figures, with the time limit if that is what it ran into."""
+        damaged = 0
+        try:
+            with path.open("rb") as file:
+                # A line without its end was cut short by a kill or a full disk.
+                for line in filter(lambda line: line.endswith(b"\n"), file):
+                    try:
+                        self._note(_parse(line))
+                    except (ValueError, RecursionError):
+                        damaged += 1
+                    self._end += len(line)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}; restore it, or start anew") from None
+        if damaged:
+            _log.warning(f"{path}: damaged lines are ignored ({damaged}); a sweep does them again")
+
+    def _note(self, record: Record) -> None:
+        self._places.setdefault(record.setting, {})[record.seed] = self._end
+        if record.status == "ok":
+            self.not_ok.pop((record.setting, record.seed), None)
+            self._installations[frozenset(record.versions.items())] += 1
+        else:
+            self.not_ok[record.setting, record.seed] = record.time_limit
+
+    def seeds(self, setting: str) -> Iterable[int]:
+        return self._places.get(setting, {}).keys()
+
+    def has_results(self) -> bool:
+        return bool(self._installations)
+
+    def append(self, record: Record) -> None:
+        """On the disk when this returns. Only the holder of the folder's lock may call it."""
+        line = json.dumps(record.model_dump(exclude_defaults=True)).encode() + b"\n"
+        try:
+            with self.path.open("r+b") as file:
+                if file.seek(0, os.SEEK_END) > self._end:
+                    file.truncate(self._end)
+                file.seek(self._end)
+                file.write(line)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: could not be written: {error.strerror}. The runs before are "
+                "stored; make room, and the same command carries on"
+            ) from None
+        self._note(record)
+        self._end += len(line)
+
+    def records(self, setting: str, seeds: Iterable[int]) -> Iterator[tuple[int, Record | None]]:
+        places = self._places.get(setting, {})
+        with self.path.open("rb") as file:
+            for seed in seeds:
+                if seed in places:
+                    file.seek(places[seed])
+                yield seed, _parse(file.readline()) if seed in places else None
+
+    def warn_if_mixed(self) -> None:
+        if len(self._installations) > 1:
+            shared = frozenset.intersection(*self._installations)
+            parts = [
+                f"{count:,} with {', '.join(map(' '.join, sorted(versions - shared)))}"
+                for versions, count in self._installations.items()
+            ]
+            _log.warning(
+                f"this sweep mixes runs of different installations: {'; '.join(parts)}. "
+                "For results that one installation repeats, sweep into a new folder"
+            )
+
+
+def _parse(line: bytes) -> Record:
+    return Record.model_validate(json.loads(line))
+
+
+Row = tuple[Any, ...]
+
+FIGURES = {
+    "safe": "boolean",
+    "min_safety_index": "float64",
+    "min_distance": "float64",
+    "closest_time": "float64",
+    "worst_time": "float64",
+    "hulls_touched": "boolean",
+    "solver_failures": "Int64",
+    "solver_handovers": "Int64",
+    "updates": "Int64",
+    "skips": "Int64",
+    "busy": "Int64",
+    "stalled": "boolean",
+    "messages": "Int64",
+    "lost": "Int64",
+    "longest_delay": "float64",
+    "converged": "boolean",
+    "iterations_to_tolerance": "Int64",
+    "seconds_to_tolerance": "float64",
+    "messages_to_tolerance": "Int64",
+    "planned_safe": "boolean",
+    "planned_distance": "float64",
+    "optimum_error": "float64",
+    "offered_bit_rate": "float64",
+    "channel_load": "float64",
+    "reproducible": "boolean",
+}
+_COLUMNS = ("seed", "status", *FIGURES, "error", "setting")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def row(setting: str, cells: Sequence[Cell], seed: int, record: Record | None) -> Row:
+    if record is None:
+        return (*cells, seed, "pending", *[None] * len(FIGURES), None, setting)
+    return (*cells, seed, record.status, *map(record.figures.get, FIGURES), record.error, setting)
+
+
+def as_frame(keys: Sequence[str], rows: Iterable[Row]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=[*keys, *_COLUMNS]).astype(FIGURES)
+
+
+def write_csv(file: TextIO, keys: Sequence[str], rows: Iterable[Row]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow([*keys, *_COLUMNS])
+    writer.writerows(map(_inert, each) for each in rows)
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{value}" if is_formula else value

@@ -1,0 +1,132 @@
+"""The process that does the runs. Jobs come on standard input; replies leave on standard output.
+
+Each job gets two replies: None once the run starts, then its Record. If the job cannot be
+started, the only reply is the reason.
+"""
+
+import ctypes
+import getpass
+import hashlib
+import os
+import pickle
+import queue
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import BinaryIO
+
+from filelock import FileLock, Timeout
+
+from ships.algorithms.ccas.agent import Ccas
+from ships.algorithms.registry import ALGORITHMS
+from testbed.errors import InputError
+from testbed.scenario import toml
+from testbed.scenario.loading import load
+from testbed.simulation import simulate
+from testbed.studies.sweeps.records import Job, Record
+
+_PR_SET_PDEATHSIG = 1
+_LONGEST_COMPILATION = 600
+_LONGEST_ERROR = 500
+_MODEL = ("channels", "ships", "testbed/core", "testbed/engine")
+_ONE_SOLVE = {
+    "duration": 1,
+    "ships": [
+        {"waypoints": [[-300, 0], [900, 0]], "phase": 0},
+        {"waypoints": [[300, 0], [-900, 0]], "phase": 0},
+    ],
+}
+
+
+def serve() -> None:
+    if sys.platform == "linux":
+        # Ends even a run that is stuck in compiled code, where no Python thread gets a turn.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # What an agent prints or reads must not get into the conversation.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
+    while True:
+        for reply in _replies(jobs.get()):
+            sys.stdout.flush()
+            replies.write(pickle.dumps(reply))
+            replies.flush()
+
+
+def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
+    try:
+        while True:
+            jobs.put(pickle.load(requests))
+    finally:
+        # The sweep has gone.
+        os._exit(0)
+
+
+def _replies(job: Job) -> Iterator[Record | str | None]:
+    try:
+        scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
+        sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
+        # Afresh for each run, because a channel may keep state.
+        custom_code = pickle.loads(job.custom_code)
+        measure = custom_code.pop("measure", None)
+        # A custom agent may be built on ours.
+        agent = custom_code.get("agent") or ALGORITHMS.get(scenario.agent)
+        if isinstance(agent, type) and issubclass(agent, Ccas):
+            _compile(scenario.control.solver)
+    except Exception as error:
+        yield _words(error)
+        return
+    yield None
+    try:
+        run = simulate(scenario, **custom_code)
+        summary = run.summary | (measure(run) if measure else {})
+    except (Exception, SystemExit) as error:
+        yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
+        return
+    figures = {
+        name: value
+        for name, value in summary.items()
+        if isinstance(value, int | float) and name not in ("format", "seed")
+    }
+    yield Record(
+        setting=job.setting,
+        seed=job.seed,
+        status="ok",
+        figures=figures,
+        versions=summary["versions"] | {"source": _source_digest()},
+    )
+
+
+@cache
+def _source_digest() -> str:
+    """Tells edits apart in a checkout, whose version number stays the same."""
+    root = Path(__file__).parents[3]
+    files = (path for part in _MODEL for path in sorted((root / part).rglob("*.py")))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
+
+
+def _words(error: BaseException) -> str:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())[:_LONGEST_ERROR].encode(errors="backslashreplace").decode()
+
+
+@cache
+def _compile(solver: str) -> None:
+    """The first worker of a machine fills the cache on disk, while the others wait for it."""
+    with ExitStack() as held:
+        # Without the lock each worker compiles for itself, which is only slower.
+        with suppress(OSError, KeyError):
+            lock = FileLock(Path(tempfile.gettempdir(), f"ccas-{getpass.getuser()}.lock"))
+            try:
+                held.enter_context(lock.acquire(timeout=0))
+            except Timeout:
+                lock.acquire(timeout=_LONGEST_COMPILATION)
+                lock.release()
+        simulate(load(_ONE_SOLVE, {"control.solver": solver}))

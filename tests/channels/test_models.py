@@ -1,0 +1,100 @@
+"""Each model against its closed form. Counts may be off by four standard deviations."""
+
+import itertools
+import math
+from random import Random
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from channels import draws
+from channels import loss as hazards
+from channels.link import Recording
+from channels.medium import PRESETS, Framing, SharedMedium
+from channels.ticks import TICKS_PER_SECOND
+
+COUNT = 40_000
+
+
+def seconds(draw):
+    sample = draw.sampler(Random(1))
+    return np.array([sample() for _ in range(COUNT)]) / TICKS_PER_SECOND
+
+
+def losses(hazard, frames=1, distance=None):
+    return [hazard.strikes(hazards.Transmission(0, frames), distance) for _ in range(COUNT)]
+
+
+def share(expected):
+    return pytest.approx(expected, abs=4 * math.sqrt(expected * (1 - expected) / COUNT))
+
+
+def test_uniform_is_uniform_and_reaches_both_ends():
+    assert stats.kstest(seconds(draws.Uniform(1, 3)), stats.uniform(1, 2).cdf).pvalue > 0.001
+    assert set(seconds(draws.Uniform(1e-9, 3e-9))) == {1e-9, 2e-9, 3e-9}
+
+
+@pytest.mark.parametrize(
+    ("mean", "sigma", "high"), [(1.9, 0.4, 2.7), (0.05, 0.6, 1), (1, 2, 3), (2, 0.5, math.inf)]
+)
+def test_a_lognormal_has_its_mean_after_the_cut(mean, sigma, high):
+    draw = draws.LogNormal(mean, sigma, high)
+    whole = stats.lognorm(sigma, scale=math.exp(draw.log_median))
+    kept = whole.cdf(high)
+    assert integrate.quad(lambda x: x * whole.pdf(x), 0, high)[0] / kept == pytest.approx(mean)
+    drawn = seconds(draw)
+    assert drawn.max() <= high
+    assert stats.kstest(drawn, lambda x: whole.cdf(x) / kept).pvalue > 0.001
+
+
+@pytest.mark.parametrize("rate", [0, 0.05, 0.5, 1])
+def test_random_loss_has_its_rate(rate):
+    assert np.mean(losses(hazards.RandomLoss(rate, Random(1)))) == share(rate)
+
+
+@pytest.mark.parametrize(("rate", "length"), [(0.2, 5), (0.05, 2), (0.5, 1), (0.8, 10)])
+def test_bursts_have_their_rate_and_mean_length(rate, length):
+    lost = losses(hazards.BurstLoss(rate, length, Random(1)))
+    bursts = [len(list(run)) for is_lost, run in itertools.groupby(lost) if is_lost]
+    # Geometric lengths; and a chain's mean varies at most 2·length times as much as a coin's.
+    assert np.mean(bursts) == pytest.approx(length, abs=4 * length / math.sqrt(len(bursts)))
+    assert np.mean(lost) == pytest.approx(rate, abs=4 * math.sqrt(2 * length * rate / COUNT))
+
+
+def test_the_first_message_meets_the_bursts_in_their_steady_state():
+    random, first = Random(1), hazards.Transmission(0)
+    lost = [hazards.BurstLoss(0.2, 5, random).strikes(first, None) for _ in range(COUNT)]
+    assert np.mean(lost) == share(0.2)
+
+
+@pytest.mark.parametrize("frames", [1, 23])
+def test_one_lost_frame_loses_the_message(frames):
+    assert np.mean(losses(hazards.FrameLoss(0.02, Random(1)), frames)) == share(1 - 0.98**frames)
+
+
+@pytest.mark.parametrize(("distance", "rate"), [(0, 0), (500, 0.159), (1000, 0.5), (2000, 15 / 16)])
+def test_fading_grows_with_distance(distance, rate):
+    assert np.mean(losses(hazards.Fading(1000, 2, Random(1)), distance=distance)) == share(rate)
+
+
+def test_ais_carries_121_bytes_in_five_slots_of_its_two_channels():
+    ais = PRESETS["ais"]
+    framing = Framing(ais["frame_bytes"], ais["frame_overhead"])
+    assert (framing.frames(121), framing.frames(122)) == (1, 2)
+    slot = 60 / (2 * 2250)
+    assert framing.airtime(121, ais["bit_rate"]) / TICKS_PER_SECOND == pytest.approx(5 * slot)
+
+
+def test_a_shared_medium_serves_in_turn_and_a_newer_item_takes_the_older_ones_place():
+    medium = SharedMedium(Framing(), bit_rate=8, capacity=2)
+    offers = [medium.offer(item, 1, item[0], 3, 0) for item in ("z0", "a1", "b1", "a2", "c1")]
+    assert offers == [None, None, None, ("a1", "replaced"), ("c1", "queue_full")]
+    ended = [(due / TICKS_PER_SECOND, medium.advance(due)) for due in iter(medium.due, None)]
+    assert ended == [(3, "z0"), (6, "a2"), (9, "b1")]
+
+
+def test_a_probe_holds_until_the_next_and_the_recording_starts_over():
+    recording = Recording([100, 101, 104], [1e-9, None, 3e-9])
+    found = [recording.delay_at(second * TICKS_PER_SECOND) for second in range(8)]
+    assert found == [1, None, None, None, 3, 3, 1, None]

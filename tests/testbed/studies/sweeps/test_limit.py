@@ -1,0 +1,108 @@
+"""`ccas limit`, and how often its findings are wrong."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from command import ccas
+from scipy import stats
+
+from analysis.measures.safe_limit import find_limit, least_seeds
+from testbed.studies.sweeps.custom_code import CustomCode
+from testbed.studies.sweeps.grid import Base, spread
+
+
+def table(unsafe):
+    """`unsafe` has a row for each value and a column for each seed."""
+    value, seed = np.indices(np.shape(unsafe)).reshape(2, -1)
+    safe = pd.array(~np.ravel(unsafe), dtype="boolean")
+    return pd.DataFrame({"x": value, "seed": seed, "status": "ok", "safe": safe})
+
+
+def with_counts(*counts, seeds=59):
+    return table([np.arange(seeds) < count for count in counts])
+
+
+def findings(results):
+    found = find_limit(results, "x", 0.05, 0.95)
+    return found.borne, found.exceeded, found.recovery
+
+
+def test_59_safe_runs_show_a_share_below_5_percent_and_58_do_not():
+    assert 0.95**59 <= 0.05 < 0.95**58
+    assert least_seeds(0.05, 0.95) == 59
+    assert findings(with_counts(0, 0)) == (1, None, None)
+    assert findings(with_counts(0, 0, seeds=58)) == (None, None, None)
+
+
+def test_the_limit_stops_at_the_first_value_that_does_not_pass():
+    assert findings(with_counts(0, 0, 1, 0, 30)) == (1, 4, None)
+    assert findings(with_counts(0, 40, 0)) == (0, 1, (1, 2))
+
+
+def test_the_bound_is_the_exact_one_sided_one():
+    found = find_limit(with_counts(0, 3, 59), "x", 0.05, 0.95)
+    exact = [stats.binomtest(k, 59, alternative="less").proportion_ci().high for k in (0, 3, 59)]
+    assert found.table["upper"].tolist() == pytest.approx(exact)
+
+
+def test_runs_without_a_verdict_support_no_finding():
+    results = with_counts(0, 0, 0)
+    results.loc[results["x"] == 1, ["status", "safe"]] = "timeout", None
+    assert findings(results) == (0, None, None)
+
+
+def test_where_every_share_is_at_the_threshold_each_finding_is_as_rare_as_promised():
+    """Uncorrected tests at these eight values would each be wrong in over half of the trials."""
+    random, trials = np.random.default_rng(0), 100
+    wrong = np.zeros(3)
+    for _ in range(trials):
+        found = find_limit(table(random.random((8, 40)) < 0.3), "x", 0.3, 0.8)
+        wrong += [each is not None for each in (found.borne, found.exceeded, found.recovery)]
+    assert (wrong > 0).all()
+    assert (wrong <= stats.binom.ppf(0.99, trials, 0.2)).all()
+
+
+@pytest.mark.parametrize(
+    ("option", "values"),
+    [
+        ("channel.loss=0:30%", [0, 0.1, 0.2, 0.3]),
+        ("channel.bit_rate=4 kbit/s:1000", [4000, 3000, 2000, 1000]),
+        ("control.iterations=1:3", [1, 2, 3]),
+    ],
+)
+def test_a_range_may_have_units_fall_or_be_whole(option, values):
+    assert spread(Base("head-on", {}, CustomCode()), option, 4)[1] == values
+
+
+def test_ships_that_do_not_steer_collide_only_in_one_lane(tmp_path):
+    command = ("limit", "head-on", "--set", "agent=none", "--vary", "ships.2.offset=-100:60")
+    command += ("--points", 5, "--threshold", "30%", "--out", tmp_path)
+    done = ccas(*command)
+    assert done.status == 0, done.err
+    assert "ships.2.offset = -60\n" in done.out
+    assert "over 30 % of runs are unsafe at -20\n" in done.out
+    assert "NOT MONOTONIC  with 95 % confidence, 20 is safer than -20" in done.out
+    resumed = ccas(*command)
+    assert (resumed.out, "45 of 45 runs stored" in resumed.err) == (done.out, True)
+    few = ccas(*command, "--seeds", 2).out
+    assert "none: even at" in few
+    assert "give --seeds 9 or more" in few
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("head-on --vary channel.loss=0,1", "KEY=LOW:HIGH"),
+        ("head-on --vary channel.loss=0:2", "channel.loss = 2"),
+        ("head-on --vary channel.loss=0.1:10%", "must differ"),
+        ("head-on --vary protocol=sync:async", "must be numbers"),
+        ("head-on --vary channel.loss=0:1 --vary channel.delay=0:1", "one key"),
+        ("head-on --vary channel.loss=0:1 --points 1", "--points"),
+        ("head-on --vary channel.loss=0:1 --threshold 5", "--threshold"),
+        ("head-on --vary channel.loss=0:1 --confidence 0.05", "--confidence"),
+        ("quadratic --vary channel.loss=0:1", "no ship sails"),
+    ],
+)
+def test_bad_input_is_one_error(options, words):
+    done = ccas("limit", *options.split())
+    assert (done.status, words in done.err, done.err.count("\n")) == (2, True, 1), done.err

@@ -1,0 +1,115 @@
+"""What is measured in a run, and the command on experiments cut short."""
+
+import html
+import itertools
+import math
+import re
+
+import pandas as pd
+import pytest
+from command import ccas
+
+import ships
+import testbed
+from testbed.studies.reproduce import page as figures
+from testbed.studies.reproduce.experiments import EXPERIMENTS, claim_figures, experiment
+
+
+def straight_on(scenario, **changes):
+    return claim_figures(testbed.simulate(testbed.load(scenario, {"agent": "none"} | changes)))
+
+
+@pytest.mark.parametrize(("start", "astern", "conflict"), [(960, 2, 1), (700, 1, 0)])
+def test_the_later_ship_passes_astern(start, astern, conflict):
+    found = straight_on("crossing-2", **{"ships.2.waypoints": [[0, start], [0, -2500]]})
+    lead = abs((start - 20) - 880)
+    assert found["distance_1_2"] == pytest.approx(lead / math.sqrt(2), abs=0.2)
+    assert (found["astern_1_2"], found["conflict_1_2"]) == (astern, conflict)
+
+
+def test_nobody_passes_astern_head_on():
+    found = straight_on("head-on")
+    assert found["conflict_1_2"] == 1
+    assert "astern_1_2" not in found
+
+
+def test_a_round_is_counted_in_periods():
+    assert [straight_on(name)["longest_round"] for name in ("fig4", "fig5")] == [2, 1]
+
+
+def test_solve_times_are_the_mean_and_the_longest_of_each_ship():
+    class Timed:
+        def __init__(self, setup):
+            self.seconds = itertools.cycle([setup.ship, 3 * setup.ship])
+
+        def update(self, view):
+            return ships.Update(None, solve=(next(self.seconds), "solved"))
+
+    found = claim_figures(testbed.simulate(experiment("field-crossing", duration=20), agent=Timed))
+    assert [found[f"solve_{n}"] for n in ("mean_1", "max_1", "mean_2", "max_2")] == [2, 3, 4, 6]
+
+
+def test_the_dead_heat_is_one_and_between_equals():
+    assert straight_on(experiment("heat-first-1"))["distance_1_2"] == pytest.approx(0, abs=1e-3)
+    assert claim_figures(testbed.simulate(experiment("heat-first-1")))["gives_way_1_2"] == 0
+
+
+def test_every_call_lasts_one_control_step():
+    for name in EXPERIMENTS:
+        if not name.startswith("field"):
+            control, period = experiment(name).control, experiment(name).timing.period
+            assert control.iterations * period == control.step, name
+
+
+@pytest.fixture
+def short(monkeypatch):
+    for name, (builtin, changes) in EXPERIMENTS.items():
+        monkeypatch.setitem(
+            EXPERIMENTS, name, (builtin, changes | {"duration": 12, "control.horizon": 3})
+        )
+    monkeypatch.setattr(figures, "_COMPARED", {"field": figures._COMPARED["field"][:1]})
+    monkeypatch.setattr(figures, "_SHOWN", {"field": ("field-head-on",)})
+
+
+def test_the_command_reports_alike_everywhere_and_carries_on(short, tmp_path, monkeypatch):
+    first = ccas("reproduce", "--out", tmp_path, "--seeds", 1, "--workers", 1)
+    assert first.status == 0, first.err
+    page = html.unescape((tmp_path / "paper.html").read_text(encoding="utf-8"))
+    for claim in pd.read_csv(tmp_path / "verdicts.csv").itertuples():
+        assert re.search(f"^{claim.verdict} +{claim.claim}:", first.out, re.MULTILINE)
+        row = re.search(f'<tr id="{claim.claim}">.*?</tr>', page, re.DOTALL)[0]
+        assert f">{claim.verdict}<" in row
+        assert claim.reason in row
+    assert set(re.findall(r'(?:src|href)="(data:|#|[^"]*)', page)) == {"data:", "#"}
+    times = pd.read_csv(tmp_path / "solve-times.csv")
+    assert ((times["mean"] > 0) & (times["mean"] <= times["max"])).all()
+    solvers = {testbed.load(file).control.solver for file in tmp_path.glob("ipopt/settings/*")}
+    assert solvers == {"ipopt"}
+
+    (tmp_path / "notes.txt").write_text("mine")
+    monkeypatch.setattr("testbed.studies.reproduce.page.figures", lambda *_: ())
+    more = ccas("reproduce", "--out", tmp_path, "--seeds", 2, "--workers", 1)
+    each = len(EXPERIMENTS)
+    assert f"{each} of {2 * each} runs stored, {each} to do" in more.err
+    assert "runs stored, 0 to do" in more.err
+    assert "2 seeds" in more.out
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("option", [("--seeds", 0), ("--seeds", 10**400), ("--workers", 0)])
+def test_bad_options_are_refused_before_anything_is_written(option, tmp_path):
+    status, _, err = ccas("reproduce", "--out", tmp_path / "new", *option)
+    assert (status, err.count("\n")) == (2, 1)
+    assert option[0].lstrip("-") in err
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("holds_a_sweep", [False, True])
+def test_a_folder_of_other_files_is_left_alone(holds_a_sweep, tmp_path):
+    (tmp_path / "paper.html").write_text("mine")
+    if holds_a_sweep:
+        testbed.sweep("fig4", seeds=1, out=tmp_path / "default", workers=1)
+    status, _, err = ccas("reproduce", "--out", tmp_path)
+    assert status == 2
+    assert ("a different sweep" if holds_a_sweep else "is not empty") in err
+    assert (tmp_path / "paper.html").read_text() == "mine"
