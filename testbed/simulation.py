@@ -18,7 +18,7 @@ from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.runs.schema import FORMAT
 from testbed.scenario.checks import check_agent
-from testbed.scenario.loading import Source, load
+from testbed.scenario.loading import Source, load, with_ships_drawn
 from testbed.scenario.model import Scenario
 
 
@@ -36,7 +36,7 @@ def simulate(
     `channel` is a model of your own that takes the place of each link's delay and loss.
     `progress` is called now and then with the share of the run that is done.
     """
-    scenario = as_saved(scenario, seed, agent, channel)
+    scenario = with_ships_drawn(as_saved(scenario, seed, agent, channel))
     world = World(scenario, agent, channel)
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):

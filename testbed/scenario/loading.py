@@ -13,9 +13,10 @@ from testbed.scenario import builtin, toml
 from testbed.scenario.channel import TraceSettings
 from testbed.scenario.checks import check
 from testbed.scenario.defaults import with_defaults
-from testbed.scenario.keys import Interval, Settings, explain, refuse_unknown_keys, suggest
+from testbed.scenario.keys import Interval, Settings, Whole, explain, refuse_unknown_keys, suggest
 from testbed.scenario.model import FORMAT, Scenario
 from testbed.scenario.overrides import override, plain
+from testbed.scenario.traffic import DURATION, TrafficSettings
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -71,6 +72,31 @@ def _read(source: Source) -> tuple[str, Mapping[str, Any], Path]:
     return name, data, path.parent
 
 
+def with_ships_drawn(scenario: Scenario) -> Scenario:
+    """The same run, with the ships of its [traffic] written out so that no seed changes them."""
+    if scenario.traffic is None:
+        return scenario
+    ships = scenario.traffic.draw(scenario.seed)
+    return load(scenario, {"traffic": None, "duration": scenario.duration, "ships": ships})
+
+
+class _Population(Settings):
+    traffic: TrafficSettings
+    seed: Whole = 0
+
+
+def _with_traffic(given: dict[str, Any]) -> dict[str, Any]:
+    if "traffic" not in given:
+        return given
+    if "ships" in given:
+        raise ValueError(
+            "ships: [traffic] draws the ships, so remove one of the two; to change a drawn ship, "
+            "start from the scenario.toml of a run"
+        )
+    asked = _Population(**{key: given[key] for key in _Population.model_fields if key in given})
+    return {"duration": DURATION} | given | {"ships": asked.traffic.draw(asked.seed)}
+
+
 def _build(given: dict[str, Any]) -> Scenario:
     if given.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
         raise ValueError(
@@ -78,9 +104,9 @@ def _build(given: dict[str, Any]) -> Scenario:
             "upgrade ccas-testbed if the file comes from a newer one"
         )
     refuse_unknown_keys(given, Scenario.model_fields)
-    if "ships" not in given:
-        raise ValueError("ships: is missing; add a [[ships]] table for each ship")
-    scenario = Scenario.model_validate(with_defaults(given))
+    if "ships" not in given and "traffic" not in given:
+        raise ValueError("ships: is missing; add a [[ships]] table for each ship, or [traffic]")
+    scenario = Scenario.model_validate(with_defaults(_with_traffic(given)))
     check(scenario)
     scenario._given = given
     return scenario

@@ -40,6 +40,7 @@ from testbed.scenario.keys import (
     Whole,
     one_of,
 )
+from testbed.scenario.traffic import TrafficSettings
 
 OWN_TIMING = ("period", "compute", "drift", "jitter")
 """The keys of [timing] that a ship may have for itself."""
@@ -162,6 +163,7 @@ class Scenario(Settings):
     control: ControlSettings
     tolerance: Tolerance
     options: dict[str, JsonValue] = Field(default_factory=dict)
+    traffic: TrafficSettings | None = None
     ships: Annotated[tuple[Ship, ...], Field(min_length=1, max_length=MAX_SHIPS)]
 
     # The keys as the user gave them, so that defaults follow a later change of preset or ships.
@@ -192,10 +194,12 @@ class Scenario(Settings):
         return copy
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key, as `testbed.load` accepts them."""
+        """Every key, as `testbed.load` accepts them. Ships that the seed draws are left out."""
         data = self.model_dump(mode="json", exclude_none=True)
         data["channel"] = {key: value for key, value in data["channel"].items() if value != []}
         data["ships"] = [_telling_keys(ship) for ship in data["ships"]]
+        if self.traffic is not None:
+            del data["ships"]
         return {key: value for key, value in data.items() if value != {}}
 
     def to_toml(self) -> str:

@@ -1,4 +1,4 @@
-"""The scenarios that ship with the package: the files in this folder, and the Imazu problems."""
+"""The scenarios that ship with the package: the files here, random traffic, Imazu's problems."""
 
 import re
 import tomllib
@@ -8,6 +8,15 @@ from typing import Any
 
 from testbed.scenario.builtin.imazu import PROBLEMS, imazu
 
+_TRAFFIC = {
+    "junction": "three to six barges on four arms",
+    "star": "three to five barges that make for one point",
+    "canal": "three to five barges, both ways",
+    "bend": "two or three barges that meet near a corner",
+    "mixed": "a junction with hulls from 38 to 110 m",
+    "any": "the five kinds of traffic in turn",
+}
+
 
 @cache
 def names() -> tuple[str, ...]:
@@ -16,10 +25,19 @@ def names() -> tuple[str, ...]:
         for file in files(__name__).iterdir()
         if file.name.endswith(".toml")
     ]
+    stems += [f"random-{kind}" for kind in _TRAFFIC]
     return (*sorted(stems), *(f"imazu-{number}" for number in range(1, len(PROBLEMS) + 1)))
 
 
 def read(name: str) -> dict[str, Any]:
     if problem := re.fullmatch(r"imazu-(\d+)", name):
         return imazu(int(problem[1]))
+    if (kind := name.removeprefix("random-")) in _TRAFFIC:
+        return {
+            "name": name,
+            "description": f"Drawn under the seed: {_TRAFFIC[kind]}",
+            "timing": {"compute": {"kind": "lognormal", "mean": 1.6, "high": 2.8}},
+            "channel": {"delay": {"kind": "uniform", "low": 0.2, "high": 1.5}},
+            "traffic": {"kind": kind},
+        }
     return tomllib.loads((files(__name__) / f"{name}.toml").read_text(encoding="utf-8"))
