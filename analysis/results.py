@@ -53,6 +53,10 @@ class Setup:
     """None where safe means a positive safety index."""
     primal_tolerance: float
     dual_tolerance: float
+    optimum_tolerance: float | None
+    max_lag: int
+    links: frozenset[tuple[int, int]] | None
+    """Those that exist, as source and target; None if all do."""
     ships: Mapping[int, ShipSetup]
     delay: Span
     """Of a message's first copy, without any wait for a shared medium."""
@@ -85,3 +89,7 @@ class Results(Protocol):
     def encounters(self) -> pd.DataFrame: ...
     @property
     def guesses(self) -> pd.DataFrame: ...
+    @property
+    def metrics(self) -> pd.DataFrame: ...
+    @property
+    def claims(self) -> pd.DataFrame: ...

@@ -3,7 +3,8 @@
 Nothing here holds a clock, opens a file or knows the radio. Seconds, metres and radians.
 """
 
-from ships.agent import Agent, AgentSetup, Update, View
+from ships.agent import NOTHING, Addressed, Agent, AgentSetup, Update, View
+from ships.algorithms.ccas.agent import Ccas
 from ships.motion.guidance import Control
 
-__all__ = ["Agent", "AgentSetup", "Control", "Update", "View"]
+__all__ = ["NOTHING", "Addressed", "Agent", "AgentSetup", "Ccas", "Control", "Update", "View"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from random import Random
 from typing import Any, NamedTuple, Protocol
 
@@ -37,6 +38,8 @@ class AgentSetup:
     """This agent's own stream under the run's seed."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The scenario's [options], over the defaults that the agent declares."""
+    graph: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    """For each ship, those that it has a link to."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +52,27 @@ class View:
     """The message that the protocol picked from each ship, the own included. None is version 0."""
     states: Mapping[int, State]
     """The present state of the own and each nearby ship that has a route."""
+    targets: tuple[int, ...] = ()
+    """The ships that a message would go to now."""
+    versions: Mapping[int, int] = field(default_factory=dict)
+    """Of each entry of the inbox."""
+    ages: Mapping[int, float | None] = field(default_factory=dict)
+    """The seconds since each entry was sent; None for version 0."""
+
+
+class Silence(Enum):
+    NOTHING = "nothing"
+
+
+NOTHING = Silence.NOTHING
+"""As an update's message: send nothing, so that receivers keep what they had."""
+
+
+@dataclass(frozen=True)
+class Addressed:
+    """As an update's message: one for each ship named, and none for the others."""
+
+    messages: Mapping[int, Any]
 
 
 class Encounter(NamedTuple):
@@ -86,12 +110,17 @@ class Update:
     lagrangian: float | None = None
     control: Control | None = None
     numbers: int | None = None
-    """How many numbers the message holds; counted from the message when None."""
+    """How many numbers the message holds, or each addressed one; counted when None."""
     plan: Array | None = None
     """The own intended track, as rows of time, north and east."""
     encounters: tuple[Encounter, ...] = ()
     solve: Solve | None = None
     guesses: tuple[Guess, ...] = ()
+    metrics: Mapping[str, float] | None = None
+    optimum: Array | None = None
+    """What `estimate` should become, where that is not the weighted mean of the targets."""
+    claims: tuple[tuple[str, Array], ...] = ()
+    """The water that the ship holds or asks for: a word, and rows of time, north and east."""
 
 
 class Agent(Protocol):
@@ -110,3 +139,7 @@ class Needs:
     """It steers within `max_offset` of the ships' waypoints, and takes no `target`."""
     targets: bool = False
     """It solves the consensus problem of the ships' `target` and `weight`, and they stand still."""
+    all_links: bool = False
+    two_way_links: bool = False
+    direct_links: bool = False
+    """It cannot work through the coordinator's server."""

@@ -55,7 +55,13 @@ def simulate(
             "offered_bit_rate": offered,
             "channel_load": offered / rate if (rate := scenario.channel.bit_rate) else None,
             **_final_estimates(world),
-            "optimum_error": _optimum_error(scenario, world.log),
+            "beyond_limits": sorted(
+                {
+                    limit
+                    for own in world.agents.values()
+                    for limit in getattr(own, "beyond_limits", ())
+                }
+            ),
             "rows": {name: len(table) for name, table in built.items()},
         }
     )
@@ -123,17 +129,3 @@ def _final_estimates(world: World) -> dict[str, Any]:
             for ship in world.traffic.fleet
         ]
     }
-
-
-def _optimum_error(scenario: Scenario, log: Log) -> float | None:
-    """How far the furthest estimate is from the closed-form optimum of the quadratic problem."""
-    ships = [ship for ship in scenario.ships if not ship.silent and ship.target is not None]
-    if not ships or not log.estimates:
-        return None
-    targets = np.array([ship.target for ship in ships])
-    optimum = np.average(targets, axis=0, weights=[ship.weight for ship in ships])
-    if any(found.shape != optimum.shape for found in log.estimates.values()):
-        return None
-    with np.errstate(all="ignore"):
-        error = np.linalg.norm(list(log.estimates.values()) - optimum, axis=1).max()
-    return float(error) if np.isfinite(error) else None

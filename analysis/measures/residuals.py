@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
-from analysis.results import Results
+from analysis.results import Array, Results
 
-_LARGEST = ("primal_residual", "dual_residual", "disagreement")
+_LARGEST = ("primal_residual", "dual_residual", "disagreement", "optimum_error")
 _SUMMED = ("objective", "lagrangian")
+# Later columns go at the end.
+_ORDER = ("iteration", "time", "messages", *_LARGEST[:3], *_SUMMED, "bytes", "optimum_error")
+_LEAST_FITTED = 5
 
 
 def convergence(run: Results, by: str = "time") -> pd.DataFrame:
@@ -17,7 +21,7 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
 
     By "time" there is a row for each finish, from each present ship's latest update. By
     "iteration" there is a row for each iteration that every ship has finished, at the time when
-    the last one did. `messages` counts those sent before that time, one for each receiver.
+    the last one did. `messages` and `bytes` count what was sent before then, for each receiver.
     """
     if by not in ("time", "iteration"):
         raise AnalysisError(f'by = {by!r}: must be "time" or "iteration"')
@@ -57,35 +61,69 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
         sums[counts] += values[rows, len(_LARGEST) :]
         time[counts] = np.maximum(time[counts], finish[rows])
         count[counts] = np.maximum(count[counts], iteration[rows])
+    sent = np.searchsorted(run.messages["sent"].to_numpy(), time)
     columns = {
         "iteration": count.astype(np.int64),
         "time": time,
-        "messages": np.searchsorted(run.messages["sent"].to_numpy(), time),
+        "messages": sent,
+        "bytes": bytes_sent(run)[sent],
         **dict(zip((*_LARGEST, *_SUMMED), (*largest.T, *sums.T), strict=True)),
     }
-    return pd.DataFrame({name: column[complete] for name, column in columns.items()})
+    return pd.DataFrame({name: columns[name][complete] for name in _ORDER})
 
 
-def effort(run: Results) -> dict[str, Any]:
-    """What it took to get within the tolerances and stay there to the end of the run.
+def bytes_sent(run: Results) -> NDArray[np.int64]:
+    """Before each row of the messages, and after the last. No sender makes a duplicate."""
+    own = np.asarray(run.messages["kind"].array) != "duplicate"
+    return np.append(0, np.cumsum(run.messages["bytes"].to_numpy() * own))
 
-    `converged` is None where the question has no meaning: without residuals, or where ships
-    sail and each negotiation starts afresh.
+
+def progress(run: Results) -> dict[str, Any]:
+    """Whether the fleet got within the tolerances and stayed there, and what that took.
+
+    `agreed` is None where the question has no meaning: without residuals, or where ships sail and
+    each negotiation starts afresh.
     """
     names = {f"{unit}_to_tolerance": unit for unit in ("iterations", "seconds", "messages")}
     setup = run.setup
-    if setup.sails or setup.agent == "none" or _reports_no_residual(run.activations):
-        return dict.fromkeys(("converged", *names))
-    table = convergence(run)
+    found = dict.fromkeys(("converged", *names, "agreed", "optimum_error", "linear_rate"))
+    if setup.agent == "none":
+        return found
+    errors = run.activations[["ship", "optimum_error"]].to_numpy()
+    last = dict(errors[~np.isnan(errors[:, 1])].tolist())
+    if last and np.isfinite(furthest := max(last.values())):
+        found["optimum_error"] = furthest
+    if setup.sails or _reports_no_residual(run.activations):
+        return found
+    table = {name: column.to_numpy() for name, column in convergence(run).items()}
     outside = ~(table["primal_residual"] <= setup.primal_tolerance)
     outside |= table["dual_residual"] > setup.dual_tolerance
     outside |= table["disagreement"] > setup.primal_tolerance
     outside |= table["time"] < _end_of_ignorance(run)
+    found["agreed"] = bool(len(outside) and not outside[-1])
+    if setup.optimum_tolerance is not None:
+        outside |= ~(table["optimum_error"] <= setup.optimum_tolerance)
     first = np.flatnonzero(outside).max(initial=-1) + 1
-    if first == len(table):
-        return {"converged": False} | dict.fromkeys(names)
-    reached = (table[column].iloc[first].item() for column in ("iteration", "time", "messages"))
-    return {"converged": True} | dict(zip(names, reached, strict=True))
+    found["converged"] = bool(first < len(outside))
+    if found["converged"]:
+        reached = (table[column][first].item() for column in ("iteration", "time", "messages"))
+        found |= zip(names, reached, strict=True)
+    error = table["optimum_error" if last else "primal_residual"]
+    return found | {"linear_rate": linear_rate(table["iteration"], error)}
+
+
+def linear_rate(iterations: Array, errors: Array) -> float | None:
+    """The factor by which the error falls in an iteration, by least squares on its logarithm.
+
+    The fit ends where the error first comes within ten times its least, since rounding or the
+    solver's tolerance take over there. None if it has not fallen by that much.
+    """
+    usable = np.isfinite(errors) & (errors > 0)
+    iterations, errors = iterations[usable], errors[usable]
+    end = np.argmax(errors <= 10 * errors.min()) + 1 if len(errors) else 0
+    if len(np.unique(iterations[:end])) < _LEAST_FITTED:
+        return None
+    return float(f"{np.exp(np.polyfit(iterations[:end], np.log(errors[:end]), 1)[0]):.6g}")
 
 
 def _end_of_ignorance(run: Results) -> float:

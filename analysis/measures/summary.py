@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from analysis.measures.residuals import effort
+from analysis.measures.residuals import bytes_sent, progress
 from analysis.measures.separation import planned_verdict, verdict
 from analysis.results import Array, Results
 
@@ -20,6 +21,8 @@ def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
     )
     delays = run.messages["arrived"].to_numpy() - run.messages["sent"].to_numpy()
     lost = sum(count for fate, count in fates.items() if fate not in ("delivered", "in_flight"))
+    done = manoeuvres(run, unsteered)
+    lost_by_ship = [each["time_lost"] for each in done]
     return {
         **verdict(run),
         "solver_failures": statuses.get("failed", 0),
@@ -32,11 +35,25 @@ def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
         "lost": lost,
         "fates": fates,
         "longest_delay": round(float(np.nanmax(delays)), 9) if "delivered" in fates else None,
-        **effort(run),
+        **progress(run),
         **planned_verdict(run),
         "priorities": priorities(run),
-        "manoeuvres": manoeuvres(run, unsteered),
+        "manoeuvres": done,
+        "time_lost": round(fmean(lost_by_ship), 3) if done else None,
+        "longest_time_lost": max(lost_by_ship, default=None),
+        "sidestep": max((each["sidestep"] for each in done), default=None),
+        "bytes_sent": int(bytes_sent(run)[-1]),
+        "metrics": _last_metrics(run),
     }
+
+
+def _last_metrics(run: Results) -> dict[str, float | None]:
+    """The mean of the ships' last values. JSON has no word for one that is not finite."""
+    if run.metrics.empty:
+        return {}
+    last = run.metrics.drop_duplicates(["name", "ship"], keep="last")
+    means = {name: float(own["value"].to_numpy().mean()) for name, own in last.groupby("name")}
+    return {name: mean if np.isfinite(mean) else None for name, mean in means.items()}
 
 
 def _stalled(run: Results) -> bool:
@@ -75,7 +92,7 @@ def _news_is_coming(run: Results, looked: Array) -> bool:
 
 
 def priorities(run: Results) -> list[dict[str, Any]]:
-    """The first ruling for each pair that met. `give_way` is None where they negotiated."""
+    """The first decision for each pair that met. `give_way` is None where they negotiated."""
     pairs: dict[tuple[int, int], dict[str, Any]] = {}
     table = run.encounters
     for ship, other, situation, role in zip(

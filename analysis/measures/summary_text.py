@@ -53,12 +53,12 @@ def _safety(run: Results) -> Iterator[tuple[str, str]]:
 def _conduct(run: Results) -> Iterator[tuple[str, str]]:
     yields: dict[int, list[int]] = {}
     equals = []
-    for ruling in run.summary["priorities"]:
-        ship = ruling["give_way"]
+    for decision in run.summary["priorities"]:
+        ship = decision["give_way"]
         if ship is None:
-            equals.append(_names(run, ruling["ships"]))
+            equals.append(_names(run, decision["ships"]))
         else:
-            yields.setdefault(ship, []).append(sum(ruling["ships"]) - ship)
+            yields.setdefault(ship, []).append(sum(decision["ships"]) - ship)
     if yields:
         duties = [
             f"{_names(run, [ship])} to {_names(run, others, ', ')}"
@@ -101,17 +101,7 @@ def _timing(run: Results) -> Iterator[tuple[str, str]]:
 
 def _remarks(run: Results) -> Iterator[tuple[str, str]]:
     summary = run.summary
-    if summary["converged"]:
-        yield (
-            "tolerance",
-            f"reached after {count(summary['iterations_to_tolerance'], 'iteration')}, "
-            f"{summary['seconds_to_tolerance']:.1f} s and "
-            f"{count(summary['messages_to_tolerance'], 'message')}",
-        )
-    elif summary["converged"] is not None:
-        yield "tolerance", "not reached"
-    if (error := summary.get("optimum_error")) is not None:
-        yield "optimum", f"the furthest ship is {error:.3g} from the targets' weighted mean"
+    yield from _convergence(run)
     if (distance := summary.get("planned_distance")) is not None:
         verdict = "safe" if summary["planned_safe"] else "UNSAFE"
         pair = _names(run, summary["planned_pair"])
@@ -119,5 +109,39 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
     if summary["solver_failures"] or summary["solver_handovers"]:
         failures = count(summary["solver_failures"], "failed solve")
         yield "solver", f"{failures}, {summary['solver_handovers']:,} handed to IPOPT"
+    if metrics := summary.get("metrics"):
+        means = [
+            f"{name} {'not finite' if mean is None else f'{mean:.4g}'}"
+            for name, mean in metrics.items()
+        ]
+        yield "metrics", f"{_listed(means)} (means of the ships' last values)"
+    if limits := summary.get("beyond_limits"):
+        yield "warning", f"the agent steered beyond {' and '.join(limits)}, which CCAS keeps to"
     if not summary["reproducible"]:
         yield "note", "measured times are not reproducible; the saved scenario replays them"
+
+
+def _convergence(run: Results) -> Iterator[tuple[str, str]]:
+    summary, tolerance = run.summary, run.setup.optimum_tolerance
+    error = summary.get("optimum_error")
+    if summary["converged"]:
+        reached = (
+            "agreed" if tolerance is None else f"converged to within {tolerance:g} of the optimum"
+        )
+        yield (
+            "convergence",
+            f"{reached} after {count(summary['iterations_to_tolerance'], 'iteration')}, "
+            f"{summary['seconds_to_tolerance']:.1f} s and "
+            f"{count(summary['messages_to_tolerance'], 'message')}",
+        )
+    elif summary.get("agreed") and error is None:
+        yield "convergence", "agreed, but the distance to the optimum is not known"
+    elif summary.get("agreed"):
+        yield "convergence", f"agreed but WRONG: not within {tolerance:g} of the optimum"
+    elif summary["converged"] is not None:
+        yield "convergence", "not agreed by the end of the run"
+    if error is not None:
+        yield "optimum", f"the furthest ship ends {error:.3g} from it"
+    if (rate := summary.get("linear_rate")) is not None:
+        measure = "primal residual" if error is None else "distance to the optimum"
+        yield "linear rate", f"the {measure} changes by a factor of {rate:.4g} an iteration"

@@ -13,7 +13,7 @@ from ships.motion.routes import Array
 class Quadratic:
     """Every ship starts from w = z = 0, so version 0 of any message is zero."""
 
-    needs = Needs(targets=True)
+    needs = Needs(targets=True, all_links=True)
     options: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, setup: AgentSetup) -> None:

@@ -6,10 +6,12 @@ from typing import Any
 from ships.agent import AgentFactory, Needs
 from ships.algorithms.ccas.agent import Ccas
 from ships.algorithms.quadratic import Quadratic
+from ships.algorithms.relaxed_admm import RelaxedAdmm
 
 ALGORITHMS: dict[str, AgentFactory] = {
     "ccas": Ccas,
     "quadratic": Quadratic,
+    "relaxed-admm": RelaxedAdmm,
 }
 
 

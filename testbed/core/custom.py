@@ -17,11 +17,25 @@ import numpy as np
 from channels.link import Channel, Lost, Packet
 from channels.loss import Transmission
 from channels.ticks import to_seconds, to_ticks
-from ships.agent import AgentFactory, AgentSetup, Encounter, Guess, Solve, Update, View
+from ships.agent import (
+    NOTHING,
+    Addressed,
+    AgentFactory,
+    AgentSetup,
+    Encounter,
+    Guess,
+    Solve,
+    Update,
+    View,
+)
 from ships.motion.guidance import Control
+from ships.motion.routes import Array
 from testbed.core.timers import stream
 from testbed.errors import InputError
 from testbed.limits import MAX_MAGNITUDE, MAX_SECONDS
+from testbed.scenario.model import Scenario
+
+_SLACK = 1e-6
 
 
 @contextmanager
@@ -48,16 +62,46 @@ def _is_custom(file: str) -> bool:
 class CustomAgent:
     """Messages are copied both ways, so no ship can change what another holds."""
 
-    def __init__(self, factory: AgentFactory, setup: AgentSetup) -> None:
+    def __init__(self, factory: AgentFactory, setup: AgentSetup, scenario: Scenario) -> None:
         self.name = f"agent {getattr(factory, '__name__', type(factory).__name__)}"
         self.ship, self.fleet = setup.ship, setup.fleet
+        self.scenario = scenario
+        self.beyond_limits: set[str] = set()
+        """The limits of [control] that its orders broke. CCAS keeps to them."""
         with blame(f"{self.name} could not be made from an AgentSetup"):
-            self.agent = factory(replace(setup, fleet=dict(setup.fleet)))
+            self.agent = factory(replace(setup, fleet=dict(setup.fleet), graph=dict(setup.graph)))
 
     def update(self, view: View) -> Update:
         with blame(f"{self.name} failed for ship {self.ship} at {view.time:g} s"):
             update = self.agent.update(replace(view, inbox=copy.deepcopy(view.inbox)))
-            return _checked(update, self.fleet)
+            update = _checked(update, self.fleet)
+            if isinstance(update.message, Addressed):
+                self._check_addresses(update.message)
+        if update.control is not None and self.scenario.sails:
+            self.beyond_limits.update(self._limits_broken(update.control, view))
+        return update
+
+    def _check_addresses(self, addressed: Addressed) -> None:
+        if self.scenario.has_server:
+            raise ValueError("the coordinator's server passes on no addressed messages")
+        if not isinstance(addressed.messages, Mapping):
+            raise TypeError("ships.Addressed takes a dict, from ships' numbers to their messages")
+        for ship, message in addressed.messages.items():
+            if ship not in self.fleet:
+                raise ValueError(
+                    f"a message is addressed to {ship!r:.30}, which is not in the fleet"
+                )
+            if message is NOTHING or isinstance(message, Addressed):
+                raise ValueError(f"to send ship {ship} nothing, leave it out of ships.Addressed")
+
+    def _limits_broken(self, control: Control, view: View) -> Iterator[str]:
+        limits = self.scenario.control
+        if any(abs(offset) > limits.max_offset + _SLACK for offset in control.offsets):
+            yield "max_offset"
+        if any(share < limits.min_speed - _SLACK for share in control.speeds):
+            yield "min_speed"
+        if any(share > 1 + _SLACK for share in control.speeds):
+            yield "nominal speed"
 
 
 def _checked(update: Update, fleet: Container[int]) -> Update:
@@ -65,8 +109,8 @@ def _checked(update: Update, fleet: Container[int]) -> Update:
         raise TypeError(f"update must return a ships.Update, not {type(update).__name__}")
     if update.control is not None:
         _check_control(update.control)
-    numbers = _count_numbers(update.message) if update.numbers is None else int(update.numbers)
-    if not 0 <= numbers <= 10**9:
+    numbers = None if update.numbers is None else int(update.numbers)
+    if not 0 <= (numbers or 0) <= 10**9:
         raise ValueError("numbers must lie between 0 and 1e9")
     changes: dict[str, Any] = {
         "message": copy.deepcopy(update.message),
@@ -76,11 +120,11 @@ def _checked(update: Update, fleet: Container[int]) -> Update:
     for name in ("primal_residual", "dual_residual", "objective", "lagrangian"):
         if (value := getattr(update, name)) is not None:
             changes[name] = float(value)
-    for name in ("consensus", "estimate", "plan"):
+    for name in ("consensus", "estimate", "optimum"):
         if (value := getattr(update, name)) is not None:
             changes[name] = np.array(value, dtype=float, ndmin=1)
-    if "plan" in changes and changes["plan"].shape[1:] != (3,):
-        raise ValueError("plan must have rows of time, north and east")
+    if update.plan is not None:
+        changes["plan"] = _track(update.plan)
     if "consensus" in changes and not changes["consensus"].size:
         raise ValueError("consensus must hold a number, or be None")
     if update.solve is not None:
@@ -90,6 +134,15 @@ def _checked(update: Update, fleet: Container[int]) -> Update:
         changes["solve"] = Solve(float(seconds), _word(status, "status"))
     changes["encounters"] = tuple(_encounter(*met, fleet=fleet) for met in update.encounters)
     changes["guesses"] = tuple(_guess(*guess, fleet=fleet) for guess in update.guesses)
+    changes["claims"] = tuple((_word(s, "state of a claim"), _track(t)) for s, t in update.claims)
+    if "optimum" in changes and changes["optimum"].shape != np.shape(changes.get("estimate", 0)):
+        raise ValueError("optimum needs an estimate of the same shape")
+    if not isinstance(update.metrics, Mapping | None):
+        raise TypeError('metrics must be a dict, as in {"gap": 0.3}')
+    changes["metrics"] = {
+        _word(name, "name of a metric"): float(value)
+        for name, value in (update.metrics or {}).items()
+    }
     return replace(update, **changes)
 
 
@@ -108,10 +161,16 @@ def _encounter(other: int, situation: str, role: str, fleet: Container[int]) -> 
 
 
 def _guess(other: int, reason: str, track: Any, fleet: Container[int]) -> Guess:
-    points = np.array(track, dtype=float)
-    if other not in fleet or points.shape[1:] != (3,):
-        raise ValueError("a guess must name a ship of the fleet, with rows of time, north and east")
-    return Guess(int(other), _word(reason, "reason for a guess"), points)
+    if other not in fleet:
+        raise ValueError(f"a guess names ship {other!r:.30}, which is not in the fleet")
+    return Guess(int(other), _word(reason, "reason for a guess"), _track(track))
+
+
+def _track(rows: Any) -> Array:
+    points = np.array(rows, dtype=float)
+    if points.shape[1:] != (3,):
+        raise ValueError("a plan, guess or claim must have rows of time, north and east")
+    return points
 
 
 def _word(text: Any, what: str) -> str:
@@ -121,7 +180,7 @@ def _word(text: Any, what: str) -> str:
     return text
 
 
-def _count_numbers(message: Any) -> int:
+def count_numbers(message: Any) -> int:
     if isinstance(message, np.ndarray):
         return message.size
     if is_dataclass(message):
@@ -129,7 +188,7 @@ def _count_numbers(message: Any) -> int:
     if isinstance(message, Mapping):
         message = list(message.values())
     if isinstance(message, list | tuple | set):
-        return sum(map(_count_numbers, message))
+        return sum(map(count_numbers, message))
     return int(message is not None)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -21,16 +22,27 @@ from testbed.runs.schema import MEASURES, TABLES, column_names, empty_table
 ABSENT = -1
 OUTCOMES = ("update", "skip", "busy")
 UPDATE, SKIP, BUSY = range(3)
-KINDS = ("update", "resend", "duplicate")
-FIRST, RESEND, DUPLICATE = range(3)
+KINDS = ("update", "resend", "duplicate", "empty")
+FIRST, RESEND, DUPLICATE, EMPTY = range(4)
 
 ACTIVATION_FIELDS = ("time", "ship", "outcome", "iteration", "finish")
 BROADCAST_FIELDS = ("source", "version", "sent", "bytes", "kind", "receivers")
 IN_FLIGHT = -1
+# Up to here, plain Python is quicker than NumPy.
+_FEW_NUMBERS = 200
 
 
 class Log:
-    def __init__(self) -> None:
+    """`optimum` is what the agents' estimates are measured against, unless they state their own."""
+
+    def __init__(self, optimum: Array | None = None) -> None:
+        self.optimum = optimum
+        self.optimum_errors = array("d")
+        """One for each result."""
+        self.waited_for: list[str] = []
+        """One for each skip."""
+        self.metrics: list[tuple[float, int, int, str, float]] = []
+        self.claims: list[tuple[int, int, str, Array]] = []
         self.activations = array("q")
         self.input_counts = array("q")
         """How many of the input sources and versions belong to each update."""
@@ -50,8 +62,12 @@ class Log:
         self.estimates: dict[int, Array] = {}
         self._copies: dict[int, Array] = {}
 
-    def idle(self, time: int, ship: int, outcome: int) -> None:
-        self.activations.fromlist([time, ship, outcome, ABSENT, ABSENT])
+    def busy(self, time: int, ship: int) -> None:
+        self.activations.fromlist([time, ship, BUSY, ABSENT, ABSENT])
+
+    def skip(self, time: int, ship: int, missing: list[int]) -> None:
+        self.activations.fromlist([time, ship, SKIP, ABSENT, ABSENT])
+        self.waited_for.append(sys.intern(" ".join(map(str, missing))))
 
     def update(
         self,
@@ -83,6 +99,13 @@ class Log:
             self.plans.append((ship, iteration, update.plan))
         if update.estimate is not None:
             self.estimates[ship] = update.estimate
+        optimum = self.optimum if update.optimum is None else update.optimum
+        self.optimum_errors.append(_distance(update.estimate, optimum))
+        if update.metrics:
+            row = time / TICKS_PER_SECOND, ship, iteration
+            self.metrics += [(*row, *metric) for metric in update.metrics.items()]
+        if update.claims:
+            self.claims += [(ship, iteration, *claim) for claim in update.claims]
         self.guesses += [(ship, iteration, *guess) for guess in update.guesses]
         self.encounters += [(time, ship, encounter) for encounter in update.encounters]
 
@@ -94,6 +117,11 @@ class Log:
         others = [held for holder, held in self._copies.items() if holder != ship]
         if not others or any(held.shape != copy.shape for held in others):
             return None
+        if copy.ndim == 1 and len(others) * copy.size <= _FEW_NUMBERS:
+            point = copy.tolist()
+            distances = [math.dist(point, held.tolist()) for held in others]
+            if math.isfinite(sum(distances)):
+                return max(distances)
         squares = ((np.array(others) - copy) ** 2).sum(axis=-1).reshape(len(others), -1)
         shared = np.maximum((~np.isnan(squares)).sum(axis=1), 1)
         return math.sqrt((np.nansum(squares, axis=1) / shared).max())
@@ -118,6 +146,14 @@ class Log:
         return (finish - time)[(ships == ship) & (outcome == UPDATE)].tolist()
 
 
+def _distance(estimate: Array | None, optimum: Array | None) -> float:
+    """Infinite for an estimate that has diverged, and NaN where there is nothing to measure."""
+    if estimate is None or optimum is None or estimate.shape != optimum.shape:
+        return math.nan
+    distance = math.dist(estimate.ravel().tolist(), optimum.ravel().tolist())
+    return math.inf if math.isnan(distance) else distance
+
+
 Whole = NDArray[np.int64]
 # A micrometre hides nothing, and keeps the files short.
 _DECIMALS = 6
@@ -135,6 +171,8 @@ def tables(log: Log, tracks: Mapping[int, array[float]]) -> dict[str, pd.DataFra
         "profile": _transposed(log.solves, column_names("profile")),
         "plans": _points(log.plans, "plans"),
         "guesses": _points(log.guesses, "guesses"),
+        "claims": _points(log.claims, "claims"),
+        "metrics": _transposed(log.metrics, column_names("metrics")),
         "encounters": _transposed(
             ((time / TICKS_PER_SECOND, ship, *met) for time, ship, met in log.encounters),
             column_names("encounters"),
@@ -188,7 +226,10 @@ def _activations(raw: dict[str, Whole], log: Log) -> dict[str, Any]:
         "outcome": _words(raw["outcome"], OUTCOMES),
         "finish": _seconds(raw["finish"]),
     }
-    for name, values in _columns(log.measures, MEASURES).items():
+    columns["waited_for"] = np.full(len(raw["time"]), None)
+    columns["waited_for"][raw["outcome"] == SKIP] = log.waited_for
+    measures = _columns(log.measures, MEASURES) | {"optimum_error": log.optimum_errors}
+    for name, values in measures.items():
         columns[name] = np.full(len(raw["time"]), np.nan)
         if len(values):
             columns[name][raw["outcome"] == UPDATE] = values

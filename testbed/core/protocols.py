@@ -1,11 +1,12 @@
 """Which versions may an update use? One mailbox class for each protocol, and no clock in any."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ships.motion.guidance import State
+from testbed.scenario.model import Scenario
 
 SERVER = 0
 """The number of the coordinator's server."""
@@ -24,6 +25,10 @@ class Message:
     payload: Any
     state: State | None = None
     """The sender's state at `sent`, under sensing by radio."""
+    addressee: int | None = None
+    """The one ship that it is for, if it is not for all."""
+    empty: bool = False
+    """It says only that the sender has finished this version, and has nothing to send."""
 
 
 @dataclass(slots=True)
@@ -41,6 +46,9 @@ class Mailbox(Protocol):
     def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
         """The inputs of the iteration after the own `version`, or None if it must wait."""
 
+    def missing(self, version: int, sources: Sequence[int]) -> list[int]:
+        """Those whom that iteration waits for."""
+
 
 class AsyncMailbox:
     """Algorithm 3: the highest version received from each ship."""
@@ -53,8 +61,40 @@ class AsyncMailbox:
         if held is None or message.version > held.version:
             self.latest[message.source] = message
 
-    def pick(self, version: int, sources: Sequence[int]) -> Pick:
+    def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
         return Pick(version + 1, list(map(self.latest.get, sources)))
+
+    def missing(self, version: int, sources: Sequence[int]) -> list[int]:
+        return []
+
+
+class BoundedMailbox(AsyncMailbox):
+    """Iteration s waits for version s − 1 − max_lag of every ship, and then uses the newest.
+
+    Only ships that meet later can be further apart. They fall in step as under sync.
+    """
+
+    def __init__(self, max_lag: int, fixed_fleet: bool) -> None:
+        super().__init__()
+        self.max_lag, self.fixed_fleet = max_lag, fixed_fleet
+        self.heard: defaultdict[int, int] = defaultdict(int)
+        """The highest version of each ship, empty ones included."""
+
+    def receive(self, message: Message) -> None:
+        self.heard[message.source] = max(self.heard[message.source], message.version)
+        if not message.empty:
+            super().receive(message)
+
+    def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
+        leader = max(self.heard[source] for source in sources)
+        if not self.fixed_fleet and leader > version + self.max_lag + 1:
+            return super().pick(leader, sources)
+        return None if self.missing(version, sources) else super().pick(version, sources)
+
+    def missing(self, version: int, sources: Sequence[int]) -> list[int]:
+        needed = version - self.max_lag
+        in_step = 0 if self.fixed_fleet else needed - 1
+        return [source for source in sources if in_step <= self.heard[source] < needed]
 
 
 class SyncMailbox:
@@ -63,49 +103,80 @@ class SyncMailbox:
     Ships that have always heard each other are never two versions apart. Ships that meet later
     may be, and waiting would then hold one of them up for as many rounds. So the one ahead does
     not wait, and the one behind leaps to the count of the one ahead.
+
+    Over one-way links a sender may be far ahead, so a `strict` mailbox keeps all and never leaps.
     """
 
     # The version in use, one more in step, and one that calls for a leap.
     _KEPT = 3
 
-    def __init__(self) -> None:
+    def __init__(self, strict: bool = False) -> None:
+        self.strict = strict
+        self.spoken: dict[int, Message] = {}
+        """The last message of each ship that was not empty, among those no longer held."""
         self.held: defaultdict[int, dict[int, Message]] = defaultdict(dict)
         self.highest = 0
 
     def receive(self, message: Message) -> None:
         versions, version = self.held[message.source], message.version
         versions.setdefault(version, message)
-        if len(versions) > self._KEPT:
-            del versions[min(versions)]
+        if len(versions) > self._KEPT and not self.strict:
+            self._drop(versions, min(versions))
         if version > self.highest:
             self.highest = version
 
     def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
         shelves = [self.held[source] for source in sources]
-        if self.highest > version + 1:
+        if self.strict:
+            for versions in shelves:
+                for old in sorted(old for old in versions if old < version):
+                    self._drop(versions, old)
+        elif self.highest > version + 1:
             leader = max(max(versions, default=0) for versions in shelves)
             if leader > version + 1:
-                return Pick(leader + 1, [self._newest(versions, leader) for versions in shelves])
+                return Pick(leader + 1, [self._newest(source, leader) for source in sources])
         for versions in shelves:
             if version not in versions and self._awaited(versions, version):
                 return None
-        picked = [held.get(version) or self._newest(held, version) for held in shelves]
-        return Pick(version + 1, picked)
+        return Pick(version + 1, [self._newest(source, version) for source in sources])
 
-    @staticmethod
-    def _awaited(versions: dict[int, Message], version: int) -> bool:
+    def missing(self, version: int, sources: Sequence[int]) -> list[int]:
+        lacking = (source for source in sources if version not in self.held[source])
+        return [source for source in lacking if self._awaited(self.held[source], version)]
+
+    def _drop(self, versions: dict[int, Message], version: int) -> None:
+        message = versions.pop(version)
+        spoken = self.spoken.get(message.source)
+        if not message.empty and (spoken is None or spoken.version < version):
+            self.spoken[message.source] = message
+
+    def _awaited(self, versions: dict[int, Message], version: int) -> bool:
+        if self.strict:
+            return version > 0
         if version == 0 or max(versions, default=0) < version - 1:
             return False
         leapt_over = version + 1 in versions and versions[version + 1].previous < version
         return not leapt_over
 
-    @staticmethod
-    def _newest(versions: dict[int, Message], limit: int) -> Message | None:
-        return versions.get(max((version for version in versions if version <= limit), default=0))
+    def _newest(self, source: int, limit: int) -> Message | None:
+        """The newest that is not empty, up to that version."""
+        versions = self.held[source]
+        if (exact := versions.get(limit)) and not exact.empty:
+            return exact
+        full = [
+            version for version, held in versions.items() if version <= limit and not held.empty
+        ]
+        if full:
+            return versions[max(full)]
+        spoken = self.spoken.get(source)
+        # Ships that are out of step and never silent make do with version 0.
+        silent = any(held.empty for held in versions.values())
+        return spoken if silent and spoken and spoken.version <= limit else None
 
 
-MAILBOXES: dict[str, Callable[[], Mailbox]] = {
-    "async": AsyncMailbox,
-    "sync": SyncMailbox,
-    "coordinator": AsyncMailbox,
-}
+def mailbox_for(scenario: Scenario) -> Mailbox:
+    if scenario.protocol == "sync":
+        return SyncMailbox(strict=scenario.has_one_way_links)
+    if scenario.protocol == "bounded":
+        return BoundedMailbox(scenario.timing.max_lag, scenario.has_fixed_fleet)
+    return AsyncMailbox()

@@ -5,16 +5,18 @@ It holds no clock and no radio. A driver tells it the time, and carries what it 
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
-from channels.medium import message_bytes
+from channels.medium import HEADER_BYTES, message_bytes
 from channels.ticks import to_seconds
-from ships.agent import Agent, AgentFactory, AgentSetup, Update, View
+from ships.agent import NOTHING, Addressed, Agent, AgentFactory, AgentSetup, Update, View
 from ships.algorithms.ccas.negotiation import numbers_in_proposal
 from ships.algorithms.registry import ALGORITHMS
-from testbed.core.custom import CustomAgent
-from testbed.core.log import BUSY, FIRST, RESEND, SKIP, Log
-from testbed.core.protocols import MAILBOXES, SERVER, Message, Pick
+from testbed.core.custom import CustomAgent, count_numbers
+from testbed.core.log import EMPTY, FIRST, RESEND, Log
+from testbed.core.protocols import SERVER, Message, Pick, mailbox_for
 from testbed.core.timers import stream
 from testbed.core.traffic import Traffic
 from testbed.scenario.options import Options
@@ -23,6 +25,27 @@ Outgoing = tuple[Message, list[int], int, int]
 """A message, its targets, the time, and its kind in the log."""
 # North, east, course and speed.
 _NUMBERS_IN_STATE = 4
+
+
+@dataclass(slots=True)
+class _Version:
+    """What one update sent."""
+
+    addressed: Sequence[Message]
+    others: Message | None
+    """For every ship that is not addressed."""
+    audience: list[int]
+
+    def outgoing(self, time: int, again: bool) -> list[Outgoing]:
+        rest, found = self.audience, []
+        for message in self.addressed:
+            if message.addressee in rest:
+                rest = [ship for ship in rest if ship != message.addressee]
+                found.append((message, [message.addressee], time, RESEND if again else FIRST))
+        if self.others is not None:
+            kind = RESEND if again else EMPTY if self.others.empty else FIRST
+            found.append((self.others, rest, time, kind))
+        return found
 
 
 def make_agent(number: int, traffic: Traffic, custom: AgentFactory | None) -> Agent | None:
@@ -34,8 +57,10 @@ def make_agent(number: int, traffic: Traffic, custom: AgentFactory | None) -> Ag
     random = stream(scenario.seed, f"agent/{number}")
     options = Options(scenario.options, factory)
     parameters = scenario.control.parameters()
-    setup = AgentSetup(number, traffic.fleet, parameters, scenario.frozen, random, options)
-    return CustomAgent(factory, setup) if custom else factory(setup)
+    setup = AgentSetup(
+        number, traffic.fleet, parameters, scenario.frozen, random, options, traffic.graph
+    )
+    return CustomAgent(factory, setup, scenario) if custom else factory(setup)
 
 
 class ShipLogic:
@@ -55,7 +80,7 @@ class ShipLogic:
         self.number, self.agent, self.traffic, self.log = number, agent, traffic, log
         self.compute_time = compute_time
         self.scenario = scenario = traffic.scenario
-        self.mailbox = MAILBOXES[scenario.protocol]()
+        self.mailbox = mailbox_for(scenario)
         self.receive = self.mailbox.receive
         self.end = traffic.presence[number].stop
         self.reports_state = scenario.sensing == "radio" and number in traffic.plants
@@ -64,16 +89,14 @@ class ShipLogic:
         """When the last computation finishes."""
         self.result: tuple[Pick, Update | None] | None = None
         """What is being computed. The driver owes a call of `finish` for it, at `due`."""
-        self.last_two: deque[Message] = deque(maxlen=2)
-        self.audiences: deque[list[int]] = deque(maxlen=2)
-        """To whom each of the last two was sent."""
+        self.recent: deque[_Version] = deque(maxlen=scenario.versions_resent)
         self.horizon, self.number_format = scenario.control.horizon, scenario.channel.number_format
-        self.has_server = scenario.has_server
+        self.has_server, self.waits = scenario.has_server, scenario.waits
 
     def activate(self, time: int, call: Mapping[int, Message] | None = None) -> Sequence[Outgoing]:
         """Start an iteration if the protocol allows. A server's `call` brings the inputs along."""
         if time < self.due:
-            self.log.idle(time, self.number, BUSY)
+            self.log.busy(time, self.number)
             return ()
         sources = self.traffic.sources[self.number]
         if call is not None:
@@ -81,51 +104,71 @@ class ShipLogic:
         elif pick := self.mailbox.pick(self.version, sources):
             self._compute(time, sources, pick)
         else:
-            return self._skip(time)
+            return self._skip(time, sources)
         return ()
 
     def finish(self) -> Sequence[Outgoing]:
         """At `due`: steer by the result, and send it."""
         assert self.result is not None
         (pick, update), self.result = self.result, None
-        ship, time, payload = self.number, self.due, None
+        ship, time, iteration = self.number, self.due, pick.iteration
         if update is None:
-            numbers = numbers_in_proposal(len(pick.messages), self.horizon)
-        else:
-            payload, numbers = update.message, update.numbers or 0
-            if update.control is not None and ship in self.traffic.plants:
-                self.traffic.plants[ship].steer(update.control, time)
+            update = Update(None, numbers=numbers_in_proposal(len(pick.messages), self.horizon))
+        elif update.control is not None and ship in self.traffic.plants:
+            self.traffic.plants[ship].steer(update.control, time)
+        content, addressed, others = update.message, [], None
+        if isinstance(content, Addressed):
+            addressed = [
+                self._message(iteration, update, *each) for each in content.messages.items()
+            ]
+        elif content is not NOTHING:
+            others = self._message(iteration, update, None, content)
+        if others is None and self.waits:
+            # Without a word that the round is over, the neighbours would wait for ever.
+            others = Message(ship, iteration, self.version, time, HEADER_BYTES, None, empty=True)
+        if own := next((each for each in addressed if each.addressee == ship), others):
+            self.receive(own)
+        self.version = iteration
+        sent = _Version(
+            addressed, others, [SERVER] if self.has_server else self.traffic.peers[ship]
+        )
+        self.recent.append(sent)
+        return sent.outgoing(time, again=False)
+
+    def _message(self, version: int, update: Update, to: int | None, payload: Any) -> Message:
+        ship, time = self.number, self.due
+        numbers = count_numbers(payload) if update.numbers is None else update.numbers
         state = self.traffic.state(ship, time) if self.reports_state else None
         size = message_bytes(numbers + self.reports_state * _NUMBERS_IN_STATE, self.number_format)
-        message = Message(ship, pick.iteration, self.version, time, size, payload, state)
-        targets = [SERVER] if self.has_server else self.traffic.peers[ship]
-        self.version = pick.iteration
-        self.last_two.append(message)
-        self.audiences.append(targets)
-        self.receive(message)
-        return ((message, targets, time, FIRST),)
+        return Message(ship, version, self.version, time, size, payload, state, to)
 
-    def _skip(self, time: int) -> list[Outgoing]:
+    def _skip(self, time: int, sources: list[int]) -> list[Outgoing]:
         """Even without resend, a newcomer is sent the versions that it had no chance to hear."""
-        self.log.idle(time, self.number, SKIP)
+        self.log.skip(time, self.number, self.mailbox.missing(self.version, sources))
         peers, again = self.traffic.peers[self.number], []
-        for index, message in enumerate(self.last_two):
-            if self.scenario.timing.resend or not set(peers).issubset(self.audiences[index]):
-                self.audiences[index] = peers
-                again.append((message, peers, time, RESEND))
+        for sent in self.recent:
+            if self.scenario.timing.resend or not set(peers).issubset(sent.audience):
+                sent.audience = peers
+                again += sent.outgoing(time, again=True)
         return again
+
+    def _view(self, time: int, sources: list[int], pick: Pick) -> View:
+        inbox: dict[int, Any] = dict.fromkeys(sources)
+        versions, ages = dict.fromkeys(sources, 0), inbox.copy()
+        for message in filter(None, pick.messages):
+            inbox[message.source], versions[message.source] = message.payload, message.version
+            ages[message.source] = to_seconds(time - message.sent)
+        states = self.traffic.sense(self.number, time, pick.messages)
+        targets = tuple(self.traffic.peers[self.number])
+        return View(to_seconds(time), pick.iteration, inbox, states, targets, versions, ages)
 
     def _compute(self, time: int, sources: list[int], pick: Pick) -> None:
         """Do the iteration now. Nothing of it shows before `due`, nor once the ship has left."""
         ship, update, seconds = self.number, None, 0.0
         if self.agent is not None:
-            inbox = {
-                source: None if message is None else message.payload
-                for source, message in zip(sources, pick.messages, strict=True)
-            }
-            states = self.traffic.sense(ship, time, pick.messages)
+            view = self._view(time, sources, pick)
             started = perf_counter()
-            update = self.agent.update(View(to_seconds(time), pick.iteration, inbox, states))
+            update = self.agent.update(view)
             seconds = update.solve.seconds if update.solve else perf_counter() - started
             self.log.result(time, ship, pick.iteration, update)
         self.due = time + self.compute_time(seconds)

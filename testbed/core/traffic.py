@@ -3,7 +3,8 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import Vessel
@@ -50,9 +51,10 @@ class Traffic:
         self.near: dict[int, list[int]] = {}
         """For each ship that is there: itself and its neighbours, in order."""
         self.sources: dict[int, list[int]] = {}
-        """The same without the silent."""
+        """Those of them that it listens to: itself, and the others that have a link to it."""
         self.peers: dict[int, list[int]] = {}
-        """The same without the ship itself."""
+        """Those of them that it sends to."""
+        self.links = scenario.links
 
     def changes(self) -> Iterator[int]:
         """The times at which the driver must call `regroup`."""
@@ -66,14 +68,21 @@ class Traffic:
 
     def regroup(self, time: int) -> None:
         self.near = self._neighbourhoods(time)
-        self.sources = {
-            ship: [other for other in near if not self.fleet[other].silent]
-            for ship, near in self.near.items()
-        }
-        self.peers = {
-            ship: [other for other in sources if other != ship]
-            for ship, sources in self.sources.items()
-        }
+        self.sources, self.peers = {}, {}
+        for ship, near in self.near.items():
+            talkers = [other for other in near if not self.fleet[other].silent]
+            self.sources[ship] = [
+                each for each in talkers if each == ship or self.has_link(each, ship)
+            ]
+            self.peers[ship] = [each for each in talkers if self.has_link(ship, each)]
+
+    def has_link(self, source: int, target: int) -> bool:
+        return source != target if self.links is None else (source, target) in self.links
+
+    @cached_property
+    def graph(self) -> Mapping[int, tuple[int, ...]]:
+        talkers = [ship for ship, vessel in self.fleet.items() if not vessel.silent]
+        return {ship: tuple(to for to in talkers if self.has_link(ship, to)) for ship in talkers}
 
     def _neighbourhoods(self, time: int) -> dict[int, list[int]]:
         present = [ship for ship, there in self.presence.items() if time in there]

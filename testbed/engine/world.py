@@ -6,9 +6,10 @@ import simpy
 
 from channels.link import Channel
 from channels.ticks import to_ticks
-from ships.agent import AgentFactory
+from ships.agent import Agent, AgentFactory
 from testbed.core.links import medium_of
 from testbed.core.log import Log
+from testbed.core.optimum import weighted_mean
 from testbed.core.protocols import SERVER
 from testbed.core.ship import ShipLogic, make_agent
 from testbed.core.timers import activation_times, compute_times
@@ -26,13 +27,14 @@ class World:
     ) -> None:
         self.scenario = scenario
         self.env = env = simpy.Environment()
-        self.log = log = Log()
+        self.log = log = Log(weighted_mean(scenario))
+        self.agents: dict[int, Agent | None] = {}
         self.traffic = traffic = Traffic(scenario)
         medium, parts = medium_of(scenario.channel), (env, traffic, log, channel)
         self.radio = radio = Radio(*parts) if medium is None else SharedRadio(medium, *parts)
         env.process(watch(env, traffic))
         for number in (number for number, vessel in traffic.fleet.items() if not vessel.silent):
-            own = make_agent(number, traffic, agent)
+            own = self.agents[number] = make_agent(number, traffic, agent)
             ship = ShipLogic(number, own, traffic, log, compute_times(scenario, number))
             env.process(leave(env, ship))
             if scenario.has_server:

@@ -40,6 +40,9 @@ def setup_of(scenario: Scenario) -> Setup:
         safe_distance=scenario.safe_distance,
         primal_tolerance=scenario.tolerance.primal,
         dual_tolerance=scenario.tolerance.dual,
+        optimum_tolerance=scenario.tolerance.optimum,
+        max_lag=scenario.timing.max_lag,
+        links=scenario.links,
         ships={n: _ship(ship, scenario.timing) for n, ship in enumerate(scenario.ships, 1)},
         delay=_delay(channel),
         link_delays={
@@ -103,6 +106,8 @@ class Run:
     encounters: pd.DataFrame
     summary: dict[str, Any] = field(default_factory=dict)
     guesses: pd.DataFrame = field(default_factory=lambda: empty_table("guesses"))
+    metrics: pd.DataFrame = field(default_factory=lambda: empty_table("metrics"))
+    claims: pd.DataFrame = field(default_factory=lambda: empty_table("claims"))
 
     @cached_property
     def setup(self) -> Setup:

@@ -50,6 +50,8 @@ TABLES: dict[str, list[Column]] = {
         Column("iteration", "Int64", may_be_empty=True),
         *_real("s", "finish", may_be_empty=True),
         *_real("", *MEASURES, may_be_empty=True),
+        Column("optimum_error", "float64", may_be_empty=True, since=2),
+        Column("waited_for", "str", may_be_empty=True, since=2),
     ],
     "inputs": [
         _TIME,
@@ -77,6 +79,14 @@ TABLES: dict[str, list[Column]] = {
     "plans": [*_whole("ship", "version"), *_POINT],
     "encounters": [_TIME, *_whole("ship", "other"), *_text("situation", "role")],
     "guesses": _since(2, *_whole("ship", "iteration", "other"), *_text("reason"), *_POINT),
+    "metrics": _since(
+        2,
+        _TIME,
+        *_whole("ship", "iteration"),
+        *_text("name"),
+        *_real("", "value", may_be_empty=True),
+    ),
+    "claims": _since(2, *_whole("ship", "version"), *_text("state"), *_POINT),
 }
 
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from channels.medium import PRESETS
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import AgentFactory
 from ships.algorithms.registry import ALGORITHMS, needs_of
@@ -17,15 +18,28 @@ _PLANT_STEPS = 20
 
 def check(scenario: Scenario) -> None:
     check_agent(scenario, ALGORITHMS.get(scenario.agent))
+    _check_network(scenario)
     _check_timers(scenario)
     _check_channel(scenario)
     _check_size(scenario)
+    if scenario.tolerance.optimum is not None and scenario.sails:
+        raise ValueError("tolerance.optimum: ships that sail have none; set frozen = true")
 
 
 def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
     """Whether the scenario has what the agent needs."""
     first, needs = scenario.ships[0], needs_of(agent)
     Options(scenario.options, agent)
+    name = f'agent = "{scenario.agent}"'
+    if needs.all_links and scenario.links is not None:
+        raise ValueError(
+            f"network.graph: {name} needs a link between every two ships; remove the graph, or "
+            'choose an agent that works on one, such as "relaxed-admm"'
+        )
+    if needs.two_way_links and scenario.has_one_way_links:
+        raise ValueError(f"network.directed: {name} needs every link in both directions")
+    if needs.direct_links and scenario.has_server:
+        raise ValueError(f'protocol = "coordinator": {name} needs links from ship to ship')
     for number, ship in enumerate(scenario.ships, 1):
         key = f"ships.{number}"
         if needs.routes and ship.waypoints is None:
@@ -41,11 +55,32 @@ def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
             )
         if needs.targets:
             if ship.target is None:
-                raise ValueError(f'{key}.target: is missing; agent = "{scenario.agent}" needs it')
+                raise ValueError(f"{key}.target: is missing; {name} needs it")
             if len(ship.target) != len(first.target or ()):
                 raise ValueError(f"{key}.target: must have as many entries as ships.1.target")
         elif needs.routes and ship.target is not None:
             raise ValueError(f'{key}.target: remove it, or set agent = "quadratic"')
+
+
+def _check_network(scenario: Scenario) -> None:
+    graph, count = scenario.network.graph, len(scenario.ships)
+    for number, ends in enumerate(() if isinstance(graph, str) else graph, 1):
+        if ends[0] == ends[1] or not all(1 <= ship <= count for ship in ends):
+            raise ValueError(f"network.graph.{number}: must join two ships, from 1 to {count}")
+    if (links := scenario.links) is None:
+        return
+    if scenario.has_server:
+        raise ValueError(
+            'network.graph: under protocol = "coordinator" all links are to the server'
+        )
+    if scenario.protocol == "sync" and scenario.has_one_way_links and not scenario.has_fixed_fleet:
+        raise ValueError(
+            'network.directed: under protocol = "sync" ships that meet later cannot fall in step '
+            'over one-way links; use "bounded", or remove enter and control.neighbour_range'
+        )
+    for number, link in enumerate(scenario.channel.links, 1):
+        if (link.source, link.target) not in links:
+            raise ValueError(f"channel.links.{number}: network.graph has no such link")
 
 
 def _check_timers(scenario: Scenario) -> None:
@@ -86,7 +121,10 @@ def _check_channel(scenario: Scenario) -> None:
     for key, ship in _named_ships(scenario):
         if ship is not None and not (0 if served else 1) <= ship <= count:
             raise ValueError(f"{key}: there is no ship {ship}; ships count from 1 to {count}")
-    if channel.needs_distance() and channel.preset == "ideal" and not scenario.has_routes:
+    # A radio preset's own range does no harm where ships have no positions.
+    own_range = channel.range != PRESETS[channel.preset].get("range")
+    asked = channel if own_range else channel.model_copy(update={"range": None})
+    if asked.needs_distance() and not scenario.has_routes:
         raise ValueError("channel: range and fading need positions; give the ships waypoints")
     seen = set()
     for number, link in enumerate(channel.links, 1):
@@ -115,8 +153,8 @@ def most_events(scenario: Scenario) -> float:
         / ship.timing(scenario.timing).period_ticks()
         for ship in scenario.ships
     )
-    if scenario.protocol == "sync" and scenario.timing.resend:
-        copies *= 2
+    if scenario.waits and scenario.timing.resend:
+        copies *= scenario.versions_resent
     return activations * (2 + (count - 1) * copies)
 
 

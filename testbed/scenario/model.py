@@ -40,6 +40,7 @@ from testbed.scenario.keys import (
     Whole,
     one_of,
 )
+from testbed.scenario.network import NetworkSettings
 from testbed.scenario.traffic import TrafficSettings
 
 OWN_TIMING = ("period", "compute", "drift", "jitter")
@@ -77,6 +78,7 @@ class Timing(Settings):
     drift: Drift = 0.0
     jitter: DrawnTime = 0.0
     resend: bool = True
+    max_lag: Whole = 2
 
     def period_ticks(self) -> int:
         """The period on the true clock, after drift."""
@@ -141,6 +143,7 @@ ShipPreset = Annotated[Literal["inland", "field", "scaled"], AnyCase]
 class Tolerance(Settings):
     primal: Positive
     dual: Positive
+    optimum: Positive | None = None
 
 
 class Scenario(Settings):
@@ -151,7 +154,7 @@ class Scenario(Settings):
     description: Text = ""
     duration: Interval = 600.0
     seed: Whole = 0
-    protocol: Annotated[Literal["async", "sync", "coordinator"], AnyCase] = "async"
+    protocol: Annotated[Literal["async", "sync", "bounded", "coordinator"], AnyCase] = "async"
     agent: Annotated[str, one_of(ALGORITHMS, ("none", "custom"))] = "ccas"
     preset: ShipPreset = "inland"
     hull: HullName = "kinematic"
@@ -159,6 +162,7 @@ class Scenario(Settings):
     sensing: Annotated[Literal["direct", "radio"], AnyCase] = "direct"
     safe_distance: Length | None = None
     timing: Timing
+    network: NetworkSettings = NetworkSettings()
     channel: ChannelSettings
     control: ControlSettings
     tolerance: Tolerance
@@ -180,6 +184,34 @@ class Scenario(Settings):
     @property
     def has_server(self) -> bool:
         return self.protocol == "coordinator"
+
+    @property
+    def waits(self) -> bool:
+        """Whether a ship skips an activation while a message is missing."""
+        return self.protocol in ("sync", "bounded")
+
+    @property
+    def has_fixed_fleet(self) -> bool:
+        """Whether every ship has all its neighbours from the start."""
+        meets = self.sails and self.control.neighbour_range is not None
+        return not meets and not any(ship.enter for ship in self.ships)
+
+    @property
+    def links(self) -> frozenset[tuple[int, int]] | None:
+        """Those that exist, as source and target; None if all do."""
+        return self.network.links(len(self.ships))
+
+    @property
+    def has_one_way_links(self) -> bool:
+        links = self.links or frozenset()
+        return any((target, source) not in links for source, target in links)
+
+    @property
+    def versions_resent(self) -> int:
+        """How many a skipping ship sends again. Over one-way links it may be many rounds ahead."""
+        if self.protocol != "sync":
+            return 1
+        return len(self.ships) if self.has_one_way_links else 2
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.__dict__ == other.__dict__

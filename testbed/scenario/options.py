@@ -13,7 +13,8 @@ from testbed.scenario.keys import parse_number, suggest
 class Options(Mapping[str, Any]):
     """What is given, over what the agent declares. Like all keys, these are in any letter case.
 
-    Raises ValueError for an option that the agent does not declare, or of another type.
+    Raises ValueError for an option that the agent does not declare, of another type, or that its
+    `check_options` refuses.
     """
 
     def __init__(self, given: Mapping[str, Any], agent: AgentFactory | None) -> None:
@@ -30,6 +31,8 @@ class Options(Mapping[str, Any]):
             except ValueError as error:
                 raise ValueError(f"options.{name} = {value!r:.60}: {error}") from None
         self._values = deepcopy(self._values)
+        if declared is not None and (check := getattr(agent, "check_options", None)):
+            check(self)
 
     def __getitem__(self, name: str) -> Any:
         if (key := str(name).lower()) not in self._values:

@@ -75,8 +75,9 @@ def _bend(dice: _Dice, count: int) -> list[ShipKeys]:
     ways = [(0.0, turn), (turn + 180, 180.0)]
     ships = []
     for before, after in [*ways, *(ways[dice.whole(0, 1)] for _ in range(count - 2))]:
-        ships.append(_inbound(dice, before, (3, 5), (220, 270)) | {"offset": dice.lane()})
-        ships[-1]["waypoints"][1:] = [[0.0, 0.0], _point(_RUN_OUT, after)]
+        ship = _inbound(dice, before, (3, 5), (220, 270))
+        ship["waypoints"][1:] = [[0.0, 0.0], _point(_RUN_OUT, after)]
+        ships.append(ship | {"offset": dice.lane()})
     return ships
 
 

@@ -88,4 +88,4 @@ def test_ships_that_never_hear_each_other_have_not_converged(protocol):
     run = testbed.simulate(scenario(protocol=protocol, channel={"loss": 1}, duration=1000))
     assert run.summary["converged"] is False
     assert run.summary["seconds_to_tolerance"] is None
-    assert "not reached" in repr(run)
+    assert "not agreed" in repr(run)

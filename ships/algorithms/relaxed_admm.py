@@ -1,0 +1,52 @@
+"""The relaxed ADMM of arXiv:1901.09252, on the problem of `quadratic`.
+
+It converges on any connected graph under random loss and activation, for ρ > 0 and 0 < α < 1.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ships.agent import Addressed, AgentSetup, Needs, Update, View
+from ships.motion.routes import Array
+
+
+class RelaxedAdmm:
+    needs = Needs(targets=True, two_way_links=True, direct_links=True)
+    options: ClassVar[Mapping[str, Any]] = {"penalty": 1.0, "relaxation": 0.5}
+
+    @staticmethod
+    def check_options(options: Mapping[str, Any]) -> None:
+        if options["penalty"] <= 0:
+            raise ValueError("options.penalty: must be more than 0")
+        if not 0 < options["relaxation"] <= 1:
+            raise ValueError("options.relaxation: must be more than 0, and at most 1")
+
+    def __init__(self, setup: AgentSetup) -> None:
+        own = setup.fleet[setup.ship]
+        self.ship, self.target, self.weight = setup.ship, np.array(own.target), own.weight
+        self.penalty, self.relaxation = setup.options["penalty"], setup.options["relaxation"]
+        self.estimate: Array = np.zeros_like(self.target)
+        self.duals = dict.fromkeys(setup.fleet, self.estimate)
+        """z_ij."""
+        self.taken = dict.fromkeys(setup.fleet, 0)
+        """The version of each ship that has gone into its z_ij. None goes in twice."""
+
+    def update(self, view: View) -> Update:
+        neighbours = [ship for ship in view.inbox if ship != self.ship]
+        for ship in neighbours:
+            if view.versions[ship] > self.taken[ship]:
+                self.taken[ship], dual = view.versions[ship], self.duals[ship]
+                self.duals[ship] = dual + self.relaxation * (view.inbox[ship] - dual)
+        pull = sum((self.duals[ship] for ship in neighbours), self.weight * self.target)
+        last, estimate = self.estimate, pull / (self.weight + self.penalty * len(neighbours))
+        self.estimate = estimate
+        return Update(
+            Addressed({j: 2 * self.penalty * estimate - self.duals[j] for j in neighbours}),
+            primal_residual=float(np.linalg.norm(estimate - last)),
+            consensus=estimate,
+            estimate=estimate,
+            objective=self.weight / 2 * float(np.sum((estimate - self.target) ** 2)),
+            numbers=estimate.size,
+        )
