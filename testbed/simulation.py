@@ -13,6 +13,7 @@ from channels.link import Channel
 from channels.ticks import to_seconds
 from ships.agent import AgentFactory
 from testbed.core.log import Log, tables
+from testbed.core.optimum import measure_plans
 from testbed.engine.world import World
 from testbed.errors import InputError
 from testbed.runs.run import Run
@@ -41,6 +42,9 @@ def simulate(
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):
         world.run(progress)
+        if scenario.tolerance.optimum is not None:
+            there = world.agents.keys() & world.traffic.near.keys()
+            measure_plans({ship: world.agents[ship] for ship in sorted(there)}, world.log)
     built = tables(world.log, {ship: plant.track for ship, plant in world.traffic.plants.items()})
     replay = _with_recorded_times(scenario, world.log)
     run = Run(replay, **built)

@@ -73,7 +73,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     notices = _Notices(logging.WARNING)
-    logging.getLogger("ships").addHandler(notices)
+    loggers = [logging.getLogger(package) for package in ("analysis", "ships", "testbed")]
+    for logger in loggers:
+        logger.addHandler(notices)
     try:
         status = _dispatch(arguments)
     except (InputError, AnalysisError) as error:
@@ -83,7 +85,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except KeyboardInterrupt:
         status = 130
     finally:
-        logging.getLogger("ships").removeHandler(notices)
+        for logger in loggers:
+            logger.removeHandler(notices)
     sys.exit(status)
 
 

@@ -141,6 +141,11 @@ class Log:
     def lose(self, row: int, reason: str) -> None:
         self.arrivals[row] = self.fates.setdefault(reason, -len(self.fates))
 
+    def updates(self) -> list[list[int]]:
+        """The ship and the iteration of each."""
+        rows = np.asarray(self.activations).reshape(-1, 5)
+        return rows[rows[:, 2] == UPDATE][:, [1, 3]].tolist()
+
     def compute_times(self, ship: int) -> list[int]:
         time, ships, outcome, _, finish = np.asarray(self.activations).reshape(-1, 5).T
         return (finish - time)[(ships == ship) & (outcome == UPDATE)].tolist()

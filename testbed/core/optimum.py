@@ -1,8 +1,13 @@
 """The truth that a run's iterates are measured against."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from ships.agent import Agent
+from ships.algorithms.ccas.agent import Ccas
 from ships.motion.routes import Array
+from testbed.core.log import Log
 from testbed.scenario.model import Scenario
 
 
@@ -13,3 +18,27 @@ def weighted_mean(scenario: Scenario) -> Array | None:
         return None
     targets = np.array([ship.target for ship in ships])
     return np.average(targets, axis=0, weights=[ship.weight for ship in ships])
+
+
+def measure_plans(agents: Mapping[int, Agent | None], log: Log) -> None:
+    """Give each update of frozen CCAS ships the furthest that its plan lies from the optimum.
+
+    That is known only after the run, as it is the stationary point near the last plans.
+    """
+    own = {ship: getattr(agent, "agent", agent) for ship, agent in agents.items()}
+    planned = {ship for ship, _, _ in log.plans}
+    planners = {n: agent for n, agent in own.items() if isinstance(agent, Ccas) and n in planned}
+    if not planners or len(planners) < len(own):
+        return
+    from ships.algorithms.ccas.centralised import stationary_tracks
+
+    if (tracks := stationary_tracks(planners)) is None:
+        return
+    plans = {(ship, version): plan[:, 1:] for ship, version, plan in log.plans}
+    for index, (ship, version) in enumerate(log.updates()):
+        if ship not in tracks:
+            continue
+        if (plan := plans.get((ship, version))) is not None and plan.shape == tracks[ship].shape:
+            log.optimum_errors[index] = np.hypot(*(plan - tracks[ship]).T).max()
+        else:
+            log.optimum_errors[index] = np.inf

@@ -1,6 +1,7 @@
 """One simulated run: what `analysis` is told about it, and how it is saved."""
 
 import json
+import logging
 import math
 import os
 from dataclasses import dataclass, field
@@ -116,7 +117,9 @@ class Run:
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True) -> Path:
         """Write the run folder, which must be new or empty."""
         with staged_folder(Path(folder), last=SUMMARY_FILE) as stage:
-            write_run(self, stage, plots)
+            write_run(self, stage, plots=False)
+        if plots:
+            _draw(self, Path(folder))
         return Path(folder)
 
     def __repr__(self) -> str:
@@ -132,8 +135,21 @@ def write_run(run: Run, folder: Path, plots: bool) -> None:
     for name in TABLES:
         getattr(run, name).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
     if plots:
+        _draw(run, folder)
+    text = json.dumps(run.summary, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def _draw(run: Run, folder: Path) -> None:
+    """Figures can be drawn again, so no failure here may cost the tables."""
+    try:
         from testbed.runs.figures import write_figures
 
         write_figures(run, folder)
-    text = json.dumps(run.summary, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8", newline="\n")
+    except Exception as error:
+        logging.getLogger(__name__).warning(
+            "The tables are saved, but the figures could not be drawn (%s: %s). "
+            "`ccas plot` draws them from the folder.",
+            type(error).__name__,
+            error,
+        )

@@ -8,6 +8,7 @@ from typing import Any
 
 from testbed.scenario.builtin.imazu import PROBLEMS, imazu
 
+_FROZEN = ("head-on", "crossing-2", "crossing-4")
 _TRAFFIC = {
     "junction": "three to six barges on four arms",
     "star": "three to five barges that make for one point",
@@ -26,12 +27,15 @@ def names() -> tuple[str, ...]:
         if file.name.endswith(".toml")
     ]
     stems += [f"random-{kind}" for kind in _TRAFFIC]
+    stems += [f"frozen-{encounter}" for encounter in _FROZEN]
     return (*sorted(stems), *(f"imazu-{number}" for number in range(1, len(PROBLEMS) + 1)))
 
 
 def read(name: str) -> dict[str, Any]:
     if problem := re.fullmatch(r"imazu-(\d+)", name):
         return imazu(int(problem[1]))
+    if name.startswith("frozen-"):
+        return _frozen(name.removeprefix("frozen-"))
     if (kind := name.removeprefix("random-")) in _TRAFFIC:
         return {
             "name": name,
@@ -41,3 +45,15 @@ def read(name: str) -> dict[str, Any]:
             "traffic": {"kind": kind},
         }
     return tomllib.loads((files(__name__) / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def _frozen(encounter: str) -> dict[str, Any]:
+    """docs/convergence.md gives the reason for each weight."""
+    return read(encounter) | {
+        "name": f"frozen-{encounter}",
+        "description": f"The ships of {encounter} stand still, and negotiate to the optimum",
+        "frozen": True,
+        "duration": 15_000,
+        "control": {"beta": 0.01, "give_way_weight": 10, "speed_weight": 100},
+        "tolerance": {"optimum": 1},
+    }

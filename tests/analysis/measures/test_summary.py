@@ -104,6 +104,8 @@ def fleet_row(run, updates):
         (run.messages["sent"] < time).sum(),
         *(np.nanmax([getattr(update, name) for update in updates]) for name in largest),
         *(sum(getattr(update, name) for update in updates) for name in ("objective", "lagrangian")),
+        run.messages.query("sent < @time and kind != 'duplicate'")["bytes"].sum(),
+        max(update.optimum_error for update in updates),
     )
 
 

@@ -197,3 +197,10 @@ def test_a_new_column_has_its_default_in_an_older_folder(monkeypatch):
     run = testbed.open_run(Path(__file__).parents[2] / "format_1" / "run")
     assert run.messages["hops"].tolist() == [1] * run.summary["messages"]
     assert run.guesses.empty
+
+
+def test_a_failure_to_draw_costs_no_table(monkeypatch, tmp_path):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: 1 / 0)
+    done = ccas("run", "fig4", "--out", tmp_path)
+    assert done.status == 0 and "could not be drawn (ZeroDivisionError" in done.err
+    assert_same_tables(testbed.open_run(tmp_path), testbed.simulate("fig4"))

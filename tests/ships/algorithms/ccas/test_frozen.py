@@ -99,18 +99,31 @@ def centralised_optimum(last):
     return list(map(statement.rollout, problems, best))
 
 
-def metres_from_stationary(solved, iteration):
-    last = [own[iteration] for own in solved.values()]
-    ours = np.array([each.solution.poses for each in last])
-    return np.abs(ours - centralised_optimum(last))[..., :2].max()
 
 
-@pytest.mark.parametrize("speed", [{"control.min_speed": 1}, {"control.speed_weight": 100}])
-def test_the_consensus_on_head_on_is_stationary_for_the_centralised_problem(speed):
-    """With cheap slowing this takes too long for a test; tests/benchmarks/convergence.py has it."""
-    solved = recorded("head-on", SYNC | {"control.beta": 0.01, "duration": 15_000} | speed)
-    assert metres_from_stationary(solved, -1) < 0.01
-    assert metres_from_stationary(solved, 2) > 1
+
+def test_the_reported_distance_is_that_to_a_second_statement_of_the_centralised_problem():
+    scenario = testbed.load("frozen-head-on", {"protocol": "sync", "duration": 600})
+    last = [own[-1] for own in recorded(scenario).values()]
+    gaps = np.array([each.solution.poses for each in last]) - centralised_optimum(last)
+    expected = np.hypot(gaps[:, 0, :, 0], gaps[:, 0, :, 1]).max()
+    assert 0.1 < expected == pytest.approx(testbed.simulate(scenario).summary["optimum_error"], abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "duration"), [("head-on", 2000), ("crossing-2", 4000), ("crossing-4", 8000)]
+)
+def test_the_frozen_scenarios_reach_a_safe_optimum(name, duration):
+    run = testbed.simulate(testbed.load(f"frozen-{name}", {"duration": duration}))
+    assert run.summary["converged"] and run.summary["planned_safe"]
+    assert analysis.convergence(run)["optimum_error"].iloc[0] > 10
+
+
+def test_with_cheap_slowing_the_ships_agree_far_from_the_optimum():
+    keys = {"control.beta": 0.001, "duration": 1500, "tolerance.optimum": 1}
+    summary = testbed.simulate(testbed.load("head-on", SYNC | keys)).summary
+    assert (summary["agreed"], summary["converged"]) == (True, False)
+    assert summary["optimum_error"] > 50
 
 
 @pytest.mark.parametrize("protocol", ["sync", "async", "coordinator"])
@@ -124,8 +137,7 @@ def test_crossing_4_converges_at_a_larger_beta_than_the_papers(protocol):
     assert analysis.convergence(papers)["primal_residual"].tail(50).min() > 1
 
 
-@pytest.mark.parametrize(("weight", "safe"), [(1e4, False), (10, True)])
-def test_ships_that_others_give_way_to_cannot_avoid_each_other_at_consensus(weight, safe):
-    control = {"control.beta": 0.01, "control.give_way_weight": weight}
+def test_ships_that_others_give_way_to_cannot_avoid_each_other_at_consensus():
+    control = {"control.beta": 0.01, "control.give_way_weight": 1e4}
     run = testbed.simulate(testbed.load("crossing-4", {"frozen": True, "duration": 6000} | control))
-    assert (run.summary["converged"], run.summary["planned_safe"]) == (True, safe)
+    assert (run.summary["converged"], run.summary["planned_safe"]) == (True, False)

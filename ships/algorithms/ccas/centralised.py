@@ -1,0 +1,93 @@
+"""The problem that the ships solve together, solved in one place: the truth for a frozen run.
+
+It minimises the sum of the ships' costs with one trajectory for each ship, which has to obey the
+limits of every ship that holds a copy of it. It is not convex, so IPOPT starts from the ships' last
+plans and finds the stationary point that they are near to.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ships.algorithms.ccas import statement
+from ships.algorithms.ccas.agent import Ccas
+from ships.motion.routes import Array
+
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt": {
+        "sb": "yes",
+        "print_level": 0,
+        "max_iter": 1000,
+        "tol": 1e-9,
+        "acceptable_tol": 1e-7,
+        # A start far inside the limits would forget which side a ship has chosen.
+        "mu_init": 1e-6,
+        "bound_push": 1e-6,
+        "bound_frac": 1e-6,
+        "option_file_name": "",
+    },
+}
+
+
+class _Program:
+    def __init__(self) -> None:
+        self.blocks: list[tuple[Any, Array, Array, Array]] = []
+        self.equations: list[Any] = []
+
+    def variables(self, start: Array, lower: Any = -np.inf, upper: Any = np.inf) -> Any:
+        symbols = statement.symbols(f"x{len(self.blocks)}", start.shape)
+        limits = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
+        self.blocks.append((symbols, start, *limits))
+        return symbols
+
+    def solve(self, cost: Any, wanted: Any) -> Array | None:
+        symbols, *numbers = zip(*self.blocks, strict=True)
+        start, lower, upper = (np.concatenate([np.ravel(b) for b in blocks]) for blocks in numbers)
+        unknowns = statement.column(*symbols)
+        program = {"x": unknowns, "f": cost, "g": statement.column(*self.equations)}
+        solver = ca.nlpsol("centralised", "ipopt", program, _OPTIONS)
+        found = solver(x0=start, lbx=lower, ubx=upper, lbg=0, ubg=0)
+        if not solver.stats()["success"]:
+            return None
+        read = ca.Function("read", [unknowns], [statement.column(wanted)])
+        return read(found["x"]).full().reshape(wanted.shape)
+
+
+def stationary_tracks(agents: Mapping[int, Ccas]) -> dict[int, Array] | None:
+    """Each ship's north and east at each step, or None if IPOPT finds no stationary point."""
+    program, own_inputs, tracks = _Program(), {}, {}
+    for ship, agent in agents.items():
+        problem, frame = agent.negotiation.problem, agent.negotiation.frame
+        inputs = program.variables(agent.inputs[0], problem.lower[0], problem.upper[0])
+        later = program.variables(statement.rollout(problem, agent.inputs)[0, 1:])
+        poses = np.vstack((problem.start[0], later))
+        for k, entry in enumerate(inputs):
+            predicted = statement.next_pose(problem, 0, k, poses[k], entry)
+            program.equations += [a - b for a, b in zip(predicted, poses[k + 1], strict=True)]
+        own_inputs[ship], tracks[ship] = inputs, frame.to_world(poses)
+
+    cost = 0
+    for ship, agent in agents.items():
+        negotiation, problem = agent.negotiation, agent.negotiation.problem
+        # A silent ship keeps the inputs and the poses that it has here.
+        inputs = agent.inputs.astype(object)
+        poses = statement.rollout(problem, agent.inputs).astype(object)
+        for row, other in enumerate(negotiation.ships):
+            if other not in agents:
+                continue
+            inputs[row], poses[row] = own_inputs[other], negotiation.frame.to_path(tracks[other])
+            if other != ship:
+                # The copy steers by course, where its ship steers by offset.
+                limits = problem.lower[row, :, 0], problem.upper[row, :, 0]
+                inputs[row, :, 0] = program.variables(agent.inputs[row, :, 0], *limits)
+                for k, entry in enumerate(inputs[row]):
+                    course = statement.next_pose(problem, row, k, poses[row, k], entry)[2]
+                    program.equations.append(course - poses[row, k + 1, 2])
+        cost += statement.objective(problem, inputs, poses)
+    found = program.solve(cost, np.array(list(tracks.values()))[..., :2])
+    return None if found is None else dict(zip(tracks, found, strict=True))
