@@ -16,7 +16,9 @@ def test_an_example_is_short_and_uses_public_names(name):
     assert len(source.splitlines()) < 40
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom) and node.module.startswith(("ships", "testbed")):
-            assert {each.name for each in node.names} <= {*importlib.import_module(node.module).__all__}
+            assert {each.name for each in node.names} <= {
+                *importlib.import_module(node.module).__all__
+            }
             assert "." not in node.module
 
 

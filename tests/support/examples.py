@@ -13,6 +13,8 @@ def example(file, name):
 
 def four_nodes(rounds, **settings):
     """In lock step: all compute at once, and what is not lost arrives before the next round."""
-    ships = [{"target": [c], "weight": a, "phase": 0} for a, c in zip(WEIGHTS, TARGETS, strict=True)]
+    ships = [
+        {"target": [c], "weight": a, "phase": 0} for a, c in zip(WEIGHTS, TARGETS, strict=True)
+    ]
     keys = {"agent": "relaxed-admm", "duration": 10 * rounds, "timing": {"compute": 1}}
     return keys | {"ships": ships} | settings

@@ -1,7 +1,5 @@
 """Graphs, silence, addressed messages and the bounded protocol, on the real engine."""
 
-import itertools
-
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -70,7 +68,9 @@ def fleets(draw):
     network = {"graph": draw(st.sampled_from(["complete", "ring", "star"]))}
     network["directed"] = draw(st.booleans())
     ships = draw(st.lists(clock, min_size=2, max_size=4))
-    return keys(ships, channel=channel, network=network, duration=400, seed=draw(st.integers(0, 99)))
+    return keys(
+        ships, channel=channel, network=network, duration=400, seed=draw(st.integers(0, 99))
+    )
 
 
 @settings(max_examples=60)
@@ -108,10 +108,16 @@ def test_under_bounded_a_latecomer_falls_in_step_and_is_then_waited_for():
 def test_silence_keeps_what_the_receiver_had_and_its_true_age(protocol):
     views = {}
     agent = speaking(lambda ship, view: view.time if view.iteration == 2 else NOTHING, views)
-    run = testbed.simulate(keys(protocol=protocol, duration=300, timing={"compute": 1}), agent=agent)
+    run = testbed.simulate(
+        keys(protocol=protocol, duration=300, timing={"compute": 1}), agent=agent
+    )
     last = views[1, max(iteration for ship, iteration in views if ship == 1)]
     assert last.iteration > 15 and last.versions == {1: 2, 2: 2}
-    assert last.ages[2] == last.time - last.inbox[2] - 1 == run.inputs.query("ship == 1")["age"].iloc[-1]
+    assert (
+        last.ages[2]
+        == last.time - last.inbox[2] - 1
+        == run.inputs.query("ship == 1")["age"].iloc[-1]
+    )
     own = run.messages.query("source == 2")
     assert column(own, "version", "kind == 'update'") == [2]
     assert set(column(own, "bytes", "kind == 'empty'")) == ({16} if protocol in WAITING else set())
@@ -142,10 +148,15 @@ def test_each_ship_gets_what_was_addressed_to_it_and_no_more(protocol, radio):
 def test_metrics_and_a_stated_optimum_reach_the_tables(tmp_path):
     def say(ship, view):
         gap = 0.5**view.iteration
-        return Update(None, gap, estimate=[7 + ship * gap], optimum=[7], metrics={"gap": ship * gap})
+        return Update(
+            None, gap, estimate=[7 + ship * gap], optimum=[7], metrics={"gap": ship * gap}
+        )
 
     run = testbed.simulate(testbed.load("quadratic", {"duration": 300}), agent=speaking(say))
-    assert rows(run.metrics, "iteration name value", "ship == 2")[:2] == [(1, "gap", 1), (2, "gap", 0.5)]
+    assert rows(run.metrics, "iteration name value", "ship == 2")[:2] == [
+        (1, "gap", 1),
+        (2, "gap", 0.5),
+    ]
     assert run.summary["metrics"] == {"gap": 2.5 * 0.5**30}
     assert run.summary["optimum_error"] == pytest.approx(4 * 0.5**30)
     assert run.summary["linear_rate"] == pytest.approx(0.5, abs=0.01)

@@ -99,15 +99,16 @@ def centralised_optimum(last):
     return list(map(statement.rollout, problems, best))
 
 
-
-
-
 def test_the_reported_distance_is_that_to_a_second_statement_of_the_centralised_problem():
     scenario = testbed.load("frozen-head-on", {"protocol": "sync", "duration": 600})
     last = [own[-1] for own in recorded(scenario).values()]
     gaps = np.array([each.solution.poses for each in last]) - centralised_optimum(last)
     expected = np.hypot(gaps[:, 0, :, 0], gaps[:, 0, :, 1]).max()
-    assert 0.1 < expected == pytest.approx(testbed.simulate(scenario).summary["optimum_error"], abs=5e-3)
+    assert (
+        0.1
+        < expected
+        == pytest.approx(testbed.simulate(scenario).summary["optimum_error"], abs=5e-3)
+    )
 
 
 @pytest.mark.parametrize(
