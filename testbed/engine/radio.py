@@ -120,8 +120,9 @@ class SharedRadio(Radio):
         message = broadcast.message
         if message.source == SERVER:
             return SERVER, broadcast.targets[0]
-        # Under sync a neighbour may need either of a ship's last two versions.
-        return message.source, message.version % 2 if self.scenario.protocol == "sync" else 0
+        # Under sync a neighbour may need any of the versions that a ship resends.
+        version = message.version % self.scenario.versions_resent
+        return message.source, version, message.addressee, message.empty
 
     def _set_alarm(self) -> None:
         due = self.medium.due()

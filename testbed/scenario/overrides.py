@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from channels.medium import PRESETS
+from ships.algorithms.registry import ALGORITHMS, needs_of
 from testbed.limits import MAX_NESTING
 from testbed.scenario.model import OWN_TIMING
 
@@ -81,8 +82,15 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         for key in list(channel):
             if key in new or (key in old and channel[key] == old[key]):
                 del channel[key]
+    if "agent" in named and _freezes(data.get("agent")):
+        # Another agent must not set sailing the ships that stood still for this one.
+        data["frozen"] = True
     for key, value in overrides.items():
         assign(data, key, value)
+
+
+def _freezes(agent: Any) -> bool:
+    return needs_of(ALGORITHMS.get(str(agent).strip().lower())).targets
 
 
 def _radio(preset: Any) -> dict[str, Any]:
