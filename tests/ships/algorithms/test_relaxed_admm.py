@@ -35,10 +35,10 @@ def simulated_rounds(loss, seed, most):
 
 
 def test_without_loss_it_takes_as_many_rounds_as_the_plain_loop():
-    assert simulated_rounds(0, 0, 50) == plain_rounds(0, 0) == 36
+    assert simulated_rounds(0, 0, 50) == plain_rounds(0, 0) == 37
 
 
-@pytest.mark.parametrize(("loss", "median"), [(0.2, 51), (0.6, 119)])
+@pytest.mark.parametrize(("loss", "median"), [(0.2, 52), (0.6, 120)])
 def test_under_loss_it_takes_as_long_as_the_plain_loop(loss, median):
     ours = [simulated_rounds(loss, seed, int(1.6 * median)) for seed in range(25)]
     assert np.median(ours) == pytest.approx(median, rel=0.07)

@@ -142,7 +142,10 @@ def test_each_ship_gets_what_was_addressed_to_it_and_no_more(protocol, radio):
                 assert version == max([0, *(v for v in range(iteration) if (ship + v) % 3)])
     full = run.messages.query("bytes > 16")
     assert len(views) > 20 and (full["bytes"] == 16 + 8 * (3 + full["target"])).all()
-    assert "replaced" not in run.summary["fates"] or protocol != "async"
+    # A waiting message gives way only to a later one for the same ship.
+    for source, target, sent in rows(run.messages, "source target sent", "fate == 'replaced'"):
+        later = run.messages.query(f"source == {source} and target == {target} and sent > {sent}")
+        assert len(later) and later["sent"].min() <= sent + 20
 
 
 def test_metrics_and_a_stated_optimum_reach_the_tables(tmp_path):
@@ -167,8 +170,9 @@ def test_metrics_and_a_stated_optimum_reach_the_tables(tmp_path):
 
 def test_a_skip_names_the_missing_ships_also_once_saved(tmp_path):
     cut = {"outages": [{"source": 2, "end": 15}, {"source": 4, "end": 5}]}
-    run = simulate(4, protocol="sync", channel=cut, timing={"compute": 1}, duration=40)
-    assert column(run.activations, "waited_for", "ship == 1") == [None, "2 4", "2", None]
+    run = simulate(4, protocol="sync", channel=cut, timing={"compute": 1}, duration=50)
+    # Ship 2 has all that it needs at 20 s, so it resends only at 30 s, just after ship 1 looked.
+    assert column(run.activations, "waited_for", "ship == 1") == [None, "2 4", "2", "2", None]
     opened = testbed.open_run(run.save(tmp_path, plots=False))
     pd.testing.assert_frame_equal(opened.activations, run.activations)
 
