@@ -42,7 +42,8 @@ class AgentSetup:
     """For each ship, those that it has a link to."""
 
 
-@dataclass(frozen=True, slots=True)
+# Neither this nor Update is frozen, which would triple the cost of making one.
+@dataclass(slots=True)
 class View:
     """What a ship knows when it is activated."""
 
@@ -95,7 +96,7 @@ class Solve(NamedTuple):
     status: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Update:
     """The result of one iteration. It takes effect when the computation finishes."""
 

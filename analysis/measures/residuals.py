@@ -90,8 +90,9 @@ def progress(run: Results) -> dict[str, Any]:
     if setup.agent == "none":
         return found
     errors = run.activations[["ship", "optimum_error"]].to_numpy()
-    last = dict(errors[~np.isnan(errors[:, 1])].tolist())
-    if last and np.isfinite(furthest := max(last.values())):
+    ships, errors = errors[~np.isnan(errors[:, 1])][::-1].T
+    last = errors[np.unique(ships, return_index=True)[1]].tolist()
+    if last and np.isfinite(furthest := max(last)):
         found["optimum_error"] = furthest
     if setup.sails or _reports_no_residual(run.activations):
         return found

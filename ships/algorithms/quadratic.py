@@ -1,6 +1,8 @@
 """A consensus problem whose optimum is known: minimise Σ weight/2·|w − target|²."""
 
+import math
 from collections.abc import Mapping
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,28 +19,44 @@ class Quadratic:
     options: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, setup: AgentSetup) -> None:
-        own = setup.fleet[setup.ship]
+        own, parameters = setup.fleet[setup.ship], setup.parameters
         self.target = np.array(own.target, dtype=float)
-        self.weight = own.weight
-        self.nadmm = Nadmm(setup.parameters.beta, setup.parameters.relaxation)
-        self.iterate = Iterate.starting_at(np.zeros_like(self.target))
-
-    def update(self, view: View) -> Update:
-        heard = (message for message in view.inbox.values() if message is not None)
-        consensus = sum(heard, np.zeros_like(self.target)) / len(view.inbox)
-        last, self.iterate = self.iterate, self.nadmm.step(self.iterate, consensus, self._prox)
-        local = self.iterate.local
-        objective = self.weight / 2 * float(np.sum((local - self.target) ** 2))
-        return Update(
-            self.nadmm.contribution(self.iterate),
-            *self.nadmm.residuals(last.local, local, consensus),
-            consensus=consensus,
-            estimate=local,
-            numbers=local.size,
-            objective=objective,
-            lagrangian=self.nadmm.lagrangian(objective, self.iterate, consensus),
+        self.weight, self.penalty = own.weight, parameters.beta
+        self.local = self.multiplier = self.zero = np.zeros_like(self.target)
+        self.step = cache(
+            partial(_as_matrix, Nadmm(self.penalty, parameters.relaxation), own.weight)
         )
 
-    def _prox(self, anchor: Array) -> Array:
-        penalty = self.nadmm.penalty
-        return (self.weight * self.target + penalty * anchor) / (self.weight + penalty)
+    def update(self, view: View) -> Update:
+        heard = [self.zero if message is None else message for message in view.inbox.values()]
+        rows = self.step(len(heard)).dot([self.local, self.multiplier, self.target, *heard])
+        self.local, self.multiplier, terms = rows[0], rows[3], rows[3:]
+        priced, miss, gap, change = terms.dot(terms.T).tolist()
+        objective = self.weight / 2 * miss[1]
+        return Update(
+            rows[1],
+            primal_residual=math.sqrt(gap[2]),
+            dual_residual=self.penalty * math.sqrt(change[3]),
+            consensus=rows[2],
+            estimate=self.local,
+            numbers=self.target.size,
+            objective=objective,
+            lagrangian=objective + priced[2] + self.penalty / 2 * gap[2],
+        )
+
+
+def _as_matrix(nadmm: Nadmm, weight: float, count: int) -> Array:
+    """The step is linear here, and one product is far quicker than its arithmetic.
+
+    From w, z, the target and `count` messages, it gives w⁺, the own message and ξ; then z⁺, and how
+    far w⁺ is from the target, from ξ and from w.
+    """
+    local, multiplier, target, *messages = np.eye(3 + count)
+    consensus = np.mean(messages, axis=0)
+    new = nadmm.step(
+        Iterate(local, multiplier),
+        consensus,
+        lambda anchor: (weight * target + nadmm.penalty * anchor) / (weight + nadmm.penalty),
+    )
+    distances = new.local - np.array([target, consensus, local])
+    return np.vstack((new.local, nadmm.contribution(new), consensus, new.multiplier, distances))

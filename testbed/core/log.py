@@ -61,6 +61,8 @@ class Log:
         self.encounters: list[tuple[int, int, Encounter]] = []
         self.estimates: dict[int, Array] = {}
         self._copies: dict[int, Array] = {}
+        self._points: dict[int, list[float]] = {}
+        """The copies that are short vectors, as lists."""
 
     def busy(self, time: int, ship: int) -> None:
         self.activations.fromlist([time, ship, BUSY, ABSENT, ABSENT])
@@ -104,24 +106,30 @@ class Log:
         if update.metrics:
             row = time / TICKS_PER_SECOND, ship, iteration
             self.metrics += [(*row, *metric) for metric in update.metrics.items()]
-        if update.claims:
-            self.claims += [(ship, iteration, *claim) for claim in update.claims]
-        self.guesses += [(ship, iteration, *guess) for guess in update.guesses]
-        self.encounters += [(time, ship, encounter) for encounter in update.encounters]
+        for claim in update.claims:
+            self.claims.append((ship, iteration, *claim))
+        for guess in update.guesses:
+            self.guesses.append((ship, iteration, *guess))
+        for encounter in update.encounters:
+            self.encounters.append((time, ship, encounter))
 
     def _disagreement(self, ship: int, copy: Array | None) -> float | None:
         """The largest RMS distance from this copy of ξ to another ship's latest."""
         if copy is None:
             return None
         self._copies[ship] = copy
+        self._points.pop(ship, None)
+        if copy.ndim == 1 and len(self._copies) * copy.size <= _FEW_NUMBERS:
+            point = copy.tolist()
+            distances = [
+                math.dist(point, held) for held in self._points.values() if len(held) == len(point)
+            ]
+            self._points[ship] = point
+            if 0 < len(distances) == len(self._copies) - 1 and math.isfinite(sum(distances)):
+                return max(distances)
         others = [held for holder, held in self._copies.items() if holder != ship]
         if not others or any(held.shape != copy.shape for held in others):
             return None
-        if copy.ndim == 1 and len(others) * copy.size <= _FEW_NUMBERS:
-            point = copy.tolist()
-            distances = [math.dist(point, held.tolist()) for held in others]
-            if math.isfinite(sum(distances)):
-                return max(distances)
         squares = ((np.array(others) - copy) ** 2).sum(axis=-1).reshape(len(others), -1)
         shared = np.maximum((~np.isnan(squares)).sum(axis=1), 1)
         return math.sqrt((np.nansum(squares, axis=1) / shared).max())
@@ -129,6 +137,7 @@ class Log:
     def forget(self, ship: int) -> None:
         """A ship that has left disagrees with nobody."""
         self._copies.pop(ship, None)
+        self._points.pop(ship, None)
 
     def send(self, message: Message, targets: list[int], time: int, kind: int) -> int:
         """Open a row for each target, and return the first one's number."""

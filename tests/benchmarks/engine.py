@@ -3,12 +3,16 @@
 Times are this process's CPU time, the best of a few turns. A missed target gives status 1.
 """
 
+import random
 import resource
 import subprocess
 import sys
 import time
 
 import simpy
+from ns.packet.dist_generator import DistPacketGenerator
+from ns.packet.sink import PacketSink
+from ns.port.wire import Wire
 
 import testbed
 
@@ -44,6 +48,18 @@ def bare_simpy(count):
     env.run()
 
 
+def ns_py(duration):
+    """The same links in ns.py, each a generator, a wire and a sink. Returns the messages sent."""
+    env, wires = simpy.Environment(), []
+    for link in range(SHIPS * (SHIPS - 1)):
+        source = DistPacketGenerator(env, link, lambda: PERIOD, lambda: 1000, flow_id=link)
+        source.out = Wire(env, lambda: random.uniform(0.2, 1.5), lambda packet_id: 0.05)
+        source.out.out = PacketSink(env)
+        wires.append(source.out)
+    env.run(duration)
+    return sum(wire.packets_rec for wire in wires)
+
+
 def best_seconds(*jobs, turns=5):
     """The jobs take turns, so that a busy spell of the machine hits them alike."""
     times = [[] for _ in jobs]
@@ -75,6 +91,13 @@ def against_simpy(protocol):
     )
 
 
+def against_ns_py(duration=30_000):
+    keys = scenario(duration)
+    ours, theirs = best_seconds(lambda: testbed.simulate(keys), lambda: ns_py(duration))
+    ours, theirs = len(testbed.simulate(keys).messages) / ours, ns_py(duration) / theirs
+    print(f"{ours:,.0f} messages/s; ns.py {theirs:,.0f}; ratio {ours / theirs:.1f}")
+
+
 def growth():
     short, long = best_seconds(
         lambda: testbed.simulate(scenario(20_000)), lambda: testbed.simulate(scenario(200_000))
@@ -103,5 +126,6 @@ def fixed_cost(runs=100):
 
 if __name__ == "__main__":
     results = [memory(), against_simpy("async"), against_simpy("sync"), growth()]
+    against_ns_py()
     fixed_cost()
     sys.exit(not all(results))

@@ -89,3 +89,25 @@ def test_ships_that_never_hear_each_other_have_not_converged(protocol):
     assert run.summary["converged"] is False
     assert run.summary["seconds_to_tolerance"] is None
     assert "not agreed" in repr(run)
+
+
+def test_the_reported_measures_are_those_of_their_definitions():
+    beta, run = (
+        1.7,
+        testbed.simulate(scenario(protocol="sync", control={"beta": 1.7}, duration=400)),
+    )
+    w = z = np.zeros_like(TARGETS)
+    for iteration in (1, 2, 3):
+        last, mean = w, (w + z / beta).mean(axis=0)
+        w = (WEIGHTS * TARGETS - z + beta * mean) / (WEIGHTS + beta)
+        z = z + beta * (w - mean)
+        cost = (WEIGHTS / 2 * (w - TARGETS) ** 2).sum(axis=1)
+        expected = {
+            "primal_residual": np.linalg.norm(w - mean, axis=1),
+            "dual_residual": beta * np.linalg.norm(w - last, axis=1),
+            "objective": cost,
+            "lagrangian": cost + (z * (w - mean) + beta / 2 * (w - mean) ** 2).sum(axis=1),
+        }
+        found = run.activations.query(f"iteration == {iteration}").sort_values("ship")
+        for name, values in expected.items():
+            np.testing.assert_allclose(found[name], values, rtol=1e-10)
