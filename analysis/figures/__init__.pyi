@@ -1,6 +1,9 @@
 from .animation import require_motion as require_motion
 from .animation import write_gif as write_gif
 from .bounds import bounds_figure as bounds_figure
+from .labels import legend_below as legend_below
+from .labels import note as note
+from .look import Look as Look
 from .perfetto import write_trace as write_trace
 from .run_figures import figures_of as figures_of
 from .safety import plot_safety as plot_safety
@@ -8,6 +11,8 @@ from .selection import Ships as Ships
 from .selection import Window as Window
 from .selection import chosen_ships as chosen_ships
 from .selection import chosen_window as chosen_window
+from .sheets import drawing as drawing
+from .sheets import sheet as sheet
 from .style import ALARM as ALARM
 from .style import FORMATS as FORMATS
 from .style import GREY as GREY

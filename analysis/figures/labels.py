@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, ScaledTranslation
@@ -65,7 +64,14 @@ def ship_keys(run: Results, ships: Sequence[int]) -> list[Line2D]:
     return [key(ship_label(run, ship), color=ship_colour(ship), linewidth=2) for ship in ships]
 
 
-def legend_below(ax: Axes, keys: Sequence[Artist]) -> None:
+def note(ax: Axes, words: str) -> None:
+    """Say what the plot leaves out. Unlike the title, this stays whatever the user chooses."""
+    ax.set_title("\n".join(filter(None, (ax.get_title("left"), words))))
+
+
+def legend_below(ax: Axes, keys: Sequence[Any] | None = None, title: str | None = None) -> None:
+    """Of the `keys`, or else of the artists that have a label."""
+    keys = ax.get_legend_handles_labels()[0] if keys is None else keys
     if not keys:
         return
     widths = [text_width(str(each.get_label())) + 4 * SMALL for each in keys]
@@ -75,6 +81,7 @@ def legend_below(ax: Axes, keys: Sequence[Artist]) -> None:
             break
     ax.legend(
         handles=keys,
+        title=title,
         ncols=len(columns),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),

@@ -4,18 +4,18 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from analysis.errors import AnalysisError
+from analysis.figures.fonts import font_settings, is_users
+from analysis.figures.look import Look
 
 INK = "#262626"
 GREY = "#8c8c8c"
@@ -27,11 +27,6 @@ _COLOURS = (
     *("#332288", "#999933", "#882255", "#44aa99"),
 )
 _SHADES = (1.0, 0.65, 0.82)
-# Tried in turn for the scripts that DejaVu lacks.
-_FALLBACK_FONTS = (
-    *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "IPAGothic"),
-    *("Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic"),
-)
 _UNDATED: dict[str, dict[str, None]] = {
     "png": {},
     "pdf": {"CreationDate": None},
@@ -62,53 +57,62 @@ def plain(text: str) -> str:
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
-@cache
-def _settings() -> dict[Any, Any]:
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    return {
-        **sns.axes_style("ticks"),
-        **sns.plotting_context("paper"),
-        "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)],
-        "font.size": 9,
-        "axes.labelsize": 9,
-        "axes.titlesize": 9,
-        "axes.titlelocation": "left",
-        "axes.linewidth": 0.7,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.formatter.useoffset": False,
-        "axes.prop_cycle": f"cycler(color={list(_COLOURS)})",
-        "xtick.labelsize": 8,
-        "ytick.labelsize": 8,
-        "xtick.major.width": 0.7,
-        "ytick.major.width": 0.7,
-        "legend.fontsize": 8,
-        "legend.frameon": False,
-        "grid.color": "#e6e6e6",
-        "image.cmap": "viridis",
-        "text.usetex": False,
-        "text.parse_math": True,
-        "mathtext.fontset": "dejavusans",
-        "savefig.dpi": 200,
-        "savefig.bbox": None,
-        # Publishers refuse Type 3 fonts.
-        "pdf.fonttype": 42,
-        "svg.hashsalt": "ccas-testbed",
-    }
+# Each holds only where the user has left Matplotlib's default.
+_SETTINGS: dict[str, Any] = {
+    **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), INK),
+    **dict.fromkeys(("xtick.color", "ytick.color"), INK),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.7),
+    **dict.fromkeys(("xtick.major.pad", "ytick.major.pad"), 2.5),
+    **dict.fromkeys(("axes.spines.top", "axes.spines.right"), False),
+    "axes.axisbelow": True,
+    "axes.labelpad": 3,
+    "axes.titlesize": "medium",
+    "axes.titlelocation": "left",
+    "axes.titlepad": 4,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": f"cycler(color={list(_COLOURS)})",
+    "figure.titlesize": "medium",
+    "legend.fontsize": "small",
+    "legend.title_fontsize": "small",
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.8,
+    "lines.solid_capstyle": "round",
+    "grid.color": "#e6e6e6",
+    "savefig.dpi": 200,
+    # Publishers refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "ccas-testbed",
+}
+_ON_SCREEN, _ON_PAPER = 9, 8
+"""The size of the font in points, without and with a chosen width."""
+_STYLED = ContextVar("styled", default=False)
+
+
+def _settings(look: Look) -> dict[Any, Any]:
+    settings = {name: value for name, value in _SETTINGS.items() if not is_users(name)}
+    size: float = _ON_PAPER if "width" in look else _ON_SCREEN
+    size = look.get("font_size") or (mpl.rcParams["font.size"] if is_users("font.size") else size)
+    ticks = [name for name in ("xtick.labelsize", "ytick.labelsize") if not is_users(name)]
+    sizes = {"font.size": size, **dict.fromkeys(ticks, 0.9 * size)}
+    return settings | sizes | font_settings(look.get("font"))
 
 
 @contextmanager
-def paper_style() -> Iterator[None]:
-    """Draw inside this, or use it as a decorator. The user's own settings return at the end."""
+def paper_style(look: Look | None = None) -> Iterator[None]:
+    """Our settings wherever the user has none, until the end. The outermost use decides."""
+    settings = {} if _STYLED.get() else _settings(look or {})
     # Not rc_context, which would also undo what a notebook's backend sets as it first starts.
-    before = {key: mpl.rcParams[key] for key in _settings()}
+    before = {name: mpl.rcParams[name] for name in settings}
+    token = _STYLED.set(True)
     try:
-        mpl.rcParams.update(_settings())
+        mpl.rcParams.update(settings)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from")
             warnings.filterwarnings("ignore", "Matplotlib currently does not support")
             yield
     finally:
+        _STYLED.reset(token)
         mpl.rcParams.update(before)
 
 

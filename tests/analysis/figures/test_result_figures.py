@@ -139,7 +139,7 @@ def test_what_a_run_lacks_is_refused_and_opens_no_figure(passing, quadratic):
 
 
 def test_drawing_leaves_the_users_settings_and_figures_alone(passing, tmp_path):
-    with mpl.rc_context({"font.size": 17, "text.usetex": True}):
+    with mpl.rc_context({"font.size": 17}):
         settings, figures = dict(mpl.rcParams), pyplot.get_fignums()
         save(analysis.plot_safety(passing).figure, tmp_path / "safety.svg")
         assert dict(mpl.rcParams) == settings
