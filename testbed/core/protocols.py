@@ -102,7 +102,7 @@ class SyncMailbox:
 
     Ships that have always heard each other are never two versions apart. Ships that meet later
     may be, and waiting would then hold one of them up for as many rounds. So the one ahead does
-    not wait, and the one behind leaps to the count of the one ahead.
+    not wait, and the one behind takes over the count of the one ahead.
 
     Over one-way links a sender may be far ahead, so a `strict` mailbox keeps all and never leaps.
     """
