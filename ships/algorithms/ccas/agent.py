@@ -1,6 +1,8 @@
 """The CCAS update of arXiv:2501.15899: one NADMM iteration over the ship's MPC problem."""
 
+import math
 from collections.abc import Mapping
+from numbers import Real
 from time import perf_counter
 from typing import Any, ClassVar
 
@@ -23,7 +25,9 @@ _ASTERN_NUDGE = 0.2
 
 
 class Ccas:
-    needs = Needs(routes=True)
+    """The paper's agent. A subclass may override `extra_cost` and `next_beta`."""
+
+    needs = Needs(routes=True, all_links=True)
     options: ClassVar[Mapping[str, Any]] = {}
 
     negotiation: Negotiation
@@ -42,6 +46,28 @@ class Ccas:
         self.round: int | None = None
         self.proposal: Proposal | None = None
         self.control: Control | None = None
+
+    def extra_cost(self, inputs: Any, poses: Any) -> Any:
+        """A CasADi expression to add to J_i, which IPOPT then minimises. None adds nothing.
+
+        Both are NumPy arrays of symbols, with a row for each of `negotiation.ships`, the own one
+        first: `inputs[row, k]` is (u^y or χ^d, u^s), and `poses[row, k]` north, east and course.
+        """
+        return None
+
+    def next_beta(self, beta: float, primal: float, dual: float) -> float:
+        """This ship's β for its next update, given the β and the residuals of the last."""
+        return beta
+
+    def extra_term(self) -> Any:
+        """`extra_cost` as a CasADi function of flat inputs and path-frame poses, or None."""
+        if getattr(self.extra_cost, "__func__", None) is Ccas.extra_cost:
+            return None
+        from ships.algorithms.ccas import statement
+
+        return statement.extra_term(
+            self.extra_cost, self.negotiation.problem.speeds.shape, self.negotiation.frame
+        )
 
     def update(self, view: View) -> Update:
         encounters: tuple[Encounter, ...] = ()
@@ -64,22 +90,35 @@ class Ccas:
         self.iterate, self.inputs = iterate, solution.inputs
         start, step, plan = negotiation.start, self.parameters.step, iterate.local[0]
         contribution = self.nadmm.contribution(iterate)
-        self.proposal = Proposal(start, view.time, negotiation.ships, contribution, plan)
+        weight = self.nadmm.penalty / self.parameters.beta
+        self.proposal = Proposal(start, view.time, negotiation.ships, contribution, plan, weight)
         self.control = Control(start, step, *solution.inputs[0].T.tolist())
         objective = solution.cost - penalty
+        lagrangian = self.nadmm.lagrangian(objective, iterate, consensus)
+        residuals = self.nadmm.residuals(
+            last.local[..., :2], iterate.local[..., :2], consensus[..., :2]
+        )
+        self._adapt_beta(*residuals)
         return Update(
             self.proposal,
-            *self.nadmm.residuals(last.local[..., :2], iterate.local[..., :2], consensus[..., :2]),
+            *residuals,
             consensus=self._fleet_positions(consensus) if self.setup.frozen else None,
             objective=objective,
-            lagrangian=self.nadmm.lagrangian(objective, iterate, consensus),
+            lagrangian=lagrangian,
             control=self.control,
-            numbers=numbers,
+            numbers=numbers + (weight != 1),
             plan=np.column_stack((start + step * np.arange(len(plan)), plan[:, :2])),
             encounters=encounters,
             solve=solve,
             guesses=guesses,
         )
+
+    def _adapt_beta(self, primal: float, dual: float) -> None:
+        beta = self.next_beta(self.nadmm.penalty, primal, dual)
+        if beta != self.nadmm.penalty:
+            if not (isinstance(beta, Real) and 0 < float(beta) < math.inf):
+                raise ValueError(f"next_beta must return a positive number, not {beta!r:.40}")
+            self.nadmm = Nadmm(float(beta), self.nadmm.relaxation)
 
     def _starts_negotiation(self, view: View) -> bool:
         """Frozen ships hold one negotiation, and start over only if they are other ships."""
@@ -119,8 +158,15 @@ class Ccas:
     def _solve(self, anchor: Array) -> Array:
         """The local problem, as NADMM's proximal step."""
         frame = self.negotiation.frame
-        problem = self.negotiation.problem._replace(anchor=frame.to_path(anchor))
-        solver = self.prepare(problem)
+        problem = self.negotiation.problem._replace(
+            anchor=frame.to_path(anchor), penalty=self.nadmm.penalty
+        )
+        term = self.extra_term()
+        if term is not None:
+            # A ship that was held to its lane would not feel the term.
+            lower, upper = self.negotiation.limits(homing=False)
+            problem = problem._replace(lower=lower, upper=upper)
+        solver = self.prepare(problem) if term is None else solvers.with_term(problem, term)
         started = perf_counter()
         solution = solver(problem, self.inputs)
         seconds = perf_counter() - started

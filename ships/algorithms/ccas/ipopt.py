@@ -1,4 +1,4 @@
-"""The paper's method: multiple shooting, solved by IPOPT. Built once for each size."""
+"""The paper's method: multiple shooting, solved by IPOPT. Built once for each size and cost."""
 
 import signal
 import threading
@@ -27,17 +27,22 @@ _OPTIONS = {
     # An ipopt.opt in the working folder must not change a result.
     "ipopt.option_file_name": "",
 }
-_built: dict[tuple[int, ...], "Ipopt"] = {}
+# A term that changes with every update must not fill the memory.
+_MOST_KEPT = 64
+_built: dict[tuple[tuple[int, ...], str | None], "Ipopt"] = {}
 
 
-def prepare(like: Problem) -> Solver:
-    if like.speeds.shape not in _built:
-        _built[like.speeds.shape] = Ipopt(like)
-    return _built[like.speeds.shape]
+def prepare(like: Problem, term: ca.Function | None = None) -> Solver:
+    """`term`, from `statement.extra_term`, is added to the cost."""
+    key = like.speeds.shape, None if term is None else term.serialize()
+    _built[key] = _built.pop(key) if key in _built else Ipopt(like, term)
+    if len(_built) > _MOST_KEPT:
+        del _built[next(iter(_built))]
+    return _built[key]
 
 
 class Ipopt:
-    def __init__(self, like: Problem) -> None:
+    def __init__(self, like: Problem, term: ca.Function | None) -> None:
         ships, steps = like.speeds.shape
         with _interrupt_deferred():
             problem = statement.symbolic(like)
@@ -54,10 +59,11 @@ class Ipopt:
                 )
             ]
             data = statement.column(*statement.parameter_fields(problem).values())
+            extra = 0 if term is None else term(statement.column(inputs), statement.column(poses))
             program = {
                 "x": statement.column(inputs, poses[:, 1:]),
                 "p": data,
-                "f": statement.cost(problem, inputs, poses),
+                "f": statement.cost(problem, inputs, poses) + extra,
                 "g": statement.column(*defects),
             }
             self.solver = ca.nlpsol("local", "ipopt", program, _OPTIONS)

@@ -28,6 +28,8 @@ class Proposal(NamedTuple):
     """ξ̂: for each of `ships`, N + 1 poses of north, east and course."""
     plan: Array
     """The poses that the sender itself means to follow."""
+    weight: float = 1.0
+    """The sender's β over `control.beta`. Unequal β need a weighted mean to reach the optimum."""
 
 
 def numbers_in_proposal(ships: int, horizon: int) -> int:
@@ -56,6 +58,7 @@ class Negotiation:
         self.vessels = vessels = [setup.fleet[ship] for ship in self.ships]
         states = [view.states[ship] for ship in self.ships]
         routes = [vessel.route for vessel in vessels if vessel.route is not None]
+        self.lane = routes[0].offset
         self.frame = frame = routes[0].legs[states[0].leg].frame
 
         self.guess = np.array(
@@ -89,7 +92,7 @@ class Negotiation:
         """Which ships give way in a crossing with the own ship."""
         # An overtaken ship that felt the risk would run away, and never be passed.
         feels = np.array([0.0, *(not ruling.overtaken for ruling in rulings)])
-        lower, upper = self._limits(routes[0].offset, lookout.way_is_clear and not setup.frozen)
+        lower, upper = self.limits(lookout.way_is_clear and not setup.frozen)
         self.problem = Problem(
             start=frame.to_path(np.array([state[:3] for state in states], dtype=float)),
             speeds=speeds,
@@ -128,8 +131,9 @@ class Negotiation:
                 holders += 1
             else:
                 ours, theirs = _rows_in_common(self.ships, proposal.ships)
-                total[ours] += self._on_own_grid(proposal.contribution.take(theirs, 0), proposal)
-                holders[ours] += 1
+                copies = self._on_own_grid(proposal.contribution.take(theirs, 0), proposal)
+                total[ours] += proposal.weight * copies
+                holders[ours] += proposal.weight
         return total / holders
 
     def guesses(self, view: View) -> tuple[Guess, ...]:
@@ -163,7 +167,8 @@ class Negotiation:
     def _on_own_grid(self, poses: Array, proposal: Proposal) -> Array:
         return forecast.resample(poses, (self.start - proposal.start) / self.parameters.step)
 
-    def _limits(self, lane: float, homing: bool) -> tuple[Array, Array]:
+    def limits(self, homing: bool) -> tuple[Array, Array]:
+        """The least and the most of each input."""
         parameters = self.parameters
         lower, upper = np.empty((2, len(self.ships), parameters.horizon, 2))
         # A neighbour may be asked to turn to starboard only.
@@ -174,7 +179,7 @@ class Negotiation:
                 lower[row] = upper[row] = 0.0, 1.0
         if homing:
             # The consensus would resist the way back, which nobody else may propose.
-            lower[0] = upper[0] = lane, 1.0
+            lower[0] = upper[0] = self.lane, 1.0
         return lower, upper
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import is_jitted
 
 from ships.algorithms.ccas import kernel
 from ships.algorithms.ccas.kernel.search import minimise
@@ -16,14 +17,15 @@ from ships.motion.routes import Array
 
 
 def prepare(like: Problem) -> Solver:
-    if not _kernel().overloads:
+    # Under NUMBA_DISABLE_JIT the kernel is plain Python.
+    if is_jitted(_kernel()) and not _kernel().overloads:
         with event.install_listener("numba:compile", _Announcer()):
-            _kernel().compile((numba.typeof(like), numba.typeof(like.lower)))
+            _kernel().compile((numba.typeof(tuple(like)), numba.typeof(like.lower)))
     return solve
 
 
 def solve(problem: Problem, guess: Array) -> Solution:
-    inputs, poses, cost, _, optimal = _kernel()(problem, guess)
+    inputs, poses, cost, _, optimal = _kernel()(tuple(problem), guess)
     if optimal:
         return Solution(inputs, poses, cost, "solved")
     from ships.algorithms.ccas import ipopt
@@ -38,14 +40,15 @@ def _kernel() -> Any:
     sources = b"".join(path.read_bytes() for path in sorted(Path(kernel.__path__[0]).glob("*.py")))
     fingerprint = int(hashlib.sha256(sources + str(Problem._fields).encode()).hexdigest()[:15], 16)
 
-    def entry(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, bool]:
+    # Numba finds the type of a plain tuple many times faster than that of a named one.
+    def entry(fields: Any, guess: Array) -> tuple[Array, Array, float, int, bool]:
         _ = fingerprint
-        return minimise(problem, guess)
+        return minimise(Problem(*fields), guess)
 
     try:
-        return numba.njit(cache=True)(entry)
+        return numba.njit(cache=True, **kernel.OPTIONS)(entry)
     except RuntimeError:  # No folder to cache in can be written to.
-        return numba.njit(entry)
+        return numba.njit(**kernel.OPTIONS)(entry)
 
 
 class _Announcer(event.Listener):
@@ -57,7 +60,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             logging.getLogger(__name__).warning(
-                "Compiling the solver. This takes about half a minute, and later runs reuse it."
+                "Compiling the solver. This takes 10 to 20 seconds, and later runs reuse it."
             )
 
     def on_end(self, _: event.Event) -> None:

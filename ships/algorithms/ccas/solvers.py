@@ -1,6 +1,7 @@
 """Chooses the solver of the local problem. Each is imported late, as it loads slowly."""
 
 from collections.abc import Callable
+from typing import Any
 
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.motion.routes import Array
@@ -8,10 +9,19 @@ from ships.motion.routes import Array
 
 def named(name: str) -> Preparer:
     if name == "ipopt":
-        from ships.algorithms.ccas.ipopt import prepare
-    else:
-        from ships.algorithms.ccas.newton import prepare
-    return prepare
+        from ships.algorithms.ccas import ipopt
+
+        return ipopt.prepare
+    from ships.algorithms.ccas import newton
+
+    return newton.prepare
+
+
+def with_term(like: Problem, term: Any) -> Solver:
+    """Only IPOPT takes a cost that the kernel was not written for."""
+    from ships.algorithms.ccas.ipopt import prepare
+
+    return prepare(like, term)
 
 
 def recording(prepare: Preparer, record: Callable[[Problem, Array, Solution], object]) -> Preparer:

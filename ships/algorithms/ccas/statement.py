@@ -3,13 +3,15 @@
 The functions take a Problem whose entries are CasADi symbols, or plain numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ships.algorithms.ccas.problem import Problem
+from ships.motion.routes import PathFrame
 
 Symbol = Any
 Pose = Any
@@ -71,6 +73,28 @@ def cost(problem: Problem, inputs: Any, poses: Any) -> Symbol:
     pairs = zip(poses[:, 1:].flat, problem.anchor[:, 1:].flat, strict=True)
     gap = sum((pose - anchor) ** 2 for pose, anchor in pairs)
     return objective(problem, inputs, poses) + problem.penalty / 2 * gap
+
+
+def extra_term(
+    written: Callable[[Any, Any], Any], size: tuple[int, ...], frame: PathFrame
+) -> ca.Function | None:
+    """A user's cost in inputs and world poses, as a function of the inputs and path-frame poses."""
+    ships, steps = size
+    inputs, poses = symbols("u", (ships, steps, 2)), symbols("p", (ships, steps + 1, 3))
+    world = np.empty_like(poses)
+    for place in np.ndindex(ships, steps + 1):
+        x, y, course = poses[place]
+        for axis, value in enumerate((*frame.point(x, y), course + frame.course)):
+            world[(*place, axis)] = value
+    term = written(inputs.copy(), world)
+    if term is None:
+        return None
+    # The functions of `math` turn a symbol into NaN without a word.
+    if not isinstance(term, ca.SX | Real) or not ca.SX(term).is_scalar() or "nan" in str(term):
+        raise ValueError(
+            "extra_cost must return one CasADi expression; use casadi.exp and the like, not math's"
+        )
+    return ca.Function("extra", [column(inputs), column(poses)], [ca.SX(term)])
 
 
 def rollout(problem: Problem, inputs: Any) -> Any:

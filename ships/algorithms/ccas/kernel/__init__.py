@@ -19,6 +19,18 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+# No fast-math, so that a result does not depend on the processor's vector width.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
 def compiled(function: Function) -> Function:
-    """Without fast-math, so that a result does not depend on the processor's vector width."""
-    return numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    """For a function that makes no array, and that only compiled code calls: Python would crash.
+
+    Counting references and a wrapper for Python would take as long to compile as the function.
+    """
+    return numba.njit(**OPTIONS, no_cpython_wrapper=True, _nrt=False)(function)
+
+
+def inlined(function: Function) -> Function:
+    """For a function that makes arrays or calls large ones, which each caller optimises again."""
+    return numba.njit(**OPTIONS, inline="always")(function)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ships.algorithms.ccas.kernel import compiled
+from ships.algorithms.ccas.kernel import compiled, inlined
 from ships.algorithms.ccas.problem import Problem
 from ships.motion.routes import Array
 
@@ -30,7 +30,7 @@ class Point(NamedTuple):
     """(M, N)."""
 
 
-@compiled
+@inlined
 def new_point(problem: Problem) -> Point:
     ships, steps = problem.speeds.shape
     axes = np.empty((steps, 2))
@@ -135,7 +135,7 @@ class Slopes(NamedTuple):
     """(M, 2N): the cost by the inputs."""
 
 
-@compiled
+@inlined
 def new_slopes(ships: int, steps: int) -> Slopes:
     return Slopes(
         np.zeros((ships, steps, 3, 3)),
@@ -145,7 +145,7 @@ def new_slopes(ships: int, steps: int) -> Slopes:
     )
 
 
-@compiled
+@inlined
 def differentiate(problem: Problem, point: Point, slopes: Slopes) -> None:
     linearise(problem, point, slopes)
     pose_slopes(problem, point, slopes.adjoints)

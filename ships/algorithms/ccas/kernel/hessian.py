@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ships.algorithms.ccas.kernel import compiled
+from ships.algorithms.ccas.kernel import compiled, inlined
 from ships.algorithms.ccas.kernel.cost import Point, Slopes, change_derivatives, exponent_slope
 from ships.algorithms.ccas.problem import Problem
 from ships.motion.routes import Array
@@ -36,14 +36,14 @@ class Curvature(NamedTuple):
     """(3, 2N): in a backward pass, the adjoint by each input."""
 
 
-@compiled
+@inlined
 def new_curvature(ships: int, steps: int) -> Curvature:
     size = 2 * steps
     return Curvature(
         np.empty((ships, size, size)),
         np.empty((ships, size, size)),
         np.zeros(ships, np.int64),
-        np.ones((ships, size)),
+        np.zeros((ships, size)),
         np.empty((ships, steps, 3)),
         np.empty((ships, steps + 1, 3, size)),
         np.empty((3, size)),
@@ -204,7 +204,7 @@ class Factors(NamedTuple):
     """(M, 4N): right-hand sides on their way to becoming the solution."""
 
 
-@compiled
+@inlined
 def new_factors(ships: int, steps: int) -> Factors:
     return Factors(
         np.empty((ships, 4 * steps, 4 * steps)),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ships.algorithms.ccas.kernel import compiled
+from ships.algorithms.ccas.kernel import compiled, inlined
 from ships.algorithms.ccas.kernel.cost import (
     Point,
     Slopes,
@@ -38,7 +38,7 @@ _SUFFICIENT_DECREASE = 1e-4
 _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_GROWTH = 1e-3, 1e12, 4.0
 
 
-@compiled
+@inlined
 def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, bool]:
     """The inputs, poses and cost; the iterations taken; and whether it is a local minimum."""
     ships, steps = problem.speeds.shape
@@ -61,8 +61,9 @@ def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, 
         solve(curvature.joined, factors, slopes.gradient, step)
         gain = -slope_along(slopes.gradient, step) / 2
         settled = gain <= TOLERANCE * cost + _LEAST_GAIN
-        convex = factors.damping.max() == 0
-        keep_within_limits(problem, point.inputs, slopes.gradient, curvature, factors, moving, step)
+        convex = not any_set(factors.damping)
+        shifted = slopes.gradient.copy()
+        keep_within_limits(problem, point.inputs, shifted, curvature, factors, moving, step)
         if settled and convex:
             move(problem, point.inputs, step, 1.0, trial.inputs)
             return trial.inputs, trial.poses, evaluate(problem, trial), iteration + 1, True
@@ -74,6 +75,14 @@ def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, 
         else:
             caution = max(10 * _LEAST_DAMPING, 10 * caution)
     return point.inputs, point.poses, cost, MAX_ITERATIONS, False
+
+
+@compiled
+def any_set(values: Array | Flags) -> bool:
+    for value in values:  # noqa: SIM110  Numba has no generators, and `.any()` compiles slowly.
+        if value:
+            return True
+    return False
 
 
 @compiled
@@ -103,15 +112,15 @@ def find_moving(problem: Problem, inputs: Array, gradient: Array, moving: Flags)
             moving[ship, i] = not (held_low or held_high)
 
 
-@compiled
+@inlined
 def build_model(
     problem: Problem, point: Point, slopes: Slopes, moving: Flags, curvature: Curvature
 ) -> None:
     """Build only the blocks of ships that can move."""
     risk_curvature(problem, point, curvature)
-    own_moves = moving[0].any()
+    own_moves = any_set(moving[0])
     for ship in range(len(moving)):
-        moves = moving[ship].any()
+        moves = any_set(moving[ship])
         if moves:
             build_block(problem, point, slopes, ship, curvature)
         if not (moves and own_moves):
@@ -120,7 +129,7 @@ def build_model(
             build_join(slopes, ship, curvature)
 
 
-@compiled
+@inlined
 def factorise_damped(curvature: Curvature, moving: Flags, least: float, factors: Factors) -> bool:
     """Damp each block until it is positive definite, starting near what it needed last time."""
     for ship in range(len(moving) - 1, -1, -1):
@@ -133,11 +142,11 @@ def factorise_damped(curvature: Curvature, moving: Flags, least: float, factors:
     return True
 
 
-@compiled
+@inlined
 def keep_within_limits(
     problem: Problem,
     inputs: Array,
-    gradient: Array,
+    shifted: Array,
     curvature: Curvature,
     factors: Factors,
     moving: Flags,
@@ -146,9 +155,9 @@ def keep_within_limits(
     """Stop the inputs that the step takes past a limit there, and solve for the rest again.
 
     Clipping alone would spoil the step, because inputs close in time make up for each other.
+    `shifted` comes in as the gradient, and follows the inputs that are stopped.
     """
     ships, size = step.shape
-    shifted = gradient.copy()
     while True:
         changed = False
         for ship in range(ships - 1, -1, -1):
@@ -185,7 +194,7 @@ def slope_along(gradient: Array, step: Array) -> float:
     return total
 
 
-@compiled
+@inlined
 def line_search(
     problem: Problem, point: Point, cost: float, slope: float, step: Array, trial: Point
 ) -> float:

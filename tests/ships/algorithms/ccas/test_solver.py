@@ -1,5 +1,10 @@
 """The compiled solver, held against CasADi's derivatives and IPOPT's answers."""
 
+import json
+import os
+import subprocess
+import sys
+
 import casadi as ca
 import numba
 import numpy as np
@@ -96,6 +101,15 @@ def test_on_recorded_problems_it_does_as_well_as_ipopt(scenario):
         if solution.cost > 1.001 * ipopt.prepare(problem)(problem, guess).cost + 1e-9
     ]
     assert len(solved) >= 20 and not worse
+
+
+def test_the_kernel_runs_as_plain_python_for_a_debugger():
+    east = "testbed.simulate(testbed.load('head-on', {'duration': 20})).plans['east'].tolist()"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", f"import testbed; print({east})"],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+    )
+    assert json.loads(printed) == pytest.approx(eval(east), abs=1e-6)
 
 
 def test_one_ship_on_its_lane_has_nothing_to_do():
