@@ -8,13 +8,16 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli.options import progress_bar
 from testbed.errors import InputError
 
 _TIME = "in UTC: 2024-01-31T12:00, or 12:00 on the file's first day."
 
 
 def import_ais(
-    file: Annotated[Path, typer.Argument(help="A table of AIS positions, such as NOAA's.")],
+    file: Annotated[
+        Path, typer.Argument(help="A table of AIS positions or a raw NMEA log; also .zip or .gz.")
+    ],
     out: Annotated[
         Path | None, typer.Option(help="A new scenario file; standard output otherwise.")
     ] = None,
@@ -36,6 +39,10 @@ def import_ais(
         bool | None,
         typer.Option("--day-first/--month-first", help="How to read a date such as 01/02/2024."),
     ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The file's code page, as cp1251, if it is not UTF."),
+    ] = None,
 ) -> None:
     """Make a scenario from AIS positions: the closest encounter, or the ships you select."""
     from testbed.readers.ais.selection import Selection, read_ais
@@ -45,14 +52,21 @@ def import_ais(
         raise InputError(f"{out}: exists already; choose another name for --out, or remove it")
     selection = Selection(start, end, _area(area) if area else None, _ships(mmsi or []), encounter)
     note = partial(typer.echo, err=True)
-    text = dumps(read_ais(file, selection, note, day_first)).encode()
+    notes: list[str] = []
+    try:
+        with progress_bar("Reading") as progress:
+            scenario = read_ais(file, selection, notes.append, day_first, encoding, progress)
+    finally:
+        for line in notes:
+            note(line)
+    text = dumps(scenario).encode()
     if not out:
         typer.echo(text, nl=False)
         return
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("xb") as scenario:
-            scenario.write(text)
+        with out.open("xb") as written:
+            written.write(text)
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}; change --out") from None
     note(f"Wrote {out}")

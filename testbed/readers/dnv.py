@@ -1,5 +1,7 @@
 """DNV traffic situations of every release. Their version fields are wrong, so structure decides."""
 
+import cmath
+import itertools
 import json
 import math
 import re
@@ -11,10 +13,14 @@ from testbed.errors import InputError
 from testbed.limits import MAX_SECONDS, MAX_SHIPS, MAX_SPEED, MAX_WAYPOINTS
 from testbed.readers.encounter import ShipKeys, one_line, scenario_of
 from testbed.readers.geodesy import KNOT, ahead, north_east
+from testbed.readers.notices import counted, tell
 
 Position = tuple[float, float]
 
 _SAME_PLACE = 1.0
+# In shares of a leg: a start this near to a waypoint is at it, and this near to the leg is on it.
+_AT_WAYPOINT, _ON_LEG = 0.02, 1 / 3
+_HEADING_FOR = math.radians(20)
 # A ship with a course but no route gets a leg of this many seconds.
 _STRAIGHT_ON = 1800
 _LOOK_ALIKES = {
@@ -70,6 +76,18 @@ class _Node:
         return ValueError(f"{self.path}: {problem}")
 
 
+@dataclass(frozen=True)
+class _Route:
+    corners: list[Position]
+    """From the start on."""
+    speeds: list[float]
+    """Of each leg, in m/s."""
+    passed: int
+    """How many of the file's waypoints the ship has reached or passed at its start."""
+    off: float
+    """Metres from the start to the file's first waypoint."""
+
+
 def read_situation(text: str, origin: str) -> dict[str, Any]:
     """The scenario keys of a situation, in metres from the own ship's start."""
     try:
@@ -108,27 +126,50 @@ def _scenario(root: _Node, origin: str) -> dict[str, Any]:
     if keys.get("ownship") is None:
         raise ValueError(
             "is JSON but not a DNV traffic situation, as it has no ownShip; "
-            "write a scenario of your own in TOML"
+            "give a scenario file or a file of DNV's traffic generator"
         )
     targets = root.get("targetShips", "target_ship").items(MAX_SHIPS - 1)
     nodes = [root.get("ownShip"), *targets]
-    centre = _route(nodes[0])[0][0]
-    ships = [_ship(node, centre) for node in nodes]
+    routes = [_route(node) for node in nodes]
+    centre = routes[0].corners[0]
+    ships = [_ship(node, route, centre) for node, route in zip(nodes, routes, strict=True)]
     # Early releases give every ship the same name.
     names = [node.get("static").get("name").text()[:100] for node in nodes]
     for number, (ship, name) in enumerate(zip(ships, names, strict=True), 1):
         unique = name and names.count(name) == 1
         ships[number - 1] = {"name": name if unique else f"{name or 'ship'} {number}"} | ship
     name = root.get("title").text() or PurePath(origin).stem
-    return scenario_of(name, root.get("description").text(), ships)
+    scenario = scenario_of(name, root.get("description").text(), ships)
+    tell(f"{origin}: {_understood(ships, routes)}")
+    return scenario
 
 
-def _ship(node: _Node, centre: Position) -> ShipKeys:
-    positions, speeds = _route(node)
-    static = node.get("static")
-    hull = static.get("dimensions") or static
+def _understood(ships: list[ShipKeys], routes: list[_Route]) -> str:
+    def spread(values: list[float]) -> str:
+        return " to ".join(dict.fromkeys(f"{round(end(values), 1):g}" for end in (min, max)))
+
+    knots = [speed / KNOT for route in routes for speed in route.speeds]
+    line = (
+        f"read as a DNV traffic situation: {counted(len(ships), 'ship')} of "
+        f"{spread([ship['length'] for ship in ships])} m, {counted(len(knots), 'leg')} at "
+        f"{spread(knots)} kn"
+    )
+    return line + "".join(
+        f"; ship {number} starts {route.off:.0f} m from its first waypoint, and skips "
+        f"{counted(route.passed, 'waypoint')}"
+        for number, route in enumerate(routes, 1)
+        if route.passed and route.off >= _SAME_PLACE
+    )
+
+
+def _hull(ship: _Node) -> _Node:
+    return ship.get("static").get("dimensions") or ship.get("static")
+
+
+def _ship(node: _Node, route: _Route, centre: Position) -> ShipKeys:
+    static, hull, speeds = node.get("static"), _hull(node), route.speeds
     ship: ShipKeys = {
-        "waypoints": (north_east(positions, centre).round(2) + 0.0).tolist(),
+        "waypoints": (north_east(route.corners, centre).round(2) + 0.0).tolist(),
         "speed": speeds if len(set(speeds)) > 1 else speeds[0],
         "length": _extent(hull, "length", "a", "b"),
     }
@@ -145,26 +186,55 @@ def _extent(hull: _Node, whole: str, *parts: str) -> float:
     return hull.get(whole).number(0.1, 2000)
 
 
-def _route(ship: _Node) -> tuple[list[Position], list[float]]:
-    """The corners from the start on, and the speed of each leg in m/s."""
+def _route(ship: _Node) -> _Route:
     initial = ship.get("initial", "start_pose")
     waypoints = ship.get("waypoints").items(MAX_WAYPOINTS - 1)
-    start = initial.get("position")
-    positions = [_position(start if start or not waypoints else waypoints[0])]
+    start, course = initial.get("position"), initial.get("cog", "course", "heading")
+    corners = [_position(start if start or not waypoints else waypoints[0])]
+    places = [_position(waypoint) for waypoint in waypoints]
+    seen = [complex(*place) for place in north_east(places, corners[0])] if places else []
+    passed = 0
+    if seen and abs(seen[0]) >= _SAME_PLACE:
+        bow = cmath.rect(1, math.radians(course.number(-360, 360))) if course else None
+        passed = _passed(seen, bow, _extent(_hull(ship), "length", "a", "b"))
     speeds, speed = [], initial.get("sog", "speed")
-    for waypoint in waypoints:
+    for index, (waypoint, place) in enumerate(zip(waypoints, places, strict=True)):
         # A leg belongs to the waypoint at its end; one without a speed keeps the speed so far.
         leg = waypoint.get("leg")
-        speed = leg.get("data").get("sog").get("value") or leg.get("sog") or speed
-        position = _position(waypoint)
-        if math.hypot(*north_east([position], positions[-1])[0]) >= _SAME_PLACE:
-            positions.append(position)
+        speed = _data_speed(leg) or leg.get("sog") or _data_speed(waypoint) or speed
+        if index >= passed and math.hypot(*north_east([place], corners[-1])[0]) >= _SAME_PLACE:
+            corners.append(place)
             speeds.append(_speed(speed))
     if not speeds:
-        course = initial.get("cog", "course", "heading").number(-360, 360)
         speeds.append(_speed(speed))
-        positions.append(ahead(positions[0], course, speeds[0] * _STRAIGHT_ON))
-    return positions, speeds
+        corners.append(ahead(corners[0], course.number(-360, 360), speeds[0] * _STRAIGHT_ON))
+    return _Route(corners, speeds, passed, abs(seen[0]) if seen else 0)
+
+
+def _passed(waypoints: list[complex], bow: complex | None, length: float) -> int:
+    """How many waypoints a ship has behind it. They are north + i·east from the ship."""
+    first = waypoints[0]
+    legs = [(a, b - a) for a, b in itertools.pairwise(waypoints)]
+    if abs(first) <= max(length, _AT_WAYPOINT * abs(legs[0][1]) if legs else 0):
+        return 1
+    course = bow or (legs[0][1] if legs else 0) or first
+    if abs(cmath.phase(first / course)) <= _HEADING_FOR:
+        return 0
+    near = []
+    for index, (begin, leg) in enumerate(legs):
+        if leg and (bow is None or (leg / bow).real > 0):
+            along = (-begin / leg).real
+            distance = abs(begin + min(max(along, 0), 1) * leg)
+            if distance <= _ON_LEG * abs(leg):
+                is_over = along >= 1 or abs(begin + leg) <= length
+                near.append((round(distance), index + 1 + is_over))
+    # A ship far from every leg has yet to join its route.
+    return min(near)[1] if near else 0
+
+
+def _data_speed(node: _Node) -> _Node:
+    speed = node.get("data").get("sog")
+    return speed.get("value") if isinstance(speed.value, dict) else speed
 
 
 def _position(node: _Node) -> Position:

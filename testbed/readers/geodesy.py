@@ -29,8 +29,11 @@ def ahead(position: tuple[float, float], course: float, distance: float) -> tupl
 
 def to_space(positions: Points) -> Points:
     """Earth-centred x, y, z: good for short distances anywhere, the date line included."""
-    latitudes, longitudes = positions.T.tolist()
-    return np.column_stack(_centred().transform(latitudes, longitudes, [0.0] * len(positions)))
+    columns = np.vstack((positions.T, np.zeros(len(positions))))
+    # pyproj takes an array of one value for a number, with a warning.
+    return np.column_stack(
+        _centred().transform(*(columns if len(positions) > 1 else columns.tolist()))
+    )
 
 
 def from_space(points: Points) -> Points:

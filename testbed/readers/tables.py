@@ -34,12 +34,16 @@ _GROUPED = {
 }
 _MOMENT = re.compile(
     r"(?:(?P<date>.*?)[t ,_]+)??(?P<hour>\d\d?):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-6]\d(?:[.,]\d{1,12})?))? ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?"
-    r"(?:(?P<sign>[-+])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?"
+    # Only a last minute can have a leap second.
+    r"(?::(?P<second>(?:[0-5]\d|(?<=59:)60)(?:[.,]\d{1,12})?))? ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?"
+    # Go writes the zone's name after its offset, and then perhaps a second clock.
+    r"(?: ?(?P<sign>[-+])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?"
+    r"(?: [a-z]{1,5}| [-+]\d{2,4})?(?: m=\S+)?)?"
 )
+_COMPACT = re.compile(r"((?:19|20)\d{6})[t_ -]?(\d\d)(\d\d)(\d\d(?:\.\d+)?z?)")
 _PLAIN_DATES = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
-# Spreadsheets count days from the end of 1899; these are 1970 and 2100.
-_SERIAL_DAYS = (25_569, 73_051)
+# Spreadsheets count days from the end of 1899.
+SERIAL_1970, _SERIAL_2100 = 25_569, 73_051
 
 
 def tidy(cell: str) -> str:
@@ -80,8 +84,11 @@ def readings_of_times(cells: Sequence[str], unit: str, mark: str) -> list[list[D
 
     There are two readings, day first and month first, if the dates allow both.
     """
-    if not any(":" in cell for cell in cells[:100]):
-        return [_counted([number(cell, mark) for cell in cells], unit)]
+    if not are_clock_times(cells):
+        counts = [number(cell, mark) for cell in cells]
+        if (scale := seconds_per_count(counts, unit)) == DAY:
+            return [[None if c is None else round((c - SERIAL_1970) * DAY, 3) for c in counts]]
+        return [[None if count is None else count * scale for count in counts]]
     day_first, month_first = ([_moment(cell, first) for cell in cells] for first in (True, False))
     unread = [sum(time is None for time in times) for times in (day_first, month_first)]
     if unread[0] == unread[1] and day_first != month_first:
@@ -89,24 +96,34 @@ def readings_of_times(cells: Sequence[str], unit: str, mark: str) -> list[list[D
     return [day_first if unread[0] <= unread[1] else month_first]
 
 
-def _counted(counts: list[Decimal | None], unit: str) -> list[Decimal | None]:
+def are_clock_times(cells: Sequence[str]) -> bool:
+    """Whether these are dates or times of day, as against counts of seconds or days."""
+    return any(":" in cell or _COMPACT.fullmatch(tidy(cell)) for cell in cells[:100])
+
+
+def seconds_per_count(counts: Iterable[Decimal | None], unit: str) -> Decimal:
+    """DAY for a spreadsheet's day numbers, which reach 1970 at SERIAL_1970."""
     known = sorted({count for count in counts if count is not None})
-    if not known:
-        return counts
+    if unit in SECONDS_IN or not known:
+        return SECONDS_IN.get(unit, Decimal(1))
     step = min((later - earlier for earlier, later in itertools.pairwise(known)), default=1)
-    if unit in SECONDS_IN:
-        scale = SECONDS_IN[unit]
-    elif _SERIAL_DAYS[0] < known[0] and known[-1] < _SERIAL_DAYS[1] and step < Decimal("0.001"):
-        return [None if c is None else round((c - _SERIAL_DAYS[0]) * DAY, 3) for c in counts]
-    else:
-        # A present-day count since 1970 shows its unit by its size.
-        middle = known[len(known) // 2]
-        scale = Decimal(1000) ** -sum(middle > 10**power for power in (11, 14, 17))
-    return [None if count is None else count * scale for count in counts]
+    if known[0] > SERIAL_1970 and known[-1] < _SERIAL_2100 and step < Decimal("0.001"):
+        return Decimal(DAY)
+    # A present-day count since 1970 shows its unit by its size.
+    middle = known[len(known) // 2]
+    return Decimal(1000) ** -sum(middle > 10**power for power in (11, 14, 17))
+
+
+def past_midnight(earlier: Decimal, clock: Decimal) -> Decimal:
+    """A time of day, moved to the day on which it is nearest to an earlier time."""
+    return clock + DAY * round((earlier - clock) / DAY)
 
 
 def _moment(cell: str, day_first: bool) -> Decimal | None:
-    match = _MOMENT.fullmatch(tidy(cell))
+    text = tidy(cell)
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}".format(*compact.groups())
+    match = _MOMENT.fullmatch(text)
     if not match or (day := _midnight(match["date"], day_first) if match["date"] else 0) is None:
         return None
     hour = int(match["hour"])
@@ -165,6 +182,7 @@ class Table:
     columns: list[Heading]
     separator: str
     rows: Iterator[Row]
+    header_line: int = 0
 
 
 def find_column(columns: list[Heading], names: Iterable[str]) -> int | None:
@@ -191,7 +209,7 @@ def read_table(lines: Iterable[str], is_header: Callable[[list[Heading]], bool])
         return None
     number, separator, columns = header
     body = itertools.chain(top[number:], lines)
-    return Table(columns, separator, _rows(body, number, separator, len(columns)))
+    return Table(columns, separator, rows_of(body, number, separator, len(columns)), number)
 
 
 def _is_data(line: str, separator: str, width: int) -> bool:
@@ -210,7 +228,8 @@ def _header_cells(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def _rows(lines: Iterable[str], above: int, separator: str, width: int) -> Iterator[Row]:
+def rows_of(lines: Iterable[str], above: int, separator: str, width: int) -> Iterator[Row]:
+    """The rows in a part of a table's body, which has `above` lines above it."""
     if separator == _SPACES:
         rows: Iterable[Row] = _spaced(lines, above, width)
     else:

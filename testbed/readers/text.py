@@ -1,17 +1,22 @@
 """The one place where a user's file is opened and decoded."""
 
 import codecs
+import io
 import re
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import IO
 
 from testbed.errors import InputError
 from testbed.limits import MAX_TEXT_BYTES
+from testbed.readers.archives import unpacked
+from testbed.readers.formats import binary_format
 
-_BLOCK = 2**20
+_BLOCK = 2**22
+_HEAD = 2**16
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,36 +25,61 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_PACKED = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
-    b"\x1f\x8b": "a gzip archive; unpack it first",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet or a document; save it as CSV or plain text",
-}
 # The control characters that text may hold: white space, colour codes, the end mark of DOS.
-_CONTROLS = [chr(code) for code in range(32) if chr(code) not in "\t\n\r\f\x1a\x1b"]
+_CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\r\f\x1a\x1b")
 
 # Read as Windows-1252, other scripts give long runs of accents, and UTF-8 gives Â or Ã and a sign.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff](?:[\x80-\xff]{3}|(?<=[\xc2\xc3])[\x80-\xbf])")
 
 
-def read_text(path: Path) -> str:
+@dataclass(frozen=True)
+class Measurements:
+    """How to open what an instrument or a provider wrote, which may come as .gz or .zip."""
+
+    encoding: str | None
+    option: str
+    """How the user gives an encoding, with {} for its name."""
+    needs_only_ascii: Callable[[str], bool]
+    """Whether a text that begins so can be read whatever its code page."""
+
+
+def read_text(path: Path, kind: Measurements | None = None) -> str:
     """The file's text, with "\\n" for every kind of line end and no byte-order mark."""
-    with open_text(path, MAX_TEXT_BYTES) as file:
-        return file.read().lstrip("\ufeff").rstrip("\x1a")
+    with open_blocks(path, MAX_TEXT_BYTES, kind) as blocks:
+        return "".join(blocks)
 
 
 @contextmanager
-def open_text(path: Path, limit: int) -> Iterator[TextIO]:
-    """For files too large to hold at once. The whole file is known to decode."""
+def open_blocks(
+    path: Path,
+    limit: int,
+    kind: Measurements | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Iterator[Iterator[str]]:
+    """The text in blocks of whole lines, for files too large to hold at once.
+
+    A ValueError raised while it is open becomes an InputError that names the file.
+    """
     _check_kind(path, limit)
     try:
-        with path.open("rb") as raw:
-            encoding = _encoding(raw, path)
-        with path.open(encoding=encoding) as file:
-            yield file
+        with path.open("rb") as file, unpacked(file) if kind else nullcontext(file) as content:
+            size = max(1, path.stat().st_size)
+            # The first pass, which finds the encoding, is the quicker by far.
+            checked = _Passes(content, limit, lambda: progress(0.1 * file.tell() / size))
+            encoding = _encoding(checked, kind)
+            content.seek(0)
+            text = io.TextIOWrapper(content, encoding, errors="replace")
+            yield _blocks(text, lambda: progress(0.1 + 0.9 * file.tell() / size))
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _blocks(text: IO[str], advance: Callable[[], None]) -> Iterator[str]:
+    while block := text.read(_BLOCK):
+        yield (block + text.readline(_BLOCK)).lstrip("\ufeff").rstrip("\x1a")
+        advance()
 
 
 def _check_kind(path: Path, limit: int) -> None:
@@ -71,21 +101,61 @@ def _check_kind(path: Path, limit: int) -> None:
         )
 
 
-def _encoding(raw: BinaryIO, path: Path) -> str:
-    head = raw.read(4096)
-    for signature, kind in _PACKED.items():
-        if head.startswith(signature):
-            raise InputError(f"{path}: is not text but {kind}")
-    for encoding in _candidates(head):
-        raw.seek(0)
-        if _is_text(raw, encoding):
-            if encoding == "cp1252":
-                _check_western(raw, path)
+@dataclass(frozen=True)
+class _Passes:
+    """The bytes of a file, from its start each time that they are asked for."""
+
+    content: IO[bytes]
+    limit: int
+    advance: Callable[[], None]
+
+    def __iter__(self) -> Iterator[bytes]:
+        self.content.seek(0)
+        while block := self.content.read(_BLOCK) + self.content.readline(_BLOCK):
+            if self.content.tell() > self.limit:
+                raise ValueError(
+                    f"unpacks to more than the limit of {self.limit / 1e6:,.0f} MB; "
+                    "cut it down to the part you need"
+                )
+            self.advance()
+            yield block
+
+
+def _encoding(blocks: _Passes, kind: Measurements | None) -> str:
+    head = next(iter(blocks), b"")[:_HEAD]
+    if binary := binary_format(head):
+        raise ValueError(f"is not text but {binary}")
+    # A byte-order mark knows better than the user.
+    if kind and kind.encoding is not None and not head.startswith(tuple(_MARKS)):
+        return _given(blocks, kind.encoding, kind.option)
+    remedy = "save it as UTF-8 text"
+    if kind:
+        remedy += f", or name its encoding, as in {kind.option.format('cp1251')}"
+    for encoding in _candidates(head[:4096]):
+        if encoding != "cp1252" and _is_text(blocks, encoding):
             return encoding
-    raise InputError(
-        f"{path}: is binary, or its encoding is none of UTF-8, UTF-16, UTF-32 and Windows-1252; "
-        "save it as UTF-8 text"
+        if kind and kind.needs_only_ascii(head.decode("ascii", "replace")):
+            # The pass that failed has not seen whether the whole is within the limit.
+            sum(1 for _ in blocks)
+            return "ascii"
+        if encoding == "cp1252" and _is_text(blocks, encoding):
+            _check_western(blocks, remedy)
+            return encoding
+    raise ValueError(
+        f"is binary, or its encoding is none of UTF-8, UTF-16, UTF-32 and Windows-1252; {remedy}"
     )
+
+
+def _given(blocks: _Passes, encoding: str, option: str) -> str:
+    try:
+        "".encode(encoding)
+    except (LookupError, ValueError):
+        raise ValueError(
+            f"the encoding {encoding[:40]!r} is unknown; name one as in {option.format('cp1251')}"
+        ) from None
+    if not _is_text(blocks, encoding):
+        raise ValueError(f"is not text in the encoding {encoding!r}; name another, or none")
+    return encoding
 
 
 def _candidates(head: bytes) -> list[str]:
@@ -100,19 +170,22 @@ def _candidates(head: bytes) -> list[str]:
     return [f"utf-{bits}-{order}" for bits, least in ((32, 0.6), (16, 0.25)) if zeros > least]
 
 
-def _is_text(raw: BinaryIO, encoding: str) -> bool:
-    blocks = codecs.iterdecode(iter(lambda: raw.read(_BLOCK), b""), encoding)
+def _is_text(blocks: _Passes, encoding: str) -> bool:
     try:
-        return not any(control in block for block in blocks for control in _CONTROLS)
+        # Deleting bytes is the quickest search for any of several.
+        plain = (text.encode() for text in codecs.iterdecode(blocks, encoding))
+        return all(len(block.translate(None, _CONTROLS)) == len(block) for block in plain)
     except UnicodeError:
         return False
 
 
-def _check_western(raw: BinaryIO, path: Path) -> None:
-    raw.seek(0)
-    for number, line in enumerate(raw, 1):
-        if not line.isascii() and _NOT_WESTERN.search(line):
-            raise InputError(
-                f"{path}: line {number}: the encoding is neither UTF-8 nor Windows-1252, and a "
-                "file does not say which code page it uses; save it as UTF-8 text"
+def _check_western(blocks: _Passes, remedy: str) -> None:
+    line = 1
+    for block in blocks:
+        if not block.isascii() and (found := _NOT_WESTERN.search(block)):
+            line += block.count(b"\n", 0, found.start())
+            raise ValueError(
+                f"line {line}: the encoding is neither UTF-8 nor Windows-1252, and a file does "
+                f"not say which code page it uses; {remedy}"
             )
+        line += block.count(b"\n")

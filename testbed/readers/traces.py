@@ -2,14 +2,17 @@
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 from statistics import median
 
 from testbed.errors import InputError
 from testbed.limits import MAX_SECONDS, MAX_TITLE_ROWS
-from testbed.readers.ping import Probe, check_count, is_ping, read_ping
+from testbed.readers.formats import foreign_format
+from testbed.readers.notices import counted
+from testbed.readers.ping import is_ping, read_ping
+from testbed.readers.probes import Probe, Reading, check_count
 from testbed.readers.tables import (
     DAY,
     SECONDS_IN,
@@ -19,11 +22,12 @@ from testbed.readers.tables import (
     decimal_mark,
     find_column,
     number,
+    past_midnight,
     read_table,
     readings_of_times,
     tidy,
 )
-from testbed.readers.text import read_text
+from testbed.readers.text import Measurements, read_text
 
 _DELAYS = ("delay", "rtt", "latency", "roundtrip", "roundtriptime", "onewaydelay", "owd", "ping")
 _TIMES = ("sent", "sendtime", "senttime", "pubtime", "txtime", "timestamp", "datetime", "time", "t")
@@ -33,9 +37,12 @@ _TOTALS = {"total", "totals", "sum", "mean", "average"}
 _WITH_UNIT = re.compile(r"(.*?\d) ?([a-zμ]+)")
 # Among probes sent at irregular times, a pause of this many usual ones is a gap.
 _LONG_PAUSE = 20
+# A run sees one probe of those that share a time. More than this share of them is no accident.
+_MOST_HIDDEN = 0.1
+_GIVE_INTERVAL = 'give the time between rows, as in trace = { file = "…", interval = "1 s" }'
 
 
-def read_delays(text: str, column: str | None, unit: str, interval: Decimal | None) -> list[Probe]:
+def read_delays(text: str, column: str | None, unit: str, interval: Decimal | None) -> Reading:
     names = (Heading.of(column).name,) if column else _DELAYS
     table = _table(text.split("\n"), names)
     place = _delay_column(table.columns, names, column)
@@ -47,8 +54,9 @@ def read_delays(text: str, column: str | None, unit: str, interval: Decimal | No
         units = [tidy(cell).strip("()[]") for cell in rows.pop(0)[1]]
         columns = [replace(c, unit=c.unit or u) for c, u in zip(columns, units, strict=False)]
         unit = unit or below
+    source = f"a table with delays in {columns[place].label[:40]!r}"
     if not rows:
-        return []
+        return Reading(source, [])
     delays = _delays(rows, place, columns[place], unit, table.separator)
     others = [Heading("", "", "") if i == place else other for i, other in enumerate(columns)]
     if (flag := find_column(others, ("lost", "dropped"))) is not None:
@@ -57,15 +65,29 @@ def read_delays(text: str, column: str | None, unit: str, interval: Decimal | No
 
     clock, counter = find_column(others, _TIMES), find_column(others, _SEQUENCES)
     counts = None if counter is None else _counts(rows, counter)
+    times, remarks = None, []
     if clock is not None:
         times = _times(rows, clock, columns[clock], table.separator)
-    elif interval:
+        if hidden := len(times) - len(set(times)):
+            if hidden <= _MOST_HIDDEN * len(times) or (hidden == 1 and len(times) > 2):
+                remarks.append(f"{counted(hidden, 'probe')} at the same time as another")
+            elif interval:
+                times = None
+                remarks.append("spaced by interval, as its own times are rounded")
+            else:
+                raise ValueError(
+                    f"its {len(times):,} rows have only "
+                    f"{counted(len(set(times)), 'different time')}"
+                    f", such as {rows[0][1][clock].strip()[:40]!r}: a spreadsheet or the logger "
+                    f"has rounded the times; use the original file, or {_GIVE_INTERVAL}"
+                )
+    if times is None:
+        if not interval:
+            raise ValueError(
+                "does not say when each probe was sent; add a column named time, "
+                f"or {_GIVE_INTERVAL}"
+            )
         times = [count * interval for count in counts or range(len(rows))]
-    else:
-        raise ValueError(
-            "does not say when each probe was sent; add a column named time, or give the time "
-            'between rows, as in trace = { file = "…", interval = "1 s" }'
-        )
     order = sorted(range(len(rows)), key=times.__getitem__)
     if counts:
         missing = [max(0, counts[j] - counts[i] - 1) for i, j in itertools.pairwise(order)]
@@ -73,7 +95,8 @@ def read_delays(text: str, column: str | None, unit: str, interval: Decimal | No
         missing = missing if max(counts) - min(counts) >= len(set(counts)) else [0] * len(missing)
     else:
         missing = _missing([times[j] - times[i] for i, j in itertools.pairwise(order)], interval)
-    return _with_losses([(times[i], delays[i]) for i in order], missing)
+    probes = _with_losses([(times[i], delays[i]) for i in order], missing)
+    return Reading(source, probes, 0 if counts else sum(missing), remarks)
 
 
 def _table(lines: list[str], names: tuple[str, ...]) -> Table:
@@ -156,12 +179,17 @@ def _times(rows: list[Row], place: int, column: Heading, separator: str) -> list
         known = [time for time in times if time is not None]
         if len(known) < len(times):
             line, row = rows[times.index(None)]
+            if re.fullmatch(r"\d\d:\d\d[.,]\d", row[place].strip()):
+                raise ValueError(
+                    f"line {line}: a spreadsheet has rounded the time to {row[place].strip()!r}; "
+                    f"use the original file, or remove that column and {_GIVE_INTERVAL}"
+                )
             raise ValueError(
                 f"line {line}: {row[place].strip()[:40]!r} is not a time; "
                 "write seconds, or a date as in 2024-01-31 12:00:00"
             )
         if ":" in cells[0] and max(known) < DAY:
-            known = list(itertools.accumulate(known, _past_midnight))
+            known = list(itertools.accumulate(known, past_midnight))
         readings.append([time - known[0] for time in known])
     if readings[0] != readings[-1]:
         raise ValueError(
@@ -169,10 +197,6 @@ def _times(rows: list[Row], place: int, column: Heading, separator: str) -> list
             "write them as in 2024-01-31"
         )
     return readings[0]
-
-
-def _past_midnight(earlier: Decimal, clock: Decimal) -> Decimal:
-    return clock + DAY * round((earlier - clock) / DAY)
 
 
 def _missing(steps: list[Decimal], interval: Decimal | None) -> list[int]:
@@ -206,38 +230,53 @@ class Trace:
     """When each probe was sent, in seconds from the first."""
     delays: tuple[float | None, ...]
     """Seconds as measured, so a round trip is not halved; None for a lost probe."""
+    understood: str = field(default="", compare=False)
+    """What was read, in a line for the user."""
 
 
 def read_trace(
-    path: Path, column: str | None = None, unit: str | None = None, interval: float | None = None
+    path: Path,
+    column: str | None = None,
+    unit: str | None = None,
+    interval: float | None = None,
+    encoding: str | None = None,
 ) -> Trace:
     """`column` and `unit` are those of a table's delays; `interval` is seconds between probes."""
-    text = read_text(path)
+    option = 'trace = {{ file = "…", encoding = "{}" }}'
+    text = read_text(path, Measurements(encoding, option, is_ping))
     try:
-        probes = _probes(text, column, tidy(unit or ""), interval)
+        reading = _read(text, path.name, column, tidy(unit or ""), interval)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+    probes = reading.probes
     return Trace(
         tuple(round(float(time - probes[0][0]), 9) for time, _ in probes),
         tuple(None if delay is None else float(delay) for _, delay in probes),
+        reading.in_a_line(),
     )
 
 
-def _probes(text: str, column: str | None, unit: str, interval: float | None) -> list[Probe]:
+def _read(text: str, name: str, column: str | None, unit: str, interval: float | None) -> Reading:
     if unit and unit not in SECONDS_IN:
         raise ValueError(f"unit = {unit!r} is unknown; use s, ms, us or ns")
+    if foreign := foreign_format(text, name):
+        raise ValueError(
+            f"is {foreign}, which is not read as a trace; give the output of ping or fping, "
+            "or a table with a header such as time,delay (ms)"
+        )
     # Counting lines first makes the refusal of a huge file quick.
     check_count(text.count("\n") - text.count("\n\n") - MAX_TITLE_ROWS)
     step = Decimal(str(interval)) if interval else None
     if not is_ping(text):
-        probes = read_delays(text, column, unit, step)
+        reading = read_delays(text, column, unit, step)
     elif column or unit not in ("", "ms"):
         raise ValueError("is the output of ping, which needs no column or unit; remove them")
     else:
-        probes = read_ping(text, step)
+        reading = read_ping(text, step)
+    probes = reading.probes
     delays = [delay for _, delay in probes if delay is not None]
     if not delays:
         raise ValueError("holds no measured delay; use a trace in which some probe was answered")
     if max(probes[-1][0] - probes[0][0], *delays) > MAX_SECONDS:
         raise ValueError(f"its length or a delay exceeds {MAX_SECONDS:g} s; check the units")
-    return probes
+    return reading

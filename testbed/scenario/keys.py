@@ -36,7 +36,13 @@ _TIME: Units = {
 _LENGTH: Units = {"m": 1, "km": 1000, "nm": 1852, "nmi": 1852}
 _SPEED: Units = {"m/s": 1, "kn": _KNOT, "kt": _KNOT, "knots": _KNOT, "km/h": Decimal(10) / 36}
 _SHARE: Units = {"%": _per(100), "ppm": _per(10**6)}
-_BIT_RATE: Units = {"bit/s": 1, "kbit/s": 10**3, "mbit/s": 10**6, "kbps": 10**3, "mbps": 10**6}
+_BIT_RATE: Units = {
+    prefix + unit: size * bits
+    for unit, bits in (("bit/s", 1), ("bps", 1), ("byte/s", 8))
+    for prefix, size in (("", 1), ("k", 10**3), ("m", 10**6))
+}
+# The one unit whose letter case matters. KBPS, all in capitals, shows no case and stays bits.
+_BYTES_A_SECOND = re.compile(r"B(?:ps|/s)$")
 
 
 def parse_number(value: Any, units: Units) -> float:
@@ -53,7 +59,7 @@ def parse_number(value: Any, units: Units) -> float:
 
 
 def _parse_text(text: str, units: Units) -> float:
-    text = text.strip().lower().replace("−", "-").replace("μ", "µ")
+    text = _BYTES_A_SECOND.sub("byte/s", text.strip()).lower().replace("−", "-").replace("μ", "µ")
     match = _QUANTITY.fullmatch(text) if len(text) < 100 else None
     if not match or (match[2] and match[2] not in units):
         known = f", with or without one of the units {', '.join(units)}" if units else ""

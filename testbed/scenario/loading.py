@@ -8,6 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from testbed.errors import InputError
+from testbed.readers.formats import foreign_format, is_nmea
+from testbed.readers.notices import tell
 from testbed.readers.text import read_text
 from testbed.scenario import builtin, toml
 from testbed.scenario.channel import TraceSettings
@@ -62,14 +64,39 @@ def _read(source: Source) -> tuple[str, Mapping[str, Any], Path]:
             f"{name[:100]}: no such file or built-in scenario; {suggest(name, builtin.names())}"
         )
     text = read_text(path)
-    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+    foreign = foreign_format(text, name)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    if foreign == "JSON" or (is_json and not foreign):
         from testbed.readers.dnv import read_situation
 
         return name, read_situation(text, name), path.parent
-    data = toml.loads(text, name)
+    try:
+        data = toml.loads(text, name)
+    except InputError:
+        if other := _no_scenario(text, foreign):
+            raise InputError(f"{name}: {other}") from None
+        raise
     if "name" not in map(str.lower, data):
         data["name"] = path.stem
     return name, data, path.parent
+
+
+def _no_scenario(text: str, foreign: str | None) -> str | None:
+    """What a file is that was never meant as TOML, and where it belongs."""
+    from testbed.readers.ping import is_ping
+
+    if is_nmea(text):
+        return f"is {foreign}; make a scenario from it with ccas import-ais"
+    if foreign:
+        return f"is {foreign}, which is not read; give a scenario file or a DNV traffic situation"
+    if is_ping(text):
+        return "is the output of ping; give it to a scenario as channel.trace"
+    top = [line for line in text[:20_000].split("\n")[:5] if line.strip()]
+    if len(top) > 1 and any(
+        all(mark in line and "=" not in line for line in top) for mark in ",;\t"
+    ):
+        return "is a table; give AIS positions to ccas import-ais, and delays as channel.trace"
+    return None
 
 
 def with_ships_drawn(scenario: Scenario) -> Scenario:
@@ -117,6 +144,7 @@ class _TraceFile(Settings):
     column: str | None = None
     unit: str | None = None
     interval: Interval | None = None
+    encoding: str | None = None
 
 
 def inline_traces(data: dict[str, Any], folder: Path) -> None:
@@ -142,10 +170,11 @@ def _inline(table: dict[str, Any], key: str, folder: Path) -> None:
     try:
         refuse_unknown_keys(trace, [*_TraceFile.model_fields, *TraceSettings.model_fields])
         source = _TraceFile(**{k: trace.pop(k) for k in _TraceFile.model_fields if k in trace})
-        measured = read_trace(folder / source.file, source.column, source.unit, source.interval)
+        measured = read_trace(folder / source.file, **source.model_dump(exclude={"file"}))
     except ValidationError as error:
         raise ValueError(f"{key}.{explain(error)}") from None
     except ValueError as error:
         raise ValueError(f"{key}: {error}") from None
+    tell(f"{folder / source.file}: {measured.understood}")
     trace["times"] = list(measured.times)
     trace["delays"] = ["lost" if delay is None else delay for delay in measured.delays]

@@ -1,44 +1,27 @@
-"""The rows of an AIS table, gathered by ship. Raises ValueError with the remedy."""
+"""Position reports, gathered by ship. Raises ValueError with the remedy."""
 
-import math
-from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from testbed.limits import MAX_AIS_REPORTS
 from testbed.readers.encounter import one_line
 from testbed.readers.geodesy import Points
-from testbed.readers.tables import (
-    Heading,
-    Table,
-    decimal_mark,
-    find_column,
-    number,
-    read_table,
-    readings_of_times,
-)
+from testbed.readers.tables import decimal_mark, readings_of_times
 
-_REQUIRED = {
-    "MMSI": ("mmsi", "userid"),
-    "time": ("basedatetime", "datetimeutc", "datetime", "timestamp", "timeutc", "msgtime", "time"),
-    "latitude": ("lat", "latitude"),
-    "longitude": ("lon", "longitude", "long", "lng"),
-}
-_OPTIONAL = {
-    "date": ("date", "dateutc"),
-    "name": ("vesselname", "shipname", "name"),
-    "length": ("length", "shiplength", "loa"),
-    "beam": ("width", "beam", "breadth"),
-    "sog": ("sog", "speedoverground", "speed"),
-    "cog": ("cog", "courseoverground", "course"),
-}
+Flags = NDArray[np.bool_]
+Wanted = Callable[[NDArray[np.int64], Points, Points], Flags]
+"""Which reports to keep, by MMSI, latitude and longitude."""
+
 # The standard's largest sizes mean "this or more", and no hull is that large.
-_UNKNOWN_LENGTH, _UNKNOWN_BEAM = 511, 126
+_UNKNOWN = {"length": 511, "beam": 126}
 _UNKNOWN_SOG = 102.2
 _LAST_SECOND = 2**33
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?"
 
 
 @dataclass
@@ -54,131 +37,177 @@ class AisShip:
 
 
 @dataclass
-class _Skipped:
-    count: int = 0
-    first: str = ""
+class _Batch:
+    """Reports in the order of their ships."""
 
-    def add(self, example: str, count: int = 1) -> None:
-        self.first = self.first or example
-        self.count += count
-
-
-def read_vessels(
-    lines: Iterable[str], wanted: Callable[[int, float, float], bool], day_first: bool | None
-) -> tuple[list[AisShip], list[str]]:
-    """The ships with reports that `wanted` takes by MMSI, latitude and longitude, and notes."""
-    table = read_table(lines, lambda columns: len(_places(columns, _REQUIRED)) >= 2)
-    places = _places(table.columns, _REQUIRED | _OPTIONAL) if table else {}
-    if not table or (_REQUIRED.keys() - places.keys()):
-        absent = ", ".join(key for key in _REQUIRED if key not in places)
-        raise ValueError(
-            f"has no column for {absent}; an AIS file is a table of decoded positions with a "
-            "header such as MMSI,BaseDateTime,LAT,LON"
-        )
-    vessels: dict[int, AisShip] = {}
-    stamps: dict[str, int] = {}
-    skipped = _Skipped()
-    rows = _gather(table, places, wanted, vessels, stamps, skipped)
-    seconds = _seconds(list(stamps), table.columns[places["time"]], table.separator, day_first)
-    untimed = 0
-    for mmsi, values in rows.items():
-        reports = np.array(values).reshape(-1, 3)
-        reports[:, 0] = seconds[reports[:, 0].astype(int)]
-        timed = reports[~np.isnan(reports[:, 0])]
-        untimed += len(reports) - len(timed)
-        vessels[mmsi].reports = timed[np.lexsort(timed.T[::-1])]
-    if untimed:
-        example = list(stamps)[int(np.isnan(seconds).argmax())]
-        skipped.add(f"the time {example[:40]!r} is not like 2024-01-31 12:00:00", untimed)
-    found = [vessel for _, vessel in sorted(vessels.items()) if len(vessel.reports)]
-    notes = [f"Rows skipped for an unknown or unreadable value: {skipped.count} ({skipped.first})"]
-    return found, notes if skipped.count else []
+    ships: NDArray[np.int64]
+    counts: NDArray[np.intp]
+    times: list[Points]
+    """Day first and month first, if the dates allow both."""
+    places: Points
 
 
-def _places(columns: list[Heading], names: dict[str, tuple[str, ...]]) -> dict[str, int]:
-    places = {key: find_column(columns, spellings) for key, spellings in names.items()}
-    return {key: place for key, place in places.items() if place is not None}
+def is_ship(mmsi: NDArray[np.int64]) -> Flags:
+    """Not an aircraft (111), a beacon (970, 972, 974), a coast station (00) or a buoy (99)."""
+    country, series = mmsi // 10**4 % 1000, mmsi // 10**7
+    ashore = (country >= 201) & (country <= 775) & np.isin(series, (0, 99))
+    return ~(ashore | np.isin(mmsi // 10**6, (111, 970, 972, 974)))
 
 
-def _gather(
-    table: Table,
-    places: dict[str, int],
-    wanted: Callable[[int, float, float], bool],
-    vessels: dict[int, AisShip],
-    stamps: dict[str, int],
-    skipped: _Skipped,
-) -> dict[int, "array[float]"]:
-    """Each ship's reports, with the place in `stamps` for a time: dates are read all together."""
-    rows: dict[int, array[float]] = {}
-    who, when, north, east = (places[key] for key in _REQUIRED)
-    date_apart = "date" in places and table.columns[when].name in ("time", "timeutc")
-    kept = 0
-    for line, cells in table.rows:
-        mmsi, latitude, longitude = _mmsi(cells[who]), _value(cells[north]), _value(cells[east])
+class Reports:
+    """Takes a file's reports part by part, as tables with the columns of `add` and `describe`."""
+
+    def __init__(self, wanted: Wanted, day_first: bool | None) -> None:
+        self.wanted, self.day_first = wanted, day_first
+        self.kept = self.skipped = 0
+        self.first_skipped = self.ambiguous_date = ""
+        self.others: set[int] = set()
+        self._vessels: dict[int, AisShip] = {}
+        self._known: dict[str, dict[int, Any]] = {"name": {}, "length": {}, "beam": {}}
+        self._batches: list[_Batch] = []
+
+    def skip(self, example: str, count: int = 1) -> None:
+        self.first_skipped = self.first_skipped or example
+        self.skipped += count
+
+    def describe(self, table: pd.DataFrame) -> None:
+        """Columns: mmsi, and any of name, length and beam. A ship's first usable value holds."""
+        for key, known in self._known.items():
+            if key not in table:
+                continue
+            pairs = table[["mmsi", key]]
+            if key in _UNKNOWN:
+                pairs = pairs[(pairs[key] >= 1) & (pairs[key] < _UNKNOWN[key])]
+            pairs = pairs.drop_duplicates()
+            for mmsi, value in zip(pairs["mmsi"].tolist(), pairs[key].tolist(), strict=True):
+                if not known.get(mmsi):
+                    # AIS pads names with @.
+                    known[mmsi] = one_line(value[:100].rstrip("@ ")) if key == "name" else value
+
+    def add(
+        self,
+        table: pd.DataFrame,
+        quote: Callable[[int], str],
+        unit: str = "",
+        separator: str = ",",
+    ) -> None:
+        """Columns: mmsi, time as text, latitude, longitude, and perhaps sog, cog and no_ship.
+
+        `quote` words a row, by its place, for the note on what was skipped.
+        """
+        mmsi, latitude, longitude = (table[k].to_numpy() for k in ("mmsi", "latitude", "longitude"))
         # "Not available" is 91° and 181° in the standard, and 0°, 0° in faulty receivers.
-        if not (mmsi and abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude or longitude)):
-            seen = [cells[place][:20] for place in (who, north, east)]
-            skipped.add("line {} has MMSI {!r}, latitude {!r}, longitude {!r}".format(line, *seen))
-            continue
-        if not wanted(mmsi, latitude, longitude):
-            continue
-        if (kept := kept + 1) > MAX_AIS_REPORTS:
+        sound = (mmsi > 0) & (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180)
+        sound &= (latitude != 0) | (longitude != 0)
+        if not sound.all():
+            self.skip(quote(int(sound.argmin())), int((~sound).sum()))
+        rows = np.flatnonzero(sound)
+        rows = rows[self.wanted(mmsi[rows], latitude[rows], longitude[rows])]
+        afloat = is_ship(mmsi[rows])
+        if "no_ship" in table:
+            afloat &= ~table["no_ship"].to_numpy()[rows]
+        self.others.update(mmsi[rows[~afloat]].tolist())
+        rows, times = self._timed(rows[afloat], table["time"], unit, separator)
+        self.kept += len(rows)
+        if self.kept > MAX_AIS_REPORTS:
             raise ValueError(f"has over {MAX_AIS_REPORTS:,} reports; narrow it with --area")
-        if mmsi not in vessels:
-            vessels[mmsi], rows[mmsi] = AisShip(mmsi, motion=_motion(cells, places)), array("d")
-        _describe(vessels[mmsi], cells, places)
-        stamp = f"{cells[places['date']]} {cells[when]}" if date_apart else cells[when]
-        rows[mmsi].extend((stamps.setdefault(stamp, len(stamps)), latitude, longitude))
-    return rows
+        order = np.argsort(mmsi[rows], kind="stable")
+        rows = rows[order]
+        ships, firsts, counts = np.unique(mmsi[rows], return_index=True, return_counts=True)
+        motions = table.reindex(columns=["sog", "cog"]).to_numpy(float)[rows[firsts]].tolist()
+        for ship, motion in zip(ships.tolist(), motions, strict=True):
+            if ship not in self._vessels:
+                self._vessels[ship] = AisShip(ship, motion=_motion(*motion))
+        places = np.column_stack((latitude[rows], longitude[rows]))
+        self._batches.append(_Batch(ships, counts, [each[order] for each in times], places))
+
+    def _timed(
+        self, rows: NDArray[np.intp], column: pd.Series, unit: str, separator: str
+    ) -> tuple[NDArray[np.intp], list[Points]]:
+        codes, uniques = pd.factorize(column.iloc[rows])
+        cells = uniques.tolist()
+        readings = _seconds(cells, unit, separator, self.day_first)
+        if len(readings) > 1:
+            self.ambiguous_date = self.ambiguous_date or cells[0]
+        elif self.day_first is None:
+            self.day_first = _order_shown(cells, readings[0])
+        timed = ~np.isnan(readings[0])[codes]
+        if not timed.all():
+            example = cells[codes[timed.argmin()]][:40]
+            self.skip(f"the time {example!r} is not like 2024-01-31 12:00:00", int((~timed).sum()))
+        return rows[timed], [reading[codes[timed]] for reading in readings]
+
+    def vessels(self) -> list[AisShip]:
+        """Call it once: the parts are given up as they are merged, to save memory."""
+        if self.ambiguous_date and self.day_first is None:
+            raise ValueError(
+                f"dates such as {self.ambiguous_date[:40]!r} may have the day or the month first; "
+                "add --day-first or --month-first"
+            )
+        ships = np.array(sorted(self._vessels), dtype=np.int64)
+        totals = np.zeros(len(ships), dtype=np.int64)
+        for batch in self._batches:
+            totals[np.searchsorted(ships, batch.ships)] += batch.counts
+        merged, ends = np.empty((totals.sum(), 3)), totals.cumsum()
+        filled = ends - totals
+        while self._batches:
+            batch = self._batches.pop()
+            owners, counts = np.searchsorted(ships, batch.ships), batch.counts
+            shifts = np.repeat(filled[owners] - (counts.cumsum() - counts), counts)
+            rows = shifts + np.arange(len(shifts))
+            merged[rows, 0] = batch.times[0 if self.day_first else -1]
+            merged[rows, 1:] = batch.places
+            filled[owners] += counts
+        vessels = [self._vessels[ship] for ship in ships.tolist()]
+        for vessel, reports in zip(vessels, np.split(merged, ends), strict=False):
+            reports[:] = reports[np.argsort(reports[:, 0])]
+            if not np.diff(reports[:, 0]).all():
+                reports[:] = reports[np.lexsort(reports.T[::-1])]
+            vessel.reports = reports
+            for key, known in self._known.items():
+                setattr(vessel, key, known.get(vessel.mmsi, getattr(vessel, key)))
+        return vessels
+
+    def notes(self) -> list[str]:
+        skipped = f"{self.skipped} ({self.first_skipped})"
+        others = ", ".join(f"{mmsi:09}" for mmsi in sorted(self.others)[:5])
+        return [f"Rows skipped for an unknown or unreadable value: {skipped}"] * bool(
+            self.skipped
+        ) + [
+            f"Left out, as aircraft, stations or aids to navigation: {len(self.others)} ({others})"
+        ] * bool(self.others)
 
 
-@lru_cache(maxsize=2**16)
-def _mmsi(cell: str) -> int:
-    """0 for none. A spreadsheet's 3.67E+08 has lost digits, and would merge ships."""
-    value = number(cell, ".") or number(cell, ",")
-    if value is None:
-        return 0
-    if int(value.as_tuple().exponent) > 2 and "+" in cell:
-        raise ValueError(f"the MMSI {cell!r} has been rounded; export that column as text")
-    return int(value) if 0 < value < 10**10 and value == int(value) else 0
-
-
-def _value(cell: str) -> float:
-    """NaN for none. Degrees, knots and hulls stay below 1000, so a comma marks decimals."""
-    try:
-        return float(cell.replace(",", ".").replace("−", "-") or "nan")
-    except ValueError:
-        return math.nan
-
-
-def _optional(cells: list[str], places: dict[str, int], key: str) -> float:
-    return _value(cells[places[key]]) if key in places else math.nan
-
-
-def _describe(vessel: AisShip, cells: list[str], places: dict[str, int]) -> None:
-    if not vessel.name and "name" in places and cells[places["name"]]:
-        # AIS pads names with @.
-        vessel.name = one_line(cells[places["name"]][:100].rstrip("@ "))
-    if not vessel.length and 1 <= (size := _optional(cells, places, "length")) < _UNKNOWN_LENGTH:
-        vessel.length = size
-    if not vessel.beam and 1 <= (size := _optional(cells, places, "beam")) < _UNKNOWN_BEAM:
-        vessel.beam = size
-
-
-def _motion(cells: list[str], places: dict[str, int]) -> tuple[float, float] | None:
-    knots, course = _optional(cells, places, "sog"), _optional(cells, places, "cog")
+def _motion(knots: float, course: float) -> tuple[float, float] | None:
     if course < 0:
         # NOAA read the 12 bits of tenths of a degree as a signed number.
         course = round(course + 409.6, 1)
     return (knots, course) if 0 <= knots < _UNKNOWN_SOG and 0 <= course < 360 else None
 
 
-def _seconds(cells: list[str], column: Heading, separator: str, day_first: bool | None) -> Points:
-    readings = readings_of_times(cells, column.unit, decimal_mark(cells, separator))
-    if len(readings) > 1 and day_first is None:
-        raise ValueError(
-            f"dates such as {cells[0][:40]!r} may have the day or the month first; "
-            "add --day-first or --month-first"
-        )
-    times = readings[0 if day_first else -1]
-    return np.array([t if t is not None and 0 <= t < _LAST_SECOND else None for t in times], float)
+def _seconds(cells: list[str], unit: str, separator: str, day_first: bool | None) -> list[Points]:
+    """Each way to read the times, with NaN for a cell that is none."""
+    texts = pd.Series(cells, dtype=object)
+    if cells and texts.str.fullmatch(_ISO).all():
+        # The common case, a hundred times as fast.
+        moments = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+        readings: Sequence[Any] = [(moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()]
+    else:
+        readings = readings_of_times(cells, unit, decimal_mark(cells, separator))
+    if day_first is not None:
+        readings = [readings[0 if day_first else -1]]
+    found = [np.array(reading, dtype=float) for reading in readings]
+    return [np.where((times >= 0) & (times < _LAST_SECOND), times, np.nan) for times in found]
+
+
+def _order_shown(cells: list[str], times: Points) -> bool | None:
+    """Whether the day comes first, if a date such as 13/01/2024 shows it."""
+    if not cells or ("/" not in cells[0][:3] and "-" not in cells[0][:3]):
+        return None
+    for cell, time in zip(cells, times.tolist(), strict=True):
+        first, _, rest = cell.strip().replace("-", "/").partition("/")
+        second = rest.partition("/")[0]
+        is_date = time == time and first.isdecimal() and second.isdecimal()
+        if is_date and max(int(first), int(second)) > 12:
+            return int(first) > 12
+    return None

@@ -1,5 +1,6 @@
 """Chooses the ships of an AIS file that met, and says what was left out or assumed."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,98 +10,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+from numpy.typing import NDArray
 
-from testbed.errors import InputError
 from testbed.limits import MAX_AIS_BYTES, MAX_SECONDS, MAX_SHIPS
-from testbed.readers.ais.reports import AisShip, read_vessels
+from testbed.readers.ais.meetings import NEAR, Meeting, closest_meetings, made_fast
+from testbed.readers.ais.reports import AisShip, Flags, Reports
+from testbed.readers.ais.table import read_positions
 from testbed.readers.ais.voyages import ASSUMED_LENGTH, Voyage, ships_of, voyages_of
 from testbed.readers.encounter import scenario_of
+from testbed.readers.formats import foreign_format, is_nmea
 from testbed.readers.geodesy import Points
+from testbed.readers.notices import counted
 from testbed.readers.tables import DAY, readings_of_times
-from testbed.readers.text import open_text
-
-NEAR = 1000.0
-
-_SEARCH_STEP = 20.0
-# Two fast ferries close by this much in half a search step.
-_SEARCH_MARGIN = 400.0
-# Ships must have been this far apart. Where the tracks allow, a scenario begins at four times that.
-_APART_HULLS, _APART_METRES = 10, 400.0
-_LONGEST_LEAD = 900.0
-_PASSING_SPEED = 1.0
-
-
-@dataclass(frozen=True)
-class Meeting:
-    distance: float
-    time: float
-    voyages: tuple[Voyage, Voyage]
-    """From when the two are well apart until after they have passed."""
-
-
-def closest_meetings(voyages: Sequence[Voyage]) -> list[Meeting]:
-    """Pairs that begin well apart, pass each other under way and part again; the closest first."""
-    found = (_meeting(voyages[i], voyages[j]) for i, j in sorted(_neighbours(voyages)))
-    return sorted(
-        filter(None, found), key=lambda meeting: (round(meeting.distance, 2), meeting.time)
-    )
-
-
-def made_fast(voyages: Sequence[Voyage]) -> Iterator[tuple[Voyage, Voyage]]:
-    """A shorter ship and the longer one that it stays alongside for most of its voyage."""
-    for pair in sorted(_neighbours(voyages)):
-        short, long = sorted((voyages[index] for index in pair), key=lambda voyage: voyage.length)
-        times, apart = _separation(short, long)
-        alongside = np.linalg.norm(apart, axis=1) < (short.length + long.length) / 2
-        if alongside.mean() * np.ptp(times) > 0.8 * np.ptp(short.times):
-            yield short, long
-
-
-def _neighbours(voyages: Sequence[Voyage]) -> set[tuple[int, int]]:
-    """The pairs that may have come near, found without trying every pair."""
-    samples = [np.empty((0, 5))]
-    for index, voyage in enumerate(voyages):
-        first, last = voyage.times[[0, -1]] / _SEARCH_STEP
-        steps = np.arange(math.ceil(first), math.floor(last) + 1)
-        owner = np.full(len(steps), index)
-        samples.append(np.column_stack([steps, owner, voyage.at(steps * _SEARCH_STEP)]))
-    rows = np.concatenate(samples)
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    pairs: set[tuple[int, int]] = set()
-    for moment in np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1):
-        if len(moment) > 1:
-            near = KDTree(moment[:, 2:]).query_pairs(NEAR + _SEARCH_MARGIN, output_type="ndarray")
-            pairs.update(zip(*moment[:, 1].astype(int)[near].T.tolist(), strict=True))
-    return pairs
-
-
-def _separation(one: Voyage, other: Voyage) -> tuple[Points, Points]:
-    """From the other ship to the one, each second that both are under way."""
-    start, end = max(one.times[0], other.times[0]), min(one.times[-1], other.times[-1])
-    times = np.arange(start, end + 0.5)
-    return times, one.at(times) - other.at(times)
-
-
-def _meeting(one: Voyage, other: Voyage) -> Meeting | None:
-    times, apart = _separation(one, other)
-    distances = np.linalg.norm(apart, axis=1)
-    closest = int(distances.argmin())
-    least, time = distances[closest], times[closest]
-    hull = max(one.length, other.length)
-    well_apart = max(_APART_METRES, _APART_HULLS * hull, 2 * least)
-    approach = np.where((times < time) & (times >= time - _LONGEST_LEAD), distances, 0)
-    if least > NEAR or approach.max() < well_apart or distances[closest:].max() < least + 2 * hull:
-        return None
-    # A pilot boat that comes alongside matches the ship's speed.
-    if np.linalg.norm(apart[closest + 1] - apart[closest - 1]) / 2 < _PASSING_SPEED:
-        return None
-    start = times[approach >= min(4 * well_apart, approach.max())][-1]
-    end = time + (time - start)
-    return Meeting(least, time, (one.between(start, end), other.between(start, end)))
-
+from testbed.readers.text import Measurements, open_blocks
 
 _LISTED = 5
+# The share of the time that goes into reading the file.
+_READING = 0.7
 
 Note = Callable[[str], None]
 
@@ -115,37 +41,63 @@ class Selection:
     encounter: int | None = None
     """Counted from the closest. With none, every selected ship is taken."""
 
-    def takes(self, mmsi: int, latitude: float, longitude: float) -> bool:
-        if self.mmsi and mmsi not in self.mmsi:
-            return False
-        if not self.area:
-            return True
-        south, west, north, east = self.area
-        return south <= latitude <= north and (longitude - west) % 360 <= (
-            (east - west) % 360 or 360
-        )
+    def takes(self, mmsi: NDArray[np.int64], latitude: Points, longitude: Points) -> Flags:
+        taken = np.isin(mmsi, list(self.mmsi)) if self.mmsi else np.ones(len(mmsi), bool)
+        if self.area:
+            south, west, north, east = self.area
+            taken &= (south <= latitude) & (latitude <= north)
+            taken &= (longitude - west) % 360 <= ((east - west) % 360 or 360)
+        return taken
 
 
 def read_ais(
-    path: Path, selection: Selection, note: Note, day_first: bool | None = None
+    path: Path,
+    selection: Selection,
+    note: Note,
+    day_first: bool | None = None,
+    encoding: str | None = None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Any]:
     """The keys of a scenario. Without any selection, that of the file's closest encounter."""
-    with open_text(path, MAX_AIS_BYTES) as lines:
-        try:
-            vessels, notes = read_vessels(lines, selection.takes, day_first)
-            if not vessels:
-                where = " in the selection" if selection.area or selection.mmsi else ""
-                raise ValueError("; ".join([f"has no usable position report{where}", *notes]))
-            for text in notes:
-                note(text)
-            voyages = _under_way(vessels, selection, note)
-            _check_found(vessels, voyages, selection, note)
-            if selection.encounter or selection == Selection():
-                meeting = _encounter(voyages, selection.encounter or 1, note)
-                return _scenario(meeting.voyages, meeting.time, note)
-            return _scenario(_unattached(voyages, note), None, note)
-        except ValueError as error:
-            raise InputError(f"{path}: {error}") from None
+    reports, kind = (
+        Reports(selection.takes, day_first),
+        Measurements(encoding, "--encoding {}", is_nmea),
+    )
+    with open_blocks(path, MAX_AIS_BYTES, kind, lambda s: progress(_READING * s)) as blocks:
+        source = _read(blocks, path.name, reports)
+        vessels = reports.vessels()
+        if not vessels:
+            where = " in the selection" if selection.area or selection.mmsi else ""
+            cause = f"was read as {source}, but has no usable position report{where}"
+            raise ValueError("; ".join([cause, *reports.notes()]))
+        first = min(vessel.reports[0, 0] for vessel in vessels)
+        last = max(vessel.reports[-1, 0] for vessel in vessels)
+        note(
+            f"Read as {source}: {counted(reports.kept, 'report')} of "
+            f"{counted(len(vessels), 'ship')}, from {_shown(first)} to {_shown(last)}"
+        )
+        for text in reports.notes():
+            note(text)
+        voyages = _under_way(vessels, (first, last), selection, note)
+        progress((1 + _READING) / 2)
+        _check_found(vessels, voyages, selection, note)
+        if selection.encounter or selection == Selection():
+            meeting = _encounter(voyages, selection.encounter or 1, note)
+            return _scenario(meeting.voyages, meeting.time, note)
+        return _scenario(_unattached(voyages, note), None, note)
+
+
+def _read(blocks: Iterator[str], name: str, reports: Reports) -> str:
+    top = next(blocks, "")
+    blocks = itertools.chain([top], blocks)
+    # A table of decoded positions may keep the raw sentence in a column.
+    if is_nmea(top) and not re.search(r"(?i)\bmmsi\b.*lat|lat.*\bmmsi\b", top[:2000]):
+        from testbed.readers.ais.nmea import read_log
+
+        return read_log(blocks, reports)
+    if not is_nmea(top) and (foreign := foreign_format(top, name)):
+        raise ValueError(f"is {foreign}, which is not read; give a CSV table or a raw NMEA log")
+    return read_positions(blocks, reports)
 
 
 def _check_found(
@@ -172,9 +124,10 @@ def _unattached(voyages: list[Voyage], note: Note) -> list[Voyage]:
     return voyages
 
 
-def _under_way(vessels: list[AisShip], selection: Selection, note: Note) -> list[Voyage]:
-    first = min(vessel.reports[0, 0] for vessel in vessels)
-    last = max(vessel.reports[-1, 0] for vessel in vessels)
+def _under_way(
+    vessels: list[AisShip], span: tuple[float, float], selection: Selection, note: Note
+) -> list[Voyage]:
+    first, last = span
     start = _time("--start", selection.start, first) if selection.start else -math.inf
     end = _time("--end", selection.end, first) if selection.end else math.inf
     if start >= end:
@@ -185,7 +138,13 @@ def _under_way(vessels: list[AisShip], selection: Selection, note: Note) -> list
             "choose --start and --end within that time"
         )
     heard = [v for v in vessels if v.reports[0, 0] <= end and v.reports[-1, 0] >= start]
-    voyages = [voyage for vessel in heard for voyage in voyages_of(vessel, start, end)]
+    voyages, wild = [], 0
+    for vessel in heard:
+        found, dropped = voyages_of(vessel, start, end)
+        voyages += found
+        wild += dropped
+    if wild:
+        note(f"Wild fixes dropped: {wild}")
     moving = len({voyage.vessel.mmsi for voyage in voyages})
     note(
         f"Ships: {len(heard)}, of which {moving} under way and {len(heard) - moving} left out "

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from testbed.readers.ais.reports import AisShip
 from testbed.readers.encounter import ShipKeys
@@ -50,23 +50,52 @@ class Voyage:
         return np.linalg.norm(self.points - self.points[0], axis=1)
 
 
-def voyages_of(vessel: AisShip, start: float, end: float) -> list[Voyage]:
-    """Those that lie between two times, cut to them."""
+def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage], int]:
+    """Those that lie between two times, cut to them; and the number of wild fixes dropped."""
     reports = _thinned(_reports(vessel))
     times, points = reports[:, 0], to_space(reports[:, 1:])
-    jumps = _speeds(times, points) > _IMPOSSIBLE
-    sound = np.ones(len(times), bool)
-    sound[1:-1] = ~(jumps[:-1] & jumps[1:])
+    sound = _sound(times, points)
     times, points = times[sound], points[sound]
     speeds = _speeds(times, points)
     moving = (speeds >= _UNDER_WAY) & (speeds <= _IMPOSSIBLE) & (np.diff(times) <= _LONGEST_SILENCE)
+    # Drifting at anchor gives many short stretches, and none that gets anywhere.
+    least = max(_LEAST_METRES, _LEAST_HULLS * (vessel.length or ASSUMED_LENGTH))
+    sailed = np.append(0, np.cumsum(speeds * np.diff(times)))
     edges = np.flatnonzero(np.diff(moving, prepend=False, append=False))
     voyages = [
         Voyage(vessel, times[first : last + 1], points[first : last + 1]).between(start, end)
         for first, last in edges.reshape(-1, 2)
-        if max(start, times[first]) < min(end, times[last])
+        if sailed[last] - sailed[first] >= least
+        and max(start, times[first]) < min(end, times[last])
     ]
-    return [v for v in voyages if v.reach().max() >= max(_LEAST_METRES, _LEAST_HULLS * v.length)]
+    return [voyage for voyage in voyages if voyage.reach().max() >= least], int((~sound).sum())
+
+
+def _sound(times: Points, points: Points) -> NDArray[np.bool_]:
+    """Impossible jumps cut a track into pieces. Those that do not join the longest are wild.
+
+    A piece that lasts longer than a silence may is kept: two ships may share one MMSI.
+    """
+    cuts = np.flatnonzero(_speeds(times, points) > _IMPOSSIBLE) + 1
+    pieces = np.split(np.arange(len(times)), cuts)
+    longest = max(range(len(pieces)), key=lambda place: len(pieces[place]))
+    sound = np.zeros(len(times), bool)
+    for side in (pieces[longest:], [piece[::-1] for piece in pieces[longest::-1]]):
+        place = 0
+        while place < len(side):
+            sound[side[place]], last = True, side[place][-1]
+            speeds, later = {}, place + 1
+            while later < len(side):
+                first, final = side[later][[0, -1]]
+                if (seconds := abs(times[first] - times[last])) > _LONGEST_SILENCE:
+                    break
+                speeds[later] = math.dist(points[first], points[last]) / seconds
+                if abs(times[final] - times[first]) > _LONGEST_SILENCE:
+                    break
+                later += 1
+            best = min(speeds, key=speeds.__getitem__, default=None)
+            place = later if best is None or speeds[best] > _IMPOSSIBLE else best
+    return sound
 
 
 def _reports(vessel: AisShip) -> Points:
@@ -79,6 +108,8 @@ def _reports(vessel: AisShip) -> Points:
 
 
 def _thinned(reports: Points) -> Points:
+    if (np.diff(reports[:, 0]) >= _SPACING).all():
+        return reports
     kept, due = [], -math.inf
     for index, time in enumerate(reports[:, 0].tolist()):
         if time >= due:

@@ -147,7 +147,9 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
 def test_every_spelling_gives_the_same_scenario(imported, text):
-    assert imported(text) == imported(table())
+    (found, notes), (expected, plain) = imported(text), imported(table())
+    # The notes begin with the time column's name.
+    assert (found, notes.partition(":")[2]) == (expected, plain.partition(":")[2])
 
 
 def test_a_date_that_reads_two_ways_needs_an_option(imported):
@@ -161,7 +163,7 @@ def test_a_date_that_reads_two_ways_needs_an_option(imported):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("!AIVDM,1,1,,A,13u?etPv2;0n:dDPwUM1U1Cb069D,0*23\n", {}, "table of decoded positions"),
+        ("!AIVDM,1,1,,A,13u?etPv2;0n:dDPwUM1U1Cb069D,0*23\n", {}, "NMEA log without time stamps"),
         (table().replace("LON", "X"), {}, "no column for longitude"),
         (HEADER, {}, "no usable position report"),
         (table().replace("\n1,", "\n3.67E+08,"), {}, "has been rounded"),

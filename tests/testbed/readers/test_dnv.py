@@ -203,3 +203,29 @@ def test_the_public_example_of_the_schema():
 def test_public_look_alikes_are_told_what_they_are(name, kind):
     with pytest.raises(InputError, match=f"not a traffic situation but {kind}"):
         load(public(f"traffic-situations/{name}"))
+
+
+def northbound(tmp_path, start, waypoints=({}, {}, {})):
+    """A route of two legs of 5.5 km due north from the equator; the start is in metres."""
+    position = {"latitude": start[0] / 110_574.3, "longitude": start[1] / 111_319.5}
+    ship = {
+        "static": {"dimensions": {"length": 80, "width": 12}},
+        "initial": {"position": position, "sog": 10, "cog": 0},
+        "waypoints": [
+            {"position": {"latitude": 0.05 * k, "longitude": 0}} | keys
+            for k, keys in enumerate(waypoints)
+        ],
+    }
+    (tmp_path / "one.json").write_text(json.dumps({"ownShip": ship}))
+    return load(tmp_path / "one.json").ships[0]
+
+
+@pytest.mark.parametrize("start", [(2, 0), (-2, 0), (0, 2), (1100, 0), (1100, 150), (0, -900)])
+def test_a_ship_that_starts_off_its_first_waypoint_does_not_turn_back(tmp_path, start):
+    first, second, _ = northbound(tmp_path, start).waypoints
+    assert second[0] - first[0] == pytest.approx(5529 - start[0], abs=2)
+
+
+def test_older_releases_give_a_legs_speed_at_its_end(tmp_path):
+    speeds = [{"data": {"sog": {"value": knots}}} for knots in (9, 4, 6)]
+    assert northbound(tmp_path, (0, 0), speeds).speed == pytest.approx((2.058, 3.087), abs=1e-3)

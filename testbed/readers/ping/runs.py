@@ -1,0 +1,253 @@
+"""The probes of one run of ping, checked against its summary. Raises ValueError with the remedy."""
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from testbed.readers.notices import counted
+from testbed.readers.ping.lines import Line, Summary, lines_of
+from testbed.readers.probes import Reading, check_count
+from testbed.readers.tables import DAY, past_midnight
+
+_WRAP = 2**16
+_HEADING = re.compile(r"h?ping6?[ (].*(?:\d\(\d+\)|\d\W? \d+ \D+$|bytes\) )")
+_PROMPT = re.compile(r"\^c|\S+-(?:c|break|pause|untbr)$|(?:ps )?[a-z]:\\")
+
+
+@dataclass
+class _Run:
+    delays: list[Decimal | None]
+    has_heading: bool
+    summary: Summary | None
+    stamps: dict[int, Decimal]
+    """By the probe's place in `delays`."""
+    other_replies: int = 0
+    """Duplicates and routers' error messages, which some pings count as received."""
+    remarks: list[str] = field(default_factory=list)
+
+
+def read_ping(text: str, interval: Decimal | None) -> Reading:
+    lines = lines_of(text)
+    # The list that ends `fping -C` also has the losses that older releases leave unsaid.
+    listed = [probe for line in lines for probe in line.fping_list()]
+    hosts = sorted({line.fping_host for line in lines + listed if line.fping_host})
+    if len(hosts) > 1:
+        raise ValueError(
+            f"is the output of fping for {len(hosts)} hosts, such as {hosts[0][:60]} and "
+            f"{hosts[1][:60]}; keep the lines of one host in each file"
+        )
+    if not any(line.sequence is not None for line in lines):
+        lines, listed = listed or lines, []
+    is_numbered = any(line.sequence is not None for line in lines)
+    run = _numbered(lines, listed) if is_numbered else _in_order(lines)
+    if not any(delay is not None for delay in run.delays):
+        return Reading("ping", [])
+    _check(run)
+    times = _own_times(run) if not interval and not is_numbered else None
+    if not times:
+        if not (step := interval or _measured_interval(run)):
+            run.remarks.append("taken as 1 s apart, as no interval is given")
+        times = [count * (step or Decimal(1)) for count in range(len(run.delays))]
+    probes = list(zip(times, run.delays, strict=True))
+    return Reading("fping" if hosts else "ping", probes, remarks=run.remarks)
+
+
+def _check(run: _Run) -> None:
+    if not run.summary:
+        run.remarks.append("no summary to check against")
+        return
+    sent, received = run.summary.sent, run.summary.received
+    answered = sum(delay is not None for delay in run.delays)
+    if sent == len(run.delays) and 0 <= received - answered <= run.other_replies:
+        run.remarks.append("agrees with its summary")
+        return
+    difference = (
+        f"its summary counts {sent:,} sent and {received:,} received, but its lines show "
+        f"{len(run.delays):,} and {answered:,}"
+    )
+    # Ctrl-C may catch one probe on its way, and a terminal may have lost the top of its output.
+    if sent > len(run.delays) and (
+        not run.has_heading or (sent, received) == (len(run.delays) + 1, answered)
+    ):
+        run.remarks.append(f"warning: {difference}")
+    else:
+        raise ValueError(
+            f"{difference}; use ping's whole output, or remove the summary to take the lines "
+            "as they stand"
+        )
+
+
+def _second_run(line: Line) -> ValueError:
+    return ValueError(f"line {line.number}: a second run of ping begins; keep one run in each file")
+
+
+def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
+    """Linux, macOS, BusyBox and fping, which number their probes."""
+    probes: dict[int, Line] = {}
+    heading = summary = latest = None
+    duplicates, repeated = 0, None
+    for line in lines:
+        if line.sequence is None:
+            if _HEADING.match(line.text):
+                if probes:
+                    raise _second_run(line)
+                heading = line
+            elif probes:
+                summary = line.summary() or summary
+            continue
+        # A reply that breaks off says nothing, not even its number.
+        if "checksum" in line.text or (line.delay is None and re.match(r"\d+ |.*ttl=", line.text)):
+            continue
+        probe = line.sequence
+        if latest is not None and probe < _WRAP:
+            probe += _WRAP * max(0, round((latest - probe) / _WRAP))
+        latest, earlier = probe, probes.get(probe)
+        if earlier is None or earlier.delay is None:
+            probes[probe], repeated = line, None
+        elif line.delay is not None:
+            duplicates += 1
+            if "dup!" not in line.text and line.address == earlier.address:
+                # A copy comes later than the first reply, and not in a row of others.
+                if line.delay < earlier.delay or repeated == probe - 1:
+                    raise _second_run(line)
+                repeated = probe
+    if not probes:
+        return _Run([], False, None, {})
+    replies = {probe: line for probe, line in probes.items() if line.delay is not None}
+    if listed:
+        summary = Summary(len(listed), sum(line.delay is not None for line in listed))
+    start, end = min(probes), max(probes) + 1
+    is_whole = summary and 0 <= summary.received - len(replies) <= duplicates
+    if heading or is_whole:
+        first = _first_number(heading, probes[start], summary)
+        start = min(start, 1 if summary and end == summary.sent + 1 else first)
+        end = max(end, start + summary.sent) if summary else end
+    check_count(end - start)
+    return _Run(
+        [replies[probe].delay if probe in replies else None for probe in range(start, end)],
+        heading is not None,
+        summary,
+        {probe - start: line.stamp for probe, line in replies.items() if line.stamp is not None},
+        duplicates,
+        [f"{counted(duplicates, 'duplicate')} ignored"] if duplicates else [],
+    )
+
+
+def _first_number(heading: Line | None, probe: Line, summary: Summary | None) -> int:
+    """Linux counts from 1, and the others from 0."""
+    if probe.fping_host or re.search(r"\bseq=|hlim=|timeout for", probe.text):
+        return 0
+    if not heading:
+        return 1 if summary and summary.seconds is not None else 0
+    # Linux gives two sizes, as in 56(84); for IPv6 it puts no colon right after the bracket.
+    is_bsd = re.search(r"\): \d|bytes\) |from [\d.]+: \d+ ", heading.text)
+    return 0 if is_bsd and not re.search(r"\d\(\d+\)", heading.text) else 1
+
+
+def _in_order(lines: list[Line]) -> _Run:
+    """Windows numbers nothing, but prints a line for each probe: a reply, or else a sentence."""
+    replies = [place for place, line in enumerate(lines) if line.delay is not None]
+    if not replies:
+        return _Run([], False, None, {})
+    titles = [place for place, line in enumerate(lines) if _is_title(line)]
+    heading = max((place for place in titles if place < replies[0]), default=None)
+    seen = Counter(line.text for line in lines if line.delay is None)
+    begin = _first_probe(lines, replies[0], seen) if heading is None else heading + 1
+    probes: list[Line] = []
+    summary, has_ended, unknown = None, False, []
+    for line in lines[begin:]:
+        if line.delay is not None:
+            # Ctrl-Break prints a summary too, but then the run goes on without a heading.
+            if has_ended and not summary:
+                raise _second_run(line)
+            probes.append(line)
+            summary, has_ended = None, False
+        elif _is_title(line):
+            if summary and re.search(r"\s\d+\s?[^\d.:]+[:：]$", line.text):
+                raise _second_run(line)
+            has_ended = True
+        elif found := None if summary else line.summary():
+            summary, has_ended = found, True
+        elif has_ended or not line.text or _PROMPT.match(line.text):
+            continue
+        elif line is lines[-1] and lines[replies[0]].text.startswith(line.text[:60]):
+            break
+        elif line.is_sentence or (seen[line.text] > 1 and re.search(r"[^\W\d]", line.text)):
+            probes.append(line)
+        else:
+            unknown.append(line.number)
+    check_count(len(probes))
+    return _Run(
+        [line.delay for line in probes],
+        heading is not None,
+        summary,
+        {place: line.stamp for place, line in enumerate(probes) if line.stamp is not None},
+        sum(line.delay is None and line.address is not None for line in probes),
+        [f"{counted(len(unknown), 'line')} not understood, from line {unknown[0]} on"]
+        if unknown
+        else [],
+    )
+
+
+def _is_title(line: Line) -> bool:
+    """The heading or the summary's first line: both name the host and end in a colon."""
+    return line.text.endswith((":", "：")) and bool(line.address or "ping" in line.text)
+
+
+def _first_probe(lines: list[Line], reply: int, seen: Counter[str]) -> int:
+    """Without a heading, the losses before the first reply must be told from a user's title."""
+    place = reply
+    while place:
+        line, below = lines[place - 1], lines[place]
+        fits = line.number + 1 == below.number and (line.stamp is None) == (below.stamp is None)
+        if not (line.is_english_loss or seen[line.text] > 1 or (fits and line.is_sentence)):
+            break
+        place -= 1
+    return place
+
+
+def _stamped(run: _Run) -> list[Decimal]:
+    stamps = [run.stamps[place] for place in sorted(run.stamps)]
+    if max(stamps) < DAY:
+        stamps = list(itertools.accumulate(stamps, past_midnight))
+    # Replies to numbered probes may overtake each other, by as much as their delay.
+    delays = [run.delays[place] or 0 for place in sorted(run.stamps)]
+    steps = zip(itertools.pairwise(stamps), delays, strict=False)
+    if any(later < earlier - delay - 1 for (earlier, later), delay in steps):
+        raise ValueError(
+            "its time stamps go backwards, as when a clock is set; give the time between probes, "
+            'as in trace = { file = "…", interval = "1 s" }'
+        )
+    return stamps
+
+
+def _own_times(run: _Run) -> list[Decimal] | None:
+    """Windows keeps no steady beat, as it waits for each reply; so its stamps are the times."""
+    if len(run.stamps) < len(run.delays):
+        return None
+    times = _stamped(run)
+    # Stamps in whole seconds may fall together, and would hide a probe.
+    return times if all(a < b for a, b in itertools.pairwise(times)) else None
+
+
+def _measured_interval(run: _Run) -> Decimal | None:
+    interval = None
+    if run.summary and run.summary.seconds and run.summary.sent > 1:
+        interval = run.summary.seconds / (run.summary.sent - 1)
+    if len(run.stamps) > 1:
+        places, stamps = sorted(run.stamps), _stamped(run)
+        sent = [stamp - (run.delays[k] or 0) for k, stamp in zip(places, stamps, strict=True)]
+        # A stamp is that of the reply or of the probe; probes keep the steadier beat.
+        interval = min((_beat(places, times) for times in (sent, stamps)), key=lambda b: b[1])[0]
+    return round(interval, 6) if interval and interval > 0 else None
+
+
+def _beat(places: list[int], times: list[Decimal]) -> tuple[Decimal, Decimal]:
+    """The mean interval, and how far the times stray from it."""
+    step = (times[-1] - times[0]) / (places[-1] - places[0])
+    strays = (
+        abs(t - times[0] - step * (k - places[0])) for k, t in zip(places, times, strict=True)
+    )
+    return step, round(max(strays), 9)
