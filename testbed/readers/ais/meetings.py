@@ -25,8 +25,19 @@ _PASSING_SPEED = 1.0
 class Meeting:
     distance: float
     time: float
-    voyages: tuple[Voyage, Voyage]
-    """From when the two are well apart until after they have passed."""
+    pair: tuple[Voyage, Voyage]
+    well_apart: float
+
+    @property
+    def voyages(self) -> tuple[Voyage, Voyage]:
+        """From when the two are well apart until after they have passed."""
+        one, other = self.pair
+        times, apart = _separation(one, other)
+        leading = (times < self.time) & (times >= self.time - _LONGEST_LEAD)
+        approach = np.where(leading, np.linalg.norm(apart, axis=1), 0)
+        start = times[approach >= min(4 * self.well_apart, approach.max())][-1]
+        end = self.time + (self.time - start)
+        return one.between(start, end), other.between(start, end)
 
 
 def closest_meetings(voyages: Sequence[Voyage]) -> list[Meeting]:
@@ -83,37 +94,33 @@ def _separation(one: Voyage, other: Voyage) -> tuple[Points, Points]:
 def _meeting(one: Voyage, other: Voyage) -> Meeting | None:
     # Between these times both ships move in straight lines.
     begin, finish = max(one.times[0], other.times[0]), min(one.times[-1], other.times[-1])
-    knots = np.union1d(one.times, other.times)
-    knots = knots[(knots >= begin) & (knots <= finish)]
+    knots = np.concatenate((one.times, other.times))
+    knots = np.sort(knots[(knots >= begin) & (knots <= finish)])
     gaps = one.at(knots) - other.at(knots)
-    if len(knots) < 2:
-        return None
-    moves = np.diff(gaps, axis=0)
-    squared = np.maximum((moves**2).sum(axis=1), np.finfo(float).tiny)
-    shares = np.clip(-(gaps[:-1] * moves).sum(axis=1) / squared, 0, 1)
-    misses = np.linalg.norm(gaps[:-1] + shares[:, None] * moves, axis=1)
-    piece = int(misses.argmin())
-    if misses[piece] > NEAR:
+    moves = gaps[1:] - gaps[:-1]
+    shares = (-_dot(gaps[:-1], moves) / np.maximum(_dot(moves, moves), 1e-12)).clip(0, 1)
+    misses = gaps[:-1] + shares[:, None] * moves
+    piece = int(_dot(misses, misses).argmin())
+    if math.hypot(*misses[piece]) > NEAR:
         return None
     second = round(knots[piece] + shares[piece] * (knots[piece + 1] - knots[piece]) - begin)
-    times = begin + np.arange(max(0, second - _LONGEST_LEAD - 2), second + 3)
-    times = times[times < finish + 0.5]
-    apart = one.at(times) - other.at(times)
-    distances = np.linalg.norm(apart, axis=1)
-    closest = int(distances.argmin())
-    least, time = distances[closest], times[closest]
-    parted = np.linalg.norm(gaps[piece + 1 :], axis=1).max()
+    time = begin + second
+    moments = (time - _LONGEST_LEAD, time - 1, time, time + 1)
+    earliest, before, closest, after = zip(
+        *(np.interp(moments, knots, x) for x in gaps.T), strict=True
+    )
+    least, distances = math.hypot(*closest), np.sqrt(_dot(gaps, gaps))
     hull = max(one.length, other.length)
     well_apart = max(_APART_METRES, _APART_HULLS * hull, 2 * least)
-    approach = np.where((times < time) & (times >= time - _LONGEST_LEAD), distances, 0)
-    if least > NEAR or approach.max() < well_apart or parted < least + 2 * hull:
+    leading = (knots < time) & (knots >= moments[0])
+    if least > NEAR or distances[leading].max(initial=math.hypot(*earliest)) < well_apart:
         return None
     # A pilot boat that comes alongside matches the ship's speed.
-    if (
-        math.dist(*(one.at([time - 1, time + 1]) - other.at([time - 1, time + 1])))
-        < 2 * _PASSING_SPEED
-    ):
+    passes = math.dist(before, after) / 2 >= _PASSING_SPEED
+    if not passes or distances[piece + 1 :].max() < least + 2 * hull:
         return None
-    start = times[approach >= min(4 * well_apart, approach.max())][-1]
-    end = time + (time - start)
-    return Meeting(least, time, (one.between(start, end), other.between(start, end)))
+    return Meeting(least, time, (one, other), well_apart)
+
+
+def _dot(rows: Points, others: Points) -> Points:
+    return np.einsum("ij,ij->i", rows, others)

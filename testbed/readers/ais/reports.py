@@ -75,7 +75,8 @@ class Reports:
         for key, known in self._known.items():
             if key not in table:
                 continue
-            pairs = table[["mmsi", key]]
+            described = [mmsi for mmsi, value in known.items() if value]
+            pairs = table.loc[~table["mmsi"].isin(described), ["mmsi", key]]
             if key in _UNKNOWN:
                 pairs = pairs[(pairs[key] >= 1) & (pairs[key] < _UNKNOWN[key])]
             pairs = pairs.drop_duplicates()

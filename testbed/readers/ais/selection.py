@@ -176,7 +176,7 @@ def _encounter(voyages: list[Voyage], rank: int, note: Note) -> Meeting:
         if number <= _LISTED or number == rank:
             note(
                 f"{'*' if number == rank else ' '} {number}: {meeting.distance:.0f} m at "
-                f"{_shown(meeting.time)}, {_named(meeting.voyages)}"
+                f"{_shown(meeting.time)}, {_named(meeting.pair)}"
             )
     return meetings[rank - 1]
 

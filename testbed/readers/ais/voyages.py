@@ -24,6 +24,7 @@ _SPACING = 20.0
 _LONGEST_SILENCE = 600.0
 # A ship that swings at anchor gets no farther than this many hulls, or metres.
 _LEAST_HULLS, _LEAST_METRES = 3, 100.0
+_LONGEST_DEGREE = 111_700.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Voyage:
         return self.vessel.length or ASSUMED_LENGTH
 
     def at(self, times: ArrayLike) -> Points:
-        return np.column_stack([np.interp(np.asarray(times), self.times, x) for x in self.points.T])
+        return np.array([np.interp(np.asarray(times), self.times, x) for x in self.points.T]).T
 
     def between(self, start: float, end: float) -> "Voyage":
         start, end = max(start, self.times[0]), min(end, self.times[-1])
@@ -52,14 +53,17 @@ class Voyage:
 
 def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage], int]:
     """Those that lie between two times, cut to them; and the number of wild fixes dropped."""
-    reports = _thinned(_reports(vessel))
+    reports = _reports(vessel)
+    least = max(_LEAST_METRES, _LEAST_HULLS * (vessel.length or ASSUMED_LENGTH))
+    if math.hypot(np.ptp(reports[:, 1]), np.ptp(reports[:, 2])) * _LONGEST_DEGREE < least:
+        return [], 0
+    reports = _thinned(reports)
     times, points = reports[:, 0], to_space(reports[:, 1:])
     sound = _sound(times, points)
     times, points = times[sound], points[sound]
     speeds = _speeds(times, points)
     moving = (speeds >= _UNDER_WAY) & (speeds <= _IMPOSSIBLE) & (np.diff(times) <= _LONGEST_SILENCE)
     # Drifting at anchor gives many short stretches, and none that gets anywhere.
-    least = max(_LEAST_METRES, _LEAST_HULLS * (vessel.length or ASSUMED_LENGTH))
     sailed = np.append(0, np.cumsum(speeds * np.diff(times)))
     edges = np.flatnonzero(np.diff(moving, prepend=False, append=False))
     voyages = [
@@ -77,6 +81,8 @@ def _sound(times: Points, points: Points) -> NDArray[np.bool_]:
     A piece that lasts longer than a silence may is kept: two ships may share one MMSI.
     """
     cuts = np.flatnonzero(_speeds(times, points) > _IMPOSSIBLE) + 1
+    if not len(cuts):
+        return np.ones(len(times), bool)
     pieces = np.split(np.arange(len(times)), cuts)
     longest = max(range(len(pieces)), key=lambda place: len(pieces[place]))
     sound = np.zeros(len(times), bool)
