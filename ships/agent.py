@@ -1,5 +1,6 @@
 """What an algorithm is given and what it returns. An agent knows no clock and no radio."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
@@ -23,6 +24,20 @@ class Vessel:
     target: tuple[float, ...] | None = None
     weight: float = 1.0
     hull: Hull | None = None
+    enter: float = 0.0
+    leave: float = math.inf
+    """When it leaves or the run ends."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How the fleet is simulated and judged."""
+
+    period: float = 10.0
+    plant_step: float = 1.0
+    safe_distance: float | None = None
+    senses_directly: bool = True
+    neighbour_range: float | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,7 @@ class AgentSetup:
     """The scenario's [options], over the defaults that the agent declares."""
     graph: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     """For each ship, those that it has a link to."""
+    conditions: Conditions = Conditions()
 
 
 # Neither this nor Update is frozen, which would triple the cost of making one.
@@ -59,6 +75,8 @@ class View:
     """Of each entry of the inbox."""
     ages: Mapping[int, float | None] = field(default_factory=dict)
     """The seconds since each entry was sent; None for version 0."""
+    finished: float | None = None
+    """When the ship's last computation finished."""
 
 
 class Silence(Enum):
@@ -122,6 +140,8 @@ class Update:
     """What `estimate` should become, where that is not the weighted mean of the targets."""
     claims: tuple[tuple[str, Array], ...] = ()
     """The water that the ship holds or asks for: a word, and rows of time, north and east."""
+    deadline: float | None = None
+    """If the computation finishes after this time, the ship neither steers by it nor sends it."""
 
 
 class Agent(Protocol):

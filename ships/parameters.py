@@ -1,5 +1,6 @@
 """The controller's parameters and their presets. docs/model.md tells the paper's from ours."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +34,10 @@ class Parameters:
     give_way_weight: float  # K_GW
     plan_lifetime: float
     solver: str = "newton"
+
+    @property
+    def max_course_radians(self) -> float:
+        return math.radians(self.max_course)
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ class Balanced(ships.Ccas):
 
     def next_beta(self, beta, primal, dual):
         movement = dual / beta  # in metres, as the primal residual is
-        if primal > 1.5 * movement:
+        if primal > movement:
             return min(2 * beta, 1.0)
-        if movement > 1.5 * primal:
+        if movement > 2 * primal:
             return max(beta / 2, self.setup.parameters.beta)
         return beta

@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ships.motion.guidance import State, line_of_sight
-from ships.motion.hulls import Kinematic, Motion
+from ships.motion.guidance import State
+from ships.motion.helm import ROW, Helm
+from ships.motion.hulls import Kinematic
 from ships.motion.routes import Array, Leg, Route
 from ships.parameters import Parameters
 
@@ -36,14 +37,11 @@ def _counts(length: int) -> Array:
 
 def homing_track(state: State, route: Route, parameters: Parameters) -> Array:
     """Where guidance alone takes the ship: back to its lane, at its speed."""
-    hull, index = Kinematic(parameters.reference_length, parameters), state.leg
-    motions: list[Motion] = [state[:4]]
-    for _step in range(parameters.horizon):
-        leg, (north, east, *_) = route.legs[index], motions[-1]
-        course = line_of_sight(leg, north, east, route.offset, parameters)
-        motions.append(hull.move(motions[-1], course, leg.speed, parameters.step))
-        index = route.leg_at(motions[-1][0], motions[-1][1], index)
-    return np.array(motions)[:, :3]
+    helm = Helm(route, Kinematic(parameters.reference_length, parameters), parameters)
+    rows = [*state[:4], 0.0, 0.0, 0.0]
+    steps = [parameters.step] * parameters.horizon
+    helm.sail(state[:4], state.leg, (route.offset, 1.0, None), steps, rows)
+    return np.array(rows).reshape(-1, ROW)[:, :3]
 
 
 def legs_along(poses: Array, route: Route, index: int) -> list[Leg]:
@@ -55,6 +53,13 @@ def legs_along(poses: Array, route: Route, index: int) -> list[Leg]:
         index = route.leg_at(north, east, index)
         legs.append(route.legs[index])
     return legs
+
+
+def inputs_of(poses: Array, parameters: Parameters) -> tuple[Array, Array]:
+    """The speeds and the ordered courses under which the paper's model sails these trajectories."""
+    moves = poses[..., 1:, :] - poses[..., :-1, :]
+    speeds = np.hypot(moves[..., 0], moves[..., 1]) / parameters.step
+    return speeds, poses[..., :-1, 2] + moves[..., 2] * (parameters.course_lag / parameters.step)
 
 
 def resample(poses: Array, steps_later: float) -> Array:

@@ -1,12 +1,10 @@
-"""A ship's state, its orders, and the line-of-sight guidance that turns an offset into a course."""
+"""A ship's state and its orders."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ships.motion.routes import Leg, Route
-from ships.parameters import Parameters
+from ships.motion.routes import Route
 
 
 class State(NamedTuple):
@@ -21,7 +19,7 @@ class State(NamedTuple):
 class Control:
     """Inputs to follow by the clock: entry k holds for `step` seconds from `start + k·step`.
 
-    After the last entry the ship makes for its own lane at its own speed.
+    After the last entry the ship makes for its own lane at its own speed, unless that is to `hold`.
     """
 
     start: float
@@ -30,6 +28,9 @@ class Control:
     """u^y: metres to starboard of the guide line."""
     speeds: Sequence[float]
     """u^s: the share of nominal speed."""
+    courses: Sequence[float] = ()
+    """Radians clockwise from north, to steer in the place of offsets."""
+    hold: bool = False
 
 
 def departure(route: Route) -> State:
@@ -37,9 +38,3 @@ def departure(route: Route) -> State:
     leg = route.legs[0]
     north, east = leg.frame.point(0.0, route.offset)
     return State(north, east, leg.frame.course, leg.speed, 0)
-
-
-def line_of_sight(leg: Leg, north: float, east: float, offset: float, ship: Parameters) -> float:
-    """The course that leads to `offset`."""
-    error = offset - leg.frame.locate(north, east)[1]
-    return leg.frame.course + math.radians(ship.max_course) * math.tanh(ship.guidance_gain * error)

@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,6 +73,7 @@ class Route:
         course_lag: float,
     ) -> None:
         self.offset = offset
+        self.waypoints = tuple(map(tuple, waypoints))
         frames: list[PathFrame] = []
         for (north, east), (to_north, to_east) in itertools.pairwise(waypoints):
             course = math.atan2(to_east - east, to_north - north)
@@ -96,3 +98,11 @@ class Route:
                 break
             since += 1
         return since
+
+    def locate(self, state: Sequence[Any]) -> tuple[float, float]:
+        """A ship's distance along its active leg, and its offset to starboard of it."""
+        return self.legs[state[4]].frame.locate(state[0], state[1])
+
+    def course(self, state: Sequence[Any]) -> float:
+        """That of the ship's active leg."""
+        return self.legs[state[4]].frame.course

@@ -29,7 +29,7 @@ from ships.agent import (
     View,
 )
 from ships.motion.guidance import Control
-from ships.motion.routes import Array
+from ships.motion.routes import Array, wrap
 from testbed.core.timers import stream
 from testbed.errors import InputError
 from testbed.limits import MAX_MAGNITUDE, MAX_SECONDS
@@ -70,6 +70,8 @@ class CustomAgent:
         """The limits of [control] that its orders broke. CCAS keeps to them."""
         with blame(f"{self.name} could not be made from an AgentSetup"):
             self.agent = factory(replace(setup, fleet=dict(setup.fleet), graph=dict(setup.graph)))
+            first = getattr(self.agent, "first_control", None)
+            self.first_control = None if first is None else _checked_control(first)
 
     def update(self, view: View) -> Update:
         with blame(f"{self.name} failed for ship {self.ship} at {view.time:g} s"):
@@ -98,6 +100,17 @@ class CustomAgent:
         limits = self.scenario.control
         if any(abs(offset) > limits.max_offset + _SLACK for offset in control.offsets):
             yield "max_offset"
+        route, state = self.fleet[self.ship].route, view.states[self.ship]
+        if control.courses and route is not None:
+            turns = (
+                min(abs(wrap(course - leg.frame.course)) for leg in route.legs[state.leg :][:2])
+                for course in control.courses
+            )
+            if max(turns) > limits.parameters().max_course_radians + _SLACK:
+                yield "max_course"
+            # Every ship swings wide at a corner.
+            if len(route.legs) == 1 and abs(route.locate(state)[1]) > limits.max_offset:
+                yield "max_offset"
         if any(share < limits.min_speed - _SLACK for share in control.speeds):
             yield "min_speed"
         if any(share > 1 + _SLACK for share in control.speeds):
@@ -107,17 +120,15 @@ class CustomAgent:
 def _checked(update: Update, fleet: Container[int]) -> Update:
     if not isinstance(update, Update):
         raise TypeError(f"update must return a ships.Update, not {type(update).__name__}")
-    if update.control is not None:
-        _check_control(update.control)
     numbers = None if update.numbers is None else int(update.numbers)
     if not 0 <= (numbers or 0) <= 10**9:
         raise ValueError("numbers must lie between 0 and 1e9")
     changes: dict[str, Any] = {
         "message": copy.deepcopy(update.message),
-        "control": copy.deepcopy(update.control),
+        "control": None if update.control is None else _checked_control(update.control),
         "numbers": numbers,
     }
-    for name in ("primal_residual", "dual_residual", "objective", "lagrangian"):
+    for name in ("primal_residual", "dual_residual", "objective", "lagrangian", "deadline"):
         if (value := getattr(update, name)) is not None:
             changes[name] = float(value)
     for name in ("consensus", "estimate", "optimum"):
@@ -146,12 +157,19 @@ def _checked(update: Update, fleet: Container[int]) -> Update:
     return replace(update, **changes)
 
 
-def _check_control(control: Control) -> None:
-    if not isinstance(control, Control) or len(control.offsets) != len(control.speeds):
-        raise ValueError("control must be a ships.Control with as many offsets as speeds")
-    values = (control.start, control.step, *control.offsets, *control.speeds)
+def _checked_control(control: Control) -> Control:
+    if not isinstance(control, Control):
+        raise ValueError("control must be a ships.Control")
+    if sorted(map(len, (control.offsets, control.courses))) != [0, len(control.speeds)]:
+        raise ValueError(
+            "control must be a ships.Control with as many offsets as speeds, or as many courses "
+            "and no offsets"
+        )
+    values = (control.start, control.step, *control.offsets, *control.speeds, *control.courses)
     if not all(abs(value) <= MAX_MAGNITUDE for value in values) or control.step <= 0:
         raise ValueError(f"control must hold numbers within ±{MAX_MAGNITUDE:g} and a positive step")
+    lists: Any = {name: list(getattr(control, name)) for name in ("offsets", "speeds", "courses")}
+    return replace(control, **lists)
 
 
 def _encounter(other: int, situation: str, role: str, fleet: Container[int]) -> Encounter:

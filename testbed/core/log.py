@@ -175,7 +175,7 @@ _DECIMALS = 6
 _TEXT = pd.Series(dtype="str").dtype
 
 
-def tables(log: Log, tracks: Mapping[int, array[float]]) -> dict[str, pd.DataFrame]:
+def tables(log: Log, tracks: Mapping[int, Array]) -> dict[str, pd.DataFrame]:
     activations = _columns(log.activations, ACTIVATION_FIELDS)
     built = {
         "activations": _activations(activations, log),
@@ -294,16 +294,14 @@ def _rounded(values: Array) -> Array:
     return np.round(values, _DECIMALS) + 0.0
 
 
-def _tracks(tracks: Mapping[int, array[float]]) -> dict[str, Any]:
-    cells = array("d")
-    for track in tracks.values():
-        cells += track
-    columns = _columns(cells, TRACK_FIELDS)
+def _tracks(tracks: Mapping[int, Array]) -> dict[str, Any]:
+    cells = np.concatenate([np.empty((0, len(TRACK_FIELDS))), *tracks.values()])
+    columns = dict(zip(TRACK_FIELDS, cells.T, strict=True))
     for name in ("north", "east", "speed", "offset"):
         columns[name] = _rounded(columns[name])
     for name in ("course", "path_course"):
         columns[name] = _rounded(np.degrees(columns[name]) % 360) % 360
-    rows = [len(track) // len(TRACK_FIELDS) for track in tracks.values()]
+    rows = [len(track) for track in tracks.values()]
     columns["ship"] = np.repeat(np.array(list(tracks), dtype=np.int64), rows)
     return _sorted(columns, columns["time"])
 

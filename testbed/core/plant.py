@@ -1,11 +1,13 @@
 """A ship under way. It depends on its own control alone, so it is sailed only when asked about."""
 
 from array import array
+from itertools import repeat
 
 import numpy as np
 
-from channels.ticks import to_seconds, to_ticks
-from ships.motion.guidance import Control, State, departure, line_of_sight
+from channels.ticks import TICKS_PER_SECOND, to_seconds, to_ticks
+from ships.motion.guidance import Control, State, departure
+from ships.motion.helm import ROW, Helm, Order
 from ships.motion.hulls import Hull, Motion
 from ships.motion.routes import Array, Route
 from ships.parameters import Parameters
@@ -14,77 +16,91 @@ TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_cour
 
 
 class Plant:
-    """Steps end on a grid that all ships share, and wherever the control changes."""
+    """Steps end on a grid that all ships share, and wherever the order changes."""
 
     def __init__(
         self, route: Route, hull: Hull, parameters: Parameters, grid: int, start: int, frozen: bool
     ) -> None:
         self.route, self.hull = route, hull
         self.parameters = parameters
+        self.helm = Helm(route, hull, parameters)
         self.frozen = frozen
         self.grid = grid
         self.time = start
-        self.state = departure(route)
-        self.motion = hull.steady(*self.state[:4])
-        self.track = array("d")
-        self.inputs = route.offset, 1.0
-        self.changes: list[tuple[int, float, float]] = []
-        """The inputs still to come, the next one last."""
-        if frozen or start % self.grid == 0:
-            self._record()
+        self.first = start if frozen else -(-start // grid) * grid
+        """The time of the first row of the track."""
+        state = departure(route)
+        self.motion, self.leg = hull.steady(*state[:4]), 0
+        self.rows = array("d")
+        self.order: Order = route.offset, 1.0, None
+        self.changes: list[tuple[int, Order]] = []
+        """The orders still to come, the next one last."""
+        if self.first == start:
+            frame = route.legs[0].frame
+            self.rows.fromlist([*state[:4], frame.locate(*state[:2])[1], frame.course, 0])
+
+    @property
+    def track(self) -> Array:
+        """A row for each mark of the grid, with the TRACK_FIELDS."""
+        rows = np.reshape(self.rows, (-1, ROW))
+        times = (self.first + self.grid * np.arange(len(rows))) / TICKS_PER_SECOND
+        return np.column_stack((times, rows[:, :-1], rows[:, -1] + 1))
 
     def state_at(self, time: int) -> State:
         """Looking does not add a step, so a track does not depend on who watched it."""
-        if self.frozen:
-            return self.state
         self.advance(time)
-        return self.state if time == self.time else self._sailed(time)[0]
+        motion, leg = (self.motion, self.leg) if self.frozen else self._sailed(time)
+        return State(motion[0], motion[1], motion[2], motion[3], leg)
 
     def steer(self, control: Control, time: int) -> None:
         if self.frozen:
             return
         self.advance(time)
-        if time != self.time:
-            (self.state, self.motion), self.time = self._sailed(time), time
         start, step = to_ticks(control.start), to_ticks(control.step)
-        inputs = [*zip(control.offsets, control.speeds, strict=True), (self.route.offset, 1.0)]
-        self.changes = [(start + k * step, *entry) for k, entry in enumerate(inputs)][::-1]
-        self._take_due_inputs()
+        orders: list[Order] = list(
+            zip(control.offsets or repeat(0.0), control.speeds, control.courses or repeat(None))  # noqa: B905
+        )
+        orders += [(self.route.offset, 1.0, None)] * (not control.hold)
+        self.changes = [(start + k * step, order) for k, order in enumerate(orders)][::-1]
+        order = self._due_order(time)
+        # A control that goes on as the last one did must leave the track as it was predicted.
+        if order != self.order:
+            (self.motion, self.leg), self.time = self._sailed(time), time
+            self.order = order
 
     def advance(self, time: int) -> None:
         """Take every step that ends at or before `time`."""
+        grid = self.grid
         while not self.frozen:
-            mark = (self.time // self.grid + 1) * self.grid
-            end = min(mark, self.changes[-1][0]) if self.changes else mark
-            if end > time:
+            mark = (self.time // grid + 1) * grid
+            change = self.changes[-1][0] if self.changes else time + 1
+            if min(mark, change) > time:
                 return
-            (self.state, self.motion), self.time = self._sailed(end), end
-            self._take_due_inputs()
-            if end == mark:
-                self._record()
+            if change < mark:
+                (self.motion, self.leg), self.time = self._sailed(change), change
+            else:
+                rows: list[float] = []
+                further = (min(change, time) - mark) // grid
+                steps = [to_seconds(mark - self.time), *[to_seconds(grid)] * further]
+                self.motion, self.leg = self.helm.sail(
+                    self.motion, self.leg, self.order, steps, rows
+                )
+                self.time = mark + further * grid
+                self.rows.fromlist(rows)
+            self.order = self._due_order(self.time)
 
     def unsteered_track(self, presence: range) -> Array:
         twin = Plant(self.route, self.hull, self.parameters, self.grid, presence.start, self.frozen)
         twin.advance(presence.stop)
-        return np.reshape(twin.track, (-1, len(TRACK_FIELDS)))[:, 1:3]
+        return twin.track[:, 1:3]
 
-    def _sailed(self, time: int) -> tuple[State, Motion]:
-        north, east, _, _, index = self.state
-        leg, (offset, speed_share) = self.route.legs[index], self.inputs
-        course = line_of_sight(leg, north, east, offset, self.parameters)
-        seconds = to_seconds(time - self.time)
-        motion = self.hull.move(self.motion, course, speed_share * leg.speed, seconds)
-        north, east, course, speed = motion[:4]
-        return State(north, east, course, speed, self.route.leg_at(north, east, index)), motion
+    def _sailed(self, time: int) -> tuple[Motion, int]:
+        if time == self.time:
+            return self.motion, self.leg
+        return self.helm.sail(self.motion, self.leg, self.order, [to_seconds(time - self.time)], [])
 
-    def _take_due_inputs(self) -> None:
-        while self.changes and self.changes[-1][0] <= self.time:
-            self.inputs = self.changes.pop()[1:]
-
-    def _record(self) -> None:
-        north, east, course, speed, leg = self.state
-        frame = self.route.legs[leg].frame
-        offset = frame.locate(north, east)[1]
-        self.track.fromlist(
-            [to_seconds(self.time), north, east, course, speed, offset, frame.course, leg + 1]
-        )
+    def _due_order(self, time: int) -> Order:
+        order = self.order
+        while self.changes and self.changes[-1][0] <= time:
+            order = self.changes.pop()[1]
+        return order

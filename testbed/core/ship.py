@@ -5,7 +5,7 @@ It holds no clock and no radio. A driver tells it the time, and carries what it 
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -19,6 +19,7 @@ from testbed.core.log import EMPTY, FIRST, RESEND, Log
 from testbed.core.protocols import SERVER, Message, Pick, mailbox_for
 from testbed.core.timers import stream
 from testbed.core.traffic import Traffic
+from testbed.errors import InputError
 from testbed.scenario.options import Options
 
 Outgoing = tuple[Message, list[int], int, int]
@@ -58,9 +59,21 @@ def make_agent(number: int, traffic: Traffic, custom: AgentFactory | None) -> Ag
     options = Options(scenario.options, factory)
     parameters = scenario.control.parameters()
     setup = AgentSetup(
-        number, traffic.fleet, parameters, scenario.frozen, random, options, traffic.graph
+        number,
+        traffic.fleet,
+        parameters,
+        scenario.frozen,
+        random,
+        options,
+        traffic.graph,
+        traffic.conditions,
     )
-    return CustomAgent(factory, setup, scenario) if custom else factory(setup)
+    if custom:
+        return CustomAgent(factory, setup, scenario)
+    try:
+        return factory(setup)
+    except ValueError as error:
+        raise InputError(f"{scenario.name}: {error}") from None
 
 
 class ShipLogic:
@@ -92,6 +105,8 @@ class ShipLogic:
         self.recent: deque[_Version] = deque(maxlen=scenario.versions_resent)
         self.horizon, self.number_format = scenario.control.horizon, scenario.channel.number_format
         self.has_server, self.waits = scenario.has_server, scenario.waits
+        if (first := getattr(agent, "first_control", None)) and number in traffic.plants:
+            traffic.plants[number].steer(first, traffic.presence[number].start)
 
     def activate(self, time: int, call: Mapping[int, Message] | None = None) -> Sequence[Outgoing]:
         """Start an iteration if the protocol allows. A server's `call` brings the inputs along."""
@@ -160,7 +175,10 @@ class ShipLogic:
             ages[message.source] = to_seconds(time - message.sent)
         states = self.traffic.sense(self.number, time, pick.messages)
         targets = tuple(self.traffic.peers[self.number])
-        return View(to_seconds(time), pick.iteration, inbox, states, targets, versions, ages)
+        finished = to_seconds(self.due) if self.version else None
+        return View(
+            to_seconds(time), pick.iteration, inbox, states, targets, versions, ages, finished
+        )
 
     def _compute(self, time: int, sources: list[int], pick: Pick) -> None:
         """Do the iteration now. Nothing of it shows before `due`, nor once the ship has left."""
@@ -170,8 +188,11 @@ class ShipLogic:
             started = perf_counter()
             update = self.agent.update(view)
             seconds = update.solve.seconds if update.solve else perf_counter() - started
-            self.log.result(time, ship, pick.iteration, update)
         self.due = time + self.compute_time(seconds)
+        if update is not None:
+            if update.deadline is not None and to_seconds(self.due) > update.deadline:
+                update = replace(update, message=NOTHING, control=None, claims=())
+            self.log.result(time, ship, pick.iteration, update)
         self.log.update(time, ship, pick.iteration, self.due, sources, pick.messages)
         if self.due < self.end:
             self.result = pick, update

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 from channels.ticks import to_seconds, to_ticks
-from ships.agent import Vessel
+from ships.agent import Conditions, Vessel
 from ships.motion.guidance import State
 from ships.motion.hulls import HULLS
 from ships.motion.routes import Array, Route
@@ -35,6 +35,13 @@ class Traffic:
         parameters = scenario.control.parameters()
         steps = plant_steps(scenario) if scenario.has_routes else 1
         grid = max(1, to_ticks(parameters.step) // steps)
+        self.conditions = Conditions(
+            max(to_seconds(ship.timing(scenario.timing).period_ticks()) for ship in scenario.ships),
+            to_seconds(grid),
+            scenario.safe_distance,
+            scenario.sensing == "direct",
+            scenario.control.neighbour_range,
+        )
         self.plants = {
             ship: Plant(
                 vessel.route,
@@ -141,6 +148,8 @@ def _vessels(scenario: Scenario) -> dict[int, Vessel]:
             ship.target,
             ship.weight,
             HULLS[ship.hull or scenario.hull](ship.length, parameters),
+            ship.enter,
+            min(ship.leave or scenario.duration, scenario.duration),
         )
         for number, ship in enumerate(scenario.ships, 1)
     }

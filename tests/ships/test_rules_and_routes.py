@@ -13,7 +13,8 @@ from ships.algorithms.ccas.agent import Ccas
 from ships.algorithms.ccas.negotiation import Negotiation, Proposal
 from ships.algorithms.ccas.risk import Lookout
 from ships.motion import forecast
-from ships.motion.guidance import departure, line_of_sight
+from ships.motion.guidance import departure
+from ships.motion.helm import Helm
 from ships.motion.hulls import Kinematic
 from ships.motion.routes import PathFrame, Route
 from ships.parameters import INLAND, scaled
@@ -115,12 +116,11 @@ def test_the_prediction_is_the_plant_at_the_controllers_step():
     agent = Ccas(AgentSetup(1, vessels, PARAMETERS, False, None))
     update = agent.update(first_view(vessels))
     route, state = vessels[1].route, departure(vessels[1].route)[:4]
-    leg, hull = route.legs[0], Kinematic(51.5, PARAMETERS)
+    helm = Helm(route, Kinematic(51.5, PARAMETERS), PARAMETERS)
     for offset, speed, planned in zip(
         update.control.offsets, update.control.speeds, update.plan[1:], strict=True
     ):
-        course = line_of_sight(leg, *state[:2], offset, PARAMETERS)
-        state = hull.move(state, course, speed * leg.speed, 20)
+        state, _ = helm.sail(state, 0, (offset, speed, None), [20], [])
         assert state[:2] == pytest.approx(planned[1:])
 
 

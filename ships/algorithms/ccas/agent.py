@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ships.agent import AgentSetup, Encounter, Needs, Solve, Update, View
-from ships.algorithms.ccas import solvers
+from ships.algorithms.ccas import solvers, starts
 from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_proposal
-from ships.algorithms.ccas.problem import Preparer, Solution
+from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.algorithms.ccas.risk import Lookout
 from ships.algorithms.nadmm import Iterate, Nadmm
 from ships.motion.guidance import Control
@@ -44,6 +44,8 @@ class Ccas:
         self.prepare = solver or solvers.named(setup.parameters.solver)
         self.lookout = Lookout()
         self.round: int | None = None
+        self.is_new = False
+        """Whether the negotiation has yet to be solved for the first time."""
         self.proposal: Proposal | None = None
         self.control: Control | None = None
 
@@ -140,6 +142,7 @@ class Ccas:
         self.inputs[0, :, 0] += _STARBOARD_NUDGE * self.parameters.max_offset
         self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
         self.negotiation, self.iterate = negotiation, Iterate.starting_at(negotiation.seed)
+        self.is_new = True
 
     def _carried_over(self, negotiation: Negotiation, lane: float) -> Array:
         """The last inputs, moved on in time, for the ships that are still there."""
@@ -169,10 +172,20 @@ class Ccas:
         solver = self.prepare(problem) if term is None else solvers.with_term(problem, term)
         started = perf_counter()
         solution = solver(problem, self.inputs)
-        seconds = perf_counter() - started
+        if self.is_new and not self.setup.frozen and not self.lookout.way_is_clear:
+            problem, solution = self._second_opinion(problem, solver, solution)
+        self.is_new, seconds = False, perf_counter() - started
         gap = (solution.poses - problem.anchor)[:, 1:]
         self.attempt = solution, problem.penalty / 2 * float(np.vdot(gap, gap)), seconds
         return frame.to_world(solution.poses)
+
+    def _second_opinion(
+        self, problem: Problem, solver: Solver, found: Solution
+    ) -> tuple[Problem, Solution]:
+        if self.lookout.only_overtaking and (passing := starts.overtaking(problem, solver, found)):
+            self.negotiation.problem = passing[0]
+            return passing
+        return problem, starts.cheapest(problem, solver, found, self.inputs)
 
     def _fleet_positions(self, poses: Array) -> Array:
         """In the order of the whole fleet, so that the ships' copies can be compared."""

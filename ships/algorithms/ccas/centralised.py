@@ -89,5 +89,7 @@ def stationary_tracks(agents: Mapping[int, Ccas]) -> dict[int, Array] | None:
                     course = statement.next_pose(problem, row, k, poses[row, k], entry)[2]
                     program.equations.append(course - poses[row, k + 1, 2])
         cost += statement.objective(problem, inputs, poses)
+        if (term := agent.extra_term()) is not None:
+            cost += term(statement.column(inputs), statement.column(poses))
     found = program.solve(cost, np.array(list(tracks.values()))[..., :2])
     return None if found is None else dict(zip(tracks, found, strict=True))

@@ -1,6 +1,5 @@
 """One negotiation: the ships, the horizon and the priorities that hold for s_max iterations."""
 
-import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -75,6 +74,7 @@ class Negotiation:
         speeds = np.array([[leg.speed for leg in own] for own in legs], dtype=float)
         courses = np.array([[leg.frame.course for leg in own] for own in legs])
         spreads = risk.spreads(vessels, speeds, courses, parameters)
+        risk.widen_in_bends(spreads, self.seed, routes, [state.leg for state in states], parameters)
 
         homing = forecast.homing_track(states[0], routes[0], parameters)
         # A neighbour may keep to its plan, or drop it.
@@ -90,8 +90,9 @@ class Negotiation:
         roles = [ruling.role if ruling.situation == "crossing" else None for ruling in rulings]
         self.yielding = np.array([GIVE_WAY in roles, *(role == STAND_ON for role in roles)])
         """Which ships give way in a crossing with the own ship."""
-        # An overtaken ship that felt the risk would run away, and never be passed.
-        feels = np.array([0.0, *(not ruling.overtaken for ruling in rulings)])
+        feels = np.array([0.0, *(ship not in lookout.overtakers for ship in self.ships[1:])])
+        if not setup.frozen:
+            speeds[1:], courses[1:] = forecast.inputs_of(self.seed[1:], parameters)
         lower, upper = self.limits(lookout.way_is_clear and not setup.frozen)
         self.problem = Problem(
             start=frame.to_path(np.array([state[:3] for state in states], dtype=float)),
@@ -108,7 +109,7 @@ class Negotiation:
             lane=float(routes[0].offset),
             step=parameters.step,
             course_lag=parameters.course_lag,
-            max_course=math.radians(parameters.max_course),
+            max_course=parameters.max_course_radians,
             guidance_gain=parameters.guidance_gain,
             offset_weight=parameters.offset_weight,
             speed_weight=parameters.speed_weight,
@@ -172,7 +173,7 @@ class Negotiation:
         parameters = self.parameters
         lower, upper = np.empty((2, len(self.ships), parameters.horizon, 2))
         # A neighbour may be asked to turn to starboard only.
-        lower[:], upper[:] = (0.0, parameters.min_speed), (math.radians(parameters.max_course), 1.0)
+        lower[:], upper[:] = (0.0, parameters.min_speed), (parameters.max_course_radians, 1.0)
         lower[0, :, 0], upper[0, :, 0] = -parameters.max_offset, parameters.max_offset
         for row, vessel in enumerate(self.vessels):
             if vessel.silent:

@@ -1,17 +1,20 @@
 """The risk around each neighbour, and which neighbours a ship has yet to get clear of."""
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ships.agent import Encounter, Vessel
-from ships.motion.routes import Array
+from ships.motion.routes import Array, Route, wrap
 from ships.parameters import Parameters
 from ships.rules import Passage, Ruling, closing, rule
 
 # The share of a step's relative motion that widens the risk. Without it, two ships could pass
 # through each other between two samples.
 _SWEEP = 0.6
+_LAGS_TO_TURN = 2
 
 
 def spreads(
@@ -32,6 +35,28 @@ def spreads(
     return found
 
 
+def widen_in_bends(
+    spread: Array,
+    tracks: Array,
+    routes: Sequence[Route],
+    legs: Sequence[int],
+    parameters: Parameters,
+) -> None:
+    """Near a corner a hull lies across its guide line, and a step of ΔT predicts it poorly."""
+    if all(len(route.legs) == 1 for route in routes):
+        return
+    turning = np.zeros(spread.shape[:2])
+    for row, (route, leg) in enumerate(zip(routes, legs, strict=True)):
+        within = route.legs[max(0, leg - 1) : leg + parameters.horizon]
+        for before, after in itertools.pairwise(within):
+            gaps = tracks[row, 1:, :2] - (after.frame.north, after.frame.east)
+            reach = _LAGS_TO_TURN * parameters.course_lag * before.speed
+            sharpness = math.sin(min(math.pi / 2, abs(after.frame.course - before.frame.course)))
+            near = np.exp(-(gaps**2).sum(axis=1) / reach**2)
+            turning[row] = np.maximum(turning[row], sharpness * near)
+    spread[..., 1] += (parameters.risk_length * np.maximum(turning, turning[0])) ** 2
+
+
 def discounted_gains(parameters: Parameters) -> Array:
     """K_ca/√(1 + K_d·k) for k from 1."""
     ahead = np.arange(1, parameters.horizon + 1)
@@ -50,6 +75,7 @@ def clearances(own: Array, others: Array, own_courses: Array, spread: Array) -> 
 # is still closing, and one that is not.
 _CLEAR_WHILE_CLOSING = 9.0
 _CLEAR_WHILE_OPENING = 2.0
+_PARALLEL = math.radians(12)
 
 
 class Lookout:
@@ -60,13 +86,17 @@ class Lookout:
         self.engaged: set[int] = set()
         self.way_is_clear = True
         """Whether guidance may take the ship back to its lane and speed."""
+        self.only_overtaking = True
+        """Whether every neighbour that is not clear overtakes or is overtaken."""
+        self.overtakers: set[int] = set()
+        """Those that come up on a parallel course. A ship that felt their risk would run away."""
 
     def survey(
         self, own: Passage, others: Mapping[int, Passage], clearances: Mapping[int, float]
     ) -> tuple[Encounter, ...]:
         """Bring the rulings up to date, and return those that are new."""
         rulings, engaged, news = {}, set(), []
-        self.way_is_clear = True
+        self.way_is_clear, self.only_overtaking, self.overtakers = True, True, set()
         for ship, other in others.items():
             nearing = closing(own, other)
             clear = clearances[ship] > (_CLEAR_WHILE_CLOSING if nearing else _CLEAR_WHILE_OPENING)
@@ -77,6 +107,10 @@ class Lookout:
                 ruling = rule(own, other)
                 news.append(Encounter(ship, *ruling))
             rulings[ship] = ruling
-            self.way_is_clear &= clear or ruling.overtaken
+            if ruling.overtaken and abs(wrap(own.course - other.course)) < _PARALLEL:
+                self.overtakers.add(ship)
+            elif not clear:
+                self.way_is_clear = False
+                self.only_overtaking &= ruling.situation == "overtaking"
         self.rulings, self.engaged = rulings, engaged
         return tuple(news)

@@ -1,0 +1,62 @@
+"""The problem is not convex, so where the solver starts decides how the ships pass."""
+
+import numpy as np
+
+from ships.algorithms.ccas.problem import Problem, Solution, Solver
+from ships.algorithms.ccas.risk import clearances
+from ships.motion.routes import Array
+
+# Exponents of the risk: a plan below the first is worth a second opinion, and one above the second
+# is clear enough to overtake on.
+_DOUBTFUL, _CLEAR = 2.3, 3.0
+# Another way to pass must be this much cheaper, or two ships would change sides in turn.
+_WORTH_A_CHANGE = 0.75
+_SLOWED = 0.98
+
+
+def cheapest(problem: Problem, solver: Solver, found: Solution, start: Array) -> Solution:
+    """If `found` is risky, try waiting and passing on either side."""
+    if found.status == "failed" or _clearance(problem, found) > _DOUBTFUL:
+        return found
+    waiting = _plain(problem, start[0, :, 0], speed=0.0)
+    for other in (waiting, *_either_side(problem)):
+        tried = solver(problem, other)
+        if tried.status != "failed" and tried.cost < _WORTH_A_CHANGE * found.cost:
+            found = tried
+    return found
+
+
+def overtaking(
+    problem: Problem, solver: Solver, found: Solution
+) -> tuple[Problem, Solution] | None:
+    """If `found` follows the ship ahead: a clear pass at full speed, with the limits that keep it.
+
+    Slowing costs so little that a ship would otherwise follow for good.
+    """
+    if found.status == "failed" or found.inputs[0, :, 1].min() >= _SLOWED:
+        return None
+    lower = problem.lower.copy()
+    lower[0, :, 1] = problem.upper[0, :, 1]
+    problem = problem._replace(lower=lower)
+    for start in (found.inputs, *_either_side(problem)):
+        tried = solver(problem, start)
+        if tried.status != "failed" and _clearance(problem, tried) > _CLEAR:
+            return problem, tried
+    return None
+
+
+def _either_side(problem: Problem) -> list[Array]:
+    return [_plain(problem, side[0, :, 0], speed=1.0) for side in (problem.upper, problem.lower)]
+
+
+def _plain(problem: Problem, offsets: Array, speed: float) -> Array:
+    """Nothing is asked of the neighbours."""
+    inputs = np.empty_like(problem.lower)
+    inputs[:] = 0.0, 1.0
+    inputs[0, :, 0], inputs[0, :, 1] = offsets, speed
+    return inputs
+
+
+def _clearance(problem: Problem, solution: Solution) -> float:
+    each = clearances(solution.poses[0], solution.poses, problem.courses[0], problem.spreads)
+    return float(each[problem.gains[:, 0] > 0].min(initial=np.inf))
