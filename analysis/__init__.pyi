@@ -1,6 +1,8 @@
 from .bounds.assumption import check_assumption as check_assumption
+from .bounds.tail import age_tail as age_tail
 from .bounds.verdicts import check_bounds as check_bounds
 from .bounds.verdicts import delays as delays
+from .figures.ages import plot_ages as plot_ages
 from .figures.bounds import plot_age as plot_age
 from .figures.bounds import plot_bounds as plot_bounds
 from .figures.convergence import plot_convergence as plot_convergence

@@ -18,6 +18,12 @@ class Span(NamedTuple):
     high: float
 
 
+class LossModel(NamedTuple):
+    rate: float
+    again: float
+    """The probability of a loss right after one."""
+
+
 @dataclass(frozen=True)
 class ShipSetup:
     name: str
@@ -64,6 +70,10 @@ class Setup:
     """The links, as source and target, that have settings of their own."""
     bit_rate: float | None
     custom_channel: bool
+    rationed: bool
+    """Whether each ship has an allowance of slots."""
+    loss: LossModel | None
+    """None unless this is the only cause of loss, on every link alike."""
 
 
 class Results(Protocol):

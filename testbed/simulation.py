@@ -58,6 +58,7 @@ def simulate(
             **summarise(run, world.traffic.unsteered_tracks()),
             "offered_bit_rate": offered,
             "channel_load": offered / rate if (rate := scenario.channel.bit_rate) else None,
+            "air_time": world.radio.air_time(),
             **_final_estimates(world),
             "beyond_limits": sorted(
                 {

@@ -1,7 +1,7 @@
 """Hypothesis strategies, for testing a bound of your own. docs/bounds.md has an example."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hypothesis import strategies as st
@@ -11,11 +11,12 @@ from testbed.errors import InputError
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
 from testbed.studies.falsify import trials
-from testbed.studies.falsify.space import MOST_STEERED, Pinner, Space
+from testbed.studies.falsify.space import MOST_STEERED, Pinner, Space, Trial
 
 __all__ = ["loss_patterns", "scenarios", "schedules", "times"]
 
 _PERIODS = (10, 1, 20)
+_FLEETS = 9801
 
 
 def times(low: float, high: float) -> st.SearchStrategy[float]:
@@ -38,19 +39,59 @@ def schedules(
 ) -> st.SearchStrategy[Scenario]:
     """The scenario with values from its ranges in place of its draws, as `ccas falsify` tries them.
 
-    The arguments are those of `testbed.load`.
+    The arguments are those of `testbed.load`. Of a scenario with [traffic], it draws the seed.
     """
-    space = Space(load(scenario, overrides))
+    loaded = load(scenario, overrides)
+    if loaded.traffic is not None:
+        seeds = trials.below(_FLEETS).map(loaded.seed.__add__)
+        return seeds.map(lambda seed: _one_fleet(scenario, {**(overrides or {}), "seed": seed}))
+    space = Space(loaded)
     space.dials(space.talkers)  # Refuses now what Hypothesis would report as a failed example.
-    return trials.trials(space).map(Pinner(space).keys).map(load)
+    stated, source = (
+        space.scenario.to_dict(),
+        "scenario" if isinstance(scenario, Scenario) else repr(scenario),
+    )
+
+    def drawn(trial: Trial) -> Scenario:
+        changes = dict(overrides or {}) | dict(_differences(stated, pins.keys(trial)))
+        return _printed_as(load(pins.keys(trial)), f"testbed.load({source}, {changes!r})")
+
+    pins = Pinner(space)
+    return trials.trials(space).map(drawn)
+
+
+def _one_fleet(scenario: Source, overrides: dict[str, Any]) -> Scenario:
+    source = "scenario" if isinstance(scenario, Scenario) else repr(scenario)
+    return _printed_as(load(scenario, overrides), f"testbed.load({source}, {overrides!r})")
+
+
+def _printed_as(scenario: Scenario, call: str) -> Scenario:
+    scenario._call = call
+    return scenario
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """The overrides that turn the old keys into the new."""
+    if key == "ships":
+        old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
+    if isinstance(old, dict) and isinstance(new, dict) and "kind" not in old | new:
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new:
+        yield key, new
 
 
 def scenarios(
-    protocol: str = "async", *, max_ships: int = 4, losses_in_a_row: int = 0
+    protocol: str = "async",
+    *,
+    max_ships: int = 4,
+    losses_in_a_row: int = 0,
+    real_clocks: bool = False,
 ) -> st.SearchStrategy[Scenario]:
     """Short scenarios for timing only, with one period, computation within it and bounded delay.
 
     Delays reach three periods, so messages overtake each other, and some are duplicated.
+    With `real_clocks` the ships also have jitter, drift, periods of their own, and overruns.
     """
     if not isinstance(max_ships, int) or not 2 <= max_ships <= MOST_STEERED:
         raise InputError(f"max_ships = {max_ships!r}: must be from 2 to {MOST_STEERED}")
@@ -68,6 +109,16 @@ def scenarios(
         slowest = draw(st.sampled_from([0, period / 2, within, within]))
         longest = period * draw(st.sampled_from([0, 0.1, 0.5, 1, 3, 3]))
         ship = st.fixed_dictionaries({"phase": times(0, within), "compute": in_turn(slowest)})
+        if real_clocks:
+            clock = {
+                "period": st.sampled_from([period / 2, 1.5 * period]),
+                "drift": st.sampled_from([-0.01, 1e-4, 0.1]),
+                "jitter": in_turn(0.4 * period),
+            }
+            overrun = in_turn(slowest) | in_turn(2.5 * period)
+            ship = st.fixed_dictionaries(
+                {"phase": times(0, within), "compute": overrun}, optional=clock
+            )
         ships = draw(st.lists(ship, min_size=2, max_size=max_ships))
         link = {"delay": in_turn(longest), "loss": losses}
         channel = draw(st.fixed_dictionaries(link | {"duplicate": st.sampled_from([0, 0, 0.5])}))
@@ -78,8 +129,24 @@ def scenarios(
                 {"source": source, "target": target} | draw(st.fixed_dictionaries(link))
                 for source, target in draw(st.lists(st.sampled_from(ends), max_size=3, unique=True))
             ]
-        periods = 12 + 2 * losses_in_a_row
+        periods = (12 + 2 * losses_in_a_row) * (1 + real_clocks)
         timing = {"duration": periods * period, "timing": {"period": period}}
-        return load(common | timing | {"channel": channel, "ships": ships})
+        keys = common | timing | {"channel": channel, "ships": ships}
+        return _printed_as(load(keys), f"testbed.load({_telling(keys)!r})")
 
     return scenario()
+
+
+def _telling(keys: Any) -> Any:
+    """Without the keys of the fleet that say what is the default anyway."""
+    if isinstance(keys, list):
+        return list(map(_telling, keys))
+    if not isinstance(keys, dict) or "source" in keys:
+        return keys
+    plain: Any = ([], [0.0], [False])
+    kept = {key: _telling(value) for key, value in keys.items() if value not in plain}
+    return {
+        key: value
+        for key, value in kept.items()
+        if (key, value) not in (("duplicate", 0), ("channel", {}))
+    }

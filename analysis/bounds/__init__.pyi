@@ -1,8 +1,9 @@
 from .claims import CLAIMS as CLAIMS
 from .claims import talkers as talkers
-from .events import exact as exact
 from .events import is_word as is_word
+from .events import told_apart as told_apart
 from .events import updates as updates
+from .tail import tail_rows as tail_rows
 from .verdicts import BROKEN as BROKEN
 from .verdicts import HELD as HELD
 from .verdicts import NOT_APPLICABLE as NOT_APPLICABLE

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.bounds.claims import company, talkers
-from analysis.bounds.events import MEASURES, SECOND, by_ship, exact, lost, ticks, updates
+from analysis.bounds.events import MEASURES, SECOND, by_ship, decimals, lost, shown, ticks, updates
 from analysis.measures.summary_text import count
 from analysis.results import Results
 
@@ -79,4 +79,7 @@ def _delay(run: Results) -> Assumption:
     ages = MEASURES["age"](run).length
     if not len(ages):
         return Assumption(NOT_SHOWN, "no ship used another's message")
-    return Assumption(HELD, f"no message in use was older than {exact(ages.max() / SECOND)} s")
+    oldest = ages.max() / SECOND
+    return Assumption(
+        HELD, f"no message in use was older than {shown(oldest, decimals(oldest, 0))} s"
+    )

@@ -1,5 +1,6 @@
 """Pickup, age, staleness, round and k, measured from a run's tables in whole nanoseconds."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -31,9 +32,21 @@ def ticks(seconds: ArrayLike) -> Whole:
     return whole.astype(np.int64) * SECOND + np.rint(fraction * SECOND).astype(np.int64)
 
 
-def exact(seconds: float) -> str:
-    """Every digit, so that a value just inside its bound never reads as equal to it."""
-    return f"{seconds:.9f}".rstrip("0").rstrip(".")
+def decimals(one: float, other: float) -> int:
+    """For three digits, or as many as it takes to tell a value from its bound."""
+    largest = max(abs(one), abs(other), 1e-9)
+    least = min(9, max(2, 2 - math.floor(math.log10(largest))))
+    differing = (n for n in range(least, 10) if round(one, n) != round(other, n))
+    return next(differing, least)
+
+
+def shown(seconds: float, places: int) -> str:
+    return f"{seconds:.{places}f}".rstrip("0").rstrip(".")
+
+
+def told_apart(one: float, other: float) -> tuple[str, str]:
+    places = decimals(one, other)
+    return shown(one, places), shown(other, places)
 
 
 class Events(NamedTuple):
@@ -134,11 +147,16 @@ def _uses(column: str, run: Results) -> Events:
     end = ticks(time[rows])
     every = np.ones(len(end), dtype=bool)
     start = end - ticks(length[rows])
-    return Events(source[rows], ship[rows], version[rows], start, end, every, every)
+    covered = every
+    if run.setup.protocol == "bounded":
+        # The sender's next update may wait for a ship that has yet to start.
+        began = end - ticks(run.inputs["staleness"].to_numpy()[rows])
+        shortest = ticks(min(each.period for each in run.setup.ships.values()))
+        covered = began > _last_start(run, _readings(run)) - shortest
+    return Events(source[rows], ship[rows], version[rows], start, end, covered, every)
 
 
-def _rounds(run: Results) -> Events:
-    done, readings, parts = updates(run), _readings(run), []
+def _last_start(run: Results, readings: dict[int, Whole]) -> int:
     starts = [times[0] for times in readings.values()]
     # A ship that never starts keeps the others waiting for as long as it is there.
     starts += [
@@ -146,12 +164,17 @@ def _rounds(run: Results) -> Events:
         for number, ship in run.setup.ships.items()
         if number not in readings and not ship.silent and ship.enter < run.setup.duration
     ]
-    last_start = max(starts, default=0)
+    return max(starts, default=0)
+
+
+def _rounds(run: Results) -> Events:
+    done, readings, parts = updates(run), _readings(run), []
+    last_start = _last_start(run, readings)
     for ship, own in by_ship(done.ship):
         start, version = done.time[own], done.version[own]
         end = np.append(start[1:], readings[ship][-1])
         first = np.arange(len(own)) == 0
-        covered = ~first | (start > last_start - ticks(run.setup.ships[ship].period))
+        covered = start > last_start - ticks(run.setup.ships[ship].period)
         ships = done.ship[own]
         parts.append((ships, ships, version, start, end, covered, ~first[::-1]))
     rounds = _joined(parts)
@@ -175,7 +198,7 @@ def lost(run: Results) -> Flags:
 
 
 def losses_in_a_row(run: Results) -> Whole:
-    """k by source and target. A version not sent to a ship out of neighbour range counts too."""
+    """k by source and target. A version that was never sent to that ship counts too."""
     table, size = run.messages, len(run.setup.ships) + 1
     first = is_word(table["kind"], "update")
     link = (table["source"].to_numpy() * size + table["target"].to_numpy())[first]
@@ -185,8 +208,7 @@ def losses_in_a_row(run: Results) -> Whole:
     highest = np.zeros(size**2, dtype=np.int64)
     np.maximum.at(highest, link, version)
     links = np.flatnonzero(highest)
-    if run.setup.neighbour_range is not None:
-        highest = np.maximum(highest, _newest_at_last_use(run, size).ravel())
+    highest = np.maximum(highest, _newest_at_last_use(run, size).ravel())
 
     # A mark just outside each end of a link's versions turns every run of losses into a gap.
     link = np.concatenate([link[crossed], links, links])

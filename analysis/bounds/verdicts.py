@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.bounds.assumption import check_assumption
-from analysis.bounds.claims import CLAIMS, Claim, Terms, terms
+from analysis.bounds.claims import CLAIMS, Claim, Terms, overload, terms
 from analysis.bounds.events import (
     EXACT_UNTIL,
     MEASURES,
@@ -17,9 +17,11 @@ from analysis.bounds.events import (
     Events,
     Flags,
     Whole,
-    exact,
+    decimals,
     losses_in_a_row,
     lost,
+    shown,
+    told_apart,
 )
 from analysis.measures.summary_text import count
 from analysis.results import Results, Setup
@@ -80,10 +82,19 @@ class Audit:
     def losses(self) -> Whole:
         return losses_in_a_row(self.run)
 
+    @property
+    def airtime(self) -> int | None:
+        """W: the ticks that a shared medium needs for the most that each ship sent at once."""
+        seconds = self.run.summary.get("air_time") if self.setup.bit_rate else 0
+        return None if seconds is None else round(seconds * SECOND)
+
     def obstacle(self, claim: Claim) -> str | None:
         if fault := claim.obstacle(self.setup):
             return fault
-        if claim.measure == "round" and claim.proved and (missing := int(lost(self.run).sum())):
+        if self.setup.bit_rate and (fault := overload(self.setup, self.airtime)):
+            return fault
+        lossless = claim.proved and claim.rests_on_rounds(self.setup)
+        if lossless and (missing := int(lost(self.run).sum())):
             return f"it assumes no loss, and the run lost {count(missing, 'message')}"
         if not self.events(claim.measure).covered.any():
             return f"the run has no {claim.measure} to measure"
@@ -92,7 +103,9 @@ class Audit:
     def limits(self, claim: Claim) -> _Limits:
         """For a claim with no obstacle."""
         events = self.events(claim.measure)
-        symbols = terms(self.setup, claim.measure, events.source, events.ship, self.losses)
+        symbols = terms(
+            self.setup, claim.measure, events.source, events.ship, self.losses, self.airtime
+        )
         bound = claim.bound(symbols)
         strict = np.full(len(bound), claim.strict)
         if claim.tie is not None:
@@ -107,12 +120,14 @@ class Audit:
         about: dict[str, Any] = {"measure": claim.measure, "formula": claim.formula}
         if obstacle := self.obstacle(claim):
             if len(events.end):
-                about |= self._event(claim, int(events.length.argmax()))
+                about |= self._event(claim, int(events.length.argmax()), 0)
             return Finding(verdict=NOT_APPLICABLE, reason=obstacle, events=len(events.end), **about)
         symbols, bound, strict, broken = self.limits(claim)
         rows = np.flatnonzero(broken if broken.any() else events.covered)
         row = int(rows[(events.length - bound * broken)[rows].argmax()])
         own = Terms._make(term[row] for term in symbols)
+        about["formula"] = claim.formula if own.are_simple else claim.general
+        places = decimals(int(events.length[row]) / SECOND, int(bound[row]) / SECOND)
         verdict = HELD if not broken[row] else BROKEN if claim.proved else EXCEEDED
         return Finding(
             verdict=verdict,
@@ -120,29 +135,33 @@ class Audit:
             events=int(events.covered.sum()),
             bound=int(bound[row]) / SECOND,
             relation="<" if strict[row] else "≤",
-            terms=_values(claim, own),
+            terms=_values(about["formula"], own, places),
             **about,
-            **self._event(claim, row),
+            **self._event(claim, row, int(bound[row])),
         )
 
-    def _event(self, claim: Claim, row: int) -> dict[str, Any]:
+    def _event(self, claim: Claim, row: int, bound: int) -> dict[str, Any]:
         events, ships = self.events(claim.measure), self.setup.ships
         source, ship, version, start, end = (int(column[row]) for column in events[:5])
+        places = decimals((end - start) / SECOND, bound / SECOND)
         story = (_STORIES[claim.measure] if events.finished[row] else _UNFINISHED).format(
             source=ships[source].name,
             ship=ships[ship].name,
             version=version,
-            start=exact(start / SECOND),
-            end=exact(end / SECOND),
+            start=shown(start / SECOND, places),
+            end=shown(end / SECOND, places),
         )
         times = {"worst": (end - start) / SECOND, "start": start / SECOND, "end": end / SECOND}
         return {"event": story, "source": source, "ship": ship, "version": version, **times}
 
 
-def _values(claim: Claim, own: Terms) -> str:
-    times = dict(zip(("T", "τ", "c₋", "c₊"), own, strict=False))
-    parts = [f"{s} = {exact(int(times[s]) / SECOND)} s" for s in times if s in claim.formula]
-    if "k" in claim.formula:
+def _values(formula: str, own: Terms, places: int) -> str:
+    times = dict(zip(("T", "τ", "c₋", "c₊", "P", "J"), own, strict=False))
+    parts = [
+        f"{s} = {shown(int(times[s]) / SECOND, max(places, 3))} s" for s in times if s in formula
+    ]
+    parts += [f"D = {own.hops}"] * ("D" in formula)
+    if "k" in formula:
         parts.append(f"k = {own.losses} as measured")
     return ", ".join(parts)
 
@@ -200,13 +219,16 @@ def delays(run: Results) -> pd.DataFrame:
 
 def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
     """Pairs of a label and plain text, for a Finding or a row of `check_bounds`."""
-    worst = f"{exact(found.worst)} s"
+    number, bound = (
+        told_apart(found.worst, np.nan_to_num(found.bound)) if found.events else ("", "")
+    )
+    worst = f"{number} s"
     if found.verdict == NOT_APPLICABLE:
         lines = [f"{NOT_APPLICABLE}: {found.reason}"]
         if found.events and claim == found.measure:
             lines.append(f"worst {worst}: {found.event}")
     else:
-        limit = f"{found.relation} {exact(found.bound)} s"
+        limit = f"{found.relation} {bound} s"
         headline = {
             HELD: f"held: worst {worst} {limit}, of {count(found.events, 'event')}",
             BROKEN: f"BROKEN: {worst} is not {limit}",

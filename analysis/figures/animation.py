@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from PIL import Image
 
 from analysis.errors import AnalysisError
-from analysis.figures.labels import SMALL, heading, legend_below, ship_keys
+from analysis.figures.labels import heading, ship_keys
+from analysis.figures.lettering import small
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
+from analysis.figures.sheets import legend_below, sheet
 from analysis.figures.style import paper_style, ship_colour
 from analysis.figures.tracks import LEAST_HULL, draw_guides, frame_tracks, hull_outline, poses_at
 from analysis.measures.separation import safety
@@ -75,12 +76,13 @@ def _encounter(run: Results, span: tuple[float, float], ships: list[int]) -> tup
 def _frames(run: Results, span: tuple[float, float], ships: list[int]) -> Iterator[Image.Image]:
     """The chart is drawn once, and only what moves is drawn over it for each frame."""
     tracks = rows_within(run.tracks, span, ships)
-    figure = Figure((5.0, 5.3), dpi=120, layout="constrained", facecolor="white")
-    canvas, ax = FigureCanvasAgg(figure), figure.add_subplot()
-    scale = frame_tracks(ax, run, tracks)
-    draw_guides(ax, run, ships)
-    ax.set_title(heading(run))
-    legend_below(ax, ship_keys(run, ships))
+    with sheet((5.0, 5.3), {}) as figure:
+        figure.set(dpi=120, facecolor="white")
+        canvas, ax = FigureCanvasAgg(figure), figure.add_subplot()
+        scale = frame_tracks(ax, run, tracks)
+        draw_guides(ax, run, ships)
+        ax.set_title(heading(run))
+        legend_below(ax, ship_keys(run, ships))
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
 
@@ -95,7 +97,7 @@ def _frames(run: Results, span: tuple[float, float], ships: list[int]) -> Iterat
         hull = Polygon(np.zeros((3, 2)), color=colour, linewidth=0.6)
         ax.add_artist(hull)
         number = ax.annotate(
-            str(ship), (0, 0), (6, 4), textcoords="offset points", color=colour, fontsize=SMALL
+            str(ship), (0, 0), (6, 4), textcoords="offset points", color=colour, fontsize=small()
         )
         actors.append((settings, poses_at(track, times), wake, hull, number))
     for frame, time in enumerate(times):

@@ -1,31 +1,76 @@
 """Each delay's distribution against its bound, and the age of one link over time."""
 
 import textwrap
+from typing import Unpack
 
 import numpy as np
-from matplotlib import pyplot
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis.bounds.claims import CLAIMS
-from analysis.bounds.events import MEASURES, SECOND, is_word
+from analysis.bounds.events import MEASURES, SECOND
+from analysis.bounds.tail import tail_obstacle, tail_of
 from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit
 from analysis.errors import AnalysisError
-from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, plain, ship_colour
+from analysis.figures.look import Look
+from analysis.figures.sheets import drawing, legend_below, note, panel_columns, sheet
+from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
+from analysis.measures.ages import teeth_by_link
 from analysis.results import Results
 
 _BINS = 40
-_BARS = "#9ab8d1"
+_BARS, _LINE = "#9ab8d1", "#0072b2"
 _MOST_TEETH = 80
 _LONGEST_NAME = 30
 
 
-def plot_bounds(run: Results, measure: str = "age", *, ax: Axes | None = None) -> Axes:
-    """The distribution of pickup, age, staleness or round, with the worst event's bound."""
-    if measure not in MEASURES:
-        raise AnalysisError(f"measure = {measure!r}: choose from {', '.join(MEASURES)}")
-    return _distribution(Audit(run), measure, new_axes(ax, (4.5, 2.8)))
+def plot_bounds(
+    run: Results, measure: str = "age", *, ax: Axes | None = None, **look: Unpack[Look]
+) -> Axes:
+    """The distribution of pickup, age, staleness or round, with the worst event's bound.
+
+    "tail" draws how often each age was exceeded, against the most that random loss allows.
+    """
+    if measure not in (*MEASURES, "tail"):
+        raise AnalysisError(f"measure = {measure!r}: choose from {', '.join(MEASURES)}, tail")
+    audit = Audit(run)
+    tail = tail_of(audit) if measure == "tail" else None
+    with drawing(ax, (4.5, 3.0), look) as ax:
+        return _distribution(audit, measure, ax) if tail is None else _tail(audit, tail, ax)
+
+
+def _tail(audit: Audit, table: pd.DataFrame, ax: Axes) -> Axes:
+    ages = np.sort(audit.events("age").length) / SECOND
+    shown = np.unique(len(ages) - np.geomspace(1, len(ages), 400).round().astype(int))
+    ax.plot(
+        ages[shown],
+        1 - shown / len(ages),
+        color=_LINE,
+        label=f"measured, of {len(ages):,} uses",
+        gid="measured",
+    )
+    limits = np.append(0, table["age"]), np.append(1, table["probability"])
+    ax.step(
+        *limits,
+        where="post",
+        color=ALARM,
+        ls="--",
+        lw=1,
+        label="bound on the probability",
+        gid="bound",
+    )
+    ax.set_yscale("log", nonpositive="clip")
+    ax.set(
+        xlabel="age (s)",
+        ylabel="share of uses that are older",
+        xlim=(0, None),
+        ylim=(0.5 / len(ages), 1.5),
+    )
+    ax.set_title("age: tail")
+    legend_below(ax)
+    return ax
 
 
 def plot_age(
@@ -34,6 +79,7 @@ def plot_age(
     *,
     window: tuple[float, float] | None = None,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """The age of the newest message that has crossed a link, with a dot at each use.
 
@@ -45,27 +91,34 @@ def plot_age(
         raise AnalysisError(f"link = {link!r}: give two different ships from 1 to {len(ships)}")
     if window is not None and not -np.inf < window[0] < window[1] < np.inf:
         raise AnalysisError(f"window = {window!r}: give a start and a later end, in seconds")
-    return _sawtooth(Audit(run), link, window, new_axes(ax, (7.0, 2.8)))
+    with drawing(ax, (7.0, 3.0), look) as ax:
+        return _sawtooth(Audit(run), link, window, ax)
 
 
-@paper_style()
-def bounds_figure(run: Results) -> Figure:
-    """All four distributions above the worst link's sawtooth."""
+def bounds_figure(run: Results, look: Look | None = None) -> Figure:
+    """All four distributions above the worst link's sawtooth and, under random loss, the tail."""
     audit = Audit(run)
-    figure = pyplot.figure(figsize=(7.2, 7.0), layout="constrained")
-    axes = figure.subplot_mosaic([["pickup", "age"], ["staleness", "round"], ["link", "link"]])
-    for measure in MEASURES:
-        _distribution(audit, measure, axes[measure])
-    _sawtooth(audit, None, None, axes["link"])
+    last = "link" if tail_obstacle(audit) else "tail"
+    layout = [["pickup", "age"], ["staleness", "round"], ["link", last]]
+    if panel_columns(look or {}, 2) == 1:
+        layout = [[name] for name in dict.fromkeys(name for row in layout for name in row)]
+    with sheet((3.6 * len(layout[0]), 2.5 * len(layout)), look or {}) as figure:
+        axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+        for measure in MEASURES:
+            _distribution(audit, measure, axes[measure])
+        _sawtooth(audit, None, None, axes["link"])
+        if last == "tail":
+            _tail(audit, tail_of(audit), axes["tail"])
     return figure
 
 
-@paper_style()
 def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     found, events = audit.finding(measure), audit.events(measure)
     applies = found.verdict != NOT_APPLICABLE
-    title = [f"{measure}: {found.verdict}", *textwrap.wrap(found.reason, 45, max_lines=2)]
-    ax.set_title("\n".join(map(plain, title)), color=ALARM if found.verdict == BROKEN else INK)
+    ax.set_title(
+        f"{measure}: {found.verdict.upper() if found.verdict == BROKEN else found.verdict}"
+    )
+    note(ax, plain(textwrap.shorten(found.reason, 90)))
     ax.set(xlabel=f"{measure} (s)", ylabel="events")
     if not found.events:
         return _empty(ax, "nothing to measure")
@@ -77,11 +130,10 @@ def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     inside = np.maximum(seconds - 0.5 / SECOND, 0)
     heights, _, _ = ax.hist(inside, bins=_BINS, range=(0, seconds.max() or right), color=_BARS)
     for value, label, colour, style in lines:
-        # The lines stop short of the legend.
-        ax.axvline(value, ymax=0.66, color=colour, ls=style, lw=1, label=f"{label}: {value:.5g} s")
-    ax.set(xlim=(0, right), ylim=(0, 1.6 * np.max(heights)))
+        ax.axvline(value, color=colour, ls=style, lw=1, label=f"{label}: {value:.4g} s")
+    ax.set(xlim=(0, right), ylim=(0, 1.1 * np.max(heights)))
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    ax.legend(loc="upper left", borderaxespad=0.1, labelspacing=0.2)
+    legend_below(ax)
     return ax
 
 
@@ -92,16 +144,15 @@ def _limits(
     lines = []
     for name, claim in CLAIMS.items():
         if claim.measure == measure and not audit.obstacle(claim):
-            own = row is not None
-            bound = audit.limits(claim).bound[row] / SECOND if own else audit.finding(name).bound
+            found = audit.finding(name)
+            bound = found.bound if row is None else audit.limits(claim).bound[row] / SECOND
             # Not every font has these two subscripts.
-            formula = claim.formula.replace("c₊", "c$_+$").replace("c₋", "c$_-$")
+            formula = found.formula.replace("c₊", "c$_+$").replace("c₋", "c$_-$")
             look = ("bound", ALARM, "--") if claim.proved else ("paper's", INK, ":")
             lines.append((float(bound), f"{look[0]} {formula}", *look[1:]))
     return lines
 
 
-@paper_style()
 def _sawtooth(
     audit: Audit, link: tuple[int, int] | None, window: tuple[float, float] | None, ax: Axes
 ) -> Axes:
@@ -130,27 +181,20 @@ def _sawtooth(
     for value, label, ink, style in limits:
         ax.axhline(value, color=ink, ls=style, lw=1, label=label)
     top = max(age.max(), newest.max(initial=0), *(line[0] for line in limits)) or 1.0
-    ax.set(xlim=window, ylim=(0, 1.22 * top))
+    ax.set(xlim=window, ylim=(0, 1.05 * top))
     names = (plain(setup.ships[ship].name[:_LONGEST_NAME]) for ship in (source, target))
     ax.set_title("age on the link from {} to {}".format(*names))
-    ax.legend(loc="upper left", ncols=4, borderaxespad=0.1, columnspacing=1.2)
+    legend_below(ax)
     return ax
 
 
 def _teeth(run: Results, source: int, target: int) -> tuple[np.ndarray, np.ndarray]:
     """The corners of the sawtooth: it drops whenever a higher version arrives."""
-    table = run.messages
-    table = table[(table["source"] == source) & (table["target"] == target)]
-    first_sent = table.groupby("version")["sent"].min()
-    table = table[is_word(table["fate"], "delivered")].sort_values("arrived", kind="stable")
-    table = table[table["version"] > table["version"].cummax().shift(fill_value=0)]
-    if table.empty:
+    teeth = teeth_by_link(run).get((source, target))
+    if teeth is None or not len(teeth.arrived):
         return np.empty(0), np.empty(0)
-    setup = run.setup
-    end = min(setup.duration, *(setup.ships[ship].leave or np.inf for ship in (source, target)))
-    arrived = table["arrived"].to_numpy()
-    time = np.repeat(np.append(arrived, max(end, arrived[-1])), 2)[1:-1]
-    return time, time - np.repeat(first_sent[table["version"]].to_numpy(), 2)
+    time = np.repeat(np.append(teeth.arrived, max(teeth.end, teeth.arrived[-1])), 2)[1:-1]
+    return time, time - np.repeat(teeth.sent, 2)
 
 
 def _empty(ax: Axes, words: str) -> Axes:

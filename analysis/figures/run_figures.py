@@ -1,74 +1,108 @@
-"""The figures of a run folder, each laid out on a sheet of its own."""
+"""The figures of a run folder, each on a sheet of its own. Several runs become panels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from matplotlib.figure import Figure
-from matplotlib.gridspec import SubplotParams
 
-from analysis.figures.convergence import COSTS, RESIDUALS, plot_convergence, reported
+from analysis.errors import AnalysisError
+from analysis.figures.ages import AGES_SIZE, plot_ages
+from analysis.figures.convergence import COSTS, RESIDUALS, own_metrics, plot_convergence, reported
+from analysis.figures.labels import MOST_NAMED
+from analysis.figures.look import Look
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window
-from analysis.figures.style import paper_style
+from analysis.figures.sheets import Size, letter_panel, panel_columns, sheet
 from analysis.figures.timing import plot_timing, timing_size
 from analysis.figures.tracks import closest_approach, plot_tracks
 from analysis.results import Results
 
+NAMES = ("timing", "ages", "tracks", "safety", "convergence", "bounds")
+
+
+def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str]:
+    """Those asked for; by default those that apply, with `ages` only for a large fleet."""
+    applies = {
+        "timing": True,
+        "ages": bool(asked) or any(len(run.setup.ships) > MOST_NAMED for run in runs),
+        "bounds": bool(asked) and len(runs) == 1,
+        "tracks": not any(run.tracks.empty for run in runs),
+        "safety": all(map(has_safety, runs)),
+        "convergence": all(_measures(run) for run in runs),
+    }
+    if wrong := [name for name in asked if not applies.get(name)]:
+        choices = ", ".join(name for name in NAMES if applies[name])
+        raise AnalysisError(f"figure {wrong[0]!r:.40}: there is none here; choose from {choices}")
+    return list(dict.fromkeys(asked)) or [name for name in NAMES if applies[name]]
+
 
 def figures_of(
-    run: Results, window: Window | None = None, ships: Ships | None = None
+    runs: Sequence[Results],
+    window: Window | None = None,
+    ships: Ships | None = None,
+    look: Look | None = None,
+    asked: Sequence[str] = (),
 ) -> Iterator[tuple[str, Figure]]:
-    """Those that apply, by name. Convergence is always of the whole fleet and the whole run."""
-    numbers = chosen_ships(run, ships)
-    yield "timing", _timing(run, window, numbers)
-    if not run.tracks.empty:
-        yield "tracks", _tracks(run, window, numbers)
-    if has_safety(run):
-        yield "safety", _safety(run, window, numbers)
-    if reported(run, (*RESIDUALS, *COSTS)):
-        yield "convergence", _convergence(run)
+    """By name. Convergence is always of the whole fleet and the whole run."""
+    look = look or {}
+    for name in figure_names(runs, asked):
+        if name == "convergence":
+            yield name, _convergence(runs, look)
+        elif name == "bounds":
+            from analysis.figures.bounds import bounds_figure
+
+            yield name, bounds_figure(runs[0], look)
+        elif name == "tracks" and len(runs) == 1:
+            yield name, _tracks(runs[0], window, chosen_ships(runs[0], ships), look)
+        else:
+            plot, size = {
+                "timing": (plot_timing, timing_size(runs[0], ships)),
+                "ages": (plot_ages, AGES_SIZE),
+                "tracks": (plot_tracks, (4.8, 4.8)),
+                "safety": (plot_safety, SAFETY_SIZE),
+            }[name]
+            yield name, _panels(runs, partial(plot, window=window, ships=ships), size, look)
 
 
-def _sheet(size: tuple[float, float], margins: SubplotParams | None = None) -> Figure:
-    """Not through pyplot, which would start the user's backend and show the figure."""
-    return Figure(size, layout="constrained", subplotpars=margins)
-
-
-@paper_style()
-def _timing(run: Results, window: Window | None, ships: list[int]) -> Figure:
-    figure = _sheet(timing_size(run, ships))
-    plot_timing(run, window=window, ships=ships, ax=figure.add_subplot())
+def _panels(runs: Sequence[Results], plot: Callable[..., object], size: Size, look: Look) -> Figure:
+    # All panels share one legend.
+    height = size[1] + (len(runs) - 1) * (size[1] - 0.8) - 0.7 * (len(runs) > 1)
+    with sheet((size[0], height), look, one_legend=True) as figure:
+        for place, run in enumerate(runs):
+            ax = figure.add_subplot(len(runs), 1, place + 1)
+            plot(run, ax=ax)
+            if len(runs) > 1:
+                letter_panel(ax, place)
+            if place < len(runs) - 1 and ax.get_xlabel() == "time (s)":
+                ax.set_xlabel("")
     return figure
 
 
-@paper_style()
-def _tracks(run: Results, window: Window | None, ships: list[int]) -> Figure:
-    if closest_approach(run, chosen_window(run, window), ships) is None:
-        figure = _sheet((5.0, 5.4))
-        whole = figure.add_subplot()
-    else:
-        # A map takes its shape from its axes, so they start near where the layout will put them.
-        figure = _sheet((8.0, 4.6), SubplotParams(0.09, 0.22, 0.99, 0.94, wspace=0.22))
-        whole, close = figure.subplots(1, 2)
-        plot_tracks(run, window=window, ships=ships, close_up=True, ax=close)
-    plot_tracks(run, window=window, ships=ships, ax=whole)
+def _tracks(run: Results, window: Window | None, ships: list[int], look: Look) -> Figure:
+    count = 1 if closest_approach(run, chosen_window(run, window), ships) is None else 2
+    columns = panel_columns(look, count)
+    size = (5.0, 5.4) if count == 1 else (8.0, 4.6) if columns == 2 else (4.0, 7.6)
+    with sheet(size, look, one_legend=True) as figure:
+        for place in range(count):
+            ax = figure.add_subplot(count // columns, columns, place + 1)
+            plot_tracks(run, window=window, ships=ships, close_up=place == 1, ax=ax)
     return figure
 
 
-@paper_style()
-def _safety(run: Results, window: Window | None, ships: list[int]) -> Figure:
-    figure = _sheet(SAFETY_SIZE)
-    plot_safety(run, window=window, ships=ships, ax=figure.add_subplot())
-    return figure
+def _measures(run: Results) -> list[list[str]]:
+    groups = [reported(run, RESIDUALS), reported(run, COSTS), own_metrics(run)]
+    return [names for names in groups if names]
 
 
-@paper_style()
-def _convergence(run: Results) -> Figure:
-    groups = [names for group in (RESIDUALS, COSTS) if (names := reported(run, group))]
-    figure = _sheet((7.6, 0.3 + 2.7 * len(groups)))
-    grid = figure.subplots(len(groups), 2, squeeze=False)
-    for names, row in zip(groups, grid, strict=True):
-        for by, ax in zip(("iteration", "time"), row, strict=True):
-            plot_convergence(run, by=by, measures=names, ax=ax)
-    for ax in grid.flat[1:]:
-        ax.set_title("")
+def _convergence(runs: Sequence[Results], look: Look) -> Figure:
+    groups: Sequence[list[str] | None] = _measures(runs[0]) if len(runs) == 1 else [None]
+    # Sailing ships start afresh in each negotiation, so their iterations add nothing to the time.
+    axes = ("iteration", "time")[-panel_columns(look, 1 if runs[0].setup.sails else 2) :]
+    with sheet((2.4 + 2.6 * len(axes), 0.5 + 2.2 * len(groups)), look, one_legend=True) as figure:
+        grid = figure.subplots(len(groups), len(axes), squeeze=False)
+        for names, row in zip(groups, grid, strict=True):
+            for by, ax in zip(axes, row, strict=True):
+                plot_convergence(runs if len(runs) > 1 else runs[0], by=by, measures=names, ax=ax)
+        for ax in grid.flat[1:]:
+            ax.set_title("")
     return figure

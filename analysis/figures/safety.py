@@ -1,16 +1,17 @@
 """The safety index, or the distance, over time."""
 
 import itertools
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from analysis.errors import AnalysisError
-from analysis.figures.labels import MOST_NAMED, heading, key, legend_below, say_empty, ship_label
+from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
+from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
-from analysis.figures.style import ALARM, INK, new_axes, paper_style, ship_colour
+from analysis.figures.sheets import drawing, legend_below
+from analysis.figures.style import ALARM, INK, ship_colour
 from analysis.measures.separation import safety
 from analysis.results import Results
 
@@ -22,13 +23,13 @@ def has_safety(run: Results) -> bool:
     return run.summary["min_distance"] is not None
 
 
-@paper_style()
 def plot_safety(
     run: Results,
     *,
     window: Window | None = None,
     ships: Ships | None = None,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """Each ship's safety index or, where a safe distance is set, its distance to the nearest.
 
@@ -40,49 +41,53 @@ def plot_safety(
     limit = run.setup.safe_distance
     measure, threshold = ("safety_index", 0.0) if limit is None else ("distance", limit)
     table = rows_within(safety(run), span, numbers)
-    ax = new_axes(ax, SAFETY_SIZE)
-    steps = np.unique(run.tracks["time"])
-    few = len(numbers) <= MOST_NAMED
-    # Two ships often share a curve, which their unlike dashes show.
-    looks: dict[int, dict[str, Any]] = {
-        ship: {"color": ship_colour(ship), "linewidth": 1.4 if few else 0.7, "linestyle": dashes}
-        for ship, dashes in zip(numbers, itertools.cycle(_DASHES if few else ["-"]))
-    }
-    for ship, own in table.groupby("ship"):
-        # The line breaks where the ship is alone on the water.
-        spell = np.searchsorted(steps, own["time"]) - np.arange(len(own))
-        look = looks[ship] | {"gid": f"ship-{ship}"}
-        sns.lineplot(own, x="time", y=measure, units=spell, estimator=None, ax=ax, **look)
-    words = "safety index ε (m)" if limit is None else "distance to the nearest ship (m)"
-    ax.set(xlim=span, xlabel="time (s)", ylabel=words)
-    ax.set_title(heading(run, span))
-    if table.empty:
-        say_empty(ax, "no two ships are on the water together")
-        return ax
-    time, least = table.loc[table[measure].idxmin(), ["time", measure]]
-    reach = limit or max(run.setup.ships[ship].length for ship in numbers)
-    top = threshold + max(3 * abs(least - threshold), 3 * reach)
-    top = min(top, max(table[measure].max(), threshold) + 0.3 * reach)
-    bottom = min(least, threshold) - 0.1 * (top - threshold) if limit is None else 0
-    ax.set_ylim(bottom, top)
-    if window is None:
-        in_view = table["time"][table[measure] <= top]
-        margin = 0.1 * (in_view.max() - in_view.min()) + 0.02 * span[1]
-        span = (
-            max(0, np.floor(in_view.min() - margin)),
-            min(span[1], np.ceil(in_view.max() + margin)),
-        )
-        ax.set_xlim(span)
+    with drawing(ax, SAFETY_SIZE, look) as ax:
+        steps = np.unique(run.tracks["time"])
+        few = len(numbers) <= MOST_NAMED
+        # Two ships often share a curve, which their unlike dashes show.
+        looks: dict[int, dict[str, Any]] = {
+            ship: {
+                "color": ship_colour(ship),
+                "linewidth": 1.4 if few else 0.7,
+                "linestyle": dashes,
+            }
+            for ship, dashes in zip(numbers, itertools.cycle(_DASHES if few else ["-"]))
+        }
+        for ship, own in table.groupby("ship"):
+            # The line breaks where the ship is alone on the water.
+            spell = np.searchsorted(steps, own["time"]) - np.arange(len(own))
+            for _, part in own.groupby(spell):
+                ax.plot(part["time"], part[measure], gid=f"ship-{ship}", **looks[ship])
+        words = "safety index ε (m)" if limit is None else "distance to the nearest ship (m)"
+        ax.set(xlim=span, xlabel="time (s)", ylabel=words)
         ax.set_title(heading(run, span))
-    ax.axhspan(bottom, threshold, color=ALARM, alpha=0.08, linewidth=0)
-    ax.axhline(threshold, color=ALARM, linewidth=0.8, linestyle="--", gid="threshold")
-    ax.plot(time, least, "o", color=INK, markersize=4, clip_on=False, zorder=5, gid="least")
-    unsafe = "unsafe at 0 and below" if limit is None else f"unsafe below {limit:g} m"
-    lowest = f"least: {least:.2f} m at {time:.6g} s".replace("-", "−")
-    keys = [
-        key(unsafe, color=ALARM, linestyle="--"),
-        key(lowest, marker="o", markersize=4, linestyle="none"),
-    ]
-    named = [key(ship_label(run, ship), **looks[ship]) for ship in numbers if few]
-    legend_below(ax, named + keys)
+        if table.empty:
+            say_empty(ax, "no two ships are on the water together")
+            return ax
+        time, least = table.loc[table[measure].idxmin(), ["time", measure]]
+        reach = limit or max(run.setup.ships[ship].length for ship in numbers)
+        top = threshold + max(3 * abs(least - threshold), 3 * reach)
+        top = min(top, max(table[measure].max(), threshold) + 0.3 * reach)
+        bottom = min(least, threshold) - 0.1 * (top - threshold) if limit is None else 0
+        ax.set_ylim(bottom, top)
+        if window is None:
+            in_view = table["time"][table[measure] <= top]
+            margin = 0.1 * (in_view.max() - in_view.min()) + 0.02 * span[1]
+            span = (
+                max(0, np.floor(in_view.min() - margin)),
+                min(span[1], np.ceil(in_view.max() + margin)),
+            )
+            ax.set_xlim(span)
+            ax.set_title(heading(run, span))
+        ax.axhspan(bottom, threshold, color=ALARM, alpha=0.08, linewidth=0)
+        ax.axhline(threshold, color=ALARM, linewidth=0.8, linestyle="--", gid="threshold")
+        ax.plot(time, least, "o", color=INK, markersize=4, clip_on=False, zorder=5, gid="least")
+        unsafe = "unsafe at 0 and below" if limit is None else f"unsafe below {limit:g} m"
+        lowest = f"least: {least:.2f} m at {time:.6g} s".replace("-", "−")
+        keys = [
+            key(unsafe, color=ALARM, linestyle="--"),
+            key(lowest, marker="o", markersize=4, linestyle="none"),
+        ]
+        named = [key(ship_label(run, ship), **looks[ship]) for ship in numbers if few]
+        legend_below(ax, named + keys)
     return ax

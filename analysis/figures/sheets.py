@@ -1,17 +1,83 @@
-"""Where every figure is drawn, so that each obeys the keywords of `Look` in the same way."""
+"""Where every figure is drawn, so that each obeys the keywords of `Look` in the same way.
 
-from collections.abc import Iterator
+A plot only registers its legend, notes and labels. They are set once the layout is known.
+"""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
 
+import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from analysis.errors import AnalysisError
+from analysis.figures.lettering import Room, size_in_points, small, text_width, wrapped
 from analysis.figures.look import Look, checked
-from analysis.figures.style import paper_style
+from analysis.figures.style import paper_style, plain
 
 Size = tuple[float, float]
 """Width and height in inches, where the user chooses neither."""
+Labelling = Callable[[Room], str | None]
+"""Puts labels, and returns words for those that had no room."""
+
+_NARROWEST_PANEL = 3.2
+_LEGEND: dict[str, Any] = {
+    "columnspacing": 1.1,
+    "handlelength": 1.7,
+    "handletextpad": 0.5,
+    "borderpad": 0.1,
+    "labelspacing": 0.3,
+}
+
+
+@dataclass
+class _Extras:
+    keys: list[Any] = field(default_factory=list)
+    legend_title: str | None = None
+    notes: list[str] = field(default_factory=list)
+    labellings: list[Labelling] = field(default_factory=list)
+    letter: str = ""
+
+
+_OPEN: ContextVar[dict[Axes, _Extras] | None] = ContextVar("open sheet", default=None)
+
+
+def _extras(ax: Axes) -> _Extras:
+    plots = _OPEN.get()
+    assert plots is not None, "draw inside `drawing` or `sheet`"
+    return plots.setdefault(ax, _Extras())
+
+
+def legend_below(ax: Axes, keys: Sequence[Any] | None = None, title: str | None = None) -> None:
+    """Of the `keys`, or else of the artists that have a label."""
+    extras = _extras(ax)
+    extras.keys = list(ax.get_legend_handles_labels()[0] if keys is None else keys)
+    extras.legend_title = title
+
+
+def note(ax: Axes, words: str) -> None:
+    """Say what the plot leaves out: in its title, or as a warning if the user chose the title."""
+    _extras(ax).notes += [words] if words else []
+
+
+def label_later(ax: Axes, labelling: Labelling) -> None:
+    _extras(ax).labellings.append(labelling)
+
+
+def letter_panel(ax: Axes, place: int) -> None:
+    _extras(ax).letter = f"({chr(ord('a') + place % 26)})"
+
+
+def panel_columns(look: Look, wanted: int) -> int:
+    """As many as wanted, or as fit the chosen width."""
+    width = checked(look).get("width")
+    return max(1, min(wanted, int(float(width) / _NARROWEST_PANEL))) if width else wanted
 
 
 @contextmanager
@@ -20,25 +86,41 @@ def drawing(ax: Axes | None, size: Size, look: Look) -> Iterator[Axes]:
     look = checked(look)
     if ax is not None and {"width", "height"} & set(look):
         raise AnalysisError("width and height are those of a new figure; leave them or ax out")
-    with paper_style(look):
+    if ax is not None and _OPEN.get() is not None:
+        _extras(ax)
+        yield ax
+        return
+    with paper_style(look), _opened() as plots:
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.figure(figsize=_size(size, look), layout="constrained").add_subplot()
+        _extras(ax)
         yield ax
-        _finish(ax, look)
+        _finish(ax.figure.figure, plots, look, one_legend=False)
 
 
 @contextmanager
 def sheet(size: Size, look: Look, *, one_legend: bool = False) -> Iterator[Figure]:
     """Draw several plots inside this, each with `ax=` and none with the look."""
     look = checked(look)
-    with paper_style(look):
+    with paper_style(look), _opened() as plots:
         # Not through pyplot, which would start the user's backend and show the figure.
         figure = Figure(_size(size, look), layout="constrained")
         yield figure
-        for ax in figure.axes:
-            _finish(ax, look)
+        _finish(figure, plots, look, one_legend)
+        # Saving would otherwise lay it out again, which is half of its cost.
+        figure.set_layout_engine(None)
+
+
+@contextmanager
+def _opened() -> Iterator[dict[Axes, _Extras]]:
+    plots: dict[Axes, _Extras] = {}
+    token = _OPEN.set(plots)
+    try:
+        yield plots
+    finally:
+        _OPEN.reset(token)
 
 
 def _size(size: Size, look: Look) -> Size:
@@ -46,8 +128,120 @@ def _size(size: Size, look: Look) -> Size:
     return width, float(look.get("height") or size[1] * min(max(width / size[0], 0.8), 1.2))
 
 
-def _finish(ax: Axes, look: Look) -> None:
-    if look.get("title", True) is not True:
-        ax.set_title(str(look["title"] or ""))
-    if look.get("legend") is False and (legend := ax.get_legend()):
-        legend.remove()
+def _finish(figure: Any, plots: dict[Axes, _Extras], look: Look, one_legend: bool) -> None:
+    words = look.get("labels")
+    renamed = {old: plain(new) for old, new in words.items()} if isinstance(words, Mapping) else {}
+    for ax in plots:
+        _reword(ax, look, renamed)
+    if look.get("legend", True):
+        _legends(figure, plots, renamed, one_legend)
+    titles = {ax: _title(ax, extras, look, len(plots)) for ax, extras in plots.items()}
+    if len(plots) > 1 and isinstance(look.get("title"), str):
+        figure.suptitle(wrapped(plain(look["title"]), _font(), 70 * figure.get_figwidth()))  # type: ignore[arg-type]
+    in_title, crowded = look.get("title", True) is True, dict.fromkeys(plots, "")
+
+    def set_titles() -> bool:
+        """Whether a title or an axis's label has changed its number of lines."""
+        changed = False
+        for ax, extras in plots.items():
+            (width, height), where = size_in_points(ax), mpl.rcParams["axes.titlelocation"]
+            notes = [*extras.notes, crowded[ax]] if in_title else []
+            text = wrapped("\n".join(filter(None, (titles[ax], *notes))), 0.9 * _font(), width)
+            label = wrapped(ylabels[ax], _font(), 1.1 * height)
+            changed |= len(text.splitlines()) != len(ax.get_title(where).splitlines())
+            changed |= label.count("\n") != ax.get_ylabel().count("\n")
+            ax.set_title(text, fontsize=0.9 * _font(), color=ax.title.get_color())
+            ax.set_ylabel(label)
+        return changed
+
+    ylabels = {ax: ax.get_ylabel() for ax in plots}
+    set_titles()
+    for last in (False, False, True):
+        _lay_out(figure)
+        rooms = [Room(ax) for ax in plots]
+        for room, extras in zip(rooms, plots.values(), strict=True):
+            labellings = extras.labellings if words is not False else []
+            crowded[room.ax] = "; ".join(filter(None, [put(room) for put in labellings]))
+        if not set_titles() or last:
+            break
+        for room in rooms:
+            room.clear()
+    for ax, extras in plots.items():
+        for omission in filter(None, () if in_title else (*extras.notes, crowded[ax])):
+            logging.getLogger(__name__).warning(f"In the figure: {omission}")
+
+
+def _font() -> float:
+    return float(mpl.rcParams["font.size"])
+
+
+def _lay_out(figure: Any) -> None:
+    if engine := figure.get_layout_engine():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "constrained_layout not applied")
+            engine.execute(figure)
+        if any("constrained_layout" in str(each.message) for each in caught):
+            raise AnalysisError(
+                "the figure is too small for its text; enlarge it, or lower the font size"
+            )
+    for ax in figure.axes:
+        ax.apply_aspect()
+
+
+def _title(ax: Axes, extras: _Extras, look: Look, count: int) -> str:
+    chosen = look.get("title", True)
+    own = ax.get_title(mpl.rcParams["axes.titlelocation"])
+    if chosen is not True:
+        own = plain(chosen) if chosen and count == 1 else ""
+    return f"{extras.letter} {own}".strip()
+
+
+def _reword(ax: Axes, look: Look, renamed: Mapping[str, str]) -> None:
+    for axis, chosen in ((ax.xaxis, look.get("xlabel")), (ax.yaxis, look.get("ylabel"))):
+        old = axis.get_label_text()
+        if chosen is not None and (old or ax.get_subplotspec() is None or len(ax.figure.axes) == 1):
+            axis.set_label_text(plain(chosen))
+        elif old in renamed:
+            axis.set_label_text(renamed[old])
+        names = [label.get_text() for label in axis.get_ticklabels()] if renamed else []
+        if renamed.keys() & set(names):
+            axis.set_ticks(axis.get_ticklocs(), [renamed.get(name, name) for name in names])
+
+
+def _legends(
+    figure: Any, plots: dict[Axes, _Extras], renamed: Mapping[str, str], one: bool
+) -> None:
+    def arguments(keys: Sequence[Any], title: str | None, width: float) -> dict[str, Any]:
+        named = {renamed.get(key.get_label(), key.get_label()): key for key in keys}
+        labels = [wrapped(label, small(), width - 3 * small()) for label in named]
+        widths = [text_width(label, small()) + 3.3 * small() for label in labels]
+        for rows in range(1, len(labels) + 1):
+            columns = [max(widths[first : first + rows]) for first in range(0, len(labels), rows)]
+            if sum(columns) <= width + small():
+                break
+        return _LEGEND | {
+            "handles": list(named.values()),
+            "labels": labels,
+            "title": title and renamed.get(title, title),
+            "ncols": len(columns),
+            "fontsize": small(),
+        }
+
+    keyed = {ax: extras for ax, extras in plots.items() if extras.keys}
+    if one and keyed:
+        keys = [key for extras in keyed.values() for key in extras.keys]
+        title = next(iter(keyed.values())).legend_title
+        figure.legend(
+            loc="outside lower center", **arguments(keys, title, 69 * figure.get_figwidth())
+        )
+        return
+    for ax, extras in keyed.items():
+        lines = max((label.get_text().count("\n") for label in ax.get_xticklabels()), default=0)
+        below = ScaledTranslation(0, -(3.3 + 1.1 * lines) * _font() / 72, figure.dpi_scale_trans)
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + below,
+            borderaxespad=0,
+            **arguments(extras.keys, extras.legend_title, size_in_points(ax)[0]),
+        )

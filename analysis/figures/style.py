@@ -1,19 +1,14 @@
-"""What all figures share: colours, type, and files that come out the same every time."""
+"""What all figures share: colours and type."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
-from matplotlib.figure import Figure
 
-from analysis.errors import AnalysisError
 from analysis.figures.fonts import font_settings, is_users
 from analysis.figures.look import Look
 
@@ -27,12 +22,6 @@ _COLOURS = (
     *("#332288", "#999933", "#882255", "#44aa99"),
 )
 _SHADES = (1.0, 0.65, 0.82)
-_UNDATED: dict[str, dict[str, None]] = {
-    "png": {},
-    "pdf": {"CreationDate": None},
-    "svg": {"Date": None},
-}
-FORMATS = tuple(_UNDATED)
 
 
 def ship_colour(number: int) -> str:
@@ -114,28 +103,3 @@ def paper_style(look: Look | None = None) -> Iterator[None]:
     finally:
         _STYLED.reset(token)
         mpl.rcParams.update(before)
-
-
-def new_axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
-    """The caller's axes, or new ones on a pyplot figure of that size in inches."""
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    with paper_style():
-        return pyplot.figure(figsize=size, layout="constrained").add_subplot()
-
-
-def save(figure: Any, path: str | os.PathLike[str]) -> None:
-    """Write a figure in the format that the path's suffix names, and close it."""
-    from matplotlib import pyplot
-
-    whole: Figure = figure.figure
-    try:
-        suffix = Path(path).suffix.lower().lstrip(".")
-        if suffix not in FORMATS:
-            raise AnalysisError(f"{path}: a figure's name must end in .png, .pdf or .svg")
-        with paper_style():
-            whole.savefig(path, format=suffix, metadata=_UNDATED[suffix])
-    finally:
-        pyplot.close(whole)

@@ -2,19 +2,22 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.errors import AnalysisError
-from analysis.figures.style import GREY, INK, new_axes, paper_style, plain, ship_colour
+from analysis.figures.lettering import Room, small
+from analysis.figures.look import Look
+from analysis.figures.sheets import drawing, label_later, legend_below, note
+from analysis.figures.style import GREY, INK, plain, ship_colour
 from analysis.measures.statistics import (
     metric_means,
     paired,
+    paired_differences,
     require_columns,
     varied_keys,
     with_unsafe,
@@ -34,6 +37,11 @@ _METRICS = {
     "longest_delay": "longest delay (s)",
     "closest_time": "time of the least distance (s)",
     "worst_time": "time of the least safety index (s)",
+    "time_lost": "time lost by a ship, on average (s)",
+    "longest_time_lost": "time lost by the latest ship (s)",
+    "sidestep": "largest sidestep (m)",
+    "agreed": "share of runs that agreed",
+    "optimum_error": "distance to the optimum",
     "offered_bit_rate": "offered bit rate (bit/s)",
 }
 _UNITS = {
@@ -44,11 +52,10 @@ _UNITS = {
 }
 _STATUS_WORDS = {"timeout": "timed out", "pending": "not yet run"}
 _LONGEST_VALUE = 60
-_LETTERS_AN_INCH = 15
 
 
 def metric_label(metric: str) -> str:
-    return _METRICS.get(metric, plain(metric.replace("_", " ")))
+    return _METRICS.get(metric, plain(metric.removeprefix("metrics.").replace("_", " ")))
 
 
 def key_label(key: str) -> str:
@@ -75,7 +82,9 @@ def ranked_keys(results: pd.DataFrame, besides: Sequence[str | None] = ()) -> li
     """The keys with several values, best horizontal axis first: numbers, then the most values."""
     sizes = {key: results[key].nunique(dropna=False) for key in varied_keys(results)}
     keys = [key for key, size in sizes.items() if size > 1 and key not in besides]
-    return sorted(keys, key=lambda k: (not is_quantity(results[k]), k == "protocol", -sizes[k]))
+    return sorted(
+        keys, key=lambda k: (not is_quantity(results[k]), k in ("protocol", "agent"), -sizes[k])
+    )
 
 
 def caption(
@@ -84,20 +93,16 @@ def caption(
     """Say what is shown, of how many runs, and which runs are not in it."""
     fewest, most = table["runs"].min(), table["runs"].max()
     seeds = f"{most:,} seed{'s' * int(most > 1)}"
-    lines = [f"{what}; {f'{fewest:,} to ' * int(fewest < most)}{seeds}"]
+    title = f"{what}; {f'{fewest:,} to ' * int(fewest < most)}{seeds}"
     statuses = results["status"][results["status"] != "ok"].value_counts().sort_index()
     reasons = [f"{n:,} {_STATUS_WORDS.get(status, status)}" for status, n in statuses.items()]
     if lacking := table["no_value"].sum():
         words = "not reached" if metric.endswith("_to_tolerance") else "without a value"
         reasons.append(f"{lacking:,} {words}")
+    ax.set_title(plain(title))
     if reasons:
-        lines.append(
-            f"Left out of {len(results):,} {noun}: {', '.join(reasons)}. "
-            "Fractions give the seeds counted."
-        )
-    width = max(20, int(ax.bbox.width / ax.figure.dpi * _LETTERS_AN_INCH))
-    wrapped = (plain(part) for line in lines for part in textwrap.wrap(line, width))
-    ax.set_title("\n".join(wrapped), fontsize=8)
+        left_out = f"Left out of {len(results):,} {noun}: {', '.join(reasons)}"
+        note(ax, plain(f"{left_out}. Fractions give the seeds counted."))
 
 
 SIZE = (5.6, 3.5)
@@ -116,6 +121,7 @@ def plot_metric(
     *,
     confidence: float = 0.95,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """A metric's mean against the key `x`, with its interval; a line for each value of `hue`.
 
@@ -124,8 +130,7 @@ def plot_metric(
     x, hues = _choose(results, x, hue)
     table = metric_means(results, metric, [x, *hues] if x else hues, confidence)
     is_share = pd.api.types.infer_dtype(results[metric].dropna()) == "boolean"
-    ax = new_axes(ax, SIZE)
-    with paper_style():
+    with drawing(ax, SIZE, look) as ax:
         _draw(ax, table, x, hues)
         ax.set_ylabel(metric_label(metric))
         if metric == "min_safety_index":
@@ -144,9 +149,10 @@ def plot_unsafe(
     *,
     confidence: float = 0.95,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """The share of unsafe runs against the key `x`, with its exact binomial interval."""
-    return plot_metric(with_unsafe(results), "unsafe", x, hue, confidence=confidence, ax=ax)
+    return plot_metric(with_unsafe(results), "unsafe", x, hue, confidence=confidence, ax=ax, **look)
 
 
 def plot_paired(
@@ -158,6 +164,7 @@ def plot_paired(
     baseline: Any = None,
     confidence: float = 0.95,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """The metric at each value of `key` minus that at the baseline, seed by seed, against `x`."""
     others = ranked_keys(results, besides=[key, x])
@@ -167,9 +174,8 @@ def plot_paired(
     if baseline is None:
         baseline = results[key].dropna().iloc[0]
     x, *hues = [*others, key] if len(levels) > 1 or not others else others
-    table = metric_means(pairs, metric, [x, *hues], confidence)
-    ax = new_axes(ax, SIZE)
-    with paper_style():
+    table = paired_differences(results, metric, key, baseline, others, confidence)
+    with drawing(ax, SIZE, look) as ax:
         # The first colour is the baseline's in the other figures.
         _draw(ax, table, x, hues, first=2 if hues == [key] else 1)
         ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
@@ -214,13 +220,7 @@ def _draw(ax: Axes, table: pd.DataFrame, x: str | None, hues: list[str], first: 
     ax.grid(axis="y")
     ax.set_axisbelow(True)
     if hues:
-        ax.legend(
-            title=",\n".join(map(key_label, hues)),
-            title_fontsize=8,
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            ncols=1 + (len(lines) - 1) // 14,
-        )
+        legend_below(ax, title=", ".join(map(key_label, hues)))
 
 
 def _lay_out(ax: Axes, table: pd.DataFrame, x: str | None, numeric: bool) -> Any:
@@ -254,20 +254,26 @@ def _shifted(ax: Axes, places: Any, every: pd.Series, shift: float, numeric: boo
 
 def _mark_incomplete(ax: Axes, line: pd.DataFrame, colour: str, number: int) -> None:
     """Write n/N at each point that lacks runs; along the top, where there is no point."""
-    for point in line[line["counted"] < line["runs"]].to_dict("records"):
-        empty = not point["counted"]
-        ax.update_datalim([(point["place"], 0)], updatey=False)
-        ax.annotate(
-            f"{point['counted']}/{point['runs']}",
-            (point["place"], 1 if empty else point["mean"]),
-            xycoords=ax.get_xaxis_transform() if empty else "data",
-            xytext=(0, -8 * (number + 1)) if empty else (4, -9),
-            textcoords="offset points",
-            ha="center" if empty else "left",
-            color=colour,
-            fontsize=7,
-            annotation_clip=False,
-        )
+    points = line[line["counted"] < line["runs"]].to_dict("records")
+
+    def put_fractions(room: Room) -> str:
+        missed = 0
+        for point in points:
+            place, text = (point["place"], point["mean"]), f"{point['counted']}/{point['runs']}"
+            if not point["counted"]:
+                place = (
+                    point["place"],
+                    ax.transData.inverted().transform(
+                        (0, ax.bbox.y1 - (1 + 1.4 * number) * small() * room.point)
+                    )[1],
+                )
+            missed += not room.put_beside(text, place, 2, True, color=colour)
+        return f"no room for {missed} of the fractions" if missed else ""
+
+    ax.update_datalim(
+        [(point["place"], 0) for point in points] or [(line["place"].iloc[0], 0)], updatey=False
+    )
+    label_later(ax, put_fractions)
     ax.autoscale_view()
 
 
@@ -283,6 +289,7 @@ def plot_heatmap(
     *,
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """A metric's mean, or with "unsafe" that share, for each pair of values of two keys.
 
@@ -304,20 +311,16 @@ def plot_heatmap(
     low, high = limits or (low, high)
     if low == high:
         low, high = low - 1, high + 1
-    ax = new_axes(ax, SIZE)
-    with paper_style():
-        sns.heatmap(
-            pd.DataFrame(
-                means,
-                index=[value_label(value, 18) for value in ys],
-                columns=[value_label(value, max(8, 50 // len(xs))) for value in xs],
-            ),
-            vmin=low,
-            vmax=high,
-            cmap="viridis",
-            cbar_kws={"label": metric_label(metric)},
-            ax=ax,
-        )
+    with drawing(ax, SIZE, look) as ax:
+        mesh = ax.pcolormesh(np.ma.masked_invalid(means), vmin=low, vmax=high, cmap="viridis")
+        ax.figure.colorbar(mesh, ax=ax, label=metric_label(metric))
+        across = [value_label(value, max(8, 50 // len(xs))) for value in xs]
+        for axis, names in (
+            (ax.xaxis, across),
+            (ax.yaxis, [value_label(value, 18) for value in ys]),
+        ):
+            every = -(-len(names) // _MOST_WRITTEN)
+            axis.set_ticks(np.arange(len(names))[::every] + 0.5, names[::every])
         roomy = max(means.shape) <= _MOST_WRITTEN
         for row, column, cell in zip(rows, columns, table.to_dict("records"), strict=True):
             mean, words = cell["mean"], []
@@ -328,8 +331,7 @@ def plot_heatmap(
             dark = cell["counted"] and mean - low < 0.55 * (high - low)
             style = {"color": "white" if dark else INK, "ha": "center", "va": "center"}
             if words:
-                ax.text(column + 0.5, row + 0.5, "\n".join(words), style, fontsize=7)
+                ax.text(column + 0.5, row + 0.5, "\n".join(words), style, fontsize=small())
         ax.set(xlabel=key_label(x), ylabel=key_label(y), ylim=(0, len(ys)))
-        ax.tick_params(axis="y", rotation=0)
         caption(ax, "Mean" if roomy else "Mean (× lacks runs)", table, results, metric, "runs")
     return ax

@@ -1,7 +1,7 @@
 """The timing diagram, in the manner of Figs. 4 and 5 of arXiv:2501.15899."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.transforms import Bbox
 
-from analysis.figures.labels import (
-    BACKING,
-    SMALL,
-    heading,
-    key,
-    legend_below,
-    say_empty,
-    ship_label,
-    size_in_points,
-    text_width,
-)
+from analysis.figures.labels import heading, key, say_empty, ship_label
+from analysis.figures.lettering import BACKING, Room, size_in_points, small
+from analysis.figures.look import Look
 from analysis.figures.selection import (
     Ships,
     Window,
@@ -30,10 +23,11 @@ from analysis.figures.selection import (
     messages_within,
     nodes_of,
 )
-from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, ship_colour, tint
+from analysis.figures.sheets import drawing, label_later, legend_below, note
+from analysis.figures.style import ALARM, GREY, INK, ship_colour, tint
 from analysis.results import Results
 
-BAR = 0.11
+BAR = 0.14
 """Half the height of a computation's bar, in lanes."""
 _MOST_ARROWS = 240
 _MOST_CROSSES = 2000
@@ -66,10 +60,10 @@ def draw_messages(
     if len(table) > _MOST_ARROWS:
         sender = int(table["source"].min())
         arrows = table[table["source"] == sender]
-        omission = f"{len(table):,} messages; arrows only for those from {ship_label(run, sender)}"
+        omission = f"{len(table):,} messages; arrows only from {ship_label(run, sender)}"
     if len(arrows) > _MOST_ARROWS:
         arrows = table[:0]
-        omission = f"{len(table):,} messages, not drawn; choose a shorter window or fewer ships"
+        omission = f"{len(table):,} messages, not drawn; see the figure ages, or choose less"
     under_way = (arrows["ends"].clip(*span) - arrows["sent"].clip(*span)).sum() / np.ptp(span)
     faded = (arrows["source"] != arrows["source"].min()) & (under_way > _MOST_UNDER_WAY)
     if faded.any():
@@ -121,29 +115,59 @@ def _courses(table: pd.DataFrame, duration: float) -> pd.DataFrame:
     )
 
 
-MARK = 0.22
+MARK = 0.21
 """How far an activation's mark reaches above its lane's centre."""
-Labels = dict[int, tuple[str, float]]
-"""For a row of the activations: the text, and its width in points."""
+Labels = dict[int, str]
+"""By row of the activations."""
+_FEWEST_LABELLED = 0.6
 
 
-def label_activations(
-    ax: Axes, run: Results, table: pd.DataFrame, ships: list[int]
-) -> list[Artist]:
-    """Returns the legend's entry, if one is needed."""
-    write = partial(ax.annotate, textcoords="offset points", in_layout=False)
-    for text, time, ship, width in _fitting(ax, table, _instants(run, table)):
-        name = f"instant-{ship}-{time}"
-        place = (time, ship - MARK), (-width / 2, 0.5)
-        write(text, *place, va="bottom", fontsize=8.5, bbox=BACKING, zorder=4.5, gid=name)
-    versions = _fitting(ax, table, _versions(run, table, ships))
-    for text, time, ship, _ in versions:
-        inside = partial(write, text, (time, ship), (2, 0), va="center_baseline", fontsize=SMALL)
-        # Where the text outruns its bar, this hides the lines behind it but not the bar.
-        inside(color="none", bbox=BACKING | {"alpha": 1}, zorder=2.5)
-        inside(color="black", zorder=4.5, gid=f"versions-{ship}-{time}")
-    words = f"digits: versions used of ship{'s' * (len(ships) > 1)} {', '.join(map(str, ships))}"
-    return [key(words, linestyle="none")] if versions else []
+def _label_activations(run: Results, table: pd.DataFrame, ships: list[int], room: Room) -> str:
+    """All of a kind are left out if many have no room."""
+    omitted = []
+    kinds = (
+        ("activation names", _instants(run, table), _put_instant),
+        ("lists of versions", _versions(run, table, ships), _put_versions),
+    )
+    for words, labels, put in kinds:
+        labelled, taken = len(room.labels), len(room.taken)
+        missed = 0
+        for index, text in labels.items():
+            missed += not put(room, text, table.loc[index])
+            if missed > (1 - _FEWEST_LABELLED) * len(labels):
+                room.clear(room.labels[labelled:])
+                del room.taken[taken:]
+                missed = len(labels)
+                break
+        if missed:
+            omitted.append(
+                f"{missed} of {len(labels)} {words}" if missed < len(labels) else f"the {words}"
+            )
+    return f"no room for {' or '.join(omitted)}" if omitted else ""
+
+
+def _put_instant(room: Room, text: str, row: pd.Series) -> bool:
+    time, ship = row["time"], row["ship"]
+    look: dict[str, Any] = {"ha": "center", "va": "bottom", "bbox": BACKING, "zorder": 4.5}
+    return room.put(
+        text,
+        (time, ship - MARK),
+        xytext=(0, 0),
+        fontsize=1.15 * small(),
+        gid=f"instant-{ship}-{time}",
+        **look,
+    )
+
+
+def _put_versions(room: Room, text: str, row: pd.Series) -> bool:
+    """Inside the bar if they fit, and otherwise below it."""
+    time, ship = row["time"], row["ship"]
+    bar = Bbox(room.ax.transData.transform([(time, ship + BAR), (row["finish"], ship - BAR)]))
+    look: dict[str, Any] = {"color": "black", "zorder": 4.5, "gid": f"versions-{ship}-{time}"}
+    is_high = bar.height >= 0.95 * small() * room.point
+    if is_high and room.put(text, (time, ship), bar, xytext=(1.2, -0.4), va="center", **look):
+        return True
+    return room.put(text, (time, ship + BAR), xytext=(0, -1), va="top", bbox=BACKING, **look)
 
 
 def _instants(run: Results, shown: pd.DataFrame) -> Labels:
@@ -154,8 +178,7 @@ def _instants(run: Results, shown: pd.DataFrame) -> Labels:
     labels = {}
     for row in shown[shown["outcome"] != "busy"].itertuples():
         step = f"{'-' * (row.outcome == 'skip')}{awaited[row.Index]}"
-        width = 4 + text_width(max(step, str(row.ship), key=len), 6)
-        labels[row.Index] = f"$t_{{{row.ship}}}^{{{step}}}$", width
+        labels[row.Index] = f"$t_{{{row.ship}}}^{{{step}}}$"
     return labels
 
 
@@ -167,31 +190,14 @@ def _versions(run: Results, shown: pd.DataFrame, ships: list[int]) -> Labels:
     labels = {}
     for row in shown[shown["outcome"] == "update"].itertuples():
         text = ",".join(str(used.get((row.ship, row.iteration, ship), "–")) for ship in ships)
-        labels[row.Index] = text, text_width(text)
+        labels[row.Index] = text
     return labels
-
-
-def _fitting(ax: Axes, table: pd.DataFrame, labels: Labels) -> list[tuple[str, float, int, float]]:
-    """Text, time, ship and width of the labels that have room; none if many have not."""
-    left, right = ax.get_xlim()
-    scale = size_in_points(ax)[0] / (right - left)
-    following: dict[int, float] = {}
-    fitting = []
-    # From the right, so that no label runs into the next update, or off the figure.
-    for index, (text, width) in reversed(labels.items()):
-        time, ship = table.at[index, "time"], table.at[index, "ship"]
-        if width <= (following.get(ship, right + 6 / scale) - time) * scale:
-            fitting.append((text, time, ship, width))
-        following[ship] = time
-    return fitting[::-1] if len(fitting) >= 0.6 * len(labels) else []
 
 
 _IDLE = {"skip": ("o", "skipped"), "busy": ("D", "still busy")}
 _MOST_PERIODS = 24
 _MOST_LABELLED = 150
 _MOST_VECTORS = 5000
-_LEAST_LABELLED_LANE = 28
-"""In points."""
 
 
 def timing_size(run: Results, ships: Ships | None = None) -> tuple[float, float]:
@@ -199,13 +205,13 @@ def timing_size(run: Results, ships: Ships | None = None) -> tuple[float, float]
     return 7.0, 1.2 + (0.62 * lanes if lanes <= 10 else min(3 + 0.09 * lanes, 9.0))
 
 
-@paper_style()
 def plot_timing(
     run: Results,
     *,
     window: Window | None = None,
     ships: Ships | None = None,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """A lane for each ship with its activations, computations and messages.
 
@@ -215,20 +221,29 @@ def plot_timing(
     numbers = chosen_ships(run, ships)
     span = _readable_window(run, numbers) if window is None else chosen_window(run, window)
     nodes = nodes_of(run, numbers)
-    ax = new_axes(ax, timing_size(run, numbers))
-    _draw_lanes(ax, run, nodes, span)
-    activations = activations_within(run, span, numbers)
-    keys = _draw_activations(ax, activations)
-    message_keys, omission = draw_messages(ax, run, nodes, span)
-    keys += message_keys
-    lane_height = size_in_points(ax)[1] / len(nodes)
-    if activations.empty and not message_keys:
-        say_empty(ax, "no ship is activated")
-    elif len(activations) <= _MOST_LABELLED and lane_height >= _LEAST_LABELLED_LANE:
+    with drawing(ax, timing_size(run, numbers), look) as ax:
+        _draw_lanes(ax, run, nodes, span)
+        activations = activations_within(run, span, numbers)
+        keys = _draw_activations(ax, activations)
+        message_keys, omission = draw_messages(ax, run, nodes, span)
+        keys += message_keys
         begun = activations[activations["time"].between(*span, inclusive="left")]
-        keys += label_activations(ax, run, begun, numbers)
-    ax.set_title("\n".join(filter(None, (heading(run, span), omission))))
-    legend_below(ax, keys)
+        if activations.empty and not message_keys:
+            say_empty(ax, "no ship is activated")
+        elif len(begun) > _MOST_LABELLED:
+            note(ax, "too many activations to label")
+        elif len(begun):
+            label_later(ax, partial(_label_activations, run, begun, numbers))
+            listed = ", ".join(map(str, numbers))
+            keys.append(
+                key(
+                    f"digits: versions used of ship{'s' * (len(numbers) > 1)} {listed}",
+                    linestyle="none",
+                )
+            )
+        ax.set_title(heading(run, span))
+        note(ax, omission)
+        legend_below(ax, keys)
     return ax
 
 
@@ -254,11 +269,11 @@ def _draw_lanes(ax: Axes, run: Results, nodes: list[int], span: tuple[float, flo
         _close_gaps(ax, nodes)
     margin = 0.015 * (span[1] - span[0])
     ax.set(xlim=(span[0] - margin, span[1] + margin), xlabel="time (s)")
-    ax.set_ylim(nodes[-1] + 0.5, nodes[0] - 0.6)
+    ax.set_ylim(nodes[-1] + 0.5, nodes[0] - 0.7)
     ax.hlines(nodes, *span, color="#cccccc", linewidth=0.6, zorder=0)
-    named = nodes[:: int(np.ceil(len(nodes) * (SMALL + 0.5) / size_in_points(ax)[1]))]
+    named = nodes[:: int(np.ceil(len(nodes) * 1.25 * small() / size_in_points(ax)[1]))]
     ax.set_yticks(named, [ship_label(run, node) for node in named])
-    ax.tick_params(axis="y", length=0, labelsize=8 if len(nodes) <= 20 else SMALL)
+    ax.tick_params(axis="y", length=0, labelsize=small())
     ax.spines["left"].set_visible(False)
 
 

@@ -1,6 +1,7 @@
 """The map: guide lines, tracks, and hulls to scale. East is x and north is y, in metres."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,12 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from analysis.errors import AnalysisError
-from analysis.figures.labels import (
-    MOST_NAMED,
-    Labeller,
-    heading,
-    key,
-    legend_below,
-    say_empty,
-    ship_keys,
-    size_in_points,
-)
+from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_keys
+from analysis.figures.lettering import Room, size_in_points
+from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
-from analysis.figures.style import ALARM, GREY, INK, new_axes, paper_style, ship_colour, tint
+from analysis.figures.sheets import drawing, label_later, legend_below
+from analysis.figures.style import ALARM, GREY, INK, ship_colour, tint
 from analysis.measures.separation import last_plans, safety
 from analysis.results import Array, Results, ShipSetup
 
@@ -109,7 +104,6 @@ class Approach(NamedTuple):
     figure: str
 
 
-@paper_style()
 def plot_tracks(
     run: Results,
     *,
@@ -117,6 +111,7 @@ def plot_tracks(
     ships: Ships | None = None,
     close_up: bool = False,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """Tracks, with hulls at several moments; for a frozen run, each ship's last plan.
 
@@ -129,11 +124,11 @@ def plot_tracks(
     approach = closest_approach(run, span, numbers)
     if close_up and approach is None:
         raise AnalysisError("close_up: no two ships sail together here; draw the whole map")
-    ax = new_axes(ax, (4.8, 5.2))
-    if close_up and approach:
-        _draw_close_up(ax, run, approach)
-    else:
-        _draw_whole(ax, run, span, numbers, approach)
+    with drawing(ax, (4.8, 5.2), look) as ax:
+        if close_up and approach:
+            _draw_close_up(ax, run, approach)
+        else:
+            _draw_whole(ax, run, span, numbers, approach)
     return ax
 
 
@@ -194,7 +189,6 @@ def _draw_whole(
     draw_guides(ax, run, ships)
     for ship, track in tracks.groupby("ship"):
         _draw_track(ax, ship, track, marker="." if planned else "")
-    labeller = Labeller(ax)
     keys = [*ship_keys(run, ships), key("guide line", **GUIDE)]
     if approach:
         poses = _pair_poses(run, approach)
@@ -203,32 +197,44 @@ def _draw_whole(
         centre = poses[:, :2].mean(axis=0)
         ring: dict[str, Any] = {"marker": "o", "ls": "none", "color": ALARM, "mfc": "none"}
         ax.plot(*centre, markersize=18, mew=0.8, zorder=5, gid="closest", **ring)
-        labeller.keep_clear(centre, 8)
+        label_later(ax, lambda room: room.keep_clear(centre, 8))
         keys.append(key(approach.name, markersize=7, mew=0.8, **ring))
-    _draw_moments(ax, run, tracks, scale, labeller)
+    _draw_moments(ax, run, tracks, scale)
     legend_below(ax, keys)
 
 
-def _draw_moments(
-    ax: Axes, run: Results, tracks: pd.DataFrame, scale: float, labeller: Labeller
-) -> None:
+def _draw_moments(ax: Axes, run: Results, tracks: pd.DataFrame, scale: float) -> None:
     """A solid hull where each ship starts and, unless they are many, pale ones at round times."""
     fleet = dict(list(tracks.groupby("ship")))
     few = len(fleet) <= MOST_NAMED
     first, last = tracks["time"].min(), tracks["time"].max()
-    moments = np.empty(0)
+    moments, names, stamps = np.empty(0), [], []
     if few and last > first:
         moments = np.asarray(MaxNLocator(6 if len(fleet) <= 3 else 4).tick_values(first, last))
     for ship, track in fleet.items():
         start, (pose,) = track["time"].iloc[0], poses_at(track, track["time"][:1])
         _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{start:g}", solid=True)
         words = f"{ship}: {start:.6g} s" if few else str(ship)
-        labeller.place(words, tuple(pose[:2]), 5, few, color=ship_colour(ship), weight="bold")
+        names.append((words, ship, pose, 5.0))
     for ship, track in fleet.items():
         times = moments[(moments > track["time"].iloc[0]) & (moments <= track["time"].iloc[-1])]
         for time, pose in zip(times, poses_at(track, times), strict=True):
             _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=False)
-            labeller.place(f"{time:.6g} s", tuple(pose[:2]), 5, color=ship_colour(ship))
+            stamps.append((f"{time:.6g} s", ship, pose, 5.0))
+    label_later(ax, partial(_put_labels, names, stamps))
+
+
+Label = tuple[str, int, Array, float]
+"""The text, its ship and pose, and the gap between them in points."""
+
+
+def _put_labels(names: list[Label], stamps: list[Label], room: Room) -> str:
+    missed = 0
+    for labels, weight in ((names, "bold"), (stamps, "normal")):
+        for text, ship, pose, gap in labels:
+            look: dict[str, Any] = {"color": ship_colour(ship), "weight": weight}
+            missed += not room.put_beside(text, tuple(pose[:2]), gap, labels is names, **look)
+    return f"no room for {missed} of {len(names) + len(stamps)} labels" if missed else ""
 
 
 def _pair_poses(run: Results, approach: Approach) -> Array:
@@ -267,13 +273,16 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
             look: dict[str, Any] = {"edgecolor": colour, "facecolor": to_rgba(colour, 0.1)}
             ax.add_artist(Polygon(outline, ls=":", lw=0.9, gid=f"domain-{ship}", **look))
     ax.plot(*poses[:, :2].T, color=INK, linewidth=0.7, marker=".", markersize=3, zorder=5)
-    labeller = Labeller(ax)
-    for pose in (*near.values(), *np.linspace(poses[0], poses[1], 10)):
-        labeller.keep_clear(pose[:2], 4)
-    for ship, pose in near.items():
-        gap = 6 + setup.ships[ship].beam * scale
-        colour = ship_colour(ship)
-        labeller.place(str(ship), tuple(pose[:2]), gap, True, color=colour, weight="bold")
+
+    def put_numbers(room: Room) -> str:
+        for pose in (*near.values(), *np.linspace(poses[0], poses[1], 10)):
+            room.keep_clear(pose[:2], 4)
+        seen = [n for n, pose in near.items() if ax.viewLim.contains(*pose[:2])]
+        return _put_labels(
+            [(str(n), n, near[n], 6 + setup.ships[n].beam * scale) for n in seen], [], room
+        )
+
+    label_later(ax, put_numbers)
     ax.set_title(f"{approach.name}: {approach.figure} at {approach.time:.6g} s")
     before = Patch(fc=tint(GREY, 0.35), ec=GREY, lw=0.6, label=f"{step:g} s earlier")
     legend_below(ax, [key("safety domain", linestyle=":"), before])

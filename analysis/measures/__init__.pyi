@@ -1,9 +1,13 @@
+from .curves import METRIC as METRIC
+from .curves import thinned_curve as thinned_curve
 from .safe_limit import Limit as Limit
 from .safe_limit import find_limit as find_limit
 from .safe_limit import least_seeds as least_seeds
 from .statistics import binomial_interval as binomial_interval
 from .statistics import metric_means as metric_means
 from .statistics import paired_differences as paired_differences
+from .statistics import unsafe_share as unsafe_share
+from .statistics import varied_keys as varied_keys
 from .summary import summarise as summarise
 from .summary_text import count as count
 from .summary_text import summary_rows as summary_rows

@@ -4,7 +4,7 @@ The runs of one setting differ only in their seeds, so they are independent. Run
 settings share seeds and are not, so they are never pooled.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -29,16 +29,26 @@ def metric_means(
     The interval is Student's, or the exact binomial one for a metric that is true or false.
     `by` names the columns that tell settings apart; by default, the varied keys.
     """
+    exact = _share_interval if _is_share(results, metric) else None
+    return _means(results, metric, by, confidence, exact)
+
+
+def _means(
+    results: pd.DataFrame,
+    metric: str,
+    by: By,
+    confidence: float,
+    interval_of: Callable[[Any, float], tuple[float, float]] | None,
+) -> pd.DataFrame:
     require_share("confidence", confidence)
     keys, rows = _keys(results, by), []
-    is_share = _is_share(results, metric)
     for setting, runs in _settings(results, keys):
         values = _values(runs, metric).dropna().to_numpy()
         unfinished = int((runs["status"] != "ok").sum())
         counts = len(runs), len(values), unfinished, len(runs) - unfinished - len(values)
         mean, *interval = _mean_interval(values, confidence)
-        if is_share and len(values):
-            interval = [*binomial_interval(int(values.sum()), len(values), confidence)]
+        if interval_of and len(values):
+            interval = [*interval_of(values, confidence)]
         rows.append((*setting, *counts, mean, *interval))
     return pd.DataFrame(rows, columns=[*keys, *_MEANS])
 
@@ -62,10 +72,35 @@ def paired_differences(
     """As `metric_means`, for the metric minus that of the run with the same seed at the baseline.
 
     The baseline is a value of `key`, by default its first. A pair counts if both runs do.
+    For a metric that is true or false, the interval is Tango's score interval.
     """
     others = [name for name in _keys(results, by) if name != key]
     pairs = paired(results, metric, key, baseline, others)
-    return metric_means(pairs, metric, [*others, key], confidence)
+    score = _paired_share_interval if _is_share(results, metric) else None
+    return _means(pairs, metric, [*others, key], confidence, score)
+
+
+def _share_interval(values: Any, confidence: float) -> tuple[float, float]:
+    return binomial_interval(int(values.sum()), len(values), confidence)
+
+
+def _paired_share_interval(differences: Any, confidence: float) -> tuple[float, float]:
+    """What a score test does not reject (Tango, Statistics in Medicine 17, 1998)."""
+    from scipy.optimize import brentq
+
+    pairs, quantile = len(differences), special.ndtri((1 + confidence) / 2)
+
+    def lowest(gained: int, lost: int) -> float:
+        def excess(difference: float) -> float:
+            linear = (2 * pairs - gained + lost) * difference - gained - lost
+            root = np.sqrt(max(0.0, linear**2 + 8 * pairs * lost * difference * (1 - difference)))
+            variance = pairs * ((root - linear) / (2 * pairs) + difference * (1 - difference))
+            return gained - lost - pairs * difference - quantile * np.sqrt(max(0.0, variance))
+
+        return -1.0 if lost == pairs else brentq(excess, -1, (gained - lost) / pairs - 1e-9)
+
+    gained, lost = int((differences > 0).sum()), int((differences < 0).sum())
+    return lowest(gained, lost), -lowest(lost, gained)
 
 
 def paired(

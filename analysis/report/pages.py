@@ -9,11 +9,13 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from analysis.bounds.tail import tail_rows
 from analysis.bounds.verdicts import bounds_rows, check_bounds
 from analysis.figures.bounds import bounds_figure
 from analysis.figures.convergence import RESIDUALS, plot_convergence, reported
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Window
+from analysis.figures.sheets import sheet
 from analysis.figures.style import paper_style
 from analysis.measures.residuals import convergence
 from analysis.measures.statistics import varied_keys
@@ -45,13 +47,10 @@ def render(template: str, **context: Any) -> str:
 @paper_style()
 def pictures(figures: Iterable[tuple[str, Figure]]) -> list[Picture]:
     """As PNG, whose size does not grow with the run's."""
-    from matplotlib import pyplot
-
     found = []
     for name, figure in figures:
         file = io.BytesIO()
         figure.savefig(file, format="png")
-        pyplot.close(figure)
         source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
         found.append(Picture(name, source, round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH)))
     return found
@@ -77,7 +76,7 @@ def run_page(run: Results, origin: Origin, window: Window | None, plots: bool) -
         data=payload(run, part),
         has_map=not run.tracks.empty,
         has_plans=not run.plans.empty,
-        bounds=bounds_rows(run, check_bounds(run)),
+        bounds=[*bounds_rows(run, check_bounds(run)), *tail_rows(run)],
         residuals=_residual_rows(run),
         pictures={each.name: each for each in pictures(_figures(run) if plots else ())},
         origin=origin,
@@ -101,8 +100,8 @@ def _figures(run: Results) -> Iterator[tuple[str, Figure]]:
         ("residuals", reported(run, RESIDUALS), plot_convergence),
     ):
         if applies:
-            figure = Figure(SAFETY_SIZE, layout="constrained")
-            draw(run, ax=figure.add_subplot())
+            with sheet(SAFETY_SIZE, {}) as figure:
+                draw(run, ax=figure.add_subplot())
             yield name, figure
 
 

@@ -5,11 +5,13 @@ from typing import Any
 
 from ships.agent import AgentFactory, Needs
 from ships.algorithms.ccas.agent import Ccas
+from ships.algorithms.guard.agent import Guarded
 from ships.algorithms.quadratic import Quadratic
 from ships.algorithms.relaxed_admm import RelaxedAdmm
 
 ALGORITHMS: dict[str, AgentFactory] = {
     "ccas": Ccas,
+    "guarded": Guarded,
     "quadratic": Quadratic,
     "relaxed-admm": RelaxedAdmm,
 }

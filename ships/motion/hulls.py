@@ -78,7 +78,7 @@ class Nomoto:
         return self.move_by_rudder(motion, rudder, speed, seconds)
 
     def move_by_rudder(self, motion: Motion, order: float, speed: float, seconds: float) -> Motion:
-        """Both lags are solved exactly over the step. Astern power stops it, but gives no sternway."""
+        """Both lags are solved exactly. Astern power stops the ship, but gives no sternway."""
         north, east, heading, surge, curvature, rudder = motion
         if surge == 0 and speed <= 0:
             return motion

@@ -11,12 +11,14 @@ from testbed.cli.options import (
     ScenarioArgument,
     SetOption,
     load_agent,
+    load_code,
     load_scenario,
     progress_bar,
 )
 from testbed.display import text_table
 from testbed.errors import InputError
 from testbed.runs.folders import require_free, staged_file, unused_folder
+from testbed.studies.falsify import SLOW_TRIES, TRIES
 
 
 def check(
@@ -28,12 +30,12 @@ def check(
     Exit status 1 means that a proved bound is broken. The paper's two claims and its Assumption 1
     are reported too, but they can fail in a correct run, and leave the status at 0.
     """
-    from analysis.bounds import BROKEN, bounds_rows, check_bounds
+    from analysis.bounds import BROKEN, bounds_rows, check_bounds, tail_rows
     from testbed.runs.reading import open_run
 
     run = open_run(folder)
     table = check_bounds(run)
-    rows = bounds_rows(run, table)
+    rows = [*bounds_rows(run, table), *tail_rows(run)]
     if not no_plots:
         from analysis.figures import bounds_figure, save
 
@@ -50,16 +52,13 @@ def check(
         raise typer.Exit(1)
 
 
-_TRIES, _SHRINKING_RUNS = 1000, 2000
-_TRIES_FOR_SAFE = 100
-
-
 def falsify(
     scenario: ScenarioArgument,
     claim: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="pickup, age, staleness, round, paper-age, paper-round or safe."
+            metavar="NAME",
+            help="pickup, age, staleness, round, paper-age, paper-round, safe, or FILE.py:NAME.",
         ),
     ],
     out: Annotated[
@@ -69,7 +68,7 @@ def falsify(
     settings: SetOption = None,
     tries: Annotated[
         int | None,
-        typer.Option(metavar="N", help=f"Default: {_TRIES}, or {_TRIES_FOR_SAFE} for safe."),
+        typer.Option(metavar="N", help=f"Default: {TRIES}, or {SLOW_TRIES} for safe and your own."),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Seeds the search.")] = None,
     free_phases: Annotated[
@@ -83,48 +82,21 @@ def falsify(
     """
     if tries is not None and tries < 1:
         raise InputError(f"--tries {tries}: must be at least 1")
-    loaded, claim = load_scenario(scenario, settings, seed), claim.strip().lower()
-    name = f"{loaded.name[:40]}-{claim}"
-    require_free(out or unused_folder(Path("runs"), name))
+    loaded = load_scenario(scenario, settings, seed)
+    name = f"{loaded.name[:40]}-{claim.strip().rpartition(':')[2].lower()}"
+    require_free(folder := out or unused_folder(Path("runs"), name))
+    from testbed.studies.falsify import driver
 
-    from testbed.studies.falsify.counterexample import origin, searched
-    from testbed.studies.falsify.goals import SAFE, goal, inapplicable
-    from testbed.studies.falsify.search import search, shrink
-
-    aim = goal(loaded, claim, free_phases, load_agent(agent))
-    tries = tries or (_TRIES_FOR_SAFE if claim == SAFE else _TRIES)
-    with progress_bar("searching") as progress:
-        result = search(aim, tries, progress)
-    if result.closest is None:
-        raise inapplicable(loaded, claim, f"{result.obstacle}; change that with --set")
-    trial, outcome = result.closest
-    made = f"{result.tries:,} {'try' if result.tries == 1 else 'tries'}"
-    if not outcome.broken:
-        rows = [("result", f"none found in {made}, which is no proof that {claim} holds")]
-        if result.tries < tries:
-            why = f"in the others, {result.obstacle}" if result.obstacle else "no new case came up"
-            rows.append(("", f"{tries:,} were allowed, but {why}"))
-        print(text_table([*rows, *searched(aim.space), ("closest", outcome.label)]))
-        return
-
-    from testbed.studies.falsify.counterexample import (
-        COUNTEREXAMPLE_FILE,
-        DIAGRAM_FILE,
-        write_counterexample,
-    )
-
-    with progress_bar("shrinking") as progress:
-        budget = tries if claim == SAFE else _SHRINKING_RUNS
-        trial, outcome = shrink(aim, trial, outcome, budget, progress)
-    folder = out or unused_folder(Path("runs"), name)
-    write_counterexample(aim, trial, outcome, folder)
-    rows = [
-        ("result", f"{claim} is broken: a counterexample after {made}"),
-        *searched(aim.space),
-        ("shrunk to", origin(aim.space, trial)),
-        *outcome.rows,
-        ("scenario", str(folder / COUNTEREXAMPLE_FILE)),
-        ("diagram", str(folder / DIAGRAM_FILE)),
-    ]
-    print(text_table(rows))
-    raise typer.Exit(1)
+    with progress_bar("searching, then shrinking") as progress:
+        verdict = driver.falsify(
+            loaded,
+            load_code(claim, "--claim") if ":" in claim else claim,
+            tries=tries,
+            free_phases=free_phases,
+            agent=load_agent(agent),
+            out=folder,
+            progress=progress,
+        )
+    print(verdict)
+    if verdict.broken:
+        raise typer.Exit(1)

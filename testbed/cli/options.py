@@ -46,27 +46,31 @@ def load_scenario(source: str, settings: list[str] | None, seed: int | None = No
 
 
 def load_agent(reference: str | None) -> "AgentFactory | None":
-    """Import MODULE:CLASS. The working folder is searched too, as under `python -m`."""
-    if reference is None:
-        return None
+    return None if reference is None else load_code(reference, "--agent")
+
+
+def load_code(reference: str, option: str) -> Any:
+    """Import MODULE:NAME. The working folder is searched too, as under `python -m`."""
     from testbed.core.custom import blame
 
     module, _, name = reference.rpartition(":")
     if not module or not name:
-        raise InputError(f"--agent {reference}: must be MODULE:CLASS, as in gossip:Gossip")
+        raise InputError(f"{option} {reference}: must be MODULE:CLASS, as in gossip:Gossip")
     folder, file = Path(), None
     if module.endswith(".py"):
         if not os.path.isfile(module):  # noqa: PTH113 (pathlib raises for an overlong name)
-            raise InputError(f"--agent {reference}: there is no file {module}")
+            raise InputError(f"{option} {reference}: there is no file {module}")
         file = Path(module).resolve()
         folder, module = file.parent, file.stem
     sys.path.insert(0, str(folder.absolute()))
-    with blame(f"--agent {reference}"):
+    with blame(f"{option} {reference}"):
         imported = importlib.import_module(module)
     if file is not None and Path(getattr(imported, "__file__", None) or "").resolve() != file:
-        raise InputError(f"--agent {reference}: another module is called {module}; rename the file")
+        raise InputError(
+            f"{option} {reference}: another module is called {module}; rename the file"
+        )
     if not callable(getattr(imported, name, None)):
-        raise InputError(f"--agent {reference}: {module} has no class {name}")
+        raise InputError(f"{option} {reference}: {module} has no class or function {name}")
     return getattr(imported, name)
 
 

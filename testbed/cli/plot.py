@@ -2,23 +2,34 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from analysis.figures import Look
+    from testbed.runs.run import Run
 
 
 class Format(StrEnum):
     PNG = "png"
     PDF = "pdf"
     SVG = "svg"
+    PGF = "pgf"
     GIF = "gif"
     TRACE = "trace"
 
 
 def plot(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or sweep folder.")],
+    folders: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DIR...",
+            help="A sweep folder; or run folders and built-in scenarios, as panels.",
+        ),
+    ],
     formats: Annotated[
         list[Format] | None,
         typer.Option("--format", case_sensitive=False, help="Repeatable. Default: png."),
@@ -39,47 +50,93 @@ def plot(
     metric: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="For a sweep: the column to draw.")
     ] = None,
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Only timing, ages, tracks, safety, convergence or bounds."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write. Default: the first folder.")
+    ] = None,
+    width: Annotated[
+        str | None, typer.Option(help="column, page, or a length such as 88mm.")
+    ] = None,
+    height: Annotated[str | None, typer.Option(help="A length, such as 3.2in.")] = None,
+    font: Annotated[
+        str | None, typer.Option(help="serif, sans-serif, or an installed font.")
+    ] = None,
+    font_size: Annotated[float | None, typer.Option(metavar="POINTS")] = None,
+    title: Annotated[str | None, typer.Option(help='In place of ours; "" for none.')] = None,
+    legend: Annotated[bool, typer.Option(help="Whether to draw the legend.")] = True,
+    label: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="OLD=NEW", help="Reword an axis, a lane or a legend's entry. Repeatable."
+        ),
+    ] = None,
+    no_labels: Annotated[
+        bool, typer.Option("--no-labels", help="Leave out the labels inside the axes.")
+    ] = False,
 ) -> None:
-    """Draw a run's or a sweep's figures again."""
+    """Draw a run's or a sweep's figures again, for the screen or for a paper."""
     asked = [*(formats or ()), *[Format.GIF] * gif, *[Format.TRACE] * trace] or [Format.PNG]
     suffixes = [each.value for each in dict.fromkeys(asked)]
     span = None if window is None else parse_window(window)
-
+    moving = {Format.GIF, Format.TRACE} & set(asked)
+    look: Look = {"width": width, "height": height, "font": font, "font_size": font_size}
+    look |= {"title": title or title is None, "legend": legend, "labels": _words(label, no_labels)}
     from testbed.runs.folders import is_sweep
 
-    if is_sweep(folder):
-        if window is not None or ships is not None or {Format.GIF, Format.TRACE} & set(asked):
+    if len(folders) > 1 and (moving or any(map(is_sweep, folders))):
+        raise InputError("only runs can be panels, and not as --gif or --trace; give one folder")
+    if is_sweep(folders[0]):
+        if window is not None or ships is not None or moving or figure:
             raise InputError(
-                f"{folder}: is a sweep; --window, --ships, --gif and --trace need one run's folder"
+                f"{folders[0]}: is a sweep; --window, --ships, --figure, --gif and --trace need "
+                "one run's folder"
             )
-        written = _plot_sweep(folder, suffixes, metric)
+        from testbed.studies.sweeps.figures import write_figures as write_sweep
+
+        target = _made(out or folders[0])
+        written = [
+            p for each in suffixes for p in write_sweep(folders[0], each, metric, look, target)
+        ]
     else:
-        written = _plot_run(folder, suffixes, span, ships, metric)
+        from testbed.runs.figures import write_figures
+
+        runs = list(map(_run, folders))
+        if metric is not None:
+            raise InputError(f"{folders[0]}: is one run, and --metric is for a sweep; leave it out")
+        chosen = None if ships is None else _parse_ships(ships, len(runs[0].setup.ships))
+        target = _made(out or (folders[0] if folders[0].is_dir() else Path()))
+        written = write_figures(runs, target, suffixes, span, chosen, look, figure or ())
     for path in written:
         print(path)
 
 
-def _plot_sweep(folder: Path, suffixes: list[str], metric: str | None) -> list[Path]:
-    from testbed.studies.sweeps.figures import write_figures
-
-    return [path for suffix in suffixes for path in write_figures(folder, suffix, metric)]
-
-
-def _plot_run(
-    folder: Path,
-    suffixes: list[str],
-    span: tuple[float | None, float | None] | None,
-    ships: str | None,
-    metric: str | None,
-) -> list[Path]:
-    from testbed.runs.figures import write_figures
+def _run(folder: Path) -> "Run":
     from testbed.runs.reading import open_run
+    from testbed.scenario import builtin
 
-    run = open_run(folder)
-    if metric is not None:
-        raise InputError(f"{folder}: is one run, and --metric is for a sweep; leave it out")
-    chosen = None if ships is None else _parse_ships(ships, len(run.setup.ships))
-    return write_figures(run, folder, suffixes, span, chosen)
+    if str(folder) in builtin.names() and not folder.exists():
+        from testbed.simulation import simulate
+
+        return simulate(str(folder))
+    return open_run(folder)
+
+
+def _made(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _words(options: list[str] | None, no_labels: bool) -> dict[str, str] | bool | None:
+    if no_labels and options:
+        raise InputError("--label and --no-labels: give only one of the two")
+    if wrong := [option for option in options or () if "=" not in option]:
+        raise InputError(f'--label {wrong[0][:60]}: must be OLD=NEW, as in "ship 1=ferry"')
+    return False if no_labels else dict(option.split("=", 1) for option in options or ()) or None
 
 
 def parse_window(text: str) -> tuple[float | None, float | None]:

@@ -67,23 +67,27 @@ def _sweep_page(folder: Path, plots: bool) -> str:
     from analysis.report import sweep_page
     from testbed.cli.sweep import sweep_rows
     from testbed.scenario.loading import load
-    from testbed.studies.sweeps.figures import figures
-    from testbed.studies.sweeps.folder import open_sweep, read_manifest, setting_file
+    from testbed.studies.sweeps.figures import MAX_CURVES, figures
+    from testbed.studies.sweeps.folder import open_stored, setting_file
 
-    results, manifest = open_sweep(folder), read_manifest(folder)
+    stored = open_stored(folder)
+    results, manifest = stored.frame(), stored.manifest
     pending = results["status"] == "pending"
     results["error"] = results["error"].astype(object).mask(pending, "not run yet")
 
     def repeat(setting: str, seed: int) -> str:
         file = setting_file(Path(), setting).as_posix()
-        return _repeat(file, seed, "agent" in manifest.guests, "channel" in manifest.guests)
+        custom_agent = load(folder / file).agent == "custom"
+        return _repeat(file, seed, custom_agent, "channel" in manifest.guests)
 
     by_distance = load(setting_file(folder, results["setting"].iloc[0])).safe_distance is not None
     return sweep_page(
         manifest.name,
         results,
         list(sweep_rows(results, len(results))),
-        figures(results) if plots and (results["status"] == "ok").any() else (),
+        figures(results, curves=stored.curves(MAX_CURVES))
+        if plots and (results["status"] == "ok").any()
+        else (),
         repeat,
         "min_distance" if by_distance else "min_safety_index",
     )

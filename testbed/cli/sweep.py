@@ -12,7 +12,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.options import AgentOption, ScenarioArgument, SetOption, load_agent, progress_bar
+from testbed.cli.options import (
+    AgentOption,
+    ScenarioArgument,
+    SetOption,
+    load_agent,
+    load_code,
+    progress_bar,
+)
 from testbed.display import text_table
 from testbed.errors import InputError
 from testbed.studies.reproduce import PAPER_SEEDS, SEEDS_PER_IPOPT_SEED
@@ -56,24 +63,38 @@ def sweep(
     from testbed.studies.sweeps.driver import finished
     from testbed.studies.sweeps.folder import RESULTS_FILE
     from testbed.studies.sweeps.grid import Base, make_grid, parse_set, parse_vary
+    from testbed.studies.sweeps.overview import settings_table
 
-    base = Base(scenario, parse_set(settings or ()), CustomCode(load_agent(agent)))
-    grid = make_grid(base, parse_vary(vary or ()), seeds)
+    varied = parse_vary(vary or ())
+    named = (value for key in varied if key.lower() == "agent" for value in varied[key])
+    rivals = {name: load_code(name, "--vary agent") for name in named if ":" in str(name)}
+    code = CustomCode(load_agent(agent), rivals=rivals)
+    grid = make_grid(Base(scenario, parse_set(settings or ()), code), varied, seeds)
     total = len(grid.settings) * seeds
     with (
         reporting(grid.name, total, out) as report,
         finished(grid, out, workers, scheduler, time_limit, report) as stored,
     ):
         results = stored.frame()
+    if table := settings_table(results):
+        print(table, end="\n\n")
     rows = [
         *sweep_rows(results, total),
-        *worst_run(results, out),
+        *worst_run(results, out, agent),
         ("table", str(out / RESULTS_FILE)),
     ]
     if not no_plots:
-        from testbed.studies.sweeps.figures import draw_figures
+        from testbed.studies.sweeps.figures import MAX_CURVES, draw_figures
 
-        rows.append(("figures", ", ".join(path.name for path in draw_figures(results, out))))
+        rows.append(
+            (
+                "figures",
+                ", ".join(
+                    path.name
+                    for path in draw_figures(results, out, curves=stored.curves(MAX_CURVES))
+                ),
+            )
+        )
     print(text_table(rows))
 
 
@@ -118,7 +139,7 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
     if judged := results["safe"].count():
         yield "unsafe", f"{judged - results['safe'].sum():,} of {judged:,}"
     if judged := results["converged"].count():
-        yield "converged", f"{results['converged'].sum():,} of {judged:,}"
+        yield "within tolerance", f"{results['converged'].sum():,} of {judged:,}"
     if stalled := results["stalled"].sum():
         yield "stalled", f"{stalled:,}"
     failures, handovers = results["solver_failures"].sum(), results["solver_handovers"].sum()
@@ -128,14 +149,18 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
         yield "note", "measured computation times are not reproducible"
 
 
-def worst_run(results: "pd.DataFrame", out: Path | None) -> Iterator[tuple[str, str]]:
+def worst_run(
+    results: "pd.DataFrame", out: Path | None, agent: str | None
+) -> Iterator[tuple[str, str]]:
     from testbed.studies.sweeps.folder import setting_file
 
     if out is not None and results["min_safety_index"].notna().any():
         run = results.loc[results["min_safety_index"].idxmin()]
         path = shlex.quote(str(setting_file(out, run["setting"])))
         index = f"safety index {run['min_safety_index']:.1f} m"
-        yield "worst run", f"{index}: ccas run {path} --seed {run['seed']}"
+        agent = run["agent"] if ":" in str(run.get("agent")) else agent
+        own = f" --agent {shlex.quote(agent)}" if agent else ""
+        yield "worst run", f"{index}: ccas run {path} --seed {run['seed']}{own}"
 
 
 def unfinished_rows(results: "pd.DataFrame") -> Iterator[tuple[str, str]]:
@@ -154,7 +179,7 @@ def limit(
         typer.Option(metavar="KEY=LOW:HIGH", help="One key and its range, the harmless end first."),
     ],
     threshold: Annotated[
-        str, typer.Option(metavar="SHARE", help="The share of unsafe runs that may be borne.")
+        str, typer.Option(metavar="SHARE", help="The share of unsafe runs that is tolerated.")
     ] = "5%",
     confidence: Annotated[
         str, typer.Option(metavar="SHARE", help="The confidence of each finding.")
@@ -196,7 +221,7 @@ def limit(
     if len(grid.seeds) < needed:
         rows.append(("note", f"no value can pass with so few seeds; give --seeds {needed} or more"))
     print(text_table(list(_counts(found, key, share))), end="\n\n")
-    print(text_table([*rows, *worst_run(results, out)]))
+    print(text_table([*rows, *worst_run(results, out, agent)]))
 
 
 def _share(option: str, text: str, least: float) -> float:
@@ -237,7 +262,7 @@ def _findings(found: "Limit", key: str, share: float, level: float) -> Iterator[
         beyond = ", the end of the range" if found.borne == last else ""
         yield "limit", f"{key} = {found.borne:.10g}{beyond}"
         tried = f"at every value tried from {first:.10g} to {found.borne:.10g}"
-        yield "borne", f"{sure}, under {bar} {tried}"
+        yield "tolerated", f"{sure}, under {bar} {tried}"
     if found.exceeded is not None:
         yield "exceeded", f"{sure}, over {bar} at {found.exceeded:.10g}"
     elif found.borne != last:

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from analysis.figures import (
+    Look,
     Ships,
     Window,
     chosen_ships,
     chosen_window,
+    figure_names,
     figures_of,
     require_motion,
     save,
@@ -21,26 +23,30 @@ _SINGLE_FILES = {"gif": ("encounter.gif", write_gif), "trace": ("timeline.json",
 
 
 def write_figures(
-    run: Results,
+    runs: Sequence[Results],
     folder: Path,
     formats: Sequence[str] = ("png",),
     window: Window | None = None,
     ships: Ships | None = None,
+    look: Look | None = None,
+    asked: Sequence[str] = (),
 ) -> list[Path]:
     """Write the figures that apply. A request that cannot be met is refused before any is."""
-    numbers, span = chosen_ships(run, ships), chosen_window(run, window)
-    if "gif" in formats:
-        require_motion(run, span, numbers)
+    figure_names(runs, asked)
+    for run in runs:
+        numbers, span = chosen_ships(run, ships), chosen_window(run, window)
+        if "gif" in formats:
+            require_motion(run, span, numbers)
     written = []
     for suffix in formats:
         if suffix in _SINGLE_FILES:
             name, write = _SINGLE_FILES[suffix]
             written.append(folder / name)
             with staged_file(written[-1]) as stage:
-                write(run, stage, window=window, ships=numbers)
+                write(runs[0], stage, window=window, ships=numbers)
             continue
-        for name, figure in figures_of(run, window, numbers):
-            written.append(folder / f"{name}.{suffix}")
+        for name, figure in figures_of(runs, window, ships, look, asked):
+            written.append(folder / f"{name}{'-panels' * (len(runs) > 1)}.{suffix}")
             with staged_file(written[-1]) as stage:
                 save(figure, stage)
     return written

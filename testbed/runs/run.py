@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,16 +11,14 @@ from typing import Any
 import pandas as pd
 
 from analysis.measures import summary_rows
-from analysis.results import Setup, ShipSetup, Span
-from channels.ticks import to_seconds, to_ticks
+from analysis.results import LossModel, Setup, ShipSetup, Span
+from channels.ticks import to_seconds
 from testbed.display import html_table, text_table
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, staged_folder
 from testbed.runs.schema import TABLES, empty_table
 from testbed.scenario.channel import ChannelSettings
-from testbed.scenario.drawn import as_draw
+from testbed.scenario.drawn import Burst, time_range
 from testbed.scenario.model import Scenario, Ship, Timing
-
-_UNBOUNDED = Span(0.0, math.inf)
 
 
 def setup_of(scenario: Scenario) -> Setup:
@@ -45,34 +42,32 @@ def setup_of(scenario: Scenario) -> Setup:
         max_lag=scenario.timing.max_lag,
         links=scenario.links,
         ships={n: _ship(ship, scenario.timing) for n, ship in enumerate(scenario.ships, 1)},
-        delay=_delay(channel),
+        delay=Span(*channel.delay_range()),
         link_delays={
-            (link.source, link.target): _delay(channel.on(link)) for link in channel.links
+            (link.source, link.target): Span(*channel.on(link).delay_range())
+            for link in channel.links
         },
         bit_rate=channel.bit_rate,
         custom_channel=channel.custom,
+        rationed=channel.slots_a_minute is not None,
+        loss=_loss(channel, scenario.has_routes),
     )
 
 
-def _on_clock(seconds: float) -> float:
-    return seconds if math.isinf(seconds) else to_seconds(to_ticks(seconds))
-
-
-def _span(setting: Any) -> Span:
-    if setting == "measured":
-        return _UNBOUNDED
-    draw = as_draw(setting)
-    return Span(_on_clock(draw.low), _on_clock(draw.high))
-
-
-def _delay(channel: ChannelSettings) -> Span:
-    if channel.custom:
-        return _UNBOUNDED
-    low, high = _span(channel.delay)
-    if channel.trace is not None:
-        measured = [_on_clock(delay) for delay in channel.trace.one_way() if delay is not None]
-        low, high = low + min(measured, default=0), high + max(measured, default=0)
-    return Span(_on_clock(low), _on_clock(high))
+def _loss(channel: ChannelSettings, has_routes: bool) -> LossModel | None:
+    others = (
+        channel.custom,
+        channel.frame_loss,
+        channel.trace,
+        channel.outages,
+        channel.partitions,
+    )
+    own = (link.loss is not None or link.frame_loss or link.trace for link in channel.links)
+    if any(others) or any(own) or (has_routes and channel.needs_distance()):
+        return None
+    if isinstance(channel.loss, Burst):
+        return LossModel(channel.loss.rate, 1 - 1 / channel.loss.mean_length)
+    return None if isinstance(channel.loss, tuple) else LossModel(channel.loss, channel.loss)
 
 
 def _ship(ship: Ship, fleet: Timing) -> ShipSetup:
@@ -88,8 +83,8 @@ def _ship(ship: Ship, fleet: Timing) -> ShipSetup:
         leave=ship.leave,
         silent=ship.silent,
         period=to_seconds(timing.period_ticks()),
-        jitter=_span(timing.jitter),
-        compute=_span(timing.compute),
+        jitter=Span(*time_range(timing.jitter)),
+        compute=Span(*time_range(timing.compute)),
     )
 
 
@@ -145,7 +140,7 @@ def _draw(run: Run, folder: Path) -> None:
     try:
         from testbed.runs.figures import write_figures
 
-        write_figures(run, folder)
+        write_figures([run], folder)
     except Exception as error:
         logging.getLogger(__name__).warning(
             "The tables are saved, but the figures could not be drawn (%s: %s). "

@@ -1,11 +1,12 @@
 """The [channel] table."""
 
 import itertools
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
-from testbed.scenario.drawn import DrawnTime, Loss, choose
+from testbed.scenario.drawn import DrawnTime, Loss, choose, on_clock, time_range
 from testbed.scenario.keys import (
     AnyCase,
     BitRate,
@@ -119,6 +120,7 @@ class ChannelSettings(Settings):
     bit_rate: BitRate | None = None
     frame_bytes: Count | None = None
     frame_overhead: Annotated[Whole, Field(le=10**6)] = 0
+    slots_a_minute: Count | None = None
     frame_loss: Share = 0.0
     queue: Count = 32
     number_format: Annotated[Literal["float64", "float32", "int16"], AnyCase] = "float64"
@@ -129,6 +131,16 @@ class ChannelSettings(Settings):
 
     def needs_distance(self) -> bool:
         return any(each.range or each.fading for each in map(self.on, (None, *self.links)))
+
+    def delay_range(self) -> tuple[float, float]:
+        """Of a message's first copy, without any wait for a shared medium."""
+        if self.custom:
+            return 0.0, math.inf
+        low, high = time_range(self.delay)
+        if self.trace is not None:
+            measured = [on_clock(delay) for delay in self.trace.one_way() if delay is not None]
+            low, high = low + min(measured, default=0), high + max(measured, default=0)
+        return on_clock(low), on_clock(high)
 
     def on(self, link: LinkSettings | None) -> Self:
         """These settings with a link's own laid over them."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from channels import draws
+from channels.ticks import to_seconds, to_ticks
 from testbed.scenario.keys import AnyCase, Interval, Number, Seconds, Settings, Share
 
 
@@ -96,3 +97,15 @@ def as_draw(setting: float | tuple[float, ...] | UniformTime | LogNormalTime) ->
     if isinstance(setting, LogNormalTime):
         return draws.LogNormal(setting.mean, setting.sigma, setting.high or math.inf)
     return draws.Cycle(setting if isinstance(setting, tuple) else (setting,))
+
+
+def on_clock(seconds: float) -> float:
+    return seconds if math.isinf(seconds) else to_seconds(to_ticks(seconds))
+
+
+def time_range(setting: Any) -> tuple[float, float]:
+    """The least and the most that a drawn time can be. The most may be infinite."""
+    if setting == "measured":
+        return 0.0, math.inf
+    draw = as_draw(setting)
+    return on_clock(draw.low), on_clock(draw.high)

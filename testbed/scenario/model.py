@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from channels.ticks import to_ticks
+from channels.ticks import to_seconds, to_ticks
 from ships.algorithms.registry import ALGORITHMS
 from ships.motion.hulls import HULLS
 from testbed.display import html_table, text_table
@@ -25,7 +25,7 @@ from testbed.limits import MAX_SHIPS, MAX_WAYPOINTS
 from testbed.scenario import toml
 from testbed.scenario.channel import ChannelSettings
 from testbed.scenario.control import ControlSettings
-from testbed.scenario.drawn import ComputeTime, DrawnTime, choose
+from testbed.scenario.drawn import ComputeTime, DrawnTime, choose, time_range
 from testbed.scenario.keys import (
     AnyCase,
     Drift,
@@ -172,6 +172,8 @@ class Scenario(Settings):
 
     # The keys as the user gave them, so that defaults follow a later change of preset or ships.
     _given: Mapping[str, Any] = PrivateAttr(default_factory=dict)
+    # A short call that makes this scenario again, if a strategy drew it.
+    _call: str = PrivateAttr("")
 
     @property
     def has_routes(self) -> bool:
@@ -213,6 +215,36 @@ class Scenario(Settings):
             return 1
         return len(self.ships) if self.has_one_way_links else 2
 
+    @property
+    def longest_period(self) -> float:
+        """T, with drift."""
+        return to_seconds(max(timing.period_ticks() for timing in self._timings()))
+
+    @property
+    def longest_delay(self) -> float:
+        """τ, without any wait for a shared medium."""
+        return max(self.channel.on(link).delay_range()[1] for link in (None, *self.channel.links))
+
+    @property
+    def longest_compute(self) -> float:
+        """c₊"""
+        return max(time_range(timing.compute)[1] for timing in self._timings())
+
+    @property
+    def shortest_compute(self) -> float:
+        """c₋"""
+        return min(time_range(timing.compute)[0] for timing in self._timings())
+
+    @property
+    def jitter_spread(self) -> float:
+        """J"""
+        return max(
+            high - low for low, high in (time_range(each.jitter) for each in self._timings())
+        )
+
+    def _timings(self) -> list[Timing]:
+        return [ship.timing(self.timing) for ship in self.ships if not ship.silent] or [self.timing]
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.__dict__ == other.__dict__
 
@@ -223,6 +255,7 @@ class Scenario(Settings):
         """pydantic's copy, which a later `load` or change of seed must not undo."""
         copy = super().model_copy(update=update, deep=deep)
         copy._given = {**self._given, **(update or {})}
+        copy._call = ""
         return copy
 
     def to_dict(self) -> dict[str, Any]:
@@ -259,6 +292,10 @@ class Scenario(Settings):
 
     def __str__(self) -> str:
         return repr(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """Hypothesis prints a failing example with this."""
+        printer.text(self._call or repr(self))
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())

@@ -96,3 +96,10 @@ def _faults_at_the_end(run):
         if distance[-1] < distance[-2] - 1e-2:
             found.append(f"ships {one} and {other} are still closing")
     return found
+
+
+def all_get_through(run):
+    """Of random traffic: every ship ends at least 300 m past the place where they met."""
+    last = run.tracks.groupby("ship").last()
+    course = np.radians(last["path_course"])
+    return bool((last["north"] * np.cos(course) + last["east"] * np.sin(course) > 300).all())

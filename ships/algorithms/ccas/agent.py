@@ -115,6 +115,10 @@ class Ccas:
             guesses=guesses,
         )
 
+    def adjusted(self, problem: Problem, start: float) -> Problem:
+        """A new negotiation's problem, for a subclass that knows more of its limits."""
+        return problem
+
     def _adapt_beta(self, primal: float, dual: float) -> None:
         beta = self.next_beta(self.nadmm.penalty, primal, dual)
         if beta != self.nadmm.penalty:
@@ -138,6 +142,7 @@ class Ccas:
             entry = int((view.time - self.control.start) / self.control.step + 1e-9)
             offset = self.control.offsets[entry] if entry < len(self.control.offsets) else offset
         negotiation = Negotiation(self.setup, view, self.proposal, offset, self.lookout)
+        negotiation.problem = self.adjusted(negotiation.problem, negotiation.start)
         self.inputs = self._carried_over(negotiation, route.offset)
         self.inputs[0, :, 0] += _STARBOARD_NUDGE * self.parameters.max_offset
         self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE

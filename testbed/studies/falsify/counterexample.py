@@ -3,9 +3,9 @@
 import textwrap
 from pathlib import Path
 
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from analysis.figures import ALARM, paper_style, plot_timing, save
+from analysis.figures import ALARM, note, plain, plot_timing, save, sheet, timing_size
 from analysis.measures import count
 from channels.ticks import to_seconds
 from testbed.runs.folders import SUMMARY_FILE, staged_folder
@@ -65,32 +65,16 @@ def write_counterexample(goal: Goal, trial: Trial, outcome: Outcome, folder: Pat
         save(_marked_diagram(outcome, to_seconds(goal.space.period)), stage / DIAGRAM_FILE)
 
 
-@paper_style()
-def _marked_diagram(outcome: Outcome, period: float) -> Axes:
+def _marked_diagram(outcome: Outcome, period: float) -> Figure:
     run, start, end = outcome.run, outcome.start, outcome.end
     last = min(run.setup.duration, end + period)
     first = max(0.0, min(start - period, last - _PERIODS_SHOWN * period))
-    ax = plot_timing(run, window=(first, last))
-    ax.axvspan(start, end, color=ALARM, alpha=0.07, linewidth=0, zorder=0)
-    for time in (start, end):
-        ax.axvline(time, color=ALARM, linewidth=0.8, linestyle="--", zorder=1)
-    # A strip of its own below the lanes, where the mark hides nothing.
-    bottom, top = ax.get_ylim()
-    strip = 0.16 * min(bottom - top, 4)
-    ax.set_ylim(bottom + strip, top)
-    level = bottom + 0.7 * strip
-    if end > start:
-        arrow = {"arrowstyle": "<->", "color": ALARM, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", (start, level), (end, level), arrowprops=arrow)
-    ax.plot([start, end], outcome.ships, "o", ms=3.5, color=ALARM, zorder=6)
-    on_the_right = (start + end) > first + last
-    ax.annotate(
-        outcome.label,
-        (end if on_the_right else start, level),
-        (-6 if on_the_right else 6, 3),
-        textcoords="offset points",
-        ha="right" if on_the_right else "left",
-        color=ALARM,
-        fontsize=8,
-    )
-    return ax
+    with sheet(timing_size(run), {}) as figure:
+        ax = plot_timing(run, window=(first, last), ax=figure.add_subplot())
+        ax.axvspan(start, end, color=ALARM, alpha=0.07, linewidth=0, zorder=0)
+        for time in (start, end):
+            ax.axvline(time, color=ALARM, linewidth=0.8, linestyle="--", zorder=1)
+        if all(outcome.ships):
+            ax.plot([start, end], outcome.ships, "o", ms=3.5, color=ALARM, zorder=6)
+        note(ax, plain(f"Marked in red: {outcome.label}"))
+    return figure

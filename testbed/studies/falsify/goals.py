@@ -1,9 +1,11 @@
 """What it takes for a trial to break a claim."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +14,15 @@ from analysis.bounds import (
     HELD,
     NOT_APPLICABLE,
     Audit,
-    exact,
     finding_rows,
     is_word,
+    told_apart,
     updates,
 )
 from analysis.results import Setup
 from channels.ticks import TICKS_PER_SECOND, to_seconds
 from ships.agent import AgentFactory
+from testbed.core.custom import blame
 from testbed.display import Rows
 from testbed.errors import InputError
 from testbed.runs.run import Run, setup_of
@@ -30,6 +33,7 @@ from testbed.simulation import simulate
 from testbed.studies.falsify.space import Pinner, Space, Trial
 
 SAFE = "safe"
+Claim = str | Callable[[Run], Any]
 # An excess of this share of a period can be seen in a timing diagram.
 _PLAIN_TO_SEE = 0.01
 
@@ -46,7 +50,7 @@ class Outcome(NamedTuple):
     ships: tuple[int, int]
     start: float
     end: float
-    """The worst event concerns those ships, and lies between these times."""
+    """The worst event concerns those ships, and lies between these times. 0 is no ship."""
     label: str
     rows: Rows
 
@@ -58,8 +62,16 @@ class Goal(NamedTuple):
     """Simulates and judges a trial. Text says why the claim did not apply to it."""
 
 
-def goal(scenario: Scenario, claim: str, free_phases: bool, agent: AgentFactory | None) -> Goal:
+def goal(scenario: Scenario, claim: Claim, free_phases: bool, agent: AgentFactory | None) -> Goal:
     """Raises InputError if the claim cannot apply to the scenario."""
+    if callable(claim):
+        own = Space(scenario, scenario.agent == "none" and agent is None, free_phases, whole=True)
+        own.dials(own.talkers)
+        pins, margin = Pinner(own), claim
+        return Goal(
+            own, pins, lambda trial: _margin(margin, simulate(pins.keys(trial), agent=agent))
+        )
+    name = claim = str(claim).strip().lower()
     if claim != SAFE and claim not in CLAIMS:
         raise InputError(f"--claim {claim[:60]}: no such claim; {suggest(claim, [*CLAIMS, SAFE])}")
     space = Space(scenario, claim != SAFE, free_phases)
@@ -69,7 +81,12 @@ def goal(scenario: Scenario, claim: str, free_phases: bool, agent: AgentFactory 
         fault = _why_not_safety(scenario, agent)
     elif agent is not None:
         fault = "timing does not depend on the agent; leave out --agent"
-    elif claim == "round" and scenario.protocol == "sync" and any(d.key == "loss" for d in dials):
+    elif (
+        CLAIMS[claim].proved
+        and CLAIMS[claim].rests_on_rounds(setup_of(scenario))
+        and scenario.waits
+        and any(d.key == "loss" for d in dials)
+    ):
         fault = "it assumes no loss; add --set channel.loss=0, or try paper-round"
     elif fault := CLAIMS[claim].obstacle(setup_of(scenario)):
         wanted = CLAIMS[claim].protocols
@@ -85,11 +102,35 @@ def goal(scenario: Scenario, claim: str, free_phases: bool, agent: AgentFactory 
 
     def attempt(trial: Trial) -> Outcome | str:
         run = simulate(pinner.keys(trial), agent=agent)
-        if claim == SAFE:
+        if name == SAFE:
             return _safety(run)
-        return _timing(Audit(run, stated(trial.ships)), run, claim, to_seconds(space.period))
+        return _timing(Audit(run, stated(trial.ships)), run, name, to_seconds(space.period))
 
     return Goal(space, pinner, attempt)
+
+
+def claim_name(claim: Claim) -> str:
+    return (
+        getattr(claim, "__name__", "your claim") if callable(claim) else str(claim).strip().lower()
+    )
+
+
+def _margin(claim: Callable[[Run], Any], run: Run) -> Outcome | str:
+    """The function returns a margin, or a margin and the time at which it was least."""
+    name = claim_name(claim)
+    with blame(f"the claim {name} failed"):
+        found = claim(run)
+        margin, time = found if isinstance(found, tuple) else (found, run.setup.duration)
+        if margin is not None and (isinstance(margin, bool) or not isinstance(margin, Real)):
+            raise TypeError(f"it must return a number, below 0 if it is broken, not {margin!r:.40}")
+        if margin is None or math.isnan(margin):
+            return "it returned no number"
+        margin, time = float(margin), min(max(float(time), 0), run.setup.duration)
+    label = f"{name} = {margin:.4g}" + f" at {time:.6g} s" * isinstance(found, tuple)
+    excess = -max(-1e300, min(margin, 1e300))
+    return Outcome(
+        run, margin < 0, excess, excess, 0, (0, 0), time, time, label, [("margin", label)]
+    )
 
 
 def inapplicable(scenario: Scenario, claim: str, fault: str) -> InputError:
@@ -111,7 +152,7 @@ def _timing(audit: Audit, run: Run, claim: str, period: float) -> Outcome | str:
     if found.reason:
         # Of the causes that the scenario allows, name those that this trial uses.
         found = replace(found, reason=Audit(run).finding(claim).reason)
-    excess, claimed = found.worst - found.bound, f"{found.relation} {exact(found.bound)} s"
+    excess, (worst, bound) = found.worst - found.bound, told_apart(found.worst, found.bound)
     return Outcome(
         run,
         broken=found.verdict != HELD,
@@ -121,7 +162,7 @@ def _timing(audit: Audit, run: Run, claim: str, period: float) -> Outcome | str:
         ships=(found.source or 0, found.ship or 0),
         start=found.start,
         end=found.end,
-        label=f"{found.measure} {exact(found.worst)} s; claimed {claimed}",
+        label=f"{found.measure} {worst} s; claimed {found.relation} {bound} s",
         rows=finding_rows(claim, found),
     )
 

@@ -15,6 +15,7 @@ from hypothesis import HealthCheck, Phase, Verbosity, configuration
 from hypothesis.errors import Unsatisfiable
 
 from channels.ticks import TICKS_PER_SECOND, to_ticks
+from testbed.errors import InputError
 from testbed.studies.falsify.goals import Goal, Outcome
 from testbed.studies.falsify.space import Dial, Trial
 from testbed.studies.falsify.trials import round_values, trials
@@ -28,6 +29,12 @@ class Search:
     """The trial that broke the claim, or else the one that came closest."""
     obstacle: str = ""
     """Why the claim did not apply to a trial, if that happened."""
+
+    def take(self, trial: Trial, outcome: Outcome) -> bool:
+        """Whether it is the closest now."""
+        if closer := outcome.broken or not self.closest or outcome.excess > self.closest[1].excess:
+            self.closest = trial, outcome
+        return closer
 
 
 class _Enough(BaseException):
@@ -48,8 +55,7 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
             return None
         result.tries += 1
         progress(result.tries / tries)
-        if outcome.broken or not result.closest or outcome.excess > result.closest[1].excess:
-            result.closest = trial, outcome
+        result.take(trial, outcome)
         if outcome.broken or result.tries >= tries:
             raise _Enough
         return outcome.promise
@@ -149,7 +155,11 @@ class _Shrinker:
             return False
         self.tried.add(repr(trial))
         self.progress(len(self.tried) / self.budget)
-        outcome = self.goal.attempt(trial)
+        try:
+            outcome = self.goal.attempt(trial)
+        except InputError:
+            # A user's claim may count on ships or periods that this trial has lost.
+            return False
         if isinstance(outcome, str) or not outcome.broken:
             return False
         trial = self._cut(trial, outcome)
@@ -175,7 +185,7 @@ class _Shrinker:
 
     def _fewer_ships(self) -> Iterator[Trial]:
         ships = self.trial.ships
-        involved = sorted({ships[number - 1] for number in self.outcome.ships})
+        involved = sorted({ships[number - 1] for number in self.outcome.ships if number})
         others = [[ship for ship in ships if ship != out] for out in reversed(ships)]
         for kept in (involved, *others):
             if 2 <= len(kept) < len(ships):

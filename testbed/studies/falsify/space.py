@@ -18,7 +18,7 @@ from testbed.errors import InputError
 from testbed.limits import MAX_SECONDS
 from testbed.runs.run import setup_of
 from testbed.scenario.channel import ChannelSettings
-from testbed.scenario.drawn import Burst, LogNormalTime, UniformTime, as_draw
+from testbed.scenario.drawn import Burst, LogNormalTime, UniformTime, as_draw, time_range
 from testbed.scenario.model import Scenario, Timing
 
 MOST_STEERED = 8
@@ -55,6 +55,12 @@ class Space:
     timing_only: bool = False
     """No agent runs, ships may be left out, and a try lasts no longer than timing needs."""
     free_phases: bool = False
+    whole: bool = False
+    """Every try lasts the whole duration, even for timing only."""
+
+    @property
+    def is_quick(self) -> bool:
+        return self.timing_only and not self.whole
 
     @cached_property
     def talkers(self) -> tuple[int, ...]:
@@ -74,7 +80,8 @@ class Space:
     def links(self) -> dict[tuple[int, int], ChannelSettings]:
         channel = self.scenario.channel
         special = {(link.source, link.target): link for link in channel.links}
-        ends = list(itertools.permutations(self.talkers, 2))
+        ends, graph = list(itertools.permutations(self.talkers, 2)), self.scenario.links
+        ends = [end for end in ends if graph is None or end in graph]
         if self.scenario.has_server:
             ends = [end for ship in self.talkers for end in ((SERVER, ship), (ship, SERVER))]
         return {end: channel.on(special.get(end)) for end in ends}
@@ -117,7 +124,7 @@ class Space:
             *(each for link in self.links.values() for each in (link.delay, link.loss)),
         ]
         if (
-            not self.timing_only
+            not self.is_quick
             or self.needs_positions
             or any(ship.enter or ship.leave for ship in scenario.ships)
             or any(link.trace or link.outages or link.partitions for link in self.links.values())
@@ -126,15 +133,21 @@ class Space:
             return whole
         start = max(ship.phase or 0 for ship in scenario.ships)
         start += max(as_draw(own.jitter).high for own in self.timings.values())
-        delay = max(as_draw(link.delay).high for link in self.links.values())
-        return min(whole, (10 + to_ticks(start + 6 * delay) // self.period) * self.period)
+        delay = max((as_draw(link.delay).high for link in self.links.values()), default=0)
+        slowest = max(
+            to_seconds(own.period_ticks()) + time_range(own.compute)[1]
+            for own in self.timings.values()
+        )
+        longest = max(to_seconds(self.period), slowest - to_seconds(self.period))
+        needed = to_ticks(min(start + 6 * delay + 10 * longest, MAX_SECONDS))
+        return min(whole, needed // self.period * self.period)
 
     def messages(self, duration: int) -> int:
         """The most that one link can carry in that time."""
         scenario, periods = self.scenario, math.ceil(duration / self.period)
         if scenario.has_server:
             return (periods + 1) * len(self.talkers)
-        return periods * (2 if scenario.protocol == "sync" and scenario.timing.resend else 1)
+        return periods * (scenario.versions_resent if scenario.timing.resend else 1)
 
     def fixed_phase(self, ship: int) -> float | None:
         return None if self.free_phases else self.scenario.ships[ship - 1].phase
@@ -206,14 +219,20 @@ class Pinner:
             if ship["name"] == f"ship {number}":
                 del ship["name"]
         keys["agent"] = "none"
-        if self.space.needs_positions or any(link.frame_loss for link in self.space.links.values()):
+        keys.pop("options", None)
+        keys["tolerance"].pop("optimum", None)
+        sized = scenario.channel.bit_rate or any(
+            link.frame_loss for link in self.space.links.values()
+        )
+        if self.space.needs_positions or sized:
             return keys
         channel = scenario.channel.model_dump(mode="json", exclude_defaults=True)
         # With no positions, range loses nothing; and the preset's other keys are all spelled out.
         for table in (channel, *channel.get("links", ())):
             for key in ("preset", "range", "fading"):
                 table.pop(key, None)
-        kept = ("format", "name", "duration", "seed", "protocol", "agent")
+        kept: tuple[str, ...] = ("format", "name", "duration", "seed", "protocol", "agent")
+        kept += ("network",) * (scenario.links is not None)
         return {key: keys[key] for key in kept} | {
             "timing": scenario.timing.model_dump(mode="json", exclude_defaults=True),
             "channel": channel,
@@ -237,6 +256,11 @@ class Pinner:
 
         numbers = {old: new for new, old in enumerate((SERVER, *trial.ships))}
         keys["ships"] = [keys["ships"][ship - 1] for ship in trial.ships]
+        if (graph := self.space.scenario.links) is not None and len(numbers) <= len(
+            self._base["ships"]
+        ):
+            kept = [[numbers[a], numbers[b]] for a, b in sorted(graph) if numbers.keys() >= {a, b}]
+            keys["network"] = {"graph": kept, "directed": True}
         for key in ("compute", "jitter"):
             if all(key in ship for ship in keys["ships"]):
                 keys["timing"].pop(key, None)

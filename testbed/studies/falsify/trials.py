@@ -87,7 +87,7 @@ def _near_an_arrival(draw: st.DrawFn, space: Space, dial: Dial, values: _Values)
     senders = [
         ship
         for ship in space.talkers
-        if ship != dial.ship
+        if (ship, dial.ship) in space.links
         and (("phase", ship, ()) in turned or space.fixed_phase(ship) is not None)
     ]
     if not senders:
@@ -96,11 +96,14 @@ def _near_an_arrival(draw: st.DrawFn, space: Space, dial: Dial, values: _Values)
     stated: dict[tuple[str, int, tuple[int, ...]], Any] = {
         ("phase", sender, ()): space.fixed_phase(sender),
         ("compute", sender, ()): space.timings[sender].compute,
+        ("jitter", sender, ()): space.timings[sender].jitter,
         ("delay", sender, (dial.ship,)): space.links[sender, dial.ship].delay,
     }
     arrival = sum(
         [turned[key] if key in turned else _longest(setting) for key, setting in stated.items()]
     )
+    # The receiver is activated at its earliest.
+    arrival -= to_ticks(as_draw(space.timings[dial.ship].jitter).low)
     return (arrival + shift) % (dial.high + 1)
 
 

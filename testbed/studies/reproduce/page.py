@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.gridspec import SubplotParams
 
 from analysis.figures import (
     GREY,
@@ -16,6 +15,7 @@ from analysis.figures import (
     paper_style,
     plot_safety,
     plot_tracks,
+    sheet,
     ship_colour,
 )
 from analysis.measures import count, metric_means
@@ -56,7 +56,10 @@ def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
     results = evidence.default
     if topic == "timing":
         for run in (evidence.fig4, evidence.fig5):
-            yield f"timeline of {run.scenario.name}", dict(figures_of(run))["timing"]
+            yield (
+                f"timeline of {run.scenario.name}",
+                dict(figures_of([run], asked=["timing"]))["timing"],
+            )
     for metric, names in _COMPARED.get(topic, ()):
         runs = results[results["name"].isin(names)]
         if metric.column in runs and runs[metric.column].notna().any():
@@ -84,17 +87,14 @@ def _seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> F
     return figure
 
 
-@paper_style()
 def _one_run(name: str, seed: int) -> Figure:
     run = simulate(experiment(name), seed)
-    # A map takes its shape from its axes, so they start near where the layout will put them.
-    margins = SubplotParams(0.08, 0.25, 0.99, 0.93, wspace=0.2)
-    figure = Figure((10.2, 4.0), layout="constrained", subplotpars=margins)
-    tracks, margin = figure.subplots(1, 2)
     closest, duration = run.summary["closest_time"], run.scenario.duration
     window = max(0, closest - duration / 4), min(duration, closest + duration / 4)
-    plot_tracks(run, window=window, ax=tracks)
-    plot_safety(run, ax=margin)
+    with sheet((10.2, 4.0), {}) as figure:
+        tracks, margin = figure.subplots(1, 2)
+        plot_tracks(run, window=window, ax=tracks)
+        plot_safety(run, ax=margin)
     return figure
 
 

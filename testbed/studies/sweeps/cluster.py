@@ -16,7 +16,7 @@ from testbed.studies.sweeps.records import Job, Record
 CONNECT_SECONDS = 10.0
 
 _ADDRESS = re.compile(r"(?:[a-z]+://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
-_RECOUNT_SECONDS = 5.0
+_RECOUNT_SECONDS, _WATCH_SECONDS = 5.0, 0.2
 # A cluster that grows with the demand must see more jobs than it has threads.
 _LEAST_WINDOW = 64
 _own = threading.local()
@@ -100,6 +100,31 @@ class _Window:
 
 def _run(job: Job) -> Record:
     """Each thread of a Dask worker keeps one process for its runs."""
+    from distributed import get_worker
+
     if not hasattr(_own, "runner"):
         _own.runner = Runner()
-    return _own.runner.run(job)
+    worker, runner, done = get_worker(), _own.runner, threading.Event()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    # Dask cannot stop a thread. It only marks the task, when its client has gone.
+    def watch() -> None:
+        while not done.wait(_WATCH_SECONDS):
+            if task.state in ("cancelled", "released", "forgotten"):
+                runner.cancel()
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        return runner.run(job)
+    except InputError:
+        if runner.cancelled:
+            return crashed(job, "the sweep was stopped")
+        raise
+    finally:
+        done.set()
+        watcher.join()
+        if runner.cancelled:
+            runner.close()
+            del _own.runner

@@ -1,14 +1,12 @@
-"""The user's own agent and channel: how they reach a worker, and how a change is noticed."""
+"""The user's own agents and channel: how they reach a worker, and how a change is noticed."""
 
-import hashlib
 import inspect
-import re
-import sys
+import uuid
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 
@@ -17,6 +15,11 @@ from ships.agent import AgentFactory
 from testbed.core.custom import blame
 from testbed.errors import InputError
 from testbed.runs.run import Run
+from testbed.studies.sweeps.fingerprint import Unknowable, digest
+
+RIVAL = "agent "
+"""In a folder's fingerprints, this and a value of the varied key name that agent."""
+UNKNOWABLE = "cannot be compared"
 
 
 @dataclass(frozen=True)
@@ -25,22 +28,32 @@ class CustomCode:
     channel: Channel | None = None
     measure: Callable[[Run], Mapping[str, float]] | None = None
     """Further figures of a run, which the journal keeps and the table leaves out."""
+    rivals: Mapping[str, AgentFactory] = field(default_factory=dict)
+    """The user's agents among the values of a varied `agent`, by their names in the table."""
 
     def __post_init__(self) -> None:
         if self.agent is not None and not callable(self.agent):
             raise InputError(f"agent = {self.agent!r:.60}: must be a class or another callable")
 
+    def choosing(self, name: Any) -> Self:
+        """The code of the setting whose varied `agent` has that value."""
+        rival = self.rivals.get(name) if isinstance(name, str) else None
+        return replace(self, agent=rival or self.agent, rivals={})
+
     def _present(self) -> dict[str, Any]:
-        return {role: custom for role, custom in vars(self).items() if custom is not None}
+        roles = {"agent": self.agent, "channel": self.channel, "measure": self.measure}
+        rivals = {RIVAL + name: agent for name, agent in self.rivals.items()}
+        return {role: custom for role, custom in roles.items() if custom is not None} | rivals
 
     def fingerprints(self) -> dict[str, str]:
-        """Each one's name, with a digest of its parameters and of what source can be found."""
+        """Each one's name and digest. What has none is unlike everything, itself included."""
         found = {}
         for role, custom in self._present().items():
-            code = _code_of(custom)
-            text = re.sub(r" at 0x\w+", "", _source(code) + _parameters(custom))
-            digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
-            found[role] = f"{code.__qualname__} ({digest})"
+            try:
+                mark = digest(custom)
+            except Unknowable as kind:
+                mark = f"{UNKNOWABLE}, as it holds a {kind}; {uuid.uuid4().hex[:8]}"
+            found[role] = f"{name_of(custom)} ({mark})"
         return found
 
     def pack(self, with_modules: bool) -> bytes:
@@ -54,34 +67,11 @@ class CustomCode:
             return cloudpickle.dumps(self._present())
 
 
+def name_of(custom: Any) -> str:
+    return str(_code_of(custom).__qualname__)
+
+
 def _code_of(custom: Any) -> Any:
     if isinstance(custom, partial):
         return _code_of(custom.func)
     return custom if inspect.isclass(custom) or inspect.isroutine(custom) else type(custom)
-
-
-def _source(code: Any) -> str:
-    # A script also holds the call to `sweep`, which may change.
-    whole = code if code.__module__ == "__main__" else sys.modules.get(code.__module__, code)
-    with suppress(OSError, TypeError):
-        return inspect.getsource(whole)
-    # A notebook keeps the source of a class's methods, but not of the class.
-    return "".join(map(_source, _methods(code)))
-
-
-def _methods(code: Any) -> list[Any]:
-    return list(filter(inspect.isfunction, vars(code).values())) if inspect.isclass(code) else []
-
-
-def _parameters(custom: Any) -> str:
-    if isinstance(custom, partial):
-        return repr((custom.args, custom.keywords)) + _parameters(custom.func)
-    if inspect.isclass(custom):
-        return "".join(map(_parameters, _methods(custom)))
-    if inspect.isfunction(custom):
-        # As `gain` in `lambda setup: Mine(setup, gain)`. A module's constants are in its source.
-        used = inspect.getclosurevars(custom)
-        named = {**used.nonlocals, **(used.globals if custom.__module__ == "__main__" else {})}
-        plain = sorted(item for item in named.items() if isinstance(item[1], int | float | str))
-        return repr((plain, custom.__defaults__, custom.__kwdefaults__))
-    return repr(getattr(custom, "__dict__", custom)) + _parameters(type(custom))

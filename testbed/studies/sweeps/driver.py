@@ -43,6 +43,7 @@ def sweep(
     """Run every combination of the values in `vary` with the same seeds; a row for each run.
 
     `vary` maps dotted keys to lists of values. The seeds count up from the scenario's own.
+    The values of "agent" are built-in names, or agents of your own.
     With `out`, each run is stored as it ends, and the same call carries on after a break.
     `workers` defaults to every core; `scheduler` is the address of a Dask scheduler.
     A run that takes more than `time_limit` seconds, or fails, is a row with that `status`.
@@ -86,7 +87,10 @@ def finished(
         require_count("workers", workers, MAX_WORKERS)
         if scheduler is not None:
             raise InputError("a cluster has its own workers; give workers or scheduler, not both")
-    custom_code = grid.base.custom_code.pack(with_modules=scheduler is not None)
+    packed = {
+        agent: grid.base.custom_code.choosing(agent).pack(with_modules=scheduler is not None)
+        for agent in {setting.agent for setting in grid.settings}
+    }
     import_path = () if scheduler else tuple(str(Path(folder).absolute()) for folder in sys.path)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
@@ -96,7 +100,14 @@ def finished(
         left = sum(1 for _ in _left(grid, stored.journal, time_limit))
         report(0, left)
         jobs = (
-            Job(setting.id, seed, setting.toml, float(time_limit), custom_code, import_path)
+            Job(
+                setting.id,
+                seed,
+                setting.toml,
+                float(time_limit),
+                packed[setting.agent],
+                import_path,
+            )
             for setting, seed in _left(grid, stored.journal, time_limit)
         )
         records = (

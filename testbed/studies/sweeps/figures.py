@@ -1,88 +1,123 @@
 """Which figures a sweep folder gets."""
 
+import itertools
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.figures import (
     FORMATS,
     SIZE,
-    paper_style,
+    Look,
+    panel_columns,
     plain,
+    plot_convergence,
     plot_heatmap,
     plot_metric,
     plot_paired,
     plot_unsafe,
     ranked_keys,
     save,
+    sheet,
     value_label,
 )
 from analysis.measures import metric_means
 from testbed.errors import InputError
 from testbed.runs.folders import staged_file
 from testbed.scenario.keys import suggest
-from testbed.studies.sweeps.folder import open_sweep
-from testbed.studies.sweeps.records import FIGURES
+from testbed.studies.sweeps.folder import open_stored
+from testbed.studies.sweeps.records import figure_columns
 
 MAX_PANELS = 12
+# Of each setting, for a band. More would not change it, and would fill the memory.
+MAX_CURVES = 200
 
 
 def write_figures(
-    folder: str | os.PathLike[str], format: str = "png", metric: str | None = None
+    folder: str | os.PathLike[str],
+    format: str = "png",
+    metric: str | None = None,
+    look: Look | None = None,
+    out: Path | None = None,
 ) -> list[Path]:
-    return draw_figures(open_sweep(folder), Path(folder), format, metric)
+    stored = open_stored(Path(folder))
+    return draw_figures(
+        stored.frame(), out or Path(folder), format, metric, look, stored.curves(MAX_CURVES)
+    )
 
 
 def draw_figures(
-    results: pd.DataFrame, folder: Path, format: str = "png", metric: str | None = None
+    results: pd.DataFrame,
+    folder: Path,
+    format: str = "png",
+    metric: str | None = None,
+    look: Look | None = None,
+    curves: pd.DataFrame | None = None,
 ) -> list[Path]:
     if format not in FORMATS:
         raise InputError(f"format {format!r:.30}: {suggest(format, FORMATS)}")
     paths = []
-    for name, figure in figures(results, metric):
+    for name, figure in figures(results, metric, look, curves):
         paths.append(folder / f"{name}.{format}")
         with staged_file(paths[-1]) as stage:
             save(figure, stage)
     return paths
 
 
-def figures(results: pd.DataFrame, metric: str | None = None) -> Iterator[tuple[str, Figure]]:
+def figures(
+    results: pd.DataFrame,
+    metric: str | None = None,
+    look: Look | None = None,
+    curves: pd.DataFrame | None = None,
+) -> Iterator[tuple[str, Figure]]:
     """Each figure that applies, with its name. Keys that a figure has no room for make panels."""
-    metric = default_metric(results) if metric is None else metric
-    if metric not in FIGURES:
-        raise InputError(f"metric {metric!r:.60}: is no figure; {suggest(metric, FIGURES)}")
+    metric, known = default_metric(results) if metric is None else metric, figure_columns(results)
+    if metric not in known:
+        raise InputError(f"metric {metric!r:.60}: is no figure; {suggest(metric, known)}")
     if results[metric].isna().all() and metric != default_metric(results):
-        present = ", ".join(name for name in FIGURES if results[name].notna().any())
+        present = ", ".join(name for name in known if results[name].notna().any())
         raise InputError(f"metric {metric!r}: no run here has it; choose from {present or 'none'}")
+    panels = partial(_panels, look or {})
     keys = ranked_keys(results)
-    # Protocols are compared best as lines in one panel.
-    lines = sorted(keys[1:], key=lambda key: key != "protocol")
+    # Agents and protocols are compared best as lines in one panel.
+    lines = sorted(keys[1:], key=lambda key: (key != "agent", key != "protocol"))
     curve: dict[str, Any] = {"x": keys[0] if keys else None, "hue": lines[0] if lines else None}
-    yield metric, _panels(results, lines[1:], partial(plot_metric, metric=metric, **curve))
+    yield metric, panels(results, lines[1:], [partial(plot_metric, metric=metric, **curve)])
     if results["safe"].notna().any():
-        yield "unsafe", _panels(results, lines[1:], partial(plot_unsafe, **curve))
+        draws = [partial(plot_unsafe, **curve)]
+        if results["time_lost"].notna().any():
+            draws.append(partial(plot_metric, metric="time_lost", **curve))
+        yield "unsafe", panels(results, lines[1:], draws)
     if len(keys) > 1:
         means = metric_means(results, metric)["mean"].dropna()
         limits = (means.min(), means.max()) if len(means) else None
         heatmap = partial(plot_heatmap, metric=metric, x=keys[0], y=keys[1], limits=limits)
-        yield f"{metric}-heatmap", _panels(results, keys[2:], heatmap, share_y=False)
-    if "protocol" in keys:
-        rest = [key for key in keys if key != "protocol"]
-        baseline = results["protocol"].iloc[0]
-        draw = partial(plot_paired, metric=metric, x=rest[0] if rest else None, baseline=baseline)
-        # An earlier request may have left settings that were run under one protocol only.
+        yield f"{metric}-heatmap", panels(results, keys[2:], [heatmap], share_y=False)
+    if compared := next((key for key in ("agent", "protocol") if key in keys), None):
+        rest = [key for key in keys if key != compared]
+        baseline = results[compared].iloc[0]
+        x = rest[0] if rest else None
+        draw = partial(plot_paired, metric=metric, x=x, key=compared, baseline=baseline)
+        # An earlier request may have left settings that were run with one of its values only.
         whole = results
         if rest[2:]:
-            panels = results.groupby(rest[2:], dropna=False)["protocol"]
-            whole = results[panels.transform(lambda p: p.nunique() > 1 and baseline in p.values)]
+            parts = results.groupby(rest[2:], dropna=False)[compared]
+            whole = results[parts.transform(lambda p: p.nunique() > 1 and baseline in p.values)]
         if len(whole):
-            yield f"{metric}-paired", _panels(whole, rest[2:], draw)
+            yield f"{metric}-paired", panels(whole, rest[2:], [draw])
+    if curves is not None and len(curves):
+        measure = metric if metric in curves else None
+        for by in ("time", "iteration", "bytes"):
+            draw = partial(plot_convergence, by=by, measures=measure)
+            yield f"curves-{by}", panels(curves, keys[1:], [draw])
 
 
 def default_metric(results: pd.DataFrame) -> str:
@@ -92,23 +127,30 @@ def default_metric(results: pd.DataFrame) -> str:
 
 
 def _panels(
-    results: pd.DataFrame, keys: list[str], draw: Callable[..., object], share_y: bool = True
+    look: Look,
+    results: pd.DataFrame,
+    keys: list[str],
+    draws: Sequence[Callable[..., object]],
+    share_y: bool = True,
 ) -> Figure:
+    """A panel for each way to draw, for each setting of the keys."""
     parts = list(results.groupby(keys, sort=False, dropna=False)) if keys else [((), results)]
-    shown = parts[:MAX_PANELS]
-    columns = min(len(shown), 2 if len(shown) <= 4 else 3)
-    rows = -(-len(shown) // columns)
-    with paper_style():
-        figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
-        for number, (values, part) in enumerate(shown, 1):
-            first = figure.axes[0] if share_y and figure.axes else None
-            ax = figure.add_subplot(rows, columns, number, sharey=first)
+    shown = parts[: MAX_PANELS // len(draws)]
+    count = len(shown) * len(draws)
+    columns = panel_columns(look, min(count, 2 if count <= 4 or len(draws) > 1 else 3))
+    rows = -(-count // columns)
+    plots: list[Axes] = []
+    with sheet((SIZE[0] * columns, SIZE[1] * rows), look, one_legend=True) as figure:
+        for number, ((values, part), draw) in enumerate(itertools.product(shown, draws)):
+            first = plots[number % len(draws)] if share_y and number >= len(draws) else None
+            ax = figure.add_subplot(rows, columns, number + 1, sharey=first)
+            plots.append(ax)
             draw(part, ax=ax)
             if keys:
                 names = (
                     f"{plain(k)} = {value_label(v)}" for k, v in zip(keys, values, strict=True)
                 )
-                ax.set_title("\n".join([*names, ax.get_title("left")]), fontsize=8)
+                ax.set_title("\n".join([*names, ax.get_title(mpl.rcParams["axes.titlelocation"])]))
         if len(shown) < len(parts):
             note = f"The first {len(shown)} of {len(parts)} panels; draw the rest from Python"
             figure.suptitle(note)

@@ -18,8 +18,9 @@ from pydantic import BaseModel, Field, model_validator
 from testbed.errors import InputError
 from testbed.runs.folders import MANIFEST_FILE, is_sweep, require_free, staged_file
 from testbed.scenario.loading import load
+from testbed.studies.sweeps.custom_code import RIVAL, UNKNOWABLE
 from testbed.studies.sweeps.grid import MAX_RUNS, Cell, Grid, describe, value_of
-from testbed.studies.sweeps.records import Journal, Row, as_frame, row, write_csv
+from testbed.studies.sweeps.records import Columns, Journal, Record, Row
 
 FORMAT = 1
 JOURNAL_FILE = "journal.jsonl"
@@ -54,7 +55,11 @@ class Stored:
     manifest: Manifest
     journal: Journal
 
-    def rows(self, earlier: bool = True) -> Iterator[Row]:
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.manifest.keys, self.journal.metrics)
+
+    def _records(self, earlier: bool) -> Iterator[tuple[str, int, Record | None]]:
         """The runs last asked for, and with `earlier` those that other requests left here."""
         manifest, asked = self.manifest, set(self.manifest.asked)
         wanted = range(manifest.first_seed, manifest.first_seed + manifest.seeds)
@@ -63,10 +68,31 @@ class Stored:
             if earlier:
                 seeds.update(self.journal.seeds(setting))
             for seed, record in self.journal.records(setting, sorted(seeds)):
-                yield row(setting, manifest.settings[setting], seed, record)
+                yield setting, seed, record
+
+    def rows(self, earlier: bool = True) -> Iterator[Row]:
+        columns, cells = self.columns, self.manifest.settings
+        return (columns.row(name, cells[name], *run) for name, *run in self._records(earlier))  # type: ignore[arg-type]
 
     def frame(self, earlier: bool = True) -> pd.DataFrame:
-        return as_frame(self.manifest.keys, self.rows(earlier))
+        return self.columns.frame(self.rows(earlier))
+
+    def curves(self, most_seeds: int | None = None) -> pd.DataFrame:
+        """A row for each kept point of each run, or of each setting's first `most_seeds`."""
+        parts = []
+        for setting, cells in self.manifest.settings.items():
+            seeds = sorted(self.journal.seeds(setting))[:most_seeds]
+            labels = dict(zip(self.manifest.keys, cells, strict=True))
+            points = [
+                pd.DataFrame(record.curve, dtype=float).assign(seed=seed)
+                for seed, record in self.journal.records(setting, seeds)
+                if record and record.curve
+            ]
+            if points:
+                parts.append(pd.concat(points).assign(**labels, status="ok"))
+        first = [*self.manifest.keys, "seed", "status"]
+        table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=first)
+        return table[[*first, *(name for name in table if name not in first)]]
 
 
 def setting_file(folder: Path, setting: str) -> Path:
@@ -74,15 +100,20 @@ def setting_file(folder: Path, setting: str) -> Path:
     return folder / SETTINGS_FOLDER / f"{setting}.toml"
 
 
-def open_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
+def open_sweep(folder: str | os.PathLike[str], *, curves: bool = False) -> pd.DataFrame:
     """The table of a sweep folder that this or any earlier version wrote.
 
     The sweep may be unfinished, or still running: a run not yet done has the status "pending".
+    With `curves`, the table holds the runs' convergence curves instead.
     """
-    folder = Path(folder)
+    stored = open_stored(Path(folder))
+    return stored.curves() if curves else stored.frame()
+
+
+def open_stored(folder: Path) -> Stored:
     stored = Stored(folder, read_manifest(folder), Journal(folder / JOURNAL_FILE))
     stored.journal.warn_if_mixed()
-    return stored.frame()
+    return stored
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -128,16 +159,25 @@ def lock_folder(folder: Path, grid: Grid) -> Iterator[tuple[Stored, Grid]]:
 
 def write_results(stored: Stored) -> None:
     with _durable(stored.folder / RESULTS_FILE) as file:
-        write_csv(file, stored.manifest.keys, stored.rows())
+        stored.columns.write_csv(file, stored.rows())
 
 
 def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
     custom_code, settings = grid.base.custom_code.fingerprints(), {}
     if is_sweep(folder) or (folder / JOURNAL_FILE).stat().st_size:
         earlier = read_manifest(folder)
-        if custom_code.keys() == earlier.guests.keys() and not journal.has_results():
-            # An agent that has not got through one run may be mended in place.
-            earlier.guests = custom_code
+        # Agents may be added to a varied `agent`, or left out.
+        rivals = {
+            role: mark
+            for role, mark in (custom_code | earlier.guests).items()
+            if role.startswith(RIVAL)
+        }
+        custom_code, earlier.guests = rivals | custom_code, rivals | earlier.guests
+        if custom_code.keys() == earlier.guests.keys():
+            # Code that has not got through one run may be mended in place.
+            for role in custom_code:
+                if not journal.has_results(_settings_of(earlier, role)):
+                    earlier.guests[role] = custom_code[role]
         if fault := _mismatch(folder, earlier, grid, custom_code):
             raise InputError(f"{folder}: holds a different sweep: {fault}; choose another folder")
         # A later version may write the same scenario with more keys, under another digest.
@@ -160,6 +200,15 @@ def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
     return Stored(folder, manifest, journal), grid
 
 
+def _settings_of(manifest: Manifest, role: str) -> list[str]:
+    """Those that run the code in this role."""
+    return [
+        name
+        for name, cells in manifest.settings.items()
+        if not role.startswith(RIVAL) or role.removeprefix(RIVAL) in cells
+    ]
+
+
 def _mismatch(
     folder: Path, earlier: Manifest, grid: Grid, custom_code: dict[str, str]
 ) -> str | None:
@@ -167,18 +216,33 @@ def _mismatch(
     if earlier.keys != grid.keys:
         return f"it varies {', then '.join(earlier.keys) or 'nothing'}"
     if earlier.guests != custom_code:
-        return f"it ran with {_named(earlier.guests)}, not {_named(custom_code)}"
+        then, now = (
+            {role: mark for role, mark in one.items() if other.get(role) != mark}
+            for one, other in ((earlier.guests, custom_code), (custom_code, earlier.guests))
+        )
+        if UNKNOWABLE in _named(now):
+            return f"{_named(now)} may not be what it ran with"
+        return f"it ran with {_named(then)}, not {_named(now)}"
     unchanged = {setting.id for setting in grid.settings}
     for name, cells in earlier.settings.items():
         if name in unchanged:
             continue
         given = dict(zip(grid.keys, map(value_of, grid.keys, cells), strict=True))
+        if (
+            f"{RIVAL}{given.get('agent')}" in custom_code
+            and given["agent"] not in grid.base.custom_code.rivals
+        ):
+            # That agent is not at hand, so another's settings have to vouch for the folder.
+            given["agent"] = next(each.cells[grid.keys.index("agent")] for each in grid.settings)
+            ignored = {"agent": None, "options": None}
+        else:
+            ignored = {}
         try:
-            now = grid.base.scenario(given).to_dict() | {"seed": 0}
+            loaded = grid.base.scenario(given).to_dict() | {"seed": 0} | ignored
         except InputError as error:
             return f"its setting {describe(grid.keys, cells)} does not load now ({error})"
-        if (then := load(setting_file(folder, name)).to_dict()) != now:
-            return _difference(then, now)
+        if (saved := load(setting_file(folder, name)).to_dict() | ignored) != loaded:
+            return _difference(saved, loaded)
     return None
 
 

@@ -6,18 +6,19 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from ships.algorithms.registry import ALGORITHMS, declared_options
 from testbed.errors import InputError
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
 from testbed.scenario.overrides import parse_settings, parse_value, plain
 from testbed.simulation import as_saved
-from testbed.studies.sweeps.custom_code import CustomCode
+from testbed.studies.sweeps.custom_code import CustomCode, name_of
 
 Cell = bool | int | float | str | None
 
@@ -108,6 +109,8 @@ class Setting:
     id: str
     cells: tuple[Cell, ...]
     toml: str
+    agent: Cell = None
+    """The value of a varied `agent`."""
 
 
 @dataclass(frozen=True)
@@ -117,20 +120,42 @@ class Base:
     source: Source
     overrides: Mapping[str, Any]
     custom_code: CustomCode
+    agents: tuple[Any, ...] = ()
+    """The values of a varied `agent`."""
 
     def scenario(self, given: Mapping[str, Any]) -> Scenario:
         """All changes are made in one step, as `ccas run` makes them: two steps can differ."""
         changes = {key: value for key, value in self.overrides.items() if key not in given}
-        loaded = load(self.source, changes | dict(given))
-        return as_saved(loaded, None, self.custom_code.agent, self.custom_code.channel)
+        changes |= given
+        code = self.custom_code.choosing(given.get("agent"))
+        if code.agent is not None:
+            changes["agent"] = "custom"
+        if self.agents:
+            options = load(self.source, changes | {"agent": "custom"}).options
+            others = (name for name in options if not self._takes(given["agent"], name))
+            changes |= {
+                f"options.{name}": None
+                for name in others
+                if any(self._takes(agent, name) for agent in self.agents)
+            }
+        return as_saved(load(self.source, changes), None, code.agent, code.channel)
+
+    def _takes(self, agent: Any, option: str) -> bool:
+        """An option goes only to those of the agents that have it."""
+        factory = self.custom_code.choosing(agent).agent or ALGORITHMS.get(str(agent).lower())
+        declared = declared_options(factory)
+        return factory is not None and (declared is None or option in map(str.lower, declared))
 
     def setting(self, given: Mapping[str, Any]) -> Setting:
         scenario = self.scenario(given)
-        cells = tuple(cell(scenario, key, value) for key, value in given.items())
+        shown = {key: cell(scenario, key, value) for key, value in given.items()}
+        if scenario.agent == "custom" and "agent" in given:
+            shown["agent"] = given["agent"]
+        cells = tuple(shown.values())
         toml = scenario.model_copy(update={"seed": 0}).to_toml()
         digest = hashlib.sha256(json.dumps([cells, toml]).encode()).hexdigest()
         # The letter keeps a spreadsheet from reading 12e345… as a number.
-        return Setting(f"s{digest[:12]}", cells, toml)
+        return Setting(f"s{digest[:12]}", cells, toml, shown.get("agent"))
 
 
 @dataclass(frozen=True)
@@ -148,6 +173,9 @@ class Grid:
 
 def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
     values = _listed(vary)
+    if "agent" in values:
+        base = _with_rivals(base, values["agent"])
+        values["agent"] = list(base.agents)
     require_count("seeds", seeds, MAX_RUNS)
     size = math.prod(map(len, values.values()))
     if size > MAX_SETTINGS or size * seeds > MAX_RUNS:
@@ -168,6 +196,22 @@ def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
             )
     numbers = range(first.seed, first.seed + seeds)
     return Grid(first.name, base, tuple(values), tuple(settings.values()), numbers)
+
+
+def _with_rivals(base: Base, agents: list[Any]) -> Base:
+    """A class among the values gets a name for the table."""
+    if base.custom_code.agent is not None:
+        raise InputError("agent: is both given and varied; list your own among the values")
+    rivals, names = dict(base.custom_code.rivals), []
+    for agent in agents:
+        name = agent
+        if callable(agent):
+            name = stem = name_of(agent).rpartition(".")[2]
+            while name in rivals or name.lower() in ALGORITHMS:
+                name = f"{stem} {len(rivals) + 1}" if name == stem else f"{name}+"
+            rivals[name] = agent
+        names.append(name)
+    return replace(base, custom_code=replace(base.custom_code, rivals=rivals), agents=tuple(names))
 
 
 def describe(keys: Iterable[str], cells: Iterable[Cell]) -> str:

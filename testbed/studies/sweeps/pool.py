@@ -37,7 +37,7 @@ class Runner:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._cancelled = False
+        self.cancelled = False
         self._lock = threading.Lock()
 
     def run(self, job: Job) -> Record:
@@ -70,7 +70,7 @@ class Runner:
 
     def cancel(self) -> None:
         with self._lock:
-            self._cancelled = True
+            self.cancelled = True
         self._kill()
 
     def close(self) -> str:
@@ -95,7 +95,7 @@ class Runner:
 
     def _send(self, job: Job) -> None:
         with self._lock:
-            if self._cancelled:
+            if self.cancelled:
                 raise InputError("the sweep was stopped")
             process = self._process = self._process or _start()
         assert process.stdin

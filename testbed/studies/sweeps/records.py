@@ -13,6 +13,7 @@ from typing import Any, Literal, TextIO
 import pandas as pd
 from pydantic import BaseModel
 
+from analysis.measures import METRIC
 from testbed.errors import InputError
 from testbed.studies.sweeps.grid import Cell
 
@@ -39,6 +40,7 @@ class Record(BaseModel):
     time_limit: float | None = None
     figures: dict[str, bool | int | float] = {}
     versions: dict[str, str] = {}
+    curve: dict[str, list[float | None]] = {}
 
 
 _log = logging.getLogger(__name__)
@@ -54,6 +56,8 @@ class Journal:
         self._installations: Counter[frozenset[tuple[str, str]]] = Counter()
         self.not_ok: dict[tuple[str, int], float | None] = {}
         """Each run that gave no figures, with the time limit if that is what it ran into."""
+        self.metrics: set[str] = set()
+        """The columns for the agents' own metrics."""
         damaged = 0
         try:
             with path.open("rb") as file:
@@ -74,14 +78,17 @@ class Journal:
         if record.status == "ok":
             self.not_ok.pop((record.setting, record.seed), None)
             self._installations[frozenset(record.versions.items())] += 1
+            self.metrics.update(name for name in record.figures if name.startswith(METRIC))
         else:
             self.not_ok[record.setting, record.seed] = record.time_limit
 
     def seeds(self, setting: str) -> Iterable[int]:
         return self._places.get(setting, {}).keys()
 
-    def has_results(self) -> bool:
-        return bool(self._installations)
+    def has_results(self, settings: Iterable[str]) -> bool:
+        return any(
+            (each, seed) not in self.not_ok for each in settings for seed in self.seeds(each)
+        )
 
     def append(self, record: Record) -> None:
         """On the disk when this returns. Only the holder of the folder's lock may call it."""
@@ -129,7 +136,7 @@ def _parse(line: bytes) -> Record:
 
 Row = tuple[Any, ...]
 
-FIGURES = {
+_FIRST = {
     "safe": "boolean",
     "min_safety_index": "float64",
     "min_distance": "float64",
@@ -156,24 +163,47 @@ FIGURES = {
     "channel_load": "float64",
     "reproducible": "boolean",
 }
-_COLUMNS = ("seed", "status", *FIGURES, "error", "setting")
+# Later columns stand after "setting", so that none of the earlier ones moves.
+_LATER = {
+    "agreed": "boolean",
+    "linear_rate": "float64",
+    "time_lost": "float64",
+    "longest_time_lost": "float64",
+    "sidestep": "float64",
+    "bytes_sent": "Int64",
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def row(setting: str, cells: Sequence[Cell], seed: int, record: Record | None) -> Row:
-    if record is None:
-        return (*cells, seed, "pending", *[None] * len(FIGURES), None, setting)
-    return (*cells, seed, record.status, *map(record.figures.get, FIGURES), record.error, setting)
+class Columns:
+    def __init__(self, keys: Sequence[str], metrics: Iterable[str]) -> None:
+        self.later = _LATER | dict.fromkeys(sorted(metrics), "float64")
+        self.names = [*keys, "seed", "status", *_FIRST, "error", "setting", *self.later]
+
+    def row(self, setting: str, cells: Sequence[Cell], seed: int, record: Record | None) -> Row:
+        status, error = (record.status, record.error) if record else ("pending", None)
+        figure = (record.figures if record else {}).get
+        return (
+            *cells,
+            seed,
+            status,
+            *map(figure, _FIRST),
+            error,
+            setting,
+            *map(figure, self.later),
+        )
+
+    def frame(self, rows: Iterable[Row]) -> pd.DataFrame:
+        return pd.DataFrame(list(rows), columns=self.names).astype(_FIRST | self.later)
+
+    def write_csv(self, file: TextIO, rows: Iterable[Row]) -> None:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(self.names)
+        writer.writerows(map(_inert, each) for each in rows)
 
 
-def as_frame(keys: Sequence[str], rows: Iterable[Row]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=[*keys, *_COLUMNS]).astype(FIGURES)
-
-
-def write_csv(file: TextIO, keys: Sequence[str], rows: Iterable[Row]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow([*keys, *_COLUMNS])
-    writer.writerows(map(_inert, each) for each in rows)
+def figure_columns(results: pd.DataFrame) -> list[str]:
+    return [*_FIRST, *_LATER, *(name for name in results if name.startswith(METRIC))]
 
 
 def _inert(value: Any) -> Any:

@@ -22,6 +22,7 @@ from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
+from analysis.measures import METRIC, thinned_curve
 from ships.algorithms.ccas.agent import Ccas
 from ships.algorithms.registry import ALGORITHMS
 from testbed.errors import InputError
@@ -87,6 +88,8 @@ def _replies(job: Job) -> Iterator[Record | str | None]:
     try:
         run = simulate(scenario, **custom_code)
         summary = run.summary | (measure(run) if measure else {})
+        summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
+        curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
         return
@@ -100,6 +103,7 @@ def _replies(job: Job) -> Iterator[Record | str | None]:
         seed=job.seed,
         status="ok",
         figures=figures,
+        curve=curve,
         versions=summary["versions"] | {"source": _source_digest()},
     )
 

@@ -10,16 +10,16 @@ from matplotlib.figure import Figure
 import analysis
 import testbed
 from testbed.studies.sweeps.figures import draw_figures, figures
-from testbed.studies.sweeps.records import Record, as_frame, row
+from testbed.studies.sweeps.records import Columns, Record
 
 
 def sweep_of(vary, outcome):
-    rows = []
+    rows, columns = [], Columns(list(vary), ())
     for cells, seed in itertools.product(itertools.product(*vary.values()), range(4)):
         found = outcome(*cells, seed)
         fields = {"status": found} if isinstance(found, str) else {"status": "ok", "figures": found}
-        rows.append(row("s", cells, seed, Record(setting="s", seed=seed, **fields)))
-    return as_frame(list(vary), rows)
+        rows.append(columns.row("s", cells, seed, Record(setting="s", seed=seed, **fields)))
+    return columns.frame(rows)
 
 
 @pytest.fixture

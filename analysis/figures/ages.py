@@ -1,0 +1,140 @@
+"""The age of every link's data over time: the figure for many ships or a long run."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from analysis.figures.labels import heading, key, say_empty
+from analysis.figures.lettering import size_in_points, small
+from analysis.figures.look import Look
+from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, nodes_of
+from analysis.figures.sheets import drawing, legend_below, note
+from analysis.figures.style import ALARM, INK
+from analysis.measures.ages import Teeth, teeth_by_link
+from analysis.results import Array, Results
+
+AGES_SIZE = (7.0, 4.2)
+_BINS = 500
+_BLUES = LinearSegmentedColormap.from_list("age", ["#eef4fa", "#6baed6", "#08306b"])
+
+
+def plot_ages(
+    run: Results,
+    *,
+    window: Window | None = None,
+    ships: Ships | None = None,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
+) -> Axes:
+    """A row for each link, by receiver: the greatest age of its newest message in each moment.
+
+    x is in seconds. A link is blank before its first delivery, and once nothing is sent on it.
+    """
+    nodes, span = set(nodes_of(run, chosen_ships(run, ships))), chosen_window(run, window)
+    links = {link: teeth for link, teeth in teeth_by_link(run).items() if nodes.issuperset(link)}
+    rows = {link: row for row, link in enumerate(sorted(links, key=lambda link: link[::-1]))}
+    with drawing(ax, AGES_SIZE, look) as ax:
+        ax.set_title(heading(run, span))
+        ax.set(xlabel="time (s)", xlim=span)
+        if not rows:
+            say_empty(ax, "no message was sent")
+            return ax
+        edges = np.linspace(*span, _BINS + 1)
+        peaks = np.array([_peaks(links[link], edges) for link in rows])
+        extent = (*span, len(rows) - 0.5, -0.5)
+        top = np.nanmax(peaks, initial=0) or 1
+        image = ax.imshow(
+            peaks,
+            _BLUES,
+            aspect="auto",
+            interpolation="nearest",
+            vmin=0,
+            vmax=top,
+            extent=extent,
+            gid="ages",
+        )
+        ax.figure.colorbar(image, ax=ax, label="age of the newest message (s)", pad=0.02, aspect=30)
+        _name_rows(ax, rows)
+        size = float(np.clip(0.7 * size_in_points(ax)[1] / len(rows), 0.8, 4))
+        lost = run.messages[~run.messages["fate"].isin(["delivered", "in_flight"])]
+        skips = run.activations[run.activations["outcome"] == "skip"]
+        waits = (
+            skips.assign(source=skips["waited_for"].fillna("").astype(str).str.split())
+            .explode("source")
+            .dropna(subset="source")
+        )
+        if len(skips) and waits.empty:
+            note(ax, "this folder does not say whom a skip waited for")
+        keys = [
+            *_mark(
+                ax, rows, lost[["sent", "source", "target"]], "lost", size, marker="x", color=ALARM
+            ),
+            *_mark(
+                ax,
+                rows,
+                waits[["time", "source", "ship"]],
+                "skipped, waiting for this link",
+                size,
+                marker="o",
+                color=INK,
+                mfc="white",
+            ),
+        ]
+        legend_below(ax, keys)
+    return ax
+
+
+def _peaks(teeth: Teeth, edges: Array) -> Array:
+    peaks = np.fmax(teeth.age_at(edges[:-1]), teeth.age_at(edges[1:]))
+    bins = np.searchsorted(edges, teeth.arrived[1:]) - 1
+    inside = (bins >= 0) & (bins < len(peaks))
+    np.fmax.at(peaks, bins[inside], teeth.peaks[inside])
+    return peaks
+
+
+def _name_rows(ax: Axes, rows: dict[tuple[int, int], int]) -> None:
+    room = int(size_in_points(ax)[1] / (1.6 * small())) or 1
+    if len(rows) <= room:
+        ax.set_yticks(range(len(rows)), [f"{source}→{target}" for source, target in rows])
+        ax.set_ylabel("link")
+    else:
+        firsts = {target: row for (_, target), row in reversed(rows.items())}
+        named: dict[int, int] = {}
+        for target, row in sorted(firsts.items()):
+            if row - max(named.values(), default=-len(rows)) >= len(rows) / room:
+                named[target] = row
+        ax.set_yticks(list(named.values()), list(map(str, named)))
+        ax.set_ylabel("links, by receiving ship")
+    ax.tick_params(axis="y", labelsize=small())
+
+
+def _mark(
+    ax: Axes,
+    rows: dict[tuple[int, int], int],
+    events: pd.DataFrame,
+    words: str,
+    size: float,
+    **look: Any,
+) -> list[Any]:
+    times, sources, targets = events.to_numpy(float).T
+    places = np.array(
+        [rows.get(link, np.nan) for link in zip(sources.tolist(), targets.tolist(), strict=True)]
+    )
+    if not np.isfinite(places).any():
+        return []
+    look |= {"linestyle": "none"}
+    ax.plot(
+        times,
+        places,
+        ms=size,
+        mew=size / 5,
+        scalex=False,
+        scaley=False,
+        rasterized=len(times) > 5000,
+        gid=words.partition(",")[0],
+        **look,
+    )
+    return [key(words, markersize=4, **look)]

@@ -1,0 +1,136 @@
+"""Measuring text, and putting labels where they touch neither each other nor the frame."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cbook import is_math_text
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Annotation
+from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Bbox
+from numpy.typing import ArrayLike
+
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
+_SIDES = ((1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
+# A screen's letters are a little wider than their outlines.
+_HINTING = 1.04
+
+
+def small() -> float:
+    """The size of legends and of labels inside the axes, in points."""
+    return 0.8 * float(mpl.rcParams["font.size"])
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    """Only roughly, until the layout is settled."""
+    scale = 72 / ax.figure.dpi
+    return ax.bbox.width * scale, ax.bbox.height * scale
+
+
+def text_width(text: str, size: float) -> float:
+    font = FontProperties(size=size)
+    return max(_line_width(line, font) for line in text.split("\n"))
+
+
+@lru_cache(maxsize=4096)
+def _line_width(line: str, font: FontProperties) -> float:
+    is_math = is_math_text(line)
+    line = line if is_math else line.replace(r"\$", "$")
+    return (
+        _HINTING * text_to_path.get_text_width_height_descent(line, font, is_math)[0] if line else 0
+    )
+
+
+def wrapped(text: str, size: float, width: float) -> str:
+    """Broken at spaces, so that each line fits the width where it can."""
+    lines = []
+    for paragraph in text.split("\n"):
+        if text_width(paragraph, size) <= width or is_math_text(paragraph):
+            lines.append(paragraph)
+            continue
+        first, *words = paragraph.split(" ")
+        lines.append(first)
+        for word in words:
+            if text_width(f"{lines[-1]} {word}", size) <= width:
+                lines[-1] += f" {word}"
+            else:
+                lines.append(word)
+    return "\n".join(lines)
+
+
+class Room:
+    """The inside of settled axes. Boxes are in the display's pixels."""
+
+    def __init__(self, ax: Axes) -> None:
+        self.ax, self.point = ax, ax.figure.dpi / 72
+        self.taken: list[Bbox] = []
+        self.labels: list[Annotation] = []
+        self._ink: Any = None
+
+    def keep_clear(self, point: ArrayLike, radius: float) -> None:
+        centre = self.ax.transData.transform(point)
+        self.taken.append(Bbox([centre - radius * self.point, centre + radius * self.point]))
+
+    def put(self, text: str, point: Any, within: Bbox | None = None, **look: Any) -> bool:
+        """`xytext` is the offset in points. The label may slide sideways into the frame."""
+        label = self._label(text, point, look)
+        box, frame = label.get_window_extent(), self.ax.bbox
+        slide = max(0, frame.x0 + self.point - box.x0) - max(0, box.x1 + self.point - frame.x1)
+        if within is None and abs(slide) <= box.width:
+            label.xyann = label.xyann[0] + slide / self.point, label.xyann[1]
+            box = box.translated(slide, 0)
+        fits = within is None or (within.x0 <= box.x0 and box.x1 <= within.x1)
+        return self._keep(label, box if fits and self._is_free(box) else None)
+
+    def put_beside(
+        self, text: str, point: Any, gap: float, needed: bool = False, **look: Any
+    ) -> bool:
+        """On the freest side of its point. Only a label that is `needed` may lie on a line."""
+        label = self._label(text, point, look | {"ha": "center", "va": "center", "xytext": (0, 0)})
+        centred = label.get_window_extent()
+        reach = np.array(centred.size) / 2 + gap * self.point
+        boxes = {side: centred.translated(*(side * reach)) for side in _SIDES}
+        crossed = {
+            side: box.count_contains(self._lines())
+            for side, box in boxes.items()
+            if self._is_free(box)
+        }
+        side = min(crossed, key=crossed.__getitem__, default=None)
+        if side is None or (crossed[side] and not needed):
+            return self._keep(label, None)
+        label.xyann = tuple(side * reach / self.point)
+        return self._keep(label, boxes[side])
+
+    def clear(self, labels: Sequence[Annotation] | None = None) -> None:
+        """Take these labels away again; by default, all."""
+        for label in list(self.labels if labels is None else labels):
+            self.labels.remove(label)
+            label.remove()
+
+    def _label(self, text: str, point: Any, look: dict[str, Any]) -> Annotation:
+        look = {"fontsize": small(), "zorder": 6, "annotation_clip": False} | look
+        return self.ax.annotate(text, point, textcoords="offset points", in_layout=False, **look)
+
+    def _is_free(self, box: Bbox) -> bool:
+        inside = self.ax.bbox.count_contains(box.get_points()) == 2
+        return inside and not box.padded(0.5 * self.point).count_overlaps(self.taken)
+
+    def _keep(self, label: Annotation, box: Bbox | None) -> bool:
+        if box is None:
+            label.remove()
+        else:
+            self.labels.append(label)
+            self.taken.append(box)
+        return box is not None
+
+    def _lines(self) -> Any:
+        if self._ink is None:
+            solid: Iterable[Any] = (
+                line.get_xydata() for line in self.ax.lines if line.get_linestyle() == "-"
+            )
+            self._ink = self.ax.transData.transform(np.vstack([np.empty((0, 2)), *solid]))
+        return self._ink

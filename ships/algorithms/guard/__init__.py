@@ -1,0 +1,1 @@
+"""The guard: a ship sails only water that its neighbours have granted. See docs/guard.md."""
