@@ -144,8 +144,11 @@ class Ccas:
         negotiation = Negotiation(self.setup, view, self.proposal, offset, self.lookout)
         negotiation.problem = self.adjusted(negotiation.problem, negotiation.start)
         self.inputs = self._carried_over(negotiation, route.offset)
-        self.inputs[0, :, 0] += _STARBOARD_NUDGE * self.parameters.max_offset
-        self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
+        nudge = _STARBOARD_NUDGE * self.parameters.max_offset
+        # A ship that is off the saddle is best started where it was.
+        if np.abs(self.inputs[0, :, 0] - route.offset).max() < nudge:
+            self.inputs[0, :, 0] += nudge
+            self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
         self.negotiation, self.iterate = negotiation, Iterate.starting_at(negotiation.seed)
         self.is_new = True
 
@@ -187,7 +190,7 @@ class Ccas:
     def _second_opinion(
         self, problem: Problem, solver: Solver, found: Solution
     ) -> tuple[Problem, Solution]:
-        if self.lookout.only_overtaking and (passing := starts.overtaking(problem, solver, found)):
+        if passing := starts.at_full_speed(problem, solver, found, self.lookout.only_overtaking):
             self.negotiation.problem = passing[0]
             return passing
         return problem, starts.cheapest(problem, solver, found, self.inputs)

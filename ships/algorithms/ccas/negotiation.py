@@ -133,7 +133,7 @@ class Negotiation:
             else:
                 ours, theirs = _rows_in_common(self.ships, proposal.ships)
                 copies = self._on_own_grid(proposal.contribution.take(theirs, 0), proposal)
-                total[ours] += proposal.weight * copies
+                total[ours] += copies if proposal.weight == 1 else proposal.weight * copies
                 holders[ours] += proposal.weight
         return total / holders
 
@@ -179,14 +179,19 @@ class Negotiation:
             if vessel.silent:
                 lower[row] = upper[row] = 0.0, 1.0
         if homing:
-            # The consensus would resist the way back, which nobody else may propose.
-            lower[0] = upper[0] = self.lane, 1.0
+            # The consensus would resist the way back, which nobody else may propose. And a
+            # ship whose way is clear has nothing to ask.
+            lower[:] = upper[:] = 0.0, 1.0
+            lower[0, :, 0] = upper[0, :, 0] = self.lane
         return lower, upper
 
 
 @lru_cache(maxsize=4096)
-def _rows_in_common(ours: tuple[int, ...], theirs: tuple[int, ...]) -> tuple[Rows, Rows]:
-    return np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)[1:]
+def _rows_in_common(ours: tuple[int, ...], theirs: tuple[int, ...]) -> tuple[Rows | slice, Rows]:
+    """All of ours are a slice, which is far quicker to add to."""
+    common = [row for row, ship in enumerate(ours) if ship in theirs]
+    rows = np.array([theirs.index(ours[row]) for row in common], dtype=np.intp)
+    return slice(None) if len(common) == len(ours) else np.array(common, dtype=np.intp), rows
 
 
 def _passage(state: State, route: Route, silent: bool) -> Passage:

@@ -7,11 +7,11 @@ from ships.algorithms.ccas.risk import clearances
 from ships.motion.routes import Array
 
 # Exponents of the risk: a plan below the first is worth a second opinion, and one above the second
-# is clear enough to overtake on.
+# is clear enough to hurry on.
 _DOUBTFUL, _CLEAR = 2.3, 3.0
 # Another way to pass must be this much cheaper, or two ships would change sides in turn.
 _WORTH_A_CHANGE = 0.75
-_SLOWED = 0.98
+_SLOWED, _CRAWLING = 0.98, 0.7
 
 
 def cheapest(problem: Problem, solver: Solver, found: Solution, start: Array) -> Solution:
@@ -26,14 +26,16 @@ def cheapest(problem: Problem, solver: Solver, found: Solution, start: Array) ->
     return found
 
 
-def overtaking(
-    problem: Problem, solver: Solver, found: Solution
+def at_full_speed(
+    problem: Problem, solver: Solver, found: Solution, overtaking: bool
 ) -> tuple[Problem, Solution] | None:
-    """If `found` follows the ship ahead: a clear pass at full speed, with the limits that keep it.
+    """If `found` crawls, or follows a ship: a clear pass at full speed, and limits that keep it.
 
-    Slowing costs so little that a ship would otherwise follow for good.
+    Slowing costs so little that ships would otherwise follow, or wait for each other, for good.
     """
-    if found.status == "failed" or found.inputs[0, :, 1].min() >= _SLOWED:
+    speeds = found.inputs[0, :, 1]
+    is_slow = speeds.min() < _SLOWED if overtaking else speeds.mean() < _CRAWLING
+    if found.status == "failed" or not is_slow:
         return None
     lower = problem.lower.copy()
     lower[0, :, 1] = problem.upper[0, :, 1]

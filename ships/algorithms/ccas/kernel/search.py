@@ -31,8 +31,9 @@ from ships.motion.routes import Array
 
 MAX_ITERATIONS = 100
 # Optimal: the cost is convex in the free inputs, and a Newton step in them would gain less than
-# this share of it. Every other input is on a limit, and pressed against it.
-TOLERANCE = 1e-10
+# this share of it. Every other input is on a limit, and pressed against it. That step is still
+# taken, and leaves about the square of this share.
+TOLERANCE = 1e-7
 _LEAST_GAIN = 1e-14
 _SUFFICIENT_DECREASE = 1e-4
 _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_GROWTH = 1e-3, 1e12, 4.0
