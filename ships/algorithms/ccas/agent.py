@@ -148,7 +148,7 @@ class Ccas:
         # A ship that is off the saddle is best started where it was.
         if np.abs(self.inputs[0, :, 0] - route.offset).max() < nudge:
             self.inputs[0, :, 0] += nudge
-            self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
+        self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
         self.negotiation, self.iterate = negotiation, Iterate.starting_at(negotiation.seed)
         self.is_new = True
 

@@ -92,7 +92,12 @@ class Negotiation:
         """Which ships give way in a crossing with the own ship."""
         feels = np.array([0.0, *(ship not in lookout.overtakers for ship in self.ships[1:])])
         if not setup.frozen:
-            speeds[1:], courses[1:] = forecast.inputs_of(self.seed[1:], parameters)
+            # At first a ship that stands on is taken to do so. Its plan was made before it knew
+            # that the own ship would give way, and to rely on that plan would leave the work to it.
+            news = [self.rows[met.other] for met in self.encounters if met.role == GIVE_WAY]
+            expected = self.seed.copy() if news else self.seed
+            expected[news] = self.guess[news]
+            speeds[1:], courses[1:] = forecast.inputs_of(expected[1:], parameters)
         lower, upper = self.limits(lookout.way_is_clear and not setup.frozen)
         self.problem = Problem(
             start=frame.to_path(np.array([state[:3] for state in states], dtype=float)),

@@ -124,7 +124,9 @@ class Guarded(Ccas):
         # A ship that computes for long holds up its own requests, at both ends.
         worst, self.activated = max(worst, 2 * (view.time - self.activated - period)), view.time
         self.silence = max(self.silence * _FORGETTING, worst, period)
-        longest = _LONGEST_LEAD * self.waters.longest * self.navigator.cell_seconds
+        # A ship that has stopped already loses less by a long lead than by another expiry.
+        stopped = self.standing.committed.stop_cell <= self.navigator.cell_at(view.time)
+        longest = (1 + stopped) * _LONGEST_LEAD * self.waters.longest * self.navigator.cell_seconds
         self.lead = min(_LEAD * (period + self.silence), longest)
 
     def _settle(self, view: View) -> float | None:
