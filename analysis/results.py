@@ -35,6 +35,7 @@ class ShipSetup:
     offset: float
     enter: float
     leave: float | None
+    crash: float | None
     silent: bool
     period: float
     """On the true clock, after drift."""

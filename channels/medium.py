@@ -1,12 +1,13 @@
 """A message's size on the air, and media: the ways in which ships share the air."""
 
+from bisect import bisect_left
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 from channels.ticks import to_ticks
 
-# Sender, version, time stamp and a count.
+# Sender, flags, version, the previous version and the time of sending.
 HEADER_BYTES = 16
 BYTES_PER_NUMBER = {"float64": 8, "float32": 4, "int16": 2}
 
@@ -20,16 +21,29 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Framing:
-    """How a message is cut into frames. Without `frame_bytes` it is one frame."""
+    """How a message is cut into frames. With neither `frame_bytes` nor slots it is one frame."""
 
     frame_bytes: int | None = None
     frame_overhead: int = 0
+    slot_bytes: int = 0
+    """What a slot takes on the air."""
+    slot_payloads: tuple[int, ...] = ()
+    """The most that a frame of 1, 2, … slots carries."""
 
     def frames(self, size: int) -> int:
-        return max(1, -(-size // self.frame_bytes)) if self.frame_bytes else 1
+        most = self.slot_payloads[-1] if self.slot_payloads else self.frame_bytes
+        return max(1, -(-size // most)) if most else 1
+
+    def slots(self, size: int) -> list[int]:
+        """Of each frame. All but the last are full."""
+        full = self.frames(size) - 1
+        last = bisect_left(self.slot_payloads, size - full * self.slot_payloads[-1]) + 1
+        return [len(self.slot_payloads)] * full + [last]
 
     def on_air(self, size: int) -> int:
-        """The bytes that a message takes, with each frame's overhead."""
+        """The bytes that a message takes: whole slots, or itself and each frame's overhead."""
+        if self.slot_payloads:
+            return sum(self.slots(size)) * self.slot_bytes
         return size + self.frames(size) * self.frame_overhead
 
     def airtime(self, size: int, bit_rate: float) -> int:
@@ -97,7 +111,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "delay": {"kind": "lognormal", "mean": 0.05, "sigma": 0.6, "high": 1.0},
         "loss": 0.005,
     },
-    "vdes": {"bit_rate": 307_200, "frame_bytes": 512, "frame_overhead": 512, "range": _VHF_RANGE},
-    # Two channels of 9.6 kbit/s. Five slots are 160 bytes on the air and carry 121.
-    "ais": {"bit_rate": 19_200, "frame_bytes": 121, "frame_overhead": 39, "range": _VHF_RANGE},
+    "vdes": {"bit_rate": 307_200, "slot_bytes": 1024, "slot_payloads": [698], "range": _VHF_RANGE},
+    # Two channels of 9.6 kbit/s. Two bytes of each message name the application.
+    "ais": {
+        "bit_rate": 19_200,
+        "slot_bytes": 32,
+        "slot_payloads": [10, 38, 66],
+        "slots_a_minute": 20,
+        "range": _VHF_RANGE,
+    },
 }

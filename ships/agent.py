@@ -38,6 +38,7 @@ class Conditions:
     safe_distance: float | None = None
     senses_directly: bool = True
     neighbour_range: float | None = None
+    encoding: str = "full"
 
 
 @dataclass(frozen=True)

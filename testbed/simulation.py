@@ -12,8 +12,10 @@ from analysis.measures import summarise
 from channels.link import Channel
 from channels.ticks import to_seconds
 from ships.agent import AgentFactory
+from testbed.core.load import channel_figures
 from testbed.core.log import Log, tables
 from testbed.core.optimum import measure_plans
+from testbed.core.traffic import Traffic
 from testbed.engine.world import World
 from testbed.errors import InputError
 from testbed.runs.run import Run
@@ -45,28 +47,27 @@ def simulate(
         if scenario.tolerance.optimum is not None:
             there = world.agents.keys() & world.traffic.near.keys()
             measure_plans({ship: world.agents[ship] for ship in sorted(there)}, world.log)
-    built = tables(world.log, {ship: plant.track for ship, plant in world.traffic.plants.items()})
     replay = _with_recorded_times(scenario, world.log)
-    run = Run(replay, **built)
-    offered = 8 * world.radio.offered_bytes() / scenario.duration
+    run = assemble(replay, world.log, world.traffic, reproducible=replay is scenario)
+    broken = (getattr(own, "beyond_limits", ()) for own in world.agents.values())
+    run.summary["beyond_limits"] = sorted(set().union(*broken))
+    return run
+
+
+def assemble(scenario: Scenario, log: Log, traffic: Traffic, reproducible: bool) -> Run:
+    """The tables and the summary of what any driver has logged."""
+    built = tables(log, {ship: plant.track for ship, plant in traffic.plants.items()})
+    run = Run(scenario, **built)
     run.summary.update(
         {
             "format": FORMAT,
             "seed": scenario.seed,
             "versions": dict(installed_versions()),
-            "reproducible": replay is scenario,
-            **summarise(run, world.traffic.unsteered_tracks()),
-            "offered_bit_rate": offered,
-            "channel_load": offered / rate if (rate := scenario.channel.bit_rate) else None,
-            "air_time": world.radio.air_time(),
-            **_final_estimates(world),
-            "beyond_limits": sorted(
-                {
-                    limit
-                    for own in world.agents.values()
-                    for limit in getattr(own, "beyond_limits", ())
-                }
-            ),
+            "reproducible": reproducible,
+            **summarise(run, traffic.unsteered_tracks()),
+            **channel_figures(scenario, log),
+            **_final_estimates(log, traffic),
+            "beyond_limits": [],
             "rows": {name: len(table) for name, table in built.items()},
         }
     )
@@ -121,8 +122,8 @@ def _with_recorded_times(scenario: Scenario, log: Log) -> Scenario:
     return load(scenario, changes)
 
 
-def _final_estimates(world: World) -> dict[str, Any]:
-    estimates = world.log.estimates
+def _final_estimates(log: Log, traffic: Traffic) -> dict[str, Any]:
+    estimates = log.estimates
     if not estimates:
         return {}
     return {
@@ -131,6 +132,6 @@ def _final_estimates(world: World) -> dict[str, Any]:
             np.where(np.isfinite(found), found.astype(object), None).tolist()  # type: ignore[call-overload]
             if (found := estimates.get(ship)) is not None
             else None
-            for ship in world.traffic.fleet
+            for ship in traffic.fleet
         ]
     }

@@ -57,6 +57,8 @@ def bounded_computation(setup: Setup) -> str | None:
     for ship in talkers(setup).values():
         if math.isinf(ship.compute.high):
             return f"unbounded computation time ({ship.name})"
+        if ship.crash is not None:
+            return f"the computer of {ship.name} stops"
     return None
 
 
@@ -160,7 +162,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Claim:
+class Bound:
     measure: str
     formula: str
     general: str
@@ -201,7 +203,7 @@ def _round(t: Terms) -> Whole:
 _NEWEST, _WAITING = ("async", "bounded"), ("sync", "bounded")
 
 CLAIMS = {
-    "pickup": Claim(
+    "pickup": Bound(
         "pickup",
         "T + τ",
         "P + J + τ",
@@ -209,7 +211,7 @@ CLAIMS = {
         lambda t: t.stride + t.jitter + t.delay,
         tie=lambda t: (t.delay == 0) & (t.fastest == 0),
     ),
-    "age": Claim(
+    "age": Bound(
         "age",
         "(k+1)T + τ + c₊ − c₋",
         "(k+1)P + J + τ + c₊ − c₋",
@@ -217,14 +219,14 @@ CLAIMS = {
         lambda t: _staleness(t) - t.fastest,
         _instant,
     ),
-    "staleness": Claim(
+    "staleness": Bound(
         "staleness", "(k+1)T + τ + c₊", "(k+1)P + J + τ + c₊", _NEWEST, _staleness, _instant
     ),
-    "round": Claim("round", "2T + c₊ + 2τ", "(D+1)(T + J + τ) + D·c₊", _WAITING, _round),
-    "paper-age": Claim(
+    "round": Bound("round", "2T + c₊ + 2τ", "(D+1)(T + J + τ) + D·c₊", _WAITING, _round),
+    "paper-age": Bound(
         "age", "T + τ", "", ("async",), lambda t: t.period + t.delay, _instant, proved=False
     ),
-    "paper-round": Claim(
+    "paper-round": Bound(
         "round", "2T", "", ("sync",), lambda t: 2 * t.period, strict=False, proved=False
     ),
 }

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.bounds.assumption import check_assumption
-from analysis.bounds.claims import CLAIMS, Claim, Terms, overload, terms
+from analysis.bounds.claims import CLAIMS, Bound, Terms, overload, terms
 from analysis.bounds.events import (
     EXACT_UNTIL,
     MEASURES,
@@ -88,7 +88,7 @@ class Audit:
         seconds = self.run.summary.get("air_time") if self.setup.bit_rate else 0
         return None if seconds is None else round(seconds * SECOND)
 
-    def obstacle(self, claim: Claim) -> str | None:
+    def obstacle(self, claim: Bound) -> str | None:
         if fault := claim.obstacle(self.setup):
             return fault
         if self.setup.bit_rate and (fault := overload(self.setup, self.airtime)):
@@ -100,7 +100,7 @@ class Audit:
             return f"the run has no {claim.measure} to measure"
         return None
 
-    def limits(self, claim: Claim) -> _Limits:
+    def limits(self, claim: Bound) -> _Limits:
         """For a claim with no obstacle."""
         events = self.events(claim.measure)
         symbols = terms(
@@ -140,7 +140,7 @@ class Audit:
             **self._event(claim, row, int(bound[row])),
         )
 
-    def _event(self, claim: Claim, row: int, bound: int) -> dict[str, Any]:
+    def _event(self, claim: Bound, row: int, bound: int) -> dict[str, Any]:
         events, ships = self.events(claim.measure), self.setup.ships
         source, ship, version, start, end = (int(column[row]) for column in events[:5])
         places = decimals((end - start) / SECOND, bound / SECOND)
@@ -166,7 +166,7 @@ def _values(formula: str, own: Terms, places: int) -> str:
     return ", ".join(parts)
 
 
-def _excuse(claim: Claim, own: Terms) -> str:
+def _excuse(claim: Bound, own: Terms) -> str:
     """The conditions under which the paper's claim follows from a bound, where they fail."""
     causes = {
         "the computation time varies": claim.measure == "age" and own.slowest > own.fastest,

@@ -28,7 +28,9 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
     table, setup = run.activations, run.setup
     finish = table["finish"].to_numpy()
     # A computation that its ship's leaving or the end of the run cuts short has no effect.
-    ends = np.array([min(s.leave or np.inf, setup.duration) for s in setup.ships.values()])
+    ends = np.array(
+        [min(s.leave or np.inf, s.crash or np.inf, setup.duration) for s in setup.ships.values()]
+    )
     done = finish < ends[table["ship"].to_numpy() - 1]
     finish, ship = finish[done], table["ship"].to_numpy()[done]
     iteration = table["iteration"].to_numpy(dtype=float, na_value=np.nan)[done]

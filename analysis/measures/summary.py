@@ -67,7 +67,7 @@ def _stalled(run: Results) -> bool:
     skips = _SKIPS_DESPITE_RESEND if setup.resend else 1
     looked, departed = np.full(len(setup.ships) + 1, np.inf), 0.0
     for number, ship in setup.ships.items():
-        if ship.silent or ship.enter >= setup.duration:
+        if ship.silent or ship.crash or ship.enter >= setup.duration:
             continue
         if ship.leave is not None and ship.leave < setup.duration:
             departed = max(departed, ship.leave)

@@ -1,5 +1,6 @@
 """A run's summary as a few lines for people."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from analysis.results import Results
@@ -93,6 +94,10 @@ def _timing(run: Results) -> Iterator[tuple[str, str]]:
     yield "messages", f"{summary['messages']:,} sent" + (f": {fates}{longest}" if fates else "")
     offered = f"{summary['offered_bit_rate'] / 1000:.3g} kbit/s offered"
     if (load := summary["channel_load"]) is not None:
+        if summary.get("load_limit") == "slots_a_minute":
+            offered = (
+                f"of the busiest ship's slots, for {summary['bytes_a_minute']:,.0f} bytes a minute"
+            )
         overload = "; OVERLOADED, the messages cannot fit the link" if load > 1 else ""
         yield "channel load", f"{100 * load:.{int(load < 0.1)}f} % ({offered}){overload}"
     elif summary["messages"] and run.setup.agent != "none":
@@ -117,6 +122,7 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
         yield "metrics", f"{_listed(means)} (means of the ships' last values)"
     if limits := summary.get("beyond_limits"):
         yield "warning", f"the agent steered beyond {' and '.join(limits)}, which CCAS keeps to"
+    yield from _live(run)
     if not summary["reproducible"]:
         yield "note", "measured times are not reproducible; the saved scenario replays them"
 
@@ -145,3 +151,17 @@ def _convergence(run: Results) -> Iterator[tuple[str, str]]:
     if (rate := summary.get("linear_rate")) is not None:
         measure = "primal residual" if error is None else "distance to the optimum"
         yield "linear rate", f"the {measure} changes by a factor of {rate:.4g} an iteration"
+
+
+def _live(run: Results) -> Iterator[tuple[str, str]]:
+    if not (live := run.summary.get("live")):
+        return
+    dropped = sum((Counter(node["dropped"]) for node in live["nodes"]), Counter[str]())
+    packets = ", ".join(f"{n:,} {reason}" for reason, n in sorted(dropped.items())) or "none"
+    yield "live", f"at {live['speed']:g} times the clock; packets dropped: {packets}"
+    for node in live["nodes"]:
+        if node["died"] is not None:
+            yield (
+                "NODE DIED",
+                f"{_names(run, [node['ship']])}, last heard of at {node['died']:.1f} s",
+            )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ships.agent import AgentSetup, Needs, Update, View
 from ships.algorithms.nadmm import Iterate, Nadmm
+from ships.codecs import VectorCodec
 from ships.motion.routes import Array
 
 
@@ -23,6 +24,7 @@ class Quadratic:
         self.target = np.array(own.target, dtype=float)
         self.weight, self.penalty = own.weight, parameters.beta
         self.local = self.multiplier = self.zero = np.zeros_like(self.target)
+        self.codec = VectorCodec(self.target.size)
         self.step = cache(
             partial(_as_matrix, Nadmm(self.penalty, parameters.relaxation), own.weight)
         )

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ships.agent import Addressed, AgentSetup, Needs, Update, View
+from ships.codecs import VectorCodec
 from ships.motion.routes import Array
 
 
@@ -28,6 +29,7 @@ class RelaxedAdmm:
         self.ship, self.target, self.weight = setup.ship, np.array(own.target), own.weight
         self.penalty, self.relaxation = setup.options["penalty"], setup.options["relaxation"]
         self.estimate: Array = np.zeros_like(self.target)
+        self.codec = VectorCodec(self.target.size)
         self.duals = dict.fromkeys(setup.fleet, self.estimate)
         """z_ij."""
         self.taken = dict.fromkeys(setup.fleet, 0)

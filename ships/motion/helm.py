@@ -18,6 +18,10 @@ class Helm:
         self.route, self.hull = route, hull
         self.most, self.gain = parameters.max_course_radians, parameters.guidance_gain
 
+    def line_of_sight(self, course: float, error: float) -> float:
+        """What to steer on a leg of that course, to get so many metres to starboard."""
+        return course + self.most * tanh(self.gain * error)
+
     def sail(
         self, motion: Motion, index: int, order: Order, steps: Iterable[float], rows: list[float]
     ) -> tuple[Motion, int]:
@@ -25,14 +29,14 @@ class Helm:
 
         Each step adds north, east, course, speed, offset, the leg's course and its index to `rows`.
         """
-        (wanted, share, course), move, most, gain = order, self.hull.move, self.most, self.gain
+        (wanted, share, course), move, steer = order, self.hull.move, self.line_of_sight
         north, east, heading = motion[:3]
         leg = self.route.legs[index]
         frame = leg.frame
         offset = frame.locate(north, east)[1]
         for seconds in steps:
             if course is None:
-                ordered = frame.course + most * tanh(gain * (wanted - offset))
+                ordered = steer(frame.course, wanted - offset)
             else:
                 ordered = heading + wrap(course - heading)
             motion = move(motion, ordered, share * leg.speed, seconds)

@@ -12,6 +12,7 @@ from analysis.errors import AnalysisError
 from testbed.cli.bounds import check, falsify
 from testbed.cli.export_solver import export_solver
 from testbed.cli.import_ais import import_ais
+from testbed.cli.live import live, node
 from testbed.cli.plot import plot
 from testbed.cli.report import report
 from testbed.cli.run import list_scenarios, run, show
@@ -37,6 +38,8 @@ app.command()(report)
 app.command()(sweep)
 app.command()(limit)
 app.command()(reproduce)
+app.command()(live)
+app.command()(node)
 app.command()(import_ais)
 app.command()(export_solver)
 

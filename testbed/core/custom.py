@@ -28,6 +28,7 @@ from ships.agent import (
     Update,
     View,
 )
+from ships.algorithms.ccas.agent import Ccas
 from ships.motion.guidance import Control
 from ships.motion.routes import Array, wrap
 from testbed.core.timers import stream
@@ -70,6 +71,7 @@ class CustomAgent:
         """The limits of [control] that its orders broke. CCAS keeps to them."""
         with blame(f"{self.name} could not be made from an AgentSetup"):
             self.agent = factory(replace(setup, fleet=dict(setup.fleet), graph=dict(setup.graph)))
+            self.codec = self.agent.codec if isinstance(self.agent, Ccas) else None
             first = getattr(self.agent, "first_control", None)
             self.first_control = None if first is None else _checked_control(first)
 

@@ -7,6 +7,7 @@ from typing import Any
 from channels import loss
 from channels.link import Duplication, Link, Recording, Replay
 from channels.medium import Framing, Medium, SharedMedium
+from channels.rationing import RationedMedium
 from channels.ticks import to_ticks
 from testbed.core.timers import stream
 from testbed.scenario.channel import ChannelSettings, TraceSettings
@@ -86,11 +87,20 @@ def _loss(setting: Any, random: Random) -> loss.Hazard:
 
 
 def framing_of(channel: ChannelSettings) -> Framing:
-    return Framing(channel.frame_bytes, channel.frame_overhead)
+    return Framing(
+        channel.frame_bytes,
+        channel.frame_overhead,
+        channel.slot_bytes or 0,
+        channel.slot_payloads or (),
+    )
 
 
 def medium_of(channel: ChannelSettings) -> Medium[Any] | None:
     """None where every link is free at all times."""
     if channel.bit_rate is None:
         return None
+    if channel.slots_a_minute is not None:
+        return RationedMedium(
+            framing_of(channel), channel.bit_rate, channel.queue, channel.slots_a_minute
+        )
     return SharedMedium(framing_of(channel), channel.bit_rate, channel.queue)

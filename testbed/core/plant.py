@@ -89,6 +89,15 @@ class Plant:
                 self.rows.fromlist(rows)
             self.order = self._due_order(self.time)
 
+    def ordered(self) -> tuple[float, float]:
+        """The course and the speed that the hull is asked for at its last step."""
+        (wanted, share, course), leg = self.order, self.route.legs[self.leg]
+        if course is None:
+            course = self.helm.line_of_sight(
+                leg.frame.course, wanted - leg.frame.locate(*self.motion[:2])[1]
+            )
+        return course, share * leg.speed
+
     def unsteered_track(self, presence: range) -> Array:
         twin = Plant(self.route, self.hull, self.parameters, self.grid, presence.start, self.frozen)
         twin.advance(presence.stop)

@@ -29,6 +29,8 @@ class Message:
     """The one ship that it is for, if it is not for all."""
     empty: bool = False
     """It says only that the sender has finished this version, and has nothing to send."""
+    encoded: bytes = b""
+    """The payload as the agent's codec wrote it."""
 
 
 @dataclass(slots=True)

@@ -3,6 +3,7 @@
 It holds no clock and no radio. A driver tells it the time, and carries what it sends.
 """
 
+import struct
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,20 +13,22 @@ from typing import Any
 from channels.medium import HEADER_BYTES, message_bytes
 from channels.ticks import to_seconds
 from ships.agent import NOTHING, Addressed, Agent, AgentFactory, AgentSetup, Update, View
+from ships.algorithms.ccas.codecs import proposal_bytes
 from ships.algorithms.ccas.negotiation import numbers_in_proposal
 from ships.algorithms.registry import ALGORITHMS
+from ships.codecs import Codec
 from testbed.core.custom import CustomAgent, count_numbers
 from testbed.core.log import EMPTY, FIRST, RESEND, Log
 from testbed.core.protocols import SERVER, Message, Pick, mailbox_for
-from testbed.core.timers import stream
+from testbed.core.timers import stream, working
 from testbed.core.traffic import Traffic
 from testbed.errors import InputError
 from testbed.scenario.options import Options
 
 Outgoing = tuple[Message, list[int], int, int]
 """A message, its targets, the time, and its kind in the log."""
-# North, east, course and speed.
-_NUMBERS_IN_STATE = 4
+STATE = struct.Struct("<4dH")
+"""North, east, course, speed and leg, as they go along under sensing by radio."""
 
 
 @dataclass(slots=True)
@@ -95,7 +98,7 @@ class ShipLogic:
         self.scenario = scenario = traffic.scenario
         self.mailbox = mailbox_for(scenario)
         self.receive = self.mailbox.receive
-        self.end = traffic.presence[number].stop
+        self.end = working(scenario, number).stop
         self.reports_state = scenario.sensing == "radio" and number in traffic.plants
         self.version = 0
         self.due = 0
@@ -104,6 +107,7 @@ class ShipLogic:
         """What is being computed. The driver owes a call of `finish` for it, at `due`."""
         self.recent: deque[_Version] = deque(maxlen=scenario.versions_resent)
         self.horizon, self.number_format = scenario.control.horizon, scenario.channel.number_format
+        self.codec: Codec | None = getattr(agent, "codec", None)
         self.has_server, self.waits = scenario.has_server, scenario.waits
         if (first := getattr(agent, "first_control", None)) and number in traffic.plants:
             traffic.plants[number].steer(first, traffic.presence[number].start)
@@ -127,22 +131,23 @@ class ShipLogic:
         assert self.result is not None
         (pick, update), self.result = self.result, None
         ship, time, iteration = self.number, self.due, pick.iteration
-        if update is None:
-            update = Update(None, numbers=numbers_in_proposal(len(pick.messages), self.horizon))
-        elif update.control is not None and ship in self.traffic.plants:
+        update = update or Update(
+            None, numbers=numbers_in_proposal(len(pick.messages), self.horizon)
+        )
+        if update.control is not None and ship in self.traffic.plants:
             self.traffic.plants[ship].steer(update.control, time)
         content, addressed, others = update.message, [], None
         if isinstance(content, Addressed):
-            addressed = [
-                self._message(iteration, update, *each) for each in content.messages.items()
-            ]
+            addressed = [self._message(pick, update, *each) for each in content.messages.items()]
         elif content is not NOTHING:
-            others = self._message(iteration, update, None, content)
+            others = self._message(pick, update, None, content)
         if others is None and self.waits:
             # Without a word that the round is over, the neighbours would wait for ever.
             others = Message(ship, iteration, self.version, time, HEADER_BYTES, None, empty=True)
         if own := next((each for each in addressed if each.addressee == ship), others):
-            self.receive(own)
+            # A ship has its own message as it was before any encoding.
+            lossy = own is others and own.encoded and self.scenario.channel.encoding != "full"
+            self.receive(replace(own, payload=content) if lossy else own)
         self.version = iteration
         sent = _Version(
             addressed, others, [SERVER] if self.has_server else self.traffic.peers[ship]
@@ -150,12 +155,30 @@ class ShipLogic:
         self.recent.append(sent)
         return sent.outgoing(time, again=False)
 
-    def _message(self, version: int, update: Update, to: int | None, payload: Any) -> Message:
-        ship, time = self.number, self.due
-        numbers = count_numbers(payload) if update.numbers is None else update.numbers
+    def _message(self, pick: Pick, update: Update, to: int | None, payload: Any) -> Message:
+        ship, time, codec, encoded = self.number, self.due, self.codec, b""
         state = self.traffic.state(ship, time) if self.reports_state else None
-        size = message_bytes(numbers + self.reports_state * _NUMBERS_IN_STATE, self.number_format)
-        return Message(ship, version, self.version, time, size, payload, state, to)
+        size = None
+        if self.agent is None:
+            size = proposal_bytes(len(pick.messages), self.horizon, self.scenario.channel.encoding)
+        elif codec is not None and isinstance(payload, codec.kind):
+            size = len(encoded := codec.encode(payload, ship))
+            payload = self._decoded(codec, encoded, payload)
+        if size is None or self.number_format != "float64":
+            numbers = count_numbers(payload) if update.numbers is None else update.numbers
+            size = message_bytes(numbers + 4 * self.reports_state, self.number_format)
+        else:
+            size += HEADER_BYTES + STATE.size * self.reports_state
+        return Message(
+            ship, pick.iteration, self.version, time, size, payload, state, to, False, encoded
+        )
+
+    def _decoded(self, codec: Codec, encoded: bytes, payload: Any) -> Any:
+        try:
+            return codec.decode(encoded, self.number)
+        except ValueError:
+            # An iteration that diverges is a result, and its values go out as they are.
+            return payload
 
     def _skip(self, time: int, sources: list[int]) -> list[Outgoing]:
         """Even without resend, a newcomer is sent the versions that it had no chance to hear."""

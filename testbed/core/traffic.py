@@ -41,6 +41,7 @@ class Traffic:
             scenario.safe_distance,
             scenario.sensing == "direct",
             scenario.control.neighbour_range,
+            scenario.channel.encoding,
         )
         self.plants = {
             ship: Plant(

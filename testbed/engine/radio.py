@@ -2,17 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from operator import mul
 from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
 import simpy
 
 from channels.link import Channel, Link
 from channels.loss import Transmission
 from channels.medium import Medium
-from channels.ticks import to_seconds
 from testbed.core.custom import CustomLink
 from testbed.core.links import LinkFactory, framing_of
 from testbed.core.log import DUPLICATE, FIRST, Log
@@ -89,23 +85,6 @@ class Radio:
             self.receivers[target](message)
         else:
             self.log.lose(row, "receiver_left")
-
-    def air_time(self) -> float | None:
-        """The seconds that the medium needs for the most that each ship has sent at one instant."""
-        if (rate := self.scenario.channel.bit_rate) is None:
-            return None
-        rows = np.asarray(self.log.broadcasts).reshape(-1, 6)
-        source, _, sent, size, _, _ = rows[rows[:, 4] != DUPLICATE].T
-        sizes, which = np.unique(size, return_inverse=True)
-        each = np.array([self.framing.airtime(size, rate) for size in sizes.tolist()], dtype=int)
-        at_once = pd.Series(each[which]).groupby([source, sent]).sum()
-        return to_seconds(int(at_once.groupby(level=0).max().sum()))
-
-    def offered_bytes(self) -> int:
-        """What the ships have asked to put on the air. A broadcast counts once."""
-        _, _, _, size, kind, _ = np.asarray(self.log.broadcasts).reshape(-1, 6).T
-        sizes, counts = np.unique(size[kind != DUPLICATE], return_counts=True)
-        return sum(map(mul, map(self.framing.on_air, sizes.tolist()), counts.tolist()))
 
 
 class SharedRadio(Radio):

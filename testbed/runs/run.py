@@ -81,6 +81,7 @@ def _ship(ship: Ship, fleet: Timing) -> ShipSetup:
         offset=ship.offset,
         enter=ship.enter,
         leave=ship.leave,
+        crash=ship.crash,
         silent=ship.silent,
         period=to_seconds(timing.period_ticks()),
         jitter=Span(*time_range(timing.jitter)),

@@ -120,14 +120,38 @@ class ChannelSettings(Settings):
     bit_rate: BitRate | None = None
     frame_bytes: Count | None = None
     frame_overhead: Annotated[Whole, Field(le=10**6)] = 0
-    slots_a_minute: Count | None = None
+    slot_bytes: Count | None = None
+    slot_payloads: Annotated[tuple[Count, ...], Field(min_length=1, max_length=100)] | None = None
+    slots_a_minute: Annotated[Count, Field(le=10**5)] | None = None
     frame_loss: Share = 0.0
     queue: Count = 32
     number_format: Annotated[Literal["float64", "float32", "int16"], AnyCase] = "float64"
+    encoding: Annotated[Literal["full", "compact"], AnyCase] = "full"
     trace: TraceSettings | None = None
     links: tuple[LinkSettings, ...] = ()
     outages: tuple[Outage, ...] = ()
     partitions: tuple[Partition, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        payloads = self.slot_payloads or ()
+        if self.encoding == "compact" and self.number_format != "float64":
+            raise ValueError('number_format: is for encoding = "full"; remove one of the two')
+        if (self.slot_bytes or payloads or self.slots_a_minute) and not (
+            self.slot_bytes and payloads and self.bit_rate
+        ):
+            raise ValueError("slots need all of slot_bytes, slot_payloads and bit_rate")
+        if payloads and (self.frame_bytes or self.frame_overhead):
+            raise ValueError(
+                "slot_payloads takes the place of frame_bytes and frame_overhead; remove them"
+            )
+        if any(later <= earlier for earlier, later in itertools.pairwise(payloads)):
+            raise ValueError("slot_payloads must increase")
+        if any(size > n * (self.slot_bytes or 0) for n, size in enumerate(payloads, 1)):
+            raise ValueError("slot_payloads: so many slots of slot_bytes cannot carry that much")
+        if self.slots_a_minute and self.slots_a_minute < len(payloads):
+            raise ValueError("slots_a_minute must allow the longest frame of slot_payloads")
+        return self
 
     def needs_distance(self) -> bool:
         return any(each.range or each.fading for each in map(self.on, (None, *self.links)))

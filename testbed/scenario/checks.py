@@ -31,6 +31,10 @@ def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
     first, needs = scenario.ships[0], needs_of(agent)
     Options(scenario.options, agent)
     name = f'agent = "{scenario.agent}"'
+    if agent is not None and scenario.channel.encoding not in getattr(agent, "encodings", ["full"]):
+        raise ValueError(
+            f'channel.encoding = "{scenario.channel.encoding}": {name} has none such; remove it'
+        )
     if needs.all_links and scenario.links is not None:
         raise ValueError(
             f"network.graph: {name} needs a link between every two ships; remove the graph, or "
@@ -88,7 +92,24 @@ def _check_timers(scenario: Scenario) -> None:
         timing = ship.timing(scenario.timing)
         period = timing.period_ticks()
         jitter = as_draw(timing.jitter)
-        if math.isinf(jitter.high) or to_ticks(jitter.high) - to_ticks(jitter.low) >= period:
+        if isinstance(timing.jitter, tuple):
+            # A list that outlasts the run never starts over.
+            repeats = (
+                len(timing.jitter) * period
+                + to_ticks(ship.enter + (ship.phase or 0) + timing.jitter[-1])
+                <= to_ticks(min(ship.leave or math.inf, ship.crash or math.inf, scenario.duration))
+                + period
+                - 1
+            )
+            values = [*timing.jitter, *timing.jitter[:repeats]]
+            fall = max(
+                (to_ticks(a) - to_ticks(b) for a, b in itertools.pairwise(values)), default=0
+            )
+        else:
+            fall = (
+                period if math.isinf(jitter.high) else to_ticks(jitter.high) - to_ticks(jitter.low)
+            )
+        if fall >= period:
             table = "timing" if ship.jitter is None else f"ships.{number}"
             raise ValueError(
                 f"{table}.jitter: must vary by less than the period ({to_seconds(period):g} s), "

@@ -60,7 +60,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
         control["neighbour_range"] = round(2 * max(speeds) * control["step"] * control["horizon"])
     defaults: dict[str, Any] = {
         "timing": {"period": preset.period},
-        "channel": PRESETS[choices.channel.preset],
+        "channel": _radio(choices.channel.preset, given.get("channel", {})),
         "control": control,
         "tolerance": {"primal": 0.1, "dual": 1e-3},
     }
@@ -84,3 +84,13 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
 def _ship(number: int, given: dict[str, Any], preset: Preset) -> dict[str, Any]:
     length = preset.parameters.reference_length
     return {"name": f"ship {number}", "length": length, "speed": preset.speed} | given
+
+
+def _radio(preset: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Frames of the scenario's own take the place of a preset's slots."""
+    has_frames = given.get("frame_bytes") or given.get("frame_overhead")
+    return {
+        key: value
+        for key, value in PRESETS[preset].items()
+        if not (has_frames and key.startswith("slot"))
+    }

@@ -100,6 +100,7 @@ class Ship(ShipSize):
     offset: Metres = 0.0
     enter: Seconds = 0.0
     leave: Seconds | None = None
+    crash: Interval | None = None
     silent: bool = False
     phase: Seconds | None = None
     period: Interval | None = None

@@ -80,7 +80,8 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     if "channel.preset" in named and isinstance(channel, dict):
         old, new = _radio(channel.get("preset")), _radio(named["channel.preset"])
         for key in list(channel):
-            if key in new or (key in old and channel[key] == old[key]):
+            framed = key in ("frame_bytes", "frame_overhead") and "slot_bytes" in old | new
+            if key in new or framed or (key in old and plain(channel[key]) == plain(old[key])):
                 del channel[key]
     if "agent" in named and _freezes(data.get("agent")):
         # Another agent must not set sailing the ships that stood still for this one.

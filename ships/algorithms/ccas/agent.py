@@ -10,6 +10,7 @@ import numpy as np
 
 from ships.agent import AgentSetup, Encounter, Needs, Solve, Update, View
 from ships.algorithms.ccas import solvers, starts
+from ships.algorithms.ccas.codecs import proposal_codec
 from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_proposal
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.algorithms.ccas.risk import Lookout
@@ -28,6 +29,7 @@ class Ccas:
     """The paper's agent. A subclass may override `extra_cost` and `next_beta`."""
 
     needs = Needs(routes=True, all_links=True)
+    encodings = ("full", "compact")
     options: ClassVar[Mapping[str, Any]] = {}
 
     negotiation: Negotiation
@@ -42,6 +44,7 @@ class Ccas:
         self.parameters = setup.parameters
         self.nadmm = Nadmm(setup.parameters.beta, setup.parameters.relaxation)
         self.prepare = solver or solvers.named(setup.parameters.solver)
+        self.codec = proposal_codec(setup)
         self.lookout = Lookout()
         self.round: int | None = None
         self.is_new = False

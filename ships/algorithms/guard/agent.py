@@ -3,16 +3,15 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ships.agent import AgentSetup, Update, View
 from ships.algorithms.ccas.agent import Ccas
-from ships.algorithms.ccas.negotiation import Proposal
 from ships.algorithms.ccas.problem import Problem
 from ships.algorithms.guard.claims import Claim
 from ships.algorithms.guard.drafting import Drafter, Outlook
+from ships.algorithms.guard.notices import Notice, NoticeCodec
 from ships.algorithms.guard.waters import waters_of
 
 # The lead from a proposal to its branch is this many times a period and the recent silence.
@@ -23,16 +22,6 @@ _FORGETTING = 0.985
 _AFTER_EXPIRY = 1.2
 # Of the longest claim, which must outlast the wait for the next one.
 _LONGEST_LEAD = 0.3
-
-
-class Notice(NamedTuple):
-    """A ship's whole state, so that any one message heals every earlier loss."""
-
-    committed: Claim
-    pending: Claim | None
-    grants: Mapping[int, int]
-    """For each ship, the serial of its claim that is granted."""
-    proposal: Proposal | None
 
 
 @dataclass(frozen=True)
@@ -59,6 +48,7 @@ class Guarded(Ccas):
             raise ValueError('frozen: agent = "guarded" is for ships that sail')
         super().__init__(setup)
         self.ship, self.waters = setup.ship, waters_of(setup)
+        self.codec = NoticeCodec(self.waters, self.codec)
         if setup.ship not in self.waters.navigators:
             # It enters after the run has ended.
             return

@@ -33,6 +33,8 @@ class Waters:
         self.longest = self._longest()
         """The most cells from a proposal to its stop."""
         self.first_claims = self._first_claims()
+        self.sailed: dict[int, dict[bytes, Claim]] = {ship: {} for ship in self.navigators}
+        """Each ship's latest claims, by their bytes."""
 
     def radius(self, one: int, other: int) -> float:
         """Ships whose centres are further apart than this do not conflict."""

@@ -201,7 +201,18 @@ def _range(setting: Any) -> tuple[int, int] | None:
 
 
 Keys = dict[str, Any]
-_SHIP_TIMING = ("name", "enter", "leave", "silent", "phase", "period", "compute", "drift", "jitter")
+_SHIP_TIMING = (
+    "name",
+    "enter",
+    "leave",
+    "crash",
+    "silent",
+    "phase",
+    "period",
+    "compute",
+    "drift",
+    "jitter",
+)
 
 
 class Pinner:

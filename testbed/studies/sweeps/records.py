@@ -171,6 +171,7 @@ _LATER = {
     "longest_time_lost": "float64",
     "sidestep": "float64",
     "bytes_sent": "Int64",
+    "bytes_a_minute": "float64",
 }
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 

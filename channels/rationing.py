@@ -1,0 +1,78 @@
+"""A shared medium on which each ship may use only so many slots a minute."""
+
+from collections import defaultdict, deque
+from collections.abc import Hashable
+from typing import Generic
+
+from channels.medium import Framing, Item
+from channels.ticks import to_ticks
+
+_MINUTE = to_ticks(60)
+
+
+class RationedMedium(Generic[Item]):
+    """No sixty seconds hold the start of more slots of one ship than its allowance.
+
+    A message of several frames goes out frame by frame, and is not replaced once it has begun.
+    """
+
+    def __init__(self, framing: Framing, bit_rate: float, capacity: int, allowance: int) -> None:
+        self.framing, self.capacity, self.allowance = framing, capacity, allowance
+        self.slot_seconds = 8 * framing.slot_bytes / bit_rate
+        self.waiting: dict[Hashable, tuple[Item, int, int]] = {}
+        """With its sender and size."""
+        self.begun: dict[int, tuple[Item, deque[int]]] = {}
+        """By sender, with the slots of each frame still to go."""
+        self.used: defaultdict[int, deque[int]] = defaultdict(lambda: deque(maxlen=allowance))
+        """When each sender's last slots began."""
+        self.on_air: tuple[int, int] | None = None
+        """The sender, and when its frame ends."""
+
+    def offer(
+        self, item: Item, sender: int, slot: Hashable, size: int, now: int
+    ) -> tuple[Item, str] | None:
+        replaced = self.waiting.get(slot)
+        if replaced is None and len(self.waiting) >= self.capacity:
+            return item, "queue_full"
+        self.waiting[slot] = item, sender, size
+        self._start(now)
+        return None if replaced is None else (replaced[0], "replaced")
+
+    def due(self) -> int | None:
+        if self.on_air is not None:
+            return self.on_air[1]
+        return min((time for time, _ in self._turns().values()), default=None)
+
+    def advance(self, now: int) -> Item | None:
+        ended = None
+        if self.on_air is not None:
+            (sender, _), self.on_air = self.on_air, None
+            if not self.begun[sender][1]:
+                ended = self.begun.pop(sender)[0]
+        self._start(now)
+        return ended
+
+    def _turns(self) -> dict[int, tuple[int, Hashable]]:
+        """By sender: when its next frame is allowed, and its slot if it begins a message."""
+        frames: dict[int, tuple[int, Hashable]] = {
+            sender: (left[0], None) for sender, (_, left) in self.begun.items()
+        }
+        for slot, (_, sender, size) in self.waiting.items():
+            frames.setdefault(sender, (self.framing.slots(size)[0], slot))
+        return {sender: (self._allowed(sender, n), slot) for sender, (n, slot) in frames.items()}
+
+    def _allowed(self, sender: int, slots: int) -> int:
+        used = self.used[sender]
+        excess = len(used) + slots - self.allowance
+        return used[excess - 1] + _MINUTE if excess > 0 else 0
+
+    def _start(self, now: int) -> None:
+        for sender, (time, slot) in self._turns().items() if self.on_air is None else ():
+            if time <= now:
+                if sender not in self.begun:
+                    item, _, size = self.waiting.pop(slot)
+                    self.begun[sender] = item, deque(self.framing.slots(size))
+                slots = self.begun[sender][1].popleft()
+                self.used[sender].extend([now] * slots)
+                self.on_air = sender, now + to_ticks(slots * self.slot_seconds)
+                return

@@ -1,0 +1,100 @@
+"""The guard's message, and its bytes. Claims are exact under every encoding."""
+
+import struct
+from collections.abc import Mapping
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ships.algorithms.ccas.negotiation import Proposal
+from ships.algorithms.guard.claims import LANE, OFFSET_LEVELS, STOP, Claim
+from ships.algorithms.guard.waters import Waters
+from ships.codecs import LARGEST, Codec, Reader, require
+
+
+class Notice(NamedTuple):
+    """A ship's whole state, so that any one message heals every earlier loss."""
+
+    committed: Claim
+    pending: Claim | None
+    grants: Mapping[int, int]
+    """For each ship, the serial of its claim that is granted."""
+    proposal: Proposal | None
+
+
+_HEAD = struct.Struct("<BB")
+"""The numbers of claims and of grants."""
+_GRANT = struct.Struct("<BI")
+_CLAIM = struct.Struct("<IIHB")
+"""Serial, first cell, leg, and the number of spells before the stop."""
+_SPELL = struct.Struct("<bB")
+"""An offset; then four bits each for a speed, and for how many further cells they hold."""
+_LONGEST_SPELL = 16
+_REMEMBERED = 4
+
+
+class NoticeCodec:
+    kind = Notice
+
+    def __init__(self, waters: Waters, proposals: Codec) -> None:
+        self.waters, self.proposals = waters, proposals
+
+    def encode(self, message: Notice, sender: int) -> bytes:
+        claims = [claim for claim in message[:2] if isinstance(claim, Claim)]
+        parts = [_HEAD.pack(len(claims), len(message.grants))]
+        parts += [_GRANT.pack(*grant) for grant in message.grants.items()]
+        for claim in claims:
+            parts.append(_claim_bytes(claim))
+            self._remember(sender, parts[-1], claim)
+        if message.proposal is not None:
+            parts.append(self.proposals.encode(message.proposal, sender))
+        return b"".join(parts)
+
+    def decode(self, data: bytes, sender: int) -> Notice:
+        reader = Reader(data)
+        count, granted = reader.fields(_HEAD)
+        require(count in (1, 2) and sender in self.waters.navigators)
+        grants = dict(reader.fields(_GRANT) for _ in range(granted))
+        committed, *pending = (self._claim(reader, sender) for _ in range(count))
+        proposal = self.proposals.decode(rest, sender) if (rest := reader.rest()) else None
+        return Notice(committed, pending[0] if pending else None, grants, proposal)
+
+    def _claim(self, reader: Reader, sender: int) -> Claim:
+        navigator, begin = self.waters.navigators[sender], reader.place
+        serial, cell, leg, count = reader.fields(_CLAIM)
+        motion = reader.doubles(len(navigator.hull.steady(0, 0, 0, 0)))
+        spells = reader.take(count * _SPELL.size)
+        if known := self.waters.sailed[sender].get(data := reader.data[begin : reader.place]):
+            return known
+        entries = [
+            (offset, both >> 4)
+            for offset, both in _SPELL.iter_unpack(spells)
+            for _ in range(both % _LONGEST_SPELL + 1)
+        ]
+        require(np.abs(motion).max() < LARGEST and 0 <= motion[3] <= navigator.top_speed * 1.001)
+        require(leg < len(navigator.route.legs) and 0 < len(entries) <= self.waters.longest)
+        require(navigator.first_cell <= cell <= navigator.cell_at(navigator.vessel.leave))
+        require(all(offset == LANE or abs(offset) <= OFFSET_LEVELS for offset, _ in entries))
+        start = navigator.starting(cell, (tuple(motion.tolist()), leg))
+        claim = navigator.stopped(navigator.further(start, entries), serial)
+        self._remember(sender, data, claim)
+        return claim
+
+    def _remember(self, ship: int, data: bytes, claim: Claim) -> None:
+        """A claim is repeated in many messages, and sailing it is most of the work."""
+        known = self.waters.sailed[ship]
+        known[data] = claim
+        if len(known) > _REMEMBERED:
+            del known[next(iter(known))]
+
+
+def _claim_bytes(claim: Claim) -> bytes:
+    assert claim.entries[-1][1] == STOP
+    spells = []
+    for (offset, speed), same in groupby(claim.entries[:-1]):
+        for left in range(len(list(same)), 0, -_LONGEST_SPELL):
+            spells.append(_SPELL.pack(offset, speed << 4 | min(left, _LONGEST_SPELL) - 1))
+    motion, leg = claim.marks[0]
+    head = _CLAIM.pack(claim.serial, claim.cell, leg, len(spells))
+    return b"".join((head, struct.pack(f"<{len(motion)}d", *motion), *spells))

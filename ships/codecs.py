@@ -1,0 +1,67 @@
+"""Messages as bytes. An agent offers one of these in its attribute `codec`."""
+
+import struct
+from typing import Any, Protocol
+
+import numpy as np
+
+from ships.motion.routes import Array
+
+# No place or time in a scenario comes near this, and squares of it do not overflow.
+LARGEST = 1e15
+
+
+class Codec(Protocol):
+    @property
+    def kind(self) -> type:
+        """Of the messages that it encodes."""
+
+    def encode(self, message: Any, sender: int) -> bytes: ...
+
+    def decode(self, data: bytes, sender: int) -> Any:
+        """Raises ValueError for any bytes that are no message."""
+
+
+class Reader:
+    """Takes bytes apart from the front. Raises ValueError if they run out."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.place = data, 0
+
+    def take(self, count: int) -> bytes:
+        if (end := self.place + count) > len(self.data):
+            raise ValueError("the message is cut short")
+        taken, self.place = self.data[self.place : end], end
+        return taken
+
+    def fields(self, layout: struct.Struct) -> tuple[Any, ...]:
+        values = layout.unpack(self.take(layout.size))
+        require(all(abs(value) < LARGEST for value in values))
+        return values
+
+    def doubles(self, count: int) -> Array:
+        return np.frombuffer(self.take(8 * count), "<f8")
+
+    def rest(self) -> bytes:
+        return self.take(len(self.data) - self.place)
+
+
+def require(condition: Any) -> None:
+    if not condition:
+        raise ValueError("the message holds an impossible value")
+
+
+class VectorCodec:
+    """So many numbers, exactly."""
+
+    kind = np.ndarray
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def encode(self, message: Array, sender: int) -> bytes:
+        return message.astype("<f8", copy=False).tobytes()
+
+    def decode(self, data: bytes, sender: int) -> Array:
+        require(len(data) == 8 * self.size)
+        return np.frombuffer(data, "<f8")

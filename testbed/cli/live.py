@@ -1,0 +1,174 @@
+"""`ccas live` and `ccas node`."""
+
+import sys
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import (
+    AgentOption,
+    ScenarioArgument,
+    SetOption,
+    load_agent,
+    load_scenario,
+    progress_bar,
+)
+from testbed.display import text_table
+from testbed.errors import InputError
+from testbed.runs.folders import SUMMARY_FILE, require_free
+
+LOGS_FOLDER = "logs"
+_LONGEST_WAIT = 86_400
+
+SpeedOption = Annotated[float, typer.Option(metavar="N", help="Run N times as fast as the clock.")]
+SeedOption = Annotated[int | None, typer.Option(metavar="N", help="The random seed.")]
+MonitorOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Also send each ship's IMC state here.")
+]
+
+
+def live(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the run.")],
+    speed: SpeedOption = 1.0,
+    seed: SeedOption = None,
+    settings: SetOption = None,
+    agent: AgentOption = None,
+    monitor: MonitorOption = None,
+    merge: Annotated[
+        bool, typer.Option("--merge", help="Run nothing: SCENARIO is a folder of nodes' logs.")
+    ] = False,
+    no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
+) -> None:
+    """Run each ship as a process of its own, on the wall clock, over UDP and IMC."""
+    from analysis.measures import summary_rows
+    from testbed.live import fleet, merging, sailing
+
+    require_free(out)
+    logs = Path(scenario) if merge else out / LOGS_FOLDER
+    if not merge:
+        factory = load_agent(agent)
+        loaded = load_scenario(scenario, [*(settings or ()), *["agent=custom"] * bool(agent)], seed)
+        loaded = sailing.for_live(loaded, factory, speed)
+        if len(fleet.talkers(loaded)) > fleet.MOST_NODES:
+            raise InputError(f"{loaded.name}: one machine takes at most {fleet.MOST_NODES} nodes")
+        watcher = None if monitor is None else sailing.address(monitor, "--monitor")
+        if watcher and watcher[0] != "127.0.0.1":
+            raise InputError("--monitor: must be a port of 127.0.0.1; `ccas node` reaches further")
+        sailing.warm_up(loaded, factory)
+        logs.mkdir(parents=True)
+        try:
+            with progress_bar(loaded.name) as progress:
+                fleet.launch(
+                    loaded, logs, speed, watcher, ["--agent", agent] if agent else [], progress
+                )
+        except KeyboardInterrupt:
+            print(
+                f"ccas: stopped; `ccas live --merge` makes a run of the logs in {logs}",
+                file=sys.stderr,
+            )
+            raise
+    run = merging.merge(logs)
+    stage = run.save(out / ".merged", plots=not no_plots)
+    for path in sorted(stage.iterdir(), key=lambda path: path.name == SUMMARY_FILE):
+        path.rename(out / path.name)
+    stage.rmdir()
+    print(text_table([*summary_rows(run), ("folder", str(out))]))
+
+
+def node(
+    scenario: ScenarioArgument,
+    ship: Annotated[int, typer.Option(metavar="N", help="The ship to run.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write ship-N.log.")],
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Time 0: 2031-03-17T09:00:00Z, or seconds since 1970."),
+    ] = None,
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="PORT on loopback, or IP-ADDRESS:PORT.")
+    ] = "0",
+    peer: Annotated[
+        list[str] | None, typer.Option(metavar="N=ADDRESS", help="Another ship's. Repeat it.")
+    ] = None,
+    key_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A secret that all nodes share.")
+    ] = None,
+    speed: SpeedOption = 1.0,
+    seed: SeedOption = None,
+    settings: SetOption = None,
+    agent: AgentOption = None,
+    monitor: MonitorOption = None,
+    launched: Annotated[bool, typer.Option(hidden=True)] = False,
+) -> None:
+    """Run one ship of a live fleet. Give every node the same scenario, start and speed."""
+    from testbed.live import fleet, sailing
+    from testbed.live.journal import log_file
+
+    launcher = fleet.Launcher() if launched else None
+    factory = load_agent(agent)
+    loaded = load_scenario(scenario, [*(settings or ()), *["agent=custom"] * bool(agent)], seed)
+    loaded = sailing.for_live(loaded, factory, speed)
+    if ship not in (ships := fleet.talkers(loaded)):
+        raise InputError(f"--ship {ship}: choose from {', '.join(map(str, ships))}")
+    if (path := log_file(out, ship)).exists():
+        raise InputError(f"{path}: exists already; choose another folder for --out")
+    own, key = sailing.address(listen, "--listen"), _key(key_file)
+    peers = dict(map(_peer, peer or ()))
+    watcher = None if monitor is None else sailing.address(monitor, "--monitor")
+    if not launcher and (peers.keys() != set(ships) - {ship} or not own[1]):
+        others = ", ".join(str(each) for each in ships if each != ship)
+        raise InputError(
+            f"give --listen PORT, and --peer N=ADDRESS for exactly these ships: {others}"
+        )
+    zero = 0.0 if launcher else _moment(start)
+    with sailing.listen(own, [*peers.values(), *filter(None, [watcher])], key) as link:
+        sailing.warm_up(loaded, factory)
+        if launcher:
+            sailing.sail(
+                loaded, ship, factory, link, launcher.meet(ship, link.getsockname()[1]), path
+            )
+            return
+        if not 0 < zero - time.time() < _LONGEST_WAIT:
+            raise InputError(
+                f"--start {start}: must be still to come when the node is ready, and within a day"
+            )
+        out.mkdir(parents=True, exist_ok=True)
+        with progress_bar(loaded.name) as progress:
+            meeting = sailing.Rendezvous(zero, speed, key, peers, watcher)
+            sailing.sail(loaded, ship, factory, link, meeting, path, progress)
+    print(path)
+
+
+def _peer(option: str) -> tuple[int, tuple[str, int]]:
+    from testbed.live.sailing import address
+
+    ship, _, where = option.partition("=")
+    if not (ship.strip().isdecimal() and len(ship) < 9 and where):
+        raise InputError(f"--peer {option[:60]}: must be N=ADDRESS, as in 2=127.0.0.1:6002")
+    return int(ship), address(where, "--peer")
+
+
+def _key(file: Path | None) -> bytes:
+    from testbed.live.sailing import LEAST_KEY_BYTES
+
+    if file is None:
+        return b""
+    if not file.is_file() or len(key := file.read_bytes().strip()) < LEAST_KEY_BYTES:
+        raise InputError(
+            f"--key-file {file}: must be a file with at least {LEAST_KEY_BYTES} bytes of secret"
+        )
+    return key
+
+
+def _moment(text: str | None) -> float:
+    try:
+        if text and ":" in text and (moment := datetime.fromisoformat(text)).tzinfo:
+            return moment.timestamp()
+        return float(text or "")
+    except ValueError:
+        raise InputError(
+            "--start: give a time with its zone, as in 2031-03-17T09:00:00Z, or seconds since 1970"
+        ) from None

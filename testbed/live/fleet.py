@@ -1,0 +1,116 @@
+"""Starts a node for each ship on this machine, and sees that none outlives it."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from testbed.errors import InputError
+from testbed.live.sailing import Address, Rendezvous
+from testbed.runs.folders import SCENARIO_FILE
+from testbed.scenario.model import Scenario
+
+MOST_NODES = 32
+_HEAD_START = 0.5
+"""Seconds from when all are ready until time 0."""
+_GRACE = 30.0
+
+
+def talkers(scenario: Scenario) -> list[int]:
+    """The ships that need a node."""
+    ships = enumerate(scenario.ships, 1)
+    return [number for number, ship in ships if not ship.silent and ship.enter < scenario.duration]
+
+
+def launch(
+    scenario: Scenario,
+    folder: Path,
+    speed: float,
+    monitor: Address | None,
+    options: Sequence[str],
+    progress: Callable[[float], object],
+) -> None:
+    """Each node writes its log into the folder. `options` are passed on to `ccas node`."""
+    (folder / SCENARIO_FILE).write_text(scenario.to_toml(), encoding="utf-8")
+    with ExitStack() as stack:
+        nodes = {}
+        for ship in talkers(scenario):
+            command = [
+                sys.executable,
+                "-m",
+                "testbed",
+                "node",
+                str(folder / SCENARIO_FILE),
+                *options,
+            ]
+            command += ["--ship", str(ship), "--out", str(folder), "--launched"]
+            # In a session of its own, so that Ctrl-C reaches this process alone.
+            node = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+            )
+            stack.callback(_end, node)
+            nodes[ship] = node
+        ports = {ship: _port(ship, node) for ship, node in nodes.items()}
+        start, seconds = time.time() + _HEAD_START, scenario.duration / speed
+        terms = {
+            "start": start,
+            "speed": speed,
+            "key": secrets.token_hex(32),
+            "ports": ports,
+            "monitor": monitor,
+        }
+        for node in nodes.values():
+            assert node.stdin
+            with suppress(OSError):
+                node.stdin.write(json.dumps(terms).encode() + b"\n")
+                node.stdin.flush()
+        while any(node.poll() is None for node in nodes.values()):
+            progress(min(1.0, max(0.0, (time.time() - start) / seconds)))
+            if time.time() > start + seconds + _GRACE:
+                return
+            time.sleep(0.05)
+
+
+def _port(ship: int, node: "subprocess.Popen[bytes]") -> int:
+    assert node.stdout
+    if not (line := node.stdout.readline()):
+        raise InputError(f"the node of ship {ship} ended before it was ready")
+    return int(line)
+
+
+def _end(node: "subprocess.Popen[bytes]") -> None:
+    node.kill()
+    with suppress(OSError), node:
+        pass
+    node.wait()
+
+
+class Launcher:
+    """The other end, in a node. Make it before any code of the user's can print."""
+
+    def __init__(self) -> None:
+        self.replies = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)
+
+    def meet(self, ship: int, port: int) -> Rendezvous:
+        print(port, file=self.replies, flush=True)
+        if not (line := sys.stdin.readline()):
+            raise SystemExit(1)
+        terms = json.loads(line)
+        threading.Thread(target=_follow, daemon=True).start()
+        peers = {int(n): ("127.0.0.1", its) for n, its in terms["ports"].items() if int(n) != ship}
+        monitor = terms["monitor"] and tuple(terms["monitor"])
+        return Rendezvous(terms["start"], terms["speed"], terms["key"].encode(), peers, monitor)
+
+
+def _follow() -> None:
+    """Standard input ends with the launcher, however that ends."""
+    while os.read(0, 1):
+        pass
+    os._exit(1)

@@ -1,0 +1,77 @@
+"""A node's log on disk. Each event is written at once, so a node that dies loses none."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgpack
+
+from ships.agent import Encounter, Guess, Solve, Update
+from ships.motion.guidance import Control
+from testbed.core.log import Log
+from testbed.core.protocols import Message
+from testbed.live import plain_data
+
+FORMAT = 1
+_NESTED = {"encounters": Encounter, "guesses": Guess, "claims": lambda *claim: claim}
+
+
+def log_file(folder: Path, ship: int) -> Path:
+    return folder / f"ship-{ship}.log"
+
+
+class NodeLog(Log):
+    """An event is a list: its name, the time in ticks, and its details."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__()
+        self.file = file
+        self._result: dict[str, Any] | None = None
+
+    def write(self, *event: Any) -> None:
+        self.file.write(plain_data.pack(list(event)))
+        self.file.flush()
+
+    def busy(self, time: int, ship: int) -> None:
+        self.write("busy", time)
+
+    def skip(self, time: int, ship: int, missing: list[int]) -> None:
+        self.write("skip", time, missing)
+
+    def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
+        self._result = {each.name: getattr(update, each.name) for each in fields(Update)}
+        self._result |= {name: [list(each) for each in self._result[name]] for name in _NESTED}
+        self._result |= {
+            "message": None,
+            "solve": update.solve and list(update.solve),
+            "control": update.control and list(astuple(update.control)),
+        }
+
+    def update(
+        self,
+        time: int,
+        ship: int,
+        iteration: int,
+        finish: int,
+        sources: list[int],
+        used: Sequence[Message | None],
+    ) -> None:
+        versions = [message.version if message else 0 for message in used]
+        self.write("update", time, iteration, finish, sources, versions, self._result)
+
+
+def as_update(values: dict[str, Any]) -> Update:
+    nested = {name: tuple(kind(*each) for each in values[name]) for name, kind in _NESTED.items()}  # type: ignore[operator]
+    solve, control = values["solve"], values["control"]
+    rebuilt: dict[str, Any] = {
+        "solve": solve and Solve(*solve),
+        "control": control and Control(*control),
+    }
+    return Update(**values | nested | rebuilt)
+
+
+def events(path: Path) -> Iterator[list[Any]]:
+    """One that is cut short at the end is left out."""
+    with path.open("rb") as file:
+        yield from msgpack.Unpacker(file, **plain_data.options())

@@ -1,0 +1,48 @@
+"""A scenario with timing that has been seen written out, so that nothing is left to chance."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from channels.ticks import to_seconds, to_ticks
+from testbed.scenario.loading import load
+from testbed.scenario.model import Scenario
+
+Fates = dict[tuple[int, int], list[int | None]]
+"""For each link, the delay in ticks of each message in turn, or None for a loss."""
+
+
+def pinned(
+    scenario: Scenario,
+    activations: Mapping[int, Sequence[int]],
+    computations: Mapping[int, Sequence[int]],
+    fates: Fates,
+) -> Scenario:
+    """The times are in ticks, by ship."""
+    keys = scenario.to_dict()
+    for number, times in activations.items():
+        ship, own = keys["ships"][number - 1], scenario.ships[number - 1]
+        period, start = own.timing(scenario.timing).period_ticks(), to_ticks(own.enter)
+        late = [time - start - k * period for k, time in enumerate(times)]
+        # The activation after the last one seen did not take place.
+        end = to_ticks(
+            min(own.leave or scenario.duration, own.crash or scenario.duration, scenario.duration)
+        )
+        late.append(max(end - start - len(times) * period, *late[-1:], 0))
+        ship["phase"] = to_seconds(min(late))
+        ship["jitter"] = [to_seconds(each - min(late)) for each in late]
+        ship["compute"] = list(map(to_seconds, computations[number])) or 0.0
+    keys["channel"] = {key: keys["channel"][key] for key in ("encoding", "number_format")}
+    keys["channel"]["links"] = [
+        _link(ends, delays) for ends, delays in sorted(fates.items()) if delays
+    ]
+    return load(keys)
+
+
+def _link(ends: tuple[int, int], delays: list[int | None]) -> dict[str, Any]:
+    least = min((delay for delay in delays if delay is not None), default=0)
+    return {
+        "source": ends[0],
+        "target": ends[1],
+        "delay": [to_seconds(least if delay is None else delay) for delay in delays],
+        "loss": [delay is None for delay in delays] if None in delays else 0.0,
+    }
