@@ -55,7 +55,7 @@ def tail_rows(run: Results) -> list[tuple[str, str]]:
         return []
     lines = [
         f"over {row.age:.4g} s with probability at most {row.probability:.3g}; "
-        f"measured {row.measured:.3g}"
+        f"this run {row.measured:.3g}"
         for row in tail_of(audit).head(4).itertuples()
     ]
     return list(zip(["age tail", "", "", ""], lines, strict=False))

@@ -1,5 +1,6 @@
 from .animation import require_motion as require_motion
 from .animation import write_gif as write_gif
+from .blame import blame_figure as blame_figure
 from .bounds import bounds_figure as bounds_figure
 from .convergence import plot_convergence as plot_convergence
 from .look import Look as Look

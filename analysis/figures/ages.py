@@ -58,7 +58,7 @@ def plot_ages(
         )
         ax.figure.colorbar(image, ax=ax, label="age of the newest message (s)", pad=0.02, aspect=30)
         _name_rows(ax, rows)
-        size = float(np.clip(0.7 * size_in_points(ax)[1] / len(rows), 0.8, 4))
+        size = float(np.clip(0.7 * size_in_points(ax)[1] / len(rows), 1.6, 4))
         lost = run.messages[~run.messages["fate"].isin(["delivered", "in_flight"])]
         skips = run.activations[run.activations["outcome"] == "skip"]
         waits = (

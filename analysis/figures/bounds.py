@@ -68,7 +68,7 @@ def _tail(audit: Audit, table: pd.DataFrame, ax: Axes) -> Axes:
         xlim=(0, None),
         ylim=(0.5 / len(ages), 1.5),
     )
-    ax.set_title("age: tail")
+    ax.set_title("age: tail (one run scatters about its probability)")
     legend_below(ax)
     return ax
 

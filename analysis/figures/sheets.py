@@ -61,6 +61,10 @@ def legend_below(ax: Axes, keys: Sequence[Any] | None = None, title: str | None 
     extras.legend_title = title
 
 
+def legend_also(ax: Axes, key: Any) -> None:
+    _extras(ax).keys.append(key)
+
+
 def note(ax: Axes, words: str) -> None:
     """Say what the plot leaves out: in its title, or as a warning if the user chose the title."""
     _extras(ax).notes += [words] if words else []

@@ -11,7 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.transforms import Bbox
 
-from analysis.figures.labels import heading, key, say_empty, ship_label
+from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
 from analysis.figures.lettering import BACKING, Room, size_in_points, small
 from analysis.figures.look import Look
 from analysis.figures.selection import (
@@ -61,6 +61,7 @@ def draw_messages(
         sender = int(table["source"].min())
         arrows = table[table["source"] == sender]
         omission = f"{len(table):,} messages; arrows only from {ship_label(run, sender)}"
+        omission += " (the figure ages has all)"
     if len(arrows) > _MOST_ARROWS:
         arrows = table[:0]
         omission = f"{len(table):,} messages, not drawn; see the figure ages, or choose less"
@@ -230,7 +231,7 @@ def plot_timing(
         begun = activations[activations["time"].between(*span, inclusive="left")]
         if activations.empty and not message_keys:
             say_empty(ax, "no ship is activated")
-        elif len(begun) > _MOST_LABELLED:
+        elif len(begun) > _MOST_LABELLED or len(nodes) > MOST_NAMED + 1:
             note(ax, "too many activations to label")
         elif len(begun):
             label_later(ax, partial(_label_activations, run, begun, numbers))

@@ -1,5 +1,7 @@
 from .curves import METRIC as METRIC
 from .curves import thinned_curve as thinned_curve
+from .incident import critical_moment as critical_moment
+from .incident import what_happened as what_happened
 from .safe_limit import Limit as Limit
 from .safe_limit import find_limit as find_limit
 from .safe_limit import least_seeds as least_seeds

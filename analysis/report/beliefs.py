@@ -38,18 +38,18 @@ def beliefs(run: Results, updates: pd.DataFrame) -> Beliefs:
     inputs = run.inputs.drop(columns="time").merge(guessed, how="outer", on=_INPUT)
     inputs = inputs.merge(updates.reset_index(names="update"), on=["ship", "iteration"])
     inputs["version"] = inputs["version"].fillna(0).astype("int64")
-    planned = _newest(made, inputs["source"], inputs["version"])
+    planned = newest(made, inputs["source"], inputs["version"])
     basis = np.select([inputs["version"] == 0, planned == NO_PATH], ["unheard", "planless"], "plan")
     inputs["basis"] = inputs["reason"].fillna(pd.Series(basis, inputs.index))
     inputs["path"] = inputs["path"].fillna(planned).astype("int64")
 
-    own = _newest(made, updates["ship"], updates["iteration"])
+    own = newest(made, updates["ship"], updates["iteration"])
     paths = pd.concat([plans[_POINT], guesses[_POINT]])
     paths = paths[paths["path"].isin(inputs["path"]) | paths["path"].isin(own)]
     return Beliefs(inputs.sort_values(["update", "source"]), own, paths.sort_values(_POINT[:2]))
 
 
-def _newest(made: pd.DataFrame, ships: pd.Series, versions: pd.Series) -> pd.Series:
+def newest(made: pd.DataFrame, ships: pd.Series, versions: pd.Series) -> pd.Series:
     """The plan that each version carried: after a failed solve, the last good one."""
     asked = pd.DataFrame({"ship": ships, "version": versions}).sort_values("version")
     found = pd.merge_asof(asked, made.sort_values("version"), on="version", by="ship")

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,15 +11,18 @@ from matplotlib.figure import Figure
 
 from analysis.bounds.tail import tail_rows
 from analysis.bounds.verdicts import bounds_rows, check_bounds
+from analysis.figures.blame import blame_figure
 from analysis.figures.bounds import bounds_figure
 from analysis.figures.convergence import RESIDUALS, plot_convergence, reported
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Window
 from analysis.figures.sheets import sheet
 from analysis.figures.style import paper_style
+from analysis.measures.incident import critical_moment, what_happened
 from analysis.measures.residuals import convergence
 from analysis.measures.statistics import varied_keys
 from analysis.measures.summary_text import summary_rows
+from analysis.report.expectations import expectation_figure
 from analysis.report.player import excerpt, payload
 from analysis.results import Results
 
@@ -64,21 +67,35 @@ class Origin(NamedTuple):
     """The scenario file's text."""
 
 
-def run_page(run: Results, origin: Origin, window: Window | None, plots: bool) -> str:
+def run_page(
+    run: Results,
+    origin: Origin,
+    window: Window | None,
+    plots: bool,
+    explanation: Mapping[str, Any] | None = None,
+) -> str:
+    """`explanation` has the `sentences` and `events` that `ccas explain` found."""
     part, summary = excerpt(run, window), summary_rows(run)
+    is_unsafe, explanation = run.summary["safe"] is False, explanation or {}
     return render(
         "run.html",
         title=run.setup.name,
         summary=summary,
         headline=dict(summary),
         safe=run.summary["safe"],
+        story=explanation.get("sentences", what_happened(run)) if is_unsafe else [],
+        explained=bool(explanation),
+        has_claims=not run.claims.empty,
         omission=part.omission,
         data=payload(run, part),
         has_map=not run.tracks.empty,
         has_plans=not run.plans.empty,
         bounds=[*bounds_rows(run, check_bounds(run)), *tail_rows(run)],
         residuals=_residual_rows(run),
-        pictures={each.name: each for each in pictures(_figures(run) if plots else ())},
+        pictures={
+            each.name: each
+            for each in pictures(_figures(run, explanation.get("events")) if plots else ())
+        },
         origin=origin,
         versions=run.summary["versions"],
     )
@@ -93,7 +110,11 @@ def _residual_rows(run: Results) -> list[tuple[str, str]]:
     ]
 
 
-def _figures(run: Results) -> Iterator[tuple[str, Figure]]:
+def _figures(run: Results, blamed: Sequence[Any] | None) -> Iterator[tuple[str, Figure]]:
+    if run.summary["safe"] is False:
+        yield "expected separation", expectation_figure(run)
+        if blamed:
+            yield "events to repair", blame_figure(run, blamed, critical_moment(run)[0])
     yield "bounds", bounds_figure(run)
     for name, applies, draw in (
         ("safety", has_safety(run), plot_safety),

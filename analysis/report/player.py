@@ -15,8 +15,9 @@ import pandas as pd
 from analysis.figures.selection import Window, chosen_window
 from analysis.figures.style import ship_colour
 from analysis.figures.tracks import domain_outline, hull_outline
+from analysis.measures.incident import critical_moment
 from analysis.measures.summary_text import count
-from analysis.report.beliefs import NO_PATH, beliefs
+from analysis.report.beliefs import NO_PATH, beliefs, newest
 from analysis.results import Results
 
 MOST_ROWS = 600_000
@@ -67,7 +68,13 @@ def _affordable(run: Results, start: float, end: float) -> tuple[float, float]:
     """The span about the closest approach, or else from the start, that has MOST_ROWS rows."""
     updates = run.activations["time"][run.activations["outcome"] == "update"]
     plan_rows = np.repeat(updates.to_numpy(), len(run.plans) // max(1, len(updates)))
-    columns = run.activations["time"], run.inputs["time"], run.messages["sent"], run.tracks["time"]
+    columns = (
+        run.activations["time"],
+        run.inputs["time"],
+        run.messages["sent"],
+        run.tracks["time"],
+        run.claims["time"],
+    )
     times = np.concatenate([*columns, plan_rows])
     times = times[(times >= start) & (times <= end)]
     if len(times) <= MOST_ROWS:
@@ -80,7 +87,8 @@ def _affordable(run: Results, start: float, end: float) -> tuple[float, float]:
 
 
 _COLUMNS = {
-    "activations": "time ship outcome iteration finish primal_residual dual_residual path",
+    "activations": "time ship outcome iteration finish primal_residual dual_residual path "
+    "waited_for committed pending",
     "inputs": "update source version age staleness basis path",
     "messages": "source target version sent arrived bytes fate kind",
     "tracks": "ship time north east course speed path_course",
@@ -92,14 +100,21 @@ def payload(run: Results, part: Excerpt) -> dict[str, Any]:
     setup, activations = run.setup, part.activations.reset_index(drop=True)
     updates = part.activations[part.activations["outcome"] == "update"]
     inputs, own, paths = beliefs(run, updates)
+    claimed, claims = _claims(run, updates, int(paths["path"].max()) + 1 if len(paths) else 0)
+    tracks, paths = _tracks(run, part, paths), pd.concat([paths, claims]) if len(claims) else paths
     tables = {
         "activations": activations.assign(
+            **{
+                state: ids.reindex(part.activations.index, fill_value=NO_PATH).to_numpy()
+                for state, ids in claimed.items()
+            },
+            waited_for=activations["waited_for"].fillna(""),
             path=own.reindex(part.activations.index, fill_value=NO_PATH).to_numpy(),
             iteration=activations["iteration"].fillna(0).astype("int64"),
         ),
         "inputs": inputs.assign(update=part.activations.index.get_indexer(inputs["update"])),
         "messages": part.messages,
-        "tracks": _tracks(run, part, paths),
+        "tracks": tracks,
         "paths": paths,
     }
     return {
@@ -109,7 +124,15 @@ def payload(run: Results, part: Excerpt) -> dict[str, Any]:
         "coordinator": setup.has_server,
         "frozen": setup.frozen,
         "safeDistance": setup.safe_distance,
-        "moments": _moments(run, part),
+        "moments": (moments := _moments(run, part)),
+        "opening": next(
+            (
+                each
+                for each in moments
+                if run.summary["safe"] is False and each["time"] == critical_moment(run)[0]
+            ),
+            None,
+        ),
         "nodes": [
             {"name": "coordinator", "colour": ship_colour(0)},
             *(_ship(run, number) for number in setup.ships),
@@ -119,6 +142,24 @@ def payload(run: Results, part: Excerpt) -> dict[str, Any]:
             for name, table in tables.items()
         },
     }
+
+
+def _claims(
+    run: Results, updates: pd.DataFrame, first: int
+) -> tuple[dict[str, pd.Series], pd.DataFrame]:
+    """For each update its ship's latest claim in each state, as paths from `first` on."""
+    claims = run.claims.dropna()
+    claims = claims.assign(path=first + claims.groupby(["ship", "version", "state"]).ngroup())
+    made = claims[["ship", "version", "state", "path"]].drop_duplicates()
+    versions = updates["iteration"].astype("int64")
+    latest = {
+        state: newest(made[made["state"] == state].drop(columns="state"), updates["ship"], versions)
+        for state in ("committed", "pending")
+    }
+    # Paths count up with the versions, and one update's commit comes before its request.
+    latest["pending"] = latest["pending"].where(latest["pending"] > latest["committed"], NO_PATH)
+    shown = claims[claims["path"].isin(pd.concat(latest.values()))]
+    return latest, shown[["path", "time", "north", "east"]].sort_values(["path", "time"])
 
 
 def _moments(run: Results, part: Excerpt) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ import typer
 
 from analysis.errors import AnalysisError
 from testbed.cli.bounds import check, falsify
+from testbed.cli.explain import explain
 from testbed.cli.export_solver import export_solver
 from testbed.cli.import_ais import import_ais
 from testbed.cli.live import live, node
@@ -33,6 +34,7 @@ app.command()(show)
 app.command()(run)
 app.command()(check)
 app.command()(falsify)
+app.command()(explain)
 app.command()(plot)
 app.command()(report)
 app.command()(sweep)

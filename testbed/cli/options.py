@@ -70,7 +70,9 @@ def load_code(reference: str, option: str) -> Any:
             f"{option} {reference}: another module is called {module}; rename the file"
         )
     if not callable(getattr(imported, name, None)):
-        raise InputError(f"{option} {reference}: {module} has no class or function {name}")
+        raise InputError(
+            f"{option} {reference}: {module} has no {'function' if option == '--claim' else 'class'} {name}"
+        )
     return getattr(imported, name)
 
 

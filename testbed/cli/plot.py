@@ -23,7 +23,7 @@ class Format(StrEnum):
 
 
 def plot(
-    folders: Annotated[
+    folder: Annotated[
         list[Path],
         typer.Argument(
             metavar="DIR...",
@@ -83,7 +83,7 @@ def plot(
     asked = [*(formats or ()), *[Format.GIF] * gif, *[Format.TRACE] * trace] or [Format.PNG]
     suffixes = [each.value for each in dict.fromkeys(asked)]
     span = None if window is None else parse_window(window)
-    moving = {Format.GIF, Format.TRACE} & set(asked)
+    folders, moving = folder, {Format.GIF, Format.TRACE} & set(asked)
     look: Look = {"width": width, "height": height, "font": font, "font_size": font_size}
     look |= {"title": title or title is None, "legend": legend, "labels": _words(label, no_labels)}
     from testbed.runs.folders import is_sweep

@@ -54,13 +54,14 @@ def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
     from analysis.report import Origin, run_page
     from testbed.runs.folders import SCENARIO_FILE
     from testbed.runs.reading import open_run
+    from testbed.studies.explain.writing import read_explanation
 
     run = open_run(folder)
     scenario = run.scenario
     custom_agent = scenario.agent == "custom"
     command = _repeat(SCENARIO_FILE, scenario.seed, custom_agent, scenario.channel.custom)
     origin = Origin(command, scenario.to_toml())
-    return run_page(run, origin, window, plots)
+    return run_page(run, origin, window, plots, read_explanation(folder))
 
 
 def _sweep_page(folder: Path, plots: bool) -> str:

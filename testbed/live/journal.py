@@ -14,7 +14,11 @@ from testbed.core.protocols import Message
 from testbed.live import plain_data
 
 FORMAT = 1
-_NESTED = {"encounters": Encounter, "guesses": Guess, "claims": lambda *claim: claim}
+_NESTED: dict[str, Any] = {
+    "encounters": Encounter,
+    "guesses": Guess,
+    "claims": lambda *claim: claim,
+}
 
 
 def log_file(folder: Path, ship: int) -> Path:
@@ -62,7 +66,9 @@ class NodeLog(Log):
 
 
 def as_update(values: dict[str, Any]) -> Update:
-    nested = {name: tuple(kind(*each) for each in values[name]) for name, kind in _NESTED.items()}  # type: ignore[operator]
+    nested: dict[str, Any] = {
+        name: tuple(kind(*each) for each in values[name]) for name, kind in _NESTED.items()
+    }
     solve, control = values["solve"], values["control"]
     rebuilt: dict[str, Any] = {
         "solve": solve and Solve(*solve),

@@ -17,7 +17,7 @@ def pinned(
     computations: Mapping[int, Sequence[int]],
     fates: Fates,
 ) -> Scenario:
-    """The times are in ticks, by ship."""
+    """The times are in ticks, by ship. Ships that are not named keep their own timing."""
     keys = scenario.to_dict()
     for number, times in activations.items():
         ship, own = keys["ships"][number - 1], scenario.ships[number - 1]

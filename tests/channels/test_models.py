@@ -78,12 +78,16 @@ def test_fading_grows_with_distance(distance, rate):
     assert np.mean(losses(hazards.Fading(1000, 2, Random(1)), distance=distance)) == share(rate)
 
 
-def test_ais_carries_121_bytes_in_five_slots_of_its_two_channels():
+@pytest.mark.parametrize(
+    ("size", "slots"), [(1, 1), (10, 1), (11, 2), (38, 2), (66, 3), (67, 4), (200, 10)]
+)
+def test_ais_takes_whole_slots_and_at_most_three_to_a_frame(size, slots):
     ais = PRESETS["ais"]
-    framing = Framing(ais["frame_bytes"], ais["frame_overhead"])
-    assert (framing.frames(121), framing.frames(122)) == (1, 2)
-    slot = 60 / (2 * 2250)
-    assert framing.airtime(121, ais["bit_rate"]) / TICKS_PER_SECOND == pytest.approx(5 * slot)
+    framing = Framing(slot_bytes=ais["slot_bytes"], slot_payloads=ais["slot_payloads"])
+    assert sum(framing.slots(size)) == slots and max(framing.slots(size)) <= 3
+    assert framing.airtime(size, ais["bit_rate"]) / TICKS_PER_SECOND == pytest.approx(
+        slots * 60 / 4500
+    )
 
 
 def test_a_shared_medium_serves_in_turn_and_a_newer_item_takes_the_older_ones_place():

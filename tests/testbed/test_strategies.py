@@ -1,6 +1,7 @@
 """The public strategies give what they promise, and reach the cases that matter."""
 
 import math
+import re
 import subprocess
 import sys
 
@@ -91,3 +92,31 @@ def test_scenarios_reach_the_hard_cases(happens):
 def test_bad_arguments_are_refused_at_once(make):
     with pytest.raises(testbed.InputError):
         make()
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        strategies.schedules("crossing-4", {"agent": "none", "duration": 60}),
+        strategies.schedules("random-canal"),
+        strategies.scenarios(),
+    ],
+    ids=["schedules", "traffic", "scenarios"],
+)
+def test_a_failing_example_is_printed_as_a_short_call_that_makes_it(strategy):
+    failed = []
+
+    @settings(phases=[Phase.generate], report_multiple_bugs=False)
+    @given(strategy)
+    def fails(scenario):
+        failed.append(scenario)
+        raise AssertionError
+
+    with pytest.raises(AssertionError) as caught:
+        fails()
+    call = re.search(r"testbed\.load\(.*\)", "\n".join(caught.value.__notes__))[0]
+    assert len(call) < 450
+    made, drawn = (
+        testbed.simulate(testbed.load(each, {"agent": "none"})) for each in (eval(call), failed[-1])
+    )
+    assert made.messages.equals(drawn.messages)

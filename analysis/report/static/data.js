@@ -1,4 +1,4 @@
-// The run's tables as columns, and look-ups in them. payload.py packs what this unpacks.
+// The run's tables as columns, and look-ups in them. player.py packs what this unpacks.
 
 async function unpackColumn({ packed, words }) {
   const text = atob(packed);

@@ -88,6 +88,7 @@ class SeaMap extends Surface {
     for (const { ship } of this.afloat) {
       this.trace(run.trackBetween(ship, run.start, time), ship, { alpha: 0.25 });
     }
+    for (const { ship } of this.afloat) this.paintClaims(ship);
     this.paintPlan(chosen, known.ownPlan, DASHED);
     for (const { source, points, guessed } of known.others) {
       this.paintPlan(source, points, guessed ? DOTTED : DASHED);
@@ -116,6 +117,22 @@ class SeaMap extends Surface {
         route.map(([north, east]) => this.project({ north, east })),
         "#e1e8ec",
       );
+    }
+  }
+
+  /** The water that the ship holds, and that it last asked for. Each ends where it would stop. */
+  paintClaims(ship) {
+    const { run } = this;
+    const { time } = this.player;
+    const update = run.lastUpdate(ship, "finish", time);
+    if (update === undefined) return;
+    const width = Math.max(6, run.nodes[ship].beam * this.scale);
+    for (const [state, dashes] of Object.entries({ committed: [], pending: [3, 2 * width] })) {
+      const points = run.pathFrom(run.activations[state][update], time);
+      if (!points.length) continue;
+      this.trace([...points].reverse(), ship, { width, alpha: 0.22, dashes });
+      const stop = polygon(...this.project(points.at(-1)), 5, 4);
+      this.line(stop, run.nodes[ship].colour, dashes.length ? {} : { fill: run.nodes[ship].colour });
     }
   }
 

@@ -15,6 +15,7 @@ class Player {
     this.fillControls();
     this.listen();
     this.draw();
+    if (run.opening) this.jump(run.opening);
   }
 
   fillControls() {

@@ -4,11 +4,25 @@ const MOST_INPUTS_LISTED = 12;
 const decimal = (value, places) => String(Number(value.toFixed(places)));
 const seconds = (value) =>
   `${Math.abs(value) < 0.1 ? Number(value.toPrecision(3)) : decimal(value, 3)} s`;
-/** As the tables have it, so that its row can be found there. */
-const instant = (value) => `${decimal(value, 9)} s`;
 const metres = (value) => (Number.isNaN(value) ? "–" : `${value.toFixed(value < 10 ? 1 : 0)} m`);
 const shortened = (text, most) =>
   [...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text;
+
+/** A folder of format 1 does not say for whom. */
+function awaitedText(run, row) {
+  const ships = run.activations.waited_for[row].split(" ").filter(Boolean);
+  const names = ships.map((ship) => run.nodes[ship].name).join(", ");
+  return names ? `waiting for ${names}` : "a version was missing";
+}
+
+/** The skips since the ship's last update, if there are any. */
+function skipsText(run, ship, update, time) {
+  const { ship: ships, outcome, time: times } = run.activations;
+  const later = range(update + 1, firstWhere(update, times.length, (row) => times[row] > time));
+  const skips = later.filter((row) => ships[row] === ship && outcome[row] === "skip");
+  if (!skips.length) return "";
+  return ` Skipped activations since: ${skips.length}; at the last, ${awaitedText(run, skips.at(-1))}.`;
+}
 
 function doingText(run, { ship, time, present, update }) {
   const { enter, leave, silent } = run.nodes[ship];
@@ -20,7 +34,7 @@ function doingText(run, { ship, time, present, update }) {
   const ending = finish[update] > time ? "is computing until" : "finished at";
   return (
     `Update ${iteration[update]} read its inputs at ${seconds(begun[update])} ` +
-    `and ${ending} ${seconds(finish[update])}.`
+    `and ${ending} ${seconds(finish[update])}.${skipsText(run, ship, update, time)}`
   );
 }
 
@@ -44,12 +58,14 @@ function heldCells(run, held) {
 
 function activationTip(run, row) {
   const { activations: table, inputs } = run;
-  const [name, time] = [run.nodes[table.ship[row]].name, instant(table.time[row])];
-  if (table.outcome[row] === "skip") return `${name}: skipped at ${time}\na version was missing`;
+  const [name, time] = [run.nodes[table.ship[row]].name, seconds(table.time[row])];
+  if (table.outcome[row] === "skip") {
+    return `${name}: skipped at ${time}\n${awaitedText(run, row)}`;
+  }
   if (table.outcome[row] === "busy") return `${name}: busy at ${time}\nit was still computing`;
   const lines = [
     `${name}: update ${table.iteration[row]}`,
-    `computed from ${time} to ${instant(table.finish[row])}`,
+    `computed from ${time} to ${seconds(table.finish[row])}`,
   ];
   if (table.finish[row] >= run.endOf(table.ship[row])) lines.push("cut short, so it had no effect");
   for (const kind of ["primal", "dual"]) {
@@ -79,11 +95,11 @@ function messageTip(run, row) {
   const lines = [
     `${nodes[source].name} → ${nodes[table.target[row]].name}: ` +
       `${source ? "version" : "call"} ${table.version[row]}${kind === "update" ? "" : ` (${kind})`}`,
-    `sent at ${instant(table.sent[row])}, ${table.bytes[row]} bytes`,
+    `sent at ${seconds(table.sent[row])}, ${table.bytes[row]} bytes`,
   ];
   if (fate === "delivered") {
     const delay = table.arrived[row] - table.sent[row];
-    lines.push(`delivered at ${instant(table.arrived[row])}, after ${seconds(delay)}`);
+    lines.push(`delivered at ${seconds(table.arrived[row])}, after ${seconds(delay)}`);
     if (source) lines.push(useText(run, row));
   } else {
     lines.push(fate === "in_flight" ? "still in flight at the end" : `not delivered: ${fate}`);
@@ -101,7 +117,7 @@ function useText(run, message) {
   const copy = time[update] < run.messages.arrived[message] ? "an earlier copy was " : "";
   return (
     `${copy}${first}used by update ${iteration[update]} of ${run.nodes[ship[update]].name} ` +
-    `at ${instant(time[update])}, age ${seconds(run.inputs.age[input])}`
+    `at ${seconds(time[update])}, age ${seconds(run.inputs.age[input])}`
   );
 }
 

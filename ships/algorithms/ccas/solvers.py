@@ -25,14 +25,20 @@ def with_term(like: Problem, term: Any) -> Solver:
 
 
 def recording(prepare: Preparer, record: Callable[[Problem, Array, Solution], object]) -> Preparer:
-    """The same solver, which passes on each problem with its guess and its solution."""
+    """The same solver, which passes on each update's problem with its guess and its solution.
+
+    Second opinions are left out: from so far off, two solvers need not find the same minimum.
+    """
 
     def prepared(like: Problem) -> Solver:
-        solver = prepare(like)
+        solver, is_first = prepare(like), True
 
         def solve(problem: Problem, guess: Array) -> Solution:
+            nonlocal is_first
             solution = solver(problem, guess)
-            record(problem, guess.copy(), solution)
+            if is_first:
+                record(problem, guess.copy(), solution)
+            is_first = False
             return solution
 
         return solve

@@ -179,6 +179,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 class Columns:
     def __init__(self, keys: Sequence[str], metrics: Iterable[str]) -> None:
         self.later = _LATER | dict.fromkeys(sorted(metrics), "float64")
+        self.types = _FIRST | self.later
         self.names = [*keys, "seed", "status", *_FIRST, "error", "setting", *self.later]
 
     def row(self, setting: str, cells: Sequence[Cell], seed: int, record: Record | None) -> Row:
@@ -195,7 +196,7 @@ class Columns:
         )
 
     def frame(self, rows: Iterable[Row]) -> pd.DataFrame:
-        return pd.DataFrame(list(rows), columns=self.names).astype(_FIRST | self.later)
+        return pd.DataFrame(list(rows), columns=self.names).astype(self.types)
 
     def write_csv(self, file: TextIO, rows: Iterable[Row]) -> None:
         writer = csv.writer(file, lineterminator="\n")

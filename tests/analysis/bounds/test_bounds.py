@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from timing_only import keys, northbound, rows, simulate, southbound
 
 import analysis
+import ships
 import testbed
 from analysis.errors import AnalysisError
 from testbed.core.protocols import AsyncMailbox
@@ -45,12 +46,10 @@ def test_fig4_takes_two_periods_for_a_round():
     ("overrides", "reason"),
     [
         ({"channel.delay": {"kind": "lognormal", "mean": 1}}, "unbounded delay"),
-        ({"channel.bit_rate": 1e6}, "shared medium"),
-        ({"ships.2.compute": [1, 10]}, "computation may fill or pass the period (ship 2"),
+        ({"channel.bit_rate": 1e3}, "shared medium may be overloaded"),
+        ({"channel.preset": "ais"}, "allowance of slots"),
+        ({"ships.2.crash": 50}, "computer of ship 2 stops"),
         ({"timing.compute": {"kind": "lognormal", "mean": 1}}, "unbounded computation"),
-        ({"ships.2.period": 11}, "unequal periods (10 to 11 s"),
-        ({"ships.2.drift": 1e-6}, "unequal periods (10 to 10.00001 s"),
-        ({"ships.2.jitter": [0, 1]}, "jitter"),
         ({"ships.2.silent": True}, "fewer than two ships"),
         ({"protocol": "coordinator"}, "not coordinator"),
         ({"duration": 1}, "the run has no"),
@@ -220,3 +219,38 @@ def test_check_refuses_a_damaged_table(tmp_path, table, name, value):
     frame.to_csv(tmp_path / f"{table}.csv", index=False)
     status, _, err = ccas("check", tmp_path, "--no-plots")
     assert status == 2 and "again" in err
+
+
+@pytest.mark.parametrize(
+    ("overrides", "reason"),
+    [
+        ({"ships.2.compute": [1, 10]}, "computation may fill or pass the period (ship 2"),
+        ({"ships.2.period": 11}, "unequal periods (10 to 11 s"),
+        ({"ships.2.drift": 1e-6}, "unequal periods (10 to 10.00001 s"),
+        ({"ships.2.jitter": [0, 0.01]}, "jitter"),
+        ({"channel.bit_rate": 1e6}, "shared medium"),
+    ],
+)
+def test_real_clocks_void_the_papers_claim_but_not_the_bounds(overrides, reason):
+    found = analysis.check_bounds(testbed.simulate(testbed.load(keys(APART), overrides)))
+    assert set(found["verdict"][:3]) == {"held"}
+    assert reason in found.loc["paper-age", "reason"]
+
+
+def test_times_are_rounded_unless_a_nanosecond_decides():
+    rough = simulate([{"phase": 0}, {"phase": 5.123456789}])
+    assert "at 5.12 s" in analysis.check_bounds(rough).loc["age", "event"]
+    fine = simulate([{"phase": 0}, {"phase": 0.999999999}], channel={"delay": 1})
+    assert "at 10.999999999 s" in analysis.check_bounds(fine).loc["age", "event"]
+
+
+def test_a_version_that_is_kept_back_counts_towards_k():
+    class Terse:
+        def __init__(self, setup):
+            pass
+
+        def update(self, view):
+            return ships.Update(1 if view.iteration < 4 else ships.NOTHING)
+
+    found = analysis.check_bounds(testbed.simulate(keys(APART), agent=Terse)).loc["age"]
+    assert (found["verdict"], found["worst"]) == ("held", 75) and "k = 7" in found["terms"]

@@ -19,6 +19,10 @@ TICK = 1e-9
 ASYNC = strategies.scenarios(losses_in_a_row=3)
 SYNC = strategies.scenarios("sync")
 HOLD = {"async": ("pickup", "age", "staleness"), "sync": ("pickup", "round")}
+REAL = {
+    name: strategies.scenarios(name, real_clocks=True, losses_in_a_row=2 * (name == "async"))
+    for name in ("async", "sync", "bounded")
+}
 
 
 def ticks(seconds):
@@ -123,9 +127,11 @@ def test_no_feature_makes_a_correct_engine_look_broken(scenario, data):
         assert audit.finding(claim).verdict != "broken", audit.finding(claim)
 
 
-def finding(claim, ships, channel, protocol="async"):
+def finding(claim, ships, channel, protocol="async", **more):
     keys = {"agent": "none", "protocol": protocol, "duration": 100, "timing": {"period": 10}}
-    return Audit(testbed.simulate(keys | {"ships": ships, "channel": channel})).finding(claim)
+    return Audit(testbed.simulate(keys | more | {"ships": ships, "channel": channel})).finding(
+        claim
+    )
 
 
 @pytest.mark.parametrize("k", [0, 1, 3])
@@ -221,12 +227,72 @@ def deadlock_after_three_rounds(patch):
         (deadlock_after_three_rounds, "round"),
     ],
 )
-def test_a_broken_engine_fails_the_property(fault, claim, monkeypatch):
+@pytest.mark.parametrize("real_clocks", [False, True])
+def test_a_broken_engine_fails_the_property(fault, claim, real_clocks, monkeypatch):
     @settings(max_examples=300, phases=[Phase.generate], report_multiple_bugs=False)
-    @given(SYNC if claim == "round" else ASYNC)
+    @given(
+        (REAL if real_clocks else {"sync": SYNC, "async": ASYNC})[
+            "sync" if claim == "round" else "async"
+        ]
+    )
     def holds(scenario):
-        assert_bounds_hold(scenario, [claim])
+        found = Audit(testbed.simulate(scenario)).finding(claim)
+        assert found.verdict != "broken", found
 
     fault(monkeypatch)
     with pytest.raises(AssertionError, match="verdict='broken'"):
         holds()
+
+
+@settings(max_examples=90)
+@given(
+    st.one_of(*REAL.values()),
+    st.sampled_from(
+        [{}, {"channel.bit_rate": 2e5}, {"network.graph": "line", "channel.links": []}]
+    ),
+    st.integers(0, 2),
+)
+def test_the_general_bounds_hold(scenario, more, lag):
+    audit = Audit(testbed.simulate(testbed.load(scenario, more | {"timing.max_lag": lag})))
+    verdicts = {
+        claim: audit.finding(claim).verdict for claim in ("pickup", "age", "staleness", "round")
+    }
+    assert "broken" not in verdicts.values()
+    assert more or verdicts["pickup"] == "held"
+
+
+@pytest.mark.parametrize("k", [0, 2])
+@pytest.mark.parametrize(("compute", "periods"), [(4, 1), (13, 2), (25, 3)])
+def test_with_jitter_and_overruns_staleness_is_reached_to_a_tick(k, compute, periods):
+    # Version 1 starts early, and every later one late.
+    jitter = [0] + [2] * 30
+    bound = (k + 1) * 10 * periods + 2 + 3 + compute
+    sender = {"phase": 0, "compute": compute, "jitter": jitter}
+    receiver = {"phase": (bound - TICK) % 10}
+    channel = {"delay": 3, "loss": [False] + [True] * k + [False] * 20}
+    found = finding("staleness", [sender, receiver], channel, duration=200)
+    assert (found.verdict, found.bound, found.formula) == ("held", bound, "(k+1)P + J + τ + c₊")
+    assert ticks(found.worst) == ticks(bound) - 1
+
+
+def test_a_receiver_that_overruns_reaches_the_pickup_bound_to_a_tick():
+    receiver = {"phase": 0, "compute": 13, "jitter": [0, 0, 2, 0]}
+    found = finding(
+        "pickup", [{"phase": 7 + TICK, "period": 100, "enter": 30}, receiver], {"delay": 3}
+    )
+    assert (found.bound, ticks(found.worst)) == (25, ticks(25) - 1)
+
+
+def test_the_last_in_a_shared_mediums_queue_reaches_the_pickup_bound():
+    size = testbed.simulate({"agent": "none", "ships": [{}] * 3}).messages["bytes"][0]
+    ships = [{"phase": 0}, {"phase": 0}, {"phase": 3 - TICK, "compute": 7 + TICK, "enter": 0}]
+    found = finding("pickup", [*ships[:2], {"phase": 0}], {"bit_rate": 8 * int(size)})
+    assert found.bound == 13
+    found = finding("pickup", [ships[2], *ships[:2]], {"bit_rate": 8 * int(size)})
+    assert (found.verdict, ticks(found.worst)) == ("held", ticks(13) - 1)
+
+
+def test_on_a_line_the_round_bound_grows_with_the_diameter():
+    slow = [{"phase": 0}, {"phase": 9}, {"phase": 8}, {"phase": 7, "compute": [0, 0, 9]}]
+    found = finding("round", slow, {"delay": [0, 0, 9]}, "sync", network={"graph": "line"})
+    assert (found.verdict, found.bound) == ("held", 4 * 19 + 3 * 9) and "D = 3" in found.terms

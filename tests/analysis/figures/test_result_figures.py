@@ -11,7 +11,7 @@ from matplotlib import pyplot
 
 import analysis
 from analysis.errors import AnalysisError
-from analysis.figures.style import save
+from analysis.figures.saving import save
 
 BLIND = {"agent": "none"}
 

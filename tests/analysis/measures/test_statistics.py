@@ -1,5 +1,7 @@
 """The intervals against SciPy's own tests and closed forms."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +95,31 @@ def test_a_table_read_back_from_csv_gives_the_same(results, tmp_path):
 def test_a_question_without_an_answer_is_refused(results, call, words):
     with pytest.raises(AnalysisError, match=words):
         call(results)
+
+
+def paired_interval(gained, lost, pairs):
+    first = [False] * gained + [True] * (pairs - gained)
+    second = [True] * gained + [False] * lost + [True] * (pairs - gained - lost)
+    table = pd.DataFrame({"protocol": ["a"] * pairs + ["b"] * pairs, "seed": [*range(pairs)] * 2})
+    row = analysis.paired_differences(table.assign(status="ok", safe=first + second), "safe").iloc[
+        0
+    ]
+    return row["low"], row["high"]
+
+
+def test_seeds_that_all_agree_still_leave_an_interval():
+    square = 1.959964**2
+    assert paired_interval(0, 0, 20) == pytest.approx(
+        (-square / (20 + square), square / (20 + square))
+    )
+
+
+def test_the_interval_of_paired_shares_covers_as_often_as_it_says():
+    pairs = 12
+    outcomes = [(g, n) for g in range(pairs + 1) for n in range(pairs + 1 - g)]
+    low, high = np.transpose([paired_interval(g, n, pairs) for g, n in outcomes])
+    counts, coverage = [(g, n, pairs - g - n) for g, n in outcomes], []
+    for gain, loss in itertools.product((0.001, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45), repeat=2):
+        chances = stats.multinomial.pmf(counts, pairs, [gain, loss, 1 - gain - loss])
+        coverage.append(chances[(low <= gain - loss) & (gain - loss <= high)].sum())
+    assert min(coverage) > 0.92 and np.mean(coverage) > 0.95

@@ -227,3 +227,19 @@ def test_every_kind_of_run_plays(kind, tmp_path, visit):
     }""")
     assert not any(word in said for word in ("NaN", "undefined", "Infinity", "null"))
     assert len(cells(page, "#knowledge")) == others
+
+
+def test_a_skip_names_whose_message_was_missing(tmp_path, visit):
+    page = visit(report_of(testbed.simulate("fig4"), tmp_path / "run"))
+    slide(page, 21)
+    assert "waiting for ship 3" in page.text_content("#doing")
+    assert tip_on_timeline(page, 20, 1)[1] == "waiting for ship 3"
+
+
+def test_the_map_shows_where_a_guarded_ships_claim_ends(tmp_path, visit):
+    run = testbed.simulate(testbed.load("head-on", {"agent": "guarded", "channel.loss": 1}))
+    page = visit(report_of(run, tmp_path / "run"))
+    slide(page, 40)
+    assert shows_hull(page, 1, place(run, 1, 600)) and "committed claim" in page.text_content(
+        "#player"
+    )

@@ -30,8 +30,11 @@ from testbed.scenario.checks import most_events
         ({"duration": "1,200"}, "may mark decimals or thousands"),
         ({"duration": "1" + " " * 100 + "h"}, "must be a finite number"),
         ({"seed": 1.5}, "must be a whole number"),
-        ({"protocol": "both"}, "must be 'async', 'sync' or 'coordinator'"),
-        ({"agent": "os:system"}, "must be 'ccas', 'quadratic', 'none' or 'custom'"),
+        ({"protocol": "both"}, "must be 'async', 'sync', 'bounded' or 'coordinator'"),
+        (
+            {"agent": "os:system"},
+            "must be 'ccas', 'guarded', 'quadratic', 'relaxed-admm', 'none' or 'custom'",
+        ),
         ({"agent": "ccas"}, "ships.1.waypoints: is missing"),
         ({"agent": "quadratic"}, "ships.1.target: is missing"),
         ({"format": 2}, "upgrade ccas-testbed"),

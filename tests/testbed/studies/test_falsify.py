@@ -1,5 +1,7 @@
 """`ccas falsify` finds what is there, shrinks it, and claims no more than it did."""
 
+import runpy
+
 import pytest
 from command import ccas
 from timing_only import northbound, southbound
@@ -165,7 +167,7 @@ def test_safe_is_broken_by_timing_alone_and_replays():
         ("fig4 --claim paper-age", "add --set protocol=async"),
         ("fig4 --claim round --set channel.loss=0.1", "assumes no loss"),
         ("fig4 --claim round --set channel.loss=1", "assumes no loss"),
-        ("fig5 --claim age --set ships.1.compute=25", "pass the period"),
+        ("fig5 --claim paper-age --set ships.1.compute=25", "pass the period"),
         ("fig5 --claim age --set ships.1.compute=measured", "no range to search"),
         ("fig5 --claim age --set duration=1", "no age to measure"),
         ("fig5 --claim safe", "no ship sails"),
@@ -182,3 +184,52 @@ def test_files_in_the_way_are_left_alone(tmp_path):
     status, _, err = ccas("falsify", "head-on", "--claim", "paper-age", "--out", tmp_path)
     assert status == 2 and "not empty" in err
     assert (tmp_path / "counterexample.toml").read_text() == "mine"
+
+
+OWN_CLAIM = """
+def margin(run):
+    used = run.inputs.query("source != ship and version > 0")
+    if used.empty:
+        return None
+    worst = used.loc[used["age"].idxmax()]
+    return run.scenario.longest_period + run.scenario.longest_delay - worst["age"], worst["time"]
+"""
+
+
+def test_a_users_claim_is_searched_shrunk_and_drawn(tmp_path):
+    (tmp_path / "own_claim.py").write_text(OWN_CLAIM)
+    claim, out = f"{tmp_path}/own_claim.py:margin", tmp_path / "found"
+    status, printed, _ = ccas(
+        "falsify",
+        "crossing-4",
+        "--set",
+        "agent=none",
+        "--set",
+        "duration=80",
+        "--claim",
+        claim,
+        "--out",
+        out,
+    )
+    assert status == 1 and "margin is broken" in printed and (out / "timing.png").exists()
+    replay = testbed.simulate(out / "counterexample.toml")
+    assert len(replay.scenario.ships) == 2 and replay.scenario.duration <= 30
+    assert runpy.run_path(str(tmp_path / "own_claim.py"))["margin"](replay)[0] < 0
+
+
+def test_a_true_claim_survives_and_a_faulty_one_is_named():
+    scenario = testbed.load("crossing-4", {"agent": "none", "duration": 40})
+    verdict = testbed.falsify(scenario, lambda run: 12 - run.summary["longest_delay"], tries=8)
+    assert (verdict.broken, verdict.tries, verdict.margin) == (False, 8, 10.5)
+    for claim, words in (
+        (lambda run: True, "must return a number"),
+        (lambda run: run.nope, "AttributeError"),
+    ):
+        with pytest.raises(testbed.InputError, match=words):
+            testbed.falsify(scenario, claim)
+
+
+def test_a_population_is_searched_fleet_by_fleet():
+    scenario = testbed.load("random-junction", {"agent": "none", "duration": 20})
+    verdict = testbed.falsify(scenario, lambda run: 5 - len(run.scenario.ships), tries=60)
+    assert verdict.broken and len(verdict.run.scenario.ships) == 6

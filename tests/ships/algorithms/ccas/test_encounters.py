@@ -139,3 +139,19 @@ def test_imazu_problems_are_safe_with_all_making_way(number):
 def test_dnv_situations_are_too(number):
     run = testbed.simulate(public(f"traffic-situations/0.9.0/traffic_situation_{number}.json"))
     assert run.summary["safe"] and seamanship.makes_way(run)
+
+
+@pytest.mark.parametrize("seed", [9, 25, 46, 48, 54, 66, 118, 135])
+def test_traffic_in_which_ships_must_heed_each_others_plans(seed):
+    run = testbed.simulate(testbed.load("random-any", {"duration": 500}), seed)
+    assert run.summary["safe"]
+
+
+def test_a_slightly_faster_ship_overtakes_in_the_end():
+    ships = [NORTHBOUND | {"speed": 4.6}, ship([-650, 0], [2500, 0])]
+    run = testbed.simulate({"ships": ships, "duration": 1000})
+    assert run.summary["safe"] and seamanship.seen_from(run, 2, 1)[0][-1] > 50
+
+
+def test_ships_do_not_wait_for_each_other_for_good():
+    assert testbed.simulate("imazu-10").summary["longest_time_lost"] < 400

@@ -82,3 +82,13 @@ def test_the_examples_do_what_they_say():
     )
     assert np.diff(smooth_steps).std() < np.diff(plain_steps).std()
     assert not balanced.tracks.equals(plain.tracks)
+
+
+def test_the_optimum_is_that_of_the_changed_cost():
+    class Aside(ships.Ccas):
+        def extra_cost(self, inputs, poses):
+            return 1e-3 * sum((offset - 50) ** 2 for offset in inputs[0, :, 0])
+
+    keys = {"duration": 400, "control.horizon": 4, "control.beta": 0.003, "agent": "custom"}
+    run = testbed.simulate(testbed.load("frozen-head-on", keys), agent=Aside)
+    assert run.summary["optimum_error"] < 1

@@ -1,13 +1,15 @@
 """Sweeps on a real Dask scheduler and two workers, all on loopback."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
 
+import psutil
 import pytest
 from command import ccas
-from sweep_tools import STUDY, TINY, unbroken_table, wait_until
+from sweep_tools import STUDY, TINY, ended, start, unbroken_table, wait_until
 
 import testbed
 from testbed.studies.sweeps import cluster
@@ -18,6 +20,14 @@ import ships
 class Agent:
     def __init__(self, setup): pass
     def update(self, view): return ships.Update(message=0)
+"""
+
+HANGING = """
+import os, pathlib, time
+class Agent:
+    def __init__(self, setup):
+        pathlib.Path({note!r}).write_text(str(os.getpid()))
+        time.sleep(600)
 """
 
 
@@ -64,6 +74,16 @@ def test_a_cluster_gives_the_same_table_and_loses_nothing(dask, tmp_path, monkey
     testbed.sweep(scenario, vary, 30, out=out, scheduler=address, progress=ending(worker, 0.4))
     assert worker.wait() < 0
     assert (out / "results.csv").read_bytes() == unbroken_table()
+
+    # Ctrl-C ends a run that would otherwise hold the last worker until its time limit.
+    (tmp_path / "hanging.py").write_text(HANGING.format(note=str(tmp_path / "began")))
+    own = ("--agent", f"{tmp_path}/hanging.py:Agent", "--scheduler", address, "--seeds", 1)
+    stuck = start("sweep", "fig5", *own, "--out", tmp_path / "stuck")
+    wait_until(lambda: (tmp_path / "began").exists() and (tmp_path / "began").read_text())
+    run = psutil.Process(int((tmp_path / "began").read_text()))
+    stuck.send_signal(signal.SIGINT)
+    stuck.communicate()
+    wait_until(lambda: ended(run))
 
     # The workers cannot import this file.
     (tmp_path / "only_here.py").write_text(AGENT)

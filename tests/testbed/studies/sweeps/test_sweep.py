@@ -15,10 +15,11 @@ from sweep_tools import TINY, Unruly
 import testbed
 from testbed.studies.sweeps.custom_code import CustomCode
 from testbed.studies.sweeps.grid import parse_vary
-from testbed.studies.sweeps.records import FIGURES
+from testbed.studies.sweeps.records import Columns
 
 # A change of preset clears a delay given in an earlier step, but not one given in the same step.
 SETS = ("--set", "agent=none", "--set", "channel.delay=3", "--set", "seed=5")
+FIGURES = Columns((), ()).types
 VARY = ("--vary", "channel.preset=ideal,vdes", "--vary", "channel.loss=10%,0.5")
 
 

@@ -1,0 +1,36 @@
+"""The timing diagram with the events marked whose repair makes a run safe."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from analysis.figures.labels import key
+from analysis.figures.sheets import legend_also, note, sheet
+from analysis.figures.style import ALARM
+from analysis.figures.timing import plot_timing, timing_size
+from analysis.results import Results
+
+_MARK: dict[str, Any] = {"color": "#ffd92f", "linewidth": 6, "solid_capstyle": "round"}
+
+
+def blame_figure(run: Results, events: Sequence[Mapping[str, Any]], moment: float) -> Figure:
+    period = max(ship.period for ship in run.setup.ships.values())
+    first, last = (end(event["time"] for event in events) for end in (min, max))
+    reaches = moment - last < 8 * period
+    window = max(0, first - 2 * period), max(moment if reaches else 0, last + 2 * period) + period
+    with sheet(timing_size(run), {}, one_legend=True) as figure:
+        ax = plot_timing(run, window=window, ax=figure.add_subplot())
+        for place, event in enumerate(events):
+            times = event["time"], event["time"] + (event["seconds"] or 0)
+            lanes = event["source"], event["source"] if event["target"] is None else event["target"]
+            ax.plot(
+                times, lanes, zorder=1.5, scalex=False, scaley=False, gid=f"blamed-{place}", **_MARK
+            )
+        legend_also(ax, key("to be repaired", **_MARK))
+        if reaches:
+            ax.axvline(moment, color=ALARM, linestyle="--", linewidth=0.9, zorder=1)
+            legend_also(ax, key("too close", color=ALARM, linestyle="--"))
+        else:
+            note(ax, f"The ships are too close at {moment:.1f} s")
+    return figure

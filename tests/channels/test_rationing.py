@@ -1,0 +1,56 @@
+"""Each ship's allowance of slots, seen from a run's tables."""
+
+import numpy as np
+import pytest
+from timing_only import simulate
+
+import testbed
+
+
+@pytest.mark.parametrize("protocol", ["async", "sync"])
+def test_no_minute_holds_more_than_the_allowance(protocol):
+    channel = {"preset": "ais", "encoding": "compact"}
+    run = simulate(3, duration=600, protocol=protocol, timing={"period": 2}, channel=channel)
+    for _, own in run.messages.query("fate == 'delivered'").groupby("source"):
+        times = np.unique(own["arrived"])
+        # Six messages of three slots fit twenty slots, and seven do not.
+        assert (times[6:] - times[:-6]).min() > 59.9 and len(times) == 60
+    assert run.summary["fates"]["replaced"] > 0 and "OVERLOADED" in str(run)
+
+
+def test_a_whole_proposal_takes_minutes_and_the_load_is_against_the_allowance():
+    run = testbed.simulate(testbed.load("crossing-6", {"agent": "none", "channel.preset": "ais"}))
+    frames = -(-run.messages["bytes"][0] // 66)
+    first = run.messages.dropna().iloc[0]
+    assert first["arrived"] - first["sent"] == pytest.approx(60 * ((frames - 1) // 6), abs=3)
+    assert run.summary["load_limit"] == "slots_a_minute"
+    assert run.summary["channel_load"] == pytest.approx(6 * 3 * frames / 20, rel=0.01)
+
+
+def test_compact_fits_the_allowance():
+    keys = {"channel.preset": "ais", "channel.encoding": "compact"}
+    run = testbed.simulate(testbed.load("crossing-6", keys))
+    assert run.messages["bytes"].max() <= 66 and run.summary["lost"] == 0 and run.summary["safe"]
+    assert run.summary["channel_load"] == pytest.approx(18 / 20, rel=0.02)
+
+
+def test_a_scenario_saved_with_frames_keeps_them_until_the_preset_is_set_again():
+    saved = {"preset": "ais", "bit_rate": 19200, "frame_bytes": 121, "frame_overhead": 39}
+    old = testbed.load({"agent": "none", "channel": saved, "ships": [{}, {}]})
+    assert (old.channel.frame_bytes, old.channel.slots_a_minute) == (121, None)
+    new = testbed.load(old, {"channel.preset": "ais"}).channel
+    assert (new.frame_bytes, new.slots_a_minute) == (None, 20)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"slots_a_minute": 20}, "need all of"),
+        ({"preset": "ais", "slot_payloads": [30, 20]}, "must increase"),
+        ({"preset": "ais", "slot_payloads": [33]}, "cannot carry"),
+        ({"preset": "ais", "slots_a_minute": 2}, "longest frame"),
+    ],
+)
+def test_slots_that_cannot_work_are_refused(keys, words):
+    with pytest.raises(testbed.InputError, match=words):
+        simulate(channel=keys)

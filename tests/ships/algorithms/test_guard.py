@@ -1,0 +1,146 @@
+"""The guard. tests/benchmarks/guard.py has the thousands of runs."""
+
+import itertools
+import logging
+
+import numpy as np
+import pytest
+import seamanship
+from command import ccas
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from timing_only import northbound, southbound
+
+import testbed
+from ships.algorithms.guard.agent import Guarded
+
+BURSTS = {"kind": "burst", "rate": 0.4, "mean_length": 5}
+TROUBLES = [
+    {"channel.loss": 0.7},
+    {"channel.loss": 1},
+    {"channel.loss": BURSTS, "channel.encoding": "compact"},
+    {"channel.delay": {"kind": "uniform", "high": 90}, "channel.duplicate": 0.5},
+    {"timing.compute": {"kind": "uniform", "high": 50}},
+    {"channel.outages": [{"source": 1, "start": 70}]},
+    {"protocol": "sync"},
+    {"protocol": "coordinator"},
+    {"sensing": "radio"},
+    {"hull": "nomoto"},
+]
+
+
+class Impatient(Guarded):
+    """Commits after a fixed wait, as if no objection could be lost."""
+
+    def may_commit(self, request, time):
+        return time - request.made > 15
+
+
+def guarded(source, seed=0, **keys):
+    return testbed.simulate(testbed.load(source, {"agent": "guarded", "seed": seed} | keys))
+
+
+def stray(run):
+    """How far any ship ever was from the claim that it had committed by then."""
+    done = run.activations.query("outcome == 'update'").set_index(["ship", "iteration"])["finish"]
+    claims = run.claims.query("state == 'committed'").join(done, on=["ship", "version"])
+    until = claims.groupby(["ship", "version"])["finish"].first().groupby("ship").shift(-1)
+    claims = claims.join(until.fillna(np.inf).rename("until"), on=["ship", "version"])
+    held = claims.query("finish <= time < until").merge(run.tracks, on=["ship", "time"])
+    assert len(held)
+    return np.hypot(held["north_x"] - held["north_y"], held["east_x"] - held["east_y"]).max()
+
+
+@settings(max_examples=14)
+@given(st.integers(0, 98), st.lists(st.sampled_from(TROUBLES), min_size=1, max_size=3))
+def test_no_radio_makes_it_unsafe_and_each_ship_sails_its_claim(seed, troubles):
+    run = guarded(
+        "random-any", seed, duration=450, **{k: v for each in troubles for k, v in each.items()}
+    )
+    assert run.summary["safe"] and stray(run) < 1e-5
+
+
+def test_a_ship_whose_first_update_comes_late_keeps_its_first_claim():
+    run = guarded("head-on", **{"timing.compute": 400})
+    stopped = run.tracks.query("time > 170")
+    assert run.summary["safe"] and (stopped["speed"] == 0).all()
+
+
+def test_a_commit_that_finishes_after_its_branch_is_dropped():
+    run = guarded("crossing-2", **{"timing.compute": [1, 1, 200, 1, 1]})
+    sent = run.messages.groupby("source")["version"].nunique()
+    finished = run.activations.query("finish < 600").groupby("ship").size()
+    assert (sent < finished).any() and run.summary["safe"] and stray(run) < 1e-5
+
+
+def test_a_guard_that_waits_instead_of_asking_is_broken_by_the_search(tmp_path):
+    options = (
+        "falsify",
+        "head-on",
+        "--claim",
+        "safe",
+        "--tries",
+        6,
+        "--set",
+        "channel.loss=1",
+        "--set",
+        "sensing=radio",
+        "--set",
+        "duration=300",
+    )
+    assert ccas(*options, "--agent", f"{__file__}:Impatient", "--out", tmp_path / "a").status == 1
+    assert ccas(*options, "--set", "agent=guarded", "--out", tmp_path / "b").status == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["head-on", "crossing-2", "overtaking", "crossing-4", "field-crossing"]
+)
+def test_on_a_good_radio_it_keeps_the_conduct_of_ccas(name):
+    assert seamanship.faults(name, guarded(name)) == []
+
+
+def test_it_passes_a_silent_ship_and_one_that_enters_between_two_steps():
+    silent = northbound(-1200, 45, silent=True, speed=5)
+    ships = [northbound(-900), southbound(900, enter=33.37), silent]
+    run = guarded({"ships": ships, "duration": 700})
+    assert run.summary["safe"] and stray(run) < 1e-5 and run.summary["longest_time_lost"] < 100
+
+
+def test_it_warns_where_it_can_promise_nothing(caplog):
+    with caplog.at_level(logging.WARNING):
+        guarded({"ships": [northbound(0), southbound(500, silent=True)], "duration": 200})
+    assert "promises nothing for ships 1 and 2" in caplog.text
+
+
+def test_ships_that_come_into_range_have_claimed_no_water_in_common():
+    ships = [northbound(-1500), southbound(1500)]
+    for loss, moves in ((0, True), (1, False)):
+        run = guarded({"ships": ships}, **{"control.neighbour_range": 1100, "channel.loss": loss})
+        assert run.summary["safe"] and (run.summary["longest_time_lost"] < 100) == moves
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"control.neighbour_range": 300}, r"needs at least \d+ m"),
+        ({"control.neighbour_range": 3000, "sensing": "radio"}, "must ask every ship"),
+        ({"frozen": True}, "ships that sail"),
+        ({"network.graph": "line"}, "link between every two"),
+    ],
+)
+def test_what_it_cannot_guard_is_refused(keys, words):
+    with pytest.raises(testbed.InputError, match=words):
+        guarded("crossing-4", **keys)
+
+
+def test_no_two_committed_claims_ever_come_within_a_beam():
+    """The invariant, from the tables alone, and for water that was never sailed."""
+    run = guarded("random-star", 3, duration=350, **{"channel.loss": 0.3})
+    done = run.activations.set_index(["ship", "iteration"])["finish"]
+    claims = run.claims.query("state == 'committed'").join(done, on=["ship", "version"])
+    tracks = dict(list(claims.groupby(["finish", "ship"])))
+    held, times = {}, np.arange(0, 800, 1.0)
+    for (finish, ship), track in tracks.items():
+        held[ship] = np.interp(times, track["time"], track["north"] + 1j * track["east"])
+        for one, other in itertools.combinations(held.values(), 2):
+            assert np.abs(one - other)[(times >= finish) & (times <= 350)].min(initial=99) > 8.6

@@ -1,0 +1,105 @@
+"""`ccas explain` on runs whose cause is known by construction."""
+
+import json
+
+import pytest
+from browser import chromium, visit, write_report
+from command import ccas
+
+import ships
+import testbed
+from analysis.measures import what_happened
+from analysis.report.expectations import expected_distances
+from testbed.studies.explain.search import explain
+
+__all__ = ["chromium", "visit"]
+
+OUTAGE = {"ship": 2, "start": 0, "end": 250}
+# Ships that see each other only by radio. Some messages are lost apart from the outage.
+BLACKOUT = {"sensing": "radio", "duration": 300, "channel.outages": [OUTAGE], "channel.loss": 0.1}
+
+
+def explained(folder, keys, *options, source="head-on"):
+    run = testbed.simulate(testbed.load(source, keys))
+    run.save(folder, plots=False)
+    status, out, err = ccas("explain", folder, *options)
+    assert status == 0, err
+    return run, json.loads((folder / "explanation.json").read_text()), " ".join(out.split())
+
+
+@pytest.fixture(scope="module")
+def blackout(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("explain") / "run"
+    return folder, *explained(folder, BLACKOUT)
+
+
+def test_an_outage_is_blamed_and_nothing_else(blackout):
+    folder, run, found, printed = blackout
+    assert (run.summary["safe"], found["cause"], found["minimal"]) == (False, "timing", True)
+    cut = run.messages.query("fate == 'outage'")[["source", "target", "version"]]
+    blamed = {(event["source"], event["target"], event["version"]) for event in found["events"]}
+    assert blamed and blamed <= set(cut.itertuples(index=False, name=None))
+    assert "in 0 of 10 tries, so the cause is timing" in printed
+    assert testbed.simulate(folder / "repaired.toml").summary["safe"]
+    assert (folder / "explanation.png").stat().st_size > 10_000
+
+
+def test_a_blind_controller_is_blamed_itself(tmp_path):
+    _, found, printed = explained(tmp_path, {"agent": "none", "channel.loss": 0.5})
+    assert (found["cause"], found["events"]) == ("algorithm", [])
+    assert "unsafe with ideal timing too" in printed and not (tmp_path / "repaired.toml").exists()
+
+
+def test_a_slow_computation_is_found(tmp_path):
+    keys = {"duration": 300, "ships.1.compute": [280, 1], "ships.2.compute": [280, 1]}
+    _, found, printed = explained(tmp_path, keys, "--no-plots")
+    assert [event["kind"] for event in found["events"]] == ["slow"] and found["cause"] == "timing"
+    assert "made no update; it was still computing" in printed
+
+
+def test_a_safe_run_has_no_cause_and_a_small_budget_is_admitted(tmp_path):
+    assert explained(tmp_path / "a", {"duration": 30})[1]["cause"] is None
+    _, found, printed = explained(tmp_path / "b", BLACKOUT, "--budget", 6, "--no-plots")
+    assert not found["minimal"] and "budget ran out" in printed
+
+
+def test_an_outcome_that_any_change_flips_is_not_given_a_cause(tmp_path):
+    class Fussy:
+        """Avoids unless its first computation takes exactly a second."""
+
+        def __init__(self, setup):
+            self.first = None
+
+        def update(self, view):
+            if view.iteration == 2:
+                self.first = view.finished - (view.time - 10)
+            aside = self.first is not None and abs(self.first - 1) > 1e-6
+            return ships.Update(
+                0, control=ships.Control(view.time, 99, [55], [1]) if aside else None
+            )
+
+    run = testbed.simulate(
+        testbed.load("head-on", {"timing.compute": 1, "duration": 260}), agent=Fussy
+    )
+    found = explain(run, Fussy, 40, lambda _: None)
+    assert (found.cause, found.safe_by_chance) == (None, 10)
+
+
+def test_a_pause_names_whom_the_ship_waited_for():
+    keys = BLACKOUT | {"protocol": "sync", "channel.loss": 0}
+    story = " ".join(what_happened(testbed.simulate(testbed.load("head-on", keys))))
+    assert "ship 1 made no update; of its skipped activations, it waited for ship 2 at 21" in story
+
+
+def test_ships_that_hold_each_others_plans_expect_the_distance_that_comes():
+    run = testbed.simulate("head-on")
+    expected = expected_distances(run, 1, 2, run.summary["closest_time"] - 10)
+    assert expected.iloc[-1] == pytest.approx(run.summary["min_distance"], abs=2)
+
+
+def test_the_report_opens_at_the_critical_moment_with_the_explanation(blackout, visit):
+    folder, run, found, _ = blackout
+    page = visit(write_report(folder))
+    assert float(page.input_value("#clock")) == run.summary["worst_time"]
+    assert found["sentences"][-1] in page.text_content("#story")
+    assert page.locator("#why img").count() == 2
