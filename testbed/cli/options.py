@@ -70,9 +70,8 @@ def load_code(reference: str, option: str) -> Any:
             f"{option} {reference}: another module is called {module}; rename the file"
         )
     if not callable(getattr(imported, name, None)):
-        raise InputError(
-            f"{option} {reference}: {module} has no {'function' if option == '--claim' else 'class'} {name}"
-        )
+        kind = "function" if option == "--claim" else "class"
+        raise InputError(f"{option} {reference}: {module} has no {kind} {name}")
     return getattr(imported, name)
 
 

@@ -96,6 +96,8 @@ def _enter(log: Log, traffic: Traffic, logs: dict[int, Events]) -> Fates:
             log.busy(time, ship)
         elif name == "skip":
             log.skip(time, ship, *details)
+        elif name == "end" and time < to_ticks(traffic.scenario.duration):
+            log.forget(ship)
         elif name == "update":
             iteration, finish, sources, versions, result = details
             if result is not None:

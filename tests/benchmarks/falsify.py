@@ -1,6 +1,6 @@
-"""Do pickup and age survive 10,000 tries? python tests/benchmarks/falsify.py [TRIES]
+"""Do the bounds survive 10,000 tries? python tests/benchmarks/falsify.py [TRIES]
 
-The two searches run side by side. As a control, the same search must break paper-age. Also times
+The searches run side by side. As a control, the same search must break paper-age. Also times
 check_bounds against the simulation that it checks. Ends with status 1 if a target is missed.
 """
 
@@ -13,23 +13,29 @@ import testbed
 from testbed.studies.falsify.goals import goal
 from testbed.studies.falsify.search import search
 
-# Delays pass the period, so messages overtake each other; losses come in bursts.
+# Delays pass the period, so messages overtake each other; losses come in bursts. The clocks jitter,
+# drift and differ, and a computation can overrun two periods.
 SCENARIO = {
     "agent": "none",
     "duration": 100,
-    "timing": {"period": 10, "compute": {"kind": "uniform", "low": 1, "high": 6}},
+    "timing": {
+        "compute": {"kind": "uniform", "low": 1, "high": 16},
+        "jitter": {"kind": "uniform", "high": 2},
+    },
     "channel": {
         "delay": {"kind": "uniform", "low": 0, "high": 15},
         "loss": {"kind": "burst", "rate": 0.3, "mean_length": 2},
     },
-    "ships": [{}, {}, {}],
+    "ships": [{"period": 10, "drift": 0.01}, {"period": 7}, {"period": 12, "drift": -0.02}],
 }
-MILLION_MESSAGES = {"duration": 333_340, "ships": [{}] * 6}
+WITHOUT_LOSS = {"protocol": "sync", "channel.loss": 0}
+MILLION_MESSAGES = {"duration": 500_000, "ships": [{}] * 6}
 
 
 def survives(claim, tries):
     started = time.process_time()
-    result = search(goal(testbed.load(SCENARIO), claim, False, None), tries)
+    scenario = testbed.load(SCENARIO, WITHOUT_LOSS if claim == "round" else {})
+    result = search(goal(scenario, claim, False, None), tries)
     _, outcome = result.closest
     print(
         f"{claim:<9} {'broken' if outcome.broken else 'not broken'} in {result.tries:,} tries, "
@@ -54,5 +60,6 @@ def check_a_long_run():
 if __name__ == "__main__":
     tries = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
     with ProcessPoolExecutor(2) as pool:
-        pickup, age, control = pool.map(survives, ["pickup", "age", "paper-age"], [tries] * 3)
-    sys.exit(0 if check_a_long_run() and pickup and age and not control else 1)
+        claims = ["pickup", "age", "staleness", "round", "paper-age"]
+        *proved, control = pool.map(survives, claims, [tries] * len(claims))
+    sys.exit(0 if check_a_long_run() and all(proved) and not control else 1)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from timing_only import column, northbound, rows, simulate, southbound
 
 # Two ships: 16 + 8·3·21·3 bytes.
-SIZE = 1528
+SIZE = 16 + 25 + 2 + 8 * 3 * 21 * 3
 
 
 def links_with(run, fate):
@@ -92,7 +92,7 @@ def test_duplicates_have_their_rate_follow_the_first_and_change_nothing():
 
 @pytest.mark.parametrize(
     ("horizon", "number_format", "size"),
-    [(15, "float64", 2704), (20, "float64", 3544), (15, "float32", 1360), (15, "int16", 688)],
+    [(15, "float64", 2735), (20, "float64", 3575), (15, "float32", 1360), (15, "int16", 688)],
 )
 def test_the_size_of_six_ships_message(horizon, number_format, size):
     run = simulate(6, control={"horizon": horizon}, channel={"number_format": number_format})

@@ -20,11 +20,12 @@ def test_no_minute_holds_more_than_the_allowance(protocol):
 
 def test_a_whole_proposal_takes_minutes_and_the_load_is_against_the_allowance():
     run = testbed.simulate(testbed.load("crossing-6", {"agent": "none", "channel.preset": "ais"}))
-    frames = -(-run.messages["bytes"][0] // 66)
+    assert divmod(run.messages["bytes"][0], 66) == (54, 11)
+    # Six frames of three slots a minute; the last 11 bytes take the two slots left in the ninth.
     first = run.messages.dropna().iloc[0]
-    assert first["arrived"] - first["sent"] == pytest.approx(60 * ((frames - 1) // 6), abs=3)
+    assert first["arrived"] - first["sent"] == pytest.approx(8 * 60, abs=3)
     assert run.summary["load_limit"] == "slots_a_minute"
-    assert run.summary["channel_load"] == pytest.approx(6 * 3 * frames / 20, rel=0.01)
+    assert run.summary["channel_load"] == pytest.approx(6 * (3 * 54 + 2) / 20, rel=0.01)
 
 
 def test_compact_fits_the_allowance():

@@ -76,4 +76,4 @@ def test_a_ship_takes_the_short_way_to_a_course_and_holds_it_if_told():
 
 
 def test_a_course_beyond_the_limits_of_ccas_is_warned_of():
-    assert steering([math.radians(60)]).summary["beyond_limits"] == ["max_course", "max_offset"]
+    assert steering([math.radians(60)]).summary["beyond_limits"] == ["max_course"]

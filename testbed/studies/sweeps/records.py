@@ -172,6 +172,7 @@ _LATER = {
     "sidestep": "float64",
     "bytes_sent": "Int64",
     "bytes_a_minute": "float64",
+    "air_time": "float64",
 }
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 

@@ -35,8 +35,9 @@ def texts_of(figure):
             ticks = [*axis.majorTicks, *axis.minorTicks]
             shown = axis.get_major_ticks() + axis.get_minor_ticks()
             hidden |= {
-                tick.label1
+                label
                 for tick in ticks
+                for label in (tick.label1, tick.label2)
                 if tick not in shown or not low <= tick.get_loc() <= high
             }
     every = {

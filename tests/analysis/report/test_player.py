@@ -237,9 +237,12 @@ def test_a_skip_names_whose_message_was_missing(tmp_path, visit):
 
 
 def test_the_map_shows_where_a_guarded_ships_claim_ends(tmp_path, visit):
-    run = testbed.simulate(testbed.load("head-on", {"agent": "guarded", "channel.loss": 1}))
+    keys = {"agent": "guarded", "channel.loss": 1, "ships.2.waypoints": [[900, 500], [-900, 500]]}
+    run = testbed.simulate(testbed.load("head-on", keys))
     page = visit(report_of(run, tmp_path / "run"))
     slide(page, 40)
-    assert shows_hull(page, 1, place(run, 1, 600)) and "committed claim" in page.text_content(
-        "#player"
-    )
+    # Beside the track, so that only the mark of the stop can have the ship's colour.
+    north, east = place(run, 2, 600)
+    east += 2 / page.evaluate("player.map.scale")
+    assert shows_hull(page, 2, [north, east]) and not shows_hull(page, 2, [north + 99, east])
+    assert "committed claim" in page.text_content("#player")

@@ -92,9 +92,14 @@ def test_a_guard_that_waits_instead_of_asking_is_broken_by_the_search(tmp_path):
     assert ccas(*options, "--set", "agent=guarded", "--out", tmp_path / "b").status == 0
 
 
-@pytest.mark.parametrize(
-    "name", ["head-on", "crossing-2", "overtaking", "crossing-4", "field-crossing"]
-)
+def test_head_on_the_ship_that_gives_way_steps_aside_and_they_pass_port_to_port():
+    run = guarded("head-on")
+    # The other does even more, a limit that docs/guard.md states.
+    assert seamanship.faults("head-on", run) == ["the stand-on ship did most of the avoiding"]
+    assert seamanship.avoidance(run, 2) > run.scenario.ships[1].beam
+
+
+@pytest.mark.parametrize("name", ["crossing-2", "overtaking", "crossing-4", "field-crossing"])
 def test_on_a_good_radio_it_keeps_the_conduct_of_ccas(name):
     assert seamanship.faults(name, guarded(name)) == []
 

@@ -1,4 +1,4 @@
-"""Nodes on a clock and a network that the test controls, so that no result depends on the machine."""
+"""Nodes on a clock and a network that the test controls, so no result depends on the machine."""
 
 import heapq
 import io
