@@ -140,7 +140,7 @@ def test_every_exported_name_exists_and_is_documented(package):
 
 @pytest.mark.parametrize(("preset", "column"), [("inland", 3), ("field", 4)])
 def test_the_model_page_gives_every_parameter_its_value(preset, column):
-    section = read(ROOT / "docs" / "model.md").partition("## Parameters")[2]
+    section = read(ROOT / "docs" / "model.md").partition("## Parameters")[2].partition("\n## ")[0]
     rows = [line.split("|") for line in section.splitlines() if line.startswith("| `")]
     listed = {row[1].strip(" `"): float(re.match(r" ([\d.]+)", row[column])[1]) for row in rows}
     control = testbed.load({"preset": preset, "ships": [{"waypoints": [[0, 0], [9, 0]]}]}).control

@@ -36,6 +36,7 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     origin, data, folder = _read(scenario)
     try:
         given = plain(data)
+        _keep_first_vdes(given)
         inline_traces(given, folder)
         override(given, overrides or {})
         inline_traces(given, Path())
@@ -44,6 +45,18 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
         raise InputError(f"{origin}: {explain(error)}") from None
     except ValueError as error:
         raise InputError(f"{origin}: {error}") from None
+
+
+def _keep_first_vdes(given: dict[str, Any]) -> None:
+    """A file that states format 1 and says nothing of frames or slots means the frames of then."""
+    channel = given.get("channel")
+    if (
+        given.get("format") == 1
+        and isinstance(channel, dict)
+        and str(channel.get("preset")).lower() == "vdes"
+        and not any(key.startswith(("frame_bytes", "frame_overhead", "slot")) for key in channel)
+    ):
+        channel |= {"frame_bytes": 512, "frame_overhead": 512}
 
 
 def _read(source: Source) -> tuple[str, Mapping[str, Any], Path]:

@@ -43,6 +43,17 @@ def test_a_scenario_saved_with_frames_keeps_them_until_the_preset_is_set_again()
     assert (new.frame_bytes, new.slots_a_minute) == (None, 20)
 
 
+def test_only_a_file_that_states_format_1_keeps_the_first_frames_of_vdes():
+    keys = {"agent": "none", "channel": {"preset": "vdes"}, "ships": [{}, {}]}
+    assert testbed.load(keys | {"format": 1}).channel.frame_bytes == 512
+    for scenario in (
+        testbed.load(keys),
+        testbed.load(testbed.load(keys).to_dict()),
+        testbed.load(keys | {"format": 1}, {"channel.preset": "vdes"}),
+    ):
+        assert (scenario.channel.frame_bytes, scenario.channel.slot_payloads) == (None, (698,))
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

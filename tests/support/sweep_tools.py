@@ -56,6 +56,8 @@ def unbroken_table():
 
 def start(*arguments, **options):
     command = [sys.executable, "-m", "testbed", *map(str, arguments)]
+    # Tests that run in a shell's background would hand down its deafness to Ctrl-C.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options)
 
 

@@ -131,7 +131,7 @@ def test_what_a_run_lacks_is_refused_and_opens_no_figure(passing, quadratic):
         (lambda: analysis.plot_safety(quadratic), "no two ships"),
         (lambda: analysis.plot_convergence(passing), "no residuals"),
         (lambda: analysis.plot_convergence(quadratic, by="day"), '"iteration" or "bytes"'),
-        (lambda: analysis.plot_convergence(quadratic, measures=["x"]), "choose from primal"),
+        (lambda: analysis.plot_convergence(quadratic, measures=["x"]), "choose from optimum"),
     ]:
         with pytest.raises(AnalysisError, match=words):
             draw()

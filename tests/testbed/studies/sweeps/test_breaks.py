@@ -56,7 +56,7 @@ def test_a_sweep_broken_in_every_way_ends_with_the_unbroken_table(tmp_path, capl
 
     for ending in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL):
         before = stored_runs(tmp_path)
-        sweep = start(*command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        sweep = start(*command)
         wait_until(lambda before=before: stored_runs(tmp_path) > before + 5)
         workers = psutil.Process(sweep.pid).children()
         sweep.send_signal(ending)
