@@ -45,8 +45,8 @@ def _hardships(run: Results, ship: int, other: int, time: float) -> Iterator[str
         awaited = Counter(" ".join(pause["waited_for"].dropna()).split())
         why = "; it was still computing" if (pause["outcome"] == "busy").any() else ""
         if awaited:
-            whom = ", ".join(f"{ships[int(n)].name} at {k}" for n, k in awaited.most_common(3))
-            why = f"; of its skipped activations, it waited for {whom}"
+            whom = ", ".join(f"{ships[int(n)].name} in {k}" for n, k in awaited.most_common(3))
+            why = f"; it waited for {whom} of its {pause['waited_for'].count()} skips"
         yield f"From {start:.1f} to {end:.1f} s {ships[ship].name} made no update{why}."
     inputs = run.inputs
     used = inputs[(inputs["ship"] == ship) & (inputs["source"] == other) & (inputs["time"] < time)]

@@ -88,7 +88,7 @@ def test_an_outcome_that_any_change_flips_is_not_given_a_cause(tmp_path):
 def test_a_pause_names_whom_the_ship_waited_for():
     keys = BLACKOUT | {"protocol": "sync", "channel.loss": 0}
     story = " ".join(what_happened(testbed.simulate(testbed.load("head-on", keys))))
-    assert "ship 1 made no update; of its skipped activations, it waited for ship 2 at 21" in story
+    assert "ship 1 made no update; it waited for ship 2 in 21 of its 21 skips" in story
 
 
 def test_ships_that_hold_each_others_plans_expect_the_distance_that_comes():
