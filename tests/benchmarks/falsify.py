@@ -28,13 +28,17 @@ SCENARIO = {
     },
     "ships": [{"period": 10, "drift": 0.01}, {"period": 7}, {"period": 12, "drift": -0.02}],
 }
-WITHOUT_LOSS = {"protocol": "sync", "channel.loss": 0}
+# What the other claims assume.
+CHANGES = {
+    "round": {"protocol": "sync", "channel.loss": 0},
+    "paper-age": {"ships": [{}, {}, {}], "timing.jitter": 0, "timing.compute.high": 6},
+}
 MILLION_MESSAGES = {"duration": 500_000, "ships": [{}] * 6}
 
 
 def survives(claim, tries):
     started = time.process_time()
-    scenario = testbed.load(SCENARIO, WITHOUT_LOSS if claim == "round" else {})
+    scenario = testbed.load(SCENARIO, CHANGES.get(claim))
     result = search(goal(scenario, claim, False, None), tries)
     _, outcome = result.closest
     print(
