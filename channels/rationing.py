@@ -67,7 +67,9 @@ class RationedMedium(Generic[Item]):
         return used[excess - 1] + _MINUTE if excess > 0 else 0
 
     def _start(self, now: int) -> None:
-        for sender, (time, slot) in self._turns().items() if self.on_air is None else ():
+        if self.on_air is not None:
+            return
+        for sender, (time, slot) in self._turns().items():
             if time <= now:
                 if sender not in self.begun:
                     item, _, size = self.waiting.pop(slot)

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from typing import Any
 
 from channels.loss import Transmission
@@ -61,7 +62,7 @@ class Node:
         self.early: list[tuple[int, int, int, Any]] = []
         """The messages whose time of sending is still to come by this clock."""
         if first := getattr(own, "first_control", None):
-            log.write("steer", traffic.presence[ship].start, [*vars(first).values()])
+            log.write("steer", traffic.presence[ship].start, list(astuple(first)))
 
     def due(self) -> int:
         """When `step` next has something to do."""

@@ -28,8 +28,9 @@ def pinned(
             min(own.leave or scenario.duration, own.crash or scenario.duration, scenario.duration)
         )
         late.append(max(end - start - len(times) * period, *late[-1:], 0))
-        ship["phase"] = to_seconds(min(late))
-        ship["jitter"] = [to_seconds(each - min(late)) for each in late]
+        phase = min(late)
+        ship["phase"] = to_seconds(phase)
+        ship["jitter"] = [to_seconds(each - phase) for each in late]
         ship["compute"] = list(map(to_seconds, computations[number])) or 0.0
     keys["channel"] = {key: keys["channel"][key] for key in ("encoding", "number_format")}
     keys["channel"]["links"] = [
