@@ -36,7 +36,7 @@ class Reader:
 
     def fields(self, layout: struct.Struct) -> tuple[Any, ...]:
         values = layout.unpack(self.take(layout.size))
-        require(all(abs(value) < LARGEST for value in values))
+        require(sum(map(abs, values)) < LARGEST)
         return values
 
     def doubles(self, count: int) -> Array:

@@ -1,23 +1,27 @@
 """One client's step of nonlinear ADMM, shared by every built-in agent."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ships.motion.routes import Array
 
 
-@dataclass(frozen=True)
-class Iterate:
+class Iterate(NamedTuple):
     local: Array
     """w_i, in the frame of the consensus."""
     multiplier: Array
     """z_i."""
+    gap: Array
+    """w_i − ξ."""
 
     @classmethod
     def starting_at(cls, local: Array) -> "Iterate":
-        return cls(local, np.zeros_like(local))
+        zero = np.zeros(local.shape)
+        return cls(local, zero, zero)
 
 
 @dataclass(frozen=True)
@@ -32,26 +36,33 @@ class Nadmm:
 
         That is the augmented Lagrangian with its square completed, for a = ξ − z/β.
         """
-        halfway = last.multiplier - self.penalty * (1 - self.relaxation) * (last.local - consensus)
+        halfway = last.multiplier
+        if self.relaxation != 1:
+            halfway = halfway - self.penalty * (1 - self.relaxation) * (last.local - consensus)
         local = prox(consensus - halfway / self.penalty)
-        return Iterate(local, halfway + self.penalty * (local - consensus))
+        gap = local - consensus
+        return Iterate(local, halfway + self.penalty * gap, gap)
 
     def contribution(self, iterate: Iterate) -> Array:
         """ξ̂_i, which the others average. Without z/β the fixed point would not be stationary."""
         return iterate.local + iterate.multiplier / self.penalty
 
-    def lagrangian(self, objective: float, iterate: Iterate, consensus: Array) -> float:
+    def lagrangian(self, objective: float, iterate: Iterate) -> float:
         """This client's term of the augmented Lagrangian."""
-        gap = iterate.local - consensus
-        return objective + float(np.vdot(iterate.multiplier + self.penalty / 2 * gap, gap))
+        gap = iterate.gap.ravel()
+        return objective + float(
+            gap.dot(iterate.multiplier.ravel()) + self.penalty / 2 * gap.dot(gap)
+        )
 
-    def residuals(self, last: Array, local: Array, consensus: Array) -> tuple[float, float]:
-        """Primal |w⁺ − ξ| and dual β·|w⁺ − w|, as RMS over points; the last axis is a point.
+    def residuals(self, last: Iterate, new: Iterate) -> tuple[float, float]:
+        """Primal |w⁺ − ξ| and dual β·|w⁺ − w|, as RMS over the places of an array of poses.
 
         w is the block updated last, so its change is what keeps Σz from zero.
         """
-        return _rms(local - consensus), self.penalty * _rms(local - last)
+        return _rms(new.gap), self.penalty * _rms(new.local - last.local)
 
 
-def _rms(points: Array) -> float:
-    return float(np.vdot(points, points) * points.shape[-1] / points.size) ** 0.5
+def _rms(poses: Array) -> float:
+    flat = poses.ravel()
+    north, east = flat[::3], flat[1::3]
+    return math.sqrt((north.dot(north) + east.dot(east)) / len(north))

@@ -56,7 +56,7 @@ def _as_matrix(nadmm: Nadmm, weight: float, count: int) -> Array:
     local, multiplier, target, *messages = np.eye(3 + count)
     consensus = np.mean(messages, axis=0)
     new = nadmm.step(
-        Iterate(local, multiplier),
+        Iterate(local, multiplier, local - consensus),
         consensus,
         lambda anchor: (weight * target + nadmm.penalty * anchor) / (weight + nadmm.penalty),
     )

@@ -4,35 +4,32 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ships.motion.guidance import State
 from ships.motion.helm import ROW, Helm
 from ships.motion.hulls import Kinematic
-from ships.motion.routes import Array, Leg, Route
+from ships.motion.routes import Array, Route
 from ships.parameters import Parameters
 
 
-def straight_guess(state: State, route: Route, parameters: Parameters) -> Array:
+def straight_guess(state: State, route: Route, parameters: Parameters, poses: Array) -> None:
     """Version 0: the ship sails on from where it is, parallel to its route, at nominal speed."""
     north, east, _, _, index = state
-    poses = np.empty((parameters.horizon + 1, 3))
     for k in range(len(poses)):
         index = route.leg_at(north, east, index)
         leg = route.legs[index]
         course, run = leg.frame.course, leg.speed * parameters.step
         stride = run * leg.frame.cos, run * leg.frame.sin
         if index == len(route.legs) - 1:
-            poses[k:] = _counts(len(poses) - k) * (*stride, 0.0) + (north, east, course)
+            np.add(_line(stride, len(poses))[: len(poses) - k], (north, east, course), poses[k:])
             break
         poses[k] = north, east, course
         north, east = north + stride[0], east + stride[1]
-    return poses
 
 
-@lru_cache(maxsize=128)
-def _counts(length: int) -> Array:
-    return np.arange(length, dtype=float)[:, None]
+@lru_cache(maxsize=256)
+def _line(stride: tuple[float, float], length: int) -> Array:
+    return np.outer(np.arange(length), (*stride, 0.0))
 
 
 def homing_track(state: State, route: Route, parameters: Parameters) -> Array:
@@ -41,39 +38,40 @@ def homing_track(state: State, route: Route, parameters: Parameters) -> Array:
     rows = [*state[:4], 0.0, 0.0, 0.0]
     steps = [parameters.step] * parameters.horizon
     helm.sail(state[:4], state.leg, (route.offset, 1.0, None), steps, rows)
-    return np.array(rows).reshape(-1, ROW)[:, :3]
+    return np.fromiter(rows, float, len(rows)).reshape(-1, ROW)[:, :3]
 
 
-def legs_along(poses: Array, route: Route, index: int) -> list[Leg]:
+def legs_along(poses: Array, route: Route, index: int) -> list[int]:
     """The leg in force in the middle of each step, for a ship that is now on leg `index`."""
     if index == len(route.legs) - 1:
-        return [route.legs[index]] * (len(poses) - 1)
-    legs = []
-    for north, east in ((poses[:-1, :2] + poses[1:, :2]) / 2).tolist():
-        index = route.leg_at(north, east, index)
-        legs.append(route.legs[index])
-    return legs
+        return [index] * (len(poses) - 1)
+    middles = ((poses[:-1, :2] + poses[1:, :2]) / 2).tolist()
+    return [index := route.leg_at(north, east, index) for north, east in middles]
 
 
 def inputs_of(poses: Array, parameters: Parameters) -> tuple[Array, Array]:
     """The speeds and the ordered courses under which the paper's model sails these trajectories."""
-    moves = poses[..., 1:, :] - poses[..., :-1, :]
-    speeds = np.hypot(moves[..., 0], moves[..., 1]) / parameters.step
-    return speeds, poses[..., :-1, 2] + moves[..., 2] * (parameters.course_lag / parameters.step)
+    before = poses[:, :-1]
+    rates = (poses[:, 1:] - before) / parameters.step
+    speeds = np.hypot(rates[..., 0], rates[..., 1])
+    return speeds, before[..., 2] + rates[..., 2] * parameters.course_lag
 
 
 def resample(poses: Array, steps_later: float) -> Array:
     """The same trajectories on a grid that starts later. Past either end they run straight on."""
-    if steps_later == 0:
-        return poses
+    return _interpolation(poses.shape[-2], steps_later) @ poses if steps_later else poses
+
+
+@lru_cache(maxsize=64)
+def _interpolation(length: int, steps_later: float) -> Array:
     whole = math.floor(steps_later)
-    before, after, rest = _brackets(poses.shape[-2], whole)
-    first = poses.take(before, axis=-2)
-    return first + (rest + (steps_later - whole)) * (poses.take(after, axis=-2) - first)
+    level, slope = _pieces(length, whole)
+    return level + (steps_later - whole) * slope
 
 
-@lru_cache(maxsize=1024)
-def _brackets(length: int, whole: int) -> tuple[NDArray[np.int_], NDArray[np.int_], Array]:
-    places = np.arange(length) + whole
+@lru_cache(maxsize=32)
+def _pieces(length: int, whole: int) -> tuple[Array, Array]:
+    places, each = np.arange(length) + whole, np.eye(length)
     before = np.clip(places, 0, length - 2)
-    return before, before + 1, (places - before)[:, None].astype(float)
+    slope = each[before + 1] - each[before]
+    return each[before] + (places - before)[:, None] * slope, slope

@@ -1,7 +1,8 @@
 """A ship under way. It depends on its own control alone, so it is sailed only when asked about."""
 
 from array import array
-from itertools import repeat
+from collections.abc import Iterator
+from itertools import count, repeat
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ships.motion.routes import Array, Route
 from ships.parameters import Parameters
 
 TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_course", "leg")
+_NEVER = 2**63
 
 
 class Plant:
@@ -33,8 +35,9 @@ class Plant:
         self.motion, self.leg = hull.steady(*state[:4]), 0
         self.rows = array("d")
         self.order: Order = route.offset, 1.0, None
-        self.changes: list[tuple[int, Order]] = []
-        """The orders still to come, the next one last."""
+        self.changes: Iterator[tuple[int, Order]] = iter(())
+        self.change: tuple[int, Order] = _NEVER, self.order
+        """The next order, and when it is due. `changes` are those after it."""
         if self.first == start:
             frame = route.legs[0].frame
             self.rows.fromlist([*state[:4], frame.locate(*state[:2])[1], frame.course, 0])
@@ -61,7 +64,8 @@ class Plant:
             zip(control.offsets or repeat(0.0), control.speeds, control.courses or repeat(None))  # noqa: B905
         )
         orders += [(self.route.offset, 1.0, None)] * (not control.hold)
-        self.changes = [(start + k * step, order) for k, order in enumerate(orders)][::-1]
+        self.changes = zip(count(start, step), orders)
+        self.change = next(self.changes, (_NEVER, self.order))
         order = self._due_order(time)
         # A control that goes on as the last one did must leave the track as it was predicted.
         if order != self.order:
@@ -73,7 +77,7 @@ class Plant:
         grid = self.grid
         while not self.frozen:
             mark = (self.time // grid + 1) * grid
-            change = self.changes[-1][0] if self.changes else time + 1
+            change = self.change[0]
             if min(mark, change) > time:
                 return
             if change < mark:
@@ -110,6 +114,7 @@ class Plant:
 
     def _due_order(self, time: int) -> Order:
         order = self.order
-        while self.changes and self.changes[-1][0] <= time:
-            order = self.changes.pop()[1]
+        while self.change[0] <= time:
+            order = self.change[1]
+            self.change = next(self.changes, (_NEVER, order))
         return order

@@ -11,6 +11,7 @@ import numpy as np
 from ships.agent import AgentSetup, Encounter, Needs, Solve, Update, View
 from ships.algorithms.ccas import solvers, starts
 from ships.algorithms.ccas.codecs import proposal_codec
+from ships.algorithms.ccas.geometry import Geometry
 from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_proposal
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.algorithms.ccas.risk import Lookout
@@ -46,6 +47,8 @@ class Ccas:
         self.prepare = solver or solvers.named(setup.parameters.solver)
         self.codec = proposal_codec(setup)
         self.lookout = Lookout()
+        self.step_times = self.parameters.step * np.arange(self.parameters.horizon + 1)
+        self.geometry: Geometry | None = None
         self.round: int | None = None
         self.is_new = False
         """Whether the negotiation has yet to be solved for the first time."""
@@ -99,10 +102,10 @@ class Ccas:
         self.proposal = Proposal(start, view.time, negotiation.ships, contribution, plan, weight)
         self.control = Control(start, step, *solution.inputs[0].T.tolist())
         objective = solution.cost - penalty
-        lagrangian = self.nadmm.lagrangian(objective, iterate, consensus)
-        residuals = self.nadmm.residuals(
-            last.local[..., :2], iterate.local[..., :2], consensus[..., :2]
-        )
+        lagrangian = self.nadmm.lagrangian(objective, iterate)
+        residuals = self.nadmm.residuals(last, iterate)
+        track = np.empty(plan.shape)
+        track[:, 0], track[:, 1:] = start + self.step_times, plan[:, :2]
         self._adapt_beta(*residuals)
         return Update(
             self.proposal,
@@ -112,7 +115,7 @@ class Ccas:
             lagrangian=lagrangian,
             control=self.control,
             numbers=numbers + (weight != 1),
-            plan=np.column_stack((start + step * np.arange(len(plan)), plan[:, :2])),
+            plan=track,
             encounters=encounters,
             solve=solve,
             guesses=guesses,
@@ -144,29 +147,38 @@ class Ccas:
         if self.control is not None and not self.setup.frozen:
             entry = int((view.time - self.control.start) / self.control.step + 1e-9)
             offset = self.control.offsets[entry] if entry < len(self.control.offsets) else offset
-        negotiation = Negotiation(self.setup, view, self.proposal, offset, self.lookout)
+        negotiation = Negotiation(
+            self.setup, view, self.proposal, offset, self.lookout, self.geometry
+        )
         negotiation.problem = self.adjusted(negotiation.problem, negotiation.start)
-        self.inputs = self._carried_over(negotiation, route.offset)
-        nudge = _STARBOARD_NUDGE * self.parameters.max_offset
+        self.inputs = self._carried_over(negotiation)
+        nudge, offsets = (
+            _STARBOARD_NUDGE * self.parameters.max_offset,
+            self.inputs[0, :, 0].tolist(),
+        )
         # A ship that is off the saddle is best started where it was.
-        if np.abs(self.inputs[0, :, 0] - route.offset).max() < nudge:
+        if max(max(offsets) - route.offset, route.offset - min(offsets)) < nudge:
             self.inputs[0, :, 0] += nudge
-        self.inputs[negotiation.yielding, :, 1] -= _ASTERN_NUDGE
+        for row in negotiation.yielding:
+            self.inputs[row, :, 1] -= _ASTERN_NUDGE
         self.negotiation, self.iterate = negotiation, Iterate.starting_at(negotiation.seed)
-        self.is_new = True
+        self.geometry, self.is_new = negotiation.geometry, True
 
-    def _carried_over(self, negotiation: Negotiation, lane: float) -> Array:
+    def _carried_over(self, negotiation: Negotiation) -> Array:
         """The last inputs, moved on in time, for the ships that are still there."""
-        horizon = self.parameters.horizon
-        inputs = np.empty((len(negotiation.ships), horizon, 2))
-        inputs[:] = 0.0, 1.0
-        inputs[0, :, 0] = lane
-        if self.proposal is not None:
-            passed = round((negotiation.start - self.negotiation.start) / self.parameters.step)
-            moved = self.inputs[:, np.minimum(np.arange(horizon) + passed, horizon - 1)]
-            for ship, row in negotiation.rows.items():
-                if ship in self.negotiation.rows:
-                    inputs[row] = moved[self.negotiation.rows[ship]]
+        inputs = negotiation.geometry.homing[0].copy()
+        if self.proposal is None:
+            return inputs
+        last = self.negotiation
+        passed = round((negotiation.start - last.start) / self.parameters.step)
+        moved = self.inputs.take(
+            np.arange(passed, passed + self.parameters.horizon), 1, mode="clip"
+        )
+        if negotiation.ships == last.ships:
+            return moved
+        for ship, row in negotiation.rows.items():
+            if ship in last.rows:
+                inputs[row] = moved[last.rows[ship]]
         return inputs
 
     def _solve(self, anchor: Array) -> Array:
@@ -178,7 +190,7 @@ class Ccas:
         term = self.extra_term()
         if term is not None:
             # A ship that was held to its lane would not feel the term.
-            lower, upper = self.negotiation.limits(homing=False)
+            lower, upper = self.negotiation.geometry.free
             problem = problem._replace(lower=lower, upper=upper)
         solver = self.prepare(problem) if term is None else solvers.with_term(problem, term)
         started = perf_counter()

@@ -41,19 +41,17 @@ class FullCodec:
 
     def encode(self, message: Proposal, sender: int) -> bytes:
         head = _FULL_HEAD.pack(message.start, message.made, message.weight, len(message.ships))
-        numbers = (
-            each.astype("<f8", copy=False).tobytes()
-            for each in (message.plan, message.contribution)
-        )
-        return b"".join((head, bytes(message.ships), *numbers))
+        numbers = np.concatenate((message.plan, message.contribution), axis=None, dtype="<f8")
+        return head + bytes(message.ships) + numbers.tobytes()
 
     def decode(self, data: bytes, sender: int) -> Proposal:
         reader = Reader(data)
         start, made, weight, count = reader.fields(_FULL_HEAD)
         ships = tuple(reader.take(count))
         require(ships[:1] == (sender,) and len(self.fleet.keys() & ships) == count and weight > 0)
-        poses = reader.doubles(3 * self.poses * (count + 1)).reshape(count + 1, self.poses, 3)
-        require(not reader.rest() and np.abs(poses).max() < LARGEST)
+        numbers = reader.doubles(3 * self.poses * (count + 1))
+        require(not reader.rest() and np.vdot(numbers, numbers) < LARGEST**2)
+        poses = numbers.reshape(count + 1, self.poses, 3)
         return Proposal(start, made, ships, poses[1:], poses[0], weight)
 
 

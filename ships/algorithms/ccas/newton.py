@@ -8,7 +8,6 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted
 
 from ships.algorithms.ccas import kernel
 from ships.algorithms.ccas.kernel.search import minimise
@@ -18,7 +17,7 @@ from ships.motion.routes import Array
 
 def prepare(like: Problem) -> Solver:
     # Under NUMBA_DISABLE_JIT the kernel is plain Python.
-    if is_jitted(_kernel()) and not _kernel().overloads:
+    if not getattr(_kernel(), "overloads", True):
         with event.install_listener("numba:compile", _Announcer()):
             _kernel().compile((numba.typeof(tuple(like)), numba.typeof(like.lower)))
     return solve

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -35,16 +36,14 @@ def spreads(
     return found
 
 
-def widen_in_bends(
+def widened_in_bends(
     spread: Array,
     tracks: Array,
     routes: Sequence[Route],
     legs: Sequence[int],
     parameters: Parameters,
-) -> None:
+) -> Array:
     """Near a corner a hull lies across its guide line, and a step of ΔT predicts it poorly."""
-    if all(len(route.legs) == 1 for route in routes):
-        return
     turning = np.zeros(spread.shape[:2])
     for row, (route, leg) in enumerate(zip(routes, legs, strict=True)):
         within = route.legs[max(0, leg - 1) : leg + parameters.horizon]
@@ -54,7 +53,9 @@ def widen_in_bends(
             sharpness = math.sin(min(math.pi / 2, abs(after.frame.course - before.frame.course)))
             near = np.exp(-(gaps**2).sum(axis=1) / reach**2)
             turning[row] = np.maximum(turning[row], sharpness * near)
-    spread[..., 1] += (parameters.risk_length * np.maximum(turning, turning[0])) ** 2
+    widened = spread.copy()
+    widened[..., 1] += (parameters.risk_length * np.maximum(turning, turning[0])) ** 2
+    return widened
 
 
 def discounted_gains(parameters: Parameters) -> Array:
@@ -63,12 +64,17 @@ def discounted_gains(parameters: Parameters) -> Array:
     return parameters.risk_weight / np.sqrt(1 + parameters.risk_discount * ahead)
 
 
-def clearances(own: Array, others: Array, own_courses: Array, spread: Array) -> Array:
-    """For each of the other tracks, the least exponent of the risk along the own track."""
-    north, east = others[..., 1:, 0] - own[1:, 0], others[..., 1:, 1] - own[1:, 1]
-    cos, sin = np.cos(own_courses), np.sin(own_courses)
-    along, across = cos * north + sin * east, cos * east - sin * north
-    return (along**2 / spread[..., 0] + across**2 / spread[..., 1]).min(axis=-1)
+class Gauge:
+    """Measures gaps in the risk's widths, along and across the own nominal course."""
+
+    def __init__(self, own_courses: Array, spread: Array) -> None:
+        self.turn, self.weights = np.exp(-1j * own_courses)[:, None], 1 / spread
+
+    def clearances(self, own: Array, others: Array) -> Any:
+        """For each of the other tracks, the least exponent of the risk along the own track."""
+        gaps = (others - own)[..., 1:, :2].view(complex) * self.turn
+        terms = np.square(gaps.view(float)) * self.weights
+        return np.minimum.reduce(terms[..., 0] + terms[..., 1], axis=-1).tolist()
 
 
 # Exponents of the risk along the way back to the lane, past which a neighbour is clear: one that

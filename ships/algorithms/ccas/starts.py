@@ -1,9 +1,12 @@
 """The problem is not convex, so where the solver starts decides how the ships pass."""
 
+import itertools
+import math
+
 import numpy as np
 
 from ships.algorithms.ccas.problem import Problem, Solution, Solver
-from ships.algorithms.ccas.risk import clearances
+from ships.algorithms.ccas.risk import Gauge
 from ships.motion.routes import Array
 
 # Exponents of the risk: a plan below the first is worth a second opinion, and one above the second
@@ -33,8 +36,8 @@ def at_full_speed(
 
     Slowing costs so little that ships would otherwise follow, or wait for each other, for good.
     """
-    speeds = found.inputs[0, :, 1]
-    is_slow = speeds.min() < _SLOWED if overtaking else speeds.mean() < _CRAWLING
+    speeds = found.inputs[0, :, 1].tolist()
+    is_slow = min(speeds) < _SLOWED if overtaking else sum(speeds) < _CRAWLING * len(speeds)
     if found.status == "failed" or not is_slow:
         return None
     lower = problem.lower.copy()
@@ -60,5 +63,5 @@ def _plain(problem: Problem, offsets: Array, speed: float) -> Array:
 
 
 def _clearance(problem: Problem, solution: Solution) -> float:
-    each = clearances(solution.poses[0], solution.poses, problem.courses[0], problem.spreads)
-    return float(each[problem.gains[:, 0] > 0].min(initial=np.inf))
+    each = Gauge(problem.courses[0], problem.spreads).clearances(solution.poses[0], solution.poses)
+    return min(itertools.compress(each, problem.gains[:, 0].tolist()), default=math.inf)

@@ -5,7 +5,8 @@ constraints. Each neighbour meets the own ship alone in the cost, so the Hessian
 block for each ship, joined only to the own block. The work therefore grows linearly with the fleet.
 
     cost     the poses and the cost, and the gradient by an adjoint pass
-    hessian  the exact Hessian's blocks, and linear solves with them
+    hessian  the exact Hessian's blocks
+    factors  linear solves with them
     search   the step within the limits, the line search and the test of optimality
 
 A ship's 2N inputs are numbered step by step: 2k steers, and 2k + 1 sets the speed.

@@ -1,8 +1,4 @@
-"""The exact Hessian by the inputs, block by block in O(N²), and linear solves with it.
-
-Each neighbour's block is eliminated into the own block (a Schur complement), and is factorised
-again only when its own free inputs change.
-"""
+"""The exact Hessian by the inputs, block by block in O(N²)."""
 
 from typing import NamedTuple
 
@@ -21,7 +17,7 @@ _WEAK = 1e-4
 
 class Curvature(NamedTuple):
     blocks: Array
-    """(M, 2N, 2N): a ship's inputs with themselves."""
+    """(M, 2N, 2N): a ship's inputs with themselves. Lower triangles only."""
     joins: Array
     """(M, 2N, 2N): a neighbour's inputs, in rows, with the own ones."""
     joined: NDArray[np.int64]
@@ -90,30 +86,47 @@ def respond(slopes: Slopes, ship: int, responses: Array) -> None:
         out[k + 1, 2, 2 * k], out[k + 1, 2, 2 * k + 1] = b[k, 2], 0.0
 
 
+Vector = tuple[float, float, float]
+Matrix = tuple[float, float, float, float, float, float]
+"""Symmetric, over x, y and χ: xx, xy, yy, xχ, yχ and χχ."""
+
+
+@compiled
+def before_step(a: Vector, b: Vector, x: float, y: float, course: float) -> Vector:
+    """Aᵀv. A differs from the identity in its last row `a` and its last column `b` alone."""
+    return x + a[0] * course, y + a[1] * course, b[0] * x + b[1] * y + b[2] * course
+
+
+@compiled
+def bend_before_step(a: Vector, b: Vector, bend: Matrix) -> Matrix:
+    """AᵀPA."""
+    xx, xy, yy, xc, yc, cc = bend
+    of_x = before_step(a, b, xx, xy, xc)
+    of_y = before_step(a, b, xy, yy, yc)
+    of_course = before_step(a, b, xc, yc, cc)
+    xx, xy, xc = before_step(a, b, of_x[0], of_y[0], of_course[0])
+    _, yy, yc = before_step(a, b, of_x[1], of_y[1], of_course[1])
+    return xx, xy, yy, xc, yc, before_step(a, b, of_x[2], of_y[2], of_course[2])[2]
+
+
 @compiled
 def build_block(
     problem: Problem, point: Point, slopes: Slopes, ship: int, curvature: Curvature
 ) -> None:
-    """One ship's block: a backward pass, as for the gradient, for all inputs at once."""
+    """One ship's block, by a backward pass of P: all later cost, twice by the pose."""
     respond(slopes, ship, curvature.responses)
     a, b, adjoints = slopes.by_pose[ship], slopes.by_input[ship], slopes.adjoints[ship]
     responses, risks = curvature.responses[ship], curvature.risks[ship]
-    block, scales, pulls = curvature.blocks[ship], curvature.scales[ship], curvature.pulls
+    block, scales = curvature.blocks[ship], curvature.scales[ship]
     beta = problem.penalty
-    pulls.fill(0.0)
-    scales.fill(0.0)
+    xx = xy = yy = xc = yc = cc = 0.0
+    convex = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for k in range(len(a) - 1, -1, -1):
         steer, speed = 2 * k, 2 * k + 1
-        xx, xy, yy = risks[k, 0] + beta, risks[k, 1], risks[k, 2] + beta
         x_run, y_run, turn = b[k, 0], b[k, 1], b[k, 2]
-        for i in range(speed + 1):
-            x, y, course = responses[k + 1, 0, i], responses[k + 1, 1, i], responses[k + 1, 2, i]
-            scales[i] += beta * (x * x + y * y + course * course)
-            pulls[0, i] += xx * x + xy * y
-            pulls[1, i] += xy * x + yy * y
-            pulls[2, i] += beta * course
-            block[steer, i] = turn * pulls[2, i]
-            block[speed, i] = x_run * pulls[0, i] + y_run * pulls[1, i]
+        row, column = (a[k, 2, 0], a[k, 2, 1], a[k, 2, 2]), (a[k, 0, 2], a[k, 1, 2], a[k, 2, 2])
+        xx, xy, yy = xx + risks[k, 0] + beta, xy + risks[k, 1], yy + risks[k, 2] + beta
+        cc += beta
 
         # The step's own second derivatives, weighted by the adjoint: course with course, course
         # with speed, and the guidance law's error with itself.
@@ -123,22 +136,32 @@ def build_block(
         if ship == 0:
             guidance = -2 * problem.guidance_gain * point.saturation[k] * turn * adjoints[k, 2]
         cos, sin = point.axes[k, 0], point.axes[k, 1]
-        x_turn, y_turn = a[k, 0, 2], a[k, 1, 2]
-        by_x, by_y, by_course = a[k, 2, 0], a[k, 2, 1], a[k, 2, 2]
-        block[steer, steer] += guidance
-        for i in range(steer):
-            error = guidance * (sin * responses[k, 0, i] - cos * responses[k, 1, i])
-            course = responses[k, 2, i]
-            block[steer, i] += error
-            block[speed, i] += drive * course
-            x, y, pull = pulls[0, i], pulls[1, i], pulls[2, i]
-            pulls[0, i] = x + by_x * pull + sin * error
-            pulls[1, i] = y + by_y * pull - cos * error
-            pulls[2, i] = x_turn * x + y_turn * y + by_course * pull + swing * course
+
+        run = xx * x_run + xy * y_run, xy * x_run + yy * y_run, xc * x_run + yc * y_run
+        block[steer, steer] = turn * cc * turn + guidance
+        block[speed, steer] = turn * run[2]
+        block[speed, speed] = x_run * run[0] + y_run * run[1]
+        x, y, course = before_step(row, column, turn * xc, turn * yc, turn * cc)
+        combine((x + guidance * sin, y - guidance * cos, course), responses[k], steer, block[steer])
+        x, y, course = before_step(row, column, run[0], run[1], run[2])
+        combine((x, y, course + drive), responses[k], steer, block[speed])
+        xx, xy, yy, xc, yc, cc = bend_before_step(row, column, (xx, xy, yy, xc, yc, cc))
+        xx, xy, yy = xx + guidance * sin**2, xy - guidance * sin * cos, yy + guidance * cos**2
+        cc += swing
+
+        convex = convex[0] + 1, convex[1], convex[2] + 1, convex[3], convex[4], convex[5] + 1
+        scales[steer] = beta * convex[5] * turn**2
+        scales[speed] = beta * (
+            convex[0] * x_run**2 + 2 * convex[1] * x_run * y_run + convex[2] * y_run**2
+        )
+        convex = bend_before_step(row, column, convex)
     add_effort(problem, point, ship, block, scales)
-    for row in range(len(block)):
-        for i in range(row):
-            block[i, row] = block[row, i]
+
+
+@compiled
+def combine(weights: Vector, rows: Array, count: int, out: Array) -> None:
+    for i in range(count):
+        out[i] = weights[0] * rows[0, i] + weights[1] * rows[1, i] + weights[2] * rows[2, i]
 
 
 @compiled
@@ -184,158 +207,3 @@ def build_join(slopes: Slopes, ship: int, curvature: Curvature) -> None:
             join[2 * k, i] = turn * pull
             join[2 * k + 1, i] = x_run * x + y_run * y
             pulls[2, i] = x_turn * x + y_turn * y + by_course * pull
-
-
-Flags = NDArray[np.bool_]
-# A pivot below this share of its input's scale counts as not positive.
-_LEAST_PIVOT = 1e-9
-
-
-class Factors(NamedTuple):
-    tables: Array
-    """(M, 4N, 4N): LDLᵀ of the free inputs, bordered by the join. Upper triangles only."""
-    free: NDArray[np.int64]
-    """(M, 2N): the free inputs, in the order of the table."""
-    counts: NDArray[np.int64]
-    """(M,): how many are free."""
-    damping: Array
-    """(M,): the multiple of its scales that has been added to each block's diagonal."""
-    sides: Array
-    """(M, 4N): right-hand sides on their way to becoming the solution."""
-
-
-@inlined
-def new_factors(ships: int, steps: int) -> Factors:
-    return Factors(
-        np.empty((ships, 4 * steps, 4 * steps)),
-        np.empty((ships, 2 * steps), np.int64),
-        np.zeros(ships, np.int64),
-        np.zeros(ships),
-        np.empty((ships, 4 * steps)),
-    )
-
-
-@compiled
-def factorise(curvature: Curvature, moving: Flags, ship: int, factors: Factors) -> bool:
-    """False if the block is not positive definite. The own block comes after all the others."""
-    table, free = factors.tables[ship], factors.free[ship]
-    block, scales = curvature.blocks[ship], curvature.scales[ship]
-    count = 0
-    for i in range(moving.shape[1]):
-        if moving[ship, i]:
-            free[count] = i
-            count += 1
-    factors.counts[ship] = count
-    for row in range(count):
-        for column in range(row, count):
-            table[row, column] = block[free[row], free[column]]
-        table[row, row] += factors.damping[ship] * scales[free[row]]
-    width = curvature.joined[ship] if count else 0
-    if ship == 0:
-        absorb_neighbours(curvature.joined, factors)
-    else:
-        add_border(curvature.joins[ship], width, free, count, table)
-    for row in range(count):
-        if not table[row, row] > _LEAST_PIVOT * scales[free[row]]:
-            return False
-        eliminate(table, row, count + width)
-    return True
-
-
-@compiled
-def add_border(join: Array, width: int, free: NDArray[np.int64], count: int, table: Array) -> None:
-    for row in range(count):
-        for i in range(width):
-            table[row, count + i] = join[free[row], i] if free[row] < width else 0.0
-    for row in range(count, count + width):
-        for i in range(row, count + width):
-            table[row, i] = 0.0
-
-
-@compiled
-def absorb_neighbours(joined: NDArray[np.int64], factors: Factors) -> None:
-    """Add what elimination has left in each neighbour's corner: −Cᵀ H⁻¹ C."""
-    tables, free, counts = factors.tables, factors.free[0], factors.counts
-    for ship in range(1, len(counts)):
-        corner = counts[ship]
-        if corner == 0:
-            continue
-        for row in range(counts[0]):
-            for column in range(row, counts[0]):
-                if free[column] >= joined[ship]:
-                    break
-                tables[0, row, column] += tables[ship, corner + free[row], corner + free[column]]
-
-
-@compiled
-def eliminate(table: Array, pivot: int, size: int) -> None:
-    # Unsigned indices spare the check for negative ones, which lets the inner loop be vectorised.
-    top, end = np.uint64(pivot), np.uint64(size)
-    inverse = 1 / table[top, top]
-    for row in range(top + np.uint64(1), end):
-        factor = table[top, row] * inverse
-        for column in range(row, end):
-            table[row, column] -= factor * table[top, column]
-
-
-@compiled
-def solve(joined: NDArray[np.int64], factors: Factors, gradient: Array, step: Array) -> None:
-    """Add the Newton step for this gradient to the free entries of `step`."""
-    tables, free, counts, _, sides = factors
-    ships = len(counts)
-    for ship in range(ships - 1, -1, -1):
-        count = counts[ship]
-        for row in range(count):
-            sides[ship, row] = -gradient[ship, free[ship, row]]
-        for i in range(joined[ship]):
-            sides[ship, count + i] = 0.0
-    for ship in range(1, ships):
-        if counts[ship]:
-            substitute_down(tables[ship], counts[ship], joined[ship], sides[ship])
-            for row in range(counts[0]):
-                if free[0, row] < joined[ship]:
-                    sides[0, row] += sides[ship, counts[ship] + free[0, row]]
-    substitute_down(tables[0], counts[0], 0, sides[0])
-    for ship in range(ships):
-        count = counts[ship]
-        for i in range(joined[ship]):
-            sides[ship, count + i] = 0.0
-        for row in range(counts[0]):
-            if free[0, row] < joined[ship]:
-                sides[ship, count + free[0, row]] = sides[0, row]
-        substitute_up(tables[ship], count, joined[ship], sides[ship])
-        for row in range(count):
-            step[ship, free[ship, row]] += sides[ship, row]
-
-
-@compiled
-def substitute_down(table: Array, count: int, width: int, side: Array) -> None:
-    for row in range(count):
-        factor = side[row] / table[row, row]
-        for i in range(np.uint64(row + 1), np.uint64(count + width)):
-            side[i] -= factor * table[row, i]
-
-
-@compiled
-def substitute_up(table: Array, count: int, width: int, side: Array) -> None:
-    for row in range(count - 1, -1, -1):
-        rest = side[row]
-        for i in range(np.uint64(row + 1), np.uint64(count + width)):
-            rest -= table[row, i] * side[i]
-        side[row] = rest / table[row, row]
-
-
-@compiled
-def add_response(curvature: Curvature, ship: int, i: int, amount: float, gradient: Array) -> None:
-    """Change the gradient as the quadratic model does when one input moves by `amount`."""
-    joined = curvature.joined
-    for row in range(gradient.shape[1]):
-        gradient[ship, row] += amount * curvature.blocks[ship, i, row]
-    if ship > 0 and i < joined[ship]:
-        for column in range(joined[ship]):
-            gradient[0, column] += amount * curvature.joins[ship, i, column]
-    elif ship == 0:
-        for other in range(1, len(joined)):
-            if i < joined[other]:
-                for row in range(joined[other]):
-                    gradient[other, row] += amount * curvature.joins[other, row, i]

@@ -13,18 +13,21 @@ from ships.algorithms.ccas.kernel.cost import (
     new_point,
     new_slopes,
 )
-from ships.algorithms.ccas.kernel.hessian import (
-    Curvature,
+from ships.algorithms.ccas.kernel.factors import (
     Factors,
     Flags,
     add_response,
+    choose_border,
+    factorise,
+    new_factors,
+    solve,
+)
+from ships.algorithms.ccas.kernel.hessian import (
+    Curvature,
     build_block,
     build_join,
-    factorise,
     new_curvature,
-    new_factors,
     risk_curvature,
-    solve,
 )
 from ships.algorithms.ccas.problem import Problem
 from ships.motion.routes import Array
@@ -59,7 +62,7 @@ def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, 
         if not factorise_damped(curvature, moving, caution, factors):
             break
         step.fill(0.0)
-        solve(curvature.joined, factors, slopes.gradient, step)
+        solve(factors, slopes.gradient, step)
         gain = -slope_along(slopes.gradient, step) / 2
         settled = gain <= TOLERANCE * cost + _LEAST_GAIN
         convex = not any_set(factors.damping)
@@ -133,6 +136,7 @@ def build_model(
 @inlined
 def factorise_damped(curvature: Curvature, moving: Flags, least: float, factors: Factors) -> bool:
     """Damp each block until it is positive definite, starting near what it needed last time."""
+    choose_border(moving, factors)
     for ship in range(len(moving) - 1, -1, -1):
         last, factors.damping[ship] = factors.damping[ship], least
         while not factorise(curvature, moving, ship, factors):
@@ -179,11 +183,7 @@ def keep_within_limits(
                 factorise(curvature, moving, ship, factors)
         if not changed:
             return
-        for ship in range(ships):
-            for i in range(size):
-                if moving[ship, i]:
-                    step[ship, i] = 0.0
-        solve(curvature.joined, factors, shifted, step)
+        solve(factors, shifted, step)
 
 
 @compiled
