@@ -9,6 +9,7 @@ from ships.motion.routes import Array
 
 # No place or time in a scenario comes near this, and squares of it do not overflow.
 LARGEST = 1e15
+_DOUBLE = np.dtype("<f8")
 
 
 class Codec(Protocol):
@@ -40,10 +41,14 @@ class Reader:
         return values
 
     def doubles(self, count: int) -> Array:
-        return np.frombuffer(self.take(8 * count), "<f8")
+        return np.frombuffer(self.take(8 * count), _DOUBLE)
 
     def rest(self) -> bytes:
         return self.take(len(self.data) - self.place)
+
+
+def doubles(numbers: Array) -> bytes:
+    return np.asarray(numbers, _DOUBLE).tobytes()
 
 
 def require(condition: Any) -> None:
@@ -60,8 +65,8 @@ class VectorCodec:
         self.size = size
 
     def encode(self, message: Array, sender: int) -> bytes:
-        return message.astype("<f8", copy=False).tobytes()
+        return doubles(message)
 
     def decode(self, data: bytes, sender: int) -> Array:
         require(len(data) == 8 * self.size)
-        return np.frombuffer(data, "<f8")
+        return np.frombuffer(data, _DOUBLE)

@@ -21,15 +21,15 @@ def straight_guess(state: State, route: Route, parameters: Parameters, poses: Ar
         course, run = leg.frame.course, leg.speed * parameters.step
         stride = run * leg.frame.cos, run * leg.frame.sin
         if index == len(route.legs) - 1:
-            np.add(_line(stride, len(poses))[: len(poses) - k], (north, east, course), poses[k:])
+            _ones_and_counts(len(poses) - k).dot(((north, east, course), (*stride, 0.0)), poses[k:])
             break
         poses[k] = north, east, course
         north, east = north + stride[0], east + stride[1]
 
 
 @lru_cache(maxsize=256)
-def _line(stride: tuple[float, float], length: int) -> Array:
-    return np.outer(np.arange(length), (*stride, 0.0))
+def _ones_and_counts(length: int) -> Array:
+    return np.column_stack((np.ones(length), np.arange(length)))
 
 
 def homing_track(state: State, route: Route, parameters: Parameters) -> Array:
@@ -51,15 +51,19 @@ def legs_along(poses: Array, route: Route, index: int) -> list[int]:
 
 def inputs_of(poses: Array, parameters: Parameters) -> tuple[Array, Array]:
     """The speeds and the ordered courses under which the paper's model sails these trajectories."""
-    before = poses[:, :-1]
-    rates = (poses[:, 1:] - before) / parameters.step
-    speeds = np.hypot(rates[..., 0], rates[..., 1])
-    return speeds, before[..., 2] + rates[..., 2] * parameters.course_lag
+    before = poses[:, :-1].ravel()
+    rates = (poses[:, 1:].ravel() - before) / parameters.step
+    speeds = np.hypot(rates[::3], rates[1::3])
+    courses = before[2::3] + rates[2::3] * parameters.course_lag
+    return speeds.reshape(len(poses), -1), courses.reshape(len(poses), -1)
 
 
 def resample(poses: Array, steps_later: float) -> Array:
     """The same trajectories on a grid that starts later. Past either end they run straight on."""
-    return _interpolation(poses.shape[-2], steps_later) @ poses if steps_later else poses
+    if steps_later == 0:
+        return poses
+    weights = _interpolation(poses.shape[-2], steps_later)
+    return weights.dot(poses) if poses.ndim == 2 else weights @ poses
 
 
 @lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class PathFrame:
     def __init__(self, north: float, east: float, course: float) -> None:
         self.north, self.east, self.course = north, east, course
         self.cos, self.sin = cos, sin = math.cos(course), math.sin(course)
-        self._origin = np.array((north, east, course))
+        self._origin = north, east, course
         self._rotation = np.array(((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)))
 
     def locate(self, north: float, east: float) -> tuple[float, float]:
@@ -40,10 +41,18 @@ class PathFrame:
 
     def to_path(self, poses: Array) -> Array:
         """R_i (η − η^WP) for poses whose last axis is north, east, course."""
-        return (poses - self._origin) @ self._rotation.T
+        rows = poses.reshape(-1, 3) - _repeated(self._origin, poses.size // 3)
+        return rows.dot(self._rotation.T).reshape(poses.shape)
 
     def to_world(self, poses: Array) -> Array:
-        return poses @ self._rotation + self._origin
+        rows = poses.reshape(-1, 3).dot(self._rotation)
+        return (rows + _repeated(self._origin, len(rows))).reshape(poses.shape)
+
+
+@lru_cache(maxsize=512)
+def _repeated(row: tuple[float, ...], count: int) -> Array:
+    """On arrays this small, broadcasting costs several times as much as the arithmetic."""
+    return np.tile(row, (count, 1))
 
 
 # Caps how far a hairpin moves the corner of an offset lane, as a multiple of the offset.

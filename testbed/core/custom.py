@@ -77,7 +77,8 @@ class CustomAgent:
 
     def update(self, view: View) -> Update:
         with blame(f"{self.name} failed for ship {self.ship} at {view.time:g} s"):
-            update = self.agent.update(replace(view, inbox=copy.deepcopy(view.inbox)))
+            own = replace(view, inbox=copy.deepcopy(view.inbox), states=dict(view.states))
+            update = self.agent.update(own)
             update = _checked(update, self.fleet)
             if isinstance(update.message, Addressed):
                 self._check_addresses(update.message)

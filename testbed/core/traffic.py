@@ -111,12 +111,12 @@ class Traffic:
         """A ship that has left stays where it was last."""
         return self.plants[ship].state_at(min(time, self.presence[ship].stop))
 
-    def sense(self, ship: int, time: int, heard: Iterable[Message | None]) -> dict[int, State]:
+    def sense(self, ship: int, time: int, heard: Iterable[Message | None]) -> Mapping[int, State]:
         """The states that a ship knows. By radio, it knows nothing of a ship it has not heard."""
         if not self.plants:
             return {}
         if self.scenario.sensing == "direct":
-            return {other: self.state(other, time) for other in self.near[ship]}
+            return _Sensed(self, self.near[ship], time)
         states = {ship: self.state(ship, time)}
         for message in heard:
             if message is not None and message.state is not None and message.source != ship:
@@ -136,6 +136,27 @@ class Traffic:
             for ship, plant in self.plants.items()
             if len(plant.route.legs) > 1
         }
+
+
+class _Sensed(Mapping[int, State]):
+    """Valid during one update only. Many read no state, and so need not sail any ship."""
+
+    def __init__(self, traffic: Traffic, ships: list[int], time: int) -> None:
+        self.traffic, self.ships, self.time = traffic, ships, time
+
+    def __getitem__(self, ship: int) -> State:
+        if ship not in self.ships:
+            raise KeyError(ship)
+        return self.traffic.state(ship, self.time)
+
+    def __contains__(self, ship: object) -> bool:
+        return ship in self.ships
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.ships)
+
+    def __len__(self) -> int:
+        return len(self.ships)
 
 
 def _vessels(scenario: Scenario) -> dict[int, Vessel]:

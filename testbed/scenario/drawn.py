@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -91,11 +92,15 @@ Loss = Annotated[
 ]
 
 
+# Each finds its median by a search, and keeps it.
+_lognormal = lru_cache(maxsize=256)(draws.LogNormal)
+
+
 def as_draw(setting: float | tuple[float, ...] | UniformTime | LogNormalTime) -> draws.Draw:
     if isinstance(setting, UniformTime):
         return draws.Uniform(setting.low, setting.high)
     if isinstance(setting, LogNormalTime):
-        return draws.LogNormal(setting.mean, setting.sigma, setting.high or math.inf)
+        return _lognormal(setting.mean, setting.sigma, setting.high or math.inf)
     return draws.Cycle(setting if isinstance(setting, tuple) else (setting,))
 
 

@@ -198,8 +198,8 @@ class Ccas:
         if self.is_new and not self.setup.frozen and not self.lookout.way_is_clear:
             problem, solution = self._second_opinion(problem, solver, solution)
         self.is_new, seconds = False, perf_counter() - started
-        gap = (solution.poses - problem.anchor)[:, 1:]
-        self.attempt = solution, problem.penalty / 2 * float(np.vdot(gap, gap)), seconds
+        gap = (solution.poses - problem.anchor)[:, 1:].ravel()
+        self.attempt = solution, problem.penalty / 2 * float(gap.dot(gap)), seconds
         return frame.to_world(solution.poses)
 
     def _second_opinion(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ships.agent import AgentSetup
 from ships.algorithms.ccas.negotiation import Proposal, numbers_in_proposal
-from ships.codecs import LARGEST, Codec, Reader, require
+from ships.codecs import LARGEST, Codec, Reader, doubles, require
 from ships.motion.routes import Route, wrap
 
 _FULL_HEAD = struct.Struct("<dddB")
@@ -41,8 +41,7 @@ class FullCodec:
 
     def encode(self, message: Proposal, sender: int) -> bytes:
         head = _FULL_HEAD.pack(message.start, message.made, message.weight, len(message.ships))
-        numbers = np.concatenate((message.plan, message.contribution), axis=None, dtype="<f8")
-        return head + bytes(message.ships) + numbers.tobytes()
+        return head + bytes(message.ships) + doubles(message.plan) + doubles(message.contribution)
 
     def decode(self, data: bytes, sender: int) -> Proposal:
         reader = Reader(data)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ships.agent import Encounter, Vessel
 from ships.motion.routes import Array, Route, wrap
@@ -68,13 +69,19 @@ class Gauge:
     """Measures gaps in the risk's widths, along and across the own nominal course."""
 
     def __init__(self, own_courses: Array, spread: Array) -> None:
-        self.turn, self.weights = np.exp(-1j * own_courses)[:, None], 1 / spread
+        turn = np.exp(-1j * own_courses)
+        self.along, self.across = turn / np.sqrt(spread[..., 0]), turn / np.sqrt(spread[..., 1])
 
     def clearances(self, own: Array, others: Array) -> Any:
         """For each of the other tracks, the least exponent of the risk along the own track."""
-        gaps = (others - own)[..., 1:, :2].view(complex) * self.turn
-        terms = np.square(gaps.view(float)) * self.weights
-        return np.minimum.reduce(terms[..., 0] + terms[..., 1], axis=-1).tolist()
+        gaps = _places(others) - _places(own)
+        along, across = (gaps * self.along).real, (gaps * self.across).imag
+        return np.minimum.reduce(along * along + across * across, axis=-1).tolist()
+
+
+def _places(poses: Array) -> NDArray[np.complex128]:
+    """North + i·east, after each step."""
+    return poses[..., 1:, :2].view(complex)[..., 0]
 
 
 # Exponents of the risk along the way back to the lane, past which a neighbour is clear: one that

@@ -54,7 +54,7 @@ def whole_hessian(second):
     ships, size, _ = second.blocks.shape
     hessian = np.zeros((ships, size, ships, size))
     for ship, width in enumerate(second.joined):
-        hessian[ship, :, ship] = second.blocks[ship]
+        hessian[ship, :, ship] = np.tril(second.blocks[ship]) + np.tril(second.blocks[ship], -1).T
         hessian[ship, :width, 0, :width] = join = second.joins[ship, :width, :width]
         hessian[0, :width, ship, :width] = join.T
     return hessian.reshape(ships * size, -1)
