@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
@@ -110,7 +111,10 @@ def sheet(size: Size, look: Look, *, one_legend: bool = False) -> Iterator[Figur
     look = checked(look)
     with paper_style(look), _opened() as plots:
         # Not through pyplot, which would start the user's backend and show the figure.
-        figure = Figure(_size(size, look), layout="constrained")
+        dpi = mpl.rcParams["savefig.dpi"]
+        figure = Figure(_size(size, look), None if dpi == "figure" else dpi, layout="constrained")
+        # With one canvas and one resolution, each text is measured once.
+        FigureCanvasAgg(figure)
         yield figure
         _finish(figure, plots, look, one_legend)
         # Saving would otherwise lay it out again, which is half of its cost.

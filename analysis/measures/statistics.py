@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from analysis.errors import AnalysisError
 
@@ -86,9 +86,7 @@ def _share_interval(values: Any, confidence: float) -> tuple[float, float]:
 
 def _paired_share_interval(differences: Any, confidence: float) -> tuple[float, float]:
     """What a score test does not reject (Tango, Statistics in Medicine 17, 1998)."""
-    from scipy.optimize import brentq
-
-    pairs, quantile = len(differences), special.ndtri((1 + confidence) / 2)
+    pairs, quantile = len(differences), scipy.special.ndtri((1 + confidence) / 2)
 
     def lowest(gained: int, lost: int) -> float:
         def excess(difference: float) -> float:
@@ -97,7 +95,11 @@ def _paired_share_interval(differences: Any, confidence: float) -> tuple[float, 
             variance = pairs * ((root - linear) / (2 * pairs) + difference * (1 - difference))
             return gained - lost - pairs * difference - quantile * np.sqrt(max(0.0, variance))
 
-        return -1.0 if lost == pairs else brentq(excess, -1, (gained - lost) / pairs - 1e-9)
+        return (
+            -1.0
+            if lost == pairs
+            else scipy.optimize.brentq(excess, -1, (gained - lost) / pairs - 1e-9)
+        )
 
     gained, lost = int((differences > 0).sum()), int((differences < 0).sum())
     return lowest(gained, lost), -lowest(lost, gained)
@@ -136,8 +138,8 @@ def paired(
 def binomial_interval(count: int, total: int, confidence: float = 0.95) -> tuple[float, float]:
     """Clopper and Pearson's two-sided interval, which covers at least as often as it says."""
     tail = (1 - confidence) / 2
-    low = special.betaincinv(count, total - count + 1, tail) if count else 0.0
-    high = special.betaincinv(count + 1, total - count, 1 - tail) if count < total else 1.0
+    low = scipy.special.betaincinv(count, total - count + 1, tail) if count else 0.0
+    high = scipy.special.betaincinv(count + 1, total - count, 1 - tail) if count < total else 1.0
     return float(low), float(high)
 
 
@@ -204,6 +206,6 @@ def _values(runs: pd.DataFrame, metric: str) -> pd.Series:
 def _mean_interval(values: Any, confidence: float) -> tuple[float, float, float]:
     if len(values) < 2:
         return (values[0] if len(values) else np.nan), np.nan, np.nan
-    quantile = special.stdtrit(len(values) - 1, (1 + confidence) / 2)
+    quantile = scipy.special.stdtrit(len(values) - 1, (1 + confidence) / 2)
     mean, half = values.mean(), quantile * values.std(ddof=1) / np.sqrt(len(values))
     return mean, mean - half, mean + half

@@ -1,5 +1,7 @@
 """The list of subcommands, and how every one of them ends."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -72,6 +74,8 @@ class _Notices(logging.Handler):
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit status: 0 done, 1 a bound or claim was broken, 2 bad input, 130 interrupted."""
+    if arguments is None:
+        _spare_the_collector()
     # The matrices here are too small to gain from threads, which would fight a sweep's workers.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
@@ -93,6 +97,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         for logger in loggers:
             logger.removeHandler(notices)
     sys.exit(status)
+
+
+def _spare_the_collector() -> None:
+    """The libraries are many objects and no garbage. Searching them took a fifth of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int | str | None:
