@@ -29,11 +29,17 @@ def ahead(position: tuple[float, float], course: float, distance: float) -> tupl
 
 def to_space(positions: Points) -> Points:
     """Earth-centred x, y, z: good for short distances anywhere, the date line included."""
-    columns = np.vstack((positions.T, np.zeros(len(positions))))
-    # pyproj takes an array of one value for a number, with a warning.
-    return np.column_stack(
-        _centred().transform(*(columns if len(positions) > 1 else columns.tolist()))
-    )
+    # In closed form, as pyproj takes five times as long.
+    latitudes, longitudes = np.radians(positions.T)
+    sin = np.sin(latitudes)
+    normal = _EARTH.a / np.sqrt(1 - _EARTH.es * sin * sin)
+    across = normal * np.cos(latitudes)
+    x, y = across * np.cos(longitudes), across * np.sin(longitudes)
+    return np.column_stack((x, y, (1 - _EARTH.es) * normal * sin))
+
+
+def lengths(rows: Points) -> Points:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def from_space(points: Points) -> Points:

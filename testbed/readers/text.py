@@ -15,7 +15,7 @@ from testbed.limits import MAX_TEXT_BYTES
 from testbed.readers.archives import unpacked
 from testbed.readers.formats import binary_format
 
-_BLOCK = 2**22
+_BLOCK = 2**23
 _HEAD = 2**16
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -61,6 +61,9 @@ def open_blocks(
     A ValueError raised while it is open becomes an InputError that names the file.
     """
     _check_kind(path, limit)
+    # glibc keeps freed memory only up to twice the largest buffer yet freed. Without this one it
+    # asks the system anew for every block's buffers, which is a tenth of reading a large file.
+    bytes(30 * 2**20)
     try:
         with path.open("rb") as file, unpacked(file) if kind else nullcontext(file) as content:
             size = max(1, path.stat().st_size)
@@ -172,8 +175,8 @@ def _candidates(head: bytes) -> list[str]:
 
 def _is_text(blocks: _Passes, encoding: str) -> bool:
     try:
-        # Deleting bytes is the quickest search for any of several.
         plain = (text.encode() for text in codecs.iterdecode(blocks, encoding))
+        # Deleting bytes is the quickest search for any of several.
         return all(len(block.translate(None, _CONTROLS)) == len(block) for block in plain)
     except UnicodeError:
         return False

@@ -1,7 +1,6 @@
-"""The speed and memory of `ccas import-ais`: python tests/benchmarks/ais.py [OLDER_CHECKOUT]
+"""A whole day in `ccas import-ais`: python tests/benchmarks/ais.py [--megabytes N] [--hours N]
 
-Times are the CPU time of the whole command, on an invented file in NOAA's columns. With an older
-checkout, both must write the same scenario. A missed target gives status 1.
+The file is invented, in NOAA's columns. More than 2 GB of memory gives status 1.
 """
 
 import argparse
@@ -18,7 +17,7 @@ HEADER = (
     "Length,Width,Draft,Cargo,TransceiverClass\n"
 )
 ROW_BYTES, SHIPS_IN_A_PORT = 110, 150
-LEAST_SPEED_UP, MOST_BYTES = 5, 2e9
+MOST_BYTES = 2e9
 
 
 def write_traffic(path, megabytes, hours):
@@ -55,36 +54,27 @@ def write_traffic(path, megabytes, hours):
             file.writelines(row % each for each in cells)
 
 
-def imported(checkout, file):
-    """The scenario, the CPU seconds and the peak memory in bytes."""
+def imported(file):
+    """The CPU seconds and the peak memory in bytes."""
     command = [sys.executable, "-m", "testbed", "import-ais", str(file)]
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
-    with subprocess.Popen(command, cwd=checkout, env=environment, stdout=subprocess.PIPE) as child:
-        scenario = child.stdout.read()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
         _, status, usage = os.wait4(child.pid, 0)
     assert status == 0
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return scenario, usage.ru_utime + usage.ru_stime, peak
+    return usage.ru_utime + usage.ru_stime, peak
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("older", nargs="?", type=Path, help="a checkout to compare against")
-    parser.add_argument("--megabytes", type=int, default=120)
-    parser.add_argument("--hours", type=int, default=3, choices=range(1, 25), metavar="1..24")
+    parser.add_argument("--megabytes", type=int, default=3000)
+    parser.add_argument("--hours", type=int, default=24, choices=range(1, 25), metavar="1..24")
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "traffic.csv"
         write_traffic(file, asked.megabytes, asked.hours)
-        scenario, seconds, peak = imported(Path(__file__).resolve().parents[2], file)
+        seconds, peak = imported(file)
         print(f"{file.stat().st_size / 1e6:.0f} MB: {seconds:.1f} s, {peak / 1e6:.0f} MB of memory")
-        met = peak < MOST_BYTES
-        if asked.older:
-            then, slower, _ = imported(asked.older.resolve(), file)
-            print(f"older: {slower:.1f} s, {slower / seconds:.1f} times as long")
-            print("the same scenario" if then == scenario else "ANOTHER SCENARIO")
-            met = met and then == scenario and slower / seconds >= LEAST_SPEED_UP
-    return 0 if met else 1
+    return int(peak >= MOST_BYTES)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from ais import write_traffic
+
 ROOT = Path(__file__).parents[2]
 RELEASE = "67c1bc0"
 SIMULATE = """
@@ -35,7 +37,14 @@ def released_tree():
 
 def python(tree, cache, *arguments):
     """What it printed, and the processor time that it took."""
-    settings = os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(cache)}
+    # As after an installation, Python's bytecode is kept, and only the solver is left to compile.
+    settings = os.environ | {
+        "PYTHONPATH": str(tree),
+        "NUMBA_CACHE_DIR": str(cache),
+        "PYTHONPYCACHEPREFIX": str(cache.parent / "bytecode"),
+        "PYTHONDONTWRITEBYTECODE": "",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run(
@@ -52,20 +61,35 @@ def command(*flags):
     return lambda *version: python(*version, "-m", "testbed", "run", "crossing-4", *flags)[1]
 
 
-# The first fills the cache of the compiled solver, so it has one turn.
-JOBS = [
-    ("a first run, which compiles", command("--no-plots"), 1, None),
-    ("simulating crossing-4", simulating("crossing-4"), 5, 1.7),
-    ("simulating quadratic", simulating("quadratic"), 5, 2),
-    ("ccas run crossing-4", command(), 5, 1.7),
-]
+def first_run(tree, cache):
+    spare = cache.with_name(f"{cache.name}-first")
+    command("--no-plots")(tree, cache)
+    return command("--no-plots")(tree, spare)
+
+
+def importing(file, scenarios):
+    def job(*version):
+        scenario, seconds = python(*version, "-m", "testbed", "import-ais", file)
+        scenarios.add(scenario)
+        assert len(scenarios) == 1, "the versions import different scenarios"
+        return seconds
+
+    return job
 
 
 def main():
     met = True
     with released_tree() as old, tempfile.TemporaryDirectory() as caches:
         versions = [(old, Path(caches, "old")), (ROOT, Path(caches, "new"))]
-        for name, job, turns, target in JOBS:
+        write_traffic(traffic := Path(caches, "traffic.csv"), megabytes=120, hours=3)
+        jobs = [
+            ("a first run, which compiles", first_run, 1, None),
+            ("simulating crossing-4", simulating("crossing-4"), 7, 1.7),
+            ("simulating quadratic", simulating("quadratic"), 7, 2),
+            ("ccas run crossing-4", command(), 7, 1.7),
+            ("ccas import-ais, 120 MB", importing(traffic, set()), 4, 5),
+        ]
+        for name, job, turns, target in jobs:
             times = [[job(*version) for version in versions] for _ in range(turns)]
             before, now = map(min, zip(*times, strict=True))
             missed = target is not None and before / now < target

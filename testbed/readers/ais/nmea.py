@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 import pyais
 from pyais.exceptions import AISBaseException
 
-from testbed.readers.ais.reports import Reports
+from testbed.readers.ais.reports import Columns, Reports
 
 _SENTENCE = re.compile(
     r"[!$](?P<body>[A-Z]{2}VD[MO],(?P<parts>\d),(?P<part>\d),(?P<group>\d?,\w?),[^,]*,\d)"
@@ -41,9 +41,10 @@ def read_log(blocks: Iterator[str], reports: Reports) -> str:
             elif "VDM" in text or "VDO" in text:
                 reports.skip(f"line {line} is a sentence that breaks off")
         above += block.count("\n")
-        reports.describe(pd.DataFrame(sizes, columns=["mmsi", "name", "length", "beam"]))
+        if sizes:
+            reports.describe(_by_column(sizes, ("mmsi", "name", "length", "beam")))
         if positions:
-            table = pd.DataFrame(positions, columns=_COLUMNS)
+            table = _by_column(positions, _COLUMNS)
             reports.add(table, lambda row, of=table["line"]: f"line {of[row]} has no position")  # type: ignore[misc]
     if not stamped:
         raise ValueError(
@@ -51,6 +52,10 @@ def read_log(blocks: Iterator[str], reports: Reports) -> str:
             "log the time of reception before or after each sentence, or in a tag block"
         )
     return "a raw NMEA log"
+
+
+def _by_column(rows: list[Any], names: Sequence[str]) -> Columns:
+    return {name: column.to_numpy() for name, column in pd.DataFrame(rows, columns=names).items()}
 
 
 def _stamp(before: str, after: str) -> str:

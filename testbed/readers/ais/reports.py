@@ -1,6 +1,7 @@
 """Position reports, gathered by ship. Raises ValueError with the remedy."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,19 +10,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from testbed.limits import MAX_AIS_REPORTS
+from testbed.readers.ais.cells import numbers, words
 from testbed.readers.encounter import one_line
 from testbed.readers.geodesy import Points
 from testbed.readers.tables import decimal_mark, readings_of_times
 
 Flags = NDArray[np.bool_]
+Columns = Mapping[str, NDArray[Any]]
 Wanted = Callable[[NDArray[np.int64], Points, Points], Flags]
 """Which reports to keep, by MMSI, latitude and longitude."""
 
 # The standard's largest sizes mean "this or more", and no hull is that large.
 _UNKNOWN = {"length": 511, "beam": 126}
+_SIDES = {"length": ("bow", "stern"), "beam": ("port", "starboard")}
 _UNKNOWN_SOG = 102.2
 _LAST_SECOND = 2**33
-_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?"
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?", re.ASCII)
 
 
 @dataclass
@@ -34,6 +38,8 @@ class AisShip:
     """Knots and course in its first report, if it gave both."""
     reports: Points = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of time, latitude and longitude, in order of time."""
+    extent: float = 0.0
+    """The diagonal of the box around them, in degrees."""
 
 
 @dataclass
@@ -70,24 +76,24 @@ class Reports:
         self.first_skipped = self.first_skipped or example
         self.skipped += count
 
-    def describe(self, table: pd.DataFrame) -> None:
-        """Columns: mmsi, and any of name, length and beam. A ship's first usable value holds."""
+    def describe(self, table: Columns) -> None:
+        """Columns: mmsi; any of name, length, beam and the sides. The first usable value holds."""
+        codes, ships = pd.factorize(table["mmsi"])
         for key, known in self._known.items():
-            if key not in table:
+            if not any(name in table for name in (key, *_SIDES.get(key, ()))):
                 continue
-            described = [mmsi for mmsi, value in known.items() if value]
-            pairs = table.loc[~table["mmsi"].isin(described), ["mmsi", key]]
-            if key in _UNKNOWN:
-                pairs = pairs[(pairs[key] >= 1) & (pairs[key] < _UNKNOWN[key])]
-            pairs = pairs.drop_duplicates()
-            for mmsi, value in zip(pairs["mmsi"].tolist(), pairs[key].tolist(), strict=True):
-                if not known.get(mmsi):
-                    # AIS pads names with @.
-                    known[mmsi] = one_line(value[:100].rstrip("@ ")) if key == "name" else value
+            rows = np.flatnonzero(_not_in(known, ships)[codes])
+            if key == "name":
+                pairs = zip(table["mmsi"][rows].tolist(), words(table[key][rows]), strict=True)
+                # AIS pads names with @.
+                found = [(m, one_line(name[:100].rstrip("@ "))) for m, name in dict.fromkeys(pairs)]
+            else:
+                found = _sizes(table, key, rows)
+            known.update({mmsi: value for mmsi, value in reversed(found) if value})
 
     def add(
         self,
-        table: pd.DataFrame,
+        table: Columns,
         quote: Callable[[int], str],
         unit: str = "",
         separator: str = ",",
@@ -96,7 +102,7 @@ class Reports:
 
         `quote` words a row, by its place, for the note on what was skipped.
         """
-        mmsi, latitude, longitude = (table[k].to_numpy() for k in ("mmsi", "latitude", "longitude"))
+        mmsi, latitude, longitude = (table[k] for k in ("mmsi", "latitude", "longitude"))
         # "Not available" is 91° and 181° in the standard, and 0°, 0° in faulty receivers.
         sound = (mmsi > 0) & (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180)
         sound &= (latitude != 0) | (longitude != 0)
@@ -104,28 +110,31 @@ class Reports:
             self.skip(quote(int(sound.argmin())), int((~sound).sum()))
         rows = np.flatnonzero(sound)
         rows = rows[self.wanted(mmsi[rows], latitude[rows], longitude[rows])]
-        afloat = is_ship(mmsi[rows])
+        codes, ships = pd.factorize(mmsi, sort=True)
+        afloat = is_ship(ships)[codes[rows]]
         if "no_ship" in table:
-            afloat &= ~table["no_ship"].to_numpy()[rows]
+            afloat &= ~table["no_ship"][rows]
         self.others.update(mmsi[rows[~afloat]].tolist())
         rows, times = self._timed(rows[afloat], table["time"], unit, separator)
         self.kept += len(rows)
         if self.kept > MAX_AIS_REPORTS:
             raise ValueError(f"has over {MAX_AIS_REPORTS:,} reports; narrow it with --area")
-        order = np.argsort(mmsi[rows], kind="stable")
-        rows = rows[order]
-        ships, firsts, counts = np.unique(mmsi[rows], return_index=True, return_counts=True)
-        motions = table.reindex(columns=["sog", "cog"]).to_numpy(float)[rows[firsts]].tolist()
-        for ship, motion in zip(ships.tolist(), motions, strict=True):
-            if ship not in self._vessels:
-                self._vessels[ship] = AisShip(ship, motion=_motion(*motion))
+        # NumPy sorts short integers far faster.
+        order = np.argsort(codes[rows].astype(np.min_scalar_type(len(ships))), kind="stable")
+        rows, counts = rows[order], np.bincount(codes[rows], minlength=len(ships))
+        ships, counts = ships[counts > 0], counts[counts > 0]
+        is_new = _not_in(self._vessels, ships)
+        firsts = rows[counts.cumsum() - counts][is_new]
+        motions = (_numbers(table, key, firsts).tolist() for key in ("sog", "cog"))
+        for ship, knots, course in zip(ships[is_new].tolist(), *motions, strict=True):
+            self._vessels[ship] = AisShip(ship, motion=_motion(knots, course))
         places = np.column_stack((latitude[rows], longitude[rows]))
         self._batches.append(_Batch(ships, counts, [each[order] for each in times], places))
 
     def _timed(
-        self, rows: NDArray[np.intp], column: pd.Series, unit: str, separator: str
+        self, rows: NDArray[np.intp], column: NDArray[Any], unit: str, separator: str
     ) -> tuple[NDArray[np.intp], list[Points]]:
-        codes, uniques = pd.factorize(column.iloc[rows])
+        codes, uniques = pd.factorize(column[rows])
         cells = uniques.tolist()
         readings = _seconds(cells, unit, separator, self.day_first)
         if len(readings) > 1:
@@ -152,7 +161,7 @@ class Reports:
         merged, ends = np.empty((totals.sum(), 3)), totals.cumsum()
         filled = ends - totals
         while self._batches:
-            batch = self._batches.pop()
+            batch = self._batches.pop(0)
             owners, counts = np.searchsorted(ships, batch.ships), batch.counts
             shifts = np.repeat(filled[owners] - (counts.cumsum() - counts), counts)
             rows = shifts + np.arange(len(shifts))
@@ -160,11 +169,12 @@ class Reports:
             merged[rows, 1:] = batch.places
             filled[owners] += counts
         vessels = [self._vessels[ship] for ship in ships.tolist()]
-        for vessel, reports in zip(vessels, np.split(merged, ends), strict=False):
-            reports[:] = reports[np.argsort(reports[:, 0])]
-            if not np.diff(reports[:, 0]).all():
+        low, high = (end.reduceat(merged[:, 1:], ends - totals) for end in (np.minimum, np.maximum))
+        extents = np.hypot(*(high - low).T).tolist()
+        for vessel, reports, extent in zip(vessels, np.split(merged, ends), extents, strict=False):
+            if not (reports[1:, 0] > reports[:-1, 0]).all():
                 reports[:] = reports[np.lexsort(reports.T[::-1])]
-            vessel.reports = reports
+            vessel.reports, vessel.extent = reports, extent
             for key, known in self._known.items():
                 setattr(vessel, key, known.get(vessel.mmsi, getattr(vessel, key)))
         return vessels
@@ -179,6 +189,22 @@ class Reports:
         ] * bool(self.others)
 
 
+def _not_in(known: Container[int], ships: NDArray[np.int64]) -> Flags:
+    return ~np.fromiter(map(known.__contains__, ships.tolist()), bool, len(ships))
+
+
+def _numbers(table: Columns, key: str, rows: NDArray[np.intp]) -> Points:
+    return numbers(table[key][rows]) if key in table else np.full(len(rows), np.nan)
+
+
+def _sizes(table: Columns, key: str, rows: NDArray[np.intp]) -> list[tuple[int, Any]]:
+    """The MMSI and the size of each row that gives one, whole or as its two sides."""
+    sizes = _numbers(table, key, rows)
+    sizes = np.where(sizes >= 1, sizes, sum(_numbers(table, side, rows) for side in _SIDES[key]))
+    usable = (sizes >= 1) & (sizes < _UNKNOWN[key])
+    return list(zip(table["mmsi"][rows[usable]].tolist(), sizes[usable].tolist(), strict=True))
+
+
 def _motion(knots: float, course: float) -> tuple[float, float] | None:
     if course < 0:
         # NOAA read the 12 bits of tenths of a degree as a signed number.
@@ -188,17 +214,24 @@ def _motion(knots: float, course: float) -> tuple[float, float] | None:
 
 def _seconds(cells: list[str], unit: str, separator: str, day_first: bool | None) -> list[Points]:
     """Each way to read the times, with NaN for a cell that is none."""
-    texts = pd.Series(cells, dtype=object)
-    if cells and texts.str.fullmatch(_ISO).all():
-        # The common case, a hundred times as fast.
-        moments = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-        readings: Sequence[Any] = [(moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()]
-    else:
-        readings = readings_of_times(cells, unit, decimal_mark(cells, separator))
+    readings: Sequence[Any] = _in_iso_form(cells) or readings_of_times(
+        cells, unit, decimal_mark(cells, separator)
+    )
     if day_first is not None:
         readings = [readings[0 if day_first else -1]]
     found = [np.array(reading, dtype=float) for reading in readings]
     return [np.where((times >= 0) & (times < _LAST_SECOND), times, np.nan) for times in found]
+
+
+def _in_iso_form(cells: list[str]) -> list[Points] | None:
+    """The common case, a hundred times as fast."""
+    if not (cells and all(map(_ISO.fullmatch, cells))):
+        return None
+    try:
+        moments = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[us]")
+    except ValueError:
+        return None
+    return [moments.astype(np.int64) / 1e6]
 
 
 def _order_shown(cells: list[str], times: Points) -> bool | None:

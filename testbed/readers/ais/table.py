@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,7 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from testbed.readers.ais.cells import numbers
 from testbed.readers.ais.reports import Reports
 from testbed.readers.tables import (
     DAY,
@@ -48,8 +49,13 @@ _OPTIONAL = {
     )
     for letter, side in zip("abcd", ("bow", "stern", "port", "starboard"), strict=True)
 }
-_SIDES = {"length": ("bow", "stern"), "beam": ("port", "starboard")}
-_TEXT = ("mmsi", "time", "date", "name", "kind")
+# Most cells of the other columns are never needed, so they stay bytes.
+_TYPES = (
+    dict.fromkeys(_OPTIONAL, "S32")
+    | dict.fromkeys(("time", "date", "kind"), "O")
+    | dict.fromkeys(_REQUIRED, "f8")
+    | {"name": "S100"}
+)
 _NO_SHIP = re.compile(r"(?i)base ?station|aton|airborne|search and rescue|overboard|pirb")
 _SAMPLE = 200
 # The time stamp inside an AIS message is the second of the minute, or a code up to this.
@@ -74,13 +80,12 @@ def read_positions(blocks: Iterator[str], reports: Reports) -> str:
     above = table.header_line
     for block in itertools.chain(["\n".join(lines[above:])], blocks):
         cells = _regular(block, above, table, places)
-        _add(
-            _irregular(block, above, table, places) if cells is None else cells,
-            table,
-            places,
-            reports,
-        )
-        above += block.count("\n")
+        if cells is None:
+            _add(_irregular(block, above, table, places), table, places, reports)
+            above += block.count("\n")
+        else:
+            _add(cells, table, places, reports)
+            above += len(cells)
     return f"a table with times in {table.columns[places['time']].label[:40]!r}"
 
 
@@ -132,36 +137,36 @@ def _are_seconds_of_minutes(times: list[Any]) -> bool:
 
 def _regular(block: str, above: int, table: Table, places: dict[str, int]) -> pd.DataFrame | None:
     """The cells by line number, from pandas, if every line has all its cells and no more."""
-    if table.separator == " " or not block or block.startswith("#") or "\n#" in block:
+    data, separator = (block.removesuffix("\n") + "\n").encode(), table.separator.encode()
+    if separator == b" " or (b"#" in data and (data.startswith(b"#") or b"\n#" in data)):
         return None
-    data = (block.rstrip("\n") + "\n").encode()
-    signs = np.frombuffer(data, np.uint8)
-    ends, marks = (np.flatnonzero(signs == ord(sign)) for sign in ("\n", table.separator))
-    if '"' in block:
-        quotes = np.flatnonzero(signs == ord('"'))
-        if (np.searchsorted(quotes, ends) % 2).any():
-            return None
-        marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
-    if (np.diff(np.searchsorted(marks, ends), prepend=0) != len(table.columns) - 1).any():
+    marks = data.translate(None, bytes(set(range(256)) - {*b'"\n', *separator}))
+    marks = re.sub(rb'"[^"\n]*"', b"", marks) if b'"' in marks else marks
+    lines = len(marks) // len(table.columns)
+    if marks != (separator * (len(table.columns) - 1) + b"\n") * lines:
         return None
-    text = {places[key] for key in _TEXT if key in places}
-    used = set(places.values())
+    types = {place: _TYPES[key] for key, place in places.items()}
+    # Only its text shows that an MMSI has been rounded.
+    if b"+" in data and (b"E+" in data or b"e+" in data):
+        types[places["mmsi"]] = "O"
+    unknown = ["", "NA", "NULL", "Unknown"]
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             cells = pd.read_csv(
                 io.BytesIO(data),
                 sep=table.separator,
                 header=None,
-                usecols=sorted(used),
-                dtype={place: object if place in text else float for place in used},
+                usecols=sorted(types),
+                dtype=types,
                 keep_default_na=False,
-                na_values={place: ["", "NA", "NULL", "Unknown"] for place in used - text},
+                na_values={place: unknown for place, kind in types.items() if kind == "f8"},
                 skipinitialspace=True,
                 low_memory=False,
             )
     except ValueError:
         return None
-    if len(cells) != len(ends) or (cells[places["mmsi"]].to_numpy() == "").any():
+    ships = cells[places["mmsi"]].to_numpy()
+    if len(cells) != lines or (np.isnan(ships) if ships.dtype == float else ships == "").any():
         return None
     return cells.set_axis(range(above + 1, above + 1 + len(cells)))
 
@@ -174,22 +179,14 @@ def _irregular(block: str, above: int, table: Table, places: dict[str, int]) -> 
 
 def _add(cells: pd.DataFrame, table: Table, places: dict[str, int], reports: Reports) -> None:
     raw = {key: cells[place] for key, place in places.items()}
-    columns = {
-        key: column if column.dtype == float else _each(column, _value, float)
-        for key, column in raw.items()
-        if key not in _TEXT
-    }
-    columns |= {key: raw[key] for key in ("time", "name") if key in raw}
-    columns["mmsi"] = _each(raw["mmsi"], _mmsi, np.int64)
+    columns = {key: column.to_numpy() for key, column in raw.items()}
+    columns |= {key: numbers(columns[key]) for key in ("latitude", "longitude")}
+    columns["mmsi"] = _numbers_of_ships(raw["mmsi"])
     if "kind" in raw:
         columns["no_ship"] = _each(raw["kind"], lambda kind: bool(_NO_SHIP.search(kind)), bool)
-    for whole, (one, other) in _SIDES.items():
-        if one in columns and other in columns:
-            total, given = columns[one] + columns[other], columns.get(whole, math.nan)
-            columns[whole] = np.where(given >= 1, given, total)
     heading = table.columns[places["time"]]
     if places.get("date", places["time"]) != places["time"] and _lacks_date(raw["time"]):
-        columns["time"] = raw["date"].astype(object) + " " + raw["time"].astype(object)
+        columns["time"] = columns["date"] + " " + columns["time"]
 
     def quote(row: int) -> str:
         seen = (str(raw[key].iloc[row])[:20].removesuffix(".0") for key in _REQUIRED)
@@ -197,9 +194,8 @@ def _add(cells: pd.DataFrame, table: Table, places: dict[str, int], reports: Rep
             cells.index[row], *seen
         )
 
-    frame = pd.DataFrame(columns, index=cells.index)
-    reports.describe(frame)
-    reports.add(frame, quote, heading.unit, table.separator)
+    reports.describe(columns)
+    reports.add(columns, quote, heading.unit, table.separator)
 
 
 def _lacks_date(times: pd.Series) -> bool:
@@ -211,20 +207,19 @@ def _each(column: pd.Series, read: Callable[[str], Any], kind: type) -> Any:
     return np.array([read(cell) for cell in cells.tolist()], dtype=kind)[codes]
 
 
+def _numbers_of_ships(column: pd.Series) -> NDArray[np.int64]:
+    """0 for none."""
+    values = column.to_numpy() if column.dtype == float else _each(column, _mmsi, float)
+    is_one = (values > 0) & (values < 10**10) & (values == np.floor(values))
+    return np.where(is_one, values, 0).astype(np.int64)
+
+
 @lru_cache(maxsize=2**16)
-def _mmsi(cell: str) -> int:
-    """0 for none. A spreadsheet's 3.67E+08 has lost digits, and would merge ships."""
+def _mmsi(cell: str) -> float:
+    """A spreadsheet's 3.67E+08 has lost digits, and would merge ships."""
     value = number(cell, ".") or number(cell, ",")
     if value is None:
         return 0
     if int(value.as_tuple().exponent) > 2 and "+" in cell:
         raise ValueError(f"the MMSI {cell!r} has been rounded; export that column as text")
-    return int(value) if 0 < value < 10**10 and value == int(value) else 0
-
-
-def _value(cell: str) -> float:
-    """NaN for none. Degrees, knots and hulls stay below 1000, so a comma marks decimals."""
-    try:
-        return float(cell.replace(",", ".").replace("−", "-") or "nan")
-    except ValueError:
-        return math.nan
+    return float(value)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from testbed.readers.ais.reports import AisShip
 from testbed.readers.encounter import ShipKeys
-from testbed.readers.geodesy import KNOT, Points, ahead, from_space, north_east, to_space
+from testbed.readers.geodesy import KNOT, Points, ahead, from_space, lengths, north_east, to_space
 
 ASSUMED_LENGTH = 20.0
 
@@ -33,6 +33,8 @@ class Voyage:
     times: Points
     points: Points
     """Earth-centred metres."""
+    top_speed: float
+    """It is nowhere faster."""
 
     @property
     def length(self) -> float:
@@ -42,48 +44,51 @@ class Voyage:
         return np.array([np.interp(np.asarray(times), self.times, x) for x in self.points.T]).T
 
     def between(self, start: float, end: float) -> "Voyage":
+        if start <= self.times[0] and self.times[-1] <= end:
+            return self
         start, end = max(start, self.times[0]), min(end, self.times[-1])
         times = np.array([start, *self.times[(self.times > start) & (self.times < end)], end])
-        return Voyage(self.vessel, times, self.at(times))
+        return Voyage(self.vessel, times, self.at(times), self.top_speed)
 
     def reach(self) -> Points:
         """The distance of each point from the first."""
-        return np.linalg.norm(self.points - self.points[0], axis=1)
+        return lengths(self.points - self.points[0])
 
 
 def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage], int]:
     """Those that lie between two times, cut to them; and the number of wild fixes dropped."""
     reports = _reports(vessel)
     least = max(_LEAST_METRES, _LEAST_HULLS * (vessel.length or ASSUMED_LENGTH))
-    if math.hypot(np.ptp(reports[:, 1]), np.ptp(reports[:, 2])) * _LONGEST_DEGREE < least:
+    if reports is vessel.reports and vessel.extent * _LONGEST_DEGREE < least:
         return [], 0
     reports = _thinned(reports)
     times, points = reports[:, 0], to_space(reports[:, 1:])
-    sound = _sound(times, points)
-    times, points = times[sound], points[sound]
-    speeds = _speeds(times, points)
-    moving = (speeds >= _UNDER_WAY) & (speeds <= _IMPOSSIBLE) & (np.diff(times) <= _LONGEST_SILENCE)
-    # Drifting at anchor gives many short stretches, and none that gets anywhere.
-    sailed = np.append(0, np.cumsum(speeds * np.diff(times)))
-    edges = np.flatnonzero(np.diff(moving, prepend=False, append=False))
-    voyages = [
-        Voyage(vessel, times[first : last + 1], points[first : last + 1]).between(start, end)
-        for first, last in edges.reshape(-1, 2)
-        if sailed[last] - sailed[first] >= least
-        and max(start, times[first]) < min(end, times[last])
-    ]
-    return [voyage for voyage in voyages if voyage.reach().max() >= least], int((~sound).sum())
+    seconds, speeds = _steps(times, points)
+    if speeds.max(initial=0) > _IMPOSSIBLE:
+        sound = _sound(times, points, speeds)
+        times, points = times[sound], points[sound]
+        seconds, speeds = _steps(times, points)
+    moving = np.zeros(len(times) + 1, bool)
+    moving[1:-1] = (speeds >= _UNDER_WAY) & (speeds <= _IMPOSSIBLE) & (seconds <= _LONGEST_SILENCE)
+    voyages = []
+    for first, last in (moving[1:] != moving[:-1]).nonzero()[0].reshape(-1, 2).tolist():
+        steps, fixes = slice(first, last), slice(first, last + 1)
+        # Drifting at anchor gives many short stretches, and none that gets anywhere.
+        if speeds[steps].dot(seconds[steps]) < least:
+            continue
+        if max(start, times[first]) < min(end, times[last]):
+            whole = Voyage(vessel, times[fixes], points[fixes], speeds[steps].max())
+            voyages.append(whole.between(start, end))
+    far = [voyage for voyage in voyages if voyage.reach().max() >= least]
+    return far, len(reports) - len(times)
 
 
-def _sound(times: Points, points: Points) -> NDArray[np.bool_]:
+def _sound(times: Points, points: Points, steps: Points) -> NDArray[np.bool_]:
     """Impossible jumps cut a track into pieces. Those that do not join the longest are wild.
 
     A piece that lasts longer than a silence may is kept: two ships may share one MMSI.
     """
-    cuts = np.flatnonzero(_speeds(times, points) > _IMPOSSIBLE) + 1
-    if not len(cuts):
-        return np.ones(len(times), bool)
-    pieces = np.split(np.arange(len(times)), cuts)
+    pieces = np.split(np.arange(len(times)), np.flatnonzero(steps > _IMPOSSIBLE) + 1)
     longest = max(range(len(pieces)), key=lambda place: len(pieces[place]))
     sound = np.zeros(len(times), bool)
     for side in (pieces[longest:], [piece[::-1] for piece in pieces[longest::-1]]):
@@ -114,7 +119,7 @@ def _reports(vessel: AisShip) -> Points:
 
 
 def _thinned(reports: Points) -> Points:
-    if (np.diff(reports[:, 0]) >= _SPACING).all():
+    if (reports[1:, 0] - reports[:-1, 0] >= _SPACING).all():
         return reports
     kept, due = [], -math.inf
     for index, time in enumerate(reports[:, 0].tolist()):
@@ -124,8 +129,10 @@ def _thinned(reports: Points) -> Points:
     return reports[kept]
 
 
-def _speeds(times: Points, points: Points) -> Points:
-    return np.linalg.norm(np.diff(points, axis=0), axis=1) / np.diff(times)
+def _steps(times: Points, points: Points) -> tuple[Points, Points]:
+    """The seconds and the speed from each fix to the next."""
+    seconds = times[1:] - times[:-1]
+    return seconds, lengths(points[1:] - points[:-1]) / seconds
 
 
 # In lengths of the longest hull, which sets how tightly the scaled preset turns.

@@ -1,4 +1,5 @@
 import csv
+import itertools
 import math
 import re
 import shlex
@@ -10,11 +11,14 @@ import numpy as np
 import pytest
 from command import ccas
 from hypothesis import given
-from pyproj import Geod
+from pyproj import Geod, Transformer
 from saved_files import any_file, any_saving, fuzzing, public
 
 from testbed.cli.import_ais import import_ais
 from testbed.errors import InputError
+from testbed.readers.ais.pairs import Tracks
+from testbed.readers.ais.voyages import Voyage
+from testbed.readers.geodesy import lengths, to_space
 from testbed.scenario.loading import load
 
 # On the equator of WGS-84, a degree of latitude and a degree of longitude in metres.
@@ -248,3 +252,48 @@ def test_the_two_commands_of_the_docs_run_a_public_encounter_over_a_public_trace
     pinged = re.findall(r"time=([\d.]+)", (tmp_path / "ping.txt").read_text())
     assert len(delays) > 10
     assert delays <= {round(float(delay) / 2000, 6) for delay in pinged}
+
+
+def wandering(random):
+    """A voyage near a port, with reports at uneven times."""
+    times = (
+        1.7e9 + random.uniform(0, 2000) + np.cumsum(random.uniform(20, 400, random.integers(2, 15)))
+    )
+    moves = (
+        random.normal(0, random.uniform(1, 12), (len(times), 3))
+        * np.diff(times, prepend=times[0])[:, None]
+    )
+    points = (random.uniform(0, 5000, 3) + np.cumsum(moves, axis=0)) * (1, 1, 0.01) + 4e6
+    return Voyage(None, times, points, (lengths(np.diff(points, axis=0)) / np.diff(times)).max())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_finds_what_trying_every_pair_at_every_moment_does(seed):
+    random = np.random.default_rng(seed)
+    voyages = [wandering(random) for _ in range(25)]
+    pairs, moments = Tracks(voyages).passing_within(1000)
+    found = dict(
+        zip(map(tuple, pairs.voyages.T.tolist()), lengths(pairs.gaps(moments)), strict=True)
+    )
+    apart = dict(
+        zip(found, pairs.get_apart(np.full(len(found), 3000), moments, pairs.finish), strict=True)
+    )
+    least, parts = {}, {}
+    for (i, one), (j, other) in itertools.combinations(enumerate(voyages), 2):
+        times = np.arange(
+            max(one.times[0], other.times[0]), min(one.times[-1], other.times[-1]), 0.05
+        )
+        distances = np.linalg.norm(one.at(times) - other.at(times), axis=1)
+        if distances.min(initial=np.inf) <= 1000:
+            least[i, j], parts[i, j] = (
+                distances.min(),
+                distances[distances.argmin() :].max() >= 3000,
+            )
+    assert len(least) > 10 and found == pytest.approx(least, abs=1.5)
+    assert apart == parts and len(set(parts.values())) == 2
+
+
+def test_earth_centred_places_are_pyprojs():
+    places = np.random.default_rng(0).uniform((-90, -180), (90, 180), (200, 2))
+    theirs = Transformer.from_crs("EPSG:4979", "EPSG:4978").transform(*places.T, np.zeros(200))
+    np.testing.assert_allclose(to_space(places), np.transpose(theirs), rtol=0, atol=1e-6)
