@@ -68,6 +68,17 @@ class Medium(Protocol[Item]):
         """At the time that is due: the broadcast whose last frame is out, if one is."""
 
 
+def enqueue(
+    waiting: dict[Hashable, Any], capacity: int, slot: Hashable, entry: tuple[Any, ...]
+) -> tuple[Any, str] | None:
+    """An entry begins with its item. Returns the item that is dropped, if one is, and why."""
+    replaced = waiting.get(slot)
+    if replaced is None and len(waiting) >= capacity:
+        return entry[0], "queue_full"
+    waiting[slot] = entry
+    return None if replaced is None else (replaced[0], "replaced")
+
+
 class SharedMedium(Generic[Item]):
     """One broadcast is on the air at a time; the rest wait, first come, first served."""
 
@@ -83,11 +94,7 @@ class SharedMedium(Generic[Item]):
         if self.on_air is None:
             self._start(item, size, now)
             return None
-        replaced = self.waiting.get(slot)
-        if replaced is None and len(self.waiting) >= self.capacity:
-            return item, "queue_full"
-        self.waiting[slot] = item, size
-        return None if replaced is None else (replaced[0], "replaced")
+        return enqueue(self.waiting, self.capacity, slot, (item, size))
 
     def due(self) -> int | None:
         return None if self.on_air is None else self.on_air[1]

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Hashable
 from typing import Generic
 
-from channels.medium import Framing, Item
+from channels.medium import Framing, Item, enqueue
 from channels.ticks import to_ticks
 
 _MINUTE = to_ticks(60)
@@ -31,12 +31,9 @@ class RationedMedium(Generic[Item]):
     def offer(
         self, item: Item, sender: int, slot: Hashable, size: int, now: int
     ) -> tuple[Item, str] | None:
-        replaced = self.waiting.get(slot)
-        if replaced is None and len(self.waiting) >= self.capacity:
-            return item, "queue_full"
-        self.waiting[slot] = item, sender, size
+        dropped = enqueue(self.waiting, self.capacity, slot, (item, sender, size))
         self._start(now)
-        return None if replaced is None else (replaced[0], "replaced")
+        return dropped
 
     def due(self) -> int | None:
         if self.on_air is not None:

@@ -20,7 +20,7 @@ from ships.codecs import Codec
 from testbed.core.custom import CustomAgent, count_numbers
 from testbed.core.log import EMPTY, FIRST, RESEND, Log
 from testbed.core.protocols import SERVER, Message, Pick, mailbox_for
-from testbed.core.timers import stream, working
+from testbed.core.timers import stream
 from testbed.core.traffic import Traffic
 from testbed.errors import InputError
 from testbed.scenario.options import Options
@@ -98,7 +98,7 @@ class ShipLogic:
         self.scenario = scenario = traffic.scenario
         self.mailbox = mailbox_for(scenario)
         self.receive = self.mailbox.receive
-        self.end = working(scenario, number).stop
+        self.end = scenario.working(number).stop
         self.reports_state = scenario.sensing == "radio" and number in traffic.plants
         self.version = 0
         self.due = 0

@@ -15,25 +15,11 @@ def stream(seed: int, name: str) -> Random:
     return Random(f"{seed}/{name}")
 
 
-def presence(scenario: Scenario, number: int) -> range:
-    """The ticks of the run at which the ship is there."""
-    ship = scenario.ships[number - 1]
-    return range(
-        to_ticks(ship.enter), to_ticks(min(ship.leave or scenario.duration, scenario.duration))
-    )
-
-
-def working(scenario: Scenario, number: int) -> range:
-    """Those of them at which its computer runs."""
-    there, crash = presence(scenario, number), scenario.ships[number - 1].crash
-    return there if crash is None else range(there.start, min(there.stop, to_ticks(crash)))
-
-
 def activation_times(scenario: Scenario, number: int) -> Iterable[int]:
     """enter + phase + k·period + jitter, for as long as the ship is there."""
     ship = scenario.ships[number - 1]
     timing = ship.timing(scenario.timing)
-    present, period = working(scenario, number), timing.period_ticks()
+    present, period = scenario.working(number), timing.period_ticks()
     random = stream(scenario.seed, f"timer/{number}")
     drawn_phase = int(random.random() * period)
     phase = drawn_phase if ship.phase is None else to_ticks(ship.phase)

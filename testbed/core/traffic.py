@@ -13,7 +13,6 @@ from ships.motion.hulls import HULLS
 from ships.motion.routes import Array, Route
 from testbed.core.plant import Plant
 from testbed.core.protocols import Message
-from testbed.core.timers import presence
 from testbed.scenario.checks import plant_steps
 from testbed.scenario.model import Scenario
 
@@ -31,7 +30,7 @@ class Traffic:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.fleet = fleet = _vessels(scenario)
-        self.presence = {ship: presence(scenario, ship) for ship in fleet}
+        self.presence = {ship: scenario.presence(ship) for ship in fleet}
         parameters = scenario.control.parameters()
         steps = plant_steps(scenario) if scenario.has_routes else 1
         grid = max(1, to_ticks(parameters.step) // steps)

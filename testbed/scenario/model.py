@@ -243,6 +243,18 @@ class Scenario(Settings):
             high - low for low, high in (time_range(each.jitter) for each in self._timings())
         )
 
+    def presence(self, number: int) -> range:
+        """The ticks of the run at which the ship is there."""
+        ship = self.ships[number - 1]
+        return range(
+            to_ticks(ship.enter), to_ticks(min(ship.leave or self.duration, self.duration))
+        )
+
+    def working(self, number: int) -> range:
+        """Those of them at which its computer runs."""
+        there, crash = self.presence(number), self.ships[number - 1].crash
+        return there if crash is None else range(there.start, min(there.stop, to_ticks(crash)))
+
     def _timings(self) -> list[Timing]:
         return [ship.timing(self.timing) for ship in self.ships if not ship.silent] or [self.timing]
 

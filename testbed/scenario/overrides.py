@@ -78,7 +78,7 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             for ship in ships:
                 del ship[key]
     if "channel.preset" in named and isinstance(channel, dict):
-        old, new = _radio(channel.get("preset")), _radio(named["channel.preset"])
+        old, new = _keys_of_preset(channel.get("preset")), _keys_of_preset(named["channel.preset"])
         for key in list(channel):
             framed = key in ("frame_bytes", "frame_overhead") and "slot_bytes" in old | new
             if key in new or framed or (key in old and plain(channel[key]) == plain(old[key])):
@@ -94,7 +94,7 @@ def _freezes(agent: Any) -> bool:
     return needs_of(ALGORITHMS.get(str(agent).strip().lower())).targets
 
 
-def _radio(preset: Any) -> dict[str, Any]:
+def _keys_of_preset(preset: Any) -> dict[str, Any]:
     return PRESETS.get(str(preset).strip().lower(), {})
 
 

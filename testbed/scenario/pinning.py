@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from channels.ticks import to_seconds, to_ticks
+from channels.ticks import to_seconds
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 
@@ -21,13 +21,10 @@ def pinned(
     keys = scenario.to_dict()
     for number, times in activations.items():
         ship, own = keys["ships"][number - 1], scenario.ships[number - 1]
-        period, start = own.timing(scenario.timing).period_ticks(), to_ticks(own.enter)
-        late = [time - start - k * period for k, time in enumerate(times)]
+        period, working = own.timing(scenario.timing).period_ticks(), scenario.working(number)
+        late = [time - working.start - k * period for k, time in enumerate(times)]
         # The activation after the last one seen did not take place.
-        end = to_ticks(
-            min(own.leave or scenario.duration, own.crash or scenario.duration, scenario.duration)
-        )
-        late.append(max(end - start - len(times) * period, *late[-1:], 0))
+        late.append(max(working.stop - working.start - len(times) * period, *late[-1:], 0))
         phase = min(late)
         ship["phase"] = to_seconds(phase)
         ship["jitter"] = [to_seconds(each - phase) for each in late]

@@ -24,6 +24,7 @@ Wanted = Callable[[NDArray[np.int64], Points, Points], Flags]
 _UNKNOWN = {"length": 511, "beam": 126}
 _SIDES = {"length": ("bow", "stern"), "beam": ("port", "starboard")}
 _UNKNOWN_SOG = 102.2
+_SLAB = 2**23
 _LAST_SECOND = 2**33
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?", re.ASCII)
 
@@ -71,6 +72,7 @@ class Reports:
         self._vessels: dict[int, AisShip] = {}
         self._known: dict[str, dict[int, Any]] = {"name": {}, "length": {}, "beam": {}}
         self._batches: list[_Batch] = []
+        self._room = np.empty(0)
 
     def skip(self, example: str, count: int = 1) -> None:
         self.first_skipped = self.first_skipped or example
@@ -129,7 +131,16 @@ class Reports:
         for ship, knots, course in zip(ships[is_new].tolist(), *motions, strict=True):
             self._vessels[ship] = AisShip(ship, motion=_motion(knots, course))
         places = np.column_stack((latitude[rows], longitude[rows]))
-        self._batches.append(_Batch(ships, counts, [each[order] for each in times], places))
+        times = [self._stored(each[order]) for each in times]
+        self._batches.append(_Batch(ships, counts, times, self._stored(places)))
+
+    def _stored(self, values: Points) -> Points:
+        """In a large slab, which goes back to the system when it is freed. Small arrays do not."""
+        if values.size > len(self._room):
+            self._room = np.empty(max(_SLAB, values.size))
+        stored, self._room = self._room[: values.size], self._room[values.size :]
+        stored[:] = values.ravel()
+        return stored.reshape(values.shape)
 
     def _timed(
         self, rows: NDArray[np.intp], column: NDArray[Any], unit: str, separator: str
