@@ -46,12 +46,14 @@ _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_GROWTH = 1e-3, 1e12, 4.0
 def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, bool]:
     """The inputs, poses and cost; the iterations taken; and whether it is a local minimum."""
     ships, steps = problem.speeds.shape
-    point, trial = new_point(problem), new_point(problem)
-    slopes, curvature = new_slopes(ships, steps), new_curvature(ships, steps)
-    factors = new_factors(ships, steps)
-    moving, step = np.empty((ships, 2 * steps), np.bool_), np.zeros((ships, 2 * steps))
+    point, step = new_point(problem), np.zeros((ships, 2 * steps))
     move(problem, guess, step, 0.0, point.inputs)
     cost = evaluate(problem, point)
+    if all_fixed(problem) and math.isfinite(cost):
+        return point.inputs, point.poses, cost, 0, True
+    trial, moving = new_point(problem), np.empty((ships, 2 * steps), np.bool_)
+    slopes, curvature = new_slopes(ships, steps), new_curvature(ships, steps)
+    factors = new_factors(ships, steps)
     caution = 0.0
     for iteration in range(MAX_ITERATIONS):
         if not math.isfinite(cost):
@@ -79,6 +81,18 @@ def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, 
         else:
             caution = max(10 * _LEAST_DAMPING, 10 * caution)
     return point.inputs, point.poses, cost, MAX_ITERATIONS, False
+
+
+@compiled
+def all_fixed(problem: Problem) -> bool:
+    """As they are while a ship's way is clear."""
+    ships, steps, _ = problem.lower.shape
+    for ship in range(ships):
+        for k in range(steps):
+            for i in range(2):
+                if problem.lower[ship, k, i] < problem.upper[ship, k, i]:
+                    return False
+    return True
 
 
 @compiled
