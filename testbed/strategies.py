@@ -1,4 +1,4 @@
-"""Hypothesis strategies, for testing a bound of your own. docs/bounds.md has an example."""
+"""Hypothesis strategies, for testing a bound of your own. docs/examples has an example."""
 
 import math
 from collections.abc import Iterator, Mapping
