@@ -25,6 +25,10 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
     """
     if by not in ("time", "iteration"):
         raise AnalysisError(f'by = {by!r}: must be "time" or "iteration"')
+    return pd.DataFrame(_convergence(run, by))
+
+
+def _convergence(run: Results, by: str) -> dict[str, NDArray[Any]]:
     table, setup = run.activations, run.setup
     finish = table["finish"].to_numpy()
     # A computation that its ship's leaving or the end of the run cuts short has no effect.
@@ -71,7 +75,7 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
         "bytes": bytes_sent(run)[sent],
         **dict(zip((*_LARGEST, *_SUMMED), (*largest.T, *sums.T), strict=True)),
     }
-    return pd.DataFrame({name: columns[name][complete] for name in _ORDER})
+    return {name: columns[name][complete] for name in _ORDER}
 
 
 def bytes_sent(run: Results) -> NDArray[np.int64]:
@@ -91,14 +95,14 @@ def progress(run: Results) -> dict[str, Any]:
     found = dict.fromkeys(("converged", *names, "agreed", "optimum_error", "linear_rate"))
     if setup.agent == "none":
         return found
-    errors = run.activations[["ship", "optimum_error"]].to_numpy()
-    ships, errors = errors[~np.isnan(errors[:, 1])][::-1].T
-    last = errors[np.unique(ships, return_index=True)[1]].tolist()
+    ships, errors = (run.activations[name].to_numpy()[::-1] for name in ("ship", "optimum_error"))
+    known = ~np.isnan(errors)
+    last = errors[known][np.unique(ships[known], return_index=True)[1]].tolist()
     if last and np.isfinite(furthest := max(last)):
         found["optimum_error"] = furthest
     if setup.sails or _reports_no_residual(run.activations):
         return found
-    table = {name: column.to_numpy() for name, column in convergence(run).items()}
+    table = _convergence(run, "time")
     outside = ~(table["primal_residual"] <= setup.primal_tolerance)
     outside |= table["dual_residual"] > setup.dual_tolerance
     outside |= table["disagreement"] > setup.primal_tolerance

@@ -95,7 +95,7 @@ def column_names(table: str) -> list[str]:
 
 
 def empty_table(table: str) -> pd.DataFrame:
-    return _empty(table).copy()
+    return _empty(table).copy(deep=False)
 
 
 @cache

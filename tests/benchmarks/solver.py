@@ -95,9 +95,9 @@ def growth_of_an_update(title, four, sixteen):
     )
 
 
-def canals(count):
+def canals(count, agent):
     """Copies of canal-50, out of each other's range."""
-    keys = testbed.load("canal-50").to_dict()
+    keys = testbed.load("canal-50", {"agent": agent}).to_dict()
     keys["ships"] = [
         ship
         | {
@@ -110,16 +110,16 @@ def canals(count):
     return testbed.load(keys)
 
 
-def growth_of_a_canal():
-    one, two = canals(1), canals(2)
+def growth_of_a_canal(agent):
+    one, two = canals(1, agent), canals(2, agent)
     small, large = best_seconds(
         lambda: testbed.simulate(one), lambda: testbed.simulate(two), turns=2
     )
     peak = peak_bytes(resource.RUSAGE_SELF)
     power = math.log2(large / small)
     return report(
-        f"canal, 50 to 100 ships: {small:.1f} to {large:.1f} s, as M^{power:.2f} (at most 1.25); "
-        f"{peak / 1e6:.0f} MB at the peak (under 2000)",
+        f"canal with {agent}, 50 to 100 ships: {small:.1f} to {large:.1f} s, as M^{power:.2f} "
+        f"(at most 1.25); {peak / 1e6:.0f} MB at the peak (under 2000)",
         power <= 1.25 and peak < 2e9,
     )
 
@@ -134,7 +134,7 @@ def growth_with_duration():
 
 
 if __name__ == "__main__":
-    results = [growth_of_a_canal()]
+    results = [growth_of_a_canal("ccas"), growth_of_a_canal("guarded")]
     results += [against_ipopt(*group) for group in GROUPS.items()]
     results += [
         whole_run(),
