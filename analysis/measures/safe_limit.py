@@ -3,7 +3,7 @@
 Each of the three findings is wrong with a probability of at most 1 − confidence, however many
 values there are, and although they share their seeds:
 
-- Borne. The values are tested in their order, each by an exact one-sided binomial test, up to
+- Tolerated. The values are tested in their order, each by an exact one-sided binomial test, up to
   the first that does not pass. A false claim needs the first truly bad value to pass, so this
   fixed sequence needs no correction, and no monotony.
 - Exceeded. Any value may be named, so the level is divided among them (Bonferroni).
@@ -30,7 +30,7 @@ class Limit:
     """`table` has a row for each value, in order; the other fields are None where not shown."""
 
     table: pd.DataFrame
-    borne: float | None
+    tolerated: float | None
     """The last value up to which every share is below the threshold."""
     exceeded: float | None
     """The first value at which the share is above it."""

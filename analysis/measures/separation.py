@@ -16,7 +16,7 @@ _FIGURES = (
 
 
 def safety(run: Results) -> pd.DataFrame:
-    """A row for each plant step and ship that has company.
+    """A row for each plant step and ship, unless it is alone.
 
     `safety_index` is the paper's ε: how far the `intruder` is outside a box that reaches one own
     length ahead and astern and one own beam to each side, in the own path frame. `distance` is

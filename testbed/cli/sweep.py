@@ -256,16 +256,16 @@ def _counts(found: "Limit", key: str, share: float) -> Iterator[tuple[str, str]]
 def _findings(found: "Limit", key: str, share: float, level: float) -> Iterator[tuple[str, str]]:
     first, *_, last = found.table[key]
     sure, bar = f"with {_percent(level)} confidence", f"{_percent(share)} of runs are unsafe"
-    if found.borne is None:
+    if found.tolerated is None:
         yield "limit", f"none: even at {key} = {first:.10g} it is not shown that under {bar}"
     else:
-        beyond = ", the end of the range" if found.borne == last else ""
-        yield "limit", f"{key} = {found.borne:.10g}{beyond}"
-        tried = f"at every value tried from {first:.10g} to {found.borne:.10g}"
+        beyond = ", the end of the range" if found.tolerated == last else ""
+        yield "limit", f"{key} = {found.tolerated:.10g}{beyond}"
+        tried = f"at every value tried from {first:.10g} to {found.tolerated:.10g}"
         yield "tolerated", f"{sure}, under {bar} {tried}"
     if found.exceeded is not None:
         yield "exceeded", f"{sure}, over {bar} at {found.exceeded:.10g}"
-    elif found.borne != last:
+    elif found.tolerated != last:
         yield "exceeded", "not shown at any value; more --seeds may decide"
     if found.recovery is not None:
         worse, better = found.recovery

@@ -120,10 +120,10 @@ class Log:
         self._copies[ship] = copy
         self._points.pop(ship, None)
         if copy.ndim == 1 and len(self._copies) * copy.size <= _FEW_NUMBERS:
-            point = copy.tolist()
-            distances = [
-                math.dist(point, held) for held in self._points.values() if len(held) == len(point)
-            ]
+            point, distances = copy.tolist(), []
+            for held in self._points.values():
+                if len(held) == len(point):
+                    distances.append(math.dist(point, held))
             self._points[ship] = point
             if 0 < len(distances) == len(self._copies) - 1 and math.isfinite(sum(distances)):
                 return max(distances)

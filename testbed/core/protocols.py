@@ -106,10 +106,10 @@ class SyncMailbox:
     may be, and waiting would then hold one of them up for as many rounds. So the one ahead does
     not wait, and the one behind takes over the count of the one ahead.
 
-    Over one-way links a sender may be far ahead, so a `strict` mailbox keeps all and never leaps.
+    Over one-way links a sender may be far ahead, so a `strict` mailbox keeps all and skips no count.
     """
 
-    # The version in use, one more in step, and one that calls for a leap.
+    # The version in use, one more in step, and one whose count to take over.
     _KEPT = 3
 
     def __init__(self, strict: bool = False) -> None:
@@ -157,8 +157,8 @@ class SyncMailbox:
             return version > 0
         if version == 0 or max(versions, default=0) < version - 1:
             return False
-        leapt_over = version + 1 in versions and versions[version + 1].previous < version
-        return not leapt_over
+        passed_over = version + 1 in versions and versions[version + 1].previous < version
+        return not passed_over
 
     def _newest(self, source: int, limit: int) -> Message | None:
         """The newest that is not empty, up to that version."""

@@ -136,15 +136,16 @@ class ShipLogic:
         )
         if update.control is not None and ship in self.traffic.plants:
             self.traffic.plants[ship].steer(update.control, time)
-        content, addressed, others = update.message, [], None
+        content, addressed, others, own = update.message, [], None, None
         if isinstance(content, Addressed):
             addressed = [self._message(pick, update, *each) for each in content.messages.items()]
+            own = next((each for each in addressed if each.addressee == ship), None)
         elif content is not NOTHING:
             others = self._message(pick, update, None, content)
         if others is None and self.waits:
             # Without a word that the round is over, the neighbours would wait for ever.
             others = Message(ship, iteration, self.version, time, HEADER_BYTES, None, empty=True)
-        if own := next((each for each in addressed if each.addressee == ship), others):
+        if own := own or others:
             # A ship has its own message as it was before any encoding.
             lossy = own is others and own.encoded and self.scenario.channel.encoding != "full"
             self.receive(replace(own, payload=content) if lossy else own)
@@ -191,11 +192,15 @@ class ShipLogic:
         return again
 
     def _view(self, time: int, sources: list[int], pick: Pick) -> View:
-        inbox: dict[int, Any] = dict.fromkeys(sources)
-        versions, ages = dict.fromkeys(sources, 0), inbox.copy()
-        for message in filter(None, pick.messages):
-            inbox[message.source], versions[message.source] = message.payload, message.version
-            ages[message.source] = to_seconds(time - message.sent)
+        inbox: dict[int, Any] = {}
+        versions: dict[int, int] = {}
+        ages: dict[int, float | None] = {}
+        for source, message in zip(sources, pick.messages, strict=True):
+            if message is None:
+                inbox[source], versions[source], ages[source] = None, 0, None
+            else:
+                inbox[source], versions[source] = message.payload, message.version
+                ages[source] = to_seconds(time - message.sent)
         states = self.traffic.sense(self.number, time, pick.messages)
         targets = tuple(self.traffic.peers[self.number])
         finished = to_seconds(self.due) if self.version else None

@@ -24,7 +24,7 @@ def with_counts(*counts, seeds=59):
 
 def findings(results):
     found = find_limit(results, "x", 0.05, 0.95)
-    return found.borne, found.exceeded, found.recovery
+    return found.tolerated, found.exceeded, found.recovery
 
 
 def test_59_safe_runs_show_a_share_below_5_percent_and_58_do_not():
@@ -57,7 +57,7 @@ def test_where_every_share_is_at_the_threshold_each_finding_is_as_rare_as_promis
     wrong = np.zeros(3)
     for _ in range(trials):
         found = find_limit(table(random.random((8, 40)) < 0.3), "x", 0.3, 0.8)
-        wrong += [each is not None for each in (found.borne, found.exceeded, found.recovery)]
+        wrong += [each is not None for each in (found.tolerated, found.exceeded, found.recovery)]
     assert (wrong > 0).all()
     assert (wrong <= stats.binom.ppf(0.99, trials, 0.2)).all()
 
