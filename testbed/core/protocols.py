@@ -106,7 +106,7 @@ class SyncMailbox:
     may be, and waiting would then hold one of them up for as many rounds. So the one ahead does
     not wait, and the one behind takes over the count of the one ahead.
 
-    Over one-way links a sender may be far ahead, so a `strict` mailbox keeps all and skips no count.
+    Over one-way links a sender may be far ahead, so a `strict` mailbox keeps all and its own count.
     """
 
     # The version in use, one more in step, and one whose count to take over.
