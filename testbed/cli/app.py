@@ -15,11 +15,12 @@ from testbed.cli.bounds import check, falsify
 from testbed.cli.explain import explain
 from testbed.cli.export_solver import export_solver
 from testbed.cli.import_ais import import_ais
+from testbed.cli.limit import limit
 from testbed.cli.live import live, node
 from testbed.cli.plot import plot
 from testbed.cli.report import report
 from testbed.cli.run import list_scenarios, run, show
-from testbed.cli.sweep import limit, reproduce, sweep
+from testbed.cli.sweep import reproduce, sweep
 from testbed.errors import InputError
 
 _CLOSED_PIPE = 141

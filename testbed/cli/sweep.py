@@ -1,4 +1,4 @@
-"""`ccas sweep`, `ccas limit` and `ccas reproduce`: the commands that make many runs."""
+"""`ccas sweep` and `ccas reproduce`, and what commands that make many runs print."""
 
 import shlex
 import sys
@@ -21,7 +21,6 @@ from testbed.cli.options import (
     progress_bar,
 )
 from testbed.display import text_table
-from testbed.errors import InputError
 from testbed.studies.reproduce import PAPER_SEEDS, SEEDS_PER_IPOPT_SEED
 from testbed.studies.sweeps import SEEDS, TIME_LIMIT
 
@@ -86,15 +85,8 @@ def sweep(
     if not no_plots:
         from testbed.studies.sweeps.figures import MAX_CURVES, draw_figures
 
-        rows.append(
-            (
-                "figures",
-                ", ".join(
-                    path.name
-                    for path in draw_figures(results, out, curves=stored.curves(MAX_CURVES))
-                ),
-            )
-        )
+        paths = draw_figures(results, out, curves=stored.curves(MAX_CURVES))
+        rows.append(("figures", ", ".join(path.name for path in paths)))
     print(text_table(rows))
 
 
@@ -114,10 +106,8 @@ def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int
             # The workers' start says nothing of the pace.
             started = logged = now
         elif now - logged >= _LOG_SECONDS and not sys.stderr.isatty():
-            logged, rest = (
-                now,
-                timedelta(seconds=round((now - started) * (left - done) / (done - 1))),
-            )
+            logged = now
+            rest = timedelta(seconds=round((now - started) * (left - done) / (done - 1)))
             print(f"{total - left + done:,} of {total:,} runs; {rest} left", file=sys.stderr)
 
     try:
@@ -166,112 +156,6 @@ def worst_run(
 def unfinished_rows(results: "pd.DataFrame") -> Iterator[tuple[str, str]]:
     for status, runs in results[results["status"] != "ok"].groupby("status"):
         yield status.upper(), f"{len(runs):,}; the first: {runs['error'].iloc[0]}"
-
-
-if TYPE_CHECKING:
-    from analysis.measures import Limit
-
-
-def limit(
-    scenario: ScenarioArgument,
-    vary: Annotated[
-        list[str],
-        typer.Option(metavar="KEY=LOW:HIGH", help="One key and its range, the harmless end first."),
-    ],
-    threshold: Annotated[
-        str, typer.Option(metavar="SHARE", help="The share of unsafe runs that is tolerated.")
-    ] = "5%",
-    confidence: Annotated[
-        str, typer.Option(metavar="SHARE", help="The confidence of each finding.")
-    ] = "95%",
-    points: Annotated[int, typer.Option(metavar="N", help="Values to try, evenly spaced.")] = 11,
-    seeds: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Runs at each value. Default: the fewest that can pass."),
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep the runs in this sweep folder.")
-    ] = None,
-    settings: SetOption = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    time_limit: TimeLimitOption = TIME_LIMIT,
-    agent: AgentOption = None,
-) -> None:
-    """Find how far a key can go before the share of unsafe runs passes a threshold."""
-    from analysis.measures import find_limit, least_seeds
-    from testbed.studies.sweeps.custom_code import CustomCode
-    from testbed.studies.sweeps.driver import finished
-    from testbed.studies.sweeps.grid import Base, make_grid, parse_set, spread
-
-    if len(vary) > 1:
-        raise InputError("--vary: give one key; fix the others with --set, or use `ccas sweep`")
-    share, level = _share("--threshold", threshold, 0), _share("--confidence", confidence, 0.5)
-    needed = least_seeds(share, level)
-    base = Base(scenario, parse_set(settings or ()), CustomCode(load_agent(agent)))
-    key, values = spread(base, vary[0], points)
-    grid = make_grid(base, {key: values}, needed if seeds is None else seeds)
-    with (
-        reporting(grid.name, len(values) * len(grid.seeds), out) as report,
-        finished(grid, out, workers, scheduler, time_limit, report) as stored,
-    ):
-        results = stored.frame(earlier=False)
-    found = find_limit(results, key, share, level)
-    rows = [*_findings(found, key, share, level), *unfinished_rows(results)]
-    if len(grid.seeds) < needed:
-        rows.append(("note", f"no value can pass with so few seeds; give --seeds {needed} or more"))
-    print(text_table(list(_counts(found, key, share))), end="\n\n")
-    print(text_table([*rows, *worst_run(results, out, agent)]))
-
-
-def _share(option: str, text: str, least: float) -> float:
-    from pydantic import TypeAdapter
-
-    from testbed.scenario.keys import Share
-
-    try:
-        share: float = TypeAdapter(Share).validate_python(text)
-        if max(least, 1e-9) <= share < 1:
-            return share
-    except ValueError:
-        pass
-    raise InputError(f"{option} {text[:40]}: must lie between {least:g} and 1, or be a percentage")
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.10g} %"
-
-
-def _counts(found: "Limit", key: str, share: float) -> Iterator[tuple[str, str]]:
-    yield key, f"{'unsafe':>14}  {'upper bound':>11}  against {_percent(share)}"
-    for row in found.table.to_dict("records"):
-        counted = f"{row['unsafe']:,} of {row['counted']:,}"
-        bound = f"{100 * row['upper']:.3g} %"
-        verdict = "below" if row["below"] else "above" if row["above"] else "undecided"
-        missing = row["runs"] - row["counted"]
-        remark = f"; {missing:,} more without a verdict" if missing else ""
-        yield f"{row[key]:.10g}", f"{counted:>14}  {bound:>11}  {verdict}{remark}"
-
-
-def _findings(found: "Limit", key: str, share: float, level: float) -> Iterator[tuple[str, str]]:
-    first, *_, last = found.table[key]
-    sure, bar = f"with {_percent(level)} confidence", f"{_percent(share)} of runs are unsafe"
-    if found.tolerated is None:
-        yield "limit", f"none: even at {key} = {first:.10g} it is not shown that under {bar}"
-    else:
-        beyond = ", the end of the range" if found.tolerated == last else ""
-        yield "limit", f"{key} = {found.tolerated:.10g}{beyond}"
-        tried = f"at every value tried from {first:.10g} to {found.tolerated:.10g}"
-        yield "tolerated", f"{sure}, under {bar} {tried}"
-    if found.exceeded is not None:
-        yield "exceeded", f"{sure}, over {bar} at {found.exceeded:.10g}"
-    elif found.tolerated != last:
-        yield "exceeded", "not shown at any value; more --seeds may decide"
-    if found.recovery is not None:
-        worse, better = found.recovery
-        yield "NOT MONOTONIC", f"{sure}, {better:.10g} is safer than {worse:.10g}"
-    elif not found.table["share"].dropna().is_monotonic_increasing:
-        yield "not monotonic", "the share of unsafe runs falls in places, but chance may explain it"
 
 
 def reproduce(

@@ -57,10 +57,8 @@ def falsify(
     `claim` is the name of one of ours, or a function from a run to a margin: below 0 is broken.
     With `out`, a counterexample is written there with its run and its diagram.
     """
-    loaded, show = (
-        load(scenario, {} if seed is None else {"seed": seed}),
-        progress or (lambda _: None),
-    )
+    loaded = load(scenario, {} if seed is None else {"seed": seed})
+    show = progress or (lambda _: None)
     if out is not None:
         require_free(Path(out))
     goals = _goals(loaded, claim, free_phases, agent)

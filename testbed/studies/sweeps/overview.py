@@ -72,10 +72,6 @@ def _mean(row: dict[str, Any], with_interval: bool) -> str:
 
 
 def _shown(value: Any) -> str:
-    return (
-        "unset"
-        if pd.isna(value)
-        else f"{value:.6g}"
-        if isinstance(value, float)
-        else f"{value!s:.60}"
-    )
+    if pd.isna(value):
+        return "unset"
+    return f"{value:.6g}" if isinstance(value, float) else f"{value!s:.60}"
