@@ -47,10 +47,8 @@ def schedules(
         return seeds.map(lambda seed: _one_fleet(scenario, {**(overrides or {}), "seed": seed}))
     space = Space(loaded)
     space.dials(space.talkers)  # Refuses now what Hypothesis would report as a failed example.
-    stated, source = (
-        space.scenario.to_dict(),
-        "scenario" if isinstance(scenario, Scenario) else repr(scenario),
-    )
+    stated = space.scenario.to_dict()
+    source = "scenario" if isinstance(scenario, Scenario) else repr(scenario)
 
     def drawn(trial: Trial) -> Scenario:
         changes = dict(overrides or {}) | dict(_differences(stated, pins.keys(trial)))

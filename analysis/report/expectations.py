@@ -27,10 +27,8 @@ def expected_distances(run: Results, ship: int, other: int, until: float) -> pd.
         if own[held.update] == NO_PATH:
             continue
         both = points[own[held.update]], points[held.path]
-        start, end = (
-            max(held.time, *(p["time"].min() for p in both)),
-            min(p["time"].max() for p in both),
-        )
+        start = max(held.time, *(p["time"].min() for p in both))
+        end = min(p["time"].max() for p in both)
         if start < end:
             times = np.linspace(start, end, _MOMENTS)
             mine, its = (np.interp(times, p["time"], p["north"] + 1j * p["east"]) for p in both)
@@ -46,10 +44,8 @@ def expectation_figure(run: Results) -> Figure:
     with sheet(SAFETY_SIZE, {}) as figure:
         ax = figure.add_subplot()
         ax.plot(real.index, real, color=INK, label="real distance", gid="real")
-        start, top = (
-            moment,
-            4 * max(run.setup.safe_distance or 0, *(run.setup.ships[n].length for n in pair)),
-        )
+        start = moment
+        top = 4 * max(run.setup.safe_distance or 0, *(run.setup.ships[n].length for n in pair))
         for ship, its, dashes in zip(pair, pair[::-1], ("-", "--"), strict=True):
             if len(expected := expected_distances(run, ship, its, moment)):
                 words = f"closest approach that {ship_label(run, ship)} expected"

@@ -152,10 +152,8 @@ class Ccas:
         )
         negotiation.problem = self.adjusted(negotiation.problem, negotiation.start)
         self.inputs = self._carried_over(negotiation)
-        nudge, offsets = (
-            _STARBOARD_NUDGE * self.parameters.max_offset,
-            self.inputs[0, :, 0].tolist(),
-        )
+        nudge = _STARBOARD_NUDGE * self.parameters.max_offset
+        offsets = self.inputs[0, :, 0].tolist()
         # A ship that is off the saddle is best started where it was.
         if max(max(offsets) - route.offset, route.offset - min(offsets)) < nudge:
             self.inputs[0, :, 0] += nudge

@@ -59,10 +59,8 @@ def read_ais(
     progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Any]:
     """The keys of a scenario. Without any selection, that of the file's closest encounter."""
-    reports, kind = (
-        Reports(selection.takes, day_first),
-        Measurements(encoding, "--encoding {}", is_nmea),
-    )
+    reports = Reports(selection.takes, day_first)
+    kind = Measurements(encoding, "--encoding {}", is_nmea)
     with open_blocks(path, MAX_AIS_BYTES, kind, lambda s: progress(_READING * s)) as blocks:
         source = _read(blocks, path.name, reports)
         vessels = reports.vessels()

@@ -1,8 +1,6 @@
 """Why an unsafe run was unsafe: the fewest late or lost events whose repair makes it safe."""
 
 BUDGET = 120
-EXPLANATION_FILE, REPAIRED_FILE, DIAGRAM_FILE = (
-    "explanation.json",
-    "repaired.toml",
-    "explanation.png",
-)
+EXPLANATION_FILE = "explanation.json"
+REPAIRED_FILE = "repaired.toml"
+DIAGRAM_FILE = "explanation.png"

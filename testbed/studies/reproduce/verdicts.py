@@ -143,10 +143,8 @@ def swaps_who_yields(
     seeds, level = len(yields), 1 - CONFIDENCE
     if _sign_test(seeds, 0) > level:
         raise IncomparableError(f"A sign test cannot pass with so few seeds ({seeds}).")
-    forth, back = (
-        int((yields[name] > yields[other]).sum()),
-        int((yields[name] < yields[other]).sum()),
-    )
+    forth = int((yields[name] > yields[other]).sum())
+    back = int((yields[name] < yields[other]).sum())
     chance = _sign_test(forth, back)
     measured = (
         f"ship {ships[0]} passes astern of ship {ships[1]} in {yields[name].sum()} of {seeds} "
