@@ -46,15 +46,16 @@ def _activation(run: Results) -> Assumption:
         absences[number] = int(np.diff(np.concatenate([[first - 1], own, [last]])).max()) - 1
     slowest = max(absences, key=absences.__getitem__)
     window = len(done.time) if setup.frozen else setup.iterations * len(ships)
-    allowed = "the whole frozen run" if setup.frozen else f"{setup.iterations} × {len(ships)} ships"
+    negotiation = f"{count(setup.iterations, 'iteration')} of {count(len(ships), 'ship')}"
+    allowed = "the whole frozen run" if setup.frozen else f"{window}, from {negotiation}"
     if window and absences[slowest] >= window:
         missed = f"sat out {count(absences[slowest], 'update')} of the fleet in a row"
-        return Assumption(FAILED, f"{ships[slowest].name} {missed}, and s_max is {allowed}")
+        return Assumption(FAILED, f"{ships[slowest].name} {missed}, and the limit is {allowed}")
     if idle := sorted(ships.keys() - places.keys()):
         return Assumption(NOT_SHOWN, f"{ships[idle[0]].name} never updated")
     stretch = count(absences[slowest] + 1, "update")
     return Assumption(
-        HELD, f"every ship updated within any {stretch} of the fleet (s_max is {allowed})"
+        HELD, f"every ship updated within any {stretch} of the fleet (the limit is {allowed})"
     )
 
 

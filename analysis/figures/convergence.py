@@ -16,7 +16,7 @@ from analysis.figures.sheets import drawing, legend_below
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
 from analysis.figures.sweeps import is_quantity, key_label, ranked_keys, value_label
 from analysis.measures.curves import METRIC, band, curve
-from analysis.measures.residuals import convergence
+from analysis.measures.residuals import DIVERGED, convergence
 from analysis.results import Results
 
 RESIDUALS = ("optimum_error", "primal_residual", "dual_residual", "disagreement")
@@ -35,8 +35,6 @@ _LOOKS = {
     "objective": ("objective", INK, "-"),
     "lagrangian": ("augmented Lagrangian", "#aa4499", "--"),
 }
-# Past this, an axis's own arithmetic overflows.
-_DIVERGED = 1e100
 
 
 def reported(run: Results, measures: Sequence[str]) -> list[str]:
@@ -165,7 +163,7 @@ def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:
     has_metrics = any(name.startswith(METRIC) for name in names)
     table = convergence(run, by) if by == "iteration" and not has_metrics else curve(run)
     table = table.reindex(columns=[by, *names])
-    values = table[names].where(table[names].abs() < _DIVERGED)
+    values = table[names].where(table[names].abs() < DIVERGED)
     residuals_only = set(names) <= set(RESIDUALS)
     logarithmic = residuals_only and (values > 0).any(axis=None)
     keys = []
@@ -192,7 +190,7 @@ def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:
         ax.set_yscale("log", nonpositive="mask")
     else:
         _compress_outliers(ax, values)
-    beyond = table[by][(table[names].abs() >= _DIVERGED).any(axis=1)]
+    beyond = table[by][(table[names].abs() >= DIVERGED).any(axis=1)]
     if len(beyond):
         ax.axvline(beyond.iloc[0], color=ALARM, linewidth=0.9, gid="diverged")
         keys.append(key("diverged", color=ALARM))

@@ -244,8 +244,7 @@ def _legends(
         )
         return
     for ax, extras in keyed.items():
-        lines = max((label.get_text().count("\n") for label in ax.get_xticklabels()), default=0)
-        below = ScaledTranslation(0, -(3.3 + 1.1 * lines) * _font() / 72, figure.dpi_scale_trans)
+        below = ScaledTranslation(0, -_depth_of_x_axis(ax) / 72, figure.dpi_scale_trans)
         ax.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
@@ -253,3 +252,12 @@ def _legends(
             borderaxespad=0,
             **arguments(extras.keys, extras.legend_title, size_in_points(ax)[0]),
         )
+
+
+def _depth_of_x_axis(ax: Axes) -> float:
+    """In points. The caller's own axes may have another font than ours."""
+    axis = ax.xaxis
+    tick: Any = axis.get_major_ticks(1)[0]
+    lines = 1 + max((label.get_text().count("\n") for label in ax.get_xticklabels()), default=0)
+    letters = lines * float(tick.label1.get_fontsize()) + float(axis.label.get_fontsize())
+    return tick.get_tick_padding() + tick.get_pad() + axis.labelpad + 1.2 * letters

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.errors import AnalysisError
+from analysis.figures.labels import say_empty
 from analysis.figures.lettering import Room, small
 from analysis.figures.look import Look
 from analysis.figures.sheets import drawing, label_later, legend_below, note
@@ -97,11 +98,11 @@ def caption(
     statuses = results["status"][results["status"] != "ok"].value_counts().sort_index()
     reasons = [f"{n:,} {_STATUS_WORDS.get(status, status)}" for status, n in statuses.items()]
     if lacking := table["no_value"].sum():
-        words = "not reached" if metric.endswith("_to_tolerance") else "without a value"
+        words = "short of the tolerance" if metric.endswith("_to_tolerance") else "without a value"
         reasons.append(f"{lacking:,} {words}")
     ax.set_title(plain(title))
     if reasons:
-        left_out = f"Left out of {len(results):,} {noun}: {', '.join(reasons)}"
+        left_out = f"Left out, of {len(results):,} {noun}: {', '.join(reasons)}"
         note(ax, plain(f"{left_out}. Fractions give the seeds counted."))
 
 
@@ -217,7 +218,11 @@ def _draw(ax: Axes, table: pd.DataFrame, x: str | None, hues: list[str], first: 
             label=", ".join(value_label(value, 24) for value in values),
         )
         _mark_incomplete(ax, line.assign(place=places), colour, number)
-    ax.grid(axis="y")
+    if table["mean"].isna().all():
+        ax.tick_params(axis="y", left=False, labelleft=False)
+        say_empty(ax, "no run has a value")
+    else:
+        ax.grid(axis="y")
     ax.set_axisbelow(True)
     if hues:
         legend_below(ax, title=", ".join(map(key_label, hues)))

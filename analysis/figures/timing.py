@@ -126,6 +126,7 @@ _FEWEST_LABELLED = 0.6
 def _label_activations(run: Results, table: pd.DataFrame, ships: list[int], room: Room) -> str:
     """All of a kind are left out if many have no room."""
     omitted = []
+    table = table.assign(next=run.activations.groupby("ship")["time"].shift(-1))
     kinds = (
         ("activation names", _instants(run, table), _put_instant),
         ("lists of versions", _versions(run, table, ships), _put_versions),
@@ -161,13 +162,17 @@ def _put_instant(room: Room, text: str, row: pd.Series) -> bool:
 
 
 def _put_versions(room: Room, text: str, row: pd.Series) -> bool:
-    """Inside the bar if they fit, and otherwise below it."""
-    time, ship = row["time"], row["ship"]
-    bar = Bbox(room.ax.transData.transform([(time, ship + BAR), (row["finish"], ship - BAR)]))
+    """Inside the bar, or else after it on the lane. Below it they would hide arrowheads."""
+    time, finish, ship = row["time"], row["finish"], row["ship"]
     look: dict[str, Any] = {"color": "black", "zorder": 4.5, "gid": f"versions-{ship}-{time}"}
-    is_high = bar.height >= 0.95 * small() * room.point
-    if is_high and room.put(text, (time, ship), bar, xytext=(1.2, -0.4), va="center", **look):
-        return True
+    after = np.fmin(row["next"], room.ax.get_xlim()[1])
+    for start, end, backing in ((time, finish, None), (finish, after, BACKING)):
+        box = Bbox(room.ax.transData.transform([(start, ship + BAR), (end, ship - BAR)]))
+        is_high = backing or box.height >= 0.95 * small() * room.point
+        if is_high and room.put(
+            text, (start, ship), box, xytext=(1.2, -0.4), va="center", bbox=backing, **look
+        ):
+            return True
     return room.put(text, (time, ship + BAR), xytext=(0, -1), va="top", bbox=BACKING, **look)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from analysis.measures.residuals import convergence
+from analysis.measures.residuals import DIVERGED, convergence
 from analysis.results import Array, Results
 
 AXES = ("time", "iteration", "bytes")
@@ -47,7 +47,8 @@ def thinned_curve(run: Results) -> dict[str, list[float | None]]:
 
 def _short(values: Array) -> list[float | None]:
     """JSON has no word for a value that has diverged, so it becomes a huge one."""
-    return [None if v != v else float(f"{v:.6g}") for v in values.clip(-1e100, 1e100).tolist()]
+    kept = values.clip(-DIVERGED, DIVERGED).tolist()
+    return [None if v != v else float(f"{v:.6g}") for v in kept]
 
 
 def band(curves: Sequence[pd.DataFrame], by: str, measure: str, points: int = 200) -> pd.DataFrame:
@@ -63,7 +64,9 @@ def band(curves: Sequence[pd.DataFrame], by: str, measure: str, points: int = 20
     places = np.linspace(min(max(x[0] for x, _ in series), end), end, points)
     # An error falls by factors, so between kept points its logarithm is interpolated.
     positive = all((y >= 0).all() for _, y in series) and measure in ERRORS
-    scale, back = (lambda y: np.log(y.clip(1e-300, 1e100)), np.exp) if positive else (np.array,) * 2
-    values = [np.interp(places, x, scale(y)) for x, y in series]
-    low, median, high = back(np.quantile(values, _BAND, axis=0))
+    values = [
+        np.interp(places, x, np.log(y.clip(1e-300, DIVERGED)) if positive else y) for x, y in series
+    ]
+    quantiles = np.quantile(values, _BAND, axis=0)
+    low, median, high = np.exp(quantiles) if positive else quantiles
     return pd.DataFrame({by: places, "low": low, "median": median, "high": high})

@@ -14,6 +14,8 @@ _SUMMED = ("objective", "lagrangian")
 # Later columns go at the end.
 _ORDER = ("iteration", "time", "messages", *_LARGEST[:3], *_SUMMED, "bytes", "optimum_error")
 _LEAST_FITTED = 5
+DIVERGED = 1e100
+"""Past this, squares and an axis's own arithmetic come near to overflowing."""
 
 
 def convergence(run: Results, by: str = "time") -> pd.DataFrame:
@@ -123,14 +125,32 @@ def linear_rate(iterations: Array, errors: Array) -> float | None:
     """The factor by which the error falls in an iteration, by least squares on its logarithm.
 
     The fit ends where the error first comes within ten times its least, since rounding or the
-    solver's tolerance take over there. None if it has not fallen by that much.
+    solver's tolerance take over there. None if it has not fallen by that much, or not linearly.
     """
     usable = np.isfinite(errors) & (errors > 0)
     iterations, errors = iterations[usable], errors[usable]
     end = np.argmax(errors <= 10 * errors.min()) + 1 if len(errors) else 0
     if len(np.unique(iterations[:end])) < _LEAST_FITTED:
         return None
-    return float(f"{np.exp(np.polyfit(iterations[:end], np.log(errors[:end]), 1)[0]):.6g}")
+    # A sublinear fall shows only later, so that test goes on until near the last errors.
+    fall = max(end, np.argmax(errors <= 2 * np.median(errors[len(errors) * 9 // 10 :])) + 1)
+    logs = np.log(errors)
+    if _straightness(np.log(iterations[:fall]), logs[:fall]) > _straightness(
+        iterations[:fall], logs[:fall]
+    ):
+        return None
+    return float(f"{np.exp(np.polyfit(iterations[:end], logs[:end], 1)[0]):.6g}")
+
+
+def _straightness(x: Array, y: Array) -> float:
+    """The share of y's variation that a line in x explains, but for a factor that y alone sets."""
+    x = x - x.mean()
+    return float(x.dot(y) ** 2 / x.dot(x))
+
+
+def diverged(run: Results) -> bool:
+    last = [column[-1:] for name, column in _convergence(run, "time").items() if name in _LARGEST]
+    return bool((np.concatenate(last) >= DIVERGED).any())
 
 
 def _end_of_ignorance(run: Results) -> float:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from analysis.measures.residuals import diverged
 from analysis.results import Results
 
 _MOST_LISTED = 8
@@ -145,7 +146,7 @@ def _convergence(run: Results) -> Iterator[tuple[str, str]]:
     elif summary.get("agreed"):
         yield "convergence", f"agreed but WRONG: not within {tolerance:g} of the optimum"
     elif summary["converged"] is not None:
-        yield "convergence", "not agreed by the end of the run"
+        yield "convergence", "DIVERGED" if diverged(run) else "not agreed by the end of the run"
     if error is not None:
         yield "optimum", f"the furthest ship ends {error:.3g} from it"
     if (rate := summary.get("linear_rate")) is not None:

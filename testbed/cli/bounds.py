@@ -82,7 +82,7 @@ def falsify(
     """
     if tries is not None and tries < 1:
         raise InputError(f"--tries {tries}: must be at least 1")
-    loaded = load_scenario(scenario, settings, seed)
+    loaded = load_scenario(scenario, settings, seed, agent)
     name = f"{loaded.name[:40]}-{claim.strip().rpartition(':')[2].lower()}"
     require_free(folder := out or unused_folder(Path("runs"), name))
     from testbed.studies.falsify import driver

@@ -51,7 +51,7 @@ def live(
     logs = Path(scenario) if merge else out / LOGS_FOLDER
     if not merge:
         factory = load_agent(agent)
-        loaded = load_scenario(scenario, [*(settings or ()), *["agent=custom"] * bool(agent)], seed)
+        loaded = load_scenario(scenario, settings, seed, agent)
         loaded = sailing.for_live(loaded, factory, speed)
         if len(fleet.talkers(loaded)) > fleet.MOST_NODES:
             raise InputError(f"{loaded.name}: one machine takes at most {fleet.MOST_NODES} nodes")
@@ -109,7 +109,7 @@ def node(
 
     launcher = fleet.Launcher() if launched else None
     factory = load_agent(agent)
-    loaded = load_scenario(scenario, [*(settings or ()), *["agent=custom"] * bool(agent)], seed)
+    loaded = load_scenario(scenario, settings, seed, agent)
     loaded = sailing.for_live(loaded, factory, speed)
     if ship not in (ships := fleet.talkers(loaded)):
         raise InputError(f"--ship {ship}: choose from {', '.join(map(str, ships))}")

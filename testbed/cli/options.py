@@ -34,7 +34,9 @@ AgentOption = Annotated[
 ]
 
 
-def load_scenario(source: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+def load_scenario(
+    source: str, settings: list[str] | None, seed: int | None = None, agent: str | None = None
+) -> "Scenario":
     from testbed.scenario.loading import load
     from testbed.scenario.overrides import parse_settings
 
@@ -42,6 +44,10 @@ def load_scenario(source: str, settings: list[str] | None, seed: int | None = No
         overrides: dict[str, Any] = parse_settings(settings or ())
     except ValueError as error:
         raise InputError(f"--set: {error}") from None
+    if agent is not None:
+        overrides["agent"] = "custom"
+    elif ":" in (named := str(overrides.get("agent"))):
+        raise InputError(f"--set agent: takes a built-in name; give yours as --agent {named:.99}")
     return load(source, overrides if seed is None else overrides | {"seed": seed})
 
 
@@ -55,7 +61,8 @@ def load_code(reference: str, option: str) -> Any:
 
     module, _, name = reference.rpartition(":")
     if not module or not name:
-        raise InputError(f"{option} {reference}: must be MODULE:CLASS, as in gossip:Gossip")
+        remedy = "; choose a built-in one with --set agent=NAME" * (option == "--agent")
+        raise InputError(f"{option} {reference}: must be MODULE:CLASS or FILE.py:CLASS{remedy}")
     folder, file = Path(), None
     if module.endswith(".py"):
         if not os.path.isfile(module):  # noqa: PTH113 (pathlib raises for an overlong name)

@@ -45,9 +45,7 @@ def run(
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
 ) -> None:
     """Simulate a scenario, write a run folder and print a summary."""
-    if agent is not None:
-        settings = [*(settings or ()), "agent=custom"]
-    loaded = load_scenario(scenario, settings, seed)
+    loaded = load_scenario(scenario, settings, seed, agent)
     name = f"{loaded.name[:40]}-seed{loaded.seed}"
     require_free(out or unused_folder(Path("runs"), name))
 

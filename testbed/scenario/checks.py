@@ -47,8 +47,9 @@ def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
     for number, ship in enumerate(scenario.ships, 1):
         key = f"ships.{number}"
         if needs.routes and ship.waypoints is None:
+            other = '"none" for timing only' if ship.target is None else '"relaxed-admm"'
             raise ValueError(
-                f'{key}.waypoints: is missing; add it, or set agent = "none" for timing only'
+                f"{key}.waypoints: is missing, and {name} needs it; add it, or take agent = {other}"
             )
         if (ship.waypoints is None) != (first.waypoints is None):
             raise ValueError(f"{key}.waypoints: give waypoints to every ship or to none")

@@ -143,6 +143,10 @@ def _build(given: dict[str, Any]) -> Scenario:
             f"format = {given['format']!r:.30}: this version reads format {FORMAT}; "
             "upgrade ccas-testbed if the file comes from a newer one"
         )
+    for key in sorted(given.keys() - Scenario.model_fields.keys()):
+        for table, field in Scenario.model_fields.items():
+            if key in getattr(field.annotation, "model_fields", ()):
+                raise ValueError(f"unknown key {key!r}; did you mean '{table}.{key}'?")
     refuse_unknown_keys(given, Scenario.model_fields)
     if "ships" not in given and "traffic" not in given:
         raise ValueError("ships: is missing; add a [[ships]] table for each ship, or [traffic]")

@@ -57,7 +57,8 @@ def falsify(
     `claim` is the name of one of ours, or a function from a run to a margin: below 0 is broken.
     With `out`, a counterexample is written there with its run and its diagram.
     """
-    loaded = load(scenario, {} if seed is None else {"seed": seed})
+    changes: dict[str, int | str] = {} if seed is None else {"seed": seed}
+    loaded = load(scenario, changes if agent is None else changes | {"agent": "custom"})
     show = progress or (lambda _: None)
     if out is not None:
         require_free(Path(out))
@@ -70,7 +71,8 @@ def falsify(
     else:
         aim, result = _search_fleets(aim, goals, tries, show)
     if result.closest is None:
-        raise inapplicable(loaded, name, f"{result.obstacle}; change that with --set")
+        remedy = "it must return a margin" if callable(claim) else "change that with --set"
+        raise inapplicable(loaded, name, f"{result.obstacle}; {remedy}")
     trial, outcome = result.closest
     made = f"{result.tries:,} {'try' if result.tries == 1 else 'tries'}"
     varied = searched(aim.space) + [("", "and the traffic, by its seed")] * bool(loaded.traffic)

@@ -124,13 +124,12 @@ def _margin(claim: Callable[[Run], Any], run: Run) -> Outcome | str:
         if margin is not None and (isinstance(margin, bool) or not isinstance(margin, Real)):
             raise TypeError(f"it must return a number, below 0 if it is broken, not {margin!r:.40}")
         if margin is None or math.isnan(margin):
-            return "it returned no number"
+            return "it returned no number, but None or NaN"
         margin, time = float(margin), min(max(float(time), 0), run.setup.duration)
-    label = f"{name} = {margin:.4g}" + f" at {time:.6g} s" * isinstance(found, tuple)
+    words = f"{margin:.4g}" + f" at {time:.6g} s" * isinstance(found, tuple)
+    label, rows = f"{name} = {words}", [("margin", words)]
     excess = -max(-1e300, min(margin, 1e300))
-    return Outcome(
-        run, margin < 0, excess, excess, 0, (0, 0), time, time, label, [("margin", label)]
-    )
+    return Outcome(run, margin < 0, excess, excess, 0, (0, 0), time, time, label, rows)
 
 
 def inapplicable(scenario: Scenario, claim: str, fault: str) -> InputError:

@@ -114,10 +114,14 @@ def figures(
         if len(whole):
             yield f"{metric}-paired", panels(whole, rest[2:], [draw])
     if curves is not None and len(curves):
-        measure = metric if metric in curves else None
+        measure = metric if metric in curves and curves[metric].notna().any() else None
+        if measure:
+            # One agent's metric is unknown to the others.
+            curves = curves.dropna(subset=measure)
+        apart = [key for key in keys if key != "agent"] if "agent" in keys else keys[1:]
         for by in ("time", "iteration", "bytes"):
             draw = partial(plot_convergence, by=by, measures=measure)
-            yield f"curves-{by}", panels(curves, keys[1:], [draw])
+            yield f"curves-{by}", panels(curves, apart, [draw])
 
 
 def default_metric(results: pd.DataFrame) -> str:

@@ -52,7 +52,7 @@ def test_a_metric_is_drawn_with_what_it_leaves_out(results, ax):
     assert analysis.plot_metric(results, "seconds_to_tolerance", ax=ax) is ax
     assert heights(ax) == [[1, 26.5, 51.5], [8.5, 33.5]]
     assert ax.get_xlabel() == "channel.loss"
-    assert "1 timed out, 4 not reached" in ax.get_title("left")
+    assert "1 timed out, 4 short of the tolerance" in ax.get_title("left")
     assert texts(ax) == ["0/4", "3/4"]
 
 
@@ -67,7 +67,7 @@ def test_paired_differences_cancel_the_seed(results, ax):
     analysis.plot_paired(results, "seconds_to_tolerance", ax=ax)
     assert heights(ax) == [[7, 7]]
     assert "sync − async" in ax.get_ylabel()
-    assert "12 pairs: 1 timed out, 4 not reached" in ax.get_title("left")
+    assert "12 pairs: 1 timed out, 4 short of the tolerance" in ax.get_title("left")
 
 
 def test_the_heat_map_puts_each_mean_in_its_cell(results, ax):

@@ -8,6 +8,7 @@ from matplotlib import pyplot
 import analysis
 from analysis.errors import AnalysisError
 from analysis.figures.style import ship_colour
+from analysis.figures.timing import BAR
 
 LOSSY = {"agent": "none", "protocol": "sync", "duration": 90, "channel.loss": 0.2}
 
@@ -142,3 +143,25 @@ def test_ships_have_colours_of_their_own():
 def test_a_choice_that_cannot_be_met_is_refused(choice, words):
     with pytest.raises(AnalysisError, match=words):
         draw(simulate("fig5"), **choice)
+
+
+def test_digits_too_long_for_their_bar_hide_no_arrival():
+    run = simulate("crossing-4", {"agent": "none", "timing.compute": 1, "channel.delay": 2})
+    ax = analysis.plot_timing(run, window=(100, 150))
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in named(ax, "versions-").values()]
+    heads = run.messages.dropna()
+    sides = heads["target"] - BAR * np.sign(heads["target"] - heads["source"])
+    tips = ax.transData.transform(np.column_stack((heads["arrived"], sides)))
+    pyplot.close(ax.figure)
+    on_lane = [box for box in boxes if box.x1 < ax.transData.transform((148, 1))[0]]
+    assert len(on_lane) >= 16 and not any(box.count_contains(tips) for box in on_lane)
+
+
+def test_the_legend_clears_the_label_of_axes_with_a_larger_font():
+    with pyplot.rc_context({"font.size": 16}):
+        figure, ax = pyplot.subplots(layout="constrained")
+    analysis.plot_timing(simulate("fig4"), ax=ax)
+    figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0
+    pyplot.close(figure)

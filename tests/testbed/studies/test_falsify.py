@@ -4,6 +4,7 @@ import runpy
 
 import pytest
 from command import ccas
+from examples import EXAMPLES
 from timing_only import northbound, southbound
 
 import analysis
@@ -233,3 +234,21 @@ def test_a_population_is_searched_fleet_by_fleet():
     scenario = testbed.load("random-junction", {"agent": "none", "duration": 20})
     verdict = testbed.falsify(scenario, lambda run: 5 - len(run.scenario.ships), tries=60)
     assert verdict.broken and len(verdict.run.scenario.ships) == 6
+
+
+def test_an_own_agent_keeps_its_graph_and_options(tmp_path):
+    (tmp_path / "exact_claim.py").write_text(
+        "def exact(run):\n    return -run.summary['optimum_error']\n"
+    )
+    agent = f"{EXAMPLES / 'gradient_tracking.py'}:GradientTracking"
+    settings = ["--set", "network.graph=ring", "--set", "options.step=0.05", "--set", "duration=50"]
+    search = ["--claim", "exact_claim.py:exact", "--tries", 2, "--out", "found"]
+    status, _, err = ccas("falsify", "quadratic", "--agent", agent, *settings, *search)
+    assert status == 1, err
+    found = testbed.load("found/counterexample.toml")
+    assert (found.agent, found.options) == ("custom", {"step": 0.05})
+
+
+def test_a_claim_that_forgets_to_return_is_told_so():
+    with pytest.raises(testbed.InputError, match="None or NaN; it must return a margin"):
+        testbed.falsify("fig5", lambda run: None, tries=2)

@@ -17,6 +17,7 @@ import analysis
 import testbed
 from ships import Control, Update
 from testbed.studies.sweeps.custom_code import CustomCode
+from testbed.studies.sweeps.figures import figures
 
 
 class Keep:
@@ -158,3 +159,14 @@ def test_several_runs_are_drawn_together_and_a_metric_has_its_figures(rivals):
     assert len(named(analysis.plot_convergence(runs, ax=axes()), "median-")) == 2
     printed = ccas("plot", rivals[1], "--metric", "metrics.tracker").out
     assert "metrics.tracker.png" in printed and "curves-bytes.png" in printed
+
+
+def test_agents_share_the_axes_of_their_curves_and_one_may_lack_the_metric(tmp_path):
+    agents = ["relaxed-admm", example("gradient_tracking", "GradientTracking")]
+    vary = {"channel.loss": [0, 0.1, 0.2], "agent": agents}
+    scenario = testbed.load("quadratic", {"duration": 200})
+    results = testbed.sweep(scenario, vary, 1, out=tmp_path, workers=1)
+    curves = testbed.open_sweep(tmp_path, curves=True)
+    for metric, lines in (("optimum_error", 2), ("metrics.tracker", 1)):
+        figure = dict(figures(results, metric, curves=curves))["curves-time"]
+        assert [len(named(ax, "median-")) for ax in figure.axes] == [lines] * 3
