@@ -1,98 +1,22 @@
-"""The exported C, compiled and held against IPOPT. Run as a script, it prints the docs' figures."""
+"""The exported C, compiled and held against IPOPT."""
 
-import ctypes
-import os
 import re
 import shutil
 import subprocess
-import tempfile
-import time
-from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 import pytest
 from command import ccas
+from exported import BAD_INPUT, CONVERGED, ITERATION_LIMIT, STALLED, Export, solves_in_order
 
-import testbed
-from ships.algorithms.ccas import codegen, ipopt, solvers, statement
-from ships.algorithms.ccas.agent import Ccas
+from ships.algorithms.ccas import codegen, statement
 from ships.algorithms.ccas.problem import Problem
 
-CONVERGED, ITERATION_LIMIT, STALLED, BAD_INPUT = range(4)
 STRICT = ("-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror")
 HOSTILE_NAME = "a */ #error out /* ??/ $ships \\"
 # IPOPT spares these runs the wait for Numba.
 SHORT = {"control.solver": "ipopt", "duration": 150}
-
-# Filled field by field from the header's names, so that no layout is taken for granted.
-BRIDGE = """
-#include <string.h>
-#include "ccas_solver.h"
-#define TAKE(field) memcpy(&problem.field, *fields++, sizeof problem.field);
-int bridge(double **fields, int *iterations, double *inputs, double *poses, double *cost) {
-    static ccas_problem problem;
-    static ccas_workspace work;
-    static ccas_solution solution;
-    %s
-    memset(&work, 0xff, sizeof work);
-    memcpy(solution.inputs, inputs, sizeof solution.inputs);
-    int status = ccas_solve(&problem, (double *)solution.inputs, *iterations, &work, &solution);
-    memcpy(inputs, solution.inputs, sizeof solution.inputs);
-    memcpy(poses, solution.poses, sizeof solution.poses);
-    *cost = solution.cost;
-    *iterations = solution.iterations;
-    return status;
-}
-""" % " ".join(f"TAKE({name})" for name in Problem._fields)  # noqa: UP031 (C is full of braces)
-
-
-class Answer(NamedTuple):
-    status: int
-    inputs: np.ndarray
-    poses: np.ndarray
-    cost: float
-    iterations: int
-
-
-class Export:
-    def __init__(self, folder, scenario, settings):
-        options = [f"--set={key}={value}" for key, value in settings.items()]
-        finished = ccas("export-solver", scenario, "--out", folder, *options)
-        assert finished.status == 0, finished.err
-        self.folder = folder
-        before = os.times().children_user
-        self.cc("-fPIC", "-c", *folder.glob("*.c"))
-        self.compile_seconds = os.times().children_user - before
-        self.cc(*folder.glob("*.o"), "-lm")
-        (folder / "bridge.c").write_text(BRIDGE)
-        objects = ("ccas_solver.o", "ccas_model.o")
-        self.cc("-fPIC", "-shared", "bridge.c", *objects, "-lm", "-o", "bridge.so")
-        self.library = ctypes.CDLL(str(folder / "bridge.so"))
-
-    def cc(self, *arguments):
-        subprocess.run(["cc", *arguments], cwd=self.folder, check=True)
-
-    def solve(self, problem, guess, max_iterations=200):
-        fields = [np.array(value, dtype=float, order="C") for value in problem]
-        pointers = (ctypes.c_void_p * len(fields))(*(field.ctypes.data for field in fields))
-        inputs, poses = np.array(guess, order="C"), np.empty(problem.anchor.shape)
-        cost, iterations = ctypes.c_double(), ctypes.c_int(max_iterations)
-        status = self.library.bridge(
-            pointers, ctypes.byref(iterations), inputs.ctypes, poses.ctypes, ctypes.byref(cost)
-        )
-        return Answer(status, inputs, poses, cost.value, iterations.value)
-
-
-def recorded(scenario, settings):
-    found = []
-    loaded = testbed.load(scenario, settings)
-    solver = solvers.named(loaded.control.solver)
-    solver = solvers.recording(solver, lambda *solve: found.append(solve))
-    testbed.simulate(loaded, agent=partial(Ccas, solver=solver))
-    return found
 
 
 def cost_of(problem, inputs):
@@ -124,7 +48,7 @@ def export(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def solves():
-    return recorded("crossing-4", SHORT)
+    return solves_in_order("crossing-4", SHORT)
 
 
 @pytest.fixture(scope="module")
@@ -216,7 +140,7 @@ def with_two_empty_places(problem):
 
 @pytest.fixture(scope="module")
 def head_on():
-    return avoiding(recorded("head-on", SHORT))[0]
+    return avoiding(solves_in_order("head-on", SHORT))[0]
 
 
 def test_places_left_empty_as_the_header_says_change_nothing(export, head_on):
@@ -270,27 +194,3 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
     finished = ccas("export-solver", "head-on", "--out", tmp_path)
     assert finished.status == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-
-
-def measure(scenario):
-    with tempfile.TemporaryDirectory() as folder:
-        export = Export(Path(folder), scenario, {})
-    solves = recorded(scenario, {})
-    started = time.process_time()
-    answers = [export.solve(problem, guess) for problem, guess, _ in solves]
-    between = time.process_time()
-    references = [ipopt.prepare(problem)(problem, guess) for problem, guess, _ in solves]
-    close = sum(a.cost <= 1.001 * b.cost for a, b in zip(answers, references, strict=True))
-    print(
-        f"{scenario}: {len(solves)} problems, "
-        f"{sum(answer.status == CONVERGED for answer in answers)} converged, "
-        f"{close} within 0.1 % of IPOPT or lower, "
-        f"{max(answer.iterations for answer in answers)} iterations at most, "
-        f"{1e3 * (between - started) / len(solves):.1f} ms a solve, "
-        f"{export.compile_seconds:.1f} s to compile"
-    )
-
-
-if __name__ == "__main__":
-    for name in ("head-on", "crossing-4", "crossing-6", "field-3-tied"):
-        measure(name)
