@@ -40,7 +40,7 @@ def _convergence(run: Results, by: str) -> dict[str, NDArray[Any]]:
     done = finish < ends[table["ship"].to_numpy() - 1]
     finish, ship = finish[done], table["ship"].to_numpy()[done]
     iteration = table["iteration"].to_numpy(dtype=float, na_value=np.nan)[done]
-    values = table[[*_LARGEST, *_SUMMED]].to_numpy()[done]
+    values = np.array([table[name].to_numpy()[done] for name in (*_LARGEST, *_SUMMED)]).T
     steps = finish if by == "time" else iteration
     marks = np.unique(steps)
     largest = np.full((len(marks), len(_LARGEST)), np.nan)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cache, partial
+from operator import mul
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,18 +33,20 @@ class Quadratic:
     def update(self, view: View) -> Update:
         heard = [self.zero if message is None else message for message in view.inbox.values()]
         rows = self.step(len(heard)).dot([self.local, self.multiplier, self.target, *heard])
-        self.local, self.multiplier, terms = rows[0], rows[3], rows[3:]
-        priced, miss, gap, change = terms.dot(terms.T).tolist()
-        objective = self.weight / 2 * miss[1]
+        self.local, self.multiplier = rows[0], rows[3]
+        multiplier, miss, gap, change = rows[3:].tolist()
+        far, primal = math.hypot(*miss), math.hypot(*gap)
+        objective = self.weight / 2 * far * far
+        priced = sum(map(mul, multiplier, gap))
         return Update(
             rows[1],
-            primal_residual=math.sqrt(gap[2]),
-            dual_residual=self.penalty * math.sqrt(change[3]),
+            primal_residual=primal,
+            dual_residual=self.penalty * math.hypot(*change),
             consensus=rows[2],
             estimate=self.local,
-            numbers=self.target.size,
+            numbers=len(gap),
             objective=objective,
-            lagrangian=objective + priced[2] + self.penalty / 2 * gap[2],
+            lagrangian=objective + priced + self.penalty / 2 * primal * primal,
         )
 
 

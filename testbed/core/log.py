@@ -164,7 +164,9 @@ def _distance(estimate: Array | None, optimum: Array | None) -> float:
     """Infinite for an estimate that has diverged, and NaN where there is nothing to measure."""
     if estimate is None or optimum is None or estimate.shape != optimum.shape:
         return math.nan
-    distance = math.dist(estimate.ravel().tolist(), optimum.ravel().tolist())
+    if estimate.ndim != 1:
+        estimate, optimum = estimate.ravel(), optimum.ravel()
+    distance = math.dist(estimate.tolist(), optimum.tolist())
     return math.inf if math.isnan(distance) else distance
 
 
