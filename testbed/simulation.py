@@ -80,10 +80,10 @@ def installed_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
 
-def as_saved(
-    source: Source, seed: int | None, agent: AgentFactory | None, channel: Channel | None
+def with_own_code(
+    source: Source, seed: int | None, agent: AgentFactory | None, channel: Channel | None = None
 ) -> Scenario:
-    """The scenario as it is saved, which says whether it needs code of the user's."""
+    """The scenario under that seed, marked as needing the agent and the channel that are given."""
     changes: dict[str, Any] = {} if seed is None else {"seed": seed}
     if agent is not None:
         if not callable(agent):
@@ -93,7 +93,14 @@ def as_saved(
         if isinstance(channel, type) or not hasattr(channel, "transmit"):
             raise InputError("channel: must be an object with a transmit method, as in Mine()")
         changes["channel.custom"] = True
-    scenario = load(source, changes)
+    return load(source, changes)
+
+
+def as_saved(
+    source: Source, seed: int | None, agent: AgentFactory | None, channel: Channel | None
+) -> Scenario:
+    """The scenario as it is saved, which says whether it needs code of the user's."""
+    scenario = with_own_code(source, seed, agent, channel)
     if scenario.agent == "custom" and agent is None:
         raise InputError(
             f'{scenario.name}: agent = "custom" needs the agent itself; '

@@ -165,14 +165,17 @@ def _put_versions(room: Room, text: str, row: pd.Series) -> bool:
     """Inside the bar, or else after it on the lane. Below it they would hide arrowheads."""
     time, finish, ship = row["time"], row["finish"], row["ship"]
     look: dict[str, Any] = {"color": "black", "zorder": 4.5, "gid": f"versions-{ship}-{time}"}
-    after = np.fmin(row["next"], room.ax.get_xlim()[1])
-    for start, end, backing in ((time, finish, None), (finish, after, BACKING)):
-        box = Bbox(room.ax.transData.transform([(start, ship + BAR), (end, ship - BAR)]))
-        is_high = backing or box.height >= 0.95 * small() * room.point
-        if is_high and room.put(
-            text, (start, ship), box, xytext=(1.2, -0.4), va="center", bbox=backing, **look
-        ):
-            return True
+    on_lane = look | {"xytext": (1.2, -0.4), "va": "center"}
+    end = np.fmin(row["next"], room.ax.get_xlim()[1])
+    bar, gap = (
+        Bbox(room.ax.transData.transform([(left, ship + BAR), (right, ship - BAR)]))
+        for left, right in ((time, finish), (finish, end))
+    )
+    is_high = bar.height >= 0.95 * small() * room.point
+    if is_high and room.put(text, (time, ship), bar, **on_lane):
+        return True
+    if room.put(text, (finish, ship), gap, bbox=BACKING, **on_lane):
+        return True
     return room.put(text, (time, ship + BAR), xytext=(0, -1), va="top", bbox=BACKING, **look)
 
 

@@ -135,17 +135,11 @@ def linear_rate(iterations: Array, errors: Array) -> float | None:
     # A sublinear fall shows only later, so that test goes on until near the last errors.
     fall = max(end, np.argmax(errors <= 2 * np.median(errors[len(errors) * 9 // 10 :])) + 1)
     logs = np.log(errors)
-    if _straightness(np.log(iterations[:fall]), logs[:fall]) > _straightness(
-        iterations[:fall], logs[:fall]
-    ):
+    counts = iterations[:fall]
+    geometric, power = np.abs(np.corrcoef([logs[:fall], counts, np.log(counts)])[0, 1:])
+    if power > geometric:
         return None
     return float(f"{np.exp(np.polyfit(iterations[:end], logs[:end], 1)[0]):.6g}")
-
-
-def _straightness(x: Array, y: Array) -> float:
-    """The share of y's variation that a line in x explains, but for a factor that y alone sets."""
-    x = x - x.mean()
-    return float(x.dot(y) ** 2 / x.dot(x))
 
 
 def diverged(run: Results) -> bool:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
-from exported import CONVERGED, Export, solves_in_order
+from exported import CONVERGED, Export
+from problems import solves_in_order
 
 from ships.algorithms.ccas import ipopt
 

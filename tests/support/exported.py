@@ -3,15 +3,11 @@
 import ctypes
 import os
 import subprocess
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from command import ccas
 
-import testbed
-from ships.algorithms.ccas import solvers
-from ships.algorithms.ccas.agent import Ccas
 from ships.algorithms.ccas.problem import Problem
 
 CONVERGED, ITERATION_LIMIT, STALLED, BAD_INPUT = range(4)
@@ -73,12 +69,3 @@ class Export:
             pointers, ctypes.byref(iterations), inputs.ctypes, poses.ctypes, ctypes.byref(cost)
         )
         return Answer(status, inputs, poses, cost.value, iterations.value)
-
-
-def solves_in_order(scenario, settings):
-    found = []
-    loaded = testbed.load(scenario, settings)
-    solver = solvers.named(loaded.control.solver)
-    solver = solvers.recording(solver, lambda *solve: found.append(solve))
-    testbed.simulate(loaded, agent=partial(Ccas, solver=solver))
-    return found

@@ -16,17 +16,30 @@ class Solved(NamedTuple):
     solution: Solution
 
 
-def recorded(scenario, overrides=None):
-    """For each ship, the problems that it solved in a run, in order."""
-    found = {}
+def _solves(scenario, overrides):
+    found = []
 
     def agent(setup):
-        own = found[setup.ship] = []
-        solver = solvers.named(setup.parameters.solver)
-        return Ccas(setup, solvers.recording(solver, lambda *solved: own.append(Solved(*solved))))
+        def keep(*solved):
+            found.append((setup.ship, Solved(*solved)))
+
+        return Ccas(setup, solvers.recording(solvers.named(setup.parameters.solver), keep))
 
     testbed.simulate(testbed.load(scenario, overrides), agent=agent)
     return found
+
+
+def solves_in_order(scenario, overrides=None):
+    """The problems that the whole fleet solved in a run."""
+    return [solved for _, solved in _solves(scenario, overrides)]
+
+
+def recorded(scenario, overrides=None):
+    """For each ship, the problems that it solved in a run, in order."""
+    found = {}
+    for ship, solved in _solves(scenario, overrides):
+        found.setdefault(ship, []).append(solved)
+    return dict(sorted(found.items()))
 
 
 def drawn(seed, ships, steps):

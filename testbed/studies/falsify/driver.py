@@ -11,6 +11,7 @@ from testbed.runs.folders import require_free
 from testbed.runs.run import Run
 from testbed.scenario.loading import Source, load, with_ships_drawn
 from testbed.scenario.model import Scenario
+from testbed.simulation import with_own_code
 from testbed.studies.falsify import SLOW_TRIES, TRIES
 from testbed.studies.falsify.counterexample import (
     COUNTEREXAMPLE_FILE,
@@ -57,8 +58,7 @@ def falsify(
     `claim` is the name of one of ours, or a function from a run to a margin: below 0 is broken.
     With `out`, a counterexample is written there with its run and its diagram.
     """
-    changes: dict[str, int | str] = {} if seed is None else {"seed": seed}
-    loaded = load(scenario, changes if agent is None else changes | {"agent": "custom"})
+    loaded = with_own_code(scenario, seed, agent)
     show = progress or (lambda _: None)
     if out is not None:
         require_free(Path(out))

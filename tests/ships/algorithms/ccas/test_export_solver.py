@@ -8,7 +8,8 @@ import casadi as ca
 import numpy as np
 import pytest
 from command import ccas
-from exported import BAD_INPUT, CONVERGED, ITERATION_LIMIT, STALLED, Export, solves_in_order
+from exported import BAD_INPUT, CONVERGED, ITERATION_LIMIT, STALLED, Export
+from problems import solves_in_order
 
 from ships.algorithms.ccas import codegen, statement
 from ships.algorithms.ccas.problem import Problem
