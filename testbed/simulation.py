@@ -56,7 +56,7 @@ def simulate(
 
 def assemble(scenario: Scenario, log: Log, traffic: Traffic, reproducible: bool) -> Run:
     """The tables and the summary of what any driver has logged."""
-    built = tables(log, {ship: plant.track for ship, plant in traffic.plants.items()})
+    built = tables(log, {ship: plant.track for ship, plant in traffic.moving.items()})
     run = Run(scenario, **built)
     run.summary.update(
         {

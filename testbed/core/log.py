@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from channels.ticks import TICKS_PER_SECOND
 from ships.agent import Encounter, Update
 from ships.motion.routes import Array
-from testbed.core.plant import TRACK_FIELDS
+from testbed.core.moving_ship import TRACK_FIELDS
 from testbed.core.protocols import Message
 from testbed.runs.schema import MEASURES, TABLES, column_names, empty_table
 

@@ -99,7 +99,7 @@ class ShipLogic:
         self.mailbox = mailbox_for(scenario)
         self.receive = self.mailbox.receive
         self.end = scenario.working(number).stop
-        self.reports_state = scenario.sensing == "radio" and number in traffic.plants
+        self.reports_state = scenario.sensing == "radio" and number in traffic.moving
         self.version = 0
         self.due = 0
         """When the last computation finishes."""
@@ -109,8 +109,8 @@ class ShipLogic:
         self.horizon, self.number_format = scenario.control.horizon, scenario.channel.number_format
         self.codec: Codec | None = getattr(agent, "codec", None)
         self.has_server, self.waits = scenario.has_server, scenario.waits
-        if (first := getattr(agent, "first_control", None)) and number in traffic.plants:
-            traffic.plants[number].steer(first, traffic.presence[number].start)
+        if (first := getattr(agent, "first_control", None)) and number in traffic.moving:
+            traffic.moving[number].steer(first, traffic.presence[number].start)
 
     def activate(self, time: int, call: Mapping[int, Message] | None = None) -> Sequence[Outgoing]:
         """Start an iteration if the protocol allows. A server's `call` brings the inputs along."""
@@ -134,8 +134,8 @@ class ShipLogic:
         update = update or Update(
             None, numbers=numbers_in_proposal(len(pick.messages), self.horizon)
         )
-        if update.control is not None and ship in self.traffic.plants:
-            self.traffic.plants[ship].steer(update.control, time)
+        if update.control is not None and ship in self.traffic.moving:
+            self.traffic.moving[ship].steer(update.control, time)
         content, addressed, others, own = update.message, [], None, None
         if isinstance(content, Addressed):
             addressed = [self._message(pick, update, *each) for each in content.messages.items()]

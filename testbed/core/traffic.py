@@ -11,7 +11,7 @@ from ships.agent import Conditions, Vessel
 from ships.motion.guidance import State
 from ships.motion.hulls import HULLS
 from ships.motion.routes import Array, Route
-from testbed.core.plant import Plant
+from testbed.core.moving_ship import MovingShip
 from testbed.core.protocols import Message
 from testbed.scenario.checks import plant_steps
 from testbed.scenario.model import Scenario
@@ -42,8 +42,8 @@ class Traffic:
             scenario.control.neighbour_range,
             scenario.channel.encoding,
         )
-        self.plants = {
-            ship: Plant(
+        self.moving = {
+            ship: MovingShip(
                 vessel.route,
                 vessel.hull,
                 parameters,
@@ -54,7 +54,7 @@ class Traffic:
             for ship, vessel in fleet.items()
             if vessel.route is not None and vessel.hull is not None and self.presence[ship]
         }
-        self.reach = scenario.control.neighbour_range if self.plants else None
+        self.reach = scenario.control.neighbour_range if self.moving else None
         self.near: dict[int, list[int]] = {}
         """For each ship that is there: itself and its neighbours, in order."""
         self.sources: dict[int, list[int]] = {}
@@ -97,22 +97,22 @@ class Traffic:
             return dict.fromkeys(present, present)
         from scipy.spatial import KDTree
 
-        places = [self.plants[ship].state_at(time)[:2] for ship in present]
+        places = [self.moving[ship].state_at(time)[:2] for ship in present]
         found = KDTree(places).query_ball_point(places, self.reach, return_sorted=True)
         return {ship: [present[i] for i in near] for ship, near in zip(present, found, strict=True)}
 
     def distance(self, source: int, target: int, time: int) -> float | None:
-        if source not in self.plants or target not in self.plants:
+        if source not in self.moving or target not in self.moving:
             return None
         return math.dist(self.state(source, time)[:2], self.state(target, time)[:2])
 
     def state(self, ship: int, time: int) -> State:
         """A ship that has left stays where it was last."""
-        return self.plants[ship].state_at(min(time, self.presence[ship].stop))
+        return self.moving[ship].state_at(min(time, self.presence[ship].stop))
 
     def sense(self, ship: int, time: int, heard: Iterable[Message | None]) -> Mapping[int, State]:
         """The states that a ship knows. By radio, it knows nothing of a ship it has not heard."""
-        if not self.plants:
+        if not self.moving:
             return {}
         if self.scenario.sensing == "direct":
             return _Sensed(self, self.near[ship], time)
@@ -120,19 +120,19 @@ class Traffic:
         for message in heard:
             if message is not None and message.state is not None and message.source != ship:
                 age = 0.0 if self.scenario.frozen else to_seconds(time - message.sent)
-                route = self.plants[message.source].route
+                route = self.moving[message.source].route
                 states[message.source] = dead_reckoning(message.state, route, age)
         return dict(sorted(states.items()))
 
     def finish(self) -> None:
-        for ship, plant in self.plants.items():
+        for ship, plant in self.moving.items():
             plant.advance(self.presence[ship].stop)
 
     def unsteered_tracks(self) -> dict[int, Array]:
         """For each ship with bends: the north and east that it would have sailed if left alone."""
         return {
             ship: plant.unsteered_track(self.presence[ship])
-            for ship, plant in self.plants.items()
+            for ship, plant in self.moving.items()
             if len(plant.route.legs) > 1
         }
 

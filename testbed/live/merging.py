@@ -106,9 +106,9 @@ def _enter(log: Log, traffic: Traffic, logs: dict[int, Events]) -> Fates:
             log.update(
                 time, ship, iteration, finish, sources, [_message(0, v, 0) for v in versions]
             )
-        elif name in ("finish", "steer") and ship in traffic.plants:
+        elif name in ("finish", "steer") and ship in traffic.moving:
             if control := Control(*details[0]) if details else controls.get(ship):
-                traffic.plants[ship].steer(control, time)
+                traffic.moving[ship].steer(control, time)
         elif name == "send":
             _enter_copies(
                 log, traffic, _message(ship, *details[:2]), time, details[2], arrivals, fates

@@ -134,7 +134,7 @@ class Node:
             self.log.write("send", time, message.version, message.size, copies)
 
     def _publish(self) -> None:
-        if plant := self.traffic.plants.get(self.ship):
+        if plant := self.traffic.moving.get(self.ship):
             payloads = imc.navigation(plant.state_at(self.time), *plant.ordered())
             ends = FIRST_ADDRESS + self.ship, imc.EVERYBODY
             for message, payload in payloads.items():

@@ -17,7 +17,7 @@ TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_cour
 _NEVER = 2**63
 
 
-class Plant:
+class MovingShip:
     """Steps end on a grid that all ships share, and wherever the order changes."""
 
     def __init__(
@@ -103,7 +103,9 @@ class Plant:
         return course, share * leg.speed
 
     def unsteered_track(self, presence: range) -> Array:
-        twin = Plant(self.route, self.hull, self.parameters, self.grid, presence.start, self.frozen)
+        twin = MovingShip(
+            self.route, self.hull, self.parameters, self.grid, presence.start, self.frozen
+        )
         twin.advance(presence.stop)
         return twin.track[:, 1:3]
 
