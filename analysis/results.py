@@ -41,6 +41,8 @@ class ShipSetup:
     """On the true clock, after drift."""
     jitter: Span
     compute: Span
+    activation: str = "periodic"
+    on_arrival: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ class Setup:
     """Whether each ship has an allowance of slots."""
     loss: LossModel | None
     """None unless this is the only cause of loss, on every link alike."""
+    loss_limit: int | None
+    """The most losses in a row that a weakly hard rule allows. None without such a rule."""
+    link_loss_limits: Mapping[tuple[int, int], int | None]
+    """The same for the links that have settings of their own."""
 
 
 class Results(Protocol):

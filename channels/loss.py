@@ -1,10 +1,13 @@
 """Ways to lose a message. A link holds any number of them, and each names its own reason."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import Protocol
+
+from channels.weakly_hard import LossRule
 
 
 @dataclass(slots=True)
@@ -60,6 +63,26 @@ class BurstLoss:
     def strikes(self, transmission: Transmission, distance: float | None) -> bool:
         lost = self.draw() < self.chance
         self.chance = self.after_loss if lost else self.after_success
+        return lost
+
+
+class WindowLoss:
+    """Weakly hard loss: a loss that the rule allows happens with probability `rate`."""
+
+    reason = "lost"
+
+    def __init__(self, rule: LossRule, rate: float, random: Random) -> None:
+        self.rule = rule
+        self.rate = rate
+        self.draw = random.random
+        self.places = itertools.count()
+        self.last_losses: deque[int] = deque(maxlen=rule.at_most)
+
+    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+        place = next(self.places)
+        lost = self.draw() < self.rate and self.rule.allows(place, self.last_losses)
+        if lost:
+            self.last_losses.append(place)
         return lost
 
 

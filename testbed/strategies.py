@@ -7,16 +7,19 @@ from typing import Any
 from hypothesis import strategies as st
 
 from channels.ticks import TICKS_PER_SECOND, to_seconds, to_ticks
+from channels.weakly_hard import LossRule
 from testbed.errors import InputError
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
 from testbed.studies.falsify import trials
 from testbed.studies.falsify.space import MOST_STEERED, Pinner, Space, Trial
 
-__all__ = ["loss_patterns", "scenarios", "schedules", "times"]
+__all__ = ["loss_patterns", "scenarios", "schedules", "times", "weakly_hard_patterns"]
 
 _PERIODS = (10, 1, 20)
 _FLEETS = 9801
+_WIDEST_WINDOW = 1000
+_WINDOWS_DRAWN = 4
 
 
 def times(low: float, high: float) -> st.SearchStrategy[float]:
@@ -32,6 +35,43 @@ def loss_patterns(in_a_row: int) -> st.SearchStrategy[list[bool]]:
         raise InputError(f"losses in a row = {in_a_row!r}: must be a whole number, 0 or more")
     bursts = st.lists(trials.below(in_a_row + 1), min_size=1, max_size=4)
     return bursts.map(lambda runs: [lost for run in runs for lost in (False, *[True] * run)])
+
+
+def weakly_hard_patterns(at_most: int, in_any: int) -> st.SearchStrategy[list[bool]]:
+    """Values for a `loss` key that lose `at_most` among `in_any` in a row, even in repeats.
+
+    Example:
+        @given(weakly_hard_patterns(at_most=1, in_any=3))
+        def test_my_bound(pattern):
+            run = testbed.simulate(testbed.load("fig5", {"channel.loss": pattern}))
+    """
+    if not (
+        isinstance(at_most, int)
+        and isinstance(in_any, int)
+        and 0 <= at_most <= in_any
+        and 1 <= in_any <= _WIDEST_WINDOW
+    ):
+        raise InputError(
+            f"at_most = {at_most!r}, in_any = {in_any!r}: must be whole numbers with "
+            f"0 ≤ at_most ≤ in_any and 1 ≤ in_any ≤ {_WIDEST_WINDOW}"
+        )
+    rule = LossRule(at_most, in_any)
+
+    def within_the_rule(wished: list[bool]) -> list[bool]:
+        places = rule.allowed(place for place, lost in enumerate(wished) if lost)
+        pattern = [place in places for place in range(len(wished))]
+        while not _keeps_when_repeated(rule, pattern):
+            pattern.append(False)
+        return pattern
+
+    longest = max(_WINDOWS_DRAWN * in_any, 16)
+    return st.lists(st.booleans(), min_size=1, max_size=longest).map(within_the_rule)
+
+
+def _keeps_when_repeated(rule: LossRule, pattern: list[bool]) -> bool:
+    repeated = pattern * (2 + rule.in_any // len(pattern))
+    places = tuple(place for place, lost in enumerate(repeated) if lost)
+    return rule.allowed(places) == places
 
 
 def schedules(

@@ -11,7 +11,7 @@ from channels.rationing import RationedMedium
 from channels.ticks import to_ticks
 from testbed.core.timers import stream
 from testbed.scenario.channel import ChannelSettings, TraceSettings
-from testbed.scenario.drawn import Burst, as_draw
+from testbed.scenario.drawn import Burst, LossWindow, as_draw
 from testbed.scenario.model import Scenario
 
 _FOR_EVER = 2**63
@@ -81,6 +81,8 @@ class LinkFactory:
 def _loss(setting: Any, random: Random) -> loss.Hazard:
     if isinstance(setting, Burst):
         return loss.BurstLoss(setting.rate, setting.mean_length, random)
+    if isinstance(setting, LossWindow):
+        return loss.WindowLoss(setting.rule, setting.rate, random)
     if isinstance(setting, tuple):
         return loss.PatternLoss(setting)
     return loss.RandomLoss(setting, random)

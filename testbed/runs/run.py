@@ -17,7 +17,7 @@ from testbed.display import html_table, text_table
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, staged_folder
 from testbed.runs.schema import TABLES, empty_table
 from testbed.scenario.channel import ChannelSettings
-from testbed.scenario.drawn import Burst, time_range
+from testbed.scenario.drawn import Burst, LossWindow, time_range
 from testbed.scenario.model import Scenario, Ship, Timing
 
 
@@ -51,6 +51,10 @@ def setup_of(scenario: Scenario) -> Setup:
         custom_channel=channel.custom,
         rationed=channel.slots_a_minute is not None,
         loss=_loss(channel, scenario.has_routes),
+        loss_limit=_loss_limit(channel),
+        link_loss_limits={
+            (link.source, link.target): _loss_limit(channel.on(link)) for link in channel.links
+        },
     )
 
 
@@ -67,7 +71,13 @@ def _loss(channel: ChannelSettings, has_routes: bool) -> LossModel | None:
         return None
     if isinstance(channel.loss, Burst):
         return LossModel(channel.loss.rate, 1 - 1 / channel.loss.mean_length)
-    return None if isinstance(channel.loss, tuple) else LossModel(channel.loss, channel.loss)
+    if isinstance(channel.loss, tuple | LossWindow):
+        return None
+    return LossModel(channel.loss, channel.loss)
+
+
+def _loss_limit(channel: ChannelSettings) -> int | None:
+    return channel.loss.rule.in_a_row if isinstance(channel.loss, LossWindow) else None
 
 
 def _ship(ship: Ship, fleet: Timing) -> ShipSetup:

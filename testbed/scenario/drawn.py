@@ -9,7 +9,8 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from channels import draws
 from channels.ticks import to_seconds, to_ticks
-from testbed.scenario.keys import AnyCase, Interval, Number, Seconds, Settings, Share
+from channels.weakly_hard import LossRule
+from testbed.scenario.keys import AnyCase, Count, Interval, Number, Seconds, Settings, Share, Whole
 
 
 class UniformTime(Settings):
@@ -54,10 +55,29 @@ class Burst(Settings):
         return self
 
 
+class LossWindow(Settings):
+    """Weakly hard loss. `rate` is the chance of a loss that the rule allows."""
+
+    kind: Annotated[Literal["window"], AnyCase]
+    at_most: Whole
+    in_any: Count
+    rate: Share = 0.5
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.at_most > self.in_any:
+            raise ValueError(f"at_most ({self.at_most}) must not exceed in_any ({self.in_any})")
+        return self
+
+    @property
+    def rule(self) -> LossRule:
+        return LossRule(self.at_most, self.in_any)
+
+
 def _form(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"<{str(value.get('kind')).strip().lower()} table>"
-    if isinstance(value, UniformTime | LogNormalTime | Burst):
+    if isinstance(value, UniformTime | LogNormalTime | Burst | LossWindow):
         return f"<{value.kind} table>"
     return "<list>" if isinstance(value, list | tuple) else "<number>"
 
@@ -87,8 +107,11 @@ ComputeTime = Annotated[
 Loss = Annotated[
     Annotated[Share, Tag("<number>")]
     | Annotated[tuple[bool, ...], Field(min_length=1), Tag("<list>")]
-    | Annotated[Burst, Tag("<burst table>")],
-    choose('a share from 0 to 1, a list of true and false, or a table with kind = "burst"'),
+    | Annotated[Burst, Tag("<burst table>")]
+    | Annotated[LossWindow, Tag("<window table>")],
+    choose(
+        'a share from 0 to 1, a list of true and false, or a table with kind = "burst" or "window"'
+    ),
 ]
 
 

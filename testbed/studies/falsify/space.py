@@ -13,12 +13,20 @@ from typing import Any, NamedTuple
 from analysis.bounds import talkers
 from channels import draws
 from channels.ticks import to_seconds, to_ticks
+from channels.weakly_hard import LossRule
 from testbed.core.protocols import SERVER
 from testbed.errors import InputError
 from testbed.limits import MAX_SECONDS
 from testbed.runs.run import setup_of
 from testbed.scenario.channel import ChannelSettings
-from testbed.scenario.drawn import Burst, LogNormalTime, UniformTime, as_draw, time_range
+from testbed.scenario.drawn import (
+    Burst,
+    LogNormalTime,
+    LossWindow,
+    UniformTime,
+    as_draw,
+    time_range,
+)
 from testbed.scenario.model import Scenario, Timing
 
 MOST_STEERED = 8
@@ -30,7 +38,7 @@ class Dial(NamedTuple):
     """A ship's phase, compute or jitter, or the delay or loss from it to `targets`.
 
     A time's values are ticks from `low` to `high`, taken in turn. A loss's values are the places of
-    the lost messages: at most `high` in all, and never two in a row if `isolated`.
+    the lost messages: at most `high` in all, and only as the `rule` allows.
     """
 
     key: str
@@ -38,7 +46,7 @@ class Dial(NamedTuple):
     targets: tuple[int, ...]
     low: int
     high: int
-    isolated: bool = False
+    rule: LossRule | None = None
 
 
 class Trial(NamedTuple):
@@ -180,12 +188,17 @@ class Space:
         groups: list[tuple[int, ...]] = [(target,) for target in links if target not in shared]
         for targets in groups + [shared] * bool(shared and self._all_hear_all):
             loss = links[targets[0]].loss
-            rate = loss.rate if isinstance(loss, Burst) else loss
-            if not isinstance(rate, tuple) and 0 < rate < 1:
+            rate = loss.rate if isinstance(loss, Burst | LossWindow) else loss
+            if isinstance(rate, tuple) or not 0 < rate < 1:
+                continue
+            if isinstance(loss, LossWindow):
+                every = self.messages(to_ticks(self.scenario.duration))
+                yield Dial("loss", source, targets, 0, every, loss.rule)
+            else:
                 # Any pattern is possible, but one that loses everything would show nothing.
                 most = math.ceil(round(rate * to_ticks(self.scenario.duration) / self.period, 9))
                 isolated = isinstance(loss, Burst) and loss.mean_length == 1
-                yield Dial("loss", source, targets, 0, most, isolated)
+                yield Dial("loss", source, targets, 0, most, LossRule(1, 2) if isolated else None)
 
 
 def _range(setting: Any) -> tuple[int, int] | None:

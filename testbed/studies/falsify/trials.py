@@ -67,7 +67,7 @@ def _at_the_ends(low: int, high: int) -> st.SearchStrategy[tuple[int, ...]]:
 def _lost_places(dial: Dial, messages: int) -> st.SearchStrategy[tuple[int, ...]]:
     def places(bursts: list[tuple[int, int]]) -> tuple[int, ...]:
         every = dict.fromkeys(start + n for start, more in bursts for n in range(more + 1))
-        kept = [place for place in every if not (dial.isolated and place - 1 in every)]
+        kept = list(every if dial.rule is None else dial.rule.allowed(every))
         return tuple(sorted(kept[: dial.high]))
 
     burst = st.tuples(below(messages), below(min(dial.high, messages)))
