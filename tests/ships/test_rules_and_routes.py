@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 from ships.agent import AgentSetup, Vessel, View
 from ships.algorithms.ccas import statement
+from ships.algorithms.ccas.additions import Additions
 from ships.algorithms.ccas.agent import Ccas
 from ships.algorithms.ccas.negotiation import Negotiation, Proposal
-from ships.algorithms.ccas.risk import Lookout
+from ships.algorithms.ccas.risk import EncounterTracker
 from ships.motion import forecast
 from ships.motion.guidance import departure
 from ships.motion.helm import Helm
@@ -81,14 +82,14 @@ def test_two_ships_agree_on_who_gives_way(one, other):
 
 
 def test_a_ruling_is_kept_while_the_overtaker_draws_level():
-    lookout, slow = Lookout(), {2: passage(0, 20, 0, 20, speed=2)}
-    assert lookout.survey(passage(-300, 20, 0, 20), slow, {2: 0}) == (
+    tracker, slow = EncounterTracker(), {2: passage(0, 20, 0, 20, speed=2)}
+    assert tracker.survey(passage(-300, 20, 0, 20), slow, {2: 0}) == (
         (2, "overtaking", "give_way"),
     )
-    assert lookout.survey(passage(5, 55, 0, 20), slow, {2: 1}) == ()
-    assert lookout.rulings[2].role == "give_way" and not lookout.way_is_clear
-    lookout.survey(passage(400, 55, 0, 20), slow, {2: 20})
-    assert lookout.way_is_clear
+    assert tracker.survey(passage(5, 55, 0, 20), slow, {2: 1}) == ()
+    assert tracker.rulings[2].role == "give_way" and tracker.in_the_way == {2}
+    tracker.survey(passage(400, 55, 0, 20), slow, {2: 20})
+    assert not tracker.in_the_way
 
 
 @given(st.floats(-30, 30))
@@ -127,7 +128,9 @@ def test_the_prediction_is_the_plant_at_the_controllers_step():
 def test_the_risk_is_the_papers():
     vessels = fleet([(0, 0), (3000, 0)], [(1000, 0), (0, 0)])
     setup = AgentSetup(1, vessels, PARAMETERS, False, None)
-    problem = Negotiation(setup, first_view(vessels), None, 20, Lookout()).problem
+    problem = Negotiation(
+        setup, first_view(vessels), None, 20, EncounterTracker(), Additions()
+    ).problem
     along, across = 80**2 + (0.6 * 20 * 8) ** 2, 14**2
     expected = 60 / math.sqrt(1 + 0.1 * 5) * math.exp(-(70**2) / along) * math.exp(-(9**2) / across)
     assert statement.risk(problem, 1, 4, (0, 0, 0), (70, 9, 3)) == pytest.approx(expected)
@@ -137,7 +140,9 @@ def test_the_risk_is_the_papers():
 def test_a_trajectory_is_averaged_over_its_holders_until_their_plans_expire(time, shift):
     vessels = fleet([(0, 0), (9, 0)], [(500, 0), (0, 0)], [(0, 700), (0, 0)])
     setup = AgentSetup(1, vessels, PARAMETERS, False, None)
-    negotiation = Negotiation(setup, first_view(vessels, 200.0), None, 20, Lookout())
+    negotiation = Negotiation(
+        setup, first_view(vessels, 200.0), None, 20, EncounterTracker(), Additions()
+    )
     guess = negotiation.guess
     # Ship 2 began 30 s earlier, holds no copy of ship 3, and wants all 9 m further east.
     earlier = guess - 1.5 * (guess[:, 1:2] - guess[:, :1])

@@ -4,56 +4,115 @@ import math
 from collections.abc import Mapping
 from numbers import Real
 from time import perf_counter
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ships.agent import AgentSetup, Encounter, Needs, Solve, Update, View
-from ships.algorithms.ccas import solvers, starts
+from ships.agent import AgentSetup, Needs, Solve, Update, View
+from ships.algorithms.ccas import additions, solvers, starts
+from ships.algorithms.ccas.additions import Additions
 from ships.algorithms.ccas.codecs import proposal_codec
 from ships.algorithms.ccas.geometry import Geometry
 from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_proposal
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
-from ships.algorithms.ccas.risk import Lookout
+from ships.algorithms.ccas.risk import EncounterTracker
 from ships.algorithms.nadmm import Iterate, Nadmm
 from ships.motion.guidance import Control
 from ships.motion.routes import Array
 
-# An exact head-on is a saddle point, so the solver starts this share of y_max to starboard.
-_STARBOARD_NUDGE = 0.1
-# So is a crossing at which both arrive together. Starting the ship that gives way this much
-# slower makes both expect it to pass astern; otherwise each may wait for the other.
-_ASTERN_NUDGE = 0.2
+
+class _Attempt(NamedTuple):
+    """One solve of the local problem."""
+
+    solution: Solution
+    objective: float
+    """J, without the penalty term."""
+    seconds: float
 
 
 class Ccas:
-    """The paper's agent. A subclass may override `extra_cost` and `next_beta`."""
+    """Avoids collisions by the paper's negotiation, with six additions that `options` switch off.
+
+    It is made from an `AgentSetup`. A subclass may override `extra_cost` and `next_beta`, and its
+    `options` are added to these:
+
+        class Softer(ships.Ccas):
+            options = {"follow_plans": False}
+
+            def next_beta(self, beta, primal, dual):
+                return 0.99 * beta
+    """
 
     needs = Needs(routes=True, all_links=True)
     encodings = ("full", "compact")
-    options: ClassVar[Mapping[str, Any]] = {}
+    options: ClassVar[Mapping[str, Any]] = dict.fromkeys(additions.NAMES, True)
 
     negotiation: Negotiation
     iterate: Iterate
     inputs: Array
     """The last good solution's inputs, from which the next solve starts."""
-    attempt: tuple[Solution, float, float]
-    """The last solve: its solution, its penalty term and its seconds."""
+    attempt: _Attempt
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Keep the switches in a subclass that declares options of its own."""
+        super().__init_subclass__(**keywords)
+        if isinstance(cls.options, Mapping):
+            switches: dict[str, Any] = {}
+            for parent in reversed(cls.__mro__):
+                switches |= _switches(parent)
+            cls.options = switches | dict(cls.options)
 
     def __init__(self, setup: AgentSetup, solver: Preparer | None = None) -> None:
         self.setup = setup
         self.parameters = setup.parameters
+        # An agent that wraps this one hands on its own options, which may lack the switches.
+        self.added = Additions.chosen({**_switches(type(self)), **setup.options}, setup.frozen)
         self.nadmm = Nadmm(setup.parameters.beta, setup.parameters.relaxation)
         self.prepare = solver or solvers.named(setup.parameters.solver)
         self.codec = proposal_codec(setup)
-        self.lookout = Lookout()
+        self.tracker = EncounterTracker()
         self.step_times = self.parameters.step * np.arange(self.parameters.horizon + 1)
         self.geometry: Geometry | None = None
         self.round: int | None = None
         self.is_new = False
-        """Whether the negotiation has yet to be solved for the first time."""
+        """Whether this update is the first of its negotiation."""
         self.proposal: Proposal | None = None
         self.control: Control | None = None
+
+    def update(self, view: View) -> Update:
+        """One iteration of the paper's Algorithm 3, whose line numbers are in the comments."""
+        # 3 to 6: the inbox holds each ship's newest ξ̂, which is the old one if no other came.
+        # 7: ξ is their mean. So is a negotiation's seed, unless `seed_from_plans` is on.
+        self.is_new = self._starts_negotiation(view)
+        if self.is_new:
+            self._begin(view)
+            consensus = self.negotiation.seed
+        else:
+            consensus = self.negotiation.average(view.inbox, view.time)
+
+        # 8: z½, then the inputs and trajectories that minimise the augmented Lagrangian, then z.
+        last = self.iterate
+        iterate = self.nadmm.step(last, consensus, self._solve)
+        if self.attempt.solution.status == "failed":
+            return self._sending(view)
+        self.iterate = iterate
+        self.inputs = self.attempt.solution.inputs
+
+        # 9: the ship's own ξ̂.
+        self.proposal = Proposal(
+            start=self.negotiation.start,
+            made=view.time,
+            ships=self.negotiation.ships,
+            contribution=self.nadmm.contribution(iterate),
+            plan=iterate.local[0],
+            weight=self.nadmm.penalty / self.parameters.beta,
+        )
+
+        # 10: transmit it.
+        update = self._sending(view)
+        self._steer(update)
+        self._measure(update, last, consensus)
+        return update
 
     def extra_cost(self, inputs: Any, poses: Any) -> Any:
         """A CasADi expression to add to J_i, which IPOPT then minimises. None adds nothing.
@@ -77,53 +136,43 @@ class Ccas:
             self.extra_cost, self.negotiation.problem.speeds.shape, self.negotiation.frame
         )
 
-    def update(self, view: View) -> Update:
-        encounters: tuple[Encounter, ...] = ()
-        if self._starts_negotiation(view):
-            self._begin(view)
-            consensus, encounters = self.negotiation.seed, self.negotiation.encounters
-        else:
-            consensus = self.negotiation.average(view.inbox, view.time)
-        negotiation, last = self.negotiation, self.iterate
-        iterate = self.nadmm.step(last, consensus, self._solve)
-        solution, penalty, seconds = self.attempt
-        guesses = negotiation.guesses(view)
-        solve = Solve(seconds, solution.status)
-        numbers = numbers_in_proposal(len(negotiation.ships), self.parameters.horizon)
-        if solution.status == "failed":
-            return Update(
-                self.proposal, numbers=numbers, encounters=encounters, solve=solve, guesses=guesses
-            )
-
-        self.iterate, self.inputs = iterate, solution.inputs
-        start, step, plan = negotiation.start, self.parameters.step, iterate.local[0]
-        contribution = self.nadmm.contribution(iterate)
-        weight = self.nadmm.penalty / self.parameters.beta
-        self.proposal = Proposal(start, view.time, negotiation.ships, contribution, plan, weight)
-        self.control = Control(start, step, *solution.inputs[0].T.tolist())
-        objective = solution.cost - penalty
-        lagrangian = self.nadmm.lagrangian(objective, iterate)
-        residuals = self.nadmm.residuals(last, iterate)
-        track = np.empty(plan.shape)
-        track[:, 0], track[:, 1:] = start + self.step_times, plan[:, :2]
-        self._adapt_beta(*residuals)
-        return Update(
-            self.proposal,
-            *residuals,
-            consensus=self._fleet_positions(consensus) if self.setup.frozen else None,
-            objective=objective,
-            lagrangian=lagrangian,
-            control=self.control,
-            numbers=numbers + (weight != 1),
-            plan=track,
-            encounters=encounters,
-            solve=solve,
-            guesses=guesses,
-        )
-
     def adjusted(self, problem: Problem, start: float) -> Problem:
         """A new negotiation's problem, for a subclass that knows more of its limits."""
         return problem
+
+    def _sending(self, view: View) -> Update:
+        """An update that sends the last good proposal, and does not steer."""
+        negotiation = self.negotiation
+        return Update(
+            self.proposal,
+            numbers=numbers_in_proposal(len(negotiation.ships), self.parameters.horizon),
+            encounters=negotiation.encounters if self.is_new else (),
+            solve=Solve(self.attempt.seconds, self.attempt.solution.status),
+            guesses=negotiation.guesses(view),
+        )
+
+    def _steer(self, update: Update) -> None:
+        """Add the orders for the own ship, and the track that they should give."""
+        start = self.negotiation.start
+        self.control = Control(start, self.parameters.step, *self.inputs[0].T.tolist())
+        update.control = self.control
+        update.plan = np.empty(self.iterate.local[0].shape)
+        update.plan[:, 0] = start + self.step_times
+        update.plan[:, 1:] = self.iterate.local[0, :, :2]
+
+    def _measure(self, update: Update, last: Iterate, consensus: Array) -> None:
+        """Add how far the negotiation has come, and adapt β to that."""
+        primal, dual = self.nadmm.residuals(last, self.iterate)
+        update.primal_residual = primal
+        update.dual_residual = dual
+        update.objective = self.attempt.objective
+        update.lagrangian = self.nadmm.lagrangian(self.attempt.objective, self.iterate)
+        if self.setup.frozen:
+            update.consensus = self._fleet_positions(consensus)
+        if update.numbers is not None and self.nadmm.penalty != self.parameters.beta:
+            # The message holds its weight too.
+            update.numbers += 1
+        self._adapt_beta(primal, dual)
 
     def _adapt_beta(self, primal: float, dual: float) -> None:
         beta = self.next_beta(self.nadmm.penalty, primal, dual)
@@ -148,23 +197,20 @@ class Ccas:
             entry = int((view.time - self.control.start) / self.control.step + 1e-9)
             offset = self.control.offsets[entry] if entry < len(self.control.offsets) else offset
         negotiation = Negotiation(
-            self.setup, view, self.proposal, offset, self.lookout, self.geometry
+            self.setup, view, self.proposal, offset, self.tracker, self.added, self.geometry
         )
         negotiation.problem = self.adjusted(negotiation.problem, negotiation.start)
-        self.inputs = self._carried_over(negotiation)
-        nudge = _STARBOARD_NUDGE * self.parameters.max_offset
-        offsets = self.inputs[0, :, 0].tolist()
-        # A ship that is off the saddle is best started where it was.
-        if max(max(offsets) - route.offset, route.offset - min(offsets)) < nudge:
-            self.inputs[0, :, 0] += nudge
-        for row in negotiation.yielding:
-            self.inputs[row, :, 1] -= _ASTERN_NUDGE
-        self.negotiation, self.iterate = negotiation, Iterate.starting_at(negotiation.seed)
-        self.geometry, self.is_new = negotiation.geometry, True
+        inputs = self._carried_over(negotiation)
+        self.inputs = starts.nudged(
+            inputs, route.offset, self.parameters.max_offset, negotiation.yielding
+        )
+        self.negotiation = negotiation
+        self.geometry = negotiation.geometry
+        self.iterate = Iterate.starting_at(negotiation.seed)
 
     def _carried_over(self, negotiation: Negotiation) -> Array:
         """The last inputs, moved on in time, for the ships that are still there."""
-        inputs = negotiation.geometry.homing[0].copy()
+        inputs = starts.steady(negotiation.problem, negotiation.problem.lane, speed=1.0)
         if self.proposal is None:
             return inputs
         last = self.negotiation
@@ -188,24 +234,28 @@ class Ccas:
         term = self.extra_term()
         if term is not None:
             # A ship that was held to its lane would not feel the term.
-            lower, upper = self.negotiation.geometry.free
-            problem = problem._replace(lower=lower, upper=upper)
+            free = self.negotiation.geometry.problem
+            problem = problem._replace(lower=free.lower, upper=free.upper)
         solver = self.prepare(problem) if term is None else solvers.with_term(problem, term)
         started = perf_counter()
         solution = solver(problem, self.inputs)
-        if self.is_new and not self.setup.frozen and not self.lookout.way_is_clear:
+        if self.is_new and not self.setup.frozen and not self.negotiation.way_is_clear:
             problem, solution = self._second_opinion(problem, solver, solution)
-        self.is_new, seconds = False, perf_counter() - started
+        seconds = perf_counter() - started
         gap = (solution.poses - problem.anchor)[:, 1:].ravel()
-        self.attempt = solution, problem.penalty / 2 * float(gap.dot(gap)), seconds
+        objective = solution.cost - problem.penalty / 2 * float(gap.dot(gap))
+        self.attempt = _Attempt(solution, objective, seconds)
         return frame.to_world(solution.poses)
 
     def _second_opinion(
         self, problem: Problem, solver: Solver, found: Solution
     ) -> tuple[Problem, Solution]:
-        if passing := starts.at_full_speed(problem, solver, found, self.lookout.only_overtaking):
-            self.negotiation.problem = passing[0]
-            return passing
+        """The first solution of a negotiation, or a better one from another start."""
+        if self.added.full_speed_pass:
+            overtaking = self.negotiation.only_overtaking
+            if passing := additions.full_speed_pass(problem, solver, found, overtaking):
+                self.negotiation.problem, solution = passing
+                return self.negotiation.problem, solution
         return problem, starts.cheapest(problem, solver, found, self.inputs)
 
     def _fleet_positions(self, poses: Array) -> Array:
@@ -213,3 +263,17 @@ class Ccas:
         positions = np.full((len(self.setup.fleet), poses.shape[1], 2), np.nan)
         positions[[ship - 1 for ship in self.negotiation.ships]] = poses[..., :2]
         return positions
+
+
+def _switches(agent: type) -> dict[str, Any]:
+    """The defaults that a class declares for the additions."""
+    options = getattr(agent, "options", None)
+    if not isinstance(options, Mapping):
+        return {}
+    return {name: options[name] for name in additions.NAMES if name in options}
+
+
+class PlainCcas(Ccas):
+    """The paper's own algorithm: CCAS with every addition switched off."""
+
+    options: ClassVar[Mapping[str, Any]] = dict.fromkeys(additions.NAMES, False)

@@ -3,19 +3,25 @@
 import numpy as np
 
 from ships.agent import AgentSetup
-from ships.algorithms.ccas import risk
+from ships.algorithms.ccas import additions, risk
 from ships.algorithms.ccas.problem import Problem
 from ships.motion.routes import Array
 
 
 class Geometry:
-    """Negotiations share it, so nothing may write to its arrays.
+    """The part of the local problem that one negotiation can take over from the last.
 
     The own ship comes first, and is on leg `own_leg`. `legs` are each ship's in each step.
+    Negotiations share it, so nothing may write to its arrays.
     """
 
     def __init__(
-        self, setup: AgentSetup, ships: tuple[int, ...], own_leg: int, legs: list[list[int]]
+        self,
+        setup: AgentSetup,
+        ships: tuple[int, ...],
+        own_leg: int,
+        legs: list[list[int]],
+        widen_risk: bool,
     ) -> None:
         self.key = ships, own_leg, legs
         self.parameters = parameters = setup.parameters
@@ -23,17 +29,18 @@ class Geometry:
         self.vessels = vessels = [setup.fleet[ship] for ship in ships]
         routes = [vessel.route for vessel in vessels if vessel.route is not None]
         self.has_bends = any(len(route.legs) > 1 for route in routes)
-        self.lane = routes[0].offset
         self.frame = frame = routes[0].legs[own_leg].frame
         ahead = [[route.legs[i] for i in own] for route, own in zip(routes, legs, strict=True)]
         speeds = np.array([[leg.speed for leg in own] for own in ahead], dtype=float)
         self.courses = np.array([[leg.frame.course for leg in own] for own in ahead])
-        spreads = risk.spreads(vessels, speeds, self.courses, parameters)
-        self.gauge = risk.Gauge(self.courses[0], spreads)
+        widening = np.zeros((*speeds.shape, 2))
+        if widen_risk:
+            widening = additions.widen_risk_by_speed(speeds, self.courses, parameters)
+        spreads = risk.spreads(vessels, self.courses, widening, parameters)
+        self.metric = risk.RiskMetric(self.courses[0], spreads)
         gains = np.zeros_like(speeds)
         gains[1:] = risk.discounted_gains(parameters)
-        self.free, self.homing = self._limits()
-        """The least and the most of each input: to avoid the others, and once the way is clear."""
+        lower, upper = self._limits()
         unknown = np.empty(0)
         self.problem = Problem(
             start=unknown,
@@ -44,10 +51,10 @@ class Geometry:
             spreads=spreads,
             priorities=unknown,
             anchor=unknown,
-            lower=self.free[0],
-            upper=self.free[1],
+            lower=lower,
+            upper=upper,
             last_offset=0.0,
-            lane=float(self.lane),
+            lane=float(routes[0].offset),
             step=parameters.step,
             course_lag=parameters.course_lag,
             max_course=parameters.max_course_radians,
@@ -61,17 +68,16 @@ class Geometry:
         )
         """For ships that keep to their routes. A negotiation fills in the rest."""
 
-    def _limits(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def _limits(self) -> tuple[Array, Array]:
+        """The least and the most of each input."""
         parameters = self.parameters
-        lower, upper, home = np.empty((3, len(self.vessels), parameters.horizon, 2))
+        lower, upper = np.empty((2, len(self.vessels), parameters.horizon, 2))
         # A neighbour may be asked to turn to starboard only.
-        lower[:], upper[:] = (0.0, parameters.min_speed), (parameters.max_course_radians, 1.0)
-        lower[0, :, 0], upper[0, :, 0] = -parameters.max_offset, parameters.max_offset
+        lower[:] = 0.0, parameters.min_speed
+        upper[:] = parameters.max_course_radians, 1.0
+        lower[0, :, 0] = -parameters.max_offset
+        upper[0, :, 0] = parameters.max_offset
         for row, vessel in enumerate(self.vessels):
             if vessel.silent:
                 lower[row] = upper[row] = 0.0, 1.0
-        # The consensus would resist the way back, which nobody else may propose. And a ship whose
-        # way is clear has nothing to ask.
-        home[:] = 0.0, 1.0
-        home[0, :, 0] = self.lane
-        return (lower, upper), (home, home)
+        return lower, upper

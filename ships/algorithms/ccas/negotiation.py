@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ships.agent import AgentSetup, Guess, Vessel, View
-from ships.algorithms.ccas import risk
+from ships.algorithms.ccas import additions
+from ships.algorithms.ccas.additions import Additions
 from ships.algorithms.ccas.geometry import Geometry
-from ships.algorithms.ccas.risk import Lookout
+from ships.algorithms.ccas.problem import Problem
+from ships.algorithms.ccas.risk import EncounterTracker, RiskMetric
 from ships.motion import forecast
 from ships.motion.guidance import State
 from ships.motion.routes import Array, Route
@@ -18,6 +20,8 @@ from ships.rules import GIVE_WAY, STAND_ON, Passage
 
 
 class Proposal(NamedTuple):
+    """The message that a ship sends after each update."""
+
     start: float
     """t₀: the time of each trajectory's first pose."""
     made: float
@@ -36,7 +40,10 @@ def numbers_in_proposal(ships: int, horizon: int) -> int:
 
 
 class Negotiation:
-    """Trajectories are in the world frame, with the own ship first; only `problem` is local."""
+    """Sets up the local problem for s_max iterations, and averages the ships' messages for each.
+
+    Trajectories are in the world frame, with the own ship first; only `problem` is local.
+    """
 
     def __init__(
         self,
@@ -44,84 +51,119 @@ class Negotiation:
         view: View,
         own_last: Proposal | None,
         last_offset: float,
-        lookout: Lookout,
+        tracker: EncounterTracker,
+        added: Additions,
         known: Geometry | None = None,
     ) -> None:
         self.parameters = parameters = setup.parameters
         self.frozen = setup.frozen
         self.start = 0.0 if setup.frozen else view.time
         self.ships = (setup.ship, *[ship for ship in view.states if ship != setup.ship])
-        states = [view.states[ship] for ship in self.ships]
-        routes = [route for ship in self.ships if (route := setup.fleet[ship].route)]
-        # A neighbour may keep to its plan, or drop it.
-        either = np.empty((2, len(states), parameters.horizon + 1, 3))
-        self.seed, self.guess = either[0], either[1]
-        latest, legs = {**view.inbox, setup.ship: own_last}, []
-        for row, (state, route) in enumerate(zip(states, routes, strict=True)):
-            plan, proposal = self.guess[row], latest.get(self.ships[row])
-            forecast.straight_guess(state, route, parameters, plan)
-            if proposal is not None and not self._expired(proposal, self.start):
-                plan = self._on_own_grid(proposal.plan, proposal)
-            self.seed[row] = plan
-            legs.append(forecast.legs_along(plan, route, state.leg))
-        key = self.ships, states[0].leg, legs
-        self.geometry = geometry = known if known and known.key == key else Geometry(setup, *key)
-        self.rows, self.vessels, self.frame = geometry.rows, geometry.vessels, geometry.frame
+        self.vessels = [setup.fleet[ship] for ship in self.ships]
+        self.states = [view.states[ship] for ship in self.ships]
+        self.routes = [vessel.route for vessel in self.vessels if vessel.route]
 
-        spreads, gauge = geometry.problem.spreads, geometry.gauge
-        if geometry.has_bends:
-            now = [state.leg for state in states]
-            spreads = risk.widened_in_bends(spreads, self.seed, routes, now, parameters)
-            gauge = risk.Gauge(geometry.courses[0], spreads)
-        homing = forecast.homing_track(states[0], routes[0], parameters)
-        clearances = map(min, *gauge.clearances(homing, either))
-        own, *others = map(_passage, states, routes, self.vessels)
-        self.encounters = lookout.survey(
-            own,
-            dict(zip(self.ships[1:], others, strict=True)),
-            dict(zip(self.ships, clearances, strict=True)),
-        )
-        rulings = [lookout.rulings[ship] for ship in self.ships[1:]]
-        self.yielding = {
-            row * (role == STAND_ON)
-            for row, (situation, role) in enumerate(rulings, 1)
-            if situation == "crossing" and role in (GIVE_WAY, STAND_ON)
-        }
-        """The rows of the ships that give way in a crossing with the own ship."""
-        gains = geometry.problem.gains
-        if lookout.overtakers:
-            gains = gains * [[ship not in lookout.overtakers] for ship in self.ships]
-        speeds, courses = self._expected_inputs()
-        lower, upper = (
-            geometry.homing if lookout.way_is_clear and not self.frozen else geometry.free
-        )
-        self.problem = geometry.problem._replace(
-            start=self.frame.to_path(np.array([state[:3] for state in states], dtype=float)),
-            speeds=speeds,
-            courses=courses,
-            gains=gains,
+        self.guess = np.empty((len(self.ships), parameters.horizon + 1, 3))
+        """Each ship's trajectory if it sails straight on."""
+        for state, route, poses in zip(self.states, self.routes, self.guess, strict=True):
+            forecast.straight_guess(state, route, parameters, poses)
+        plans = {}
+        if added.seed_from_plans or added.follow_plans:
+            plans = self._plans({**view.inbox, setup.ship: own_last})
+        if added.seed_from_plans:
+            self.seed = additions.seed_from_plans(self.guess, plans)
+            """ξ for the first iteration."""
+        else:
+            self.seed = self.average(view.inbox, view.time)
+
+        self.geometry = self._geometry(setup, added, known)
+        self.rows = self.geometry.rows
+        self.frame = self.geometry.frame
+        spreads, metric = self._risk_shape(added)
+        ignored = self._survey(tracker, metric, added)
+        rulings = [tracker.rulings[ship] for ship in self.ships[1:]]
+        self.problem = self.geometry.problem._replace(
+            start=self.frame.to_path(np.array([state[:3] for state in self.states], dtype=float)),
             spreads=spreads,
             priorities=np.array([0.0, *[ruling.price(parameters) for ruling in rulings]]),
             anchor=self.seed,
-            lower=lower,
-            upper=upper,
             last_offset=float(last_offset),
         )
+        if ignored:
+            gains = self.problem.gains.copy()
+            gains[[self.rows[ship] for ship in ignored]] = 0.0
+            self.problem = self.problem._replace(gains=gains)
+        if added.follow_plans:
+            self.problem = self._following(plans)
+        if added.return_to_lane and self.way_is_clear:
+            self.problem = additions.return_to_lane(self.problem)
 
-    def _expected_inputs(self) -> tuple[Array, Array]:
-        """The nominal speeds and courses: a neighbour's are those of its plan."""
-        nominal, expected = self.geometry.problem, self.seed
-        if self.frozen:
-            return nominal.speeds, nominal.courses
+    def _plans(self, latest: Mapping[int, Proposal | None]) -> dict[int, Array]:
+        """By row, the plan that each ship last announced for itself, unless that has expired."""
+        return {
+            row: self._on_own_grid(proposal.plan, proposal)
+            for row, ship in enumerate(self.ships)
+            if (proposal := latest.get(ship)) and not self._expired(proposal, self.start)
+        }
+
+    def _geometry(self, setup: AgentSetup, added: Additions, known: Geometry | None) -> Geometry:
+        """The last negotiation's, if the ships and the legs ahead of them are the same."""
+        legs = [
+            forecast.legs_along(track, route, state.leg)
+            for track, route, state in zip(self.seed, self.routes, self.states, strict=True)
+        ]
+        key = self.ships, self.states[0].leg, legs
+        return known if known and known.key == key else Geometry(setup, *key, added.widen_risk)
+
+    def _risk_shape(self, added: Additions) -> tuple[Array, RiskMetric]:
+        """α_x and α_y, and the metric that they give."""
+        spreads = self.geometry.problem.spreads
+        if not (added.widen_risk and self.geometry.has_bends):
+            return spreads, self.geometry.metric
+        legs = [state.leg for state in self.states]
+        spreads = additions.widen_risk_in_bends(
+            spreads, self.seed, self.routes, legs, self.parameters
+        )
+        return spreads, RiskMetric(self.geometry.courses[0], spreads)
+
+    def _survey(self, tracker: EncounterTracker, metric: RiskMetric, added: Additions) -> set[int]:
+        """Find who gives way and who is in the way. Returns the ships whose risk is ignored."""
+        homing = forecast.homing_track(self.states[0], self.routes[0], self.parameters)
+        # A neighbour may keep to what is expected of it, or sail straight on.
+        clearances = map(min, *metric.clearances(homing, np.array((self.seed, self.guess))))
+        own, *passages = map(_passage, self.states, self.routes, self.vessels)
+        others = dict(zip(self.ships[1:], passages, strict=True))
+        self.encounters = tracker.survey(
+            own, others, dict(zip(self.ships, clearances, strict=True))
+        )
+        rulings = tracker.rulings
+        ignored = set()
+        if added.ignore_overtakers:
+            ignored = additions.ignore_overtakers(own, others, rulings)
+        in_the_way = tracker.in_the_way - ignored
+        self.way_is_clear = not in_the_way
+        """Whether guidance could take the ship back to its lane and speed."""
+        self.only_overtaking = all(rulings[ship].situation == "overtaking" for ship in in_the_way)
+        """Whether every neighbour in the way overtakes or is overtaken."""
+        self.yielding = set()
+        """The rows of the ships that give way in a crossing with the own ship."""
+        for ship, ruling in rulings.items():
+            if ruling == ("crossing", GIVE_WAY):
+                self.yielding.add(0)
+            elif ruling == ("crossing", STAND_ON):
+                self.yielding.add(self.rows[ship])
+        return ignored
+
+    def _following(self, plans: Mapping[int, Array]) -> Problem:
+        """The problem in which the neighbours' announced plans are their nominal ones."""
         # At first a ship that stands on is taken to do so. Its plan was made before it knew
         # that the own ship would give way, and to rely on that plan would leave the work to it.
-        if news := [self.rows[met.other] for met in self.encounters if met.role == GIVE_WAY]:
-            expected = self.seed.copy()
-            expected[news] = self.guess[news]
-        speeds, courses = forecast.inputs_of(expected, self.parameters)
-        courses -= self.frame.course
-        speeds[0], courses[0] = nominal.speeds[0], nominal.courses[0]
-        return speeds, courses
+        standing_on = [self.rows[met.other] for met in self.encounters if met.role == GIVE_WAY]
+        tracks = self.guess.copy()
+        for row, plan in plans.items():
+            if row not in standing_on:
+                tracks[row] = plan
+        return additions.follow_plans(self.problem, tracks, self.frame, self.parameters)
 
     def average(self, inbox: Mapping[int, Proposal | None], time: float) -> Array:
         """ξ: each ship's trajectory, averaged over the ships that hold a copy of it."""
