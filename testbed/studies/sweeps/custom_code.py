@@ -15,7 +15,8 @@ from ships.agent import AgentFactory
 from testbed.core.custom import blame
 from testbed.errors import InputError
 from testbed.runs.run import Run
-from testbed.studies.sweeps.fingerprint import Unknowable, digest
+from testbed.studies.sweeps.fingerprint import digest
+from testbed.studies.sweeps.imports import Unknowable
 
 RIVAL = "agent "
 """In a folder's fingerprints, this and a value of the varied key name that agent."""
@@ -59,7 +60,7 @@ class CustomCode:
     def pack(self, with_modules: bool) -> bytes:
         """Each by its role. `with_modules` is for workers that cannot see this disk."""
         with ExitStack() as stack, blame("your agent or channel cannot be sent to a worker"):
-            modules = {inspect.getmodule(_code_of(custom)) for custom in self._present().values()}
+            modules = {inspect.getmodule(code_of(custom)) for custom in self._present().values()}
             for module in modules if with_modules else ():
                 if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
@@ -68,10 +69,11 @@ class CustomCode:
 
 
 def name_of(custom: Any) -> str:
-    return str(_code_of(custom).__qualname__)
+    return str(code_of(custom).__qualname__)
 
 
-def _code_of(custom: Any) -> Any:
+def code_of(custom: Any) -> Any:
+    """The class or the function behind an agent or a channel."""
     if isinstance(custom, partial):
-        return _code_of(custom.func)
+        return code_of(custom.func)
     return custom if inspect.isclass(custom) or inspect.isroutine(custom) else type(custom)

@@ -2,19 +2,17 @@
 
 import hashlib
 import inspect
-import os
 import sys
-import sysconfig
 import types
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-_OURS = ("analysis", "channels", "ships", "testbed")
+from testbed.studies.sweeps.imports import Unknowable, imported_files, is_users
+
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _BOOKKEEPING = {
     "__dict__",
@@ -32,10 +30,6 @@ _GENERATED = {
 }
 
 
-class Unknowable(Exception):
-    """Holds the type of a value whose content cannot be seen."""
-
-
 def digest(value: Any) -> str:
     """Equal only for values that act alike. Raises Unknowable."""
     try:
@@ -45,6 +39,8 @@ def digest(value: Any) -> str:
 
 
 class _Walk:
+    """Digests each value once, however many others refer to it."""
+
     def __init__(self) -> None:
         self.seen: dict[int, tuple[Any, str]] = {}
         """With the value itself, so that no other takes its address."""
@@ -113,16 +109,18 @@ def _module(module: types.ModuleType) -> Iterator[Any]:
 
 def _function(function: types.FunctionType) -> Iterator[Any]:
     yield from (function.__module__, function.__qualname__)
-    is_users = _is_users(function.__module__)
-    if is_users or "<locals>" in function.__qualname__:
+    is_own = _is_users(function.__module__)
+    if is_own or "<locals>" in function.__qualname__:
         for cell in function.__closure__ or ():
             with suppress(ValueError):
                 yield cell.cell_contents
-    if is_users:
+    if is_own:
         names = sorted(set(_names(function.__code__)) & function.__globals__.keys() - {"__name__"})
         yield from (_source(function.__module__), function.__code__, vars(function))
         yield from (function.__defaults__, function.__kwdefaults__)
         yield {name: function.__globals__[name] for name in names}
+        if files := imported_files(function.__code__, function.__globals__.get("__package__")):
+            yield files
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
@@ -149,13 +147,4 @@ def _source(module: str) -> str:
 
 
 def _is_users(module: str | None) -> bool:
-    package = (module or "__main__").partition(".")[0]
-    if package in _OURS or package in sys.stdlib_module_names:
-        return False
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
-    return not (file and os.path.realpath(file).startswith(_library_folders()))
-
-
-@cache
-def _library_folders() -> tuple[str, ...]:
-    return tuple(os.path.realpath(sysconfig.get_path(name)) for name in ("purelib", "platlib"))
+    return is_users(module or "__main__", getattr(sys.modules.get(module or ""), "__file__", None))

@@ -29,6 +29,8 @@ from testbed.errors import InputError
 from testbed.scenario import toml
 from testbed.scenario.loading import load
 from testbed.simulation import simulate
+from testbed.studies.sweeps.custom_code import code_of
+from testbed.studies.sweeps.isolation import UsersModules
 from testbed.studies.sweeps.records import Job, Record
 
 _PR_SET_PDEATHSIG = 1
@@ -54,8 +56,10 @@ def serve() -> None:
     os.dup2(2, 1)
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
+    modules = UsersModules()
+    sys.meta_path.insert(0, modules)
     while True:
-        for reply in _replies(jobs.get()):
+        for reply in _replies(jobs.get(), modules):
             sys.stdout.flush()
             replies.write(pickle.dumps(reply))
             replies.flush()
@@ -70,18 +74,21 @@ def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
         os._exit(0)
 
 
-def _replies(job: Job) -> Iterator[Record | str | None]:
+def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
     try:
         scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
         sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
-        # Afresh for each run, because a channel may keep state.
+        # Afresh for each run, because an agent or a channel may keep state.
+        modules.forget()
         custom_code = pickle.loads(job.custom_code)
+        for custom in custom_code.values():
+            modules.include(code_of(custom))
         measure = custom_code.pop("measure", None)
         # A custom agent may be built on ours.
         agent = custom_code.get("agent") or ALGORITHMS.get(scenario.agent)
         if isinstance(agent, type) and issubclass(agent, Ccas):
             _compile(scenario.control.solver)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         yield _words(error)
         return
     yield None

@@ -1,0 +1,123 @@
+"""The user's modules that a function imports only when it runs, found without running it."""
+
+import dis
+import importlib.util
+import os
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+
+_OURS = ("analysis", "channels", "ships", "testbed")
+_IMPORTERS = ("import_module", "__import__")
+_LOOK_UPS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_ATTR", "LOAD_METHOD", "LOAD_FAST", "LOAD_DEREF")
+
+
+class Unknowable(Exception):
+    """Says what the user's code holds whose content cannot be seen."""
+
+
+def is_ours_or_pythons(module: str) -> bool:
+    package = module.partition(".")[0]
+    return package in _OURS or package in sys.stdlib_module_names
+
+
+def is_users(module: str, file: str | None) -> bool:
+    """Whether the module, from that file, is neither the testbed's nor an installed library's."""
+    if is_ours_or_pythons(module):
+        return False
+    return not (file and os.path.realpath(file).startswith(_library_folders()))
+
+
+@cache
+def _library_folders() -> tuple[str, ...]:
+    return tuple(os.path.realpath(sysconfig.get_path(name)) for name in ("purelib", "platlib"))
+
+
+def imported_files(code: types.CodeType, package: str | None) -> dict[str, bytes]:
+    """The content of each module of the user's that this code imports, directly or through others.
+
+    `package` is the one that relative imports start from.
+    """
+    files: dict[str, bytes] = {}
+    waiting = list(_imported_names(code, package))
+    while waiting:
+        for spec in _users_specs(waiting.pop()):
+            if spec.name in files or not (spec.has_location and spec.origin):
+                continue
+            try:
+                files[spec.name] = Path(spec.origin).read_bytes()
+            except OSError:
+                raise Unknowable(f"module that is no plain file ({spec.name})") from None
+            # A compiled module shows no imports, and a broken one fails in the run.
+            with suppress(SyntaxError, ValueError):
+                body = compile(files[spec.name], spec.origin, "exec", dont_inherit=True)
+                waiting += _imported_names(body, spec.parent)
+    return dict(sorted(files.items()))
+
+
+def _imported_names(code: types.CodeType, package: str | None) -> Iterator[str]:
+    """Whatever may be a module: in `from a import b` that is both a and a.b."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for place, step in enumerate(steps):
+        if step.opname == "IMPORT_NAME":
+            dots = "." * steps[place - 2].argval
+            with suppress(ImportError):
+                name = importlib.util.resolve_name(dots + step.argval, package)
+                if code.co_name != "<module>" and {"sys", "path"} <= set(code.co_names):
+                    _require_found(name)
+                yield name
+                yield from (f"{name}.{member}" for member in steps[place - 1].argval or ())
+        elif step.argval in _IMPORTERS and step.opname.startswith(_LOOK_UPS):
+            yield _constant_argument(steps[place + 1 :])
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _imported_names(constant, package)
+
+
+def _require_found(name: str) -> None:
+    top = name.partition(".")[0]
+    if not is_ours_or_pythons(top) and _find(top, None) is None:
+        raise Unknowable(f"search path that is set while it runs (for {name})")
+
+
+def _constant_argument(steps: list[dis.Instruction]) -> str:
+    """The name in `import_module("name")`, from the instructions that follow the function's."""
+    argument, *rest = (step for step in steps if step.opname != "PUSH_NULL")
+    is_whole = bool(rest) and rest[0].opname in ("PRECALL", "CALL")
+    if argument.opname == "LOAD_CONST" and isinstance(argument.argval, str) and is_whole:
+        return argument.argval
+    raise Unknowable("module name that is worked out while it runs")
+
+
+def _users_specs(name: str) -> Iterator[ModuleSpec]:
+    """Those of a.b.c and of the packages above it, none of which is imported for this."""
+    parts = name.split(".")
+    folders = None
+    for depth in range(1, len(parts) + 1):
+        spec = _find(".".join(parts[:depth]), folders)
+        if spec is None or not is_users(spec.name, spec.origin):
+            return
+        yield spec
+        if spec.submodule_search_locations is None:
+            return
+        folders = list(spec.submodule_search_locations)
+
+
+def _find(name: str, folders: list[str] | None) -> ModuleSpec | None:
+    if folders is not None:
+        # Under its full name, a folder without __init__.py would need its parent imported.
+        spec = PathFinder.find_spec(name.rpartition(".")[2], folders)
+        if spec is not None:
+            if spec.submodule_search_locations is not None:
+                spec.submodule_search_locations = list(spec.submodule_search_locations)
+            spec.name = name
+        return spec
+    try:
+        return importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        return None
