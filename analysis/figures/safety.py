@@ -40,9 +40,9 @@ def plot_safety(
         raise AnalysisError("no two ships sail together in this run, so it has no safety to draw")
     limit = run.setup.safe_distance
     measure, threshold = ("safety_index", 0.0) if limit is None else ("distance", limit)
-    table = rows_within(safety(run), span, numbers)
+    table = rows_within(safety(run, between_steps=True), span, numbers)
     with drawing(ax, SAFETY_SIZE, look) as ax:
-        steps = np.unique(run.tracks["time"])
+        steps = np.union1d(run.tracks["time"], table["time"])
         few = len(numbers) <= MOST_NAMED
         # Two ships often share a curve, which their unlike dashes show.
         looks: dict[int, dict[str, Any]] = {

@@ -122,6 +122,11 @@ def plot_tracks(
     if run.tracks.empty:
         raise AnalysisError("no ship sails in this run, so it has no tracks; give ships waypoints")
     approach = closest_approach(run, span, numbers)
+    if approach:
+        # A ship is judged from its entry, but drawn only from the next plant step.
+        rows = run.tracks[run.tracks["ship"].isin(approach.pair)].groupby("ship")["time"]
+        drawn = np.clip(approach.time, rows.min().max(), rows.max().min())
+        approach = approach._replace(time=float(drawn))
     if close_up and approach is None:
         raise AnalysisError("close_up: no two ships sail together here; draw the whole map")
     with drawing(ax, (4.8, 5.2), look) as ax:
@@ -139,7 +144,7 @@ def closest_approach(run: Results, span: tuple[float, float], ships: list[int]) 
     found: Any = run.summary
     partial = span != (0, run.setup.duration) or len(ships) < len(run.setup.ships)
     if partial:
-        table = rows_within(safety(run), span, ships)
+        table = rows_within(safety(run, between_steps=True), span, ships)
         if table.empty:
             return None
         closest, worst = (table.loc[table[name].idxmin()] for name in ("distance", "safety_index"))

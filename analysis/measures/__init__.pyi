@@ -5,6 +5,7 @@ from .incident import what_happened as what_happened
 from .safe_limit import Limit as Limit
 from .safe_limit import find_limit as find_limit
 from .safe_limit import least_seeds as least_seeds
+from .separation import unsafe_pairs as unsafe_pairs
 from .statistics import binomial_interval as binomial_interval
 from .statistics import metric_means as metric_means
 from .statistics import paired_differences as paired_differences
