@@ -1,5 +1,6 @@
 from .bounds.assumption import check_assumption as check_assumption
 from .bounds.tail import age_tail as age_tail
+from .bounds.verdicts import chain_delays as chain_delays
 from .bounds.verdicts import check_bounds as check_bounds
 from .bounds.verdicts import delays as delays
 from .figures.ages import plot_ages as plot_ages

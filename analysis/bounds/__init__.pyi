@@ -1,3 +1,7 @@
+from .chain_claims import chain_obstacle as chain_obstacle
+from .chains import CHAIN_MEASURES as CHAIN_MEASURES
+from .chains import Chain as Chain
+from .chains import chosen_chain as chosen_chain
 from .claims import CLAIMS as CLAIMS
 from .claims import talkers as talkers
 from .events import is_word as is_word

@@ -35,6 +35,16 @@ def protocol(*wanted: str, setup: Setup) -> str | None:
     return f"it is for protocol {' or '.join(wanted)}, not {setup.protocol}"
 
 
+def timers(setup: Setup) -> str | None:
+    """Every bound counts periods, so only a periodic timer may activate a ship."""
+    for ship in talkers(setup).values():
+        if ship.activation != "periodic":
+            return f"it needs periodic timers, and {ship.name} has a Poisson clock"
+        if ship.on_arrival:
+            return f"it needs periodic timers, and arrivals activate {ship.name} too"
+    return None
+
+
 def ideal_clocks(setup: Setup) -> str | None:
     """What the paper takes for granted."""
     ships = talkers(setup).values()
@@ -63,8 +73,21 @@ def bounded_computation(setup: Setup) -> str | None:
 
 
 def links_of(setup: Setup) -> list[tuple[int, int]]:
-    pairs = itertools.permutations(talkers(setup), 2)
-    return [pair for pair in pairs if setup.links is None or pair in setup.links]
+    ships = talkers(setup)
+    if setup.links is None:
+        return list(itertools.permutations(ships, 2))
+    return [link for link in sorted(setup.links) if link[0] in ships and link[1] in ships]
+
+
+def stated_losses(setup: Setup) -> Whole:
+    """k by source and target as a weakly hard rule limits it; −1 where there is no such rule."""
+    size = len(setup.ships) + 1
+    limits = np.full((size, size), -1)
+    for link in links_of(setup):
+        limit = setup.link_loss_limits.get(link, setup.loss_limit)
+        if limit is not None:
+            limits[link] = limit
+    return limits
 
 
 def bounded_delay(setup: Setup) -> str | None:
@@ -180,7 +203,7 @@ class Bound:
 
     def obstacle(self, setup: Setup) -> str | None:
         """The assumptions that the settings fail, in words."""
-        if fault := protocol(*self.protocols, setup=setup) or company(setup):
+        if fault := protocol(*self.protocols, setup=setup) or company(setup) or timers(setup):
             return fault
         checks = [bounded_delay, bounded_computation]
         checks += [one_fleet] * self.rests_on_rounds(setup) + [ideal_clocks] * (not self.proved)

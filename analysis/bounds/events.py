@@ -50,7 +50,7 @@ def told_apart(one: float, other: float) -> tuple[str, str]:
 
 
 class Events(NamedTuple):
-    """Stretches of time in ticks, each of which ends at an activation of `ship`."""
+    """Stretches of time in ticks, each of which ends at an activation or a finish of `ship`."""
 
     source: Whole
     ship: Whole
@@ -60,7 +60,7 @@ class Events(NamedTuple):
     covered: Flags
     """False for a wait on a ship that has yet to start, of which no bound speaks."""
     finished: Flags
-    """False for a round that the end of the run cut short."""
+    """False for a round or a reaction that the end of the run cut short."""
 
     @property
     def length(self) -> Whole:
@@ -104,6 +104,10 @@ def _readings(run: Results) -> dict[int, Whole]:
     return {ship: times[own] for ship, own in by_ship(table["ship"].to_numpy()[rows])}
 
 
+def no_events() -> Events:
+    return _joined([])
+
+
 def _joined(parts: Sequence[Sequence[Any]]) -> Events:
     nothing = [np.empty(0, dtype=np.int64)] * 5 + [np.empty(0, dtype=bool)] * 2
     return Events(*map(np.concatenate, zip(nothing, *parts, strict=True)))
@@ -112,7 +116,7 @@ def _joined(parts: Sequence[Sequence[Any]]) -> Events:
 def _pickups(run: Results) -> Events:
     """Of each version's first copy. The coordinator's messages wait for no timer."""
     if run.setup.has_server:
-        return _joined([])
+        return no_events()
     table = run.messages
     rows = is_word(table["kind"], "update") & ~np.isnan(table["arrived"].to_numpy())
     source, target, version, sent, arrived = (

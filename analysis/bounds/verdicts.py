@@ -1,7 +1,9 @@
 """Holds each measured event against its bound, and words the verdicts."""
 
+import itertools
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from analysis.bounds.assumption import check_assumption
-from analysis.bounds.claims import CLAIMS, Bound, Terms, overload, terms
+from analysis.bounds.chain_claims import ChainBound, along, chain_bound, chain_obstacle
+from analysis.bounds.chains import CHAIN_MEASURES, Chain, ChainRun, chosen_chain
+from analysis.bounds.claims import CLAIMS, Bound, Terms, overload, stated_losses, talkers, terms
 from analysis.bounds.events import (
     EXACT_UNTIL,
     MEASURES,
@@ -18,9 +22,11 @@ from analysis.bounds.events import (
     Flags,
     Whole,
     decimals,
+    is_word,
     losses_in_a_row,
     lost,
     shown,
+    ticks,
     told_apart,
 )
 from analysis.measures.summary_text import count
@@ -33,8 +39,14 @@ _STORIES = {
     "age": "{source} sent version {version} at {start} s; {ship} used it at {end} s",
     "staleness": "{source} began version {version} at {start} s; {ship} used it at {end} s",
     "round": "{ship} began iteration {version} at {start} s and the next at {end} s",
+    "reaction": "{source} just missed a change at {start} s; {ship} had acted on it at {end} s",
+    "data_age": "{source} began version {version} at {start} s; {ship} acted on it at {end} s",
 }
-_UNFINISHED = "{ship} began iteration {version} at {start} s and was still waiting at {end} s"
+_UNFINISHED = {
+    "round": "{ship} began iteration {version} at {start} s and was still waiting at {end} s",
+    "reaction": "{source} just missed a change at {start} s; {ship} had not acted by {end} s",
+}
+OWN_FORMULA = "your own"
 
 
 @dataclass(frozen=True)
@@ -66,21 +78,39 @@ class _Limits(NamedTuple):
 
 
 class Audit:
-    """One run's events, each measured once. `setup` holds the run against other settings."""
+    """One run's events, each measured once.
 
-    def __init__(self, run: Results, setup: Setup | None = None) -> None:
+    `setup` holds the run against other settings. The measures of a chain follow `chain`.
+    """
+
+    def __init__(self, run: Results, setup: Setup | None = None, chain: Chain = ()) -> None:
         self.run = run
         self.setup = setup or run.setup
+        self.chain = chain
+        self._along_chain = ChainRun(run, chain)
         self._events: dict[str, Events] = {}
 
     def events(self, measure: str) -> Events:
         if measure not in self._events:
-            self._events[measure] = MEASURES[measure](self.run)
+            if measure in CHAIN_MEASURES:
+                self._events[measure] = self._along_chain.events(measure)
+            else:
+                self._events[measure] = MEASURES[measure](self.run)
         return self._events[measure]
 
     @cached_property
     def losses(self) -> Whole:
+        """k by source and target, as measured."""
         return losses_in_a_row(self.run)
+
+    @cached_property
+    def _stated_losses(self) -> Whole:
+        return stated_losses(self.setup)
+
+    @cached_property
+    def allowed_losses(self) -> Whole:
+        """k of the proved bounds: a weakly hard rule's, unless other causes lost more."""
+        return np.maximum(self.losses, self._stated_losses)
 
     @property
     def airtime(self) -> int | None:
@@ -89,45 +119,65 @@ class Audit:
         return None if seconds is None else round(seconds * SECOND)
 
     def obstacle(self, claim: Bound) -> str | None:
-        if fault := claim.obstacle(self.setup):
-            return fault
-        if self.setup.bit_rate and (fault := overload(self.setup, self.airtime)):
+        if fault := claim.obstacle(self.setup) or self._obstacle_in_run(self.setup):
             return fault
         lossless = claim.proved and claim.rests_on_rounds(self.setup)
         if lossless and (missing := int(lost(self.run).sum())):
             return f"it assumes no loss, and the run lost {count(missing, 'message')}"
-        if not self.events(claim.measure).covered.any():
-            return f"the run has no {claim.measure} to measure"
-        return None
+        return self._nothing_to_measure(claim.measure)
+
+    def chain_obstacle(self, measure: str) -> str | None:
+        return (
+            chain_obstacle(self.setup, self.chain, measure)
+            or self._obstacle_in_run(along(self.setup, self.chain))
+            or self._nothing_to_measure(measure)
+        )
+
+    def _obstacle_in_run(self, setup: Setup) -> str | None:
+        """The failed assumptions that the settings alone do not show."""
+        table = self.run.activations
+        if "trigger" in table:
+            woken = table["ship"][is_word(table["trigger"], "wake")]
+            if ships := sorted(talkers(setup).keys() & set(woken.unique())):
+                return f"it needs periodic timers, and {setup.ships[ships[0]].name} wakes itself"
+        return overload(setup, self.airtime) if setup.bit_rate else None
+
+    def _nothing_to_measure(self, measure: str) -> str | None:
+        if self.events(measure).covered.any():
+            return None
+        return f"the run has no {in_words(measure)} to measure"
 
     def limits(self, claim: Bound) -> _Limits:
         """For a claim with no obstacle."""
         events = self.events(claim.measure)
-        symbols = terms(
-            self.setup, claim.measure, events.source, events.ship, self.losses, self.airtime
-        )
+        losses = self.allowed_losses if claim.proved else self.losses
+        symbols = terms(self.setup, claim.measure, events.source, events.ship, losses, self.airtime)
         bound = claim.bound(symbols)
         strict = np.full(len(bound), claim.strict)
         if claim.tie is not None:
             strict &= ~(claim.tie(symbols) & (events.source > events.ship))
-        rounding = 2 * (events.end >= EXACT_UNTIL)
-        broken = events.covered & (events.length > bound - strict + rounding)
-        return _Limits(symbols, bound, strict, broken)
+        return _Limits(symbols, bound, strict, _past(events, bound - strict))
+
+    def chain_bound(self, measure: str) -> ChainBound:
+        """For a measure with no obstacle."""
+        return chain_bound(self.setup, self.chain, measure, self.allowed_losses, self.airtime)
 
     def finding(self, name: str) -> Finding:
+        """The verdict on one of `CLAIMS`, or on the proved bound of a chain's measure."""
+        if name in CHAIN_MEASURES:
+            return self._chain_finding(name)
         claim = CLAIMS[name]
         events = self.events(claim.measure)
         about: dict[str, Any] = {"measure": claim.measure, "formula": claim.formula}
         if obstacle := self.obstacle(claim):
-            if len(events.end):
-                about |= self._event(claim, int(events.length.argmax()), 0)
-            return Finding(verdict=NOT_APPLICABLE, reason=obstacle, events=len(events.end), **about)
+            return self._not_applicable(claim.measure, claim.formula, obstacle)
         symbols, bound, strict, broken = self.limits(claim)
         rows = np.flatnonzero(broken if broken.any() else events.covered)
         row = int(rows[(events.length - bound * broken)[rows].argmax()])
         own = Terms._make(term[row] for term in symbols)
         about["formula"] = claim.formula if own.are_simple else claim.general
         places = decimals(int(events.length[row]) / SECOND, int(bound[row]) / SECOND)
+        link = int(events.source[row]), int(events.ship[row])
         verdict = HELD if not broken[row] else BROKEN if claim.proved else EXCEEDED
         return Finding(
             verdict=verdict,
@@ -135,16 +185,76 @@ class Audit:
             events=int(events.covered.sum()),
             bound=int(bound[row]) / SECOND,
             relation="<" if strict[row] else "≤",
-            terms=_values(about["formula"], own, places),
+            terms=self._values(about["formula"], own, link, places),
             **about,
-            **self._event(claim, row, int(bound[row])),
+            **self._event(claim.measure, row, int(bound[row])),
         )
 
-    def _event(self, claim: Bound, row: int, bound: int) -> dict[str, Any]:
-        events, ships = self.events(claim.measure), self.setup.ships
+    def finding_against(self, measure: str, seconds: float, strict: bool = False) -> Finding:
+        """The verdict on the user's own bound, which assumes nothing of the settings."""
+        if obstacle := self._nothing_to_measure(measure):
+            return self._not_applicable(measure, OWN_FORMULA, obstacle)
+        found = self._against(measure, OWN_FORMULA, int(ticks(seconds)), strict)
+        return replace(found, verdict=EXCEEDED) if found.verdict == BROKEN else found
+
+    def _chain_finding(self, measure: str) -> Finding:
+        if obstacle := self.chain_obstacle(measure):
+            return self._not_applicable(measure, "", obstacle)
+        bound = self.chain_bound(measure)
+        found = self._against(measure, bound.formula, bound.total, bound.strict)
+        places = max(3, decimals(found.worst, found.bound))
+        parts = []
+        for place, link in enumerate(itertools.pairwise(self.chain)):
+            own = Terms._make(term[place] for term in bound.links)
+            seconds = shown(int(bound.of_links[place]) / SECOND, places)
+            values = self._values(bound.link_formula, own, link, places)
+            parts.append(f"{seconds} s from {link[0]} to {link[1]} ({values})")
+        seconds = shown(bound.of_last_ship / SECOND, places)
+        parts.append(f"{seconds} s at {self.chain[-1]} ({bound.last_formula})")
+        return replace(found, terms="; ".join(parts))
+
+    def _against(self, measure: str, formula: str, bound: int, strict: bool) -> Finding:
+        """Hold all events of a measure against one bound."""
+        events = self.events(measure)
+        rows = np.flatnonzero(events.covered)
+        row = int(rows[events.length[rows].argmax()])
+        most = bound - 1 if strict else bound
+        return Finding(
+            measure=measure,
+            verdict=BROKEN if _past(events, most)[row] else HELD,
+            reason="",
+            formula=formula,
+            events=len(rows),
+            bound=bound / SECOND,
+            relation="<" if strict else "≤",
+            **self._event(measure, row, bound),
+        )
+
+    def _not_applicable(self, measure: str, formula: str, obstacle: str) -> Finding:
+        lengths = self.events(measure).length
+        worst = self._event(measure, int(lengths.argmax()), 0) if len(lengths) else {}
+        return Finding(measure, NOT_APPLICABLE, obstacle, formula, len(lengths), **worst)
+
+    def _values(self, formula: str, own: Terms, link: tuple[int, int], places: int) -> str:
+        """The value of each symbol in the formula."""
+        times = dict(zip(("T", "τ", "c₋", "c₊", "P", "J"), own, strict=False))
+        parts = [
+            f"{symbol} = {shown(int(time) / SECOND, max(places, 3))} s"
+            for symbol, time in times.items()
+            if symbol in formula
+        ]
+        if "D" in formula:
+            parts.append(f"D = {own.hops}")
+        if "k" in formula:
+            is_stated = own.losses == self._stated_losses[link]
+            parts.append(f"k = {own.losses} {'by the loss rule' if is_stated else 'as measured'}")
+        return ", ".join(parts)
+
+    def _event(self, measure: str, row: int, bound: int) -> dict[str, Any]:
+        events, ships = self.events(measure), self.setup.ships
         source, ship, version, start, end = (int(column[row]) for column in events[:5])
         places = decimals((end - start) / SECOND, bound / SECOND)
-        story = (_STORIES[claim.measure] if events.finished[row] else _UNFINISHED).format(
+        story = (_STORIES if events.finished[row] else _UNFINISHED)[measure].format(
             source=ships[source].name,
             ship=ships[ship].name,
             version=version,
@@ -155,15 +265,14 @@ class Audit:
         return {"event": story, "source": source, "ship": ship, "version": version, **times}
 
 
-def _values(formula: str, own: Terms, places: int) -> str:
-    times = dict(zip(("T", "τ", "c₋", "c₊", "P", "J"), own, strict=False))
-    parts = [
-        f"{s} = {shown(int(times[s]) / SECOND, max(places, 3))} s" for s in times if s in formula
-    ]
-    parts += [f"D = {own.hops}"] * ("D" in formula)
-    if "k" in formula:
-        parts.append(f"k = {own.losses} as measured")
-    return ", ".join(parts)
+def in_words(measure: str) -> str:
+    return {"reaction": "reaction time", "data_age": "data age"}.get(measure, measure)
+
+
+def _past(events: Events, most: Whole | int) -> Flags:
+    """Which events last longer than the most that is allowed."""
+    rounding = np.where(events.end >= EXACT_UNTIL, 2, 0)
+    return events.covered & (events.length > most + rounding)
 
 
 def _excuse(claim: Bound, own: Terms) -> str:
@@ -177,17 +286,20 @@ def _excuse(claim: Bound, own: Terms) -> str:
     return " and ".join(cause for cause, present in causes.items() if present)
 
 
-def check_bounds(run: Results) -> pd.DataFrame:
+def check_bounds(run: Results, *, chain: Iterable[int | str] | None = None) -> pd.DataFrame:
     """A row for each of pickup, age, staleness and round, then paper-age and paper-round.
+
+    With a `chain` of ships, such as [1, 2, 3], rows for its reaction and data_age follow.
 
     `verdict` is "held", "broken" or "not applicable", with the failed assumption in `reason`.
     The paper's claims do not always follow from the settings, and read "exceeded" where they fail.
     `worst` is the longest event, or the one furthest past its bound; `event` tells it in words.
     `bound` is that event's own, from `formula` and `terms`, since links can differ.
     """
-    audit = Audit(run)
+    audit = Audit(run, chain=() if chain is None else chosen_chain(run.setup, chain))
+    names = [*CLAIMS, *CHAIN_MEASURES] if audit.chain else list(CLAIMS)
     table = pd.DataFrame(
-        [asdict(audit.finding(name)) for name in CLAIMS], index=pd.Index(CLAIMS, name="claim")
+        [asdict(audit.finding(name)) for name in names], index=pd.Index(names, name="claim")
     )
     return table.astype(dict.fromkeys(("source", "ship", "version"), "Int64"))
 
@@ -198,19 +310,44 @@ def delays(run: Results) -> pd.DataFrame:
     `source` made `version` and `ship` waited for it; in a round, both are the ship itself.
     `bound` is empty where none applies. `finished` is False for a round that outlasted the run.
     """
-    audit, parts = Audit(run), []
-    for code, measure in enumerate(MEASURES):
-        events, claim = audit.events(measure), CLAIMS[measure]
-        bound = np.full(len(events.end), np.nan)
-        if not audit.obstacle(claim):
-            bound[events.covered] = audit.limits(claim).bound[events.covered] / SECOND
+    audit = Audit(run)
+    bounds = {}
+    for measure in MEASURES:
+        claim = CLAIMS[measure]
+        bounds[measure] = None if audit.obstacle(claim) else audit.limits(claim).bound
+    return _event_table(audit, bounds)
+
+
+def chain_delays(run: Results, chain: Iterable[int | str]) -> pd.DataFrame:
+    """A row for each reaction time and each data age along a chain of ships.
+
+    `chain` gives the ships by number or name, from the one that samples to the one that acts. The
+    columns are those of `delays`: `measure` is "reaction" or "data_age", `seconds` run from `start`
+    to `end`, and `bound` is empty where none applies.
+
+    Example:
+        chain_delays(run, [1, 2, 3]).groupby("measure")[["seconds", "bound"]].max()
+    """
+    audit = Audit(run, chain=chosen_chain(run.setup, chain))
+    bounds = {
+        measure: None if audit.chain_obstacle(measure) else audit.chain_bound(measure).total
+        for measure in CHAIN_MEASURES
+    }
+    return _event_table(audit, bounds)
+
+
+def _event_table(audit: Audit, bounds: Mapping[str, Whole | int | None]) -> pd.DataFrame:
+    """`bounds` are in ticks, by measure."""
+    parts = []
+    for code, (measure, bound) in enumerate(bounds.items()):
+        events = audit.events(measure)
         columns = {
-            "measure": pd.Categorical.from_codes(np.full(len(bound), code), list(MEASURES)),
+            "measure": pd.Categorical.from_codes(np.full(len(events.end), code), list(bounds)),
             **{name: getattr(events, name) for name in ("source", "ship", "version")},
             "start": events.start / SECOND,
             "end": events.end / SECOND,
             "seconds": events.length / SECOND,
-            "bound": bound,
+            "bound": np.where(events.covered, np.nan if bound is None else bound / SECOND, np.nan),
             "finished": events.finished,
         }
         parts.append(pd.DataFrame(columns).sort_values("end", kind="stable"))
@@ -235,11 +372,16 @@ def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
             EXCEEDED: f"EXCEEDED: {worst} is not {limit}",
         }[found.verdict]
         lines = [headline, f"bound {found.formula}, with {found.terms}", found.event]
-        if found.verdict == HELD and claim != found.measure:
+        if found.formula == OWN_FORMULA:
+            lines = [headline, found.event]
+        elif found.measure in CHAIN_MEASURES:
+            parts = [f"  {part}" for part in found.terms.split("; ")]
+            lines = [headline, f"bound {found.formula}, the sum of", *parts, found.event]
+        elif found.verdict == HELD and claim != found.measure:
             lines = [f"{headline} ({found.formula})"]
         elif found.reason:
             lines.append(f"the paper's claim does not cover this case: {found.reason}")
-    return list(zip([claim, "", "", ""], lines, strict=False))
+    return [(claim, lines[0]), *(("", line) for line in lines[1:])]
 
 
 def bounds_rows(run: Results, table: Any) -> list[tuple[str, str]]:
