@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from analysis.bounds.chains import CHAIN_MEASURES, chosen_chain
 from analysis.bounds.claims import CLAIMS
 from analysis.bounds.events import MEASURES, SECOND
 from analysis.bounds.tail import tail_obstacle, tail_of
-from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit
+from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit, in_words
 from analysis.errors import AnalysisError
 from analysis.figures.look import Look
+from analysis.figures.selection import Ships
 from analysis.figures.sheets import drawing, legend_below, note, panel_columns, sheet
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
 from analysis.measures.ages import teeth_by_link
@@ -27,15 +29,24 @@ _LONGEST_NAME = 30
 
 
 def plot_bounds(
-    run: Results, measure: str = "age", *, ax: Axes | None = None, **look: Unpack[Look]
+    run: Results,
+    measure: str = "age",
+    *,
+    chain: Ships | None = None,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """The distribution of pickup, age, staleness or round, with the worst event's bound.
 
     "tail" draws how often each age was exceeded, against the most that random loss allows.
+    "reaction" and "data_age" are those of a `chain` of ships, such as [1, 2, 3].
     """
-    if measure not in (*MEASURES, "tail"):
-        raise AnalysisError(f"measure = {measure!r}: choose from {', '.join(MEASURES)}, tail")
-    audit = Audit(run)
+    choices = (*MEASURES, "tail", *CHAIN_MEASURES)
+    if measure not in choices:
+        raise AnalysisError(f"measure = {measure!r}: choose from {', '.join(choices)}")
+    if (measure in CHAIN_MEASURES) != (chain is not None):
+        raise AnalysisError("reaction and data_age need a chain, and no other measure takes one")
+    audit = Audit(run, chain=() if chain is None else chosen_chain(run.setup, chain))
     tail = tail_of(audit) if measure == "tail" else None
     with drawing(ax, (4.5, 3.0), look) as ax:
         return _distribution(audit, measure, ax) if tail is None else _tail(audit, tail, ax)
@@ -95,16 +106,18 @@ def plot_age(
         return _sawtooth(Audit(run), link, window, ax)
 
 
-def bounds_figure(run: Results, look: Look | None = None) -> Figure:
-    """All four distributions above the worst link's sawtooth and, under random loss, the tail."""
-    audit = Audit(run)
+def bounds_figure(run: Results, look: Look | None = None, chain: Ships | None = None) -> Figure:
+    """Each distribution above the worst link's sawtooth and, under random loss, the tail."""
+    audit = Audit(run, chain=() if chain is None else chosen_chain(run.setup, chain))
+    measures = [*MEASURES, *CHAIN_MEASURES] if audit.chain else list(MEASURES)
     last = "link" if tail_obstacle(audit) else "tail"
-    layout = [["pickup", "age"], ["staleness", "round"], ["link", last]]
+    layout = [measures[first : first + 2] for first in range(0, len(measures), 2)]
+    layout.append(["link", last])
     if panel_columns(look or {}, 2) == 1:
         layout = [[name] for name in dict.fromkeys(name for row in layout for name in row)]
     with sheet((3.6 * len(layout[0]), 2.5 * len(layout)), look or {}) as figure:
         axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
-        for measure in MEASURES:
+        for measure in measures:
             _distribution(audit, measure, axes[measure])
         _sawtooth(audit, None, None, axes["link"])
         if last == "tail":
@@ -115,11 +128,10 @@ def bounds_figure(run: Results, look: Look | None = None) -> Figure:
 def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     found, events = audit.finding(measure), audit.events(measure)
     applies = found.verdict != NOT_APPLICABLE
-    ax.set_title(
-        f"{measure}: {found.verdict.upper() if found.verdict == BROKEN else found.verdict}"
-    )
+    name = in_words(measure)
+    ax.set_title(f"{name}: {found.verdict.upper() if found.verdict == BROKEN else found.verdict}")
     note(ax, plain(textwrap.shorten(found.reason, 90)))
-    ax.set(xlabel=f"{measure} (s)", ylabel="events")
+    ax.set(xlabel=f"{name} (s)", ylabel="events")
     if not found.events:
         return _empty(ax, "nothing to measure")
     seconds = (events.length[events.covered] if applies else events.length) / SECOND
@@ -142,6 +154,8 @@ def _limits(
 ) -> list[tuple[float, str, str, str]]:
     """Value, label, colour and dashes of each claim on a measure, for one event or the worst."""
     lines = []
+    if measure in CHAIN_MEASURES and not audit.chain_obstacle(measure):
+        lines.append((audit.finding(measure).bound, "bound", ALARM, "--"))
     for name, claim in CLAIMS.items():
         if claim.measure == measure and not audit.obstacle(claim):
             found = audit.finding(name)

@@ -8,11 +8,13 @@ import typer
 
 from testbed.cli.options import (
     AgentOption,
+    ChainOption,
     ScenarioArgument,
     SetOption,
     load_agent,
     load_code,
     load_scenario,
+    parse_ships,
     progress_bar,
 )
 from testbed.display import text_table
@@ -24,6 +26,7 @@ from testbed.studies.falsify import SLOW_TRIES, TRIES
 def check(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figure.")] = False,
+    chain: ChainOption = None,
 ) -> None:
     """Hold a run against the delay bounds, and draw bounds.png.
 
@@ -34,7 +37,8 @@ def check(
     from testbed.runs.reading import open_run
 
     run = open_run(folder)
-    table = check_bounds(run)
+    ships = None if chain is None else parse_ships(chain, len(run.setup.ships))
+    table = check_bounds(run, chain=ships)
     rows = [*bounds_rows(run, table), *tail_rows(run)]
     if not no_plots:
         from analysis.figures import bounds_figure, save
@@ -42,7 +46,7 @@ def check(
         path = folder / "bounds.png"
         try:
             with staged_file(path) as stage:
-                save(bounds_figure(run), stage)
+                save(bounds_figure(run, chain=ships), stage)
             rows.append(("figure", str(path)))
         except InputError as error:
             # A run in a read-only archive still gets its verdict.

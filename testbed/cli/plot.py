@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from testbed.cli.options import parse_ships
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def plot(
         runs = list(map(_run, folders))
         if metric is not None:
             raise InputError(f"{folders[0]}: is one run, and --metric is for a sweep; leave it out")
-        chosen = None if ships is None else _parse_ships(ships, len(runs[0].setup.ships))
+        chosen = None if ships is None else parse_ships(ships, len(runs[0].setup.ships))
         target = _made(out or (folders[0] if folders[0].is_dir() else Path()))
         written = write_figures(runs, target, suffixes, span, chosen, look, figure or ())
     for path in written:
@@ -145,14 +146,3 @@ def parse_window(text: str) -> tuple[float | None, float | None]:
     except ValueError:
         raise InputError(f"--window {text}: must be START:END in seconds, as in 100:160") from None
     return start, end
-
-
-def _parse_ships(text: str, fleet: int) -> list[int | str]:
-    """Whatever is not a number or a range within the fleet is taken for a name."""
-    numbers = {str(number): number for number in range(1, fleet + 1)}
-    ships: list[int | str] = []
-    for item in filter(None, map(str.strip, text.split(","))):
-        first, dash, last = item.partition("-")
-        low, high = numbers.get(first), numbers.get(last if dash else first)
-        ships += range(low, high + 1) if low and high and low <= high else [item]
-    return ships
