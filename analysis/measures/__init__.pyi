@@ -1,7 +1,11 @@
+from .convergence_text import outcome_in_words as outcome_in_words
+from .convergence_text import rate_in_words as rate_in_words
 from .curves import METRIC as METRIC
 from .curves import thinned_curve as thinned_curve
 from .incident import critical_moment as critical_moment
 from .incident import what_happened as what_happened
+from .outcome import Outcome as Outcome
+from .outcome import assess as assess
 from .safe_limit import Limit as Limit
 from .safe_limit import find_limit as find_limit
 from .safe_limit import least_seeds as least_seeds
@@ -12,5 +16,5 @@ from .statistics import paired_differences as paired_differences
 from .statistics import unsafe_share as unsafe_share
 from .statistics import varied_keys as varied_keys
 from .summary import summarise as summarise
-from .summary_text import count as count
 from .summary_text import summary_rows as summary_rows
+from .words import count as count

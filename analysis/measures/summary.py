@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.measures.residuals import bytes_sent, progress
+from analysis.measures.outcome import progress
+from analysis.measures.residuals import bytes_sent
 from analysis.measures.separation import planned_verdict, verdict
 from analysis.results import Array, Results
 

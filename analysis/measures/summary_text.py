@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from analysis.measures.residuals import diverged
+from analysis.measures.convergence_text import convergence_rows
+from analysis.measures.words import count
 from analysis.results import Results
 
 _MOST_LISTED = 8
@@ -20,10 +21,6 @@ def summary_rows(run: Results) -> list[tuple[str, str]]:
         f"agent {setup.agent}, seed {setup.seed}"
     )
     return [("run", about), *_safety(run), *_conduct(run), *_timing(run), *_remarks(run)]
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _listed(items: Sequence[str]) -> str:
@@ -107,7 +104,7 @@ def _timing(run: Results) -> Iterator[tuple[str, str]]:
 
 def _remarks(run: Results) -> Iterator[tuple[str, str]]:
     summary = run.summary
-    yield from _convergence(run)
+    yield from convergence_rows(run)
     if (distance := summary.get("planned_distance")) is not None:
         verdict = "safe" if summary["planned_safe"] else "UNSAFE"
         pair = _names(run, summary["planned_pair"])
@@ -126,32 +123,6 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
     yield from _live(run)
     if not summary["reproducible"]:
         yield "note", "measured times are not reproducible; the saved scenario replays them"
-
-
-def _convergence(run: Results) -> Iterator[tuple[str, str]]:
-    summary, tolerance = run.summary, run.setup.optimum_tolerance
-    error = summary.get("optimum_error")
-    if summary["converged"]:
-        reached = (
-            "agreed" if tolerance is None else f"converged to within {tolerance:g} of the optimum"
-        )
-        yield (
-            "convergence",
-            f"{reached} after {count(summary['iterations_to_tolerance'], 'iteration')}, "
-            f"{summary['seconds_to_tolerance']:.1f} s and "
-            f"{count(summary['messages_to_tolerance'], 'message')}",
-        )
-    elif summary.get("agreed") and error is None:
-        yield "convergence", "agreed, but the distance to the optimum is not known"
-    elif summary.get("agreed"):
-        yield "convergence", f"agreed but WRONG: not within {tolerance:g} of the optimum"
-    elif summary["converged"] is not None:
-        yield "convergence", "DIVERGED" if diverged(run) else "not agreed by the end of the run"
-    if error is not None:
-        yield "optimum", f"the furthest ship ends {error:.3g} from it"
-    if (rate := summary.get("linear_rate")) is not None:
-        measure = "primal residual" if error is None else "distance to the optimum"
-        yield "linear rate", f"the {measure} changes by a factor of {rate:.4g} an iteration"
 
 
 def _live(run: Results) -> Iterator[tuple[str, str]]:

@@ -163,7 +163,7 @@ def test_metrics_and_a_stated_optimum_reach_the_tables(tmp_path):
     assert run.summary["metrics"] == {"gap": 2.5 * 0.5**30}
     assert run.summary["optimum_error"] == pytest.approx(4 * 0.5**30)
     assert run.summary["linear_rate"] == pytest.approx(0.5, abs=0.01)
-    assert "agreed after" in str(run) and "converged" not in str(run)
+    assert "agreed after" in str(run) and run.summary["outcome"] == "converged"
     opened = testbed.open_run(run.save(tmp_path, plots=False))
     pd.testing.assert_frame_equal(opened.metrics, run.metrics)
 
@@ -222,32 +222,3 @@ def test_options_are_in_any_letter_case_and_an_agents_own_copy():
 def test_refusals(settings, say, words):
     with pytest.raises(testbed.InputError, match=words):
         testbed.simulate(keys(3, **settings), agent=speaking(lambda *_: say))
-
-
-def run_with_errors(error):
-    def say(ship, view):
-        gap = error(view.iteration)
-        return Update(None, gap, estimate=[gap], optimum=[0])
-
-    return testbed.simulate("quadratic", agent=speaking(say))
-
-
-@pytest.mark.parametrize(
-    ("error", "rate"),
-    [
-        (lambda k: 0.8**k + 1e-15, 0.8),
-        (lambda k: 0.8**k + 1e-4, 0.8),
-        (lambda k: 0.98**k, 0.98),
-        (lambda k: 1 / k, None),
-        (lambda k: 1 / k**2, None),
-        (lambda k: 5 * 0.7**k + k**-0.3, None),
-    ],
-)
-def test_only_a_geometric_fall_has_a_linear_rate(error, rate):
-    assert run_with_errors(error).summary["linear_rate"] == pytest.approx(rate, abs=0.003)
-
-
-def test_the_summary_tells_divergence_from_slowness():
-    assert "DIVERGED" in str(run_with_errors(lambda k: 10.0**k))
-    assert "DIVERGED" in str(run_with_errors(lambda k: 1.0 if k < 9 else float("nan")))
-    assert "not agreed" in str(run_with_errors(lambda k: 1 / k))

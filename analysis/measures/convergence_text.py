@@ -1,0 +1,57 @@
+"""What the summary says about convergence, as lines for people."""
+
+from collections.abc import Iterator
+
+from analysis.measures.outcome import Assessment, Outcome, assess
+from analysis.measures.words import count, factor
+from analysis.results import Results
+
+
+def convergence_rows(run: Results) -> Iterator[tuple[str, str]]:
+    """Pairs of a label and plain text. The outcome is worked out afresh, for older folders too."""
+    if found := assess(run):
+        yield "outcome", outcome_in_words(found)
+        if found.rate is not None and found.outcome is not Outcome.STAGNANT:
+            yield "linear rate", rate_in_words(found)
+        if run.summary["converged"] is not None:
+            yield "agreement", _agreement(run, found)
+    if (error := run.summary.get("optimum_error")) is not None:
+        yield "optimum", f"the furthest ship ends {error:.3g} from it"
+    if (threshold := run.summary.get("relaxation_threshold")) is not None:
+        yield (
+            "warning",
+            f"control.relaxation is above {threshold:.4f}, where late messages can make this "
+            "iteration diverge; lower it, or use protocol = sync",
+        )
+
+
+def outcome_in_words(found: Assessment) -> str:
+    """The outcome and its reason, as in "converging: the residual is 0.2 and still falling"."""
+    return f"{found.outcome}: the {found.measure} {found.reason}"
+
+
+def rate_in_words(found: Assessment) -> str:
+    """For an assessment that has a rate."""
+    assert found.rate is not None and found.rate_per_second is not None
+    return (
+        f"a factor of {factor(found.rate)} an iteration, {factor(found.rate_per_second)} a second"
+    )
+
+
+def _agreement(run: Results, found: Assessment) -> str:
+    summary, tolerance = run.summary, run.setup.optimum_tolerance
+    if not (summary["converged"] or summary.get("agreed")):
+        return "not agreed by the end of the run"
+    wrong = " but WRONG" if found.outcome is Outcome.STAGNANT else ""
+    if summary["converged"]:
+        effort = (
+            f"after {count(summary['iterations_to_tolerance'], 'iteration')}, "
+            f"{summary['seconds_to_tolerance']:.1f} s and "
+            f"{count(summary['messages_to_tolerance'], 'message')}"
+        )
+        if tolerance is not None:
+            return f"converged to within {tolerance:g} of the optimum {effort}"
+        return f"agreed {effort}{', but on a WRONG point' if wrong else ''}"
+    if summary.get("optimum_error") is None:
+        return "agreed, but the distance to the optimum is not known"
+    return f"agreed{wrong}: not within {tolerance:g} of the optimum"

@@ -1,0 +1,15 @@
+"""Small pieces of wording that all printed results share."""
+
+import math
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 ship" and "1,200 messages"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def factor(value: float) -> str:
+    """A rate with enough digits to show how far it is from 1, as in 0.99987."""
+    if value == 1 or not 0.5 < value < 2:
+        return f"{value:.4g}"
+    return f"{value:.{max(4, 1 - math.floor(math.log10(abs(value - 1))))}f}"

@@ -1,0 +1,37 @@
+"""The relaxation λ past which Async-CCAS can diverge under a bounded delay.
+
+docs/convergence.md derives it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_HALVINGS = 50
+
+
+def relaxation_threshold(curvatures: Sequence[float], penalty: float) -> float:
+    """λ*, for ships with the costs curvature/2·|w − target|² and the penalty β.
+
+    Below it every schedule with bounded delay converges. It is 2 if every λ in range is below it.
+    """
+    ships = len(curvatures)
+    reflection = (penalty - np.array(curvatures)) / (penalty + np.array(curvatures))
+
+    def contracts(relaxation: float) -> bool:
+        """Whether the matrix of the weights' absolute values has a spectral radius below 1."""
+        passed_on = relaxation * np.abs(reflection) / ships
+        kept = np.abs(1 - relaxation * (1 + reflection) / 2 + relaxation * reflection / ships)
+        # That matrix is a diagonal one plus one of rank one, so its radius needs no eigenvalues.
+        slack = 1 - kept + passed_on
+        return bool((slack > 0).all() and (passed_on / slack).sum() <= 1 + 1e-12)
+
+    low = 0.0
+    high = 2.0
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        if contracts(middle):
+            low = middle
+        else:
+            high = middle
+    return round(high, 9)

@@ -1,0 +1,25 @@
+"""Whether a scenario's relaxation is large enough for late messages to make it diverge."""
+
+from ships.algorithms.stability import relaxation_threshold
+from testbed.scenario.model import Scenario
+
+
+def passed_threshold(scenario: Scenario) -> float | None:
+    """λ*, if the scenario iterates without waiting and its λ lies above; else None.
+
+    Ships that sail start afresh after a few iterations, so nothing builds up in them.
+    """
+    uses_old_inputs = scenario.protocol == "async" or (
+        scenario.protocol == "bounded" and scenario.timing.max_lag > 0
+    )
+    ships = [ship for ship in scenario.ships if not ship.silent]
+    if scenario.sails or not uses_old_inputs or len(ships) < 2:
+        return None
+    if scenario.agent == "quadratic":
+        threshold = relaxation_threshold([ship.weight for ship in ships], scenario.control.beta)
+    elif scenario.agent in ("ccas", "ccas-plain"):
+        # Its cost is all but flat in some directions, and there λ* is at its least.
+        threshold = len(ships) / (len(ships) - 1)
+    else:
+        return None
+    return threshold if scenario.control.relaxation > threshold else None

@@ -1,0 +1,156 @@
+"""A run's outcome and rate, against errors whose course is known and against spectral radii."""
+
+import math
+from collections import Counter
+from random import Random
+
+import numpy as np
+import pytest
+from lagged import drawn_problems, lagged_quadratic, spectral_radius
+
+import testbed
+from analysis.measures.trend import Direction, trend
+from ships import Update
+from ships.algorithms.stability import relaxation_threshold
+
+
+def run_with(error, iterations=300, **keys):
+    """Two ships that report `error(iteration)` as their residual."""
+
+    class Reporter:
+        def __init__(self, setup):
+            pass
+
+        def update(self, view):
+            found = error(view.iteration)
+            return found if isinstance(found, Update) else Update(0, primal_residual=found)
+
+    base = {"agent": "custom", "duration": 2 * iterations, "ships": [{"phase": 0}, {"phase": 1}]}
+    settings = {"timing.period": 2, "tolerance.primal": 1e-6} | keys
+    return testbed.simulate(testbed.load(base, settings), agent=Reporter)
+
+
+def noise(k):
+    return abs(Random(k).gauss())
+
+
+COURSES = {
+    "fast": (lambda k: 0.8**k, "converged", 0.8),
+    "to the floor of rounding": (lambda k: 0.5**k + 1e-15 * noise(k), "converged", 0.5),
+    "to exactly zero": (lambda k: 0.7**k if k < 99 else 0.0, "converged", 0.7),
+    "rounding that drifts": (lambda k: 0.6**k + 1e-15 * k, "converged", 0.6),
+    "slow": (lambda k: 0.999**k, "converging", 0.999),
+    "slow oscillation": (lambda k: 0.995**k * abs(math.cos(0.2 * k)), "converging", 0.995),
+    "1/k": (lambda k: 1 / k, "converging", None),
+    "1/k²": (lambda k: 1 / k**2, "converging", None),
+    "fast, then a power": (lambda k: 5 * 0.7**k + k**-0.3, "converging", None),
+    "rises first": (lambda k: k**2 * 0.95**k, "converging", 0.957),
+    "a wrong point": (lambda k: 0.8**k + 1e-4, "stagnant", 1),
+    "a cycle": (lambda k: 1 + k % 7, "stagnant", 1),
+    "a wave": (lambda k: abs(math.cos(0.3 * k)), "stagnant", 1),
+    "a noise floor": (lambda k: 0.8**k + 1e-3 * noise(k), "stagnant", 1),
+    "slow growth": (lambda k: 1.005**k * abs(math.cos(0.14 * k)), "diverging", 1.005),
+    "falls first": (lambda k: 0.9**k + 1e-6 * 1.02**k, "diverging", 1.02),
+    "growth within the tolerance": (lambda k: 0.5**k + 1e-16 * 1.06**k, "diverging", 1.06),
+    "a drift": (lambda k: k, "diverging", None),
+    "to infinity": (lambda k: np.float64(30) ** k, "diverging", 30),
+    "to NaN": (lambda k: 1.0 if k < 9 else math.nan, "diverging", None),
+    "still rising, but not for ever": (lambda k: k * 0.999**k, "undecided", None),
+    "a cycle as long as a third of the run": (lambda k: 0.9 ** (k % 101), "undecided", None),
+}
+
+
+@pytest.mark.parametrize(("error", "outcome", "rate"), COURSES.values(), ids=COURSES)
+def test_each_course_gets_its_outcome_and_rate(error, outcome, rate):
+    run = run_with(error)
+    summary = run.summary
+    assert summary["outcome"] == outcome and f"  {outcome}: " in str(run)
+    if rate is None:
+        assert summary["linear_rate"] is None
+    else:
+        assert summary["linear_rate"] - 1 == pytest.approx(rate - 1, rel=0.03)
+        assert summary["linear_rate_per_second"] ** 2 == pytest.approx(summary["linear_rate"], 3e-3)
+
+
+def test_a_short_run_is_undecided():
+    assert run_with(lambda k: 1.1**k, 12).summary["outcome"] == "undecided"
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        lambda k: 1.0 if k < 299 else 0.0,
+        lambda k: 0.0 if k % 10 in (9, 0) else 0.99**k,
+    ],
+)
+def test_a_dip_at_the_end_is_not_convergence(error):
+    summary = run_with(error).summary
+    assert (summary["agreed"], summary["converged"]) == (False, False)
+    assert summary["outcome"] != "converged"
+
+
+def test_a_steady_fall_converges_though_it_only_just_gets_there():
+    summary = run_with(lambda k: 0.99e-6 * 0.95 ** (k - 299)).summary
+    assert (summary["outcome"], summary["iterations_to_tolerance"]) == ("converged", 299)
+
+
+def test_agreeing_on_a_wrong_point_is_stagnant():
+    run = run_with(lambda k: Update(0, 0.5**k, estimate=[1 + 0.5**k], optimum=[0]))
+    assert (run.summary["converged"], run.summary["outcome"]) == (True, "stagnant")
+    assert "WRONG" in str(run)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"protocol": "sync", "channel.loss": 0.2, "timing.resend": False},
+        {"protocol": "sync", "ships.2.crash": 50},
+        {"channel.loss": 1},
+    ],
+)
+def test_a_fleet_that_stalls_or_hears_nothing_is_stagnant(keys):
+    assert testbed.simulate(testbed.load("quadratic", keys)).summary["outcome"] == "stagnant"
+
+
+def test_ships_that_have_no_neighbours_have_not_agreed():
+    keys = {"control.neighbour_range": 100, "tolerance.optimum": None, "duration": 300}
+    summary = testbed.simulate(testbed.load("frozen-head-on", keys)).summary
+    assert (summary["agreed"], summary["outcome"]) == (False, "stagnant")
+
+
+def test_there_is_no_outcome_without_an_error():
+    assert run_with(lambda k: Update(0)).summary["outcome"] is None
+    assert testbed.simulate(testbed.load("head-on", {"duration": 20})).summary["outcome"] is None
+
+
+def test_drawn_problems_end_as_their_spectral_radius_says():
+    outcomes = Counter()
+    for problem, rate in drawn_problems(seed=0, count=8):
+        summary = testbed.simulate(lagged_quadratic(*problem, iterations=1000)).summary
+        outcomes[summary["outcome"], bool(rate > 1)] += 1
+        assert summary["linear_rate"] - 1 == pytest.approx(rate - 1, rel=0.1)
+    assert set(outcomes) == {("converged", False), ("converging", False), ("diverging", True)}
+
+
+@pytest.mark.parametrize(("loss", "wrong"), [(0.45, Direction.GROWS), (0.8, Direction.FALLS)])
+def test_a_random_walk_is_read_by_its_drift(loss, wrong):
+    """Halved by a delivery and up by half with a loss, an error falls up to a loss of 0.631."""
+    random = np.random.default_rng(0)
+    walks = np.cumprod(np.where(random.random((50, 300)) < loss, 1.5, 0.5), axis=1)
+    found = Counter(trend(walk, 300).direction for walk in walks)
+    assert not found[wrong] and not found[Direction.FLAT] and found[Direction.UNCLEAR] < 15
+
+
+@pytest.mark.parametrize(("ships", "beta"), [(3, 20), (4, 9), (6, 2.5)])
+def test_the_threshold_is_the_closed_form(ships, beta):
+    closed = 2 * ships * (beta + 2) / (ships * beta + (ships - 2) * (beta - 2))
+    assert relaxation_threshold([2] * ships, beta) == pytest.approx(min(closed, 2))
+
+
+def test_the_threshold_is_where_a_lag_of_one_diverges_and_no_lag_does_before():
+    weights = [1, 2, 0.5, 1.5]
+    threshold = relaxation_threshold(weights, 9)
+    assert spectral_radius(weights, 9, threshold, 1) == pytest.approx(1, abs=1e-8)
+    assert all(spectral_radius(weights, 9, threshold - 1e-3, lag) < 1 for lag in range(9))
+    assert spectral_radius(weights, 9, 1.99, 0) < 1
+    assert relaxation_threshold([1, 1], 10) == 2
