@@ -13,6 +13,8 @@ NO_PATH = -1
 
 
 class Beliefs(NamedTuple):
+    """The plans and guesses that some updates worked with."""
+
     inputs: pd.DataFrame
     """The updates' inputs and the other ships that they guessed at, with a `basis` and a `path`.
 

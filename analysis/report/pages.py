@@ -22,14 +22,17 @@ from analysis.measures.incident import critical_moment, what_happened
 from analysis.measures.residuals import convergence
 from analysis.measures.statistics import varied_keys
 from analysis.measures.summary_text import summary_rows
+from analysis.report.excerpt import excerpt
 from analysis.report.expectations import expectation_figure
-from analysis.report.player import excerpt, payload
+from analysis.report.player import payload
 from analysis.results import Results
 
 _CSS_PIXELS_PER_INCH = 100
 
 
 class Picture(NamedTuple):
+    """A figure as the page embeds it."""
+
     name: str
     source: str
     width: int
@@ -87,7 +90,7 @@ def run_page(
         explained=bool(explanation),
         has_claims=not run.claims.empty,
         omission=part.omission,
-        data=payload(run, part),
+        data=payload(run, part, explanation.get("events", ())),
         has_map=not run.tracks.empty,
         has_plans=not run.plans.empty,
         bounds=[*bounds_rows(run, check_bounds(run)), *tail_rows(run)],
@@ -133,6 +136,8 @@ Repeat = Callable[[str, int], str]
 
 
 class Listing(NamedTuple):
+    """A table of some of a sweep's runs."""
+
     caption: str
     columns: list[str]
     rows: list[tuple[list[str], str]]
@@ -146,8 +151,13 @@ def sweep_page(
     figures: Iterable[tuple[str, Figure]],
     repeat: Repeat,
     margin: str,
+    settings: Mapping[str, Sequence[str]],
 ) -> str:
-    """`margin` is the column by which the runs were judged safe."""
+    """Write a sweep's page.
+
+    `margin` is the column by which the runs were judged safe. `settings` is the table with a row
+    for each setting, as each column's cells under its heading.
+    """
     done = results[results["status"] == "ok"]
     failed = results[~results["status"].isin(("ok", "pending"))]
     words, order, columns = _ranking(done, margin)
@@ -156,6 +166,8 @@ def sweep_page(
         "sweep.html",
         title=name,
         summary=summary,
+        setting_columns=list(settings),
+        setting_rows=list(zip(*settings.values(), strict=True)),
         pictures=pictures(figures),
         worst=_listing(worst, MOST_WORST, f"finished runs, {words}", columns, repeat),
         failed=_listing(failed, MOST_FAILED, "runs that failed", ["status", "error"], repeat),

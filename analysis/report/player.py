@@ -1,103 +1,37 @@
-"""What the player's scripts are given: as much of a run as a browser opens with ease.
-
-static/data.js unpacks it.
-"""
+"""What the player's scripts are given. static/data.js unpacks it."""
 
 import base64
-import math
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.figures.selection import Window, chosen_window
 from analysis.figures.style import ship_colour
 from analysis.figures.tracks import domain_outline, hull_outline
-from analysis.measures.incident import critical_moment
-from analysis.measures.summary_text import count
+from analysis.measures.incident import incidents
 from analysis.report.beliefs import NO_PATH, beliefs, newest
+from analysis.report.excerpt import Excerpt
 from analysis.results import Results
 
-MOST_ROWS = 600_000
-"""Of all tables together."""
-
-
-@dataclass(frozen=True)
-class Excerpt:
-    """The tables reach back to what each ship held when the span began."""
-
-    start: float
-    end: float
-    activations: pd.DataFrame
-    messages: pd.DataFrame
-    omission: str
-    """What was left out, in words."""
-
-
-def excerpt(run: Results, window: Window | None = None) -> Excerpt:
-    asked = chosen_window(run, window)
-    start, end = _affordable(run, *asked)
-    activations, messages = run.activations, run.messages
-
-    earlier = activations[(activations["time"] < start) & (activations["outcome"] == "update")]
-    # The last one may still be computing, and then the ship steers by the one before.
-    lead_in = earlier.groupby("ship").tail(2).index
-    during = activations["time"].between(start, end)
-    activations = activations[during | activations.index.isin(lead_in)]
-
-    lead_in = messages[messages["sent"] < start].groupby(["source", "target"]).tail(2).index
-    during = messages["sent"].between(start, end) | messages["arrived"].between(start, end)
-    messages = messages[during | messages.index.isin(lead_in)]
-
-    omission = ""
-    if (start, end) != (0, run.setup.duration):
-        omission = (
-            f"The player covers {start:.10g} to {end:.10g} s of {run.setup.duration:.10g} s"
-            + ", since more would be slow to open" * ((start, end) != asked)
-            + f". It leaves out {len(run.messages) - len(messages):,} of "
-            f"{count(len(run.messages), 'message')} and "
-            f"{len(run.activations) - len(activations):,} of "
-            f"{count(len(run.activations), 'activation')}."
-        )
-    return Excerpt(start, end, activations, messages, omission)
-
-
-def _affordable(run: Results, start: float, end: float) -> tuple[float, float]:
-    """The span about the closest approach, or else from the start, that has MOST_ROWS rows."""
-    updates = run.activations["time"][run.activations["outcome"] == "update"]
-    plan_rows = np.repeat(updates.to_numpy(), len(run.plans) // max(1, len(updates)))
-    columns = (
-        run.activations["time"],
-        run.inputs["time"],
-        run.messages["sent"],
-        run.tracks["time"],
-        run.claims["time"],
-    )
-    times = np.concatenate([*columns, plan_rows])
-    times = times[(times >= start) & (times <= end)]
-    if len(times) <= MOST_ROWS:
-        return start, end
-    closest = run.summary["closest_time"]
-    focus = closest if closest is not None and start <= closest <= end else start
-    reach = max(float(np.partition(np.abs(times - focus), MOST_ROWS)[MOST_ROWS]), 1e-6)
-    digits = 2 - math.floor(math.log10(reach))
-    return max(start, round(focus - reach, digits)), min(end, round(focus + reach, digits))
-
-
+_MOST_INCIDENT_BUTTONS = 6
 _COLUMNS = {
     "activations": "time ship outcome iteration finish primal_residual dual_residual path "
-    "waited_for committed pending",
+    "waited_for skips needs committed pending",
     "inputs": "update source version age staleness basis path",
-    "messages": "source target version sent arrived bytes fate kind",
+    "messages": "source target version sent arrived bytes fate kind "
+    "used_by used_in used_at used_age",
     "tracks": "ship time north east course speed path_course",
     "paths": "path time north east",
 }
 
 
-def payload(run: Results, part: Excerpt) -> dict[str, Any]:
-    setup, activations = run.setup, part.activations.reset_index(drop=True)
+def payload(run: Results, part: Excerpt, blamed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Pack an excerpt for the page. `blamed` are the events that an explanation would repair."""
+    setup = run.setup
+    activations = part.activations.reset_index(drop=True)
+    moments = _moments(run, part)
     updates = part.activations[part.activations["outcome"] == "update"]
     inputs, own, paths = beliefs(run, updates)
     claimed, claims = _claims(run, updates, int(paths["path"].max()) + 1 if len(paths) else 0)
@@ -121,18 +55,13 @@ def payload(run: Results, part: Excerpt) -> dict[str, Any]:
         "start": part.start,
         "end": part.end,
         "duration": setup.duration,
+        "protocol": setup.protocol,
         "coordinator": setup.has_server,
         "frozen": setup.frozen,
         "safeDistance": setup.safe_distance,
-        "moments": (moments := _moments(run, part)),
-        "opening": next(
-            (
-                each
-                for each in moments
-                if run.summary["safe"] is False and each["time"] == critical_moment(run)[0]
-            ),
-            None,
-        ),
+        "moments": moments,
+        "opening": next((each for each in moments if each["unsafe"]), None),
+        "blamed": list(blamed),
         "nodes": [
             {"name": "coordinator", "colour": ship_colour(0)},
             *(_ship(run, number) for number in setup.ships),
@@ -163,21 +92,28 @@ def _claims(
 
 
 def _moments(run: Results, part: Excerpt) -> list[dict[str, Any]]:
-    """Those that a button leads to. The nearest centres need not be the deepest intrusion."""
+    """Those that a button leads to: the unsafe pairs, the gravest first, and then the closest."""
     summary = run.summary
-    found = {"Closest approach": (summary["closest_time"], summary["closest_pair"])}
+    found = []
+
+    def offer(label: str, time: float | None, ships: list[int], unsafe: bool = False) -> None:
+        if time is not None and part.start <= time <= part.end:
+            found.append({"label": label, "time": time, "ships": ships, "unsafe": unsafe})
+
+    for each in incidents(run):
+        what = "touch" if each.touched else "too close"
+        if len(found) < _MOST_INCIDENT_BUTTONS:
+            offer(f"{each.ships[0]} and {each.ships[1]} {what}", each.time, each.ships, unsafe=True)
+    offer("Closest approach", summary["closest_time"], summary["closest_pair"])
+    # The nearest centres need not be the deepest intrusion.
     if run.setup.safe_distance is None and summary["worst_time"] != summary["closest_time"]:
-        found["Least safety index"] = summary["worst_time"], summary["worst_pair"]
-    return [
-        {"label": label, "time": time, "ships": ships}
-        for label, (time, ships) in found.items()
-        if time is not None and part.start <= time <= part.end
-    ]
+        offer("Least safety index", summary["worst_time"], summary["worst_pair"])
+    return found
 
 
 def _ship(run: Results, number: int) -> dict[str, Any]:
     ship = run.setup.ships[number]
-    names = ("length", "beam", "waypoints", "enter", "leave", "silent", "period")
+    names = ("length", "beam", "waypoints", "enter", "leave", "crash", "silent", "period")
     # The tables know a ship by its number.
     name = ship.name if ship.name.lower() == f"ship {number}" else f"{number} {ship.name}"
     northbound = np.zeros(3)

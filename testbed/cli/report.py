@@ -70,6 +70,7 @@ def _sweep_page(folder: Path, plots: bool) -> str:
     from testbed.scenario.loading import load
     from testbed.studies.sweeps.figures import MAX_CURVES, figures
     from testbed.studies.sweeps.folder import open_stored, setting_file
+    from testbed.studies.sweeps.overview import setting_columns
 
     stored = open_stored(folder)
     results, manifest = stored.frame(), stored.manifest
@@ -91,4 +92,5 @@ def _sweep_page(folder: Path, plots: bool) -> str:
         else (),
         repeat,
         "min_distance" if by_distance else "min_safety_index",
+        setting_columns(results),
     )

@@ -60,8 +60,10 @@ class Run {
     Object.assign(this, settings, tables);
     this.ships = range(1, this.nodes.length);
     this.updates = this.nodes.map(() => []);
+    this.skips = this.nodes.map(() => []);
     this.activations.outcome.forEach((outcome, row) => {
       if (outcome === "update") this.updates[this.activations.ship[row]].push(row);
+      if (outcome === "skip") this.skips[this.activations.ship[row]].push(row);
     });
     this.links = new Map();
     this.messages.source.forEach((source, row) => {
@@ -69,6 +71,18 @@ class Run {
       if (!this.links.has(link)) this.links.set(link, []);
       this.links.get(link).push(row);
     });
+    this.blamedMessages = new Set();
+    this.blamedUpdates = new Set();
+    for (const { source, target, version, time } of this.blamed) {
+      if (target === null) {
+        const made = (row) => this.activations.iteration[row] === version;
+        this.blamedUpdates.add(this.updates[source].find(made));
+      } else {
+        for (const row of this.copies(source, target, version)) {
+          if (this.messages.sent[row] === time) this.blamedMessages.add(row);
+        }
+      }
+    }
   }
 
   isPresent(ship, time) {
@@ -76,8 +90,23 @@ class Run {
     return time >= enter && time < (leave ?? Infinity);
   }
 
+  /** When the ship's computer stops, after which no computation takes effect. */
   endOf(ship) {
-    return Math.min(this.nodes[ship].leave ?? Infinity, this.duration);
+    const { leave, crash } = this.nodes[ship];
+    return Math.min(leave ?? Infinity, crash ?? Infinity, this.duration);
+  }
+
+  /** The ship's last skip, if it has begun no update since. */
+  lastSkip(ship, time) {
+    const { time: times } = this.activations;
+    const rows = this.skips[ship];
+    const skip = rows[firstWhere(0, rows.length, (i) => times[rows[i]] > time) - 1];
+    return skip > this.lastUpdate(ship, "time", time) ? skip : undefined;
+  }
+
+  /** The ships whose messages a skip lacked. A folder of format 1 does not say. */
+  awaited(skip) {
+    return this.activations.waited_for[skip].split(" ").filter(Boolean).map(Number);
   }
 
   /** The ship's last update to have reached its "time" or its "finish". One cut short has none. */

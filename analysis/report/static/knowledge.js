@@ -6,11 +6,15 @@ function knowledge(run, ship, time) {
   const finished = present ? run.lastUpdate(ship, "finish", time) : undefined;
   const rows = update === undefined ? [] : run.inputsOf(update);
   const others = rows.filter((row) => run.inputs.source[row] !== ship);
+  const skip = present ? run.lastSkip(ship, time) : undefined;
+  const isWaiting = skip !== undefined && time < (run.nodes[ship].crash ?? Infinity);
   return {
     ship,
     time,
     present,
     update,
+    skip,
+    needs: isWaiting ? needsOf(run, ship, skip, time) : new Map(),
     ownPlan: finished === undefined ? [] : run.pathFrom(run.activations.path[finished], time),
     others: others.map((row) => heldOf(run, ship, row, time, run.activations.time[update])),
   };
@@ -27,6 +31,7 @@ function heldOf(run, ship, row, time, used) {
     source,
     version,
     age: inputs.age[row],
+    ageNow: inputs.age[row] + (time - used),
     basis: inputs.basis[row],
     guessed: inputs.basis[row] !== "plan" && path >= 0,
     points,
@@ -52,32 +57,32 @@ function largestGap(run, ship, path, points) {
   return gaps.length ? gaps.reduce((a, b) => Math.max(a, b)) : NaN;
 }
 
-/** The source's newest version, and how far it has got on its way to the ship or the server. */
+/** The source's newest version, and what has become of it. */
 function newestSent(run, source, ship, time) {
-  const { activations, messages } = run;
   const update = run.lastUpdate(source, "finish", time);
   if (update === undefined) return null;
-  const version = activations.iteration[update];
-  const copies = run
-    .copies(source, run.coordinator ? 0 : ship, version)
-    .filter((row) => messages.sent[row] <= time);
-  const coming = (row) => messages.arrived[row] > time || messages.fate[row] === "in_flight";
-  let state = copies.length ? "lost" : "not sent to it";
-  if (copies.some(coming)) state = "under way";
-  if (copies.some((row) => messages.arrived[row] <= time)) {
-    state = run.coordinator ? "at server" : "arrived";
-  }
-  return { version, state };
+  const version = run.activations.iteration[update];
+  return { version, state: stateOf(run, source, ship, version, time) ?? "not sent to it" };
 }
 
-/** The first update of the message's receiver that used its version, as a row of the inputs. */
-function firstUse(run, message) {
-  const { inputs, messages, activations } = run;
-  const [source, target] = [messages.source[message], messages.target[message]];
-  return inputs.update.findIndex(
-    (update, row) =>
-      inputs.source[row] === source &&
-      inputs.version[row] === messages.version[message] &&
-      (target === 0 ? activations.ship[update] !== source : activations.ship[update] === target),
-  );
+/** For each ship that a skip waited for: the version that it lacked, and what has become of that. */
+function needsOf(run, ship, skip, time) {
+  const version = run.activations.needs[skip];
+  const need = (source) => {
+    // Under bounded any later version will do.
+    if (run.protocol === "bounded") return { version, orLater: true };
+    return { version, state: stateOf(run, source, ship, version, time) ?? "not sent" };
+  };
+  return new Map(run.awaited(skip).map((source) => [source, need(source)]));
+}
+
+/** How far a version has got on its way to the ship or the server; null if no copy has left. */
+function stateOf(run, source, ship, version, time) {
+  const { sent, arrived, fate } = run.messages;
+  const copies = run
+    .copies(source, run.coordinator ? 0 : ship, version)
+    .filter((row) => sent[row] <= time);
+  if (copies.some((row) => arrived[row] <= time)) return run.coordinator ? "at server" : "arrived";
+  if (copies.some((row) => arrived[row] > time || fate[row] === "in_flight")) return "under way";
+  return copies.length ? "lost" : null;
 }

@@ -27,6 +27,38 @@ class Player {
     byId("speed").value =
       SPEEDS.findLast((speed) => speed <= this.timeline.span / 2.5) ?? SPEEDS[0];
     byId("all-messages").checked = run.ships.length <= 3;
+    for (const event of run.blamed) byId("blamed").append(this.buttonFor(event));
+  }
+
+  /** It leads to an event that the explanation would repair, as its receiver saw it. */
+  buttonFor(event) {
+    const button = document.createElement("button");
+    button.textContent = blamedText(this.run, event);
+    button.disabled = event.time < this.run.start || event.time > this.run.end;
+    button.addEventListener("click", () => {
+      this.ship = event.target || event.source;
+      this.stopAt(event.time);
+    });
+    return button;
+  }
+
+  /** Times are shown rounded, so a typed one stands for the moment that is shown as it. */
+  meant(typed) {
+    const { activations, updates, skips } = this.run;
+    const isShownAsTyped = (time) => time > typed && seconds(time) === `${typed} s`;
+    const rows = [...updates[this.ship], ...skips[this.ship]];
+    const times = rows.flatMap((row) => [activations.time[row], activations.finish[row]]);
+    return times.filter(isShownAsTyped).reduce((a, b) => Math.max(a, b), typed);
+  }
+
+  /** The time, with as many places as it takes to get the same update and skip by typing it. */
+  clockText() {
+    const { run, ship } = this;
+    const stateAt = (time) => String([run.lastUpdate(ship, "time", time), run.lastSkip(ship, time)]);
+    const texts = [3, 6, 9].map((places) => decimal(this.time, places));
+    if (this.frame !== null) return texts[0];
+    const leadsHere = (text) => stateAt(this.meant(Number(text))) === stateAt(this.time);
+    return texts.find(leadsHere) ?? String(this.time);
   }
 
   listen() {
@@ -34,7 +66,7 @@ class Player {
     on("play", "click", () => (this.frame === null ? this.play() : this.pause()));
     on("slider", "input", (slider) => this.seek(slider.valueAsNumber));
     on("clock", "focus", () => this.pause());
-    on("clock", "change", (clock) => this.seek(clock.value ? clock.valueAsNumber : this.time));
+    on("clock", "change", (clock) => this.seek(clock.value ? this.meant(clock.valueAsNumber) : this.time));
     on("ship", "change", (select) => this.choose(Number(select.value)));
     for (const id of ["previous", "next"])
       on(id, "click", () => this.stopAt(this.neighbours()[id]));
@@ -96,15 +128,17 @@ class Player {
   }
 
   pause() {
+    if (this.frame === null) return;
     cancelAnimationFrame(this.frame);
     this.frame = null;
     byId("play").textContent = "Play";
+    byId("clock").value = this.clockText();
   }
 
   draw() {
     this.known = knowledge(this.run, this.ship, this.time);
     byId("slider").value = this.time;
-    byId("clock").value = decimal(this.time, 3);
+    byId("clock").value = this.clockText();
     byId("ship").value = this.ship;
     byId("doing").textContent = doingText(this.run, this.known);
     byId("tip").hidden = true;
@@ -118,10 +152,10 @@ class Player {
   fillTable() {
     const table = byId("knowledge");
     const columns = table.tHead.rows[0].cells.length;
-    const rows = this.known.others.map((held) => {
+    const rows = knowledgeRows(this.run, this.known).map(({ source, cells }) => {
       const row = document.createElement("tr");
-      row.style.setProperty("--ship", this.run.nodes[held.source].colour);
-      for (const [text, alarming] of heldCells(this.run, held).slice(0, columns)) {
+      row.style.setProperty("--ship", this.run.nodes[source].colour);
+      for (const { text, alarming } of cells.slice(0, columns)) {
         Object.assign(row.insertCell(), { textContent: text, className: alarming ? "alarm" : "" });
       }
       return row;

@@ -3,6 +3,7 @@
 const INK = "#262626";
 const QUIET = "#666666";
 const ALARM = "#b2182b";
+const BLAMED = "#ffd92f";
 const DASHED = [7, 4];
 const DOTTED = [2, 4];
 const byId = (id) => document.getElementById(id);

@@ -161,9 +161,10 @@ class Timeline extends Surface {
   paintMessages() {
     const { sent, target } = this.run.messages;
     const [all, chosen] = [byId("all-messages").checked, this.player.ship];
+    const blamed = this.run.blamedMessages;
     const rows = [];
     for (let row = 0; row < sent.length && sent[row] <= this.start + this.span; row++) {
-      const wanted = all || target[row] === chosen || target[row] === 0;
+      const wanted = all || target[row] === chosen || target[row] === 0 || blamed.has(row);
       if (wanted && this.endOf(row) >= this.start) rows.push(row);
     }
     const crowded = rows.length > MOST_MESSAGES_DRAWN;
@@ -171,7 +172,7 @@ class Timeline extends Surface {
       ? `Zoom in to see these ${rows.length.toLocaleString("en")} messages.`
       : "";
     const inUse = new Set(this.player.known.others.map(({ message }) => message));
-    const shown = crowded ? rows.filter((row) => inUse.has(row)) : rows;
+    const shown = crowded ? rows.filter((row) => inUse.has(row) || blamed.has(row)) : rows;
     this.arrows = shown.map((row) => this.paintMessage(row, inUse.has(row), shown.length > 150));
   }
 
@@ -184,6 +185,7 @@ class Timeline extends Surface {
     const from = [this.x(sent[row]), this.y(source[row]) + down * this.bar];
     const to = [this.x(this.endOf(row)), this.y(target[row]) - down * (this.bar + (lost ? 4 : 0))];
     const dashes = delivered ? (kind[row] === "update" ? [] : DASHED) : DOTTED;
+    if (this.run.blamedMessages.has(row)) this.line([from, to], BLAMED, { width: 8 });
     const strong = many ? 1.3 : 2.4;
     this.line([from, to], colour, inUse ? { width: strong } : { dashes, alpha: many ? 0.3 : 0.7 });
     const [x, y] = to;
@@ -227,6 +229,10 @@ class Timeline extends Surface {
     const { pen, bar } = this;
     const { ship, iteration } = this.run.activations;
     const { colour } = this.run.nodes[ship[row]];
+    if (this.run.blamedUpdates.has(row)) {
+      pen.fillStyle = BLAMED;
+      pen.fillRect(x0 - 3, y - bar - 4, x1 - x0 + 6, 2 * bar + 8);
+    }
     pen.fillStyle = `${colour}88`;
     pen.fillRect(x0, y - bar, Math.max(x1 - x0, 2), 2 * bar);
     pen.fillStyle = INK;

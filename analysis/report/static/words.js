@@ -8,34 +8,36 @@ const metres = (value) => (Number.isNaN(value) ? "–" : `${value.toFixed(value 
 const shortened = (text, most) =>
   [...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text;
 
-/** A folder of format 1 does not say for whom. */
-function awaitedText(run, row) {
-  const ships = run.activations.waited_for[row].split(" ").filter(Boolean);
-  const names = ships.map((ship) => run.nodes[ship].name).join(", ");
-  return names ? `waiting for ${names}` : "a version was missing";
+function awaitedText(run, skip) {
+  const names = run.awaited(skip).map((ship) => run.nodes[ship].name);
+  return names.length ? `waiting for ${names.join(", ")}` : "a version was missing";
 }
 
 /** The skips since the ship's last update, if there are any. */
-function skipsText(run, ship, update, time) {
-  const { ship: ships, outcome, time: times } = run.activations;
-  const later = range(update + 1, firstWhere(update, times.length, (row) => times[row] > time));
-  const skips = later.filter((row) => ships[row] === ship && outcome[row] === "skip");
-  if (!skips.length) return "";
-  return ` Skipped activations since: ${skips.length}; at the last, ${awaitedText(run, skips.at(-1))}.`;
+function skipsText(run, skip) {
+  if (skip === undefined) return "";
+  const skips = run.activations.skips[skip];
+  return ` Skipped activations since: ${skips}; at the last, ${awaitedText(run, skip)}.`;
 }
 
-function doingText(run, { ship, time, present, update }) {
-  const { enter, leave, silent } = run.nodes[ship];
+function doingText(run, { ship, time, present, update, skip }) {
+  const { enter, leave, crash, silent } = run.nodes[ship];
   if (!present)
     return time < enter ? `It enters at ${seconds(enter)}.` : `It left at ${seconds(leave)}.`;
   if (silent) return "It is silent: it neither sends nor listens.";
-  if (update === undefined) return "It has made no update yet.";
-  const { iteration, time: begun, finish } = run.activations;
-  const ending = finish[update] > time ? "is computing until" : "finished at";
+  const crashed = time >= (crash ?? Infinity) ? ` Its computer crashed at ${seconds(crash)}.` : "";
+  if (update === undefined) return crashed ? `It made no update.${crashed}` : "It has made no update yet.";
+  const { iteration, time: begun } = run.activations;
   return (
     `Update ${iteration[update]} read its inputs at ${seconds(begun[update])} ` +
-    `and ${ending} ${seconds(finish[update])}.${skipsText(run, ship, update, time)}`
+    `and ${endingText(run, ship, update, time)}.${skipsText(run, skip)}${crashed}`
   );
+}
+
+function endingText(run, ship, update, time) {
+  const finish = run.activations.finish[update];
+  if (finish >= run.endOf(ship)) return time < run.endOf(ship) ? "will be cut short" : "was cut short";
+  return `${finish > time ? "is computing until" : "finished at"} ${seconds(finish)}`;
 }
 
 function versionText({ version, basis, guessed }) {
@@ -43,17 +45,48 @@ function versionText({ version, basis, guessed }) {
   return guessed ? `guess (${why ?? `no plan in ${version}`})` : (why ?? String(version));
 }
 
+/** The rows of the table. A ship that has only just come near is waited for, but not yet used. */
+function knowledgeRows(run, { ship, time, others, needs }) {
+  const newcomers = [...needs.keys()]
+    .filter((source) => !others.some((held) => held.source === source))
+    .map((source) => ({
+      ...{ source, basis: "unheard", age: NaN, ageNow: NaN, offNow: NaN, offLater: NaN },
+      newest: newestSent(run, source, ship, time),
+    }));
+  return [...others, ...newcomers].map((held) => ({
+    source: held.source,
+    cells: heldCells(run, held, needs.get(held.source)),
+  }));
+}
+
 /** The cells of a row of the table, each with whether it calls for attention. */
-function heldCells(run, held) {
-  const { source, version, basis, age, newest } = held;
+function heldCells(run, held, need) {
+  const { source, version, basis, newest } = held;
+  const age = (value) => ({ text: Number.isNaN(value) ? "–" : seconds(value) });
   const news = newest?.version === version ? "the same" : `${newest?.version}, ${newest?.state}`;
   return [
-    [run.nodes[source].name, false],
-    [versionText(held), basis === "expired"],
-    [Number.isNaN(age) ? "–" : seconds(age), false],
-    [newest ? news : "none", newest?.state === "lost"],
-    [`${metres(held.offNow)} / ${metres(held.offLater)}`, false],
+    { text: run.nodes[source].name },
+    { text: versionText(held), alarming: basis === "expired" },
+    age(held.age),
+    age(held.ageNow),
+    ...(["sync", "bounded"].includes(run.protocol) ? [needCell(need)] : []),
+    { text: newest ? news : "none", alarming: newest?.state === "lost" },
+    { text: `${metres(held.offNow)} / ${metres(held.offLater)}` },
   ];
+}
+
+function needCell(need) {
+  if (!need) return { text: "–" };
+  const text = need.orLater ? `${need.version} or later` : `${need.version}, ${need.state}`;
+  return { text, alarming: need.state !== "arrived" };
+}
+
+/** An event that the explanation would repair. */
+function blamedText(run, { kind, source, target, version, time, seconds: length }) {
+  const name = run.nodes[source].name;
+  if (target === null) return `${name}: update ${version} at ${seconds(time)}, ${seconds(length)} long`;
+  const fate = kind === "lost" ? "lost" : `${seconds(length)} late`;
+  return `${name} → ${run.nodes[target].name}: ${version} sent at ${seconds(time)}, ${fate}`;
 }
 
 function activationTip(run, row) {
@@ -108,16 +141,12 @@ function messageTip(run, row) {
 }
 
 function useText(run, message) {
-  const input = firstUse(run, message);
-  const whole = run.start === 0 && run.end === run.duration;
-  if (input < 0) return whole ? "never used" : "not used in this part of the run";
-  const update = run.inputs.update[input];
-  const { ship, iteration, time } = run.activations;
-  const first = whole || run.messages.sent[message] >= run.start ? "first " : "";
-  const copy = time[update] < run.messages.arrived[message] ? "an earlier copy was " : "";
+  const { used_by: ship, used_in: iteration, used_at: time, used_age: age, arrived } = run.messages;
+  if (Number.isNaN(time[message])) return "never used";
+  const copy = time[message] < arrived[message] ? "an earlier copy was " : "";
   return (
-    `${copy}${first}used by update ${iteration[update]} of ${run.nodes[ship[update]].name} ` +
-    `at ${seconds(time[update])}, age ${seconds(run.inputs.age[input])}`
+    `${copy}first used by update ${iteration[message]} of ${run.nodes[ship[message]].name} ` +
+    `at ${seconds(time[message])}, age ${seconds(age[message])}`
   );
 }
 

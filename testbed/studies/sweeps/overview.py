@@ -20,15 +20,21 @@ _WITH_INTERVAL = ("time_lost", "seconds_to_tolerance")
 
 def settings_table(results: pd.DataFrame) -> str:
     """Empty where there are too many settings to read, or nothing but timing to tell."""
-    keys = varied_keys(results)
-    if results["setting"].nunique() > MAX_LINES or not (figures := dict(_figures(results))):
+    if results["setting"].nunique() > MAX_LINES or not (columns := setting_columns(results)):
         return ""
-    settings = results.drop_duplicates("setting")
-    columns = {key: [_shown(value) for value in settings[key]] for key in keys} | figures
     cells = [[name, *values] for name, values in columns.items()]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in cells]
     lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
     return "\n".join([*lines, "Means over the seeds, with 95 % intervals in brackets."])
+
+
+def setting_columns(results: pd.DataFrame) -> dict[str, list[str]]:
+    """Each column's cells under its heading; none where there is nothing but timing to tell."""
+    if not (figures := dict(_figures(results))):
+        return {}
+    settings = results.drop_duplicates("setting")
+    keys = {key: [_shown(value) for value in settings[key]] for key in varied_keys(results)}
+    return keys | figures
 
 
 def _figures(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:

@@ -1,12 +1,18 @@
 """The report's player, in a real browser."""
 
+import json
+from random import Random
+
 import numpy as np
 import pytest
 from browser import cells, chromium, point_at, report_of, slide, tip_on_timeline, visit
+from mixes import DURATION, mix, seeds
 from timing_only import northbound, simulate, southbound
 
 import testbed
 from analysis.figures.style import ship_colour
+from analysis.report.excerpt import excerpt
+from analysis.report.player import payload
 
 __all__ = ["chromium", "visit"]
 
@@ -73,9 +79,10 @@ def test_the_plans_held_are_those_of_the_tables(crossing, visit):
         slide(page, time)
         used = run.inputs.query("ship == @ship and source != @ship and time <= @time").tail(3)
         shown = zip(used.itertuples(), cells(page, "#knowledge"), page.evaluate(HELD), strict=True)
-        for row, (name, version, age, _, off), points in shown:
+        for row, (name, version, age, age_now, _, off), points in shown:
             assert (name, version) == (f"ship {row.source}", str(row.version))
             assert float(age.removesuffix(" s")) == pytest.approx(row.age, abs=5e-4)
+            assert float(age_now[:-2]) == pytest.approx(row.age + time - row.time, abs=5e-4)
             plan = run.plans.query("ship == @row.source and version == @row.version")
             assert points[1:] == plan.query("time > @time").iloc[:, 2:].to_numpy().tolist()
             track = run.tracks.query("ship == @row.source and @time <= time <= @plan.time.max()")
@@ -161,11 +168,11 @@ def test_hovering_tells_versions_age_and_fate(tmp_path, visit):
     assert tip_on_timeline(page, 9, 1.5) is None
 
     slide(page, 18)
-    assert cells(page, "#knowledge") == [["ship 2", "unheard", "–", "2, lost"]]
+    assert cells(page, "#knowledge") == [["ship 2", "unheard", "–", "–", "2, lost"]]
     page.select_option("#ship", "2")
     for time, news in ((21, "the same"), (24, "3, under way"), (25, "3, arrived")):
         slide(page, time)
-        assert cells(page, "#knowledge") == [["ship 1", "2", "4 s", news]]
+        assert cells(page, "#knowledge") == [["ship 1", "2", "4 s", f"{time - 12} s", news]]
     page.click("#next")
     assert (now(page), cells(page, "#knowledge")[0][1]) == (26, "3")
 
@@ -184,6 +191,104 @@ def test_a_window_shows_what_the_whole_report_shows(crossing, tmp_path, visit):
     assert seen[0] == seen[1]
     assert "covers 100 to 130 s of 320 s" in page.text_content("#omission")
     assert page.locator(".moment").count() == 0
+
+
+SAID = """async ([data, start, end]) => {
+  const run = await unpackRun(JSON.parse(data));
+  const said = [];
+  const inside = (time) => time >= start && time <= end;
+  for (const time of range(0, 9).map((step) => start + (step / 8) * (end - start))) {
+    for (const ship of run.ships) {
+      const known = knowledge(run, ship, time);
+      const rows = knowledgeRows(run, known).map(({ cells }) => cells.map(({ text }) => text));
+      const inUse = known.others.map(({ message }) => message + 1 && messageTip(run, message));
+      said.push([time, ship, doingText(run, known), rows, inUse.filter(Boolean)]);
+    }
+  }
+  run.activations.time.forEach((time, row) => inside(time) && said.push(activationTip(run, row)));
+  const { sent, arrived } = run.messages;
+  sent.forEach((time, row) => {
+    if (inside(time) || (time < start && arrived[row] >= start)) said.push(messageTip(run, row));
+  });
+  return JSON.stringify(said);
+}"""
+
+
+def test_a_window_changes_no_fact_whatever_the_run(crossing, visit):
+    page = visit(crossing[1])
+    for seed in seeds(10):
+        run = testbed.simulate(mix(seed))
+        start = Random(seed).uniform(20, DURATION - 30)
+        whole, part = (
+            page.evaluate(SAID, [json.dumps(payload(run, each, [])), start, start + 30])
+            for each in (excerpt(run), excerpt(run, (start, start + 30)))
+        )
+        assert json.loads(part) == json.loads(whole), mix(seed)
+        assert not any(word in part for word in ("NaN", "undefined", "null")), mix(seed)
+
+
+@pytest.fixture(scope="module")
+def waiting(tmp_path_factory):
+    """From 15 s on ship 1 hears nothing of ship 3, and from 20 s on no ship updates but ship 2."""
+    ships = [{"phase": 0.12341}, {"phase": 1}, {"phase": 2, "crash": 195}]
+    outages = [{"source": 3, "target": 1, "start": 15}, {"source": 2, "target": 1, "start": 25}]
+    run = simulate(ships, protocol="sync", duration=200, channel={"outages": outages})
+    return run, tmp_path_factory.mktemp("waiting")
+
+
+def test_a_waiting_ship_says_what_it_needs_also_in_a_window(waiting, visit):
+    run, folder = waiting
+    page = visit(report_of(run, folder / "window", "--window", "170:200"))
+    slide(page, 199)
+    assert "Skipped activations since: 17; at the last, waiting for ship 3" in page.text_content(
+        "#doing"
+    )
+    assert cells(page, "#knowledge") == [
+        ["ship 2", "2", "9.123 s", "188 s", "–", "4, lost"],
+        ["ship 3", "2", "8.123 s", "187 s", "3, lost", "4, lost"],
+    ]
+    page.select_option("#ship", "3")
+    assert page.text_content("#doing").endswith("Its computer crashed at 195 s.")
+    # These arrived long before the window, and have been sent again ever since.
+    assert [row[4:] for row in cells(page, "#knowledge")] == [
+        ["–", "the same"],
+        ["–", "4, arrived"],
+    ]
+
+
+def test_typing_the_time_shown_gives_the_update_shown(waiting, visit):
+    run, folder = waiting
+    page = visit(report_of(run, folder / "whole"))
+
+    def type_time(text):
+        page.fill("#clock", text)
+        page.press("#clock", "Enter")
+        return page.text_content("#doing")
+
+    assert type_time("10.123").startswith("Update 2 read its inputs at 10.123 s and finished")
+    for time in (10.12341, 10.1232, 10.1236):
+        page.evaluate("time => player.seek(time)", time)
+        shown, doing = page.input_value("#clock"), page.text_content("#doing")
+        assert type_time("0") != doing == type_time(shown)
+
+
+def test_the_table_keeps_the_names_on_a_phone(crossing, visit):
+    page = visit(crossing[1])
+    size = page.viewport_size
+    page.set_viewport_size({"width": 360, "height": 700})
+    slide(page, 100)
+    found = page.eval_on_selector(
+        "#knowledge td",
+        """(cell) => {
+          cell.closest(".scrolls").scrollLeft = 999;
+          const text = document.createRange();
+          text.selectNodeContents(cell);
+          const [name, room] = [text, cell].map((each) => each.getBoundingClientRect());
+          return [0, room.left, name.right, room.right, document.body.scrollWidth, 360];
+        }""",
+    )
+    page.set_viewport_size(size)
+    assert found == sorted(found)
 
 
 COMING_AND_GOING = [northbound(0, leave=30), southbound(900, enter=20), northbound(-300, enter=500)]

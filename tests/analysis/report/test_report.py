@@ -12,9 +12,10 @@ from command import ccas
 from timing_only import keys, northbound, simulate, southbound
 
 import testbed
-from analysis.report import player as excerpts
+from analysis.report import excerpt as excerpts
 from analysis.report.beliefs import beliefs
 from ships.algorithms.ccas.negotiation import Negotiation
+from testbed.studies.sweeps.overview import settings_table
 
 
 def updates_of(run):
@@ -149,8 +150,15 @@ def test_a_folder_that_is_no_run_is_refused(tmp_path):
 def test_a_sweep_lists_its_worst_runs_with_commands_that_repeat_them(tmp_path, monkeypatch):
     scenario = keys([northbound(-200), southbound(200)])
     offsets = [40, 3, 90, 15]
-    testbed.sweep(scenario, {"ships.2.offset": offsets}, 3, out=tmp_path / "sweep", workers=1)
+    results = testbed.sweep(
+        scenario, {"ships.2.offset": offsets}, 3, out=tmp_path / "sweep", workers=1
+    )
     page = write_report(tmp_path / "sweep")
+    printed = [re.split(r"  +", line) for line in settings_table(results).splitlines()[:-1]]
+    assert table_rows(page, "settings") == [
+        dict(zip(printed[0], row, strict=True)) for row in printed[1:]
+    ]
+    assert len(printed) == 5
     rows = table_rows(page, "worst")
     assert [float(row["ships.2.offset"]) for row in rows] == sorted(3 * offsets)[:10]
     assert [row["safe"] for row in rows] == 3 * ["false"] + 7 * ["true"]

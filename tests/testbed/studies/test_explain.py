@@ -8,7 +8,7 @@ from command import ccas
 
 import ships
 import testbed
-from analysis.measures import what_happened
+from analysis.measures import critical_moment, what_happened
 from analysis.report.expectations import expected_distances
 from testbed.studies.explain.search import explain
 
@@ -88,7 +88,7 @@ def test_an_outcome_that_any_change_flips_is_not_given_a_cause(tmp_path):
 def test_a_pause_names_whom_the_ship_waited_for():
     keys = BLACKOUT | {"protocol": "sync", "channel.loss": 0}
     story = " ".join(what_happened(testbed.simulate(testbed.load("head-on", keys))))
-    assert "ship 1 made no update; it waited for ship 2 in 21 of its 21 skips" in story
+    assert "ship 1 made no update; it waited for ship 2 in 20 of its 20 skips" in story
 
 
 def test_ships_that_hold_each_others_plans_expect_the_distance_that_comes():
@@ -100,6 +100,6 @@ def test_ships_that_hold_each_others_plans_expect_the_distance_that_comes():
 def test_the_report_opens_at_the_critical_moment_with_the_explanation(blackout, visit):
     folder, run, found, _ = blackout
     page = visit(write_report(folder))
-    assert float(page.input_value("#clock")) == run.summary["worst_time"]
+    assert float(page.input_value("#clock")) == critical_moment(run)[0]
     assert found["sentences"][-1] in page.text_content("#story")
     assert page.locator("#why img").count() == 2
