@@ -17,6 +17,11 @@ from channels.ticks import to_ticks
 Sampler = Callable[[], int]
 # Thirty years outlast any run, and keep an unbounded draw within 64 bits of ticks.
 _LONGEST = 1e9
+# A cut at so many means takes nothing from an exponential.
+_FAR = 100
+# With a scale of so many times `high`, what is left of a distribution hardly changes any more.
+_WIDEST = 1e4
+_STANDARD_NORMAL = NormalDist()
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Uniform:
+    """Any tick from `low` to `high`, both included."""
+
     low: float
     high: float
 
@@ -53,47 +60,213 @@ def _normal_cdf(x: float) -> float:
     return math.erfc(-x / math.sqrt(2)) / 2
 
 
+def _normal_quantile(share: float) -> float:
+    return _STANDARD_NORMAL.inv_cdf(min(max(share, 1e-300), 1 - 2**-53))
+
+
+def _normal_density(x: float) -> float:
+    return math.exp(-x * x / 2) / math.sqrt(math.tau)
+
+
+class Distribution:
+    """A distribution that is cut off at `high`, and whose mean after the cut is `mean`.
+
+    Each kind has one free parameter, which is searched for so that this holds.
+    """
+
+    mean: float
+    high: float
+
+    @property
+    def low(self) -> float:
+        return 0.0
+
+    def quantile(self, share: float) -> float:
+        """The time below which this share of the draws lie.
+
+        Raises ValueError if no distribution of this kind has the mean.
+        """
+        raise NotImplementedError
+
+    def sampler(self, random: Random) -> Sampler:
+        quantile = self.quantile
+        most = min(self.high, _LONGEST)
+        return lambda: to_ticks(min(quantile(random.random()), most))
+
+    def _parameter(
+        self, cut_mean: Callable[[float], float], below: float, above: float, remedy: str
+    ) -> float:
+        """Bisect for the parameter that gives the mean, which rises with it."""
+        if cut_mean(above) < self.mean:
+            raise ValueError(f"mean is too close to high{remedy}")
+        for _ in range(80):
+            middle = (below + above) / 2
+            if cut_mean(middle) < self.mean:
+                below = middle
+            else:
+                above = middle
+        return below
+
+
 @dataclass(frozen=True)
-class LogNormal:
-    """A lognormal cut off at `high`, whose mean after the cut is `mean`."""
+class LogNormal(Distribution):
+    """The logarithm is normal, with the standard deviation `sigma`."""
 
     mean: float
     sigma: float
     high: float = math.inf
-    low = 0.0
 
     @cached_property
     def log_median(self) -> float:
-        """μ of the uncut distribution. Raises ValueError if no μ gives the mean."""
+        """μ of the uncut distribution."""
         uncut = math.log(self.mean) - self.sigma**2 / 2
         if math.isinf(self.high):
             return uncut
-        below, above = uncut, math.log(self.high) + 30 * self.sigma
-        if self._cut_mean(above) < self.mean:
-            raise ValueError("mean is too close to high for this sigma; lower mean or sigma")
-        for _ in range(80):
-            middle = (below + above) / 2
-            below, above = (
-                (middle, above) if self._cut_mean(middle) < self.mean else (below, middle)
-            )
-        return below
+        above = math.log(self.high) + 30 * self.sigma
+        return self._parameter(self._cut_mean, uncut, above, " for this sigma; lower mean or sigma")
+
+    @cached_property
+    def _kept(self) -> float:
+        return _normal_cdf((math.log(self.high) - self.log_median) / self.sigma)
 
     def _cut_mean(self, log_median: float) -> float:
         cut = (math.log(self.high) - log_median) / self.sigma
         kept = _normal_cdf(cut - self.sigma) / _normal_cdf(cut)
         return math.exp(log_median + self.sigma**2 / 2) * kept
 
-    def sampler(self, random: Random) -> Sampler:
-        quantile = NormalDist(self.log_median, self.sigma).inv_cdf
-        kept = _normal_cdf((math.log(self.high) - self.log_median) / self.sigma)
-
-        most = min(self.high, _LONGEST)
-
-        def sample() -> int:
-            share = max(random.random() * kept, 1e-300)
-            return to_ticks(min(math.exp(quantile(share)), most))
-
-        return sample
+    def quantile(self, share: float) -> float:
+        return math.exp(self.log_median + _normal_quantile(share * self._kept) * self.sigma)
 
 
-Draw = Cycle | Uniform | LogNormal
+@dataclass(frozen=True)
+class Exponential(Distribution):
+    """The wait for the next event of a Poisson process."""
+
+    mean: float
+    high: float = math.inf
+
+    @cached_property
+    def scale(self) -> float:
+        """The mean of the uncut distribution."""
+        if self.high > _FAR * self.mean:
+            return self.mean
+        remedy = "; it must be below half of it"
+        return self._parameter(self._cut_mean, self.mean, _WIDEST * self.high, remedy)
+
+    @cached_property
+    def _kept(self) -> float:
+        return -math.expm1(-self.high / self.scale)
+
+    def _cut_mean(self, scale: float) -> float:
+        return scale - self.high / math.expm1(self.high / scale)
+
+    def quantile(self, share: float) -> float:
+        return -self.scale * math.log1p(-share * self._kept)
+
+
+@dataclass(frozen=True)
+class Gamma(Distribution):
+    """For a whole `shape`, the sum of so many exponential waits."""
+
+    mean: float
+    shape: float
+    high: float = math.inf
+
+    @cached_property
+    def scale(self) -> float:
+        uncut = self.mean / self.shape
+        if math.isinf(self.high):
+            return uncut
+        # Any wider, and the share that is kept would underflow.
+        widest = min(_WIDEST, math.exp(min(500 / self.shape, 500))) * self.high / self.shape
+        remedy = " for this shape; lower mean or raise shape"
+        return self._parameter(self._cut_mean, uncut, widest, remedy)
+
+    @cached_property
+    def _kept(self) -> float:
+        return self._below_high(self.shape, self.scale)
+
+    def _below_high(self, shape: float, scale: float) -> float:
+        from scipy.special import gammainc
+
+        return float(gammainc(shape, self.high / scale))
+
+    def _cut_mean(self, scale: float) -> float:
+        kept = self._below_high(self.shape + 1, scale) / self._below_high(self.shape, scale)
+        return self.shape * scale * kept
+
+    def quantile(self, share: float) -> float:
+        from scipy.special import gammaincinv
+
+        return self.scale * float(gammaincinv(self.shape, share * self._kept))
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    """A bell whose width is `sigma` seconds. It is cut off at 0 too."""
+
+    mean: float
+    sigma: float
+    high: float = math.inf
+
+    @cached_property
+    def centre(self) -> float:
+        """Of the uncut distribution."""
+        below = -30 * self.sigma
+        if self.high < self.sigma / _WIDEST or self._cut_mean(below) > self.mean:
+            raise ValueError("sigma is too large for this mean; lower sigma")
+        above = min(self.high + 30 * self.sigma, 2 * self.mean + 60 * self.sigma)
+        return self._parameter(self._cut_mean, below, above, " for this sigma; lower mean or sigma")
+
+    def _cuts(self, centre: float) -> tuple[float, float]:
+        """In standard deviations from the centre."""
+        return -centre / self.sigma, (self.high - centre) / self.sigma
+
+    def _cut_mean(self, centre: float) -> float:
+        start, end = self._cuts(centre)
+        if start > 0:
+            kept = _normal_cdf(-start) - _normal_cdf(-end)
+        else:
+            kept = _normal_cdf(end) - _normal_cdf(start)
+        return centre + self.sigma * (_normal_density(start) - _normal_density(end)) / kept
+
+    def quantile(self, share: float) -> float:
+        start, end = self._cuts(self.centre)
+        if start > 0:
+            # Mirrored, since only the lower tail keeps its precision.
+            above = (1 - share) * _normal_cdf(-start) + share * _normal_cdf(-end)
+            deviations = -_normal_quantile(above)
+        else:
+            below = (1 - share) * _normal_cdf(start) + share * _normal_cdf(end)
+            deviations = _normal_quantile(below)
+        return max(0.0, self.centre + self.sigma * deviations)
+
+
+@dataclass(frozen=True)
+class Pareto(Distribution):
+    """A heavy tail: from `low` on, the share above t falls as t to the power of −`shape`."""
+
+    mean: float
+    shape: float
+    high: float = math.inf
+
+    @cached_property
+    def low(self) -> float:
+        if not math.isinf(self.high):
+            return self._parameter(self._cut_mean, 0.0, self.mean, "")
+        if self.shape <= 1:
+            raise ValueError("a shape of 1 or less has no mean; raise it, or give high")
+        return self.mean * (self.shape - 1) / self.shape
+
+    def _cut_mean(self, low: float) -> float:
+        span = math.log(self.high / low)
+        rest = 1 - self.shape
+        integral = span if rest == 0 else math.expm1(rest * span) / rest
+        return self.shape * low * integral / -math.expm1(-self.shape * span)
+
+    def quantile(self, share: float) -> float:
+        kept = 1 - (self.low / self.high) ** self.shape
+        return self.low * (1 - share * kept) ** (-1 / self.shape)
+
+
+Draw = Cycle | Uniform | Distribution

@@ -6,5 +6,16 @@ Nothing here holds a clock, opens a file or knows the radio. Seconds, metres and
 from ships.agent import NOTHING, Addressed, Agent, AgentSetup, Update, View
 from ships.algorithms.ccas.agent import Ccas
 from ships.motion.guidance import Control
+from ships.plant import Plant
 
-__all__ = ["NOTHING", "Addressed", "Agent", "AgentSetup", "Ccas", "Control", "Update", "View"]
+__all__ = [
+    "NOTHING",
+    "Addressed",
+    "Agent",
+    "AgentSetup",
+    "Ccas",
+    "Control",
+    "Plant",
+    "Update",
+    "View",
+]

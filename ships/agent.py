@@ -1,12 +1,13 @@
 """What an algorithm is given and what it returns. An agent knows no clock and no radio."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from random import Random
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
+from ships.codecs import Codec
 from ships.motion.guidance import Control, State
 from ships.motion.hulls import Hull
 from ships.motion.routes import Array, Route
@@ -57,6 +58,21 @@ class AgentSetup:
     graph: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     """For each ship, those that it has a link to."""
     conditions: Conditions = Conditions()
+    common_random: Random = field(default_factory=lambda: Random(0))
+    """A stream that gives every ship of a run the same numbers, to draw one problem a seed."""
+    entered: float = 0.0
+    """When the ship enters, by its own clock."""
+
+
+@dataclass(slots=True)
+class Received:
+    """One message as it was delivered."""
+
+    source: int
+    version: int
+    sent: float
+    """Its time stamp: when it was first sent, by the sender's clock."""
+    message: Any
 
 
 # Neither this nor Update is frozen, which would triple the cost of making one.
@@ -65,6 +81,7 @@ class View:
     """What a ship knows when it is activated."""
 
     time: float
+    """By the ship's own clock, as are all times that an agent is given or returns."""
     iteration: int
     inbox: Mapping[int, Any]
     """The message that the protocol picked from each ship, the own included. None is version 0."""
@@ -75,12 +92,20 @@ class View:
     versions: Mapping[int, int] = field(default_factory=dict)
     """Of each entry of the inbox."""
     ages: Mapping[int, float | None] = field(default_factory=dict)
-    """The seconds since each entry was sent; None for version 0."""
+    """`time` less each entry's time stamp; None for version 0."""
     finished: float | None = None
     """When the ship's last computation finished."""
+    trigger: str = "timer"
+    """What activated the ship: "timer", "message" or "wake"."""
+    received: Sequence[Received] = ()
+    """Every message delivered since the last update, in order of arrival."""
+    measurement: Any = None
+    """What a plant of the user's own measures for this ship now."""
 
 
 class Silence(Enum):
+    """The type of NOTHING."""
+
     NOTHING = "nothing"
 
 
@@ -96,6 +121,8 @@ class Addressed:
 
 
 class Encounter(NamedTuple):
+    """A ship's decision on who gives way between it and another."""
+
     other: int
     situation: str
     role: str
@@ -111,6 +138,8 @@ class Guess(NamedTuple):
 
 
 class Solve(NamedTuple):
+    """How long an update's solver took, and how it ended."""
+
     seconds: float
     status: str
 
@@ -143,14 +172,10 @@ class Update:
     """The water that the ship holds or asks for: a word, and rows of time, north and east."""
     deadline: float | None = None
     """If the computation finishes after this time, the ship neither steers by it nor sends it."""
-
-
-class Agent(Protocol):
-    def update(self, view: View) -> Update:
-        """Do one iteration."""
-
-
-AgentFactory = Callable[[AgentSetup], Agent]
+    wake_after: float | None = None
+    """Asks for one more activation, so many seconds after the finish."""
+    action: Any = None
+    """What a plant of the user's own is given at the finish."""
 
 
 @dataclass(frozen=True)
@@ -165,3 +190,81 @@ class Needs:
     two_way_links: bool = False
     direct_links: bool = False
     """It cannot work through the coordinator's server."""
+
+
+class Agent:
+    """An algorithm as one ship runs it, made from an `AgentSetup` once for each ship and run.
+
+    Only `update` is required. The rest is all that an agent may offer, with the defaults. A class
+    need not inherit from this one to get them.
+
+        class Counter:
+            def __init__(self, setup):
+                self.heard = 0
+
+            def update(self, view):
+                self.heard += len(view.received)
+                return Update(self.heard)
+    """
+
+    # These four are read from the class, before any agent is made.
+    needs: ClassVar[Needs] = Needs()
+    """What it asks of a scenario."""
+    options: ClassVar[Mapping[str, Any] | None] = None
+    """Its settings with their defaults. With None it takes whatever [options] holds."""
+    language: ClassVar[str] = "own"
+    """Ships read each other's messages if their agents name the same one."""
+
+    @staticmethod
+    def check_options(options: Mapping[str, Any]) -> None:
+        """Raise ValueError for settings that it cannot work with."""
+
+    # These are read from the agent once it is made, or else from the one Agent that it wraps.
+    encodings: Sequence[str] = ("full",)
+    """The values of `channel.encoding` that its codec follows."""
+    codec: Codec | None = None
+    """Turns its messages into bytes and back. Without one, a message's numbers are counted."""
+    first_control: Control | None = None
+    """How the ship steers until its first finish."""
+
+    @staticmethod
+    def optimal_plans(agents: Mapping[int, Any]) -> Mapping[int, Array] | None:
+        """After a frozen run: the north and east that each ship's plan should hold, if known."""
+        return None
+
+    def update(self, view: View) -> Update:
+        """Do one iteration."""
+        raise NotImplementedError("an agent needs a method update(view)")
+
+
+AgentFactory = Callable[[AgentSetup], Agent]
+
+_TYPES: dict[str, Any] = {
+    "needs": Needs,
+    "options": Mapping,
+    "language": str,
+    "check_options": Callable,
+    "encodings": tuple | list | set,
+    "codec": Codec,
+    "first_control": object,
+    "optimal_plans": Callable,
+}
+
+
+def declared(agent: object, name: str) -> Any:
+    """What an agent or its class offers under one of `Agent`'s names, or else the default.
+
+    An attribute of another type is the agent's own affair, and only happens to share the name.
+    """
+    value = getattr(agent, name, None)
+    if value is not None and isinstance(value, _TYPES[name]):
+        return value
+    return getattr(Agent, name)
+
+
+def provider(agent: object, name: str) -> object:
+    """The agent that offers `name`: this one, or else the one `Agent` among its attributes."""
+    if declared(agent, name) is not getattr(Agent, name):
+        return agent
+    held = [each for each in getattr(agent, "__dict__", {}).values() if isinstance(each, Agent)]
+    return held[0] if len(held) == 1 else agent

@@ -1,7 +1,7 @@
 """Messages as bytes. An agent offers one of these in its attribute `codec`."""
 
 import struct
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,7 +12,10 @@ LARGEST = 1e15
 _DOUBLE = np.dtype("<f8")
 
 
+@runtime_checkable
 class Codec(Protocol):
+    """Writes an agent's messages as bytes, and reads them again."""
+
     @property
     def kind(self) -> type:
         """Of the messages that it encodes."""

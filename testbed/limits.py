@@ -1,6 +1,9 @@
 """The largest scenario and files accepted. docs/scenario.md and docs/importing.md list these."""
 
 MAX_SHIPS = 200
+"""With routes, or live."""
+MAX_SHIPS_WITHOUT_ROUTES = 5_000
+MAX_LINKS = 100_000
 MAX_WAYPOINTS = 10_000
 MAX_HORIZON = 100
 MAX_SECONDS = 1e7
@@ -9,6 +12,9 @@ MAX_SPEED = 200.0
 MAX_MAGNITUDE = 1e12
 MAX_EVENTS = 20_000_000
 MAX_TRACK_ROWS = 10_000_000
+MAX_SIGNAL_ROWS = 10_000_000
+MAX_IN_FLIGHT = 500_000
+MAX_AT_ONE_INSTANT = 1_000
 MAX_NESTING = 10
 
 

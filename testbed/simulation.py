@@ -1,9 +1,10 @@
 """From a scenario to a run."""
 
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.metadata import version
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,20 @@ import numpy as np
 from analysis.measures import summarise
 from channels.link import Channel
 from channels.ticks import to_seconds
-from ships.agent import AgentFactory
+from ships.agent import Agent, declared
+from ships.plant import PlantFactory
+from testbed.core.agents import limits_broken
 from testbed.core.load import channel_figures
-from testbed.core.log import Log, tables
+from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
+from testbed.core.tables import tables
 from testbed.core.traffic import Traffic
 from testbed.engine.world import World
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.runs.schema import FORMAT
-from testbed.scenario.checks import check_agent
+from testbed.scenario.agents import Cast, OwnAgents
+from testbed.scenario.checks import check_cast
 from testbed.scenario.loading import Source, load, with_ships_drawn
 from testbed.scenario.model import Scenario
 
@@ -29,18 +34,23 @@ def simulate(
     scenario: Source,
     seed: int | None = None,
     *,
-    agent: AgentFactory | None = None,
+    agent: OwnAgents | None = None,
     channel: Channel | None = None,
+    plant: PlantFactory | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Run:
-    """Run a scenario, or anything that `load` accepts.
+    """Run a scenario, or anything that `load` accepts, under its own seed or this one.
 
-    `agent` is a class, or any callable, that makes an agent of your own from an AgentSetup.
+    `agent` is a class, or any callable, that makes an agent of your own from an AgentSetup. A dict
+    gives such classes to single ships, by their numbers.
     `channel` is a model of your own that takes the place of each link's delay and loss.
+    `plant` is the class of a `ships.Plant` of your own, for the agents to control.
     `progress` is called now and then with the share of the run that is done.
+
+        run = testbed.simulate("crossing-4", seed=3, agent={2: Mine})
     """
-    scenario = with_ships_drawn(as_saved(scenario, seed, agent, channel))
-    world = World(scenario, agent, channel)
+    scenario = with_ships_drawn(as_saved(scenario, seed, agent, channel, plant))
+    world = World(scenario, Cast(scenario, agent, plant), channel)
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):
         world.run(progress)
@@ -49,14 +59,13 @@ def simulate(
             measure_plans({ship: world.agents[ship] for ship in sorted(there)}, world.log)
     replay = _with_recorded_times(scenario, world.log)
     run = assemble(replay, world.log, world.traffic, reproducible=replay is scenario)
-    broken = (getattr(own, "beyond_limits", ()) for own in world.agents.values())
-    run.summary["beyond_limits"] = sorted(set().union(*broken))
+    run.summary["beyond_limits"] = limits_broken(world.agents.values())
     return run
 
 
 def assemble(scenario: Scenario, log: Log, traffic: Traffic, reproducible: bool) -> Run:
     """The tables and the summary of what any driver has logged."""
-    built = tables(log, {ship: plant.track for ship, plant in traffic.moving.items()})
+    built = tables(log, {number: ship.track for number, ship in traffic.moving.items()})
     run = Run(scenario, **built)
     run.summary.update(
         {
@@ -81,11 +90,19 @@ def installed_versions() -> dict[str, str]:
 
 
 def with_own_code(
-    source: Source, seed: int | None, agent: AgentFactory | None, channel: Channel | None = None
+    source: Source,
+    seed: int | None,
+    agent: OwnAgents | None,
+    channel: Channel | None = None,
+    plant: PlantFactory | None = None,
 ) -> Scenario:
-    """The scenario under that seed, marked as needing the agent and the channel that are given."""
+    """The scenario under that seed, marked as needing the code of the user's that is given."""
     changes: dict[str, Any] = {} if seed is None else {"seed": seed}
-    if agent is not None:
+    if isinstance(agent, Mapping):
+        if not all(isinstance(n, Integral) and callable(each) for n, each in agent.items()):
+            raise InputError("agent: a dict gives ships' numbers their classes, as in {3: Mine}")
+        changes |= {f"ships.{number}.agent": "custom" for number in agent}
+    elif agent is not None:
         if not callable(agent):
             raise InputError("agent: must be a class, not a name or an object, as in agent=Gossip")
         changes["agent"] = "custom"
@@ -93,30 +110,68 @@ def with_own_code(
         if isinstance(channel, type) or not hasattr(channel, "transmit"):
             raise InputError("channel: must be an object with a transmit method, as in Mine()")
         changes["channel.custom"] = True
-    return load(source, changes)
+    if plant is not None:
+        if not callable(plant):
+            raise InputError("plant: must be a class, not a name or an object, as in plant=Road")
+        changes["plant.custom"] = True
+    scenario = load(source, changes)
+    return scenario if agent is None else _with_languages(scenario, agent)
+
+
+def _with_languages(scenario: Scenario, agent: OwnAgents) -> Scenario:
+    """A mixed fleet's scenario says who reads whom, so that its run can be judged without code."""
+    cast = Cast(scenario, agent)
+    changes = {}
+    for number, factory in cast.agents.items():
+        if scenario.agent_of(number) == "custom":
+            language = declared(factory, "language") if len(cast.classes) > 1 else Agent.language
+            if language != scenario.languages[number]:
+                changes[f"ships.{number}.language"] = language
+    return load(scenario, changes)
 
 
 def as_saved(
-    source: Source, seed: int | None, agent: AgentFactory | None, channel: Channel | None
+    source: Source,
+    seed: int | None,
+    agent: OwnAgents | None,
+    channel: Channel | None,
+    plant: PlantFactory | None = None,
 ) -> Scenario:
     """The scenario as it is saved, which says whether it needs code of the user's."""
-    scenario = with_own_code(source, seed, agent, channel)
-    if scenario.agent == "custom" and agent is None:
-        raise InputError(
-            f'{scenario.name}: agent = "custom" needs the agent itself; '
-            "give --agent module:Class, or agent= in Python"
-        )
-    if scenario.channel.custom and channel is None:
-        raise InputError(
-            f"{scenario.name}: channel.custom = true needs the channel itself; "
-            "give channel= to testbed.simulate"
-        )
-    if agent is not None:
+    scenario = with_own_code(source, seed, agent, channel, plant)
+    cast = Cast(scenario, agent, plant)
+    if fault := _missing_code(scenario, cast, channel):
+        raise InputError(f"{scenario.name}: {fault}")
+    if isinstance(agent, Mapping) and scenario.agent == "none":
+        raise InputError(f'{scenario.name}: agent = "none" runs no agent on any ship; remove it')
+    if agent is not None or plant is not None:
         try:
-            check_agent(scenario, agent)
+            check_cast(scenario, cast)
         except ValueError as error:
             raise InputError(f"{scenario.name}: {error}") from None
     return scenario
+
+
+def _missing_code(scenario: Scenario, cast: Cast, channel: Channel | None) -> str | None:
+    for number, factory in cast.agents.items():
+        if factory is None and scenario.agent_of(number) == "custom":
+            if not any(cast.classes) and scenario.ships[number - 1].agent is None:
+                return (
+                    'agent = "custom" needs the agent itself; '
+                    "give --agent module:Class, or agent= in Python"
+                )
+            return (
+                f'ship {number} has agent = "custom", and needs the agent itself; '
+                f"give agent={{{number}: Mine}} in Python"
+            )
+    if scenario.channel.custom and channel is None:
+        return "channel.custom = true needs the channel itself; give channel= to testbed.simulate"
+    if scenario.plant.custom and cast.plant is None:
+        return (
+            "plant.custom = true needs the plant itself; "
+            "give --plant module:Class, or plant= in Python"
+        )
+    return None
 
 
 def _with_recorded_times(scenario: Scenario, log: Log) -> Scenario:

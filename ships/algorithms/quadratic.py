@@ -8,17 +8,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ships.agent import AgentSetup, Needs, Update, View
+from ships.agent import Agent, AgentSetup, Needs, Update, View
 from ships.algorithms.nadmm import Iterate, Nadmm
 from ships.codecs import VectorCodec
 from ships.motion.routes import Array
 
 
-class Quadratic:
-    """Every ship starts from w = z = 0, so version 0 of any message is zero."""
+class Quadratic(Agent):
+    """The paper's NADMM on this problem. From w = z = 0, version 0 of any message is zero."""
 
     needs = Needs(targets=True, all_links=True)
     options: ClassVar[Mapping[str, Any]] = {}
+    language = "quadratic"
 
     def __init__(self, setup: AgentSetup) -> None:
         own, parameters = setup.fleet[setup.ship], setup.parameters

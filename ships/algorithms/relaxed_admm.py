@@ -8,14 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ships.agent import Addressed, AgentSetup, Needs, Update, View
+from ships.agent import Addressed, Agent, AgentSetup, Needs, Update, View
 from ships.codecs import VectorCodec
 from ships.motion.routes import Array
 
 
-class RelaxedAdmm:
+class RelaxedAdmm(Agent):
+    """Finds the weighted mean of the targets, with a dual variable for each link."""
+
     needs = Needs(targets=True, two_way_links=True, direct_links=True)
     options: ClassVar[Mapping[str, Any]] = {"penalty": 1.0, "relaxation": 0.5}
+    language = "relaxed-admm"
 
     @staticmethod
     def check_options(options: Mapping[str, Any]) -> None:
@@ -30,9 +33,9 @@ class RelaxedAdmm:
         self.penalty, self.relaxation = setup.options["penalty"], setup.options["relaxation"]
         self.estimate: Array = np.zeros_like(self.target)
         self.codec = VectorCodec(self.target.size)
-        self.duals = dict.fromkeys(setup.fleet, self.estimate)
+        self.duals = dict.fromkeys(setup.graph[self.ship], self.estimate)
         """z_ij."""
-        self.taken = dict.fromkeys(setup.fleet, 0)
+        self.taken = dict.fromkeys(setup.graph[self.ship], 0)
         """The version of each ship that has gone into its z_ij. None goes in twice."""
 
     def update(self, view: View) -> Update:

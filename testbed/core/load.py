@@ -7,14 +7,14 @@ import pandas as pd
 
 from channels.ticks import to_seconds
 from testbed.core.links import framing_of
-from testbed.core.log import BROADCAST_FIELDS, DUPLICATE, Log
+from testbed.core.log import BROADCAST_FIELDS, Kind, Log
 from testbed.scenario.model import Scenario
 
 
 def channel_figures(scenario: Scenario, log: Log) -> dict[str, Any]:
     channel, framing = scenario.channel, framing_of(scenario.channel)
     rows = np.asarray(log.broadcasts).reshape(-1, len(BROADCAST_FIELDS))
-    source, _, sent, size, _, _ = rows[rows[:, BROADCAST_FIELDS.index("kind")] != DUPLICATE].T
+    source, _, sent, size, _, _ = rows[rows[:, BROADCAST_FIELDS.index("kind")] != Kind.DUPLICATE].T
     sizes, which = np.unique(size, return_inverse=True)
     on_air = np.array([framing.on_air(each) for each in sizes.tolist()], dtype=float)[which]
     offered = 8 * float(on_air.sum()) / scenario.duration

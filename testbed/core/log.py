@@ -1,39 +1,48 @@
-"""What happened, in flat arrays that stay small through millions of events, and their tables."""
-
-from __future__ import annotations
+"""What happened, in flat arrays that stay small through millions of events."""
 
 import math
 import sys
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from channels.ticks import TICKS_PER_SECOND
 from ships.agent import Encounter, Update
 from ships.motion.routes import Array
-from testbed.core.moving_ship import TRACK_FIELDS
-from testbed.core.protocols import Message
-from testbed.runs.schema import MEASURES, TABLES, column_names, empty_table
+from testbed.core.disagreement import Disagreement
+from testbed.core.protocols import Message, Trigger
+
+
+class Response(IntEnum):
+    """What a ship made of an activation: the column `outcome`."""
+
+    UPDATE = 0
+    SKIP = 1
+    BUSY = 2
+
+
+class Kind(IntEnum):
+    """Why a message was on the air."""
+
+    UPDATE = 0
+    RESEND = 1
+    DUPLICATE = 2
+    EMPTY = 3
+
 
 ABSENT = -1
-OUTCOMES = ("update", "skip", "busy")
-UPDATE, SKIP, BUSY = range(3)
-KINDS = ("update", "resend", "duplicate", "empty")
-FIRST, RESEND, DUPLICATE, EMPTY = range(4)
-
-ACTIVATION_FIELDS = ("time", "ship", "outcome", "iteration", "finish")
-BROADCAST_FIELDS = ("source", "version", "sent", "bytes", "kind", "receivers")
 IN_FLIGHT = -1
-# Up to here, plain Python is quicker than NumPy.
-_FEW_NUMBERS = 200
+ACTIVATION_FIELDS = ("time", "ship", "outcome", "iteration", "finish", "trigger")
+BROADCAST_FIELDS = ("source", "version", "sent", "bytes", "kind", "receivers")
 
 
 class Log:
-    """`optimum` is what the agents' estimates are measured against, unless they state their own."""
+    """Records the activations, results and messages of a run as they happen.
+
+    `optimum` is what the agents' estimates are measured against, unless they state their own.
+    """
 
     def __init__(self, optimum: Array | None = None) -> None:
         self.optimum = optimum
@@ -60,15 +69,18 @@ class Log:
         self.guesses: list[tuple[int, int, int, str, Array]] = []
         self.encounters: list[tuple[int, int, Encounter]] = []
         self.estimates: dict[int, Array] = {}
-        self._copies: dict[int, Array] = {}
-        self._points: dict[int, list[float]] = {}
-        """The copies that are short vectors, as lists."""
+        self.signals = array("d")
+        """The time, the place in `signal_names` and the value of each."""
+        self.signal_names: dict[str, int] = {}
+        self._disagreement = Disagreement()
 
-    def busy(self, time: int, ship: int) -> None:
-        self.activations.fromlist([time, ship, BUSY, ABSENT, ABSENT])
+    def busy(self, time: int, ship: int, trigger: Trigger = Trigger.TIMER) -> None:
+        self.activations.fromlist([time, ship, Response.BUSY, ABSENT, ABSENT, trigger])
 
-    def skip(self, time: int, ship: int, missing: list[int]) -> None:
-        self.activations.fromlist([time, ship, SKIP, ABSENT, ABSENT])
+    def skip(
+        self, time: int, ship: int, missing: list[int], trigger: Trigger = Trigger.TIMER
+    ) -> None:
+        self.activations.fromlist([time, ship, Response.SKIP, ABSENT, ABSENT, trigger])
         self.waited_for.append(sys.intern(" ".join(map(str, missing))))
 
     def update(
@@ -79,18 +91,20 @@ class Log:
         finish: int,
         sources: list[int],
         used: Sequence[Message | None],
+        trigger: Trigger = Trigger.TIMER,
     ) -> None:
-        self.activations.fromlist([time, ship, UPDATE, iteration, finish])
+        self.activations.fromlist([time, ship, Response.UPDATE, iteration, finish, trigger])
         self.input_counts.append(len(sources))
         self.input_sources.fromlist(sources)
         self.input_versions.fromlist([message.version if message else 0 for message in used])
 
     def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
         """What an agent computed. A run with an agent has one result for each update."""
+        copy = update.consensus
         measures = (
             update.primal_residual,
             update.dual_residual,
-            self._disagreement(ship, update.consensus),
+            None if copy is None else self._disagreement.of(ship, copy),
             update.objective,
             update.lagrangian,
         )
@@ -113,31 +127,13 @@ class Log:
         for encounter in update.encounters:
             self.encounters.append((time, ship, encounter))
 
-    def _disagreement(self, ship: int, copy: Array | None) -> float | None:
-        """The largest RMS distance from this copy of ξ to another ship's latest."""
-        if copy is None:
-            return None
-        self._copies[ship] = copy
-        self._points.pop(ship, None)
-        if copy.ndim == 1 and len(self._copies) * copy.size <= _FEW_NUMBERS:
-            point, distances = copy.tolist(), []
-            for held in self._points.values():
-                if len(held) == len(point):
-                    distances.append(math.dist(point, held))
-            self._points[ship] = point
-            if 0 < len(distances) == len(self._copies) - 1 and math.isfinite(sum(distances)):
-                return max(distances)
-        others = [held for holder, held in self._copies.items() if holder != ship]
-        if not others or any(held.shape != copy.shape for held in others):
-            return None
-        squares = ((np.array(others) - copy) ** 2).sum(axis=-1).reshape(len(others), -1)
-        shared = np.maximum((~np.isnan(squares)).sum(axis=1), 1)
-        return math.sqrt((np.nansum(squares, axis=1) / shared).max())
-
     def forget(self, ship: int) -> None:
         """A ship that has left disagrees with nobody."""
-        self._copies.pop(ship, None)
-        self._points.pop(ship, None)
+        self._disagreement.forget(ship)
+
+    def signal(self, time: int, name: str, value: float) -> None:
+        place = self.signal_names.setdefault(name, len(self.signal_names))
+        self.signals.fromlist([time / TICKS_PER_SECOND, place, value])
 
     def send(self, message: Message, targets: list[int], time: int, kind: int) -> int:
         """Open a row for each target, and return the first one's number."""
@@ -147,17 +143,28 @@ class Log:
         self.arrivals.fromlist([IN_FLIGHT] * count)
         return row
 
+    def deliver(self, row: int, time: int) -> None:
+        self.arrivals[row] = time
+
     def lose(self, row: int, reason: str) -> None:
         self.arrivals[row] = self.fates.setdefault(reason, -len(self.fates))
 
+    def in_flight(self) -> int:
+        """How many messages are on their way."""
+        return self.arrivals.count(IN_FLIGHT)
+
     def updates(self) -> list[list[int]]:
         """The ship and the iteration of each."""
-        rows = np.asarray(self.activations).reshape(-1, 5)
-        return rows[rows[:, 2] == UPDATE][:, [1, 3]].tolist()
+        made = self._updates()
+        return np.column_stack((made["ship"], made["iteration"])).tolist()
 
     def compute_times(self, ship: int) -> list[int]:
-        time, ships, outcome, _, finish = np.asarray(self.activations).reshape(-1, 5).T
-        return (finish - time)[(ships == ship) & (outcome == UPDATE)].tolist()
+        made = self._updates()
+        return (made["finish"] - made["time"])[made["ship"] == ship].tolist()
+
+    def _updates(self) -> np.ndarray:
+        rows = np.frombuffer(self.activations, [(name, "i8") for name in ACTIVATION_FIELDS])
+        return rows[rows["outcome"] == Response.UPDATE]
 
 
 def _distance(estimate: Array | None, optimum: Array | None) -> float:
@@ -168,150 +175,3 @@ def _distance(estimate: Array | None, optimum: Array | None) -> float:
         estimate, optimum = estimate.ravel(), optimum.ravel()
     distance = math.dist(estimate.tolist(), optimum.tolist())
     return math.inf if math.isnan(distance) else distance
-
-
-Whole = NDArray[np.int64]
-# A micrometre hides nothing, and keeps the files short.
-_DECIMALS = 6
-# What "str" means depends on the version of pandas.
-_TEXT = pd.Series(dtype="str").dtype
-
-
-def tables(log: Log, tracks: Mapping[int, Array]) -> dict[str, pd.DataFrame]:
-    activations = _columns(log.activations, ACTIVATION_FIELDS)
-    built = {
-        "activations": _activations(activations, log),
-        "inputs": _inputs(activations, log),
-        "messages": _messages(log),
-        "tracks": _tracks(tracks),
-        "profile": _transposed(log.solves, column_names("profile")),
-        "plans": _points(log.plans, "plans"),
-        "guesses": _points(log.guesses, "guesses"),
-        "claims": _points(log.claims, "claims"),
-        "metrics": _transposed(log.metrics, column_names("metrics")),
-        "encounters": _transposed(
-            ((time / TICKS_PER_SECOND, ship, *met) for time, ship, met in log.encounters),
-            column_names("encounters"),
-        ),
-    }
-    return {name: _frame(built[name], name) for name in TABLES}
-
-
-def _frame(columns: Mapping[str, Any], table: str) -> pd.DataFrame:
-    types = {column.name: column.type for column in TABLES[table]}
-    if len(columns[next(iter(types))]) == 0:
-        return empty_table(table)
-
-    def typed(values: Any, dtype: str) -> Any:
-        if dtype == "Int64":
-            return pd.arrays.IntegerArray(values, values == ABSENT)
-        return _text(values) if dtype == "str" else np.asarray(values, dtype=dtype)
-
-    return pd.DataFrame({name: typed(columns[name], types[name]) for name in types}, copy=False)
-
-
-def _text(words: Any) -> Any:
-    return pd.array(words, dtype=_TEXT, copy=False)
-
-
-def _columns(cells: array[Any], names: Sequence[str]) -> dict[str, Any]:
-    return dict(zip(names, np.asarray(cells).reshape(-1, len(names)).T, strict=True))
-
-
-def _transposed(rows: Iterable[Sequence[Any]], names: Sequence[str]) -> dict[str, Any]:
-    columns = list(zip(*rows, strict=True)) or [()] * len(names)
-    return dict(zip(names, map(list, columns), strict=True))
-
-
-def _seconds(ticks: Whole) -> Array:
-    return np.where(ticks < 0, np.nan, ticks / TICKS_PER_SECOND)
-
-
-def _words(codes: Whole, words: Iterable[str]) -> Any:
-    return _text(list(words)).take(codes)
-
-
-def _sorted(columns: dict[str, Any], *keys: Whole | Array) -> dict[str, Any]:
-    order = np.lexsort(keys[::-1])
-    return {name: values[order] for name, values in columns.items()}
-
-
-def _activations(raw: dict[str, Whole], log: Log) -> dict[str, Any]:
-    columns: dict[str, Any] = raw | {
-        "time": _seconds(raw["time"]),
-        "outcome": _words(raw["outcome"], OUTCOMES),
-        "finish": _seconds(raw["finish"]),
-    }
-    columns["waited_for"] = np.full(len(raw["time"]), None)
-    columns["waited_for"][raw["outcome"] == SKIP] = log.waited_for
-    measures = _columns(log.measures, MEASURES) | {"optimum_error": log.optimum_errors}
-    for name, values in measures.items():
-        columns[name] = np.full(len(raw["time"]), np.nan)
-        if len(values):
-            columns[name][raw["outcome"] == UPDATE] = values
-    # A busy activation is logged only once the computation that it met has finished.
-    return _sorted(columns, raw["time"], raw["ship"])
-
-
-def _inputs(activations: dict[str, Whole], log: Log) -> dict[str, Any]:
-    done = activations["outcome"] == UPDATE
-    time, ship, iteration, finish = (
-        activations[name][done] for name in ("time", "ship", "iteration", "finish")
-    )
-    source, version = np.asarray(log.input_sources), np.asarray(log.input_versions)
-    # The update that made each version says when that was begun, and when it was sent.
-    span = iteration.max(initial=0) + 1
-    names = ship * span + iteration
-    order = np.argsort(names, kind="stable")
-    maker = order.take(np.searchsorted(names[order], source * span + version), mode="clip")
-    used = np.repeat(time, log.input_counts)
-    return {
-        "time": _seconds(used),
-        "ship": np.repeat(ship, log.input_counts),
-        "iteration": np.repeat(iteration, log.input_counts),
-        "source": source,
-        "version": version,
-        "age": np.where(version, (used - finish[maker]) / TICKS_PER_SECOND, np.nan),
-        "staleness": np.where(version, (used - time[maker]) / TICKS_PER_SECOND, np.nan),
-    }
-
-
-def _messages(log: Log) -> dict[str, Any]:
-    raw = _columns(log.broadcasts, BROADCAST_FIELDS)
-    receivers, arrivals = raw.pop("receivers"), np.asarray(log.arrivals)
-    raw["sent"] = _seconds(raw["sent"])
-    columns = {name: np.repeat(values, receivers) for name, values in raw.items()}
-    columns |= {
-        "target": np.asarray(log.targets),
-        "arrived": _seconds(arrivals),
-        "fate": _words(np.maximum(-arrivals, 0), log.fates),
-        "kind": _words(columns["kind"], KINDS),
-    }
-    # On a shared medium a duplicate's row is opened long after its message was sent.
-    return _sorted(columns, columns["sent"]) if (np.diff(raw["sent"]) < 0).any() else columns
-
-
-def _rounded(values: Array) -> Array:
-    # Adding zero turns −0.0 into 0.0.
-    return np.round(values, _DECIMALS) + 0.0
-
-
-def _tracks(tracks: Mapping[int, Array]) -> dict[str, Any]:
-    cells = np.concatenate([np.empty((0, len(TRACK_FIELDS))), *tracks.values()])
-    columns = dict(zip(TRACK_FIELDS, cells.T, strict=True))
-    for name in ("north", "east", "speed", "offset"):
-        columns[name] = _rounded(columns[name])
-    for name in ("course", "path_course"):
-        columns[name] = _rounded(np.degrees(columns[name]) % 360) % 360
-    rows = [len(track) for track in tracks.values()]
-    columns["ship"] = np.repeat(np.array(list(tracks), dtype=np.int64), rows)
-    return _sorted(columns, columns["time"])
-
-
-def _points(paths: Sequence[Sequence[Any]], table: str) -> dict[str, Any]:
-    """A row for each point. A path is its cells in the leading columns, and then its points."""
-    *labels, points = _transposed(paths, [*column_names(table)[:-3], "points"]).items()
-    lengths = [len(path) for path in points[1]]
-    time, north, east = _rounded(np.concatenate([np.empty((0, 3)), *points[1]])).T
-    repeated = {name: np.repeat(cells, lengths) for name, cells in labels}
-    return repeated | {"time": time, "north": north, "east": east}

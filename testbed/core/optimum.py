@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ships.agent import Agent
-from ships.algorithms.ccas.agent import Ccas
+from ships.agent import Agent, declared, provider
 from ships.motion.routes import Array
+from testbed.core.custom import CustomAgent
 from testbed.core.log import Log
 from testbed.scenario.model import Scenario
 
@@ -21,18 +21,18 @@ def weighted_mean(scenario: Scenario) -> Array | None:
 
 
 def measure_plans(agents: Mapping[int, Agent | None], log: Log) -> None:
-    """Give each update of frozen CCAS ships the furthest that its plan lies from the optimum.
+    """Give each update of frozen ships the furthest that its plan lies from the optimum.
 
     That is known only after the run, as it is the stationary point near the last plans.
     """
-    own = {ship: getattr(agent, "agent", agent) for ship, agent in agents.items()}
-    planned = {ship for ship, _, _ in log.plans}
-    planners = {n: agent for n, agent in own.items() if isinstance(agent, Ccas) and n in planned}
-    if not planners or len(planners) < len(own):
+    planners = {
+        ship: provider(agent.agent if isinstance(agent, CustomAgent) else agent, "optimal_plans")
+        for ship, agent in agents.items()
+    }
+    methods = {declared(planner, "optimal_plans") for planner in planners.values()}
+    if len(methods) != 1 or not {ship for ship, _, _ in log.plans}.issuperset(planners):
         return
-    from ships.algorithms.ccas.centralised import stationary_tracks
-
-    if (tracks := stationary_tracks(planners)) is None:
+    if (tracks := methods.pop()(planners)) is None:
         return
     plans = {(ship, version): plan[:, 1:] for ship, version, plan in log.plans}
     for index, (ship, version) in enumerate(log.updates()):

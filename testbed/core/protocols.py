@@ -1,9 +1,10 @@
 """Which versions may an update use? One mailbox class for each protocol, and no clock in any."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from enum import IntEnum
+from typing import Any
 
 from ships.motion.guidance import State
 from testbed.scenario.model import Scenario
@@ -12,9 +13,31 @@ SERVER = 0
 """The number of the coordinator's server."""
 
 
+class Trigger(IntEnum):
+    """What activates a ship. Within an instant, one ship's triggers come in this order."""
+
+    TIMER = 0
+    WAKE = 1
+    """The wake-up that its agent asked for."""
+    ARRIVAL = 2
+    CALL = 3
+    """The coordinator's."""
+
+
+TRIGGER_WORDS = {
+    Trigger.TIMER: "timer",
+    Trigger.WAKE: "wake",
+    Trigger.ARRIVAL: "message",
+    Trigger.CALL: "message",
+}
+"""As agents and tables name them."""
+
+
 # Not frozen, which would triple the cost of making one. Nothing changes a message once sent.
 @dataclass(slots=True)
 class Message:
+    """One version of a ship's result, as the radio carries it."""
+
     source: int
     version: int
     previous: int
@@ -35,27 +58,72 @@ class Message:
 
 @dataclass(slots=True)
 class Pick:
+    """The inputs that a protocol allows for an iteration."""
+
     iteration: int
     messages: list[Message | None]
     """One for each source asked for. None is version 0."""
 
 
-class Mailbox(Protocol):
-    """A ship's own messages arrive here too, at once and without fail."""
+class Mailbox:
+    """A protocol as one ship follows it: what it keeps, may use, waits for and sends to."""
 
-    def receive(self, message: Message) -> None: ...
+    def __init__(self) -> None:
+        self.unread: list[Message] = []
+        """What other ships have said since the last update, in order of arrival."""
+
+    def deliver(self, message: Message) -> Trigger | None:
+        """Take a message from the radio, and say how it could activate the ship."""
+        self.receive(message)
+        self.unread.append(message)
+        return Trigger.ARRIVAL
+
+    def receive(self, message: Message) -> None:
+        """Keep a message as an input. The ship's own come here too, at once and without fail."""
+        raise NotImplementedError
 
     def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
         """The inputs of the iteration after the own `version`, or None if it must wait."""
+        raise NotImplementedError
 
     def missing(self, version: int, sources: Sequence[int]) -> list[int]:
         """Those whom that iteration waits for."""
+        return []
+
+    def holds_next_round(self, iteration: int) -> bool:
+        """Whether it holds a message that this iteration may not use, and the next one needs."""
+        return False
+
+    def turn_away(self) -> None:
+        """An activation has found the ship busy."""
+
+    def audience(self, peers: list[int]) -> list[int]:
+        """Those whom the ship's results go to."""
+        return peers
 
 
-class AsyncMailbox:
+class _Repeats:
+    """Tells the first copy of a version from those that resending adds."""
+
+    def __init__(self) -> None:
+        self.seen: defaultdict[int, bytearray] = defaultdict(bytearray)
+        """For each ship, a byte for each version."""
+
+    def is_first(self, message: Message) -> bool:
+        seen = self.seen[message.source]
+        if message.version >= len(seen):
+            seen.extend(bytes(message.version + 1))
+        elif seen[message.version]:
+            return False
+        seen[message.version] = True
+        return True
+
+
+class AsyncMailbox(Mailbox):
     """Algorithm 3: the highest version received from each ship."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.latest: dict[int, Message] = {}
 
     def receive(self, message: Message) -> None:
@@ -66,9 +134,6 @@ class AsyncMailbox:
     def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
         return Pick(version + 1, list(map(self.latest.get, sources)))
 
-    def missing(self, version: int, sources: Sequence[int]) -> list[int]:
-        return []
-
 
 class BoundedMailbox(AsyncMailbox):
     """Iteration s waits for version s − 1 − max_lag of every ship, and then uses the newest.
@@ -78,9 +143,17 @@ class BoundedMailbox(AsyncMailbox):
 
     def __init__(self, max_lag: int, fixed_fleet: bool) -> None:
         super().__init__()
-        self.max_lag, self.fixed_fleet = max_lag, fixed_fleet
+        self.max_lag = max_lag
+        self.fixed_fleet = fixed_fleet
+        self.repeats = _Repeats()
         self.heard: defaultdict[int, int] = defaultdict(int)
         """The highest version of each ship, empty ones included."""
+
+    def deliver(self, message: Message) -> Trigger | None:
+        if self.repeats.is_first(message) and not message.empty:
+            return super().deliver(message)
+        self.receive(message)
+        return None
 
     def receive(self, message: Message) -> None:
         self.heard[message.source] = max(self.heard[message.source], message.version)
@@ -99,7 +172,7 @@ class BoundedMailbox(AsyncMailbox):
         return [source for source in sources if in_step <= self.heard[source] < needed]
 
 
-class SyncMailbox:
+class SyncMailbox(Mailbox):
     """Algorithm 1: iteration s uses exactly version s − 1 of every ship.
 
     Ships that have always heard each other are never two versions apart. Ships that meet later
@@ -113,11 +186,25 @@ class SyncMailbox:
     _KEPT = 3
 
     def __init__(self, strict: bool = False) -> None:
+        super().__init__()
         self.strict = strict
+        self.repeats = _Repeats()
         self.spoken: dict[int, Message] = {}
         """The last message of each ship that was not empty, among those no longer held."""
         self.held: defaultdict[int, dict[int, Message]] = defaultdict(dict)
         self.highest = 0
+
+    def deliver(self, message: Message) -> Trigger | None:
+        """Even an empty message may complete a round."""
+        self.receive(message)
+        if not self.repeats.is_first(message):
+            return None
+        if not message.empty:
+            self.unread.append(message)
+        return Trigger.ARRIVAL
+
+    def holds_next_round(self, iteration: int) -> bool:
+        return self.highest >= iteration
 
     def receive(self, message: Message) -> None:
         versions, version = self.held[message.source], message.version
@@ -176,7 +263,48 @@ class SyncMailbox:
         return spoken if silent and spoken and spoken.version <= limit else None
 
 
-def mailbox_for(scenario: Scenario) -> Mailbox:
+class ClientMailbox(Mailbox):
+    """Algorithm 2: each call of the coordinator activates the ship, and brings all its inputs."""
+
+    def __init__(self, ship: int) -> None:
+        super().__init__()
+        self.ship = ship
+        self.calls: deque[Mapping[int, Message]] = deque()
+        """Those that have arrived in this instant, each with the clients' latest messages."""
+        self.last_call = 0
+        self.used: Mapping[int, Message] = {}
+
+    def deliver(self, message: Message) -> Trigger | None:
+        """A duplicate, or a call that a later one has overtaken, activates nothing."""
+        if message.version <= self.last_call:
+            return None
+        self.last_call = message.version
+        self.calls.append(message.payload)
+        return Trigger.CALL
+
+    def receive(self, message: Message) -> None:
+        """Even the ship's own message counts only once the server has it."""
+
+    def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
+        call = self.calls.popleft()
+        self.unread = [
+            message
+            for source, message in call.items()
+            if source != self.ship and message is not self.used.get(source)
+        ]
+        self.used = call
+        return Pick(version + 1, list(map(call.get, sources)))
+
+    def turn_away(self) -> None:
+        self.calls.popleft()
+
+    def audience(self, peers: list[int]) -> list[int]:
+        return [SERVER]
+
+
+def mailbox_for(scenario: Scenario, ship: int) -> Mailbox:
+    if scenario.has_server:
+        return ClientMailbox(ship)
     if scenario.protocol == "sync":
         return SyncMailbox(strict=scenario.has_one_way_links)
     if scenario.protocol == "bounded":

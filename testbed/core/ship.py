@@ -1,34 +1,35 @@
-"""A ship's logic: activate, finish, receive.
+"""A ship's logic: activate, finish, deliver.
 
 It holds no clock and no radio. A driver tells it the time, and carries what it sends.
 """
 
-import struct
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
-from channels.medium import HEADER_BYTES, message_bytes
-from channels.ticks import to_seconds
-from ships.agent import NOTHING, Addressed, Agent, AgentFactory, AgentSetup, Update, View
-from ships.algorithms.ccas.codecs import proposal_bytes
-from ships.algorithms.ccas.negotiation import numbers_in_proposal
-from ships.algorithms.registry import ALGORITHMS
-from ships.codecs import Codec
-from testbed.core.custom import CustomAgent, count_numbers
-from testbed.core.log import EMPTY, FIRST, RESEND, Log
-from testbed.core.protocols import SERVER, Message, Pick, mailbox_for
-from testbed.core.timers import stream
+from channels.medium import HEADER_BYTES
+from channels.ticks import TICKS_PER_SECOND, to_seconds, to_ticks
+from ships.agent import NOTHING, Addressed, Agent, Received, Update, View
+from testbed.core.encoding import Encoder
+from testbed.core.log import Kind, Log, Response
+from testbed.core.plants import TimedPlant
+from testbed.core.protocols import TRIGGER_WORDS, Message, Pick, Trigger, mailbox_for
+from testbed.core.ship_clock import true_control, true_update
 from testbed.core.traffic import Traffic
-from testbed.errors import InputError
-from testbed.scenario.options import Options
 
-Outgoing = tuple[Message, list[int], int, int]
-"""A message, its targets, the time, and its kind in the log."""
-STATE = struct.Struct("<4dH")
-"""North, east, course, speed and leg, as they go along under sensing by radio."""
+_NO_RESULT = Update(None)
+"""What a ship without an agent finishes with."""
+
+
+class Outgoing(NamedTuple):
+    """A message for the driver to carry."""
+
+    message: Message
+    targets: list[int]
+    time: int
+    kind: Kind
 
 
 @dataclass(slots=True)
@@ -40,49 +41,30 @@ class _Version:
     """For every ship that is not addressed."""
     audience: list[int]
 
-    def outgoing(self, time: int, again: bool) -> list[Outgoing]:
-        rest, found = self.audience, []
-        for message in self.addressed:
-            if message.addressee in rest:
-                rest = [ship for ship in rest if ship != message.addressee]
-                found.append((message, [message.addressee], time, RESEND if again else FIRST))
+    def outgoing(self, time: int, kind: Kind) -> list[Outgoing]:
+        found = []
+        rest = self.audience
+        if self.addressed:
+            found = [
+                Outgoing(message, [message.addressee], time, kind)
+                for message in self.addressed
+                if message.addressee in rest
+            ]
         if self.others is not None:
-            kind = RESEND if again else EMPTY if self.others.empty else FIRST
-            found.append((self.others, rest, time, kind))
+            if found:
+                served = {each.message.addressee for each in found}
+                rest = [ship for ship in rest if ship not in served]
+            if self.others.empty and kind is Kind.UPDATE:
+                kind = Kind.EMPTY
+            found.append(Outgoing(self.others, rest, time, kind))
         return found
 
 
-def make_agent(number: int, traffic: Traffic, custom: AgentFactory | None) -> Agent | None:
-    """None stands for timing only."""
-    scenario = traffic.scenario
-    factory = custom or ALGORITHMS.get(scenario.agent)
-    if factory is None:
-        return None
-    random = stream(scenario.seed, f"agent/{number}")
-    options = Options(scenario.options, factory)
-    parameters = scenario.control.parameters()
-    setup = AgentSetup(
-        number,
-        traffic.fleet,
-        parameters,
-        scenario.frozen,
-        random,
-        options,
-        traffic.graph,
-        traffic.conditions,
-    )
-    if custom:
-        return CustomAgent(factory, setup, scenario)
-    try:
-        return factory(setup)
-    except ValueError as error:
-        raise InputError(f"{scenario.name}: {error}") from None
-
-
 class ShipLogic:
-    """Without an agent the ship computes nothing, but sends as much as CCAS would.
+    """Runs one ship's agent under the scenario's protocol, whichever driver keeps the time.
 
     `compute_time` turns the seconds that an update really took into the ticks until its finish.
+    `plant` is the user's own, if there is one. Without an agent the ship computes nothing.
     """
 
     def __init__(
@@ -92,135 +74,198 @@ class ShipLogic:
         traffic: Traffic,
         log: Log,
         compute_time: Callable[[float], int],
+        plant: TimedPlant | None = None,
     ) -> None:
-        self.number, self.agent, self.traffic, self.log = number, agent, traffic, log
+        scenario = traffic.scenario
+        self.number = number
+        self.agent = agent
+        self.traffic = traffic
+        self.log = log
         self.compute_time = compute_time
-        self.scenario = scenario = traffic.scenario
-        self.mailbox = mailbox_for(scenario)
-        self.receive = self.mailbox.receive
+        self.plant = plant
+        self.scenario = scenario
+        self.mailbox = mailbox_for(scenario, number)
+        self.encoder = Encoder(scenario, None if agent is None else agent.codec)
         self.end = scenario.working(number).stop
+        self.waits = scenario.waits
+        self.on_arrival = scenario.timing_of(number).on_arrival
         self.reports_state = scenario.sensing == "radio" and number in traffic.moving
+        self.clock_offsets = scenario.clock_offsets
+        self.clock_offset = self.clock_offsets[number]
+
         self.version = 0
         self.due = 0
         """When the last computation finishes."""
-        self.result: tuple[Pick, Update | None] | None = None
+        self.result: tuple[Pick, Update] | None = None
         """What is being computed. The driver owes a call of `finish` for it, at `due`."""
+        self.wake: int | None = None
+        """When the update that has just finished wants the ship to be woken."""
+        self.has_news = False
+        """Whether a delivery is owed an activation."""
         self.recent: deque[_Version] = deque(maxlen=scenario.versions_resent)
-        self.horizon, self.number_format = scenario.control.horizon, scenario.channel.number_format
-        self.codec: Codec | None = getattr(agent, "codec", None)
-        self.has_server, self.waits = scenario.has_server, scenario.waits
-        if (first := getattr(agent, "first_control", None)) and number in traffic.moving:
-            traffic.moving[number].steer(first, traffic.presence[number].start)
 
-    def activate(self, time: int, call: Mapping[int, Message] | None = None) -> Sequence[Outgoing]:
-        """Start an iteration if the protocol allows. A server's `call` brings the inputs along."""
+        self.first_control = None if agent is None else agent.first_control
+        if self.first_control is not None:
+            self.first_control = true_control(self.first_control, to_seconds(self.clock_offset))
+            traffic.apply(number, self.first_control, traffic.presence[number].start)
+
+    def deliver(self, message: Message) -> Trigger | None:
+        """Take a message from the radio. Returns the activation that it calls for, if any."""
+        trigger = self.mailbox.deliver(message)
+        if trigger is not Trigger.ARRIVAL:
+            return trigger
+        if self.has_news or not self.on_arrival:
+            return None
+        self.has_news = True
+        return trigger
+
+    def activate(self, time: int, trigger: Trigger = Trigger.TIMER) -> Response | None:
+        """Start an iteration if the ship is free and the protocol allows.
+
+        After a skip the driver sends `repeats`. An arrival that starts nothing has no outcome: if
+        it were a skip, each repeat would bring forth others.
+        """
         if time < self.due:
-            self.log.busy(time, self.number)
-            return ()
+            self.mailbox.turn_away()
+            self.log.busy(time, self.number, trigger)
+            return Response.BUSY
+        if trigger is Trigger.ARRIVAL and not self.has_news:
+            return None
+        self.has_news = False
         sources = self.traffic.sources[self.number]
-        if call is not None:
-            self._compute(time, sources, Pick(self.version + 1, list(map(call.get, sources))))
-        elif pick := self.mailbox.pick(self.version, sources):
-            self._compute(time, sources, pick)
-        else:
-            return self._skip(time, sources)
-        return ()
+        pick = self.mailbox.pick(self.version, sources)
+        if pick is not None:
+            self._compute(time, trigger, sources, pick)
+            return Response.UPDATE
+        if trigger is Trigger.ARRIVAL:
+            return None
+        self.log.skip(time, self.number, self.mailbox.missing(self.version, sources), trigger)
+        return Response.SKIP
 
-    def finish(self) -> Sequence[Outgoing]:
-        """At `due`: steer by the result, and send it."""
-        assert self.result is not None
-        (pick, update), self.result = self.result, None
-        ship, time, iteration = self.number, self.due, pick.iteration
-        update = update or Update(
-            None, numbers=numbers_in_proposal(len(pick.messages), self.horizon)
-        )
-        if update.control is not None and ship in self.traffic.moving:
-            self.traffic.moving[ship].steer(update.control, time)
-        content, addressed, others, own = update.message, [], None, None
-        if isinstance(content, Addressed):
-            addressed = [self._message(pick, update, *each) for each in content.messages.items()]
-            own = next((each for each in addressed if each.addressee == ship), None)
-        elif content is not NOTHING:
-            others = self._message(pick, update, None, content)
-        if others is None and self.waits:
-            # Without a word that the round is over, the neighbours would wait for ever.
-            others = Message(ship, iteration, self.version, time, HEADER_BYTES, None, empty=True)
-        if own := own or others:
-            # A ship has its own message as it was before any encoding.
-            lossy = own is others and own.encoded and self.scenario.channel.encoding != "full"
-            self.receive(replace(own, payload=content) if lossy else own)
-        self.version = iteration
-        sent = _Version(
-            addressed, others, [SERVER] if self.has_server else self.traffic.peers[ship]
-        )
-        self.recent.append(sent)
-        return sent.outgoing(time, again=False)
-
-    def _message(self, pick: Pick, update: Update, to: int | None, payload: Any) -> Message:
-        ship, time, codec, encoded = self.number, self.due, self.codec, b""
-        state = self.traffic.state(ship, time) if self.reports_state else None
-        size = None
-        if self.agent is None:
-            size = proposal_bytes(len(pick.messages), self.horizon, self.scenario.channel.encoding)
-        elif codec is not None and isinstance(payload, codec.kind):
-            size = len(encoded := codec.encode(payload, ship))
-            payload = self._decoded(codec, encoded, payload)
-        if size is None or self.number_format != "float64":
-            numbers = count_numbers(payload) if update.numbers is None else update.numbers
-            size = message_bytes(numbers + 4 * self.reports_state, self.number_format)
-        else:
-            size += HEADER_BYTES + STATE.size * self.reports_state
-        return Message(
-            ship, pick.iteration, self.version, time, size, payload, state, to, False, encoded
-        )
-
-    def _decoded(self, codec: Codec, encoded: bytes, payload: Any) -> Any:
-        try:
-            return codec.decode(encoded, self.number)
-        except ValueError:
-            # An iteration that diverges is a result, and its values go out as they are.
-            return payload
-
-    def _skip(self, time: int, sources: list[int]) -> list[Outgoing]:
-        """Even without resend, a newcomer is sent the versions that it had no chance to hear."""
-        self.log.skip(time, self.number, self.mailbox.missing(self.version, sources))
-        peers, again = self.traffic.peers[self.number], []
+    def repeats(self, time: int) -> list[Outgoing]:
+        """What a skipping ship sends again. Even without resend, a newcomer gets what it missed."""
+        peers = self.traffic.peers[self.number]
+        again = []
         for sent in self.recent:
             if self.scenario.timing.resend or not set(peers).issubset(sent.audience):
                 sent.audience = peers
-                again += sent.outgoing(time, again=True)
+                again += sent.outgoing(time, Kind.RESEND)
         return again
 
-    def _view(self, time: int, sources: list[int], pick: Pick) -> View:
+    def finish(self) -> list[Outgoing]:
+        """At `due`: act on the result, and send it."""
+        assert self.result is not None
+        pick, update = self.result
+        self.result = None
+        if update.control is not None:
+            self.traffic.apply(self.number, update.control, self.due)
+        if update.action is not None and self.plant is not None:
+            self.plant.apply(self.number, update.action, self.due)
+        self.wake = None if update.wake_after is None else self.due + to_ticks(update.wake_after)
+        sent = self._compose(pick, update)
+        self.version = pick.iteration
+        self.recent.append(sent)
+        if self.on_arrival and self.mailbox.holds_next_round(self.version):
+            self.has_news = True
+        return sent.outgoing(self.due, Kind.UPDATE)
+
+    def _compose(self, pick: Pick, update: Update) -> _Version:
+        """Make the messages of a finished update, and keep the ship's own."""
+        content = update.message
+        addressed = []
+        others = None
+        own = None
+        if isinstance(content, Addressed):
+            for addressee, payload in content.messages.items():
+                addressed.append(self._message(pick, update, payload, addressee))
+                if addressee == self.number:
+                    own = addressed[-1]
+        elif content is not NOTHING:
+            own = others = self._message(pick, update, content, None)
+            if own.encoded and self.encoder.is_lossy:
+                # A ship has its own message as it was before any encoding.
+                own = replace(own, payload=content)
+        if others is None and self.waits:
+            # Without a word that the round is over, the neighbours would wait for ever.
+            others = self._header(pick)
+            others.empty = True
+            own = own or others
+        if own is not None:
+            self.mailbox.receive(own)
+        return _Version(addressed, others, self.mailbox.audience(self.traffic.peers[self.number]))
+
+    def _header(self, pick: Pick) -> Message:
+        return Message(self.number, pick.iteration, self.version, self.due, HEADER_BYTES, None)
+
+    def _message(self, pick: Pick, update: Update, payload: Any, addressee: int | None) -> Message:
+        message = self._header(pick)
+        message.payload = payload
+        message.addressee = addressee
+        if self.reports_state:
+            message.state = self.traffic.state(self.number, self.due)
+        if self.agent is None:
+            self.encoder.stand_in(message, len(pick.messages))
+        else:
+            self.encoder.encode(message, update.numbers)
+        return message
+
+    def _compute(self, time: int, trigger: Trigger, sources: list[int], pick: Pick) -> None:
+        """Do the iteration now. Nothing of it shows before `due`, nor once the ship has left."""
+        if self.agent is None:
+            update = _NO_RESULT
+            self.due = time + self.compute_time(0.0)
+        else:
+            view = self._view(time, trigger, sources, pick)
+            started = perf_counter()
+            update = self.agent.update(view)
+            seconds = update.solve.seconds if update.solve else perf_counter() - started
+            self.due = time + self.compute_time(seconds)
+            deadline = update.deadline
+            if deadline is not None and to_seconds(self.due + self.clock_offset) > deadline:
+                update = replace(update, message=NOTHING, control=None, action=None, claims=())
+            if self.clock_offset:
+                update = true_update(update, to_seconds(self.clock_offset), self.scenario.frozen)
+            self.log.result(time, self.number, pick.iteration, update)
+        self.mailbox.unread.clear()
+        self.log.update(
+            time, self.number, pick.iteration, self.due, sources, pick.messages, trigger
+        )
+        if self.due < self.end:
+            self.result = pick, update
+
+    def _view(self, time: int, trigger: Trigger, sources: list[int], pick: Pick) -> View:
+        """Times are by this ship's clock, and time stamps by their senders'."""
+        offsets = self.clock_offsets
+        now = time + self.clock_offset
         inbox: dict[int, Any] = {}
         versions: dict[int, int] = {}
         ages: dict[int, float | None] = {}
         for source, message in zip(sources, pick.messages, strict=True):
             if message is None:
-                inbox[source], versions[source], ages[source] = None, 0, None
+                inbox[source] = None
+                versions[source] = 0
+                ages[source] = None
             else:
-                inbox[source], versions[source] = message.payload, message.version
-                ages[source] = to_seconds(time - message.sent)
-        states = self.traffic.sense(self.number, time, pick.messages)
-        targets = tuple(self.traffic.peers[self.number])
-        finished = to_seconds(self.due) if self.version else None
-        return View(
-            to_seconds(time), pick.iteration, inbox, states, targets, versions, ages, finished
+                inbox[source] = message.payload
+                versions[source] = message.version
+                ages[source] = (now - message.sent - offsets[source]) / TICKS_PER_SECOND
+        received = []
+        for message in self.mailbox.unread:
+            stamp = (message.sent + offsets[message.source]) / TICKS_PER_SECOND
+            received.append(Received(message.source, message.version, stamp, message.payload))
+        view = View(
+            time=now / TICKS_PER_SECOND,
+            iteration=pick.iteration,
+            inbox=inbox,
+            states=self.traffic.measure(self.number, time, pick.messages),
+            targets=tuple(self.traffic.peers[self.number]),
+            versions=versions,
+            ages=ages,
+            trigger=TRIGGER_WORDS[trigger],
+            received=received,
         )
-
-    def _compute(self, time: int, sources: list[int], pick: Pick) -> None:
-        """Do the iteration now. Nothing of it shows before `due`, nor once the ship has left."""
-        ship, update, seconds = self.number, None, 0.0
-        if self.agent is not None:
-            view = self._view(time, sources, pick)
-            started = perf_counter()
-            update = self.agent.update(view)
-            seconds = update.solve.seconds if update.solve else perf_counter() - started
-        self.due = time + self.compute_time(seconds)
-        if update is not None:
-            if update.deadline is not None and to_seconds(self.due) > update.deadline:
-                update = replace(update, message=NOTHING, control=None, claims=())
-            self.log.result(time, ship, pick.iteration, update)
-        self.log.update(time, ship, pick.iteration, self.due, sources, pick.messages)
-        if self.due < self.end:
-            self.result = pick, update
+        if self.version:
+            view.finished = (self.due + self.clock_offset) / TICKS_PER_SECOND
+        if self.plant is not None:
+            view.measurement = self.plant.measure(self.number, time, pick.messages)
+        return view

@@ -1,10 +1,11 @@
 """When a ship is activated and how long it computes, and the random streams of a run."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from random import Random
 
-from channels.ticks import to_ticks
+from channels.draws import Exponential
+from channels.ticks import to_seconds, to_ticks
 from testbed.limits import MAX_SECONDS
 from testbed.scenario.drawn import as_draw
 from testbed.scenario.model import Scenario
@@ -16,11 +17,18 @@ def stream(seed: int, name: str) -> Random:
 
 
 def activation_times(scenario: Scenario, number: int) -> Iterable[int]:
-    """enter + phase + k·period + jitter, for as long as the ship is there."""
+    """The ticks of the ship's timer, for as long as its computer runs.
+
+    They are enter + phase + k·period + jitter, or a Poisson process from enter + phase on.
+    """
     ship = scenario.ships[number - 1]
     timing = ship.timing(scenario.timing)
-    present, period = scenario.working(number), timing.period_ticks()
+    present = scenario.working(number)
+    period = timing.period_ticks()
     random = stream(scenario.seed, f"timer/{number}")
+    if timing.activation == "poisson":
+        gap = Exponential(to_seconds(period)).sampler(random)
+        return _after_gaps(present.start + to_ticks(ship.phase or 0), present.stop, gap)
     drawn_phase = int(random.random() * period)
     phase = drawn_phase if ship.phase is None else to_ticks(ship.phase)
     regular = range(present.start + phase, present.stop, period)
@@ -28,6 +36,11 @@ def activation_times(scenario: Scenario, number: int) -> Iterable[int]:
         return regular
     jitter = as_draw(timing.jitter).sampler(random)
     return itertools.takewhile(present.stop.__gt__, (time + jitter() for time in regular))
+
+
+def _after_gaps(time: int, end: int, gap: Callable[[], int]) -> Iterator[int]:
+    while (time := time + max(1, gap())) < end:
+        yield time
 
 
 def compute_times(scenario: Scenario, number: int) -> Callable[[float], int]:

@@ -3,12 +3,13 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import Conditions, Vessel
-from ships.motion.guidance import State
+from ships.motion.guidance import Control, State
 from ships.motion.hulls import HULLS
 from ships.motion.routes import Array, Route
 from testbed.core.moving_ship import MovingShip
@@ -25,13 +26,16 @@ def dead_reckoning(state: State, route: Route, seconds: float) -> State:
 
 
 class Traffic:
-    """Nearness is mutual, and is judged anew each control step and when a ship enters or leaves."""
+    """The ships as a plant: where they are, how they are steered, and who hears whom.
+
+    Nearness is mutual, and is judged anew each control step and when a ship enters or leaves.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.fleet = fleet = _vessels(scenario)
         self.presence = {ship: scenario.presence(ship) for ship in fleet}
-        parameters = scenario.control.parameters()
+        self.parameters = parameters = scenario.control.parameters()
         steps = plant_steps(scenario) if scenario.has_routes else 1
         grid = max(1, to_ticks(parameters.step) // steps)
         self.conditions = Conditions(
@@ -57,11 +61,24 @@ class Traffic:
         self.reach = scenario.control.neighbour_range if self.moving else None
         self.near: dict[int, list[int]] = {}
         """For each ship that is there: itself and its neighbours, in order."""
-        self.sources: dict[int, list[int]] = {}
+        self.sources = _OnDemand(self._sources_of)
         """Those of them that it listens to: itself, and the others that have a link to it."""
-        self.peers: dict[int, list[int]] = {}
+        self.peers = _OnDemand(self._peers_of)
         """Those of them that it sends to."""
-        self.links = scenario.links
+        self.graph = _links_by_source(fleet, scenario.links)
+        """For each ship that is not silent, those that it has a link to."""
+        self._known_fleets: dict[str, Mapping[int, Vessel]] = {}
+
+    def fleet_known_to(self, ship: int) -> Mapping[int, Vessel]:
+        """A ship whose messages this one cannot read is silent to it."""
+        languages = self.scenario.languages
+        own = languages[ship]
+        if own not in self._known_fleets:
+            self._known_fleets[own] = {
+                number: vessel if languages[number] == own else replace(vessel, silent=True)
+                for number, vessel in self.fleet.items()
+            }
+        return self._known_fleets[own]
 
     def changes(self) -> Iterator[int]:
         """The times at which the driver must call `regroup`."""
@@ -75,21 +92,26 @@ class Traffic:
 
     def regroup(self, time: int) -> None:
         self.near = self._neighbourhoods(time)
-        self.sources, self.peers = {}, {}
-        for ship, near in self.near.items():
-            talkers = [other for other in near if not self.fleet[other].silent]
-            self.sources[ship] = [
-                each for each in talkers if each == ship or self.has_link(each, ship)
-            ]
-            self.peers[ship] = [each for each in talkers if self.has_link(ship, each)]
+        self.sources.clear()
+        self.peers.clear()
 
-    def has_link(self, source: int, target: int) -> bool:
-        return source != target if self.links is None else (source, target) in self.links
+    def _sources_of(self, ship: int) -> list[int]:
+        return sorted([ship, *self._near_among(ship, self._links_by_target[ship])])
+
+    def _peers_of(self, ship: int) -> list[int]:
+        return self._near_among(ship, self.graph[ship])
+
+    def _near_among(self, ship: int, others: Iterable[int]) -> list[int]:
+        near = self.near if self.reach is None else set(self.near[ship])
+        return [other for other in others if other in near]
 
     @cached_property
-    def graph(self) -> Mapping[int, tuple[int, ...]]:
-        talkers = [ship for ship, vessel in self.fleet.items() if not vessel.silent]
-        return {ship: tuple(to for to in talkers if self.has_link(ship, to)) for ship in talkers}
+    def _links_by_target(self) -> Mapping[int, list[int]]:
+        found: dict[int, list[int]] = {ship: [] for ship in self.graph}
+        for source, targets in self.graph.items():
+            for target in targets:
+                found[target].append(source)
+        return found
 
     def _neighbourhoods(self, time: int) -> dict[int, list[int]]:
         present = [ship for ship, there in self.presence.items() if time in there]
@@ -110,7 +132,11 @@ class Traffic:
         """A ship that has left stays where it was last."""
         return self.moving[ship].state_at(min(time, self.presence[ship].stop))
 
-    def sense(self, ship: int, time: int, heard: Iterable[Message | None]) -> Mapping[int, State]:
+    def apply(self, ship: int, action: Control, time: int) -> None:
+        if ship in self.moving:
+            self.moving[ship].steer(action, time)
+
+    def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Mapping[int, State]:
         """The states that a ship knows. By radio, it knows nothing of a ship it has not heard."""
         if not self.moving:
             return {}
@@ -135,6 +161,27 @@ class Traffic:
             for ship, plant in self.moving.items()
             if len(plant.route.legs) > 1
         }
+
+
+class _OnDemand(dict[int, list[int]]):
+    """A list for each ship, worked out when it is first asked for."""
+
+    def __init__(self, work_out: Callable[[int], list[int]]) -> None:
+        self.work_out = work_out
+
+    def __missing__(self, ship: int) -> list[int]:
+        self[ship] = self.work_out(ship)
+        return self[ship]
+
+
+def _links_by_source(
+    fleet: Mapping[int, Vessel], links: Iterable[tuple[int, int]] | None
+) -> Mapping[int, tuple[int, ...]]:
+    targets: dict[int, list[int]] = {n: [] for n, vessel in fleet.items() if not vessel.silent}
+    for source, target in itertools.permutations(targets, 2) if links is None else sorted(links):
+        if source in targets and target in targets:
+            targets[source].append(target)
+    return {source: tuple(found) for source, found in targets.items()}
 
 
 class _Sensed(Mapping[int, State]):

@@ -1,17 +1,24 @@
 """The order of events at one instant."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import simpy
 
-from testbed.limits import MAX_SHIPS
+from testbed.core.protocols import Trigger
+from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES
 
-# SimPy keeps 0 and 1 for itself. A ship adds its number to FINISH and to ACTIVATION.
+# SimPy keeps 0 and 1 for itself. A ship adds its number to FINISH.
 TRAFFIC = 2
 FINISH = TRAFFIC + 1
-AIRTIME = FINISH + MAX_SHIPS + 1
+AIRTIME = FINISH + MAX_SHIPS_WITHOUT_ROUTES + 1
 DELIVERY = AIRTIME + 1
 ACTIVATION = DELIVERY + 1
+
+
+def activation_order(number: int, trigger: Trigger) -> int:
+    """Ships are activated by their numbers, and one ship's triggers in their own order."""
+    return ACTIVATION + number * len(Trigger) + trigger
 
 
 class Moment(simpy.Event):
@@ -27,13 +34,20 @@ class Moment(simpy.Event):
         env.schedule(self, order, time - env.now)  # type: ignore[arg-type]
 
 
-class Arrival(simpy.Event):
-    """A timeout that no process waits for: it hands itself to the callbacks, as a delivery."""
+class Callback(simpy.Event):
+    """A timeout that no process waits for: after the delay it hands itself to its handlers."""
 
     _ok = True
 
-    def __init__(self, env: simpy.Environment, delay: int, callbacks: Any, value: Any) -> None:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        delay: int,
+        order: int,
+        handlers: Sequence[Callable[["Callback"], None]],
+        details: Any,
+    ) -> None:
         self.env = env
-        self.callbacks = callbacks
-        self._value = value
-        env.schedule(self, DELIVERY, delay)  # type: ignore[arg-type]
+        self.callbacks = handlers  # type: ignore[assignment]
+        self.details = details
+        env.schedule(self, order, delay)  # type: ignore[arg-type]

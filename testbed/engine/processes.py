@@ -1,88 +1,94 @@
-"""The SimPy processes: the traffic, each ship, and the coordinator's server and clients."""
+"""The SimPy side of the traffic and of each ship."""
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable
 
 import simpy
 
-from channels.medium import HEADER_BYTES
-from channels.ticks import to_ticks
-from testbed.core.protocols import SERVER, AsyncMailbox, Message
+from testbed.core.log import Response
+from testbed.core.protocols import Message, Trigger
 from testbed.core.ship import ShipLogic
-from testbed.core.timers import stream
 from testbed.core.traffic import Traffic
-from testbed.engine.clock import ACTIVATION, FINISH, TRAFFIC, Moment
+from testbed.engine.clock import FINISH, TRAFFIC, Callback, Moment, activation_order
 from testbed.engine.radio import Radio
+from testbed.engine.runaway import RunawayCheck
 
 Process = Generator[simpy.Event, None, None]
 
+_PATIENT = (Trigger.ARRIVAL, Trigger.WAKE)
+"""These wait until a busy ship is free. A timer's tick and a call are lost on it."""
 
-def watch(env: simpy.Environment, traffic: Traffic) -> Process:
+
+def traffic_process(env: simpy.Environment, traffic: Traffic) -> Process:
+    """Tell the traffic whenever it must judge anew who is there, and near whom."""
     for time in traffic.changes():
         yield Moment(env, time, TRAFFIC)
         traffic.regroup(time)
 
 
-def iterate(
-    ship: ShipLogic,
-    radio: Radio,
-    activations: Iterable[int],
-    call: Mapping[int, Message] | None = None,
-) -> Process:
-    """Algorithms 1 and 3; the ship's mailbox makes the difference."""
-    for time in activations:
-        # An activation that met a computation is past by now, and has only to be logged.
-        if time >= ship.due or call is not None:
-            yield Moment(radio.env, time, ACTIVATION + ship.number)
-        computing = ship.result
-        for repeat in ship.activate(time, call):
-            radio.send(*repeat)
-        if ship.result is not computing:
-            yield Moment(radio.env, ship.due, FINISH + ship.number)
-            for result in ship.finish():
-                radio.send(*result)
+class ShipDriver:
+    """Puts one ship's activations and finishes on SimPy's clock, and its messages on the radio.
 
-
-def leave(env: simpy.Environment, ship: ShipLogic) -> Process:
-    yield Moment(env, ship.end, FINISH + ship.number)
-    ship.log.forget(ship.number)
-
-
-class Server:
-    """Algorithm 2: it calls one client at a time, and the client answers from a delayed copy.
-
-    v is the mean of the clients' last contributions. A call holds the contributions and leaves the
-    averaging to the client's agent, so any agent runs; it is sized as one of them.
+    The timer, an arrival, a wake-up and the coordinator's call all end in `activate`.
     """
 
-    def __init__(self, radio: Radio) -> None:
+    def __init__(self, ship: ShipLogic, radio: Radio, runaway: RunawayCheck) -> None:
+        self.ship = ship
         self.radio = radio
-        self.mailbox = AsyncMailbox()
+        self.runaway = runaway
+        self.env = radio.env
+        self.orders = [activation_order(ship.number, trigger) for trigger in Trigger]
+        self._on_request = (self._requested,)
+        self._on_due = (self._finish,)
+        Callback(self.env, ship.end, FINISH + ship.number, (self._stop,), None)
 
-    def run(self) -> Process:
-        """With M clients there are M calls a period, so each is called once a period on average."""
-        scenario, traffic = self.radio.scenario, self.radio.traffic
-        random = stream(scenario.seed, "server")
-        period = to_ticks(scenario.timing.period)
-        time = version = 0
-        while True:
-            yield Moment(self.radio.env, time, ACTIVATION + SERVER)
-            clients = [ship for ship in traffic.near if not traffic.fleet[ship].silent]
-            if clients:
-                version += 1
-                table = dict(self.mailbox.latest)
-                size = max((message.size for message in table.values()), default=HEADER_BYTES)
-                call = Message(SERVER, version, version - 1, time, size, table)
-                self.radio.send(call, [clients[int(random.random() * len(clients))]], time)
-            time += max(1, period // max(1, len(clients)))
+    def timer_process(self, times: Iterable[int]) -> Process:
+        order = self.orders[Trigger.TIMER]
+        for time in times:
+            yield Moment(self.env, time, order)
+            self.activate(time, Trigger.TIMER)
 
+    def deliver(self, message: Message, time: int) -> None:
+        trigger = self.ship.deliver(message)
+        if trigger is not None:
+            self._request(time, trigger)
 
-class Client:
-    def __init__(self, ship: ShipLogic, radio: Radio) -> None:
-        self.ship, self.radio = ship, radio
-        self.last_call = 0
+    def activate(self, time: int, trigger: Trigger) -> None:
+        ship = self.ship
+        if time < ship.due and trigger in _PATIENT:
+            self._request(ship.due, trigger)
+            return
+        outcome = ship.activate(time, trigger)
+        if outcome is Response.UPDATE and ship.result is not None:
+            if ship.due == time:
+                # Nothing else can come between an activation and a finish of the same instant.
+                self._finish()
+            else:
+                Callback(self.env, ship.due - time, FINISH + ship.number, self._on_due, None)
+        elif outcome is Response.SKIP:
+            for repeat in ship.repeats(time):
+                self.radio.send(*repeat)
 
-    def receive(self, call: Message) -> None:
-        """A duplicate, or a call that a later one has overtaken, activates nothing."""
-        if call.version > self.last_call:
-            self.last_call, env = call.version, self.radio.env
-            env.process(iterate(self.ship, self.radio, [int(env.now)], call.payload))
+    def _request(self, time: int, trigger: Trigger) -> None:
+        """Have the ship activated at that time, if its computer still runs then."""
+        if time < self.ship.end:
+            delay = time - int(self.env.now)
+            Callback(self.env, delay, self.orders[trigger], self._on_request, trigger)
+
+    def _requested(self, event: Callback) -> None:
+        time = int(self.env.now)
+        if event.details in _PATIENT:
+            self.runaway.count(self.ship.number, time)
+        self.activate(time, event.details)
+
+    def _finish(self, event: Callback | None = None) -> None:
+        ship = self.ship
+        had_news = ship.has_news
+        for outgoing in ship.finish():
+            self.radio.send(*outgoing)
+        if ship.wake is not None:
+            self._request(ship.wake, Trigger.WAKE)
+        if ship.has_news and not had_news:
+            self._request(ship.due, Trigger.ARRIVAL)
+
+    def _stop(self, event: Callback) -> None:
+        self.ship.log.forget(self.ship.number)

@@ -11,13 +11,15 @@ from channels.loss import Transmission
 from channels.medium import Medium
 from testbed.core.custom import CustomLink
 from testbed.core.links import LinkFactory, framing_of
-from testbed.core.log import DUPLICATE, FIRST, Log
+from testbed.core.log import Kind, Log
 from testbed.core.protocols import SERVER, Message
 from testbed.core.traffic import Traffic
-from testbed.engine.clock import AIRTIME, Arrival, Moment
+from testbed.engine.clock import AIRTIME, DELIVERY, Callback, Moment
 
 
 class Broadcast(NamedTuple):
+    """A message that waits for a shared medium."""
+
     message: Message
     sent: int
     targets: list[int]
@@ -25,7 +27,7 @@ class Broadcast(NamedTuple):
 
 
 class Radio:
-    """Every link is free at all times."""
+    """Carries messages over independent links, with no shared medium."""
 
     def __init__(
         self, env: simpy.Environment, traffic: Traffic, log: Log, custom: Channel | None
@@ -40,10 +42,11 @@ class Radio:
         self.needs_distance = custom is not None or scenario.channel.needs_distance()
         self.links: defaultdict[int, dict[int, Link | CustomLink]] = defaultdict(dict)
         """By source, then by target."""
-        self.receivers: dict[int, Callable[[Message], object]] = {}
+        self.receivers: dict[int, Callable[[Message, int], None]] = {}
+        """Each takes a message and the time of its arrival."""
         self._on_arrival = (self._deliver,)
 
-    def send(self, message: Message, targets: list[int], time: int, kind: int = FIRST) -> None:
+    def send(self, message: Message, targets: list[int], time: int, kind: Kind) -> None:
         if targets:
             row = self.log.send(message, targets, time, kind)
             self._propagate(message, time, targets, row, time)
@@ -51,7 +54,8 @@ class Radio:
     def _propagate(
         self, message: Message, sent: int, targets: list[int], first_row: int, now: int
     ) -> None:
-        source, links = message.source, self.links[message.source]
+        source = message.source
+        links = self.links[source]
         transmission = Transmission(
             now, self.framing.frames(message.size), message.version, message.size
         )
@@ -64,11 +68,12 @@ class Radio:
             if isinstance(delays, str):
                 self.log.lose(row, delays)
                 continue
-            delay = delays[0]
-            Arrival(self.env, delay, self._on_arrival, (now + delay, message, target, row))
+            arrival = now + delays[0], message, target, row
+            Callback(self.env, delays[0], DELIVERY, self._on_arrival, arrival)
             if len(delays) > 1:
-                delay, copy = delays[1], self.log.send(message, [target], sent, DUPLICATE)
-                Arrival(self.env, delay, self._on_arrival, (now + delay, message, target, copy))
+                second_row = self.log.send(message, [target], sent, Kind.DUPLICATE)
+                arrival = now + delays[1], message, target, second_row
+                Callback(self.env, delays[1], DELIVERY, self._on_arrival, arrival)
 
     def _connect(self, source: int, target: int) -> Link | CustomLink:
         link = self.links[source][target] = (
@@ -78,11 +83,11 @@ class Radio:
         )
         return link
 
-    def _deliver(self, arrival: Arrival) -> None:
-        time, message, target, row = arrival._value
+    def _deliver(self, arrival: Callback) -> None:
+        time, message, target, row = arrival.details
         if target in self.traffic.near or target == SERVER:
-            self.log.arrivals[row] = time
-            self.receivers[target](message)
+            self.log.deliver(row, time)
+            self.receivers[target](message, time)
         else:
             self.log.lose(row, "receiver_left")
 
@@ -96,7 +101,7 @@ class SharedRadio(Radio):
         self.alarm: Moment | None = None
         self.alarm_time: int | None = None
 
-    def send(self, message: Message, targets: list[int], time: int, kind: int = FIRST) -> None:
+    def send(self, message: Message, targets: list[int], time: int, kind: Kind) -> None:
         if not targets:
             return
         broadcast = Broadcast(message, time, targets, self.log.send(message, targets, time, kind))
@@ -110,8 +115,6 @@ class SharedRadio(Radio):
     def _slot(self, broadcast: Broadcast) -> Hashable:
         """Broadcasts with the same slot replace each other while they wait."""
         message = broadcast.message
-        if message.source == SERVER:
-            return SERVER, broadcast.targets[0]
         # Under sync a neighbour may need any of the versions that a ship resends.
         version = message.version % self.scenario.versions_resent
         return message.source, version, message.addressee, message.empty
@@ -119,12 +122,14 @@ class SharedRadio(Radio):
     def _set_alarm(self) -> None:
         due = self.medium.due()
         if due is not None and due != self.alarm_time:
-            self.alarm, self.alarm_time = Moment(self.env, due, AIRTIME), due
+            self.alarm = Moment(self.env, due, AIRTIME)
+            self.alarm_time = due
             self.alarm.callbacks.append(self._wake)
 
     def _wake(self, alarm: simpy.Event) -> None:
         if alarm is self.alarm:
-            now, self.alarm_time = int(self.env.now), None
+            now = int(self.env.now)
+            self.alarm_time = None
             if (broadcast := self.medium.advance(now)) is not None:
                 self._propagate(*broadcast, now)
             self._set_alarm()

@@ -6,46 +6,61 @@ import simpy
 
 from channels.link import Channel
 from channels.ticks import to_ticks
-from ships.agent import Agent, AgentFactory
+from ships.agent import Agent
+from testbed.core.agents import make_agent
 from testbed.core.links import medium_of
 from testbed.core.log import Log
 from testbed.core.optimum import weighted_mean
-from testbed.core.protocols import SERVER
-from testbed.core.ship import ShipLogic, make_agent
+from testbed.core.plants import CustomPlant
+from testbed.core.ship import ShipLogic
 from testbed.core.timers import activation_times, compute_times
 from testbed.core.traffic import Traffic
-from testbed.engine.processes import Client, Server, iterate, leave, watch
+from testbed.engine.coordinator import Server
+from testbed.engine.processes import ShipDriver, traffic_process
 from testbed.engine.radio import Radio, SharedRadio
+from testbed.engine.runaway import RunawayCheck
+from testbed.scenario.agents import Cast
 from testbed.scenario.model import Scenario
 
 _PROGRESS_STEPS = 200
 
 
 class World:
-    def __init__(
-        self, scenario: Scenario, agent: AgentFactory | None, channel: Channel | None
-    ) -> None:
+    """One run on SimPy's clock: the plants, the radio, the ships, and the log that they write."""
+
+    def __init__(self, scenario: Scenario, cast: Cast, channel: Channel | None = None) -> None:
         self.scenario = scenario
-        self.env = env = simpy.Environment()
-        self.log = log = Log(weighted_mean(scenario))
-        self.agents: dict[int, Agent | None] = {}
-        self.traffic = traffic = Traffic(scenario)
-        medium, parts = medium_of(scenario.channel), (env, traffic, log, channel)
-        self.radio = radio = Radio(*parts) if medium is None else SharedRadio(medium, *parts)
-        env.process(watch(env, traffic))
-        for number in (number for number, vessel in traffic.fleet.items() if not vessel.silent):
-            own = self.agents[number] = make_agent(number, traffic, agent)
-            ship = ShipLogic(number, own, traffic, log, compute_times(scenario, number))
-            env.process(leave(env, ship))
-            if scenario.has_server:
-                radio.receivers[number] = Client(ship, radio).receive
-            else:
-                radio.receivers[number] = ship.receive
-                env.process(iterate(ship, radio, activation_times(scenario, number)))
+        self.env = simpy.Environment()
+        self.log = Log(weighted_mean(scenario))
+        self.traffic = Traffic(scenario)
+        self.plant = None
+        if cast.plant is not None:
+            self.plant = CustomPlant(cast.plant, cast.options_of(cast.plant), scenario, self.log)
+        parts = self.env, self.traffic, self.log, channel
+        medium = medium_of(scenario.channel)
+        self.radio = Radio(*parts) if medium is None else SharedRadio(medium, *parts)
+        self.runaway = RunawayCheck(scenario, self.log)
+        self.agents: dict[int, Agent | None] = {
+            number: make_agent(number, self.traffic, cast)
+            for number, vessel in self.traffic.fleet.items()
+            if not vessel.silent
+        }
+
+        self.env.process(traffic_process(self.env, self.traffic))
+        drivers = {number: self._launch(number) for number in self.agents}
         if scenario.has_server:
-            server = Server(radio)
-            radio.receivers[SERVER] = server.mailbox.receive
-            env.process(server.run())
+            self.env.process(Server(self.radio).process())
+        else:
+            for number, driver in drivers.items():
+                self.env.process(driver.timer_process(activation_times(scenario, number)))
+
+    def _launch(self, number: int) -> ShipDriver:
+        compute_time = compute_times(self.scenario, number)
+        agent = self.agents[number]
+        ship = ShipLogic(number, agent, self.traffic, self.log, compute_time, self.plant)
+        driver = ShipDriver(ship, self.radio, self.runaway)
+        self.radio.receivers[number] = driver.deliver
+        return driver
 
     def run(self, progress: Callable[[float], object] | None) -> None:
         """Nothing happens at `duration` itself: SimPy stops ahead of all our events."""
@@ -56,3 +71,5 @@ class World:
             if progress:
                 progress(step / steps)
         self.traffic.finish()
+        if self.plant is not None:
+            self.plant.finish()

@@ -10,7 +10,7 @@ import msgpack
 from ships.agent import Encounter, Guess, Solve, Update
 from ships.motion.guidance import Control
 from testbed.core.log import Log
-from testbed.core.protocols import Message
+from testbed.core.protocols import Message, Trigger
 from testbed.live import plain_data
 
 FORMAT = 1
@@ -37,10 +37,12 @@ class NodeLog(Log):
         self.file.write(plain_data.pack(list(event)))
         self.file.flush()
 
-    def busy(self, time: int, ship: int) -> None:
+    def busy(self, time: int, ship: int, trigger: Trigger = Trigger.TIMER) -> None:
         self.write("busy", time)
 
-    def skip(self, time: int, ship: int, missing: list[int]) -> None:
+    def skip(
+        self, time: int, ship: int, missing: list[int], trigger: Trigger = Trigger.TIMER
+    ) -> None:
         self.write("skip", time, missing)
 
     def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
@@ -60,6 +62,7 @@ class NodeLog(Log):
         finish: int,
         sources: list[int],
         used: Sequence[Message | None],
+        trigger: Trigger = Trigger.TIMER,
     ) -> None:
         versions = [message.version if message else 0 for message in used]
         self.write("update", time, iteration, finish, sources, versions, self._result)

@@ -8,7 +8,7 @@ import msgpack
 
 from channels.ticks import to_seconds, to_ticks
 from ships.motion.guidance import Control
-from testbed.core.log import DUPLICATE, Log
+from testbed.core.log import Kind, Log
 from testbed.core.optimum import weighted_mean
 from testbed.core.protocols import Message
 from testbed.core.traffic import Traffic
@@ -129,18 +129,18 @@ def _enter_copies(
     arrivals: dict[tuple[int, int], int],
     fates: Fates,
 ) -> None:
-    firsts = [copy for copy in copies if copy[1] != DUPLICATE]
-    for group in filter(None, [firsts, *([copy] for copy in copies if copy[1] == DUPLICATE)]):
+    firsts = [copy for copy in copies if copy[1] != Kind.DUPLICATE]
+    for group in filter(None, [firsts, *([copy] for copy in copies if copy[1] == Kind.DUPLICATE)]):
         first_row = log.send(message, [copy[0] for copy in group], time, group[0][1])
         for row, (target, kind, sequence, leaves) in enumerate(group, first_row):
             link, arrived = fates[message.source, target], arrivals.get((message.source, sequence))
             delay = None if arrived is None else arrived - time
-            if kind != DUPLICATE:
+            if kind != Kind.DUPLICATE:
                 link.append(delay)
             elif delay is not None:
                 link[-1] = min(delay, link[-1] or delay)
             if arrived is not None:
-                log.arrivals[row] = arrived
+                log.deliver(row, arrived)
             elif isinstance(leaves, str):
                 log.lose(row, leaves)
             elif leaves < to_ticks(traffic.scenario.duration):

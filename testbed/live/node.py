@@ -10,14 +10,17 @@ from typing import Any
 from channels.loss import Transmission
 from channels.ticks import to_ticks
 from ships.agent import AgentFactory
+from testbed.core.agents import make_agent
 from testbed.core.links import LinkFactory, framing_of
-from testbed.core.log import DUPLICATE
-from testbed.core.ship import Outgoing, ShipLogic, make_agent
+from testbed.core.log import Kind, Response
+from testbed.core.ship import Outgoing, ShipLogic
 from testbed.core.timers import activation_times, compute_times
 from testbed.core.traffic import Traffic
+from testbed.errors import InputError
 from testbed.live import imc
 from testbed.live.journal import NodeLog
 from testbed.live.wire import FIRST_ADDRESS, Wire
+from testbed.scenario.agents import Cast
 from testbed.scenario.model import Scenario
 
 Send = Callable[[int | None, bytes], None]
@@ -41,12 +44,20 @@ class Node:
     ) -> None:
         self.ship, self.log, self.clock, self.wall, self.send = ship, log, clock, wall, send
         self.traffic = traffic = Traffic(scenario)
-        own, drawn = make_agent(ship, traffic, agent), compute_times(scenario, ship)
+        own = make_agent(ship, traffic, Cast(scenario, agent))
+        drawn = compute_times(scenario, ship)
         # A computation takes its drawn time, or as long as it really does.
         self.logic = ShipLogic(
             ship, own, traffic, log, lambda s: max(drawn(s), clock() - self.time)
         )
-        self.wire = Wire(ship, traffic.fleet, self.logic.codec, run, key, agent is not None)
+        self.wire = Wire(
+            ship,
+            traffic.fleet,
+            self.logic.encoder.codec,
+            run,
+            key,
+            scenario.agent_of(ship) == "custom",
+        )
         factory, self.framing = LinkFactory(scenario), framing_of(scenario.channel)
         self.links = {target: factory(ship, target) for target in traffic.graph[ship]}
         self.end = self.logic.end
@@ -61,7 +72,7 @@ class Node:
         """The packets that the scenario's delay holds back: time, sequence, target and bytes."""
         self.early: list[tuple[int, int, int, Any]] = []
         """The messages whose time of sending is still to come by this clock."""
-        if first := getattr(own, "first_control", None):
+        if first := self.logic.first_control:
             log.write("steer", traffic.presence[ship].start, list(astuple(first)))
 
     def due(self) -> int:
@@ -88,15 +99,18 @@ class Node:
             self._regroup(self.logic.due)
             self.log.write("finish", self.logic.due)
             self._offer(self.logic.finish())
+            if self.logic.wake is not None:
+                raise InputError(f"ship {self.ship}: cannot run live with wake_after")
         while self.leaving and self.leaving[0][0] <= self.clock():
             self.send(*heapq.heappop(self.leaving)[2:])
         while self.early and self.early[0][0] < self.clock() and self._stamp():
             _, source, sequence, message = heapq.heappop(self.early)
             self.log.write("receive", self.time, source, sequence)
-            self.logic.receive(message)
+            self.logic.deliver(message)
         if self.activation is not None and self.activation <= self.clock() and self._stamp():
             self._regroup(self.time)
-            self._offer(self.logic.activate(self.time))
+            if self.logic.activate(self.time) is Response.SKIP:
+                self._offer(self.logic.repeats(self.time))
             self._publish()
             self.activation = next(self.timer, None)
         if self.clock() < self.end or self.logic.result:
@@ -125,12 +139,12 @@ class Node:
             for target in targets:
                 fate = self.links[target].carry(transmission, None)
                 if isinstance(fate, str):
-                    copies.append([target, kind, next(self.sequence), fate])
+                    copies.append([target, int(kind), next(self.sequence), fate])
                     continue
-                for delay, its_kind in zip(fate, (kind, DUPLICATE), strict=False):
+                for delay, its_kind in zip(fate, (kind, Kind.DUPLICATE), strict=False):
                     packet = self.wire.write(message, target, n := next(self.sequence), self.wall())
                     heapq.heappush(self.leaving, (time + delay, n, target, packet))
-                    copies.append([target, its_kind, n, time + delay])
+                    copies.append([target, int(its_kind), n, time + delay])
             self.log.write("send", time, message.version, message.size, copies)
 
     def _publish(self) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 from channels.ticks import TICKS_PER_SECOND
 from ships.agent import AgentFactory
 from testbed.errors import InputError
+from testbed.limits import MAX_SHIPS
 from testbed.live.journal import FORMAT, NodeLog
 from testbed.live.node import Node
 from testbed.live.wire import run_mark
@@ -51,6 +52,11 @@ def for_live(scenario: Scenario, agent: AgentFactory | None, speed: float) -> Sc
     channel, is_direct = scenario.channel, scenario.has_routes and scenario.sensing == "direct"
     faults = {
         'protocol = "coordinator": no node plays the server': scenario.has_server,
+        f"over {MAX_SHIPS} ships": len(scenario.ships) > MAX_SHIPS,
+        'activation = "poisson" or on_arrival: only a periodic timer can be replayed': any(
+            timing.activation != "periodic" or timing.on_arrival
+            for timing in (ship.timing(scenario.timing) for ship in scenario.ships)
+        ),
         "channel.bit_rate: nodes have no air in common to queue for": channel.bit_rate,
         "channel.range and fading: a node does not know where its receivers are": (
             scenario.has_routes and channel.needs_distance()

@@ -10,8 +10,8 @@ from channels.medium import HEADER_BYTES
 from ships.agent import Vessel
 from ships.codecs import Codec, Reader, require
 from ships.motion.guidance import State
+from testbed.core.encoding import STATE
 from testbed.core.protocols import Message
-from testbed.core.ship import STATE
 from testbed.errors import InputError
 from testbed.live import imc
 from testbed.live.imc import ImcPacket, Refusal

@@ -96,6 +96,8 @@ def _ship(ship: Ship, fleet: Timing) -> ShipSetup:
         period=to_seconds(timing.period_ticks()),
         jitter=Span(*time_range(timing.jitter)),
         compute=Span(*time_range(timing.compute)),
+        activation=timing.activation,
+        on_arrival=timing.on_arrival,
     )
 
 
@@ -115,6 +117,7 @@ class Run:
     guesses: pd.DataFrame = field(default_factory=lambda: empty_table("guesses"))
     metrics: pd.DataFrame = field(default_factory=lambda: empty_table("metrics"))
     claims: pd.DataFrame = field(default_factory=lambda: empty_table("claims"))
+    signals: pd.DataFrame = field(default_factory=lambda: empty_table("signals"))
 
     @cached_property
     def setup(self) -> Setup:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Column(NamedTuple):
@@ -52,6 +52,7 @@ TABLES: dict[str, list[Column]] = {
         *_real("", *MEASURES, may_be_empty=True),
         Column("optimum_error", "float64", may_be_empty=True, since=2),
         Column("waited_for", "str", may_be_empty=True, since=2),
+        Column("trigger", "str", may_be_empty=True, since=3),
     ],
     "inputs": [
         _TIME,
@@ -87,6 +88,7 @@ TABLES: dict[str, list[Column]] = {
         *_real("", "value", may_be_empty=True),
     ),
     "claims": _since(2, *_whole("ship", "version"), *_text("state"), *_POINT),
+    "signals": _since(3, _TIME, *_text("name"), *_real("", "value", may_be_empty=True)),
 }
 
 

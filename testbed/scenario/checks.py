@@ -2,23 +2,26 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 from channels.medium import PRESETS
 from channels.ticks import to_seconds, to_ticks
-from ships.agent import AgentFactory
-from ships.algorithms.registry import ALGORITHMS, needs_of
-from testbed.limits import MAX_EVENTS, MAX_TRACK_ROWS
+from ships.agent import AgentFactory, declared
+from ships.algorithms.registry import needs_of
+from testbed.limits import MAX_EVENTS, MAX_LINKS, MAX_SHIPS, MAX_TRACK_ROWS
+from testbed.scenario.agents import Cast
 from testbed.scenario.drawn import as_draw
 from testbed.scenario.model import Scenario
-from testbed.scenario.options import Options
 
 _PLANT_STEPS = 20
 
 
 def check(scenario: Scenario) -> None:
-    check_agent(scenario, ALGORITHMS.get(scenario.agent))
     _check_network(scenario)
+    check_cast(scenario, Cast(scenario))
+    _check_links(scenario)
+    _check_activation(scenario)
     _check_timers(scenario)
     _check_channel(scenario)
     _check_size(scenario)
@@ -26,16 +29,31 @@ def check(scenario: Scenario) -> None:
         raise ValueError("tolerance.optimum: ships that sail have none; set frozen = true")
 
 
-def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
-    """Whether the scenario has what the agent needs."""
-    first, needs = scenario.ships[0], needs_of(agent)
-    Options(scenario.options, agent)
-    name = f'agent = "{scenario.agent}"'
-    if agent is not None and scenario.channel.encoding not in getattr(agent, "encodings", ["full"]):
+def check_cast(scenario: Scenario, cast: Cast) -> None:
+    """Whether the scenario has what its agents need, and they can run together."""
+    cast.check_options()
+    for agent in cast.classes:
+        _check_needs(scenario, agent, [n for n, each in cast.agents.items() if each is agent])
+    if scenario.has_server and scenario.links is not None:
+        raise ValueError(
+            'protocol = "coordinator": the server passes on every message, so all agents must '
+            "read each other's; give the ships agents of one language"
+        )
+
+
+def _check_needs(scenario: Scenario, agent: AgentFactory | None, numbers: list[int]) -> None:
+    """`numbers` are the ships that run this agent."""
+    first = scenario.ships[numbers[0] - 1]
+    needs = needs_of(agent)
+    chosen = scenario.agent_of(numbers[0])
+    name = f'agent = "{chosen}"'
+    # The user's agent may get its encodings from one that it wraps, which shows only once made.
+    is_built_in = chosen not in ("none", "custom")
+    if is_built_in and scenario.channel.encoding not in declared(agent, "encodings"):
         raise ValueError(
             f'channel.encoding = "{scenario.channel.encoding}": {name} has none such; remove it'
         )
-    if needs.all_links and scenario.links is not None:
+    if needs.all_links and scenario.graph_links is not None:
         raise ValueError(
             f"network.graph: {name} needs a link between every two ships; remove the graph, or "
             'choose an agent that works on one, such as "relaxed-admm"'
@@ -44,14 +62,15 @@ def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
         raise ValueError(f"network.directed: {name} needs every link in both directions")
     if needs.direct_links and scenario.has_server:
         raise ValueError(f'protocol = "coordinator": {name} needs links from ship to ship')
-    for number, ship in enumerate(scenario.ships, 1):
+    for number in numbers:
+        ship = scenario.ships[number - 1]
         key = f"ships.{number}"
         if needs.routes and ship.waypoints is None:
             other = '"none" for timing only' if ship.target is None else '"relaxed-admm"'
             raise ValueError(
                 f"{key}.waypoints: is missing, and {name} needs it; add it, or take agent = {other}"
             )
-        if (ship.waypoints is None) != (first.waypoints is None):
+        if (ship.waypoints is None) != (not scenario.has_routes):
             raise ValueError(f"{key}.waypoints: give waypoints to every ship or to none")
         if needs.routes and abs(ship.offset) > scenario.control.max_offset:
             raise ValueError(
@@ -62,22 +81,39 @@ def check_agent(scenario: Scenario, agent: AgentFactory | None) -> None:
             if ship.target is None:
                 raise ValueError(f"{key}.target: is missing; {name} needs it")
             if len(ship.target) != len(first.target or ()):
-                raise ValueError(f"{key}.target: must have as many entries as ships.1.target")
+                raise ValueError(
+                    f"{key}.target: must have as many entries as ships.{numbers[0]}.target"
+                )
         elif needs.routes and ship.target is not None:
             raise ValueError(f'{key}.target: remove it, or set agent = "quadratic"')
 
 
 def _check_network(scenario: Scenario) -> None:
-    graph, count = scenario.network.graph, len(scenario.ships)
-    for number, ends in enumerate(() if isinstance(graph, str) else graph, 1):
+    graph = scenario.network.graph
+    count = len(scenario.ships)
+    if scenario.has_routes and count > MAX_SHIPS:
+        raise ValueError(f"ships: may have at most {MAX_SHIPS} entries with waypoints")
+    for number, ends in enumerate(graph if isinstance(graph, tuple) else (), 1):
         if ends[0] == ends[1] or not all(1 <= ship <= count for ship in ends):
             raise ValueError(f"network.graph.{number}: must join two ships, from 1 to {count}")
-    if (links := scenario.links) is None:
-        return
-    if scenario.has_server:
+    if scenario.network.is_drawn and scenario.network.directed:
+        raise ValueError("network.directed: a drawn graph has its links both ways; remove it")
+    links = scenario.graph_links
+    if scenario.has_server and links is not None:
         raise ValueError(
             'network.graph: under protocol = "coordinator" all links are to the server'
         )
+    existing = count * (count - 1) if links is None else len(links)
+    if existing > MAX_LINKS:
+        raise ValueError(
+            f"network.graph: these {count:,} ships have {existing:,} links, and the limit is "
+            f'{MAX_LINKS:,}; choose a sparse graph, such as "ring" or "grid"'
+        )
+
+
+def _check_links(scenario: Scenario) -> None:
+    if (links := scenario.graph_links) is None:
+        return
     if scenario.protocol == "sync" and scenario.has_one_way_links and not scenario.has_fixed_fleet:
         raise ValueError(
             'network.directed: under protocol = "sync" ships that meet later cannot fall in step '
@@ -86,6 +122,23 @@ def _check_network(scenario: Scenario) -> None:
     for number, link in enumerate(scenario.channel.links, 1):
         if (link.source, link.target) not in links:
             raise ValueError(f"channel.links.{number}: network.graph has no such link")
+
+
+def _check_activation(scenario: Scenario) -> None:
+    for number, ship in enumerate(scenario.ships, 1):
+        timing = ship.timing(scenario.timing)
+        is_poisson = timing.activation == "poisson"
+        if scenario.has_server and (is_poisson or timing.on_arrival):
+            raise ValueError(
+                'protocol = "coordinator": the server activates the ships, so remove '
+                + ('activation = "poisson"' if is_poisson else "on_arrival")
+            )
+        if is_poisson and timing.jitter != 0:
+            table = "timing" if ship.jitter is None else f"ships.{number}"
+            raise ValueError(
+                f'{table}.jitter: activation = "poisson" has no regular times to be late for; '
+                "remove one of the two"
+            )
 
 
 def _check_timers(scenario: Scenario) -> None:
@@ -163,21 +216,23 @@ def _check_channel(scenario: Scenario) -> None:
 
 
 def most_events(scenario: Scenario) -> float:
-    """Activations, finishes and messages, if every ship hears every other."""
+    """The activations, finishes and messages that the timers bring, if all links are in range."""
     count, channel = len(scenario.ships), scenario.channel
     copies = 1 + max([channel.duplicate, *(link.duplicate or 0 for link in channel.links)])
     if scenario.has_server:
         # The server's timer runs whoever is there, and each call holds every client's entry.
         calls = count * to_ticks(scenario.duration) / scenario.timing.period_ticks()
         return calls * (count + 1 + 2 * copies)
-    activations = sum(
-        to_ticks(max(0.0, min(ship.leave or scenario.duration, scenario.duration) - ship.enter))
-        / ship.timing(scenario.timing).period_ticks()
-        for ship in scenario.ships
-    )
     if scenario.waits and scenario.timing.resend:
         copies *= scenario.versions_resent
-    return activations * (2 + (count - 1) * copies)
+    links = scenario.links
+    degrees = Counter(source for source, _ in links or ())
+    events = 0.0
+    for number in range(1, count + 1):
+        activations = len(scenario.presence(number)) / scenario.timing_of(number).period_ticks()
+        targets = count - 1 if links is None else degrees[number]
+        events += activations * (2 + targets * copies)
+    return events
 
 
 def plant_steps(scenario: Scenario) -> int:

@@ -9,9 +9,10 @@ from pydantic import BaseModel, Field
 from channels.medium import PRESETS
 from ships.algorithms.registry import ALGORITHMS, needs_of
 from ships.parameters import FIELD, INLAND, Preset, scaled
-from testbed.limits import MAX_SHIPS
+from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES
 from testbed.scenario.channel import RadioPreset
-from testbed.scenario.keys import Positive
+from testbed.scenario.fleet_size import DRAWN, drawn_target
+from testbed.scenario.keys import Positive, Whole
 from testbed.scenario.model import ShipPreset, ShipSize
 
 # Up to this many ships, all negotiate with all unless the scenario sets a range.
@@ -30,8 +31,9 @@ class _Choices(BaseModel):
     """The keys that defaults depend on, checked ahead of the rest."""
 
     preset: ShipPreset = "inland"
+    seed: Whole = 0
     channel: _Radio = _Radio()
-    ships: Annotated[tuple[_Weighted, ...], Field(max_length=MAX_SHIPS)]
+    ships: Annotated[tuple[_Weighted, ...], Field(max_length=MAX_SHIPS_WITHOUT_ROUTES)]
 
 
 class _Hulls(BaseModel):
@@ -43,6 +45,9 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     choices = _Choices.model_validate(given)
     preset = FIELD if choices.preset == "field" else INLAND
     ships = [_ship(number, ship, preset) for number, ship in enumerate(given["ships"], 1)]
+    for number, ship in enumerate(ships, 1):
+        if ship.get("target") == DRAWN:
+            ship["target"] = drawn_target(choices.seed, number)
     hulls = _Hulls.model_validate(
         {"ships": [{key: ship[key] for key in ShipSize.model_fields} for ship in ships]}
     ).ships

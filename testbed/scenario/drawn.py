@@ -1,7 +1,7 @@
 """Keys whose value is drawn: a number, a list of values in turn, or a distribution."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
@@ -10,33 +10,117 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from channels import draws
 from channels.ticks import to_seconds, to_ticks
 from channels.weakly_hard import LossRule
-from testbed.scenario.keys import AnyCase, Count, Interval, Number, Seconds, Settings, Share, Whole
+from testbed.scenario.keys import (
+    AnyCase,
+    Count,
+    Interval,
+    Number,
+    Seconds,
+    Settings,
+    Share,
+    SignedSeconds,
+    Whole,
+)
 
 
 class UniformTime(Settings):
+    """A time drawn evenly between two ends."""
+
     kind: Annotated[Literal["uniform"], AnyCase]
     low: Seconds = 0.0
     high: Seconds
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.low > self.high:
-            raise ValueError(f"low ({self.low:g}) must not exceed high ({self.high:g})")
+        _check_ends(self.low, self.high)
         return self
 
 
-class LogNormalTime(Settings):
-    kind: Annotated[Literal["lognormal"], AnyCase]
+class DistributedTime(Settings):
+    """A time drawn from a distribution whose mean, after any cut at `high`, is `mean`."""
+
+    kind: str
     mean: Interval
-    sigma: Annotated[Number, Field(ge=1e-3, le=2)] = 0.4
-    high: Interval | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.high is not None and self.mean >= self.high:
-            raise ValueError(f"mean ({self.mean:g}) must be below high ({self.high:g})")
-        _ = draws.LogNormal(self.mean, self.sigma, self.high or math.inf).log_median
+        high = getattr(self, "high", None)
+        if high is not None and self.mean >= high:
+            raise ValueError(f"mean ({self.mean:g}) must be below high ({high:g})")
+        _distribution(self).quantile(0.5)
         return self
+
+
+class LogNormalTime(DistributedTime):
+    """The keys of `draws.LogNormal`."""
+
+    kind: Annotated[Literal["lognormal"], AnyCase]
+    sigma: Annotated[Number, Field(ge=1e-3, le=2)] = 0.4
+    high: Interval | None = None
+
+
+class ExponentialTime(DistributedTime):
+    """The keys of `draws.Exponential`."""
+
+    kind: Annotated[Literal["exponential"], AnyCase]
+    high: Interval | None = None
+
+
+class GammaTime(DistributedTime):
+    """The keys of `draws.Gamma`."""
+
+    kind: Annotated[Literal["gamma"], AnyCase]
+    shape: Annotated[Number, Field(ge=0.1, le=1000)]
+    high: Interval | None = None
+
+
+class NormalTime(DistributedTime):
+    """The keys of `draws.Normal`."""
+
+    kind: Annotated[Literal["normal"], AnyCase]
+    sigma: Interval
+    high: Interval | None = None
+
+
+class ParetoTime(DistributedTime):
+    """The keys of `draws.Pareto`."""
+
+    kind: Annotated[Literal["pareto"], AnyCase]
+    shape: Annotated[Number, Field(ge=0.5, le=1000)]
+    high: Interval | None = None
+
+
+_DISTRIBUTIONS: dict[str, Callable[..., draws.Distribution]] = {
+    "lognormal": draws.LogNormal,
+    "exponential": draws.Exponential,
+    "gamma": draws.Gamma,
+    "normal": draws.Normal,
+    "pareto": draws.Pareto,
+}
+
+
+# Each finds its free parameter by a search, and keeps it.
+@lru_cache(maxsize=256)
+def _distribution(setting: DistributedTime) -> draws.Distribution:
+    return _DISTRIBUTIONS[setting.kind](**setting.model_dump(exclude={"kind"}, exclude_none=True))
+
+
+class OffsetRange(Settings):
+    """A clock's offset, drawn evenly between two ends, once for each ship."""
+
+    kind: Annotated[Literal["uniform"], AnyCase]
+    low: SignedSeconds
+    high: SignedSeconds
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_ends(self.low, self.high)
+        return self
+
+
+def _check_ends(low: float, high: float) -> None:
+    if low > high:
+        raise ValueError(f"low ({low:g}) must not exceed high ({high:g})")
 
 
 class Burst(Settings):
@@ -77,7 +161,7 @@ class LossWindow(Settings):
 def _form(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"<{str(value.get('kind')).strip().lower()} table>"
-    if isinstance(value, UniformTime | LogNormalTime | Burst | LossWindow):
+    if isinstance(value, UniformTime | DistributedTime | OffsetRange | Burst | LossWindow):
         return f"<{value.kind} table>"
     return "<list>" if isinstance(value, list | tuple) else "<number>"
 
@@ -92,17 +176,28 @@ def choose(forms: str, by: Any = _form) -> Discriminator:
     return Discriminator(by, custom_error_type="form", custom_error_message=f"must be {forms}")
 
 
-_TIME_FORMS = 'a number, a list of numbers, or a table with kind = "uniform" or "lognormal"'
+_TIME_FORMS = (
+    'a number, a list of numbers, or a table with kind = "uniform", "lognormal", "exponential", '
+    '"gamma", "normal" or "pareto"'
+)
 _Time = (
     Annotated[Seconds, Tag("<number>")]
     | Annotated[tuple[Seconds, ...], Field(min_length=1), Tag("<list>")]
     | Annotated[UniformTime, Tag("<uniform table>")]
     | Annotated[LogNormalTime, Tag("<lognormal table>")]
+    | Annotated[ExponentialTime, Tag("<exponential table>")]
+    | Annotated[GammaTime, Tag("<gamma table>")]
+    | Annotated[NormalTime, Tag("<normal table>")]
+    | Annotated[ParetoTime, Tag("<pareto table>")]
 )
 DrawnTime = Annotated[_Time, choose(_TIME_FORMS)]
 ComputeTime = Annotated[
     _Time | Annotated[Literal["measured"], AnyCase, Tag("<measured>")],
     choose(f'"measured", {_TIME_FORMS}', _form_of_compute),
+]
+ClockOffset = Annotated[
+    Annotated[SignedSeconds, Tag("<number>")] | Annotated[OffsetRange, Tag("<uniform table>")],
+    choose('a number, or a range as in {kind = "uniform", low = -1, high = 1}'),
 ]
 Loss = Annotated[
     Annotated[Share, Tag("<number>")]
@@ -115,15 +210,11 @@ Loss = Annotated[
 ]
 
 
-# Each finds its median by a search, and keeps it.
-_lognormal = lru_cache(maxsize=256)(draws.LogNormal)
-
-
-def as_draw(setting: float | tuple[float, ...] | UniformTime | LogNormalTime) -> draws.Draw:
+def as_draw(setting: float | tuple[float, ...] | UniformTime | DistributedTime) -> draws.Draw:
     if isinstance(setting, UniformTime):
         return draws.Uniform(setting.low, setting.high)
-    if isinstance(setting, LogNormalTime):
-        return _lognormal(setting.mean, setting.sigma, setting.high or math.inf)
+    if isinstance(setting, DistributedTime):
+        return _distribution(setting)
     return draws.Cycle(setting if isinstance(setting, tuple) else (setting,))
 
 

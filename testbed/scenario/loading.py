@@ -15,6 +15,7 @@ from testbed.scenario import builtin, toml
 from testbed.scenario.channel import TraceSettings
 from testbed.scenario.checks import check
 from testbed.scenario.defaults import with_defaults
+from testbed.scenario.fleet_size import networkx_graph, spell_out_graph
 from testbed.scenario.keys import Interval, Settings, Whole, explain, refuse_unknown_keys, suggest
 from testbed.scenario.model import FORMAT, Scenario
 from testbed.scenario.overrides import override, plain
@@ -38,13 +39,21 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
         given = plain(data)
         _keep_first_vdes(given)
         inline_traces(given, folder)
+        _give_graph_its_ships(given)
         override(given, overrides or {})
+        spell_out_graph(given)
         inline_traces(given, Path())
         return _build(given)
     except ValidationError as error:
         raise InputError(f"{origin}: {explain(error)}") from None
     except ValueError as error:
         raise InputError(f"{origin}: {error}") from None
+
+
+def _give_graph_its_ships(given: dict[str, Any]) -> None:
+    """A NetworkX graph says how many ships there are, if nothing else does."""
+    if (graph := networkx_graph(given)) and "traffic" not in given:
+        given.setdefault("ships", graph["ships"])
 
 
 def _keep_first_vdes(given: dict[str, Any]) -> None:
@@ -113,11 +122,18 @@ def _no_scenario(text: str, foreign: str | None) -> str | None:
 
 
 def with_ships_drawn(scenario: Scenario) -> Scenario:
-    """The same run, with the ships of its [traffic] written out so that no seed changes them."""
-    if scenario.traffic is None:
-        return scenario
-    ships = scenario.traffic.draw(scenario.seed)
-    return load(scenario, {"traffic": None, "duration": scenario.duration, "ships": ships})
+    """The same run, with its drawn ships, targets and graph written out for every seed."""
+    changes: dict[str, Any] = {}
+    if scenario.traffic is not None:
+        ships = scenario.traffic.draw(scenario.seed)
+        changes = {"traffic": None, "duration": scenario.duration, "ships": ships}
+    for number in scenario.drawn_targets:
+        changes[f"ships.{number}.target"] = scenario.ships[number - 1].target
+    if scenario.network.is_drawn:
+        links = scenario.graph_links
+        pairs = sorted((source, target) for source, target in links or () if source < target)
+        changes["network.graph"] = "complete" if links is None else pairs
+    return load(scenario, changes)
 
 
 class _Population(Settings):
@@ -149,7 +165,9 @@ def _build(given: dict[str, Any]) -> Scenario:
                 raise ValueError(f"unknown key {key!r}; did you mean '{table}.{key}'?")
     refuse_unknown_keys(given, Scenario.model_fields)
     if "ships" not in given and "traffic" not in given:
-        raise ValueError("ships: is missing; add a [[ships]] table for each ship, or [traffic]")
+        raise ValueError(
+            "ships: is missing; add a [[ships]] table for each ship, their number, or [traffic]"
+        )
     scenario = Scenario.model_validate(with_defaults(_with_traffic(given)))
     check(scenario)
     scenario._given = given

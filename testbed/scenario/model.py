@@ -4,8 +4,10 @@ import itertools
 import math
 import textwrap
 import unicodedata
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Mapping
+from functools import wraps
+from random import Random
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,14 +20,23 @@ from pydantic import (
 )
 
 from channels.ticks import to_seconds, to_ticks
+from ships.agent import Agent, declared
 from ships.algorithms.registry import ALGORITHMS
 from ships.motion.hulls import HULLS
 from testbed.display import html_table, text_table
-from testbed.limits import MAX_SHIPS, MAX_WAYPOINTS
+from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES, MAX_WAYPOINTS
 from testbed.scenario import toml
 from testbed.scenario.channel import ChannelSettings
 from testbed.scenario.control import ControlSettings
-from testbed.scenario.drawn import ComputeTime, DrawnTime, choose, time_range
+from testbed.scenario.drawn import (
+    ClockOffset,
+    ComputeTime,
+    DrawnTime,
+    OffsetRange,
+    choose,
+    time_range,
+)
+from testbed.scenario.fleet_size import DRAWN
 from testbed.scenario.keys import (
     AnyCase,
     Drift,
@@ -40,10 +51,10 @@ from testbed.scenario.keys import (
     Whole,
     one_of,
 )
-from testbed.scenario.network import NetworkSettings
+from testbed.scenario.network import Links, NetworkSettings
 from testbed.scenario.traffic import TrafficSettings
 
-OWN_TIMING = ("period", "compute", "drift", "jitter")
+OWN_TIMING = ("period", "compute", "drift", "jitter", "activation", "on_arrival", "clock_offset")
 """The keys of [timing] that a ship may have for itself."""
 
 
@@ -61,6 +72,7 @@ Text = Annotated[
     str, Field(max_length=500), AfterValidator(_one_line), BeforeValidator(_digits_as_text)
 ]
 HullName = Annotated[str, one_of(HULLS)]
+_Activation = Annotated[Literal["periodic", "poisson"], AnyCase]
 _Speeds = Annotated[
     Annotated[Speed, Tag("<number>")] | Annotated[tuple[Speed, ...], Tag("<list>")],
     choose("a number, or a list with one for each leg"),
@@ -72,6 +84,8 @@ _Waypoints = Annotated[
 
 
 class Timing(Settings):
+    """When the ships are activated, how long they compute, and what their clocks show."""
+
     period: Interval
     compute: ComputeTime = 0.0
     slowdown: Annotated[Positive, Field(le=1e6)] = 1.0
@@ -79,6 +93,9 @@ class Timing(Settings):
     jitter: DrawnTime = 0.0
     resend: bool = True
     max_lag: Whole = 2
+    activation: _Activation = "periodic"
+    on_arrival: bool = False
+    clock_offset: ClockOffset = 0.0
 
     def period_ticks(self) -> int:
         """The period on the true clock, after drift."""
@@ -93,6 +110,8 @@ class ShipSize(Settings):
 
 
 class Ship(ShipSize):
+    """One [[ships]] table."""
+
     name: Text
     beam: Length
     waypoints: _Waypoints | None = None
@@ -109,6 +128,12 @@ class Ship(ShipSize):
     jitter: DrawnTime | None = None
     target: Annotated[tuple[Number, ...], Field(min_length=1, max_length=10_000)] | None = None
     weight: Positive = 1.0
+    activation: _Activation | None = None
+    on_arrival: bool | None = None
+    clock_offset: ClockOffset | None = None
+    agent: Annotated[str, one_of(ALGORITHMS, ("custom",))] | None = None
+    language: Text | None = None
+    """That of an agent of the user's own in a mixed fleet, as its class declares it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -121,6 +146,8 @@ class Ship(ShipSize):
                 f"speed lists {len(self.speed)} values for {len(legs)} legs; "
                 "give one number, or one for each leg"
             )
+        if self.agent not in (None, "custom") and self.language is not None:
+            raise ValueError("language: a built-in agent has its own; remove it")
         if self.leave is not None and self.leave <= self.enter:
             raise ValueError(f"leave ({self.leave:g}) must come after enter ({self.enter:g})")
         return self
@@ -142,9 +169,36 @@ ShipPreset = Annotated[Literal["inland", "field", "scaled"], AnyCase]
 
 
 class Tolerance(Settings):
+    """How small the residuals and the error must be for a run to have converged."""
+
     primal: Positive
     dual: Positive
     optimum: Positive | None = None
+
+
+class PlantSettings(Settings):
+    """Whether a run has a plant of the user's own, and how often its signals are recorded."""
+
+    custom: bool = False
+    record_every: Interval | None = None
+
+
+_Value = TypeVar("_Value")
+
+
+def _kept(method: Callable[["Scenario"], _Value]) -> Callable[["Scenario"], _Value]:
+    """Work a property out once, since each of many ships may ask for it.
+
+    `functools.cached_property` would put it among pydantic's fields, and into every copy.
+    """
+
+    @wraps(method)
+    def kept(self: "Scenario") -> _Value:
+        if method.__name__ not in self._derived:
+            self._derived[method.__name__] = method(self)
+        return self._derived[method.__name__]
+
+    return kept
 
 
 class Scenario(Settings):
@@ -167,14 +221,16 @@ class Scenario(Settings):
     channel: ChannelSettings
     control: ControlSettings
     tolerance: Tolerance
+    plant: PlantSettings = PlantSettings()
     options: dict[str, JsonValue] = Field(default_factory=dict)
     traffic: TrafficSettings | None = None
-    ships: Annotated[tuple[Ship, ...], Field(min_length=1, max_length=MAX_SHIPS)]
+    ships: Annotated[tuple[Ship, ...], Field(min_length=1, max_length=MAX_SHIPS_WITHOUT_ROUTES)]
 
     # The keys as the user gave them, so that defaults follow a later change of preset or ships.
     _given: Mapping[str, Any] = PrivateAttr(default_factory=dict)
     # A short call that makes this scenario again, if a strategy drew it.
     _call: str = PrivateAttr("")
+    _derived: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @property
     def has_routes(self) -> bool:
@@ -194,17 +250,61 @@ class Scenario(Settings):
         return self.protocol in ("sync", "bounded")
 
     @property
+    @_kept
     def has_fixed_fleet(self) -> bool:
         """Whether every ship has all its neighbours from the start."""
         meets = self.sails and self.control.neighbour_range is not None
         return not meets and not any(ship.enter for ship in self.ships)
 
     @property
-    def links(self) -> frozenset[tuple[int, int]] | None:
-        """Those that exist, as source and target; None if all do."""
-        return self.network.links(len(self.ships))
+    def has_own_agent(self) -> bool:
+        """Whether any ship runs an agent of the user's own."""
+        return any(self.agent_of(n) == "custom" for n in range(1, len(self.ships) + 1))
 
     @property
+    @_kept
+    def languages(self) -> Mapping[int, str]:
+        """That of each ship's agent. Ships with the same one read each other's messages."""
+        found = {}
+        for number, ship in enumerate(self.ships, 1):
+            built_in = ALGORITHMS.get(ship.agent or self.agent)
+            found[number] = (
+                declared(built_in, "language") if built_in else ship.language or Agent.language
+            )
+        return found
+
+    @property
+    @_kept
+    def graph_links(self) -> Links | None:
+        """Those of [network], as source and target; None if all exist."""
+        return self.network.links(len(self.ships), self.seed)
+
+    @property
+    @_kept
+    def links(self) -> Links | None:
+        """Those of them that join ships of one language, and so carry messages."""
+        languages = self.languages
+        if len({languages[n] for n, ship in enumerate(self.ships, 1) if not ship.silent}) < 2:
+            return self.graph_links
+        links = self.graph_links
+        pairs = itertools.permutations(languages, 2) if links is None else links
+        return frozenset((a, b) for a, b in pairs if languages[a] == languages[b])
+
+    @property
+    @_kept
+    def clock_offsets(self) -> Mapping[int, int]:
+        """Each ship's clock less the true time, in ticks."""
+        found = {}
+        for number in range(1, len(self.ships) + 1):
+            offset = self.timing_of(number).clock_offset
+            if isinstance(offset, OffsetRange):
+                share = Random(f"{self.seed}/clock/{number}").random()
+                offset = offset.low + share * (offset.high - offset.low)
+            found[number] = to_ticks(offset)
+        return found
+
+    @property
+    @_kept
     def has_one_way_links(self) -> bool:
         links = self.links or frozenset()
         return any((target, source) not in links for source, target in links)
@@ -243,6 +343,15 @@ class Scenario(Settings):
             high - low for low, high in (time_range(each.jitter) for each in self._timings())
         )
 
+    def agent_of(self, number: int) -> str:
+        """The name of this ship's agent. A run of timing only has none for any ship."""
+        if self.agent == "none":
+            return self.agent
+        return self.ships[number - 1].agent or self.agent
+
+    def timing_of(self, number: int) -> Timing:
+        return self.ships[number - 1].timing(self.timing)
+
     def presence(self, number: int) -> range:
         """The ticks of the run at which the ship is there."""
         ship = self.ships[number - 1]
@@ -269,6 +378,7 @@ class Scenario(Settings):
         copy = super().model_copy(update=update, deep=deep)
         copy._given = {**self._given, **(update or {})}
         copy._call = ""
+        copy._derived = {}
         return copy
 
     def to_dict(self) -> dict[str, Any]:
@@ -276,9 +386,21 @@ class Scenario(Settings):
         data = self.model_dump(mode="json", exclude_none=True)
         data["channel"] = {key: value for key, value in data["channel"].items() if value != []}
         data["ships"] = [_telling_keys(ship) for ship in data["ships"]]
+        for key in ("activation", "on_arrival", "clock_offset"):
+            if getattr(self.timing, key) == Timing.model_fields[key].default:
+                del data["timing"][key]
+        data["plant"] = self.plant.model_dump(mode="json", exclude_defaults=True)
+        for number in self.drawn_targets:
+            data["ships"][number - 1]["target"] = DRAWN
         if self.traffic is not None:
             del data["ships"]
         return {key: value for key, value in data.items() if value != {}}
+
+    @property
+    def drawn_targets(self) -> list[int]:
+        """The ships whose target follows the seed."""
+        ships = enumerate(self._given.get("ships", ()), 1)
+        return [n for n, ship in ships if isinstance(ship, dict) and ship.get("target") == DRAWN]
 
     def to_toml(self) -> str:
         """The complete scenario file."""

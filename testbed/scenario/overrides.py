@@ -8,7 +8,9 @@ from typing import Any
 from channels.medium import PRESETS
 from ships.algorithms.registry import ALGORITHMS, needs_of
 from testbed.limits import MAX_NESTING
+from testbed.scenario.fleet_size import DRAWN, is_size, resized
 from testbed.scenario.model import OWN_TIMING
+from testbed.scenario.network import is_networkx, networkx_keys
 
 _GROWING = ("links", "outages", "partitions")
 
@@ -21,6 +23,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if is_networkx(value):
+        return networkx_keys(value)
     if hasattr(value, "model_dump"):
         value = value.model_dump(exclude_none=True)
     elif hasattr(value, "tolist"):
@@ -68,7 +72,9 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     """Make the changes in place, first clearing what would leave one of them without effect."""
     named = {str(key).strip().lower(): value for key, value in overrides.items()}
-    ships, channel = data.get("ships"), data.get("channel")
+    _count_ships(data, named)
+    ships = data.get("ships")
+    channel = data.get("channel")
     for key in OWN_TIMING:
         if (
             named.get(f"timing.{key}") is not None
@@ -87,7 +93,19 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         # Another agent must not set sailing the ships that stood still for this one.
         data["frozen"] = True
     for key, value in overrides.items():
-        assign(data, key, value)
+        if not (str(key).strip().lower() == "ships" and is_size(plain(value))):
+            assign(data, key, value)
+
+
+def _count_ships(data: dict[str, Any], named: Mapping[str, Any]) -> None:
+    """A number of ships becomes their tables first, so that the other keys can change them."""
+    new_ship = (
+        {"target": DRAWN} if _freezes(data.get("agent")) or _freezes(named.get("agent")) else {}
+    )
+    if is_size(data.get("ships")):
+        data["ships"] = resized([new_ship], data["ships"])
+    if is_size(size := plain(named.get("ships"))):
+        data["ships"] = resized(data.get("ships") or [new_ship], size)
 
 
 def _freezes(agent: Any) -> bool:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import testbed
 from testbed.engine.world import World
+from testbed.scenario.agents import Cast
 from testbed.scenario.loading import with_ships_drawn
 
 
@@ -21,7 +22,8 @@ class Traffic:
             "duration": 300,
             "seed": 3,
         }
-        world = World(with_ships_drawn(testbed.load("random-bend", keys)), None, None)
+        scenario = with_ships_drawn(testbed.load("random-bend", keys))
+        world = World(scenario, Cast(scenario))
         self.codec, self.sent = world.agents[1].codec, []
         encode = self.codec.encode
         self.codec.encode = lambda m, ship: (

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ships.agent import AgentSetup, Needs, Solve, Update, View
+from ships.agent import Agent, AgentSetup, Needs, Solve, Update, View
 from ships.algorithms.ccas import additions, solvers, starts
 from ships.algorithms.ccas.additions import Additions
 from ships.algorithms.ccas.codecs import proposal_codec
@@ -17,6 +17,7 @@ from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.algorithms.ccas.risk import EncounterTracker
 from ships.algorithms.nadmm import Iterate, Nadmm
+from ships.codecs import Codec
 from ships.motion.guidance import Control
 from ships.motion.routes import Array
 
@@ -30,7 +31,7 @@ class _Attempt(NamedTuple):
     seconds: float
 
 
-class Ccas:
+class Ccas(Agent):
     """Avoids collisions by the paper's negotiation, with six additions that `options` switch off.
 
     It is made from an `AgentSetup`. A subclass may override `extra_cost` and `next_beta`, and its
@@ -44,9 +45,11 @@ class Ccas:
     """
 
     needs = Needs(routes=True, all_links=True)
+    language = "ccas"
     encodings = ("full", "compact")
     options: ClassVar[Mapping[str, Any]] = dict.fromkeys(additions.NAMES, True)
 
+    codec: Codec
     negotiation: Negotiation
     iterate: Iterate
     inputs: Array
@@ -113,6 +116,13 @@ class Ccas:
         self._steer(update)
         self._measure(update, last, consensus)
         return update
+
+    @staticmethod
+    def optimal_plans(agents: Mapping[int, Any]) -> Mapping[int, Array] | None:
+        """The stationary point of the fleet's joint problem that lies near the last plans."""
+        from ships.algorithms.ccas.centralised import stationary_tracks
+
+        return stationary_tracks(agents)
 
     def extra_cost(self, inputs: Any, poses: Any) -> Any:
         """A CasADi expression to add to J_i, which IPOPT then minimises. None adds nothing.

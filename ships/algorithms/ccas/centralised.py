@@ -6,13 +6,13 @@ plans and finds the stationary point that they are near to.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import casadi as ca
 import numpy as np
 
 from ships.algorithms.ccas import statement
-from ships.algorithms.ccas.agent import Ccas
+from ships.algorithms.ccas.negotiation import Negotiation
 from ships.motion.routes import Array
 
 _OPTIONS = {
@@ -32,6 +32,15 @@ _OPTIONS = {
         "option_file_name": "",
     },
 }
+
+
+class Planner(Protocol):
+    """What the joint problem needs of a CCAS agent."""
+
+    negotiation: Negotiation
+    inputs: Array
+
+    def extra_term(self) -> Any: ...
 
 
 class _Program:
@@ -58,7 +67,7 @@ class _Program:
         return read(found["x"]).full().reshape(wanted.shape)
 
 
-def stationary_tracks(agents: Mapping[int, Ccas]) -> dict[int, Array] | None:
+def stationary_tracks(agents: Mapping[int, Planner]) -> dict[int, Array] | None:
     """Each ship's north and east at each step, or None if IPOPT finds no stationary point."""
     program, own_inputs, tracks = _Program(), {}, {}
     for ship, agent in agents.items():

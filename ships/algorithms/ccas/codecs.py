@@ -13,7 +13,7 @@ from ships.motion.routes import Route, wrap
 
 _FULL_HEAD = struct.Struct("<dddB")
 """Start, made, weight and the number of ships."""
-_COMPACT_HEAD = struct.Struct("<IBfff")
+_COMPACT_HEAD = struct.Struct("<iBfff")
 """Start in hundredths of a second, made in eighths of a step after it, and the first pose."""
 _RUN_BITS, _TURN_BITS = 5, 7
 _STEP_BITS = _RUN_BITS + _TURN_BITS

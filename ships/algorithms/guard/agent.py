@@ -43,6 +43,8 @@ class Standing:
 class Guarded(Ccas):
     """It follows only committed claims. CCAS says where it would like to go."""
 
+    language = "guarded"
+
     def __init__(self, setup: AgentSetup) -> None:
         if setup.frozen:
             raise ValueError('frozen: agent = "guarded" is for ships that sail')

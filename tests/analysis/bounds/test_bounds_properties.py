@@ -13,7 +13,7 @@ from analysis.bounds.verdicts import Audit
 from channels.link import Link
 from testbed import strategies
 from testbed.core.protocols import AsyncMailbox, SyncMailbox
-from testbed.engine import clock, processes, world
+from testbed.engine import clock, world
 
 TICK = 1e-9
 ASYNC = strategies.scenarios(losses_in_a_row=3)
@@ -191,7 +191,7 @@ def keep_whatever_came_last(patch):
 
 
 def activate_before_delivering(patch):
-    patch.setattr(processes, "ACTIVATION", clock.DELIVERY - 10)
+    patch.setattr(clock, "ACTIVATION", clock.DELIVERY - 100)
 
 
 def deliver_two_ticks_late(patch):

@@ -154,7 +154,7 @@ def without_last_ship(text):
         ("summary.json", lambda text: text[:50], "is damaged"),
         ("summary.json", lambda text: "[]", "is damaged"),
         ("summary.json", lambda text: text.replace('"skips"', '"s"'), "is damaged"),
-        ("summary.json", lambda text: text.replace('"format": 2', '"format": 3'), "upgrade"),
+        ("summary.json", lambda text: text.replace('"format": ', '"format": 9'), "upgrade"),
         ("scenario.toml", None, "no such file"),
         ("scenario.toml", without_last_ship, "names a ship"),
         ("inputs.csv", None, "cannot be read"),

@@ -33,7 +33,7 @@ from testbed.scenario.checks import most_events
         ({"protocol": "both"}, "must be 'async', 'sync', 'bounded' or 'coordinator'"),
         (
             {"agent": "os:system"},
-            "must be 'ccas', 'guarded', 'quadratic', 'relaxed-admm', 'none' or 'custom'",
+            "'guarded', 'quadratic', 'relaxed-admm', 'none' or 'custom'",
         ),
         ({"agent": "ccas"}, "ships.1.waypoints: is missing"),
         ({"agent": "quadratic"}, "ships.1.target: is missing"),
@@ -44,7 +44,7 @@ from testbed.scenario.checks import most_events
         ({"duration.low": 1}, "duration is a single value"),
         ({"ships.1.enter": 9, "ships.1.leave": 9}, "must come after enter"),
         ({"ships.*.waypoints": [[1, 1], [1, 1]]}, "waypoints 1 and 2 coincide"),
-        ({"channel.delay": {"kind": "normal"}}, 'kind = "uniform" or "lognormal"'),
+        ({"channel.delay": {"kind": "weibull"}}, 'kind = "uniform", "lognormal", '),
         ({"channel.delay": {"kind": "uniform", "low": 2, "high": 1}}, "must not exceed high"),
         ({"channel.delay": {"kind": "lognormal", "mean": 1, "high": 1.001}}, "too close to high"),
         ({"channel.loss": {"kind": "burst", "rate": 0.9, "mean_length": 2}}, "at most 0.667"),
@@ -96,7 +96,9 @@ BRIEF = {"duration": 1e6, "timing": {"period": 1e-3}}
 @pytest.mark.parametrize(
     ("scenario", "words"),
     [
-        (keys(201), "at most 200"),
+        (keys([{"waypoints": [[0, n], [9, n]]} for n in range(201)]), "at most 200"),
+        ({"agent": "none", "ships": 10**9}, "from 1 to 5,000"),
+        ({"agent": "none", "ships": 1000}, "999,000 links, and the limit is 100,000"),
         (keys(control={"horizon": 101}), "at most 100"),
         (keys(duration=1e8), "at most 1e\\+07"),
         (keys(timing={"period": "1 ns"}), "events"),

@@ -1,0 +1,52 @@
+"""What the agents control, where that is something other than ships."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+
+class Plant:
+    """Dynamics of your own, made once for a run as `Mine(options, random)`.
+
+    `options` is the scenario's [options] table, and `random` a `random.Random` under the seed. A
+    constructor with a parameter `ships` is also given their number. A class need not inherit from
+    this one.
+
+        class Tank:
+            def __init__(self, options, random):
+                self.level = 1.0
+                self.inflow = 0.0
+
+            def advance(self, seconds):
+                self.level += self.inflow * seconds
+
+            def measure(self, ship):
+                return self.level
+
+            def apply(self, ship, action):
+                self.inflow = action
+
+            def state(self):
+                return {"level": self.level}
+    """
+
+    options: ClassVar[Mapping[str, Any] | None] = None
+    """Its settings with their defaults, as an agent declares them."""
+
+    def advance(self, seconds: float) -> None:
+        """Let so much time pass, under the actions given so far."""
+        raise NotImplementedError
+
+    def measure(self, ship: int) -> Any:
+        """What this ship's sensors read now. It becomes `view.measurement`."""
+        raise NotImplementedError
+
+    def apply(self, ship: int, action: Any) -> None:
+        """Take this ship's `Update.action`, at the finish of its update."""
+        raise NotImplementedError
+
+    def state(self) -> Mapping[str, float]:
+        """The numbers to record, by name. They become the table `run.signals`."""
+        raise NotImplementedError
+
+
+PlantFactory = Callable[..., Plant]

@@ -1,0 +1,172 @@
+"""Checks and copies what the user's code returns, so that a slip is named where it is made."""
+
+import copy
+import re
+from collections.abc import Container, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ships.agent import NOTHING, Addressed, Encounter, Guess, Solve, Update
+from ships.motion.guidance import Control
+from ships.motion.routes import Array
+from testbed.limits import MAX_MAGNITUDE, MAX_SECONDS
+
+UNCHANGING = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
+"""The types whose values need no copy."""
+
+
+def copy_of(value: Any) -> Any:
+    """As `copy.deepcopy`, which alone would take half of a simple agent's run."""
+    kind = type(value)
+    if kind in UNCHANGING or value is NOTHING:
+        return value
+    if kind is np.ndarray:
+        return value.__deepcopy__({})
+    if kind is tuple:
+        return value if UNCHANGING.issuperset(map(type, value)) else tuple(map(copy_of, value))
+    if kind is list and UNCHANGING.issuperset(map(type, value)):
+        return value.copy()
+    if kind is dict and UNCHANGING.issuperset(map(type, value.values())):
+        return value.copy()
+    return copy.deepcopy(value)
+
+
+def checked_update(update: Update, fleet: Container[int]) -> Update:
+    """A copy that shares nothing with the agent, with every field of its declared type."""
+    if not isinstance(update, Update):
+        raise TypeError(f"update must return a ships.Update, not {type(update).__name__}")
+    checked = Update(_message(update.message, fleet))
+    if update.numbers is not None:
+        checked.numbers = int(update.numbers)
+        if not 0 <= checked.numbers <= 10**9:
+            raise ValueError("numbers must lie between 0 and 1e9")
+    if update.action is not None:
+        checked.action = copy_of(update.action)
+    if update.wake_after is not None:
+        checked.wake_after = seconds(update.wake_after, "wake_after")
+    if update.deadline is not None:
+        checked.deadline = float(update.deadline)
+    _copy_progress(update, checked)
+    _copy_navigation(update, checked, fleet)
+    return checked
+
+
+def _message(message: Any, fleet: Container[int]) -> Any:
+    if not isinstance(message, Addressed):
+        return copy_of(message)
+    if not isinstance(message.messages, Mapping):
+        raise TypeError("ships.Addressed takes a dict, from ships' numbers to their messages")
+    for ship, each in message.messages.items():
+        if ship not in fleet:
+            raise ValueError(f"a message is addressed to {ship!r:.30}, which is not in the fleet")
+        if each is NOTHING or isinstance(each, Addressed):
+            raise ValueError(f"to send ship {ship} nothing, leave it out of ships.Addressed")
+    return Addressed({int(ship): copy_of(each) for ship, each in message.messages.items()})
+
+
+def _copy_progress(update: Update, checked: Update) -> None:
+    """The fields that say how far the iteration has come."""
+    if update.primal_residual is not None:
+        checked.primal_residual = float(update.primal_residual)
+    if update.dual_residual is not None:
+        checked.dual_residual = float(update.dual_residual)
+    if update.objective is not None:
+        checked.objective = float(update.objective)
+    if update.lagrangian is not None:
+        checked.lagrangian = float(update.lagrangian)
+    if update.consensus is not None:
+        checked.consensus = np.array(update.consensus, dtype=float, ndmin=1)
+        if not checked.consensus.size:
+            raise ValueError("consensus must hold a number, or be None")
+    if update.estimate is not None:
+        checked.estimate = np.array(update.estimate, dtype=float, ndmin=1)
+    if update.optimum is not None:
+        checked.optimum = np.array(update.optimum, dtype=float, ndmin=1)
+        if checked.estimate is None or checked.optimum.shape != checked.estimate.shape:
+            raise ValueError("optimum needs an estimate of the same shape")
+    if update.solve is not None:
+        taken, status = update.solve
+        if not 0 <= taken <= MAX_SECONDS:
+            raise ValueError(f"a solve must take between 0 and {MAX_SECONDS:g} s, not {taken}")
+        checked.solve = Solve(float(taken), word(status, "status"))
+    if update.metrics is not None:
+        if not isinstance(update.metrics, Mapping):
+            raise TypeError('metrics must be a dict, as in {"gap": 0.3}')
+        checked.metrics = {
+            word(name, "name of a metric"): float(value) for name, value in update.metrics.items()
+        }
+
+
+def _copy_navigation(update: Update, checked: Update, fleet: Container[int]) -> None:
+    """The fields of an agent that steers."""
+    if update.control is not None:
+        checked.control = checked_control(update.control)
+    if update.plan is not None:
+        checked.plan = _track(update.plan)
+    if update.encounters:
+        checked.encounters = tuple(_encounter(*met, fleet=fleet) for met in update.encounters)
+    if update.guesses:
+        checked.guesses = tuple(_guess(*guess, fleet=fleet) for guess in update.guesses)
+    if update.claims:
+        checked.claims = tuple(
+            (word(state, "state of a claim"), _track(track)) for state, track in update.claims
+        )
+
+
+def seconds(value: Any, what: str) -> float:
+    """A span of time that the clock can hold."""
+    if isinstance(value, bool) or not isinstance(value, float | Real):
+        raise TypeError(f"{what} must be a number of seconds, not {value!r:.40}")
+    if not 0 <= float(value) <= MAX_SECONDS:
+        raise ValueError(f"{what} must lie between 0 and {MAX_SECONDS:g} s, not {value}")
+    return float(value)
+
+
+def checked_control(control: Control) -> Control:
+    if not isinstance(control, Control):
+        raise ValueError("control must be a ships.Control")
+    if sorted(map(len, (control.offsets, control.courses))) != [0, len(control.speeds)]:
+        raise ValueError(
+            "control must be a ships.Control with as many offsets as speeds, or as many courses "
+            "and no offsets"
+        )
+    values = (control.start, control.step, *control.offsets, *control.speeds, *control.courses)
+    if not all(abs(value) <= MAX_MAGNITUDE for value in values) or control.step <= 0:
+        raise ValueError(f"control must hold numbers within ±{MAX_MAGNITUDE:g} and a positive step")
+    lists: Any = {name: list(getattr(control, name)) for name in ("offsets", "speeds", "courses")}
+    return replace(control, **lists)
+
+
+def _encounter(other: int, situation: str, role: str, fleet: Container[int]) -> Encounter:
+    if other not in fleet:
+        raise ValueError(f"an encounter names ship {other!r:.30}, which is not in the fleet")
+    return Encounter(int(other), word(situation, "situation"), word(role, "role"))
+
+
+def _guess(other: int, reason: str, track: Any, fleet: Container[int]) -> Guess:
+    if other not in fleet:
+        raise ValueError(f"a guess names ship {other!r:.30}, which is not in the fleet")
+    return Guess(int(other), word(reason, "reason for a guess"), _track(track))
+
+
+def _track(rows: Any) -> Array:
+    points = np.array(rows, dtype=float)
+    if points.shape[1:] != (3,):
+        raise ValueError("a plan, guess or claim must have rows of time, north and east")
+    return points
+
+
+def word(text: Any, what: str) -> str:
+    """Text that is safe in a table's cell."""
+    if not isinstance(text, str) or not _is_word(text):
+        raise ValueError(f"{text!r:.70} is no {what}; use a word")
+    return text
+
+
+@lru_cache(maxsize=2**16)
+def _is_word(text: str) -> bool:
+    return re.fullmatch(r"[^\W\d][\w -]{0,59}", text) is not None

@@ -1,0 +1,95 @@
+"""How far one ship's copy of the shared variable lies from the other ships' latest."""
+
+import math
+
+import numpy as np
+
+from ships.motion.routes import Array
+
+# Up to here plain Python is quicker than NumPy, by a fifth of a whole run of `quadratic`.
+_FEW_NUMBERS = 200
+# NumPy adds up short rows much faster if their columns lie together, and gets the same sums.
+_SHORT_ROW = 7
+
+
+class Disagreement:
+    """Keeps each ship's latest copy, to hold the next one against."""
+
+    def __init__(self) -> None:
+        self.shapes: dict[int, tuple[int, ...]] = {}
+        self.stacks: dict[tuple[int, ...], _Stack] = {}
+        """The copies by their shape. Ships with different shapes cannot be compared."""
+        self.points: dict[int, list[float]] = {}
+        """While they are few and short, the copies as lists too."""
+
+    def of(self, ship: int, copy: Array) -> float | None:
+        """Keep this copy, and give its largest RMS distance to another, over the parts in both."""
+        if self.shapes.get(ship) != copy.shape:
+            self.forget(ship)
+            self.shapes[ship] = copy.shape
+            if copy.shape not in self.stacks:
+                self.stacks[copy.shape] = _Stack(copy.shape)
+        stack = self.stacks[copy.shape]
+        stack.put(ship, copy)
+        count = len(self.shapes)
+        is_short = copy.ndim == 1 and count * copy.size <= _FEW_NUMBERS
+        if is_short:
+            self.points[ship] = copy.tolist()
+        else:
+            self.points.pop(ship, None)
+        if count == 1 or len(self.stacks) > 1:
+            return None
+        if len(self.points) == count:
+            own = self.points[ship]
+            distances = [math.dist(own, point) for point in self.points.values()]
+            if math.isfinite(sum(distances)):
+                return max(distances)
+        return stack.furthest_from(copy)
+
+    def forget(self, ship: int) -> None:
+        self.points.pop(ship, None)
+        if (shape := self.shapes.pop(ship, None)) is not None:
+            self.stacks[shape].remove(ship)
+            if not self.stacks[shape].rows:
+                del self.stacks[shape]
+
+
+class _Stack:
+    """Copies of one shape, as the first rows of one array."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = shape
+        self.rows: dict[int, int] = {}
+        self.copies = np.empty((0, *shape))
+
+    def put(self, ship: int, copy: Array) -> None:
+        row = self.rows.setdefault(ship, len(self.rows))
+        if row == len(self.copies):
+            self._grow()
+        self.copies[row] = copy
+
+    def remove(self, ship: int) -> None:
+        """The last row takes its place."""
+        row = self.rows.pop(ship)
+        if row < len(self.rows):
+            self.rows[max(self.rows, key=self.rows.__getitem__)] = row
+            self.copies[row] = self.copies[len(self.rows)]
+
+    def furthest_from(self, copy: Array) -> float:
+        """The copy's own row is among them, and adds a distance of zero."""
+        count = len(self.rows)
+        squares = ((self.copies[:count] - copy) ** 2).sum(axis=-1)
+        if copy.ndim == 1:
+            return math.sqrt(np.fmax.reduce(squares, initial=0.0))
+        squares = squares.reshape(count, -1)
+        shared = np.maximum((~np.isnan(squares)).sum(axis=1), 1)
+        return math.sqrt((np.nansum(squares, axis=1) / shared).max())
+
+    def _grow(self) -> None:
+        old = self.copies
+        shape = (2 * len(old) + 1, *self.shape)
+        if len(self.shape) == 1 and self.shape[0] <= _SHORT_ROW:
+            self.copies = np.empty(shape, order="F")
+        else:
+            self.copies = np.empty(shape)
+        self.copies[: len(old)] = old

@@ -1,0 +1,119 @@
+"""What a ship measures when it is activated, and acts on when it finishes."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, Protocol
+
+from channels.ticks import to_seconds, to_ticks
+from ships.plant import PlantFactory
+from testbed.core.custom_checks import copy_of, word
+from testbed.core.log import Log
+from testbed.core.protocols import Message
+from testbed.core.timers import stream
+from testbed.core.user_errors import blame, name_of, user_error
+from testbed.errors import InputError
+from testbed.limits import MAX_SIGNAL_ROWS
+from testbed.scenario.model import Scenario
+
+_METHODS = ("advance", "measure", "apply", "state")
+
+
+class TimedPlant(Protocol):
+    """A plant as the core sees it: each call names its time, and the plant catches up.
+
+    The ships' `Traffic` is one, and `CustomPlant` makes one of the user's `ships.Plant`.
+    """
+
+    def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Any:
+        """What the ship knows of the plant at an activation that uses these messages."""
+
+    def apply(self, ship: int, action: Any, time: int) -> None:
+        """Take the ship's action from now on."""
+
+    def finish(self) -> None:
+        """Go on to the end of the run."""
+
+
+class CustomPlant:
+    """Runs the user's plant from event to event, records its signals, and names its slips.
+
+    Signals are recorded as an instant ends, so they show every action of that instant.
+    """
+
+    def __init__(
+        self, factory: PlantFactory, options: Mapping[str, Any], scenario: Scenario, log: Log
+    ) -> None:
+        self.name = f"plant {name_of(factory)}"
+        self.log = log
+        self.time = 0
+        self.end = to_ticks(scenario.duration)
+        every = scenario.plant.record_every
+        self.interval = None if every is None else to_ticks(every)
+        self.rows = 0
+        with blame(f"{self.name} could not be made from the options and a random stream"):
+            count = {"ships": len(scenario.ships)} if _asks_for_ships(factory) else {}
+            self.plant = factory(options, stream(scenario.seed, "plant"), **count)
+        for method in _METHODS:
+            if not callable(getattr(self.plant, method, None)):
+                raise InputError(
+                    f"{self.name} has no method {method}; it needs {', '.join(_METHODS)}"
+                )
+
+    def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Any:
+        try:
+            self._advance(time)
+            return copy_of(self.plant.measure(ship))
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def apply(self, ship: int, action: Any, time: int) -> None:
+        try:
+            self._advance(time)
+            self.plant.apply(ship, action)
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def finish(self) -> None:
+        try:
+            self._advance(self.end)
+            self._record()
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def _advance(self, time: int) -> None:
+        while self.time < time:
+            if self.interval is None or self.time % self.interval == 0:
+                self._record()
+            stop = time
+            if self.interval is not None:
+                stop = min(time, (self.time // self.interval + 1) * self.interval)
+            self.plant.advance(to_seconds(stop - self.time))
+            self.time = stop
+
+    def _record(self) -> None:
+        state = self.plant.state()
+        if not isinstance(state, dict | Mapping):
+            raise TypeError(f'state must return a dict, as in {{"level": 0.3}}, not {state!r:.40}')
+        self.rows += len(state)
+        if self.rows > MAX_SIGNAL_ROWS:
+            raise ValueError(
+                f"its signals pass the limit of {MAX_SIGNAL_ROWS:.2g} rows; "
+                "set plant.record_every, or a longer one"
+            )
+        for name, value in state.items():
+            if name not in self.log.signal_names:
+                word(name, "name of a signal")
+            try:
+                self.log.signal(self.time, name, float(value))
+            except (TypeError, ValueError):
+                raise TypeError(f"the signal {name} must be a number, not {value!r:.40}") from None
+
+    def _failure(self, error: BaseException) -> InputError:
+        return user_error(f"{self.name} failed at {to_seconds(self.time):g} s", error)
+
+
+def _asks_for_ships(factory: PlantFactory) -> bool:
+    with suppress(TypeError, ValueError):
+        return "ships" in inspect.signature(factory).parameters
+    return False

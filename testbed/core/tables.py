@@ -1,0 +1,171 @@
+"""Turns a run's log into the tables of `runs.schema`."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from channels.ticks import TICKS_PER_SECOND
+from ships.motion.routes import Array
+from testbed.core.log import ABSENT, ACTIVATION_FIELDS, BROADCAST_FIELDS, Kind, Log, Response
+from testbed.core.moving_ship import TRACK_FIELDS
+from testbed.core.protocols import TRIGGER_WORDS, Trigger
+from testbed.runs.schema import MEASURES, TABLES, column_names, empty_table
+
+Whole = NDArray[np.int64]
+# A micrometre hides nothing, and keeps the files short.
+_DECIMALS = 6
+# What "str" means depends on the version of pandas.
+_TEXT = pd.Series(dtype="str").dtype
+
+
+def tables(log: Log, tracks: Mapping[int, Array]) -> dict[str, pd.DataFrame]:
+    activations = _columns(log.activations, ACTIVATION_FIELDS)
+    built = {
+        "activations": _activations(activations, log),
+        "inputs": _inputs(activations, log),
+        "messages": _messages(log),
+        "tracks": _tracks(tracks),
+        "profile": _transposed(log.solves, column_names("profile")),
+        "plans": _points(log.plans, "plans"),
+        "guesses": _points(log.guesses, "guesses"),
+        "claims": _points(log.claims, "claims"),
+        "metrics": _transposed(log.metrics, column_names("metrics")),
+        "signals": _signals(log),
+        "encounters": _transposed(
+            ((time / TICKS_PER_SECOND, ship, *met) for time, ship, met in log.encounters),
+            column_names("encounters"),
+        ),
+    }
+    return {name: _frame(built[name], name) for name in TABLES}
+
+
+def _frame(columns: Mapping[str, Any], table: str) -> pd.DataFrame:
+    types = {column.name: column.type for column in TABLES[table]}
+    if len(columns[next(iter(types))]) == 0:
+        return empty_table(table)
+
+    def typed(values: Any, dtype: str) -> Any:
+        if dtype == "Int64":
+            return pd.arrays.IntegerArray(values, values == ABSENT)
+        return _text(values) if dtype == "str" else np.asarray(values, dtype=dtype)
+
+    return pd.DataFrame({name: typed(columns[name], types[name]) for name in types}, copy=False)
+
+
+def _text(words: Any) -> Any:
+    return pd.array(words, dtype=_TEXT, copy=False)
+
+
+def _columns(cells: array[Any], names: Sequence[str]) -> dict[str, Any]:
+    return dict(zip(names, np.asarray(cells).reshape(-1, len(names)).T, strict=True))
+
+
+def _transposed(rows: Iterable[Sequence[Any]], names: Sequence[str]) -> dict[str, Any]:
+    columns = list(zip(*rows, strict=True)) or [()] * len(names)
+    return dict(zip(names, map(list, columns), strict=True))
+
+
+def _seconds(ticks: Whole) -> Array:
+    return np.where(ticks < 0, np.nan, ticks / TICKS_PER_SECOND)
+
+
+def _words(codes: Whole, words: Iterable[str]) -> Any:
+    return _text(list(words)).take(codes)
+
+
+def _sorted(columns: dict[str, Any], *keys: Whole | Array) -> dict[str, Any]:
+    order = np.lexsort(keys[::-1])
+    return {name: values[order] for name, values in columns.items()}
+
+
+def _activations(raw: dict[str, Whole], log: Log) -> dict[str, Any]:
+    columns: dict[str, Any] = raw | {
+        "time": _seconds(raw["time"]),
+        "outcome": _words(raw["outcome"], (each.name.lower() for each in Response)),
+        "finish": _seconds(raw["finish"]),
+        "trigger": _words(raw["trigger"], (TRIGGER_WORDS[each] for each in Trigger)),
+    }
+    columns["waited_for"] = np.full(len(raw["time"]), None)
+    columns["waited_for"][raw["outcome"] == Response.SKIP] = log.waited_for
+    measures = _columns(log.measures, MEASURES) | {"optimum_error": log.optimum_errors}
+    for name, values in measures.items():
+        columns[name] = np.full(len(raw["time"]), np.nan)
+        if len(values):
+            columns[name][raw["outcome"] == Response.UPDATE] = values
+    # Within an instant, a message may activate a ship after one with a higher number.
+    return _sorted(columns, raw["time"], raw["ship"])
+
+
+def _inputs(activations: dict[str, Whole], log: Log) -> dict[str, Any]:
+    done = activations["outcome"] == Response.UPDATE
+    time, ship, iteration, finish = (
+        activations[name][done] for name in ("time", "ship", "iteration", "finish")
+    )
+    source, version = np.asarray(log.input_sources), np.asarray(log.input_versions)
+    # The update that made each version says when that was begun, and when it was sent.
+    span = iteration.max(initial=0) + 1
+    names = ship * span + iteration
+    order = np.argsort(names, kind="stable")
+    maker = order.take(np.searchsorted(names[order], source * span + version), mode="clip")
+    used = np.repeat(time, log.input_counts)
+    return {
+        "time": _seconds(used),
+        "ship": np.repeat(ship, log.input_counts),
+        "iteration": np.repeat(iteration, log.input_counts),
+        "source": source,
+        "version": version,
+        "age": np.where(version, (used - finish[maker]) / TICKS_PER_SECOND, np.nan),
+        "staleness": np.where(version, (used - time[maker]) / TICKS_PER_SECOND, np.nan),
+    }
+
+
+def _messages(log: Log) -> dict[str, Any]:
+    raw = _columns(log.broadcasts, BROADCAST_FIELDS)
+    receivers, arrivals = raw.pop("receivers"), np.asarray(log.arrivals)
+    raw["sent"] = _seconds(raw["sent"])
+    columns = {name: np.repeat(values, receivers) for name, values in raw.items()}
+    columns |= {
+        "target": np.asarray(log.targets),
+        "arrived": _seconds(arrivals),
+        "fate": _words(np.maximum(-arrivals, 0), log.fates),
+        "kind": _words(columns["kind"], (each.name.lower() for each in Kind)),
+    }
+    # On a shared medium a duplicate's row is opened long after its message was sent.
+    return _sorted(columns, columns["sent"]) if (np.diff(raw["sent"]) < 0).any() else columns
+
+
+def _signals(log: Log) -> dict[str, Any]:
+    columns = _columns(log.signals, column_names("signals"))
+    return columns | {"name": _words(columns["name"].astype(np.int64), log.signal_names)}
+
+
+def _rounded(values: Array) -> Array:
+    # Adding zero turns −0.0 into 0.0.
+    return np.round(values, _DECIMALS) + 0.0
+
+
+def _tracks(tracks: Mapping[int, Array]) -> dict[str, Any]:
+    cells = np.concatenate([np.empty((0, len(TRACK_FIELDS))), *tracks.values()])
+    columns = dict(zip(TRACK_FIELDS, cells.T, strict=True))
+    for name in ("north", "east", "speed", "offset"):
+        columns[name] = _rounded(columns[name])
+    for name in ("course", "path_course"):
+        columns[name] = _rounded(np.degrees(columns[name]) % 360) % 360
+    rows = [len(track) for track in tracks.values()]
+    columns["ship"] = np.repeat(np.array(list(tracks), dtype=np.int64), rows)
+    return _sorted(columns, columns["time"])
+
+
+def _points(paths: Sequence[Sequence[Any]], table: str) -> dict[str, Any]:
+    """A row for each point. A path is its cells in the leading columns, and then its points."""
+    *labels, points = _transposed(paths, [*column_names(table)[:-3], "points"]).items()
+    lengths = [len(path) for path in points[1]]
+    time, north, east = _rounded(np.concatenate([np.empty((0, 3)), *points[1]])).T
+    repeated = {name: np.repeat(cells, lengths) for name, cells in labels}
+    return repeated | {"time": time, "north": north, "east": east}

@@ -1,0 +1,56 @@
+"""The coordinator's server. Its clients are ships with a `ClientMailbox`."""
+
+from channels.medium import HEADER_BYTES
+from channels.ticks import to_ticks
+from testbed.core.log import Kind
+from testbed.core.protocols import SERVER, AsyncMailbox, Message, Trigger
+from testbed.core.timers import stream
+from testbed.engine.clock import Moment, activation_order
+from testbed.engine.processes import Process
+from testbed.engine.radio import Radio
+
+
+class Server:
+    """Algorithm 2: it calls one client at a time, and the client answers from a delayed copy.
+
+    v is the mean of the clients' last contributions. A call holds the contributions and leaves the
+    averaging to the client's agent, so any agent runs; it is sized as one of them.
+    """
+
+    def __init__(self, radio: Radio) -> None:
+        self.radio = radio
+        self.mailbox = AsyncMailbox()
+        radio.receivers[SERVER] = self.deliver
+
+    def deliver(self, message: Message, time: int) -> None:
+        self.mailbox.receive(message)
+
+    def process(self) -> Process:
+        """With M clients there are M calls a period, so each is called once a period on average."""
+        scenario = self.radio.scenario
+        traffic = self.radio.traffic
+        random = stream(scenario.seed, "server")
+        period = to_ticks(scenario.timing.period)
+        order = activation_order(SERVER, Trigger.TIMER)
+        time = 0
+        version = 0
+        while True:
+            yield Moment(self.radio.env, time, order)
+            clients = [ship for ship in traffic.near if not traffic.fleet[ship].silent]
+            if clients:
+                version += 1
+                self._call(clients[int(random.random() * len(clients))], version, time)
+            time += max(1, period // max(1, len(clients)))
+
+    def _call(self, client: int, version: int, time: int) -> None:
+        table = dict(self.mailbox.latest)
+        call = Message(
+            source=SERVER,
+            version=version,
+            previous=version - 1,
+            sent=time,
+            size=max((message.size for message in table.values()), default=HEADER_BYTES),
+            payload=table,
+            addressee=client,
+        )
+        self.radio.send(call, [client], time, Kind.UPDATE)

@@ -1,0 +1,79 @@
+"""`ships = 50`: a fleet that is given by its size alone, or by a NetworkX graph."""
+
+from copy import deepcopy
+from random import Random
+from typing import Any
+
+from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES
+from testbed.scenario.keys import parse_number
+
+DRAWN = "random"
+"""As a ship's `target`: drawn under the seed."""
+_TARGET_ENTRIES = 2
+_LARGEST_ENTRY = 10
+
+
+def is_size(value: Any) -> bool:
+    return isinstance(value, int | float | str)
+
+
+def resized(ships: Any, size: Any) -> list[dict[str, Any]]:
+    """So many ships, in place of those that the scenario lists.
+
+    Ships with routes or targets are one problem, and give way to new ones. Others stay, and a new
+    ship has the keys that they all share.
+    """
+    count = _count(size)
+    is_listed = isinstance(ships, list) and all(isinstance(ship, dict) for ship in ships)
+    if not is_listed or any("waypoints" in ship for ship in ships):
+        return [{} for _ in range(count)]
+    shared = {
+        key: value
+        for key, value in ships[0].items()
+        if key != "name" and all(ship.get(key) == value for ship in ships)
+    }
+    if any(ship.get("target", DRAWN) != DRAWN for ship in ships):
+        shared["target"] = DRAWN
+        ships = []
+    return ships[:count] + [deepcopy(shared) for _ in range(count - len(ships))]
+
+
+def _count(size: Any) -> int:
+    try:
+        number = parse_number(size, {})
+    except ValueError:
+        number = 0.0
+    if not (number.is_integer() and 1 <= number <= MAX_SHIPS_WITHOUT_ROUTES):
+        raise ValueError(
+            f"ships = {size!r:.30}: must be [[ships]] tables, or their number, "
+            f"from 1 to {MAX_SHIPS_WITHOUT_ROUTES:,}"
+        )
+    return int(number)
+
+
+def networkx_graph(given: dict[str, Any]) -> dict[str, Any] | None:
+    """What `networkx_keys` made of the scenario's graph, if that was a NetworkX graph."""
+    network = given.get("network")
+    graph = network.get("graph") if isinstance(network, dict) else None
+    if isinstance(graph, dict) and graph.keys() == {"kind", "ships", "links", "directed"}:
+        return graph
+    return None
+
+
+def spell_out_graph(given: dict[str, Any]) -> None:
+    """Turn a NetworkX graph into a list of links, in place."""
+    if (graph := networkx_graph(given)) is None:
+        return
+    given["network"] |= {"graph": graph["links"], "directed": graph["directed"]}
+    ships = given.get("ships")
+    if isinstance(ships, list) and len(ships) != graph["ships"]:
+        raise ValueError(
+            f"network.graph: has {graph['ships']} nodes for {len(ships)} ships; "
+            f"set ships = {graph['ships']}"
+        )
+
+
+def drawn_target(seed: int, number: int) -> list[float]:
+    """From a stream of the ship's own, so that a larger fleet holds the smaller one."""
+    random = Random(f"{seed}/target/{number}")
+    return [round(_LARGEST_ENTRY * random.random(), 6) for _ in range(_TARGET_ENTRIES)]
