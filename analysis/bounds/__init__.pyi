@@ -1,3 +1,5 @@
+from .causes import Delay as Delay
+from .causes import History as History
 from .chain_claims import chain_obstacle as chain_obstacle
 from .chains import CHAIN_MEASURES as CHAIN_MEASURES
 from .chains import Chain as Chain
@@ -8,6 +10,9 @@ from .events import is_word as is_word
 from .events import told_apart as told_apart
 from .events import updates as updates
 from .tail import tail_rows as tail_rows
+from .units import SECONDS as SECONDS
+from .units import parse_time as parse_time
+from .units import unit_in as unit_in
 from .verdicts import BROKEN as BROKEN
 from .verdicts import HELD as HELD
 from .verdicts import NOT_APPLICABLE as NOT_APPLICABLE

@@ -2,6 +2,7 @@ from .animation import require_motion as require_motion
 from .animation import write_gif as write_gif
 from .blame import blame_figure as blame_figure
 from .bounds import bounds_figure as bounds_figure
+from .cause import CauseChoice as CauseChoice
 from .convergence import plot_convergence as plot_convergence
 from .look import Look as Look
 from .perfetto import write_trace as write_trace
@@ -18,6 +19,7 @@ from .sheets import drawing as drawing
 from .sheets import legend_below as legend_below
 from .sheets import note as note
 from .sheets import panel_columns as panel_columns
+from .sheets import require_labels_matched as require_labels_matched
 from .sheets import sheet as sheet
 from .style import ALARM as ALARM
 from .style import GREY as GREY

@@ -11,8 +11,9 @@ from analysis.figures.labels import heading, key, say_empty
 from analysis.figures.lettering import size_in_points, small
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, nodes_of
-from analysis.figures.sheets import drawing, legend_below, note
+from analysis.figures.sheets import drawing, legend_below, note, with_noun
 from analysis.figures.style import ALARM, INK
+from analysis.figures.time_axis import time_axis
 from analysis.measures.ages import Teeth, teeth_by_link
 from analysis.results import Array, Results
 
@@ -38,7 +39,8 @@ def plot_ages(
     rows = {link: row for row, link in enumerate(sorted(links, key=lambda link: link[::-1]))}
     with drawing(ax, AGES_SIZE, look) as ax:
         ax.set_title(heading(run, span))
-        ax.set(xlabel="time (s)", xlim=span)
+        ax.set_xlim(span)
+        time_axis(ax.xaxis, "time", span[1])
         if not rows:
             say_empty(ax, "no message was sent")
             return ax
@@ -56,7 +58,8 @@ def plot_ages(
             extent=extent,
             gid="ages",
         )
-        ax.figure.colorbar(image, ax=ax, label="age of the newest message (s)", pad=0.02, aspect=30)
+        scale = ax.figure.colorbar(image, ax=ax, pad=0.02, aspect=30)
+        time_axis(scale.ax.yaxis, "age of the newest message", top)
         _name_rows(ax, rows)
         size = float(np.clip(0.7 * size_in_points(ax)[1] / len(rows), 1.6, 4))
         lost = run.messages[~run.messages["fate"].isin(["delivered", "in_flight"])]
@@ -107,7 +110,7 @@ def _name_rows(ax: Axes, rows: dict[tuple[int, int], int]) -> None:
             if row - max(named.values(), default=-len(rows)) >= len(rows) / room:
                 named[target] = row
         ax.set_yticks(list(named.values()), list(map(str, named)))
-        ax.set_ylabel("links, by receiving ship")
+        ax.set_ylabel(with_noun("links, by receiving ship"))
     ax.tick_params(axis="y", labelsize=small())
 
 

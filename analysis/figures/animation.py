@@ -31,13 +31,14 @@ def write_gif(
     *,
     window: Window | None = None,
     ships: Ships | None = None,
+    noun: str | None = None,
 ) -> None:
     """The ships sailing through the window in eight seconds; by default, while they are near."""
     numbers, span = chosen_ships(run, ships), chosen_window(run, window)
     require_motion(run, span, numbers)
     if window is None:
         span = _encounter(run, span, numbers)
-    frames = list(_frames(run, span, numbers))
+    frames = list(_frames(run, span, numbers, noun))
     # One palette keeps the colours from flickering, and lets a frame hold only what changed.
     samples = np.vstack([np.asarray(frame) for frame in frames[:: _FRAMES // 3]])
     palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE)
@@ -73,10 +74,12 @@ def _encounter(run: Results, span: tuple[float, float], ships: list[int]) -> tup
     return (near.min(), near.max()) if near.nunique() > 1 else span
 
 
-def _frames(run: Results, span: tuple[float, float], ships: list[int]) -> Iterator[Image.Image]:
+def _frames(
+    run: Results, span: tuple[float, float], ships: list[int], noun: str | None
+) -> Iterator[Image.Image]:
     """The chart is drawn once, and only what moves is drawn over it for each frame."""
     tracks = rows_within(run.tracks, span, ships)
-    with sheet((5.0, 5.3), {}) as figure:
+    with sheet((5.0, 5.3), {"noun": noun}) as figure:
         figure.set(dpi=120, facecolor="white")
         canvas, ax = FigureCanvasAgg(figure), figure.add_subplot()
         scale = frame_tracks(ax, run, tracks)

@@ -15,17 +15,18 @@ from analysis.bounds.events import MEASURES, SECOND
 from analysis.bounds.tail import tail_obstacle, tail_of
 from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit, in_words
 from analysis.errors import AnalysisError
+from analysis.figures.labels import ship_name
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships
 from analysis.figures.sheets import drawing, legend_below, note, panel_columns, sheet
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
+from analysis.figures.time_axis import time_axis
 from analysis.measures.ages import teeth_by_link
 from analysis.results import Results
 
 _BINS = 40
 _BARS, _LINE = "#9ab8d1", "#0072b2"
 _MOST_TEETH = 80
-_LONGEST_NAME = 30
 
 
 def plot_bounds(
@@ -74,11 +75,11 @@ def _tail(audit: Audit, table: pd.DataFrame, ax: Axes) -> Axes:
     )
     ax.set_yscale("log", nonpositive="clip")
     ax.set(
-        xlabel="age (s)",
         ylabel="share of uses that are older",
         xlim=(0, None),
         ylim=(0.5 / len(ages), 1.5),
     )
+    time_axis(ax.xaxis, "age", ax.get_xlim()[1])
     ax.set_title("age: tail (one run scatters about its probability)")
     legend_below(ax)
     return ax
@@ -137,12 +138,13 @@ def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     seconds = (events.length[events.covered] if applies else events.length) / SECOND
     lines = [(found.worst, "worst", GREY, "-"), *_limits(audit, measure)]
     right = 1.05 * max(seconds.max(), *(line[0] for line in lines)) or 1.0
+    unit = time_axis(ax.xaxis, name, right)
     # The bins end at the worst event and include their upper edge, so that no bar reaches past a
     # bound that held.
     inside = np.maximum(seconds - 0.5 / SECOND, 0)
     heights, _, _ = ax.hist(inside, bins=_BINS, range=(0, seconds.max() or right), color=_BARS)
     for value, label, colour, style in lines:
-        ax.axvline(value, color=colour, ls=style, lw=1, label=f"{label}: {value:.4g} s")
+        ax.axvline(value, color=colour, ls=style, lw=1, label=f"{label}: {unit.text(value)}")
     ax.set(xlim=(0, right), ylim=(0, 1.1 * np.max(heights)))
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     legend_below(ax)
@@ -196,7 +198,9 @@ def _sawtooth(
         ax.axhline(value, color=ink, ls=style, lw=1, label=label)
     top = max(age.max(), newest.max(initial=0), *(line[0] for line in limits)) or 1.0
     ax.set(xlim=window, ylim=(0, 1.05 * top))
-    names = (plain(setup.ships[ship].name[:_LONGEST_NAME]) for ship in (source, target))
+    time_axis(ax.xaxis, "time", window[1])
+    time_axis(ax.yaxis, "age", top)
+    names = (ship_name(audit.run, ship) for ship in (source, target))
     ax.set_title("age on the link from {} to {}".format(*names))
     legend_below(ax)
     return ax

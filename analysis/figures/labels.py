@@ -8,6 +8,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from analysis.bounds.units import unit_for
+from analysis.figures.sheets import with_noun
 from analysis.figures.style import GREY, INK, plain, ship_colour
 from analysis.results import Results
 
@@ -24,7 +26,15 @@ def ship_label(run: Results, number: int) -> str:
     if number == 0:
         return "coordinator"
     name = run.setup.ships[number].name
-    return _shortened(name if name.lower() == f"ship {number}" else f"{number} {name}", 20)
+    if name.lower() == f"ship {number}":
+        return ship_name(run, number)
+    return _shortened(f"{number} {name}", 20)
+
+
+def ship_name(run: Results, number: int) -> str:
+    """The user's name for the ship, or else the noun and the number."""
+    name = run.setup.ships[number].name
+    return with_noun(name) if name == f"ship {number}" else _shortened(name, 30)
 
 
 def heading(run: Results, window: tuple[float, float] | None = None) -> str:
@@ -33,9 +43,11 @@ def heading(run: Results, window: tuple[float, float] | None = None) -> str:
     if window in (None, (0, setup.duration)):
         return text
     assert window is not None
-    places = max(0, 2 - math.floor(math.log10(window[1] - window[0])))
-    start, end = (f"{round(side, places):.12g}" for side in window)
-    return f"{text}: {start} to {end} s of {setup.duration:.8g} s"
+    unit = unit_for(window[1])
+    places = max(0, 2 - math.floor(math.log10((window[1] - window[0]) * unit.per_second)))
+    start, end = (f"{round(side * unit.per_second, places):.12g}" for side in window)
+    whole = unit_for(setup.duration).text(setup.duration, digits=8)
+    return f"{text}: {start} to {end} {unit.symbol} of {whole}"
 
 
 def key(label: str, **look: Any) -> Line2D:
@@ -50,5 +62,5 @@ def ship_keys(run: Results, ships: Sequence[int]) -> list[Line2D]:
 
 
 def say_empty(ax: Axes, reason: str) -> None:
-    text = textwrap.fill(reason, 36)
+    text = textwrap.fill(with_noun(reason), 36)
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)

@@ -75,7 +75,14 @@ class Room:
         centre = self.ax.transData.transform(point)
         self.taken.append(Bbox([centre - radius * self.point, centre + radius * self.point]))
 
-    def put(self, text: str, point: Any, within: Bbox | None = None, **look: Any) -> bool:
+    def put(
+        self,
+        text: str,
+        point: Any,
+        within: Bbox | None = None,
+        avoiding: Sequence[Bbox] = (),
+        **look: Any,
+    ) -> bool:
         """`xytext` is the offset in points. The label may slide sideways into the frame."""
         label = self._label(text, point, look)
         box, frame = label.get_window_extent(), self.ax.bbox
@@ -84,6 +91,7 @@ class Room:
             label.xyann = label.xyann[0] + slide / self.point, label.xyann[1]
             box = box.translated(slide, 0)
         fits = within is None or (within.x0 <= box.x0 and box.x1 <= within.x1)
+        fits = fits and not box.count_overlaps(list(avoiding))
         return self._keep(label, box if fits and self._is_free(box) else None)
 
     def put_beside(

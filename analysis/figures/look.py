@@ -24,6 +24,10 @@ class Look(TypedDict, total=False):
     ylabel: str | None
     labels: Mapping[str, str] | bool | None
     """New words for old, in legends and on axes. False leaves out the labels inside the axes."""
+    noun: str | None
+    """The word for a ship in lanes, legends and titles, such as "car"."""
+    math: bool | None
+    """Whether $…$ is mathematics in the title, labels and noun that are given here."""
 
 
 # Those of IEEE's two-column pages.
@@ -40,6 +44,8 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "xlabel": (str, "text"),
     "ylabel": (str, "text"),
     "labels": (Mapping | bool, "a mapping from old words to new, or False"),
+    "noun": (str, "a word"),
+    "math": (bool, "True or False"),
 }
 
 
@@ -56,6 +62,8 @@ def checked(look: Look) -> Look:
             given[name] = _inches(name, value)
         elif not isinstance(value, _KINDS[name][0]):
             raise AnalysisError(f"{name} {value!r:.60}: must be {_KINDS[name][1]}")
+    if not given.get("noun", "ship").strip():
+        raise AnalysisError("noun: is empty; give a word such as car, or leave it out")
     if not _POINTS[0] <= given.get("font_size", _POINTS[0]) <= _POINTS[1]:
         raise AnalysisError(
             f"font size {given['font_size']:g}: must be from {_POINTS[0]} to {_POINTS[1]} points"

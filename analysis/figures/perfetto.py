@@ -33,12 +33,13 @@ def write_trace(
     *,
     window: Window | None = None,
     ships: Ships | None = None,
+    noun: str | None = None,
 ) -> None:
     """Updates as slices, skips and losses as instants, and messages as flow arrows."""
     numbers, span = chosen_ships(run, ships), chosen_window(run, window)
     nodes = nodes_of(run, numbers)
     events = itertools.chain(
-        _names(run, nodes), _activations(run, span, numbers), _messages(run, span, nodes)
+        _names(run, nodes, noun), _activations(run, span, numbers), _messages(run, span, nodes)
     )
     encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
     with Path(path).open("w", encoding="utf-8", newline="\n") as file:
@@ -58,9 +59,11 @@ def _microseconds(seconds: float) -> float:
     return round(seconds * 1e6, 3)
 
 
-def _names(run: Results, nodes: list[int]) -> Iterator[Event]:
+def _names(run: Results, nodes: list[int], noun: str | None) -> Iterator[Event]:
     for node in nodes:
         name = run.setup.ships[node].name if node else "coordinator"
+        if noun and name == f"ship {node}":
+            name = f"{noun} {node}"
         yield _event("M", "process_name", node, _RADIO, 0, args={"name": name})
         yield _event("M", "process_sort_index", node, _RADIO, 0, args={"sort_index": node})
         yield _event("M", "thread_name", node, _RADIO, 0, args={"name": "radio"})

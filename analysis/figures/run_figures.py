@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from analysis.errors import AnalysisError
 from analysis.figures.ages import AGES_SIZE, plot_ages
+from analysis.figures.cause import CauseChoice
 from analysis.figures.convergence import COSTS, RESIDUALS, own_metrics, plot_convergence, reported
 from analysis.figures.labels import MOST_NAMED
 from analysis.figures.look import Look
@@ -42,8 +43,13 @@ def figures_of(
     ships: Ships | None = None,
     look: Look | None = None,
     asked: Sequence[str] = (),
+    cause: CauseChoice | None = None,
+    chain: Ships | None = None,
 ) -> Iterator[tuple[str, Figure]]:
-    """By name. Convergence is always of the whole fleet and the whole run."""
+    """By name. Convergence is always of the whole fleet and the whole run.
+
+    `cause` is for the timing diagram, and `chain` for that cause and for the bounds.
+    """
     look = look or {}
     for name in figure_names(runs, asked):
         if name == "convergence":
@@ -51,12 +57,15 @@ def figures_of(
         elif name == "bounds":
             from analysis.figures.bounds import bounds_figure
 
-            yield name, bounds_figure(runs[0], look)
+            yield name, bounds_figure(runs[0], look, chain)
         elif name == "tracks" and len(runs) == 1:
             yield name, _tracks(runs[0], window, chosen_ships(runs[0], ships), look)
         else:
+            timing: Callable[..., object] = partial(
+                plot_timing, cause=cause, chain=chain if cause else None
+            )
             plot, size = {
-                "timing": (plot_timing, timing_size(runs[0], ships)),
+                "timing": (timing, timing_size(runs[0], ships)),
                 "ages": (plot_ages, AGES_SIZE),
                 "tracks": (plot_tracks, (4.8, 4.8)),
                 "safety": (plot_safety, SAFETY_SIZE),
@@ -68,13 +77,16 @@ def _panels(runs: Sequence[Results], plot: Callable[..., object], size: Size, lo
     # All panels share one legend.
     height = size[1] + (len(runs) - 1) * (size[1] - 0.8) - 0.7 * (len(runs) > 1)
     with sheet((size[0], height), look, one_legend=True) as figure:
+        panels = []
         for place, run in enumerate(runs):
             ax = figure.add_subplot(len(runs), 1, place + 1)
             plot(run, ax=ax)
             if len(runs) > 1:
                 letter_panel(ax, place)
-            if place < len(runs) - 1 and ax.get_xlabel() == "time (s)":
-                ax.set_xlabel("")
+            panels.append(ax)
+        for upper in panels[:-1]:
+            if upper.get_xlabel() == panels[-1].get_xlabel() == "time (s)":
+                upper.set_xlabel("")
     return figure
 
 

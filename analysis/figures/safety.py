@@ -10,7 +10,7 @@ from analysis.errors import AnalysisError
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
-from analysis.figures.sheets import drawing, legend_below
+from analysis.figures.sheets import drawing, legend_below, with_noun
 from analysis.figures.style import ALARM, INK, ship_colour
 from analysis.measures.separation import safety
 from analysis.results import Results
@@ -59,7 +59,7 @@ def plot_safety(
             for _, part in own.groupby(spell):
                 ax.plot(part["time"], part[measure], gid=f"ship-{ship}", **looks[ship])
         words = "safety index ε (m)" if limit is None else "distance to the nearest ship (m)"
-        ax.set(xlim=span, xlabel="time (s)", ylabel=words)
+        ax.set(xlim=span, xlabel="time (s)", ylabel=with_noun(words))
         ax.set_title(heading(run, span))
         if table.empty:
             say_empty(ax, "no two ships are on the water together")

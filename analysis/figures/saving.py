@@ -1,19 +1,23 @@
 """Figure files that come out the same every time."""
 
 import os
-import re
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import Formatter
 
 from analysis.errors import AnalysisError
 from analysis.figures.fonts import is_users
 from analysis.figures.style import paper_style
+from analysis.figures.tex import in_tex, latex_complaint
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "png": {"pil_kwargs": {"compress_level": 3}},
@@ -23,21 +27,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 FORMATS = tuple(_OPTIONS)
 
-_IN_TEX = {sign: f"\\{sign}" for sign in "&#%_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "\N{ZERO WIDTH SPACE}": "",
-    **{"ε": r"$\varepsilon$", "τ": r"$\tau$", "β": r"$\beta$", "≤": r"$\leq$", "→": r"$\to$"},
-}
 
+def save(figure: Figure | Axes, path: str | os.PathLike[str]) -> None:
+    """Write a figure as `ccas plot` does, with fonts that journals accept, and close it.
 
-def save(figure: Any, path: str | os.PathLike[str]) -> None:
-    """Write a figure in the format that the path's suffix names, and close it."""
-    whole: Figure = figure.figure
+    `figure` may also be one of its Axes. The suffix of `path` is .png, .pdf, .svg or .pgf.
+    A closed figure can still be saved again.
+
+    Example:
+        analysis.save(analysis.plot_timing(run, width="column"), "timing.pdf")
+    """
+    whole: Any = figure.figure.figure
     try:
         suffix = Path(path).suffix.lower().lstrip(".")
         if suffix not in FORMATS:
@@ -54,45 +54,53 @@ def save(figure: Any, path: str | os.PathLike[str]) -> None:
 
 def _save_for_tex(figure: Figure, path: str | os.PathLike[str]) -> None:
     """The document's own fonts set the text. LaTeX is run to measure it."""
+    from matplotlib.backends.backend_pgf import LatexError
+
     ours = {"pgf.texsystem": "pdflatex", "pgf.rcfonts": False}
     settings: Any = {name: value for name, value in ours.items() if not is_users(name)}
     with mpl.rc_context(settings):
         if not shutil.which(program := mpl.rcParams["pgf.texsystem"]):
             raise AnalysisError(f"the format pgf needs {program}; install TeX Live, or choose pdf")
-        figure.draw_without_rendering()
-        for ax in figure.axes:
-            for axis in (ax.xaxis, ax.yaxis):
-                labels = [label.get_text() for label in axis.get_ticklabels()]
-                if (escaped := list(map(_in_tex, labels))) != labels:
-                    low, high = map(float, axis.get_view_interval())
-                    axis.set_ticks(axis.get_ticklocs(), escaped)
-                    axis.set_view_interval(low, high, ignore=True)
-        ticks = {
-            id(label) for ax in figure.axes for label in ax.get_xticklabels() + ax.get_yticklabels()
-        }
-        for text in {id(text): text for text in figure.findobj(Text)}.values():
-            if id(text) not in ticks:
-                text.set_text(_in_tex(text.get_text()))
-            if "serif" in text.get_fontfamily() or "STIXGeneral" in text.get_fontfamily():
-                text.set_fontfamily("serif")
         try:
-            figure.savefig(path, format="pgf")
-        except (ValueError, RuntimeError) as error:
-            cause = re.search(r"^! (.*)", str(error), re.MULTILINE)
+            with _texts_in_tex(figure):
+                figure.savefig(path, format="pgf")
+        except (ValueError, RuntimeError, LatexError) as error:
             raise AnalysisError(
-                f"{program} could not set the figure's text "
-                f"({cause[1] if cause else 'no reason given'}); "
+                f"{program} could not set the figure's text ({latex_complaint(error)}); "
                 "choose pdf, or set pgf.texsystem"
             ) from None
 
 
-def _in_tex(text: str) -> str:
-    """Outside our own mathematics, every sign stands for itself."""
-    parts = re.split(r"(?<!\\)\$", text)
-    for place in range(0, len(parts), 2):
-        pieces = (
-            "".join(_IN_TEX.get(sign, sign) for sign in piece)
-            for piece in parts[place].split(r"\$")
-        )
-        parts[place] = r"\$".join(pieces)
-    return "$".join(parts)
+@contextmanager
+def _texts_in_tex(figure: Figure) -> Iterator[None]:
+    """Escape the figure's texts for a while. Those under `text.usetex` are TeX already."""
+    figure.draw_without_rendering()
+    with ExitStack() as undo:
+        # Ticks get their texts afresh at each drawing.
+        for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+            if not axis.label.get_usetex():
+                undo.callback(axis.set_major_formatter, axis.get_major_formatter())
+                axis.set_major_formatter(_EscapedTicks(axis.get_major_formatter()))
+        for text in set(figure.findobj(Text)):
+            undo.callback(text.set, text=text.get_text(), fontfamily=text.get_fontfamily())
+            if not text.get_usetex():
+                text.set_text(in_tex(text.get_text()))
+            if {"serif", "STIXGeneral"} & set(text.get_fontfamily()):
+                text.set_fontfamily("serif")
+        yield
+
+
+class _EscapedTicks(Formatter):
+    """Another formatter's ticks, as LaTeX is to get them."""
+
+    def __init__(self, formatter: Formatter) -> None:
+        self.formatter = formatter
+
+    def format_ticks(self, values: Any) -> list[str]:
+        return [in_tex(text) for text in self.formatter.format_ticks(values)]
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return in_tex(self.formatter(x, pos))
+
+    def get_offset(self) -> str:
+        return in_tex(self.formatter.get_offset())

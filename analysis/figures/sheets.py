@@ -5,7 +5,7 @@ A plot only registers its legend, notes and labels. They are set once the layout
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
@@ -20,7 +21,10 @@ from matplotlib.transforms import ScaledTranslation
 from analysis.errors import AnalysisError
 from analysis.figures.lettering import Room, size_in_points, small, text_width, wrapped
 from analysis.figures.look import Look, checked
-from analysis.figures.style import paper_style, plain
+from analysis.figures.style import paper_style
+from analysis.figures.tex import as_typeset
+from analysis.figures.time_axis import TimeFormatter, back_to_seconds
+from analysis.figures.wording import Wording, replace_noun, unmatched_label
 
 Size = tuple[float, float]
 """Width and height in inches, where the user chooses neither."""
@@ -46,13 +50,49 @@ class _Extras:
     letter: str = ""
 
 
-_OPEN: ContextVar[dict[Axes, _Extras] | None] = ContextVar("open sheet", default=None)
+@dataclass
+class _Draft:
+    """A figure while it is being drawn."""
+
+    wording: Wording
+    plots: dict[Axes, _Extras] = field(default_factory=dict)
+
+
+class Sheet(Figure):
+    """A figure of ours. It knows its words that a user's label can replace."""
+
+    offered: Iterable[str] = ()
+
+
+_OPEN: ContextVar[_Draft | None] = ContextVar("open sheet", default=None)
+
+
+def _draft() -> _Draft:
+    draft = _OPEN.get()
+    assert draft is not None, "draw inside `drawing` or `sheet`"
+    return draft
 
 
 def _extras(ax: Axes) -> _Extras:
-    plots = _OPEN.get()
-    assert plots is not None, "draw inside `drawing` or `sheet`"
-    return plots.setdefault(ax, _Extras())
+    return _draft().plots.setdefault(ax, _Extras())
+
+
+def with_noun(text: str) -> str:
+    """Our own words, with the user's noun for "ship". Never pass it a name from a file."""
+    draft = _OPEN.get()
+    return text if draft is None else replace_noun(text, draft.wording.noun)
+
+
+def reworded(text: str) -> str:
+    """For words inside the axes: the user's label in their place, if there is one."""
+    return _draft().wording.reworded(text)
+
+
+def require_labels_matched(look: Look, figures: Iterable[Figure]) -> None:
+    """Raise if one of the user's labels replaced nothing in any of these figures."""
+    offered = (words for each in figures if isinstance(each, Sheet) for words in each.offered)
+    if fault := unmatched_label(look, offered):
+        raise AnalysisError(fault)
 
 
 def legend_below(ax: Axes, keys: Sequence[Any] | None = None, title: str | None = None) -> None:
@@ -95,38 +135,42 @@ def drawing(ax: Axes | None, size: Size, look: Look) -> Iterator[Axes]:
         _extras(ax)
         yield ax
         return
-    with paper_style(look), _opened() as plots:
+    with paper_style(look), _opened(look) as draft:
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.figure(figsize=_size(size, look), layout="constrained").add_subplot()
         _extras(ax)
         yield ax
-        _finish(ax.figure.figure, plots, look, one_legend=False)
+        _finish(ax.figure.figure, draft, look, one_legend=False)
+        # Not an error, since a program may give one set of labels to several figures.
+        if fault := unmatched_label(look, draft.wording.offered):
+            logging.getLogger(__name__).warning(fault)
 
 
 @contextmanager
 def sheet(size: Size, look: Look, *, one_legend: bool = False) -> Iterator[Figure]:
     """Draw several plots inside this, each with `ax=` and none with the look."""
     look = checked(look)
-    with paper_style(look), _opened() as plots:
+    with paper_style(look), _opened(look) as draft:
         # Not through pyplot, which would start the user's backend and show the figure.
         dpi = mpl.rcParams["savefig.dpi"]
-        figure = Figure(_size(size, look), None if dpi == "figure" else dpi, layout="constrained")
+        figure = Sheet(_size(size, look), None if dpi == "figure" else dpi, layout="constrained")
         # With one canvas and one resolution, each text is measured once.
         FigureCanvasAgg(figure)
         yield figure
-        _finish(figure, plots, look, one_legend)
+        _finish(figure, draft, look, one_legend)
+        figure.offered = draft.wording.offered
         # Saving would otherwise lay it out again, which is half of its cost.
         figure.set_layout_engine(None)
 
 
 @contextmanager
-def _opened() -> Iterator[dict[Axes, _Extras]]:
-    plots: dict[Axes, _Extras] = {}
-    token = _OPEN.set(plots)
+def _opened(look: Look) -> Iterator[_Draft]:
+    draft = _Draft(Wording(look))
+    token = _OPEN.set(draft)
     try:
-        yield plots
+        yield draft
     finally:
         _OPEN.reset(token)
 
@@ -136,16 +180,20 @@ def _size(size: Size, look: Look) -> Size:
     return width, float(look.get("height") or size[1] * min(max(width / size[0], 0.8), 1.2))
 
 
-def _finish(figure: Any, plots: dict[Axes, _Extras], look: Look, one_legend: bool) -> None:
-    words = look.get("labels")
-    renamed = {old: plain(new) for old, new in words.items()} if isinstance(words, Mapping) else {}
+def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
+    plots = draft.plots
+    wording = draft.wording
     for ax in plots:
-        _reword(ax, look, renamed)
+        _reword_axes(ax, look, wording)
+    for ax in figure.axes:
+        if ax.get_label() == "<colorbar>" and ax not in plots:
+            _reword_axis(ax.yaxis, None, wording)
     if look.get("legend", True):
-        _legends(figure, plots, renamed, one_legend)
-    titles = {ax: _title(ax, extras, look, len(plots)) for ax, extras in plots.items()}
-    if len(plots) > 1 and isinstance(look.get("title"), str):
-        figure.suptitle(wrapped(plain(look["title"]), _font(), 70 * figure.get_figwidth()))  # type: ignore[arg-type]
+        _legends(figure, draft, one_legend)
+    titles = {ax: _title(ax, extras, look, draft) for ax, extras in plots.items()}
+    if len(plots) > 1 and isinstance(title := look.get("title"), str):
+        title = wrapped(wording.users(title), _font(), 70 * figure.get_figwidth())
+        figure.suptitle(as_typeset(title))
     in_title, crowded = look.get("title", True) is True, dict.fromkeys(plots, "")
 
     def set_titles() -> bool:
@@ -158,8 +206,8 @@ def _finish(figure: Any, plots: dict[Axes, _Extras], look: Look, one_legend: boo
             label = wrapped(ylabels[ax], _font(), 1.1 * height)
             changed |= len(text.splitlines()) != len(ax.get_title(where).splitlines())
             changed |= label.count("\n") != ax.get_ylabel().count("\n")
-            ax.set_title(text, fontsize=0.9 * _font(), color=ax.title.get_color())
-            ax.set_ylabel(label)
+            ax.set_title(as_typeset(text), fontsize=0.9 * _font(), color=ax.title.get_color())
+            ax.set_ylabel(as_typeset(label))
         return changed
 
     ylabels = {ax: ax.get_ylabel() for ax in plots}
@@ -168,7 +216,7 @@ def _finish(figure: Any, plots: dict[Axes, _Extras], look: Look, one_legend: boo
         _lay_out(figure)
         rooms = [Room(ax) for ax in plots]
         for room, extras in zip(rooms, plots.values(), strict=True):
-            labellings = extras.labellings if words is not False else []
+            labellings = extras.labellings if look.get("labels") is not False else []
             crowded[room.ax] = "; ".join(filter(None, [put(room) for put in labellings]))
         if not set_titles() or last:
             break
@@ -196,31 +244,46 @@ def _lay_out(figure: Any) -> None:
         ax.apply_aspect()
 
 
-def _title(ax: Axes, extras: _Extras, look: Look, count: int) -> str:
+def _title(ax: Axes, extras: _Extras, look: Look, draft: _Draft) -> str:
     chosen = look.get("title", True)
     own = ax.get_title(mpl.rcParams["axes.titlelocation"])
     if chosen is not True:
-        own = plain(chosen) if chosen and count == 1 else ""
+        own = draft.wording.users(chosen) if chosen and len(draft.plots) == 1 else ""
     return f"{extras.letter} {own}".strip()
 
 
-def _reword(ax: Axes, look: Look, renamed: Mapping[str, str]) -> None:
+def _reword_axes(ax: Axes, look: Look, wording: Wording) -> None:
+    is_alone = ax.get_subplotspec() is None or len(ax.figure.axes) == 1
     for axis, chosen in ((ax.xaxis, look.get("xlabel")), (ax.yaxis, look.get("ylabel"))):
-        old = axis.get_label_text()
-        if chosen is not None and (old or ax.get_subplotspec() is None or len(ax.figure.axes) == 1):
-            axis.set_label_text(plain(chosen))
-        elif old in renamed:
-            axis.set_label_text(renamed[old])
-        names = [label.get_text() for label in axis.get_ticklabels()] if renamed else []
-        if renamed.keys() & set(names):
-            axis.set_ticks(axis.get_ticklocs(), [renamed.get(name, name) for name in names])
+        _reword_axis(axis, chosen if axis.get_label_text() or is_alone else None, wording)
 
 
-def _legends(
-    figure: Any, plots: dict[Axes, _Extras], renamed: Mapping[str, str], one: bool
-) -> None:
+def _reword_axis(axis: Axis, chosen: str | None, wording: Wording) -> None:
+    formatter = axis.get_major_formatter()
+    # A label that was written for seconds must not stand under ticks in milliseconds.
+    if isinstance(formatter, TimeFormatter) and (
+        formatter.label_in_seconds in wording.labels or (chosen and not formatter.suits(chosen))
+    ):
+        back_to_seconds(axis, formatter)
+    label = wording.reworded(axis.get_label_text())
+    axis.set_label_text(label if chosen is None else wording.users(chosen))
+    if wording.labels or mpl.rcParams["text.usetex"]:
+        names = [tick.get_text() for tick in axis.get_ticklabels()]
+        new_names = [as_typeset(wording.reworded(name)) for name in names]
+        if new_names != names:
+            low, high = axis.get_view_interval()
+            axis.set_ticks(axis.get_ticklocs(), new_names)
+            axis.set_view_interval(low, high, ignore=True)
+    # The plots' vertical labels are typeset once they have been wrapped.
+    if axis.axis_name == "x" or axis.axes not in _draft().plots:  # type: ignore[attr-defined]
+        axis.set_label_text(as_typeset(axis.get_label_text()))
+
+
+def _legends(figure: Any, draft: _Draft, one: bool) -> None:
+    wording = draft.wording
+
     def arguments(keys: Sequence[Any], title: str | None, width: float) -> dict[str, Any]:
-        named = {renamed.get(key.get_label(), key.get_label()): key for key in keys}
+        named = {wording.reworded(key.get_label()): key for key in keys}
         labels = [wrapped(label, small(), width - 3 * small()) for label in named]
         widths = [text_width(label, small()) + 3.3 * small() for label in labels]
         for rows in range(1, len(labels) + 1):
@@ -229,13 +292,13 @@ def _legends(
                 break
         return _LEGEND | {
             "handles": list(named.values()),
-            "labels": labels,
-            "title": title and renamed.get(title, title),
+            "labels": [as_typeset(label) for label in labels],
+            "title": title and as_typeset(wording.reworded(title)),
             "ncols": len(columns),
             "fontsize": small(),
         }
 
-    keyed = {ax: extras for ax, extras in plots.items() if extras.keys}
+    keyed = {ax: extras for ax, extras in draft.plots.items() if extras.keys}
     if one and keyed:
         keys = [key for extras in keyed.values() for key in extras.keys]
         title = next(iter(keyed.values())).legend_title

@@ -11,9 +11,11 @@ from matplotlib.colors import to_hex, to_rgb
 
 from analysis.figures.fonts import font_settings, is_users
 from analysis.figures.look import Look
+from analysis.figures.tex import latex_errors_explained
 
 INK = "#262626"
 GREY = "#8c8c8c"
+PALE = "#cccccc"
 ALARM = "#b2182b"
 
 # Okabe and Ito's colours without yellow and black, then four of Paul Tol's muted ones.
@@ -96,7 +98,7 @@ def paper_style(look: Look | None = None) -> Iterator[None]:
     token = _STYLED.set(True)
     try:
         mpl.rcParams.update(settings)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), latex_errors_explained():
             warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from")
             warnings.filterwarnings("ignore", "Matplotlib currently does not support")
             yield

@@ -8,9 +8,13 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.patches import Patch
 from matplotlib.transforms import Bbox
 
+from analysis.bounds.causes import Cause, History
+from analysis.errors import AnalysisError
+from analysis.figures.arrows import BAR, DrawnMessages, draw_messages
+from analysis.figures.cause import ARROW_ROOM, CauseChoice, chosen_delay, draw_delay, window_of
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
 from analysis.figures.lettering import BACKING, Room, size_in_points, small
 from analysis.figures.look import Look
@@ -20,101 +24,12 @@ from analysis.figures.selection import (
     activations_within,
     chosen_ships,
     chosen_window,
-    messages_within,
     nodes_of,
 )
-from analysis.figures.sheets import drawing, label_later, legend_below, note
-from analysis.figures.style import ALARM, GREY, INK, ship_colour, tint
+from analysis.figures.sheets import drawing, label_later, legend_below, note, with_noun
+from analysis.figures.style import GREY, INK, PALE, ship_colour, tint
+from analysis.figures.time_axis import time_axis
 from analysis.results import Results
-
-BAR = 0.14
-"""Half the height of a computation's bar, in lanes."""
-_MOST_ARROWS = 240
-_MOST_CROSSES = 2000
-_MOST_UNDER_WAY = 20
-"""On average. More arrows than this side by side cannot be followed."""
-_DASHES: dict[str, Any] = {
-    "message": "solid",
-    "resend": (0, (4, 2)),
-    "duplicate": (0, (5, 1.5, 1, 1.5)),
-    "lost": (0, (1, 2)),
-    "in flight at the end": (0, (1, 2)),
-}
-_ENDS: dict[str, dict[str, Any]] = {
-    "lost": {"marker": "x", "markeredgecolor": ALARM, "markeredgewidth": 1.1},
-    "in flight at the end": {
-        "marker": ">",
-        "markeredgecolor": GREY,
-        "markerfacecolor": "white",
-        "markeredgewidth": 0.8,
-    },
-}
-
-
-def draw_messages(
-    ax: Axes, run: Results, nodes: list[int], span: tuple[float, float]
-) -> tuple[list[Artist], str]:
-    """Returns the legend's entries, and words for what there was no room to draw."""
-    table = _courses(messages_within(run, span, nodes), run.setup.duration)
-    arrows, omission = table, ""
-    if len(table) > _MOST_ARROWS:
-        sender = int(table["source"].min())
-        arrows = table[table["source"] == sender]
-        omission = f"{len(table):,} messages; arrows only from {ship_label(run, sender)}"
-        omission += " (the figure ages has all)"
-    if len(arrows) > _MOST_ARROWS:
-        arrows = table[:0]
-        omission = f"{len(table):,} messages, not drawn; see the figure ages, or choose less"
-    under_way = (arrows["ends"].clip(*span) - arrows["sent"].clip(*span)).sum() / np.ptp(span)
-    faded = (arrows["source"] != arrows["source"].min()) & (under_way > _MOST_UNDER_WAY)
-    if faded.any():
-        omission = f"messages from {ship_label(run, arrows['source'].min())} stand out"
-    for row in arrows.itertuples():
-        arrow = FancyArrowPatch(
-            (row.sent, row.leaves),
-            (row.ends, row.reaches),
-            arrowstyle="-" if row.look in _ENDS else "-|>,head_length=4,head_width=1.5",
-            shrinkA=0,
-            shrinkB=0,
-            color=ship_colour(row.source),
-            linestyle=_DASHES[row.look],
-            linewidth=0.8 if len(arrows) <= 60 else 0.55,
-            alpha=0.15 if faded[row.Index] else 1,
-            zorder=2,
-            in_layout=False,
-            gid=f"message-{row.Index}",
-        )
-        ax.add_artist(arrow)
-    # Every loss is marked even where its arrow is left out.
-    marked = table if table["look"].isin(_ENDS).sum() <= _MOST_CROSSES else arrows
-    keys: list[Artist] = []
-    for look, dashes in _DASHES.items():
-        rows = marked if look == "lost" else arrows
-        rows = rows[rows["look"] == look]
-        if rows.empty:
-            continue
-        end = _ENDS.get(look, {})
-        if end:
-            size = 4.5 if len(nodes) <= 10 and len(rows) <= 100 else 2.5
-            ax.plot(rows["ends"], rows["reaches"], ls="none", ms=size, zorder=5, gid=look, **end)
-        keys.append(key(look, color=GREY, linestyle=dashes, markersize=4.5, **end))
-    return keys, omission
-
-
-def _courses(table: pd.DataFrame, duration: float) -> pd.DataFrame:
-    """Where each arrow runs. A loss has no time of its own, so it is marked at the sending."""
-    delivered, flying = table["fate"] == "delivered", table["fate"] == "in_flight"
-    lost = ~delivered & ~flying
-    direction = np.sign(table["target"] - table["source"])
-    cases = [lost, flying, table["kind"] == "resend", table["kind"] == "duplicate"]
-    looks = ["message", "lost", "in flight at the end", "resend", "duplicate"]
-    return table[["source", "sent"]].assign(
-        ends=np.select([delivered, flying], [table["arrived"], duration], table["sent"]),
-        leaves=table["source"] + BAR * direction,
-        reaches=table["target"] - np.where(lost, 2 * BAR, BAR) * direction,
-        look=pd.Categorical.from_codes(np.select(cases, [1, 2, 3, 4], 0), looks),
-    )
-
 
 MARK = 0.21
 """How far an activation's mark reaches above its lane's centre."""
@@ -123,14 +38,16 @@ Labels = dict[int, str]
 _FEWEST_LABELLED = 0.6
 
 
-def _label_activations(run: Results, table: pd.DataFrame, ships: list[int], room: Room) -> str:
-    """All of a kind are left out if many have no room."""
+def _label_activations(
+    run: Results, table: pd.DataFrame, ships: list[int], messages: DrawnMessages, room: Room
+) -> str:
+    """With digits for the versions used of `ships`. All of a kind go if many have no room."""
     omitted = []
     table = table.assign(next=run.activations.groupby("ship")["time"].shift(-1))
-    kinds = (
-        ("activation names", _instants(run, table), _put_instant),
-        ("lists of versions", _versions(run, table, ships), _put_versions),
-    )
+    kinds: list[Any] = [("activation names", _instants(run, table), _put_instant)]
+    if ships:
+        put_versions = partial(_put_versions, heads=messages.heads(room.ax))
+        kinds.append(("lists of versions", _versions(run, table, ships), put_versions))
     for words, labels, put in kinds:
         labelled, taken = len(room.labels), len(room.taken)
         missed = 0
@@ -161,11 +78,11 @@ def _put_instant(room: Room, text: str, row: pd.Series) -> bool:
     )
 
 
-def _put_versions(room: Room, text: str, row: pd.Series) -> bool:
-    """Inside the bar, or else after it on the lane. Below it they would hide arrowheads."""
+def _put_versions(room: Room, text: str, row: pd.Series, heads: list[Bbox]) -> bool:
+    """Inside the bar, or else after it on the lane, or else below; never on an arrowhead."""
     time, finish, ship = row["time"], row["finish"], row["ship"]
     look: dict[str, Any] = {"color": "black", "zorder": 4.5, "gid": f"versions-{ship}-{time}"}
-    on_lane = look | {"xytext": (1.2, -0.4), "va": "center"}
+    on_lane: dict[str, Any] = look | {"xytext": (1.2, -0.4), "va": "center"}
     end = np.fmin(row["next"], room.ax.get_xlim()[1])
     bar, gap = (
         Bbox(room.ax.transData.transform([(left, ship + BAR), (right, ship - BAR)]))
@@ -174,9 +91,10 @@ def _put_versions(room: Room, text: str, row: pd.Series) -> bool:
     is_high = bar.height >= 0.95 * small() * room.point
     if is_high and room.put(text, (time, ship), bar, **on_lane):
         return True
-    if room.put(text, (finish, ship), gap, bbox=BACKING, **on_lane):
+    if room.put(text, (finish, ship), gap, heads, bbox=BACKING, **on_lane):
         return True
-    return room.put(text, (time, ship + BAR), xytext=(0, -1), va="top", bbox=BACKING, **look)
+    below: dict[str, Any] = look | {"va": "top", "bbox": BACKING, "avoiding": heads}
+    return any(room.put(text, (time, ship + BAR), xytext=(0, -drop), **below) for drop in (1, 5))
 
 
 def _instants(run: Results, shown: pd.DataFrame) -> Labels:
@@ -207,6 +125,7 @@ _IDLE = {"skip": ("o", "skipped"), "busy": ("D", "still busy")}
 _MOST_PERIODS = 24
 _MOST_LABELLED = 150
 _MOST_VECTORS = 5000
+_OUTSIDE_CAUSE = "#e2e2e2"
 
 
 def timing_size(run: Results, ships: Ships | None = None) -> tuple[float, float]:
@@ -219,6 +138,8 @@ def plot_timing(
     *,
     window: Window | None = None,
     ships: Ships | None = None,
+    cause: CauseChoice | None = None,
+    chain: Ships | None = None,
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
@@ -226,32 +147,77 @@ def plot_timing(
 
     x is in seconds and a lane's y is its ship's number; the coordinator's is 0. Without a
     `window` (start, end), a long run shows its first few periods.
+
+    `cause` is a ship and a time. It brings out all that the update nearest that time depends on,
+    and spans the age of its data with an arrow. A `chain` that ends at that ship keeps to one way.
+
+    Example:
+        plot_timing(run, cause=(3, 0.055), chain=[1, 2, 3], width="column")
     """
     numbers = chosen_ships(run, ships)
+    if cause is not None:
+        return _plot_cause(run, window, numbers, cause, chain, ax, look)
+    if chain is not None:
+        raise AnalysisError("chain: is the way of a cause; give a cause too, or leave it out")
     span = _readable_window(run, numbers) if window is None else chosen_window(run, window)
     nodes = nodes_of(run, numbers)
     with drawing(ax, timing_size(run, numbers), look) as ax:
         _draw_lanes(ax, run, nodes, span)
         activations = activations_within(run, span, numbers)
         keys = _draw_activations(ax, activations)
-        message_keys, omission = draw_messages(ax, run, nodes, span)
-        keys += message_keys
+        messages = draw_messages(ax, run, nodes, span)
+        keys += messages.keys
         begun = activations[activations["time"].between(*span, inclusive="left")]
-        if activations.empty and not message_keys:
+        if activations.empty and not messages.keys:
             say_empty(ax, "no ship is activated")
         elif len(begun) > _MOST_LABELLED or len(nodes) > MOST_NAMED + 1:
             note(ax, "too many activations to label")
         elif len(begun):
-            label_later(ax, partial(_label_activations, run, begun, numbers))
+            label_later(ax, partial(_label_activations, run, begun, numbers, messages))
             listed = ", ".join(map(str, numbers))
             keys.append(
                 key(
-                    f"digits: versions used of ship{'s' * (len(numbers) > 1)} {listed}",
+                    with_noun(f"digits: versions used of ship{'s' * (len(numbers) > 1)} {listed}"),
                     linestyle="none",
                 )
             )
         ax.set_title(heading(run, span))
-        note(ax, omission)
+        note(ax, messages.omission)
+        legend_below(ax, keys)
+    return ax
+
+
+def _plot_cause(
+    run: Results,
+    window: Window | None,
+    ships: list[int],
+    choice: CauseChoice,
+    chain: Ships | None,
+    ax: Axes | None,
+    look: Look,
+) -> Axes:
+    history = History(run)
+    delay = chosen_delay(history, choice, chain, ships)
+    span = window_of(history, delay) if window is None else chosen_window(run, window)
+    cause = history.cause_of(delay, since=span[0])
+    nodes = nodes_of(run, ships)
+    with drawing(ax, timing_size(run, ships), look) as ax:
+        _draw_lanes(ax, run, nodes, span, below=ARROW_ROOM)
+        activations = activations_within(run, span, ships)
+        keys = _draw_activations(ax, activations, cause)
+        messages = draw_messages(ax, run, nodes, span, cause)
+        keys += messages.keys
+        keys.append(Patch(facecolor=_OUTSIDE_CAUSE, linewidth=0, label="not a cause"))
+        if delay.end < span[0] or delay.start > span[1]:
+            note(ax, "the cause lies outside this window")
+        else:
+            draw_delay(ax, delay, nodes[-1])
+        named = activations[activations.index.isin(cause.updates)]
+        named = named[named["time"] >= span[0]]
+        if 0 < len(named) <= _MOST_LABELLED and len(nodes) <= MOST_NAMED + 1:
+            label_later(ax, partial(_label_activations, run, named, [], messages))
+        ax.set_title(heading(run, span))
+        note(ax, messages.omission)
         legend_below(ax, keys)
     return ax
 
@@ -273,13 +239,17 @@ def _readable_window(run: Results, ships: list[int]) -> tuple[float, float]:
     return start, setup.duration if setup.duration - start <= 1.5 * length else start + length
 
 
-def _draw_lanes(ax: Axes, run: Results, nodes: list[int], span: tuple[float, float]) -> None:
+def _draw_lanes(
+    ax: Axes, run: Results, nodes: list[int], span: tuple[float, float], below: float = 0
+) -> None:
+    """`below` is more room under the last lane."""
     if nodes[-1] - nodes[0] >= len(nodes):
         _close_gaps(ax, nodes)
     margin = 0.015 * (span[1] - span[0])
-    ax.set(xlim=(span[0] - margin, span[1] + margin), xlabel="time (s)")
-    ax.set_ylim(nodes[-1] + 0.5, nodes[0] - 0.7)
-    ax.hlines(nodes, *span, color="#cccccc", linewidth=0.6, zorder=0)
+    ax.set_xlim(span[0] - margin, span[1] + margin)
+    time_axis(ax.xaxis, "time", span[1])
+    ax.set_ylim(nodes[-1] + 0.5 + below, nodes[0] - 0.7)
+    ax.hlines(nodes, *span, color=PALE, linewidth=0.6, zorder=0)
     named = nodes[:: int(np.ceil(len(nodes) * 1.25 * small() / size_in_points(ax)[1]))]
     ax.set_yticks(named, [ship_label(run, node) for node in named])
     ax.tick_params(axis="y", length=0, labelsize=small())
@@ -297,16 +267,21 @@ def _close_gaps(ax: Axes, nodes: list[int]) -> None:
     ax.set_yscale("function", functions=functions)
 
 
-def _draw_activations(ax: Axes, table: pd.DataFrame) -> list[Artist]:
+def _draw_activations(ax: Axes, table: pd.DataFrame, cause: Cause | None = None) -> list[Artist]:
+    """With a `cause`, the updates outside it are grey."""
     keys: list[Artist] = []
     crowded = len(table) > _MOST_VECTORS
     updates = table[table["outcome"] == "update"]
+    greyed = pd.Series(False, updates.index)
+    if cause is not None:
+        greyed[:] = ~updates.index.isin(cause.updates)
     for ship, own in updates.groupby("ship"):
+        colour = tint(ship_colour(ship), 0.6 if cause is None else 0.85)
         x = own[["time", "finish", "finish", "time"]].to_numpy()
         y = np.broadcast_to(ship + BAR * np.array([-1, -1, 1, 1]), x.shape)
         bars = PolyCollection(
             np.stack([x, y], axis=-1),  # type: ignore[arg-type]
-            facecolor=tint(ship_colour(ship), 0.6),
+            facecolor=np.where(greyed[own.index], _OUTSIDE_CAUSE, colour),
             linewidth=0,
             zorder=3,
             rasterized=crowded,
@@ -314,7 +289,11 @@ def _draw_activations(ax: Axes, table: pd.DataFrame) -> list[Artist]:
         )
         ax.add_collection(bars, autolim=False)
     if (updates["finish"] > updates["time"]).any():
-        keys.append(Patch(facecolor=tint(GREY, 0.6), linewidth=0, label="computation"))
+        # Beside a cause, grey has another meaning.
+        sample = (
+            tint(GREY, 0.6) if cause is None else tint(ship_colour(updates["ship"].min()), 0.85)
+        )
+        keys.append(Patch(facecolor=sample, linewidth=0, label="computation"))
     # Marks closer than a few points would paint the bars black.
     spacing = size_in_points(ax)[0] / max(1, table["ship"].value_counts().to_numpy().max(initial=0))
     if len(updates):
@@ -323,7 +302,7 @@ def _draw_activations(ax: Axes, table: pd.DataFrame) -> list[Artist]:
             updates["time"],
             lanes - MARK,
             lanes + (BAR if spacing > 4 else -BAR),
-            color=INK,
+            color=np.where(greyed, PALE, INK),
             linewidth=min(1.0, spacing / 4),
             zorder=4,
             rasterized=crowded,
@@ -336,6 +315,14 @@ def _draw_activations(ax: Axes, table: pd.DataFrame) -> list[Artist]:
         size = float(np.clip(spacing / 2, 1.5, 4.5))
         if len(idle):
             place = idle["time"], idle["ship"]
-            ax.plot(*place, color=INK, ms=size, zorder=5, rasterized=crowded, gid=outcome, **look)
+            ax.plot(
+                *place,
+                color=INK if cause is None else GREY,
+                ms=size,
+                zorder=5,
+                rasterized=crowded,
+                gid=outcome,
+                **look,
+            )
             keys.append(key(words, markersize=4.5, **look))
     return keys

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.options import parse_ships
+from analysis.bounds import SECONDS, parse_time, unit_in
+from testbed.cli.options import ChainOption, parse_ships
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,7 +38,9 @@ def plot(
     ] = None,
     window: Annotated[
         str | None,
-        typer.Option(metavar="START:END", help="In seconds; either side may be left out."),
+        typer.Option(
+            metavar="START:END", help="In seconds, or as in 0:60ms. A side may be left out."
+        ),
     ] = None,
     ships: Annotated[
         str | None, typer.Option(metavar="LIST", help="Numbers, ranges or names: 1,4-6,Anna.")
@@ -79,6 +82,19 @@ def plot(
     no_labels: Annotated[
         bool, typer.Option("--no-labels", help="Leave out the labels inside the axes.")
     ] = False,
+    noun: Annotated[
+        str | None, typer.Option(metavar="WORD", help="The word for a ship, such as car.")
+    ] = None,
+    math: Annotated[
+        bool, typer.Option("--math", help="Read $…$ in --label and --title as mathematics.")
+    ] = False,
+    cause: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHIP@TIME", help="Bring out all that this update depends on, as in 3@55ms."
+        ),
+    ] = None,
+    chain: ChainOption = None,
 ) -> None:
     """Draw a run's or a sweep's figures again, for the screen or for a paper."""
     asked = [*(formats or ()), *[Format.GIF] * gif, *[Format.TRACE] * trace] or [Format.PNG]
@@ -87,15 +103,16 @@ def plot(
     folders, moving = folder, {Format.GIF, Format.TRACE} & set(asked)
     look: Look = {"width": width, "height": height, "font": font, "font_size": font_size}
     look |= {"title": title or title is None, "legend": legend, "labels": _words(label, no_labels)}
+    look |= {"noun": noun, "math": math}
     from testbed.runs.folders import is_sweep
 
     if len(folders) > 1 and (moving or any(map(is_sweep, folders))):
         raise InputError("only runs can be panels, and not as --gif or --trace; give one folder")
     if is_sweep(folders[0]):
-        if window is not None or ships is not None or moving or figure:
+        if window is not None or ships is not None or moving or figure or cause or chain:
             raise InputError(
-                f"{folders[0]}: is a sweep; --window, --ships, --figure, --gif and --trace need "
-                "one run's folder"
+                f"{folders[0]}: is a sweep; --window, --ships, --figure, --cause, --chain, --gif "
+                "and --trace need one run's folder"
             )
         from testbed.studies.sweeps.figures import write_figures as write_sweep
 
@@ -109,9 +126,18 @@ def plot(
         runs = list(map(_run, folders))
         if metric is not None:
             raise InputError(f"{folders[0]}: is one run, and --metric is for a sweep; leave it out")
-        chosen = None if ships is None else parse_ships(ships, len(runs[0].setup.ships))
+        fleet = len(runs[0].setup.ships)
+        chosen = None if ships is None else parse_ships(ships, fleet)
+        way = None if chain is None else parse_ships(chain, fleet)
+        update = None if cause is None else _parse_cause(cause, fleet)
+        if update and (set(asked) == moving or "timing" not in (figure or ["timing"])):
+            raise InputError("--cause: is drawn in the figure timing, which is not asked for")
+        if way is not None and not update and "bounds" not in (figure or ()):
+            raise InputError("--chain: is for --cause or --figure bounds; add one of the two")
         target = _made(out or (folders[0] if folders[0].is_dir() else Path()))
-        written = write_figures(runs, target, suffixes, span, chosen, look, figure or ())
+        written = write_figures(
+            runs, target, suffixes, span, chosen, look, figure or (), update, way
+        )
     for path in written:
         print(path)
 
@@ -141,8 +167,23 @@ def _words(options: list[str] | None, no_labels: bool) -> dict[str, str] | bool 
 
 
 def parse_window(text: str) -> tuple[float | None, float | None]:
+    """In seconds. A start without a unit has that of the end, as in 20:60ms."""
+    unit = unit_in(text) or SECONDS
     try:
-        start, end = (float(side) if side.strip() else None for side in text.split(":"))
+        start, end = (parse_time(side, unit) if side.strip() else None for side in text.split(":"))
     except ValueError:
-        raise InputError(f"--window {text}: must be START:END in seconds, as in 100:160") from None
+        raise InputError(
+            f"--window {text}: must be START:END, as in 100:160 for seconds, or 0:60ms"
+        ) from None
     return start, end
+
+
+def _parse_cause(text: str, fleet: int) -> tuple[int | str, float]:
+    ship, _, time = text.rpartition("@")
+    try:
+        (named,) = parse_ships(ship, fleet)
+        return named, parse_time(time)
+    except ValueError:
+        raise InputError(
+            f"--cause {text:.60}: must be SHIP@TIME, as in 3@12.5 or actuator@55ms"
+        ) from None

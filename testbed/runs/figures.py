@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from analysis.figures import (
+    CauseChoice,
     Look,
     Ships,
     Window,
@@ -11,6 +12,7 @@ from analysis.figures import (
     chosen_window,
     figure_names,
     figures_of,
+    require_labels_matched,
     require_motion,
     save,
     write_gif,
@@ -30,6 +32,8 @@ def write_figures(
     ships: Ships | None = None,
     look: Look | None = None,
     asked: Sequence[str] = (),
+    cause: CauseChoice | None = None,
+    chain: Ships | None = None,
 ) -> list[Path]:
     """Write the figures that apply. A request that cannot be met is refused before any is."""
     figure_names(runs, asked)
@@ -37,15 +41,20 @@ def write_figures(
         numbers, span = chosen_ships(run, ships), chosen_window(run, window)
         if "gif" in formats:
             require_motion(run, span, numbers)
+    look = look or {}
+    figures = {}
+    if set(formats) - set(_SINGLE_FILES):
+        figures = dict(figures_of(runs, window, ships, look, asked, cause, chain))
+    require_labels_matched(look, figures.values())
     written = []
     for suffix in formats:
         if suffix in _SINGLE_FILES:
             name, write = _SINGLE_FILES[suffix]
             written.append(folder / name)
             with staged_file(written[-1]) as stage:
-                write(runs[0], stage, window=window, ships=numbers)
+                write(runs[0], stage, window=window, ships=numbers, noun=look.get("noun"))
             continue
-        for name, figure in figures_of(runs, window, ships, look, asked):
+        for name, figure in figures.items():
             written.append(folder / f"{name}{'-panels' * (len(runs) > 1)}.{suffix}")
             with staged_file(written[-1]) as stage:
                 save(figure, stage)

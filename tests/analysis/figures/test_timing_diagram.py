@@ -165,3 +165,13 @@ def test_the_legend_clears_the_label_of_axes_with_a_larger_font():
     figure.draw_without_rendering()
     assert ax.get_legend().get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0
     pyplot.close(figure)
+
+
+def test_digits_at_the_edge_of_a_window_hide_no_arrowhead():
+    # Ship 1's last digits have no room on its lane, and a message arrives just below them.
+    ships = [{"phase": 0, "compute": 0.2}, {"phase": 9.3, "compute": 0.2}]
+    run = simulate("fig5", {"ships": ships, "timing.period": 10, "channel.delay": 0.7})
+    ax = draw(run, window=(0, 30.6))
+    digits = named(ax, "versions-")["1-30.0"].get_window_extent()
+    x, y = ax.transData.transform((30.2, 1 + BAR))
+    assert digits.x0 < x < digits.x1 and digits.y1 < y - 4 * ax.figure.dpi / 72

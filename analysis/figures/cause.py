@@ -1,0 +1,118 @@
+"""The cause of an update in a timing diagram: its choice, its window and its delay's arrow."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from analysis.bounds.causes import Delay, History
+from analysis.bounds.chains import chosen_chain, ship_number
+from analysis.bounds.events import told_apart
+from analysis.bounds.units import unit_for
+from analysis.bounds.verdicts import in_words
+from analysis.errors import AnalysisError
+from analysis.figures.lettering import BACKING, Room
+from analysis.figures.selection import Ships
+from analysis.figures.sheets import label_later, reworded
+from analysis.figures.style import ALARM, INK
+
+CauseChoice = tuple[int | str, float] | Delay
+"""A ship and a time in seconds, or a delay that has been measured."""
+
+ARROW_ROOM = 0.55
+"""The height that the arrow and its label take under the last lane, in lanes."""
+_MARGIN = 0.06
+"""Of a window, as a share of what it must hold."""
+
+
+def chosen_delay(
+    history: History, cause: CauseChoice, chain: Ships | None, shown: Sequence[int]
+) -> Delay:
+    """The delay that the user asked about. `shown` are the ships that have a lane."""
+    setup = history.run.setup
+    if isinstance(cause, Delay):
+        delay = cause
+    else:
+        try:
+            name, time = cause
+            time = float(time)
+        except (TypeError, ValueError):
+            raise AnalysisError(f"cause {cause!r:.60}: must be (ship, time in seconds)") from None
+        ship = ship_number(setup, name, "cause")
+        if not 0 <= time <= setup.duration:
+            raise AnalysisError(
+                f"cause: {time:g} s lies outside the run; choose a time in 0:{setup.duration:g}"
+            )
+        ships = () if chain is None else chosen_chain(setup, chain)
+        if ships and ships[-1] != ship:
+            raise AnalysisError(f"cause: the chain must end at {setup.ships[ship].name}")
+        delay = history.delay_of(ship, time, ships, shown)
+    if hidden := [ship for ship in delay.ships if ship not in shown]:
+        raise AnalysisError(
+            f"ships: the cause passes through {setup.ships[hidden[0]].name}; add it"
+        )
+    return delay
+
+
+def window_of(history: History, delay: Delay) -> tuple[float, float]:
+    """One that holds the delay, and every computation and loss on its way."""
+    setup = history.run.setup
+    cause = history.cause_of(replace(delay, every_input=False))
+    updates = sorted(cause.updates)
+    sent = history.run.messages["sent"].to_numpy()[sorted(cause.missed)]
+    first = min([delay.start, *history.time[updates], *sent])
+    last = max([delay.end, *history.finish[updates]])
+    period = min(setup.ships[ship].period for ship in delay.ships)
+    margin = max(_MARGIN * (last - first), (period - (last - first)) / 2)
+    return max(0.0, first - margin), min(setup.duration, last + margin)
+
+
+def draw_delay(ax: Axes, delay: Delay, last_lane: int) -> None:
+    """An arrow under the lanes, tied to the two moments that it spans."""
+    height = last_lane + ARROW_ROOM - 0.1
+    colour = INK if delay.bound is None else ALARM
+    ax.vlines(
+        [delay.start, delay.end],
+        [delay.ships[0], delay.ships[-1]],
+        height + 0.04,
+        color=colour,
+        linewidth=0.5,
+        linestyle=(0, (3, 2)),
+        zorder=1.5,
+    )
+    arrow = FancyArrowPatch(
+        (delay.start, height),
+        (delay.end, height),
+        arrowstyle="<|-|>,head_length=4,head_width=1.5",
+        shrinkA=0,
+        shrinkB=0,
+        color=colour,
+        linewidth=0.8,
+        in_layout=False,
+        gid="delay",
+    )
+    ax.add_artist(arrow)
+    label_later(ax, partial(_label_delay, _delay_in_words(delay), delay, height, colour))
+
+
+def _delay_in_words(delay: Delay) -> str:
+    is_alone = delay.measure == "data_age" and len(delay.ships) == 1
+    name = reworded("computation time" if is_alone else in_words(delay.measure))
+    length = delay.end - delay.start
+    unit = unit_for(max(length, delay.bound or 0))
+    if delay.bound is None:
+        return f"{name} = {unit.text(length)}"
+    measured, bound = told_apart(length * unit.per_second, delay.bound * unit.per_second)
+    return f"{name} = {measured} {unit.symbol}, claimed {delay.relation} {bound} {unit.symbol}"
+
+
+def _label_delay(words: str, delay: Delay, height: float, colour: str, room: Room) -> str:
+    left, right = room.ax.get_xlim()
+    middle = (max(delay.start, left) + min(delay.end, right)) / 2
+    look: dict[str, Any] = {"ha": "center", "va": "top", "color": colour, "bbox": BACKING}
+    if room.put(words, (middle, height), xytext=(0, -2.5), gid="delay-label", **look):
+        return ""
+    return words
