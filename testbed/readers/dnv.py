@@ -11,6 +11,7 @@ from typing import Any
 
 from testbed.errors import InputError
 from testbed.limits import MAX_SECONDS, MAX_SHIPS, MAX_SPEED, MAX_WAYPOINTS
+from testbed.readers.account import listed
 from testbed.readers.encounter import ShipKeys, one_line, scenario_of
 from testbed.readers.geodesy import KNOT, ahead, north_east
 from testbed.readers.notices import counted, tell
@@ -34,6 +35,21 @@ _LOOK_ALIKES = {
 }
 
 
+class _Object(dict[str, Any]):
+    """A JSON object under plain keys, which remembers those that nobody has asked for."""
+
+    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
+        super().__init__()
+        for key, value in pairs:
+            if self.setdefault(_plain(key), value) is not value:
+                raise ValueError(f"the key {key!r:.40} stands twice in one object; remove one")
+        self.unused = {_plain(key): key for key, value in pairs if value is not None}
+
+    def take(self, key: str) -> Any:
+        self.unused.pop(_plain(key), None)
+        return self.get(_plain(key))
+
+
 @dataclass(frozen=True)
 class _Node:
     """A JSON value and where it stands. A key matches in any case, with or without underscores."""
@@ -47,7 +63,7 @@ class _Node:
     def get(self, *spellings: str) -> "_Node":
         if self and not isinstance(self.value, dict):
             raise self.fault("must be an object in { }")
-        found = [self.value.get(_plain(key)) for key in spellings] if self else []
+        found = [self.value.take(key) for key in spellings] if self else []
         value = next((value for value in found if value is not None), None)
         return _Node(value, f"{self.path}.{spellings[0]}".lstrip("."))
 
@@ -78,6 +94,8 @@ class _Node:
 
 @dataclass(frozen=True)
 class _Route:
+    """Where a ship sails, and how fast."""
+
     corners: list[Position]
     """From the start on."""
     speeds: list[float]
@@ -91,7 +109,7 @@ class _Route:
 def read_situation(text: str, origin: str) -> dict[str, Any]:
     """The scenario keys of a situation, in metres from the own ship's start."""
     try:
-        root = _Node(json.loads(text, object_pairs_hook=_plain_keys))
+        root = _Node(json.loads(text, object_pairs_hook=_Object))
         return _scenario(root, origin)
     except RecursionError:
         raise InputError(f"{origin}: lists or objects are nested too deeply") from None
@@ -109,12 +127,14 @@ def _plain(key: str) -> str:
     return re.sub(r"[_\s]", "", key).lower()
 
 
-def _plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    plain: dict[str, Any] = {}
-    for key, value in pairs:
-        if plain.setdefault(_plain(key), value) is not value:
-            raise ValueError(f"the key {key!r:.40} stands twice in one object; remove one")
-    return plain
+def _unused_keys(value: Any) -> list[str]:
+    """The keys that were not read, as the file spells them, but not those inside their values."""
+    if isinstance(value, list):
+        return [key for item in value for key in _unused_keys(item)]
+    if not isinstance(value, _Object):
+        return []
+    read = [item for key, item in value.items() if key not in value.unused]
+    return [*value.unused.values(), *_unused_keys(read)]
 
 
 def _scenario(root: _Node, origin: str) -> dict[str, Any]:
@@ -140,7 +160,17 @@ def _scenario(root: _Node, origin: str) -> dict[str, Any]:
         ships[number - 1] = {"name": name if unique else f"{name or 'ship'} {number}"} | ship
     name = root.get("title").text() or PurePath(origin).stem
     scenario = scenario_of(name, root.get("description").text(), ships)
-    tell(f"{origin}: {_understood(ships, routes)}")
+    unused = list(dict.fromkeys(_unused_keys(root.value)))
+    if units := [key for key in unused if re.search(r"units?$", _plain(key))]:
+        raise ValueError(
+            f"the key {units[0]!r:.40} is not read, as the format has degrees, knots and metres "
+            "only; convert the values, and remove it"
+        )
+    lines = [f"{origin}: {_understood(ships, routes)}"]
+    if unused:
+        lines.append(f"  keys not used: {listed(unused, 20)}")
+    lines.append("  assumed: degrees on WGS-84, knots, metres and seconds")
+    tell("\n".join(lines))
     return scenario
 
 
@@ -182,7 +212,8 @@ def _ship(node: _Node, route: _Route, centre: Position) -> ShipKeys:
 
 def _extent(hull: _Node, whole: str, *parts: str) -> float:
     if not hull.get(whole) and all(hull.get(part) for part in parts):
-        hull = _Node({whole: sum(hull.get(part).number(0, 1000) for part in parts)}, hull.path)
+        total = sum(hull.get(part).number(0, 1000) for part in parts)
+        hull = _Node(_Object([(whole, total)]), hull.path)
     return hull.get(whole).number(0.1, 2000)
 
 

@@ -5,6 +5,7 @@ from decimal import Decimal
 from statistics import median
 
 from testbed.limits import MAX_PROBES
+from testbed.readers.account import Account
 from testbed.readers.notices import counted
 
 Probe = tuple[Decimal, Decimal | None]
@@ -13,11 +14,16 @@ Probe = tuple[Decimal, Decimal | None]
 
 @dataclass(frozen=True)
 class Reading:
+    """The probes that a reader found, and how it came by them."""
+
     source: str
     probes: list[Probe]
+    account: Account
     inferred: int = 0
     """The losses of which nothing shows but a gap in time."""
     remarks: list[str] = field(default_factory=list)
+    is_one_way: bool = False
+    """Whether the file says that its delays are no round trips."""
 
     def in_a_line(self) -> str:
         delays = [delay for _, delay in self.probes if delay is not None]

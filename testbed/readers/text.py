@@ -30,6 +30,8 @@ _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\r\f\x1a\x1b")
 
 # Read as Windows-1252, other scripts give long runs of accents, and UTF-8 gives Â or Ã and a sign.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff](?:[\x80-\xff]{3}|(?<=[\xc2\xc3])[\x80-\xbf])")
+# Wide text has zero bytes too, but never so many in a row.
+_ZEROS = re.compile(rb"\0{8,}")
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def _encoding(blocks: _Passes, kind: Measurements | None) -> str:
     remedy = "save it as UTF-8 text"
     if kind:
         remedy += f", or name its encoding, as in {kind.option.format('cp1251')}"
-    for encoding in _candidates(head[:4096]):
+    for encoding in _candidates(_ZEROS.sub(b"", head)[:4096]):
         if encoding != "cp1252" and _is_text(blocks, encoding):
             return encoding
         if kind and kind.needs_only_ascii(head.decode("ascii", "replace")):
@@ -144,6 +146,7 @@ def _encoding(blocks: _Passes, kind: Measurements | None) -> str:
         if encoding == "cp1252" and _is_text(blocks, encoding):
             _check_western(blocks, remedy)
             return encoding
+    _check_zeros(blocks)
     raise ValueError(
         f"is binary, or its encoding is none of UTF-8, UTF-16, UTF-32 and Windows-1252; {remedy}"
     )
@@ -157,6 +160,7 @@ def _given(blocks: _Passes, encoding: str, option: str) -> str:
             f"the encoding {encoding[:40]!r} is unknown; name one as in {option.format('cp1251')}"
         ) from None
     if not _is_text(blocks, encoding):
+        _check_zeros(blocks)
         raise ValueError(f"is not text in the encoding {encoding!r}; name another, or none")
     return encoding
 
@@ -165,12 +169,11 @@ def _candidates(head: bytes) -> list[str]:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return [encoding]
-    if 0 not in head:
-        return ["utf-8", "cp1252"]
     # Without a mark, wide text shows by where the zero bytes of its ASCII characters fall.
     order = "le" if head[1::2].count(0) > head[::2].count(0) else "be"
-    zeros = head.count(0) / len(head)
-    return [f"utf-{bits}-{order}" for bits, least in ((32, 0.6), (16, 0.25)) if zeros > least]
+    zeros = head.count(0) / max(1, len(head))
+    wide = [f"utf-{bits}-{order}" for bits, least in ((32, 0.6), (16, 0.25)) if zeros > least]
+    return wide or ["utf-8", "cp1252"]
 
 
 def _is_text(blocks: _Passes, encoding: str) -> bool:
@@ -180,6 +183,23 @@ def _is_text(blocks: _Passes, encoding: str) -> bool:
         return all(len(block.translate(None, _CONTROLS)) == len(block) for block in plain)
     except UnicodeError:
         return False
+
+
+def _check_zeros(blocks: _Passes) -> None:
+    """Name the line at which plain text turns into zero bytes."""
+    line = 1
+    for block in blocks:
+        text, zero, rest = block.partition(b"\0")
+        if len(text.translate(None, _CONTROLS)) < len(text):
+            return
+        line += text.count(b"\n")
+        if zero:
+            if (line > 1 and text.isascii()) or ((line > 1 or text) and _ZEROS.match(rest)):
+                raise ValueError(
+                    f"line {line}: holds zero bytes, as a power cut leaves in a file that is "
+                    "being written; remove that line"
+                )
+            return
 
 
 def _check_western(blocks: _Passes, remedy: str) -> None:

@@ -18,6 +18,8 @@ _PASSING_SPEED = 1.0
 
 @dataclass(frozen=True)
 class Meeting:
+    """Two ships that passed each other: how closely, and when."""
+
     distance: float
     time: float
     pair: tuple[Voyage, Voyage]

@@ -1,110 +1,128 @@
 """A receiver's log of NMEA sentences, decoded by pyais. Raises ValueError with the remedy."""
 
-import operator
-import re
+import math
 from collections.abc import Iterator, Sequence
-from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyais
 from pyais.exceptions import AISBaseException
 
+from testbed.readers.ais.long_range import LONG_RANGE_TYPE
 from testbed.readers.ais.reports import Columns, Reports
+from testbed.readers.ais.sentences import Message, SentenceReader
 
-_SENTENCE = re.compile(
-    r"[!$](?P<body>[A-Z]{2}VD[MO],(?P<parts>\d),(?P<part>\d),(?P<group>\d?,\w?),[^,]*,\d)"
-    r"\*(?P<sum>[\dA-Fa-f]{2})"
-)
-_TAGGED = re.compile(r"[\\,]c:(\d{9,19}(?:\.\d+)?)")
-_EPOCH = re.compile(r"(?<![\w.])(\d{10}(?:\d{3})?(?:\.\d+)?)(?![\w.])")
-_DATED = re.compile(
-    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ,]+\d\d?:\d\d:\d\d(?:\.\d+)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?"
-    r"|\d{8}[T_ -]?\d{6}(?!\d)|\d\d:\d\d:\d\d(?:\.\d+)?"
-)
-_POSITIONS, _NO_SHIPS = (1, 2, 3, 18, 19, 27), (4, 9, 21)
-_COLUMNS = ("line", "mmsi", "time", "latitude", "longitude", "sog", "cog", "no_ship")
+_POSITION_TYPES = (1, 2, 3, 18, 19, LONG_RANGE_TYPE)
+_NO_SHIP_TYPES = (4, 9, 21)
+_STATIC_TYPES = (5, 19, 24)
+_INLAND_STATIC = {"msg_type": 8, "dac": 200, "fid": 10}
+
+
+class _Position(NamedTuple):
+    """A row for `Reports.add`."""
+
+    line: int
+    mmsi: int
+    time: str
+    latitude: float
+    longitude: float
+    sog: float
+    cog: float
+    no_ship: bool
+    long_range: bool
+
+
+class _Hull(NamedTuple):
+    """A row for `Reports.describe`."""
+
+    mmsi: int
+    name: str
+    length: float
+    beam: float
 
 
 def read_log(blocks: Iterator[str], reports: Reports) -> str:
-    """Returns what the file was read as."""
-    decoder, above, stamped = _Decoder(reports), 0, False
+    """Enter a log's messages in `reports`, and return what the file was read as."""
+    sentences = SentenceReader(reports.account)
+    reports.clock.is_in_order = True
+    above = 0
     for block in blocks:
-        positions, sizes = [], []
-        for line, text in enumerate(block.split("\n"), above + 1):
-            if found := _SENTENCE.search(text):
-                stamp = _stamp(text[: found.start()], text[found.end() :])
-                stamped = stamped or bool(stamp)
-                if message := decoder.take(found, line):
-                    positions += _position(message, line, stamp)
-                    sizes += _size(message)
-            elif "VDM" in text or "VDO" in text:
-                reports.skip(f"line {line} is a sentence that breaks off")
+        lines = enumerate(block.split("\n"), above + 1)
+        _enter((each for line, text in lines for each in sentences.read(text, line)), reports)
         above += block.count("\n")
-        if sizes:
-            reports.describe(_by_column(sizes, ("mmsi", "name", "length", "beam")))
-        if positions:
-            table = _by_column(positions, _COLUMNS)
-            reports.add(table, lambda row, of=table["line"]: f"line {of[row]} has no position")  # type: ignore[misc]
-    if not stamped:
+    sentences.finish()
+    if not sentences.has_stamps and sentences.has_messages:
         raise ValueError(
             "is a raw NMEA log without time stamps, and AIS messages hold no time of their own; "
             "log the time of reception before or after each sentence, or in a tag block"
         )
+    reports.clock.is_borrowed = sentences.borrows_stamps
     return "a raw NMEA log"
 
 
-def _by_column(rows: list[Any], names: Sequence[str]) -> Columns:
-    return {name: column.to_numpy() for name, column in pd.DataFrame(rows, columns=names).items()}
-
-
-def _stamp(before: str, after: str) -> str:
-    for pattern in (_TAGGED, _DATED, _EPOCH):
-        if found := pattern.search(before[-200:]) or pattern.search(after[:200]):
-            return found[pattern.groups]
-    return ""
-
-
-class _Decoder:
-    """Joins the parts of a message."""
-
-    def __init__(self, reports: Reports) -> None:
-        self.reports = reports
-        self.waiting: dict[str, list[str]] = {}
-
-    def take(self, found: re.Match[str], line: int) -> Any:
-        if reduce(operator.xor, found["body"].encode()) != int(found["sum"], 16):
-            self.reports.skip(f"line {line} has a wrong checksum")
-            return None
-        parts = [found[0]]
-        if found["parts"] != "1":
-            earlier = self.waiting.pop(found["group"], [])
-            parts = parts if found["part"] == "1" else [*earlier, *parts]
-            if len(parts) != int(found["part"]):
-                return None
-            if found["part"] != found["parts"]:
-                self.waiting[found["group"]] = parts
-                return None
+def _enter(messages: Iterator[Message], reports: Reports) -> None:
+    account = reports.account
+    positions: list[_Position] = []
+    hulls: list[_Hull] = []
+    for message in messages:
+        lines = len(message.sentences)
         try:
-            return pyais.decode(*parts)
-        except (AISBaseException, ValueError, IndexError):
-            self.reports.skip(f"line {line} cannot be decoded")
-            return None
+            decoded = pyais.decode(*message.sentences)
+        except (AISBaseException, ValueError, IndexError, TypeError):
+            account.reject("as a message that cannot be decoded", lines, f"line {message.line}")
+            continue
+        if hull := _hull(decoded):
+            hulls.append(hull)
+        if decoded.msg_type in _POSITION_TYPES + _NO_SHIP_TYPES:
+            positions.append(_position(decoded, message))
+            # `reports` accounts for one line of each position.
+            account.use_as_aid(lines - 1)
+        elif hull:
+            account.use_as_aid(lines)
+        else:
+            cause = "as AIS messages with no ship's position or size"
+            account.pass_over(cause, lines, f"type {decoded.msg_type}")
+    if hulls:
+        reports.describe(_by_column(hulls))
+    if positions:
+        reports.add(_by_column(positions), lambda row: f"line {positions[row].line}")
 
 
-def _position(message: Any, line: int, stamp: str) -> list[tuple[Any, ...]]:
-    if message.msg_type not in _POSITIONS + _NO_SHIPS:
-        return []
-    values = (getattr(message, key, None) for key in ("lat", "lon", "speed", "course"))
-    numbers = [float("nan" if value is None else value) for value in values]
-    return [(line, int(message.mmsi or 0), stamp, *numbers, message.msg_type in _NO_SHIPS)]
+def _by_column(rows: Sequence[_Position] | Sequence[_Hull]) -> Columns:
+    return {name: column.to_numpy() for name, column in pd.DataFrame(rows).items()}
 
 
-def _size(message: Any) -> list[tuple[int, str, int, int]]:
-    if message.msg_type not in (5, 19, 24):
-        return []
-    bow, stern, port, starboard = (
-        getattr(message, f"to_{side}", 0) or 0 for side in ("bow", "stern", "port", "starboard")
+def _position(decoded: Any, message: Message) -> _Position:
+    def value(field: str) -> float:
+        found = getattr(decoded, field, None)
+        return math.nan if found is None else float(found)
+
+    # The course follows the latitude, so without it the latitude may be cut short.
+    is_cut = decoded.msg_type in _POSITION_TYPES and decoded.course is None
+    return _Position(
+        line=message.line,
+        mmsi=int(decoded.mmsi or 0),
+        time=message.stamp,
+        latitude=math.nan if is_cut else value("lat"),
+        longitude=value("lon"),
+        sog=value("speed"),
+        cog=value("course"),
+        no_ship=decoded.msg_type in _NO_SHIP_TYPES,
+        long_range=decoded.msg_type == LONG_RANGE_TYPE,
     )
-    name = getattr(message, "shipname", "") or ""
-    return [(int(message.mmsi or 0), name, bow + stern, port + starboard)]
+
+
+def _hull(decoded: Any) -> _Hull | None:
+    def metres(field: str) -> float:
+        return getattr(decoded, field, None) or 0
+
+    if decoded.msg_type in _STATIC_TYPES:
+        return _Hull(
+            mmsi=int(decoded.mmsi or 0),
+            name=getattr(decoded, "shipname", None) or "",
+            length=metres("to_bow") + metres("to_stern"),
+            beam=metres("to_port") + metres("to_starboard"),
+        )
+    if all(getattr(decoded, field, None) == value for field, value in _INLAND_STATIC.items()):
+        return _Hull(int(decoded.mmsi or 0), name="", length=metres("length"), beam=metres("beam"))
+    return None

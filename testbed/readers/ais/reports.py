@@ -1,7 +1,7 @@
 """Position reports, gathered by ship. Raises ValueError with the remedy."""
 
-import re
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from testbed.limits import MAX_AIS_REPORTS
+from testbed.readers.account import Account
 from testbed.readers.ais.cells import numbers, words
+from testbed.readers.ais.clock import Clock
+from testbed.readers.ais.long_range import UNKNOWN_KNOTS
 from testbed.readers.encounter import one_line
 from testbed.readers.geodesy import Points
-from testbed.readers.tables import decimal_mark, readings_of_times
 
 Flags = NDArray[np.bool_]
 Columns = Mapping[str, NDArray[Any]]
@@ -25,12 +27,12 @@ _UNKNOWN = {"length": 511, "beam": 126}
 _SIDES = {"length": ("bow", "stern"), "beam": ("port", "starboard")}
 _UNKNOWN_SOG = 102.2
 _SLAB = 2**23
-_LAST_SECOND = 2**33
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?", re.ASCII)
 
 
 @dataclass
 class AisShip:
+    """All that a file says under one MMSI."""
+
     mmsi: int
     name: str = ""
     length: float | None = None
@@ -41,6 +43,8 @@ class AisShip:
     """Rows of time, latitude and longitude, in order of time."""
     extent: float = 0.0
     """The diagonal of the box around them, in degrees."""
+    is_coarse: bool = False
+    """Whether it has long-range reports only."""
 
 
 @dataclass
@@ -65,18 +69,15 @@ class Reports:
     """Takes a file's reports part by part, as tables with the columns of `add` and `describe`."""
 
     def __init__(self, wanted: Wanted, day_first: bool | None) -> None:
-        self.wanted, self.day_first = wanted, day_first
-        self.kept = self.skipped = 0
-        self.first_skipped = self.ambiguous_date = ""
-        self.others: set[int] = set()
+        self.wanted = wanted
+        self.account = Account()
+        self.clock = Clock(self.account, day_first)
+        self._kept = 0
+        self._coarse_places: dict[int, list[Points]] = defaultdict(list)
         self._vessels: dict[int, AisShip] = {}
         self._known: dict[str, dict[int, Any]] = {"name": {}, "length": {}, "beam": {}}
         self._batches: list[_Batch] = []
         self._room = np.empty(0)
-
-    def skip(self, example: str, count: int = 1) -> None:
-        self.first_skipped = self.first_skipped or example
-        self.skipped += count
 
     def describe(self, table: Columns) -> None:
         """Columns: mmsi; any of name, length, beam and the sides. The first usable value holds."""
@@ -100,39 +101,59 @@ class Reports:
         unit: str = "",
         separator: str = ",",
     ) -> None:
-        """Columns: mmsi, time as text, latitude, longitude, and perhaps sog, cog and no_ship.
+        """Columns: mmsi, time as text, latitude, longitude; any of sog, cog, no_ship, long_range.
 
-        `quote` words a row, by its place, for the note on what was skipped.
+        `quote` words a row, by its place, for the account of what was left out.
         """
-        mmsi, latitude, longitude = (table[k] for k in ("mmsi", "latitude", "longitude"))
+        mmsi = table["mmsi"]
+        latitude = table["latitude"]
+        longitude = table["longitude"]
+        codes, ships = pd.factorize(mmsi, sort=True)
+        afloat = is_ship(ships)[codes]
+        if "no_ship" in table:
+            afloat &= ~table["no_ship"]
+        if not afloat.all():
+            cause = "as aircraft, stations or aids to navigation"
+            self.account.pass_over(cause, int((~afloat).sum()), f"{mmsi[afloat.argmin()]:09}")
         # "Not available" is 91° and 181° in the standard, and 0°, 0° in faulty receivers.
         sound = (mmsi > 0) & (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180)
         sound &= (latitude != 0) | (longitude != 0)
-        if not sound.all():
-            self.skip(quote(int(sound.argmin())), int((~sound).sum()))
-        rows = np.flatnonzero(sound)
-        rows = rows[self.wanted(mmsi[rows], latitude[rows], longitude[rows])]
-        codes, ships = pd.factorize(mmsi, sort=True)
-        afloat = is_ship(ships)[codes[rows]]
-        if "no_ship" in table:
-            afloat &= ~table["no_ship"][rows]
-        self.others.update(mmsi[rows[~afloat]].tolist())
-        rows, times = self._timed(rows[afloat], table["time"], unit, separator)
-        self.kept += len(rows)
-        if self.kept > MAX_AIS_REPORTS:
+        if (faulty := afloat & ~sound).any():
+            cause = "for an unknown MMSI or position"
+            self.account.reject(cause, int(faulty.sum()), quote(int(faulty.argmax())))
+        rows = np.flatnonzero(afloat & sound)
+        rows, times = self._timed(rows, table["time"], quote, unit, separator)
+        self.account.use(len(rows))
+        wanted = self.wanted(mmsi[rows], latitude[rows], longitude[rows])
+        if not wanted.all():
+            self.account.withdraw("as outside --area or --mmsi", int((~wanted).sum()))
+            rows = rows[wanted]
+            times = [each[wanted] for each in times]
+        self._kept += len(rows)
+        if self._kept > MAX_AIS_REPORTS:
             raise ValueError(f"has over {MAX_AIS_REPORTS:,} reports; narrow it with --area")
+        long_range = table.get("long_range", np.zeros(len(mmsi), bool))
+        self._remember_coarse(table, rows[long_range[rows]])
         # NumPy sorts short integers far faster.
         order = np.argsort(codes[rows].astype(np.min_scalar_type(len(ships))), kind="stable")
         rows, counts = rows[order], np.bincount(codes[rows], minlength=len(ships))
         ships, counts = ships[counts > 0], counts[counts > 0]
         is_new = _not_in(self._vessels, ships)
         firsts = rows[counts.cumsum() - counts][is_new]
-        motions = (_numbers(table, key, firsts).tolist() for key in ("sog", "cog"))
-        for ship, knots, course in zip(ships[is_new].tolist(), *motions, strict=True):
-            self._vessels[ship] = AisShip(ship, motion=_motion(knots, course))
+        knots = _numbers(table, "sog", firsts)
+        knots = np.where(long_range[firsts] & (knots == UNKNOWN_KNOTS), np.nan, knots)
+        courses = _numbers(table, "cog", firsts)
+        for index, ship in enumerate(ships[is_new].tolist()):
+            motion = _motion(float(knots[index]), float(courses[index]))
+            self._vessels[ship] = AisShip(ship, motion=motion)
         places = np.column_stack((latitude[rows], longitude[rows]))
         times = [self._stored(each[order]) for each in times]
         self._batches.append(_Batch(ships, counts, times, self._stored(places)))
+
+    def _remember_coarse(self, table: Columns, rows: NDArray[np.intp]) -> None:
+        places = np.column_stack((table["latitude"][rows], table["longitude"][rows]))
+        for ship, own in pd.Series(rows).groupby(table["mmsi"][rows]).indices.items():
+            self._coarse_places[int(ship)].append(places[own])
 
     def _stored(self, values: Points) -> Points:
         """In a large slab, which goes back to the system when it is freed. Small arrays do not."""
@@ -143,28 +164,29 @@ class Reports:
         return stored.reshape(values.shape)
 
     def _timed(
-        self, rows: NDArray[np.intp], column: NDArray[Any], unit: str, separator: str
+        self,
+        rows: NDArray[np.intp],
+        column: NDArray[Any],
+        quote: Callable[[int], str],
+        unit: str,
+        separator: str,
     ) -> tuple[NDArray[np.intp], list[Points]]:
-        codes, uniques = pd.factorize(column[rows])
-        cells = uniques.tolist()
-        readings = _seconds(cells, unit, separator, self.day_first)
-        if len(readings) > 1:
-            self.ambiguous_date = self.ambiguous_date or cells[0]
-        elif self.day_first is None:
-            self.day_first = _order_shown(cells, readings[0])
+        """Those of the rows that have a time, and each reading of their times."""
+        codes, distinct = pd.factorize(column[rows])
+        cells = distinct.tolist()
+        readings = self.clock.seconds(cells, unit, separator)
         timed = ~np.isnan(readings[0])[codes]
         if not timed.all():
-            example = cells[codes[timed.argmin()]][:40]
-            self.skip(f"the time {example!r} is not like 2024-01-31 12:00:00", int((~timed).sum()))
-        return rows[timed], [reading[codes[timed]] for reading in readings]
+            first = int(timed.argmin())
+            example = f"{quote(rows[first])}, time {cells[codes[first]][:40]!r}"
+            cause = "for a time that is missing or not like 2024-01-31 12:00:00+01:00"
+            self.account.reject(cause, int((~timed).sum()), example)
+        return rows[timed], [self.clock.run_on(reading[codes[timed]]) for reading in readings]
 
     def vessels(self) -> list[AisShip]:
         """Call it once: the parts are given up as they are merged, to save memory."""
-        if self.ambiguous_date and self.day_first is None:
-            raise ValueError(
-                f"dates such as {self.ambiguous_date[:40]!r} may have the day or the month first; "
-                "add --day-first or --month-first"
-            )
+        self.account.check()
+        self.clock.check_order()
         ships = np.array(sorted(self._vessels), dtype=np.int64)
         totals = np.zeros(len(ships), dtype=np.int64)
         for batch in self._batches:
@@ -176,9 +198,10 @@ class Reports:
             owners, counts = np.searchsorted(ships, batch.ships), batch.counts
             shifts = np.repeat(filled[owners] - (counts.cumsum() - counts), counts)
             rows = shifts + np.arange(len(shifts))
-            merged[rows, 0] = batch.times[0 if self.day_first else -1]
+            merged[rows, 0] = batch.times[0 if self.clock.day_first else -1]
             merged[rows, 1:] = batch.places
             filled[owners] += counts
+        self.clock.join_at_midnight(merged[:, 0])
         vessels = [self._vessels[ship] for ship in ships.tolist()]
         low, high = (end.reduceat(merged[:, 1:], ends - totals) for end in (np.minimum, np.maximum))
         extents = np.hypot(*(high - low).T).tolist()
@@ -188,16 +211,20 @@ class Reports:
             vessel.reports, vessel.extent = reports, extent
             for key, known in self._known.items():
                 setattr(vessel, key, known.get(vessel.mmsi, getattr(vessel, key)))
+            if vessel.mmsi in self._coarse_places:
+                self._prefer_exact_reports(vessel)
+        self.clock.check_precision([vessel.reports for vessel in vessels])
         return vessels
 
-    def notes(self) -> list[str]:
-        skipped = f"{self.skipped} ({self.first_skipped})"
-        others = ", ".join(f"{mmsi:09}" for mmsi in sorted(self.others)[:5])
-        return [f"Rows skipped for an unknown or unreadable value: {skipped}"] * bool(
-            self.skipped
-        ) + [
-            f"Left out, as aircraft, stations or aids to navigation: {len(self.others)} ({others})"
-        ] * bool(self.others)
+    def _prefer_exact_reports(self, vessel: AisShip) -> None:
+        places = np.concatenate(self._coarse_places.pop(vessel.mmsi))
+        # As complex numbers, a latitude and a longitude are compared at once.
+        coarse = np.isin(vessel.reports[:, 1:] @ [1, 1j], places @ [1, 1j])
+        vessel.is_coarse = bool(coarse.all())
+        if not vessel.is_coarse:
+            vessel.reports = vessel.reports[~coarse]
+            cause = "as coarse long-range reports of ships that also sent exact ones"
+            self.account.withdraw(cause, int(coarse.sum()))
 
 
 def _not_in(known: Container[int], ships: NDArray[np.int64]) -> Flags:
@@ -221,38 +248,3 @@ def _motion(knots: float, course: float) -> tuple[float, float] | None:
         # NOAA read the 12 bits of tenths of a degree as a signed number.
         course = round(course + 409.6, 1)
     return (knots, course) if 0 <= knots < _UNKNOWN_SOG and 0 <= course < 360 else None
-
-
-def _seconds(cells: list[str], unit: str, separator: str, day_first: bool | None) -> list[Points]:
-    """Each way to read the times, with NaN for a cell that is none."""
-    readings: Sequence[Any] = _in_iso_form(cells) or readings_of_times(
-        cells, unit, decimal_mark(cells, separator)
-    )
-    if day_first is not None:
-        readings = [readings[0 if day_first else -1]]
-    found = [np.array(reading, dtype=float) for reading in readings]
-    return [np.where((times >= 0) & (times < _LAST_SECOND), times, np.nan) for times in found]
-
-
-def _in_iso_form(cells: list[str]) -> list[Points] | None:
-    """The common case, a hundred times as fast."""
-    if not (cells and all(map(_ISO.fullmatch, cells))):
-        return None
-    try:
-        moments = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[us]")
-    except ValueError:
-        return None
-    return [moments.astype(np.int64) / 1e6]
-
-
-def _order_shown(cells: list[str], times: Points) -> bool | None:
-    """Whether the day comes first, if a date such as 13/01/2024 shows it."""
-    if not cells or ("/" not in cells[0][:3] and "-" not in cells[0][:3]):
-        return None
-    for cell, time in zip(cells, times.tolist(), strict=True):
-        first, _, rest = cell.strip().replace("-", "/").partition("/")
-        second = rest.partition("/")[0]
-        is_date = time == time and first.isdecimal() and second.isdecimal()
-        if is_date and max(int(first), int(second)) > 12:
-            return int(first) > 12
-    return None

@@ -13,16 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.limits import MAX_AIS_BYTES, MAX_SECONDS, MAX_SHIPS
+from testbed.readers.ais.long_range import GRID_METRES
 from testbed.readers.ais.meetings import NEAR, Meeting, closest_meetings, made_fast
 from testbed.readers.ais.reports import AisShip, Flags, Reports
+from testbed.readers.ais.shared_mmsi import ships_under
 from testbed.readers.ais.table import read_positions
 from testbed.readers.ais.voyages import ASSUMED_LENGTH, Voyage, ships_of, voyages_of
 from testbed.readers.encounter import scenario_of
 from testbed.readers.formats import foreign_format, is_nmea
 from testbed.readers.geodesy import Points
 from testbed.readers.notices import counted
-from testbed.readers.tables import DAY, readings_of_times
 from testbed.readers.text import Measurements, open_blocks
+from testbed.readers.times import DAY, readings_of_times
 
 _LISTED = 5
 # The share of the time that goes into reading the file.
@@ -33,6 +35,8 @@ Note = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Selection:
+    """The part of a file that the user asks for."""
+
     start: str | None = None
     end: str | None = None
     area: tuple[float, float, float, float] | None = None
@@ -67,14 +71,15 @@ def read_ais(
         if not vessels:
             where = " in the selection" if selection.area or selection.mmsi else ""
             cause = f"was read as {source}, but has no usable position report{where}"
-            raise ValueError("; ".join([cause, *reports.notes()]))
+            raise ValueError("; ".join([cause, *map(str.strip, reports.account.statement()[:4])]))
         first = min(vessel.reports[0, 0] for vessel in vessels)
         last = max(vessel.reports[-1, 0] for vessel in vessels)
+        kept = sum(len(vessel.reports) for vessel in vessels)
         note(
-            f"Read as {source}: {counted(reports.kept, 'report')} of "
+            f"Read as {source}: {counted(kept, 'report')} of "
             f"{counted(len(vessels), 'ship')}, from {_shown(first)} to {_shown(last)}"
         )
-        for text in reports.notes():
+        for text in reports.account.statement():
             note(text)
         voyages = _under_way(vessels, (first, last), selection, note)
         progress((1 + _READING) / 2)
@@ -89,7 +94,8 @@ def _read(blocks: Iterator[str], name: str, reports: Reports) -> str:
     top = next(blocks, "")
     blocks = itertools.chain([top], blocks)
     # A table of decoded positions may keep the raw sentence in a column.
-    if is_nmea(top) and not re.search(r"(?i)\bmmsi\b.*lat|lat.*\bmmsi\b", top[:2000]):
+    has_header = re.search(r"(?i)\bmmsi\b.*lat|lat.*\bmmsi\b", top[:2000])
+    if is_nmea(top) and (foreign_format(top, name) == "JSON" or not has_header):
         from testbed.readers.ais.nmea import read_log
 
         return read_log(blocks, reports)
@@ -136,11 +142,22 @@ def _under_way(
             "choose --start and --end within that time"
         )
     heard = [v for v in vessels if v.reports[0, 0] <= end and v.reports[-1, 0] >= start]
-    voyages, wild = [], 0
+    voyages = []
+    wild = 0
+    shared = []
     for vessel in heard:
-        found, dropped = voyages_of(vessel, start, end)
-        voyages += found
-        wild += dropped
+        ships = ships_under(vessel)
+        if len(ships) > 1:
+            shared.append(str(vessel.mmsi))
+        for ship in ships:
+            found, dropped = voyages_of(ship, start, end)
+            voyages += found
+            wild += dropped
+    if shared:
+        note(
+            f"Shared by ships in different places, which all get its name and size: "
+            f"{counted(len(shared), 'MMSI')} ({', '.join(shared[:_LISTED])})"
+        )
     if wild:
         note(f"Wild fixes dropped: {wild}")
     moving = len({voyage.vessel.mmsi for voyage in voyages})
@@ -186,6 +203,8 @@ def _scenario(voyages: Sequence[Voyage], meeting: float | None, note: Note) -> d
         note(f"Beam unknown, taken in proportion to the length: {_named(slender)}")
     if reckoned := [voyage for voyage in voyages if len(voyage.vessel.reports) == 1]:
         note(f"Heard once, so kept on the reported course and speed: {_named(reckoned)}")
+    if coarse := [voyage for voyage in voyages if voyage.vessel.is_coarse]:
+        note(f"Long-range reports only, so positions are to {GRID_METRES} m: {_named(coarse)}")
     ships, (latitude, longitude) = ships_of(voyages, meeting)
     start = _shown(min(voyage.times[0] for voyage in voyages))
     description = (

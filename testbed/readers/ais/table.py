@@ -5,6 +5,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,18 +14,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from testbed.readers.ais.cells import numbers
-from testbed.readers.ais.reports import Reports
+from testbed.readers.ais.long_range import LONG_RANGE_TYPE, on_grid
+from testbed.readers.ais.reports import Columns, Reports
+from testbed.readers.ais.units import KNOWN_UNITS, check_unused, scales_of
+from testbed.readers.numerals import number
 from testbed.readers.tables import (
-    DAY,
+    NO_ROW,
     Heading,
     Table,
-    are_clock_times,
+    count_filled,
     find_column,
-    number,
     read_table,
-    readings_of_times,
     rows_of,
+    with_units_below,
 )
+from testbed.readers.times import DAY, are_clock_times, readings_of_times
 
 _REQUIRED = {
     "mmsi": ("mmsi", "userid"),
@@ -42,6 +46,7 @@ _OPTIONAL = {
     "sog": ("sog", "speedoverground", "speed"),
     "cog": ("cog", "courseoverground", "course"),
     "kind": ("typeofmobile",),
+    "message": ("messagetype", "msgtype", "messagenr", "messageid", "msgid", "aistype"),
 } | {
     side: (
         *(prefix + letter for prefix in ("", "dim", "size", "dimension")),
@@ -52,7 +57,7 @@ _OPTIONAL = {
 # Most cells of the other columns are never needed, so they stay bytes.
 _TYPES = (
     dict.fromkeys(_OPTIONAL, "S32")
-    | dict.fromkeys(("time", "date", "kind"), "O")
+    | dict.fromkeys(("time", "date", "kind", "message"), "O")
     | dict.fromkeys(_REQUIRED, "f8")
     | {"name": "S100"}
 )
@@ -63,7 +68,7 @@ _SECOND_OF_MINUTE = 63
 
 
 def read_positions(blocks: Iterator[str], reports: Reports) -> str:
-    """Returns what the file was read as."""
+    """Enter a table's rows in `reports`, and return what the file was read as."""
     top = next(blocks, "")
     lines = top.split("\n")
     table = read_table(lines, lambda columns: len(_places(columns, _REQUIRED)) >= 2)
@@ -77,16 +82,34 @@ def read_positions(blocks: Iterator[str], reports: Reports) -> str:
             f"has no column for {absent}; an AIS file is a raw NMEA log, or a table of positions "
             "with a header such as MMSI,BaseDateTime,LAT,LON"
         )
+    table = _with_units(table, lines)
+    unused = [column for place, column in enumerate(table.columns) if place not in places.values()]
+    check_unused(unused)
+    account = reports.account
+    account.ignore_columns([column.label for column in unused])
+    scales = scales_of({key: table.columns[place] for key, place in places.items()}, account)
     above = table.header_line
+    account.pass_over(NO_ROW, count_filled(lines[:above]))
     for block in itertools.chain(["\n".join(lines[above:])], blocks):
         cells = _regular(block, above, table, places)
         if cells is None:
-            _add(_irregular(block, above, table, places), table, places, reports)
+            cells = _irregular(block, above, table, places)
+            account.pass_over(NO_ROW, count_filled(block.split("\n")) - len(cells))
             above += block.count("\n")
         else:
-            _add(cells, table, places, reports)
             above += len(cells)
+        _add(cells, table, places, scales, reports)
     return f"a table with times in {table.columns[places['time']].label[:40]!r}"
+
+
+def _with_units(table: Table, lines: list[str]) -> Table:
+    """The table with a row of units, if it has one, as a part of its header."""
+    below = lines[table.header_line : table.header_line + 1]
+    if table.separator != " ":
+        for line, cells in rows_of(below, table.header_line, table.separator, len(table.columns)):
+            if columns := with_units_below(table.columns, cells, KNOWN_UNITS):
+                return replace(table, columns=columns, header_line=line)
+    return table
 
 
 def _places(columns: list[Heading], names: dict[str, tuple[str, ...]]) -> dict[str, int]:
@@ -183,10 +206,18 @@ def _irregular(block: str, above: int, table: Table, places: dict[str, int]) -> 
     return pd.DataFrame(columns, index=list(rows), dtype=object)
 
 
-def _add(cells: pd.DataFrame, table: Table, places: dict[str, int], reports: Reports) -> None:
+def _add(
+    cells: pd.DataFrame,
+    table: Table,
+    places: dict[str, int],
+    scales: dict[str, float],
+    reports: Reports,
+) -> None:
     raw = {key: cells[place] for key, place in places.items()}
     columns = {key: column.to_numpy() for key, column in raw.items()}
     columns |= {key: numbers(columns[key]) for key in ("latitude", "longitude")}
+    columns |= {key: (numbers(columns[key]) * scale).round(9) for key, scale in scales.items()}
+    columns["long_range"] = _long_range(columns)
     columns["mmsi"] = _numbers_of_ships(raw["mmsi"])
     if "kind" in raw:
         columns["no_ship"] = _each(raw["kind"], lambda kind: bool(_NO_SHIP.search(kind)), bool)
@@ -202,6 +233,20 @@ def _add(cells: pd.DataFrame, table: Table, places: dict[str, int], reports: Rep
 
     reports.describe(columns)
     reports.add(columns, quote, heading.unit, table.separator)
+
+
+def _long_range(columns: Columns) -> NDArray[np.bool_]:
+    """By the type of message; without that, by a coarse position together with whole knots."""
+    if "message" in columns:
+        types = numbers(columns["message"])
+        if ((types >= 1) & (types <= LONG_RANGE_TYPE)).all():
+            return types == LONG_RANGE_TYPE
+    if "sog" not in columns:
+        return np.zeros(len(columns["latitude"]), bool)
+    with np.errstate(invalid="ignore"):
+        coarse = on_grid(columns["latitude"], columns["longitude"])
+        coarse[coarse] = numbers(columns["sog"][coarse]) % 1 == 0
+    return coarse
 
 
 def _lacks_date(times: pd.Series) -> bool:

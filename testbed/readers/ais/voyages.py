@@ -18,17 +18,19 @@ from testbed.readers.geodesy import KNOT, Points, ahead, from_space, lengths, no
 ASSUMED_LENGTH = 20.0
 
 _UNDER_WAY = 1.5 * KNOT
-_IMPOSSIBLE = 80 * KNOT
+IMPOSSIBLE_SPEED = 80 * KNOT
 # Over shorter times than this, a moored ship's position noise looks like speed.
 _SPACING = 20.0
 _LONGEST_SILENCE = 600.0
 # A ship that swings at anchor gets no farther than this many hulls, or metres.
 _LEAST_HULLS, _LEAST_METRES = 3, 100.0
-_LONGEST_DEGREE = 111_700.0
+LONGEST_DEGREE = 111_700.0
 
 
 @dataclass(frozen=True, eq=False)
 class Voyage:
+    """A stretch of time in which one ship was under way."""
+
     vessel: AisShip
     times: Points
     points: Points
@@ -59,17 +61,18 @@ def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage],
     """Those that lie between two times, cut to them; and the number of wild fixes dropped."""
     reports = _reports(vessel)
     least = max(_LEAST_METRES, _LEAST_HULLS * (vessel.length or ASSUMED_LENGTH))
-    if reports is vessel.reports and vessel.extent * _LONGEST_DEGREE < least:
+    if reports is vessel.reports and vessel.extent * LONGEST_DEGREE < least:
         return [], 0
     reports = _thinned(reports)
     times, points = reports[:, 0], to_space(reports[:, 1:])
     seconds, speeds = _steps(times, points)
-    if speeds.max(initial=0) > _IMPOSSIBLE:
+    if speeds.max(initial=0) > IMPOSSIBLE_SPEED:
         sound = _sound(times, points, speeds)
         times, points = times[sound], points[sound]
         seconds, speeds = _steps(times, points)
     moving = np.zeros(len(times) + 1, bool)
-    moving[1:-1] = (speeds >= _UNDER_WAY) & (speeds <= _IMPOSSIBLE) & (seconds <= _LONGEST_SILENCE)
+    moving[1:-1] = (speeds >= _UNDER_WAY) & (speeds <= IMPOSSIBLE_SPEED)
+    moving[1:-1] &= seconds <= _LONGEST_SILENCE
     voyages = []
     for first, last in (moving[1:] != moving[:-1]).nonzero()[0].reshape(-1, 2).tolist():
         steps, fixes = slice(first, last), slice(first, last + 1)
@@ -88,7 +91,7 @@ def _sound(times: Points, points: Points, steps: Points) -> NDArray[np.bool_]:
 
     A piece that lasts longer than a silence may is kept: two ships may share one MMSI.
     """
-    pieces = np.split(np.arange(len(times)), np.flatnonzero(steps > _IMPOSSIBLE) + 1)
+    pieces = np.split(np.arange(len(times)), np.flatnonzero(steps > IMPOSSIBLE_SPEED) + 1)
     longest = max(range(len(pieces)), key=lambda place: len(pieces[place]))
     sound = np.zeros(len(times), bool)
     for side in (pieces[longest:], [piece[::-1] for piece in pieces[longest::-1]]):
@@ -105,7 +108,7 @@ def _sound(times: Points, points: Points, steps: Points) -> NDArray[np.bool_]:
                     break
                 later += 1
             best = min(speeds, key=speeds.__getitem__, default=None)
-            place = later if best is None or speeds[best] > _IMPOSSIBLE else best
+            place = later if best is None or speeds[best] > IMPOSSIBLE_SPEED else best
     return sound
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
-from testbed.readers.tables import SECONDS_IN
+from testbed.readers.times import SECONDS_IN
 
 _LONGEST_LINE = 500
 _NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
@@ -36,11 +36,15 @@ _WINDOWS_SUMMARY = re.compile(
     r"[^=]+= ?(\d{1,9})[^=\d]+= ?(\d{1,9})[^=\d]+= ?(\d{1,9})(?: ?\(.*)?\W*"
 )
 _PERCENT = re.compile(rf"({_NUMBER}) ?%|%({_NUMBER})")
-_ENGLISH_LOSS = re.compile(r"request timed out|unreachable|general failure|ttl expired")
+_ENGLISH_LOSS = re.compile(
+    r"request timed out|unreachable|general failure|ttl expired|no reply|no response(?! received)"
+)
 
 
 @dataclass(frozen=True)
 class Summary:
+    """The counts with which ping ends its output."""
+
     sent: int
     received: int
     seconds: Decimal | None = None
@@ -48,6 +52,8 @@ class Summary:
 
 @dataclass(frozen=True, slots=True)
 class Line:
+    """One line of the output, and the numbers in it."""
+
     number: int
     text: str
     """In lower case, and without its time stamp."""
@@ -56,11 +62,17 @@ class Line:
     sequence: int | None = None
     delay: Decimal | None = None
     fping_host: str | None = None
+    is_damaged: bool = False
 
     @property
     def address(self) -> str | None:
         found = _ADDRESS.search(self.text)
         return found[0] if found else None
+
+    @property
+    def wording(self) -> str:
+        """What lines that say the same have in common. Those on a host may differ in a count."""
+        return re.sub(r"\d+", "0", self.text) if self.address else self.text
 
     @property
     def is_sentence(self) -> bool:
@@ -108,6 +120,10 @@ def lines_of(text: str) -> list[Line]:
     """Those that are neither blank nor comments."""
     lines = []
     for number, raw in enumerate(text.split("\n"), 1):
+        # A power cut leaves zero bytes, and the line before them is not whole.
+        if "\0" in raw:
+            lines.append(Line(number, "", None, is_damaged=True))
+            raw = raw.rpartition("\0")[2]
         # Only the list of `fping -C` is long.
         whole = " : " in raw[:_LONGEST_LINE] and raw[-1] in "-0123456789"
         plain = " ".join((raw if whole else raw[:_LONGEST_LINE]).lower().split())
@@ -141,7 +157,8 @@ def _unstamped(text: str) -> tuple[Decimal | None, str]:
 
 def _delay(text: str, is_numbered: bool) -> Decimal | None:
     """The last value that has a unit, in a line that is a reply."""
-    if not (fields := list(_DELAY.finditer(text))):
+    # Some tools give the time that they waited in vain.
+    if _ENGLISH_LOSS.search(text) or not (fields := list(_DELAY.finditer(text))):
         return None
     sign, value, space, unit = fields[-1].groups()
     before, has_hops = text[: fields[-1].start()], bool(_HOPS.search(text))

@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from testbed.readers.notices import counted
+from testbed.readers.account import Account
 from testbed.readers.ping.lines import Line, Summary, lines_of
 from testbed.readers.probes import Reading, check_count
-from testbed.readers.tables import DAY, past_midnight
+from testbed.readers.times import DAY, past_midnight
 
 _WRAP = 2**16
 _HEADING = re.compile(r"h?ping6?[ (].*(?:\d\(\d+\)|\d\W? \d+ \D+$|bytes\) )")
@@ -18,18 +18,29 @@ _PROMPT = re.compile(r"\^c|\S+-(?:c|break|pause|untbr)$|(?:ps )?[a-z]:\\")
 
 @dataclass
 class _Run:
+    """The probes of one run, in the order in which they were sent."""
+
     delays: list[Decimal | None]
     has_heading: bool
     summary: Summary | None
     stamps: dict[int, Decimal]
     """By the probe's place in `delays`."""
+    used: set[int] = field(default_factory=set)
+    """The numbers of the lines that it was read from."""
     other_replies: int = 0
     """Duplicates and routers' error messages, which some pings count as received."""
     remarks: list[str] = field(default_factory=list)
 
 
 def read_ping(text: str, interval: Decimal | None) -> Reading:
+    account = Account()
     lines = lines_of(text)
+    account.pass_over("as comments", _count_comments(text))
+    for line in lines:
+        if line.is_damaged:
+            account.reject("for zero bytes, as a power cut leaves", example=f"line {line.number}")
+    whole = [line for line in lines if not line.is_damaged]
+    lines = whole
     # The list that ends `fping -C` also has the losses that older releases leave unsaid.
     listed = [probe for line in lines for probe in line.fping_list()]
     hosts = sorted({line.fping_host for line in lines + listed if line.fping_host})
@@ -43,15 +54,37 @@ def read_ping(text: str, interval: Decimal | None) -> Reading:
     is_numbered = any(line.sequence is not None for line in lines)
     run = _numbered(lines, listed) if is_numbered else _in_order(lines)
     if not any(delay is not None for delay in run.delays):
-        return Reading("ping", [])
+        return Reading("ping", [], account)
+    run.used |= {line.number for line in listed}
+    _account_for(whole, run, is_numbered, account)
     _check(run)
     times = _own_times(run) if not interval and not is_numbered else None
     if not times:
         if not (step := interval or _measured_interval(run)):
-            run.remarks.append("taken as 1 s apart, as no interval is given")
+            account.assume("probes are 1 s apart, as no interval is given")
         times = [count * (step or Decimal(1)) for count in range(len(run.delays))]
     probes = list(zip(times, run.delays, strict=True))
-    return Reading("fping" if hosts else "ping", probes, remarks=run.remarks)
+    return Reading("fping" if hosts else "ping", probes, account, remarks=run.remarks)
+
+
+def _count_comments(text: str) -> int:
+    return sum(line.lstrip().startswith(("#", "```")) for line in text.split("\n"))
+
+
+def _account_for(lines: list[Line], run: _Run, is_numbered: bool, account: Account) -> None:
+    replies = [line.number for line in lines if line.delay is not None]
+    for line in lines:
+        example = f"line {line.number}"
+        is_among_probes = bool(replies) and replies[0] < line.number < replies[-1]
+        if line.number in run.used:
+            account.use()
+        elif line.sequence is not None and line.delay is not None:
+            account.pass_over("as duplicates or damaged replies", example=example)
+        elif line.delay is not None or (is_among_probes and not is_numbered):
+            # Where probes have no numbers, such a line may tell of a loss that we do not count.
+            account.reject("as not understood", example=f"{example}: {line.text[:40]!r}")
+        else:
+            account.pass_over("as headings, statistics or other text", example=example)
 
 
 def _check(run: _Run) -> None:
@@ -87,15 +120,18 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
     """Linux, macOS, BusyBox and fping, which number their probes."""
     probes: dict[int, Line] = {}
     heading = summary = latest = None
-    duplicates, repeated = 0, None
+    duplicates = 0
+    repeated = None
+    used = set()
     for line in lines:
         if line.sequence is None:
             if _HEADING.match(line.text):
                 if probes:
                     raise _second_run(line)
                 heading = line
-            elif probes:
-                summary = line.summary() or summary
+            elif probes and (found := line.summary()):
+                summary = found
+                used.add(line.number)
             continue
         # A reply that breaks off says nothing, not even its number.
         if "checksum" in line.text or (line.delay is None and re.match(r"\d+ |.*ttl=", line.text)):
@@ -130,8 +166,8 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
         heading is not None,
         summary,
         {probe - start: line.stamp for probe, line in replies.items() if line.stamp is not None},
-        duplicates,
-        [f"{counted(duplicates, 'duplicate')} ignored"] if duplicates else [],
+        used=used | {line.number for line in probes.values()},
+        other_replies=duplicates,
     )
 
 
@@ -153,41 +189,42 @@ def _in_order(lines: list[Line]) -> _Run:
         return _Run([], False, None, {})
     titles = [place for place, line in enumerate(lines) if _is_title(line)]
     heading = max((place for place in titles if place < replies[0]), default=None)
-    seen = Counter(line.text for line in lines if line.delay is None)
+    seen = Counter(line.wording for line in lines if line.delay is None)
     begin = _first_probe(lines, replies[0], seen) if heading is None else heading + 1
     probes: list[Line] = []
-    summary, has_ended, unknown = None, False, []
+    summary = None
+    has_ended = False
+    used = set()
     for line in lines[begin:]:
         if line.delay is not None:
             # Ctrl-Break prints a summary too, but then the run goes on without a heading.
             if has_ended and not summary:
                 raise _second_run(line)
             probes.append(line)
-            summary, has_ended = None, False
+            summary = None
+            has_ended = False
         elif _is_title(line):
             if summary and re.search(r"\s\d+\s?[^\d.:]+[:：]$", line.text):
                 raise _second_run(line)
             has_ended = True
         elif found := None if summary else line.summary():
-            summary, has_ended = found, True
+            summary = found
+            has_ended = True
+            used.add(line.number)
         elif has_ended or not line.text or _PROMPT.match(line.text):
             continue
         elif line is lines[-1] and lines[replies[0]].text.startswith(line.text[:60]):
             break
-        elif line.is_sentence or (seen[line.text] > 1 and re.search(r"[^\W\d]", line.text)):
+        elif line.is_sentence or (seen[line.wording] > 1 and re.search(r"[^\W\d]", line.text)):
             probes.append(line)
-        else:
-            unknown.append(line.number)
     check_count(len(probes))
     return _Run(
         [line.delay for line in probes],
         heading is not None,
         summary,
         {place: line.stamp for place, line in enumerate(probes) if line.stamp is not None},
-        sum(line.delay is None and line.address is not None for line in probes),
-        [f"{counted(len(unknown), 'line')} not understood, from line {unknown[0]} on"]
-        if unknown
-        else [],
+        used=used | {line.number for line in probes},
+        other_replies=sum(line.delay is None and line.address is not None for line in probes),
     )
 
 
@@ -202,7 +239,7 @@ def _first_probe(lines: list[Line], reply: int, seen: Counter[str]) -> int:
     while place:
         line, below = lines[place - 1], lines[place]
         fits = line.number + 1 == below.number and (line.stamp is None) == (below.stamp is None)
-        if not (line.is_english_loss or seen[line.text] > 1 or (fits and line.is_sentence)):
+        if not (line.is_english_loss or seen[line.wording] > 1 or (fits and line.is_sentence)):
             break
         place -= 1
     return place

@@ -130,7 +130,9 @@ def test_unknown_positions_and_wild_ones_change_nothing(imported):
     rows = ["1,2024-01-31T12:08:30,91,181", "1,2024-01-31T12:09:30,0.5,5", "2,soon,0,5", "1,20"]
     scenario, notes = imported(table() + "\n".join(rows))
     assert scenario == imported(table())[0]
-    assert "Rows skipped for an unknown or unreadable value: 3 (line 128 " in notes
+    assert "127 lines used, 4 left out" in notes
+    assert "2 left out for an unknown MMSI or position (line 128 " in notes
+    assert re.search("1 left out for a time that is missing .*line 130 .*'soon'", notes)
 
 
 @any_saving
@@ -151,16 +153,18 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
 def test_every_spelling_gives_the_same_scenario(imported, text):
-    (found, notes), (expected, plain) = imported(text), imported(table())
-    # The notes begin with the time column's name.
-    assert (found, notes.partition(":")[2]) == (expected, plain.partition(":")[2])
+    found, notes = imported(text)
+    assert found == imported(table())[0]
+    assert "126 reports of 6 ships, from 2024-01-31 12:00:00 UTC to 2024-01-31 12:20:00" in notes
 
 
 def test_a_date_that_reads_two_ways_needs_an_option(imported):
     text = table(date="%m/%d/%Y %H:%M", day=2)
     with pytest.raises(InputError, match="--day-first or --month-first"):
         imported(text)
-    assert imported(text, day_first=False) == imported(table(day=2))
+    scenario, notes = imported(text, day_first=False)
+    assert scenario == imported(table(day=2))[0]
+    assert "dates have the month first" in notes
     assert "2024-02-01" in imported(text, day_first=True)[0]["description"]
 
 
@@ -244,7 +248,9 @@ def test_the_two_commands_of_the_docs_run_a_public_encounter_over_a_public_trace
     commands = re.search(r"```sh\n(ccas import-ais .*)\n(ccas run .*)\n```", page).groups()
     monkeypatch.chdir(tmp_path)
     for command in commands:
-        finished = ccas(*shlex.split(command)[1:])
+        # A short run without figures shows as well whose delays the messages have.
+        brief = ["--set", "duration=200", "--no-plots"] if command.startswith("ccas run") else []
+        finished = ccas(*shlex.split(command)[1:], *brief)
         assert finished.status == 0, finished.err
     with (tmp_path / "runs" / "harbour" / "messages.csv").open() as file:
         arrived = [row for row in csv.DictReader(file) if row["fate"] == "delivered"]

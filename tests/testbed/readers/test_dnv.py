@@ -229,3 +229,14 @@ def test_a_ship_that_starts_off_its_first_waypoint_does_not_turn_back(tmp_path, 
 def test_older_releases_give_a_legs_speed_at_its_end(tmp_path):
     speeds = [{"data": {"sog": {"value": knots}}} for knots in (9, 4, 6)]
     assert northbound(tmp_path, (0, 0), speeds).speed == pytest.approx((2.058, 3.087), abs=1e-3)
+
+
+def test_keys_that_are_not_read_are_listed_and_units_refused(caplog):
+    data = situation()
+    data["ownShip"]["draught"] = {"fore": 3}
+    read(data)
+    assert re.search("keys not used: .*'draught'", caplog.text) and "fore" not in caplog.text
+    assert "'lat'" not in caplog.text
+    data["ownShip"]["speedUnit"] = "m/s"
+    with pytest.raises(InputError, match="'speedUnit' is not read"):
+        read(data)

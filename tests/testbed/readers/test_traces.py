@@ -1,4 +1,5 @@
 import random
+import re
 from statistics import fmean
 
 import pytest
@@ -68,6 +69,14 @@ SAME = {
     "thousands": 'time,delay [ms]\n0,12.0\n1,NaN\n2,"1,250.0"\n4,40\n',
     "sequence": "seq,time,rtt (ms)\n7,0,12\n9,2,1250\n11,4,40\n",
     "flag": "time,rtt (ms),lost\n0,12,0\n1,0,1\n2,1250,0\n3,0,1\n4,40,0\n",
+    "flag in words": "t;rtt_ms;Dropped\n0;12;N\n1;0;1,0\n2;1250;0,0\n3;0;TRUE\n4;40;\n",
+    "status that agrees": "t,rtt_ms,status\n0,12,ok\n1,,timeout\n2,1250,ok\n4,40,ok\n",
+    "one host": "t,rtt_ms,host,unit\n0,12,quay,ms\n2,1250,quay,ms\n3,,,\n4,40,quay,ms\n",
+    "markdown": "| t | rtt (ms) |\n|---|---:|\n| 0 | 12 |\n| 1 | - |\n| 2 | 1250 |\n| 4 | 40 |\n",
+    "time by its cells": "Zeit,rtt_ms\n9:00:00,12\n9:00:01,\n9:00:02,1250\n9:00:04,40\n",
+    "time by its name": "elapsed_ms,rtt_ms\n500,12\n1500,\n2500,1250\n4500,40\n",
+    "counter that wraps": "t,ping_seq,rtt_ms\n0,65533,12\n2,65535,1250\n3,0,\n4,1,40\n",
+    "power cut": LINUX.replace("From", "\0" * 5000 + "From"),
 }
 
 
@@ -140,6 +149,35 @@ def test_probes_at_random_times_are_not_taken_for_losses(read):
     assert read("\n".join(["time,delay_ms", *rows])).delays == (0.005,) * 500
 
 
+@pytest.mark.parametrize("has_times", [True, False])
+@pytest.mark.parametrize(("size", "first"), [(256, 0), (100, 7), (65_536, 65_400)])
+def test_a_counter_that_wraps_hides_no_loss(read, size, first, has_times):
+    rng = random.Random(size)
+    kept = [True, *(rng.random() > 0.2 for _ in range(700)), True]
+    if has_times:
+        kept[300:600] = [False] * 300
+    rows = [f"{k},{(first + k) % size},5" for k, keep in enumerate(kept) if keep]
+    header = "time,seq,rtt_ms" if has_times else "x,seq,rtt_ms"
+    trace = read("\n".join([header, *rows]), interval=None if has_times else 1)
+    assert [delay is not None for delay in trace.delays] == kept
+
+
+def test_probes_that_overtake_each_other_are_not_lost(read):
+    rows = [f"{time},{count},5" for time, count in enumerate([1, 3, 2, 4, 2, 5, 7])]
+    assert read("\n".join(["time,seq,rtt_ms", *rows])).delays.count(None) == 1
+
+
+def test_an_interval_shows_the_unit_of_times_that_name_none(read):
+    assert read("t,rtt_ms\n500000,5\n600000,5\n", interval=0.1).times == (0, 0.1)
+
+
+@pytest.mark.parametrize("text", SAME.values(), ids=SAME)
+def test_every_line_is_either_used_or_left_out(read, text):
+    used, left_out = re.search(r"(\d+) lines used, (\d+) left", read(text).understood).groups()
+    lines = text.replace("\0F", "\0\nF").splitlines()
+    assert int(used) + int(left_out) == sum(bool(line.strip()) for line in lines)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -156,6 +194,15 @@ def test_probes_at_random_times_are_not_taken_for_losses(read):
         ("send time rtt(ms) x\n1 2 3\n", "spaces inside names"),
         ("time,delay (ms)\n0,lost\n", "no measured delay"),
         (dated("01/02/2024 23:59", "02/02/2024 0:00", "02/02/2024 0:01"), "day or the month"),
+        ("t,rtt_ms,success\n0,12,1\n1,0,0\n", "'success' looks like a status"),
+        ("t,rtt_ms,note\n0,12,\n1,1000,Timed out\n", "'note' looks like a status"),
+        ("t,rtt_ms,lost\n0,12,0\n1,0,maybe\n", "line 3: 'maybe' in the column 'lost'"),
+        ("t,rtt_ms,to\n0,12,192.0.2.1\n1,,192.0.2.9\n", "'to' names 2 hosts"),
+        ("t,rtt_ms,unit\n0,12,ms\n1,2,s\n", "'unit' gives units"),
+        ("t,rtt_ms\n" + "".join(f"{k // 2}.0{k % 2},5\n" for k in range(20)), "10 bursts"),
+        ("t,rtt_ms\n1200000000,5\n1200100000,5\n", "'t' have no unit"),
+        ("t,rtt_ms\n81000,5\n81020,5\n", "'t' have no unit"),
+        ("t,rtt_ms\n0,5\n1,5" + "\0" * 9000 + "\n2,5", "line 3: holds zero bytes"),
         (LINUX + LINUX, "line 7: a second run"),
         (WINDOWS + WINDOWS, "a second run"),
         (LINUX + "icmp_seq=999999999 time=1 ms", "limit of 2,000,000 probes"),

@@ -1,0 +1,206 @@
+"""The probes in a table of delays. Raises ValueError with the remedy."""
+
+import itertools
+import re
+from collections.abc import Callable
+from decimal import Decimal
+
+from testbed.readers.account import Account
+from testbed.readers.delay_table import gaps
+from testbed.readers.delay_table.cells import (
+    GIVE_INTERVAL,
+    LOST,
+    Column,
+    counts_in,
+    delays_in,
+    flags_in,
+    times_in,
+    value_and_unit,
+)
+from testbed.readers.delay_table.unused import check_unused
+from testbed.readers.notices import counted
+from testbed.readers.numerals import number, tidy
+from testbed.readers.probes import Probe, Reading, check_count
+from testbed.readers.tables import (
+    NO_ROW,
+    Heading,
+    Table,
+    count_filled,
+    find_column,
+    read_table,
+    with_units_below,
+)
+from testbed.readers.times import SECONDS_IN, readings_of_times
+
+_DELAYS = ("delay", "rtt", "latency", "roundtrip", "roundtriptime", "onewaydelay", "owd", "ping")
+_TIMES = ("sent", "sendtime", "senttime", "pubtime", "txtime", "timestamp", "datetime", "time", "t")
+_SEQUENCES = ("seq", "sequence", "icmpseq", "seqno", "sequencenumber")
+_FLAGS = ("lost", "dropped")
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
+_ONE_WAY = re.compile(r"one[\W_]?way|(?<![a-z])owd(?![a-z])", re.IGNORECASE)
+_TIME_LIKE = re.compile(r"time(?!d?out|zone)|stamp|date|epoch|utc|elapsed|^ts$")
+# The time of the reply has the delay in it, and other "times" are lengths of time.
+_NO_SENDING_TIME = re.compile(r"rx|recv|receiv|arriv|reply|^sub|^end|response|trip|delay|rtt|ping")
+# A run sees one probe of those that share a time. More than this share of them is no accident.
+_MOST_HIDDEN = 0.1
+
+
+def read_delays(text: str, name: str | None, unit: str, interval: Decimal | None) -> Reading:
+    """`name` and `unit` are the user's for the column of delays, if any."""
+    account = Account()
+    names = (Heading.of(name).name,) if name else _DELAYS
+    columns = _columns(text.split("\n"), names, account)
+    measured = columns.pop(_delay_column([column.heading for column in columns], names, name))
+    source = f"a table with delays in {measured.label}"
+    if not measured.cells:
+        return Reading(source, [], account)
+    delays = delays_in(measured, unit, account)
+    if flags := _take(columns, _FLAGS):
+        lost = flags_in(flags)
+        delays = [None if gone else delay for gone, delay in zip(lost, delays, strict=True)]
+    clock = _take(columns, _TIMES, _may_be_sending_time)
+    counter = _take(columns, _SEQUENCES, _may_be_counter)
+    answered = [delay is not None for delay in delays]
+    for column in columns:
+        check_unused(column, answered, unit or measured.heading.unit)
+    account.ignore_columns([column.heading.label for column in columns])
+
+    remarks: list[str] = []
+    times = _own_times(clock, interval, account, remarks) if clock else None
+    counts = counts_in(counter) if counter else None
+    if counts and len(set(counts)) == 1:
+        counts = None
+    if times is None:
+        counts = gaps.unwrapped(counts) if counts else None
+        times = _spaced_times(counts, len(delays), interval, account)
+    order = sorted(range(len(times)), key=times.__getitem__)
+    steps = [times[later] - times[earlier] for earlier, later in itertools.pairwise(order)]
+    missing = gaps.missing_by_time(steps, interval)
+    inferred = sum(missing)
+    if counts:
+        missing, inferred = gaps.missing_by_both([counts[row] for row in order], missing)
+    elif not interval:
+        gaps.check_beat(missing)
+    probes = _with_losses([(times[row], delays[row]) for row in order], missing)
+    is_one_way = bool(_ONE_WAY.search(measured.heading.label))
+    return Reading(source, probes, account, inferred, remarks, is_one_way)
+
+
+def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list[Column]:
+    """The table's columns, without a row of units at the top or of totals at the bottom."""
+    table = _table(lines, names)
+    rows = list(table.rows)
+    account.pass_over(NO_ROW, count_filled(lines) - len(rows))
+    if rows and _TOTALS.intersection(map(tidy, rows[-1][1])) - set(map(tidy, rows[0][1])):
+        line, _ = rows.pop()
+        account.pass_over("as a row of totals", example=f"line {line}")
+    headings = table.columns
+    if rows and (with_units := with_units_below(headings, rows[0][1], SECONDS_IN)):
+        headings = with_units
+        rows.pop(0)
+        account.pass_over(NO_ROW)
+    account.use(len(rows))
+    numbers = [line for line, _ in rows]
+    return [
+        Column(heading, [cells[place] for _, cells in rows], numbers, table.separator)
+        for place, heading in enumerate(headings)
+    ]
+
+
+def _table(lines: list[str], names: tuple[str, ...]) -> Table:
+    table = read_table(lines, lambda columns: find_column(columns, names) is not None)
+    if table:
+        return table
+    filled = [(count, [line]) for count, line in enumerate(lines, 1) if line.strip()]
+    if not filled:
+        raise ValueError("is empty")
+    first = value_and_unit(filled[0][1][0])[0]
+    if first in LOST or any(number(first, mark) is not None for mark in ".,"):
+        return Table([Heading("delay", names[0], "")], " ", iter(filled))
+    raise ValueError(
+        f"is neither the output of ping nor a table with a column named {' or '.join(names[:3])}; "
+        f"it begins {filled[0][1][0][:80]!r}. Name the column, as in "
+        'trace = { file = "…", column = "…" }'
+    )
+
+
+def _delay_column(columns: list[Heading], names: tuple[str, ...], wanted: str | None) -> int:
+    places = [place for place, column in enumerate(columns) if column.name in names]
+    exact = [place for place in places if columns[place].label.lower() == (wanted or "").lower()]
+    if len(exact or places) > 1:
+        labels = " and ".join(repr(columns[place].label[:40]) for place in places[:5])
+        raise ValueError(
+            f'the columns {labels} may each be the delay; choose: trace = {{ file = "…", '
+            'column = "…" }'
+        )
+    return (exact or places)[0]
+
+
+def _take(
+    columns: list[Column], names: tuple[str, ...], may_be: Callable[[Column], bool] | None = None
+) -> Column | None:
+    """Remove and return the column with one of these names, or else the first that may be it."""
+    place = find_column([column.heading for column in columns], names)
+    if place is None and may_be:
+        place = next((place for place, column in enumerate(columns) if may_be(column)), None)
+    return None if place is None else columns.pop(place)
+
+
+def _may_be_sending_time(column: Column) -> bool:
+    name = column.heading.name
+    if _NO_SENDING_TIME.search(name) or len(set(column.cells)) < 2:
+        return False
+    if all(re.search(r"(?<![\da-f:])\d\d?:\d\d", cell) for cell in column.cells[:100]):
+        return None not in readings_of_times(column.cells[:100], "", ".")[0]
+    counts = [number(cell.replace(",", "."), ".") for cell in column.cells[:100]]
+    known = [count for count in counts if count is not None]
+    is_steady = known in (sorted(known), sorted(known, reverse=True))
+    return bool(_TIME_LIKE.search(name)) and len(known) == len(counts) and is_steady
+
+
+def _may_be_counter(column: Column) -> bool:
+    return "seq" in column.heading.name and all(cell.strip().isdecimal() for cell in column.cells)
+
+
+def _own_times(
+    clock: Column, interval: Decimal | None, account: Account, remarks: list[str]
+) -> list[Decimal] | None:
+    """None if they are rounded, and `interval` is to take their place."""
+    account.assume(f"{clock.label} is when a probe was sent")
+    times = times_in(clock, interval, account)
+    hidden = len(times) - len(set(times))
+    if not hidden:
+        return times
+    if hidden <= _MOST_HIDDEN * len(times) or (hidden == 1 and len(times) > 2):
+        remarks.append(f"{counted(hidden, 'probe')} at the same time as another")
+        return times
+    if interval:
+        remarks.append("spaced by interval, as its own times are rounded")
+        return None
+    raise ValueError(
+        f"its {len(times):,} rows have only {counted(len(set(times)), 'different time')}"
+        f", such as {clock.cells[0].strip()[:40]!r}: a spreadsheet or the logger "
+        f"has rounded the times; use the original file, or {GIVE_INTERVAL}"
+    )
+
+
+def _spaced_times(
+    counts: list[int] | None, rows: int, interval: Decimal | None, account: Account
+) -> list[Decimal]:
+    if not interval:
+        raise ValueError(
+            f"does not say when each probe was sent; add a column named time, or {GIVE_INTERVAL}"
+        )
+    if not counts:
+        account.assume("every probe has a row, since no time or number could show a gap")
+    return [count * interval for count in counts or range(rows)]
+
+
+def _with_losses(probes: list[Probe], missing: list[int]) -> list[Probe]:
+    check_count(len(probes) + sum(missing))
+    filled = probes[:1]
+    for (earlier, later), lost in zip(itertools.pairwise(probes), missing, strict=True):
+        step = (later[0] - earlier[0]) / (lost + 1)
+        filled += [(earlier[0] + count * step, None) for count in range(1, lost + 1)]
+        filled.append(later)
+    return filled
