@@ -22,8 +22,8 @@ _UNIT = re.compile(
     r"|kn|kts?|knots|km/?h|mph|mps|m/s|deg|degrees|rad)"
 )
 _LONGEST_NAME = 200
-# A comment or a code fence, but not a spreadsheet's #N/A or #DIV/0!.
-_REMARK = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?])")
+# A comment, a code fence or a long rule, but not a spreadsheet's #N/A or #DIV/0!.
+_REMARK = re.compile(r"```|[-=]{8}|#(?!N/A|[A-Z/0]+[!?])")
 _RULE = re.compile(r"[-=_*~+|:\s]*(?:---|===|___|\*\*\*|~~~)[-=_*~+|:\s]*")
 
 NO_ROW = "as titles, headers, rules or comments"

@@ -32,6 +32,8 @@ _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\r\f\x1a\x1b")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff](?:[\x80-\xff]{3}|(?<=[\xc2\xc3])[\x80-\xbf])")
 # Wide text has zero bytes too, but never so many in a row.
 _ZEROS = re.compile(rb"\0{8,}")
+# Some programs write the zero byte that ends a string in C with each line.
+_END_OF_STRING = re.compile(r"^\0(?!\0)|(?<!\0)\0$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ def open_blocks(
 
 def _blocks(text: IO[str], advance: Callable[[], None]) -> Iterator[str]:
     while block := text.read(_BLOCK):
-        yield (block + text.readline(_BLOCK)).lstrip("\ufeff").rstrip("\x1a")
+        block = (block + text.readline(_BLOCK)).lstrip("\ufeff").rstrip("\x1a")
+        yield _END_OF_STRING.sub("", block) if "\0" in block else block
         advance()
 
 

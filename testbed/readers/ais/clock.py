@@ -141,7 +141,7 @@ def _by_form(cells: list[str], mark: str) -> dict[Decimal | None, list[int]]:
 
     The receivers whose reports are merged in one file need not agree on a form.
     """
-    places = defaultdict(list)
+    places: dict[Decimal | None, list[int]] = defaultdict(list)
     for place, cell in enumerate(cells):
         if is_clock_time(cell):
             places[None].append(place)

@@ -93,14 +93,17 @@ def read_ais(
 def _read(blocks: Iterator[str], name: str, reports: Reports) -> str:
     top = next(blocks, "")
     blocks = itertools.chain([top], blocks)
+    foreign = foreign_format(top, name)
+    if not is_nmea(top):
+        if foreign:
+            raise ValueError(f"is {foreign}, which is not read; give a CSV table or a raw NMEA log")
+    elif foreign == "JSON" and not re.match(r"\s*\{.*\}", top):
+        raise ValueError("is JSON, which is read only with one message and its time on each line")
     # A table of decoded positions may keep the raw sentence in a column.
-    has_header = re.search(r"(?i)\bmmsi\b.*lat|lat.*\bmmsi\b", top[:2000])
-    if is_nmea(top) and (foreign_format(top, name) == "JSON" or not has_header):
+    elif not re.search(r"(?im)^[^{\n]*(?:\bmmsi\b.*lat|lat.*\bmmsi\b)", top[:2000]):
         from testbed.readers.ais.nmea import read_log
 
         return read_log(blocks, reports)
-    if not is_nmea(top) and (foreign := foreign_format(top, name)):
-        raise ValueError(f"is {foreign}, which is not read; give a CSV table or a raw NMEA log")
     return read_positions(blocks, reports)
 
 

@@ -76,6 +76,7 @@ SAME = {
     "time by its cells": "Zeit,rtt_ms\n9:00:00,12\n9:00:01,\n9:00:02,1250\n9:00:04,40\n",
     "time by its name": "elapsed_ms,rtt_ms\n500,12\n1500,\n2500,1250\n4500,40\n",
     "counter that wraps": "t,ping_seq,rtt_ms\n0,65533,12\n2,65535,1250\n3,0,\n4,1,40\n",
+    "ends of strings": LINUX.replace("ms\n", "ms\0\n"),
     "power cut": LINUX.replace("From", "\0" * 5000 + "From"),
 }
 
