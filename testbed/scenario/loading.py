@@ -180,6 +180,7 @@ class _TraceFile(Settings):
     unit: str | None = None
     interval: Interval | None = None
     encoding: str | None = None
+    round_trip: bool | None = None
 
 
 def inline_traces(data: dict[str, Any], folder: Path) -> None:
@@ -211,5 +212,6 @@ def _inline(table: dict[str, Any], key: str, folder: Path) -> None:
     except ValueError as error:
         raise ValueError(f"{key}: {error}") from None
     tell(f"{folder / source.file}: {measured.understood}")
+    trace["round_trip"] = measured.round_trip
     trace["times"] = list(measured.times)
     trace["delays"] = ["lost" if delay is None else delay for delay in measured.delays]
