@@ -10,7 +10,7 @@ from pyais.exceptions import AISBaseException
 
 from testbed.readers.ais.long_range import LONG_RANGE_TYPE
 from testbed.readers.ais.reports import Columns, Reports
-from testbed.readers.ais.sentences import Message, SentenceReader
+from testbed.readers.ais.sentences import AisMessage, SentenceReader
 
 _POSITION_TYPES = (1, 2, 3, 18, 19, LONG_RANGE_TYPE)
 _NO_SHIP_TYPES = (4, 9, 21)
@@ -60,7 +60,7 @@ def read_log(blocks: Iterator[str], reports: Reports) -> str:
     return "a raw NMEA log"
 
 
-def _enter(messages: Iterator[Message], reports: Reports) -> None:
+def _enter(messages: Iterator[AisMessage], reports: Reports) -> None:
     account = reports.account
     positions: list[_Position] = []
     hulls: list[_Hull] = []
@@ -92,7 +92,7 @@ def _by_column(rows: Sequence[_Position] | Sequence[_Hull]) -> Columns:
     return {name: column.to_numpy() for name, column in pd.DataFrame(rows).items()}
 
 
-def _position(decoded: Any, message: Message) -> _Position:
+def _position(decoded: Any, message: AisMessage) -> _Position:
     def value(field: str) -> float:
         found = getattr(decoded, field, None)
         return math.nan if found is None else float(found)

@@ -25,7 +25,7 @@ _UNFINISHED = "as part of a message whose other parts are missing"
 
 
 @dataclass
-class Message:
+class AisMessage:
     """One AIS message, not yet decoded."""
 
     line: int
@@ -50,9 +50,9 @@ class SentenceReader:
         """Whether a message took its time from a line before it."""
         self._time_lines = 0
         self._latest_stamp = ""
-        self._unfinished: dict[str, list[Message]] = defaultdict(list)
+        self._unfinished: dict[str, list[AisMessage]] = defaultdict(list)
 
-    def read(self, text: str, line: int) -> Iterator[Message]:
+    def read(self, text: str, line: int) -> Iterator[AisMessage]:
         if "\0" in text:
             self.account.reject("for zero bytes, as a power cut leaves", example=f"line {line}")
             self._latest_stamp = ""
@@ -102,7 +102,9 @@ class SentenceReader:
         self._latest_stamp = stamp
         self._time_lines += 1
 
-    def _take(self, sentence: re.Match[str], line: int, stamp: str, before: str) -> Message | None:
+    def _take(
+        self, sentence: re.Match[str], line: int, stamp: str, before: str
+    ) -> AisMessage | None:
         body = sentence["body"]
         is_ais = body[2:5] in ("VDM", "VDO")
         if is_ais:
@@ -125,18 +127,18 @@ class SentenceReader:
             self.account.pass_over("as sentences other than AIS", example=body.partition(",")[0])
         return None
 
-    def _join(self, fields: re.Match[str], line: int, stamp: str, before: str) -> Message | None:
+    def _join(self, fields: re.Match[str], line: int, stamp: str, before: str) -> AisMessage | None:
         """The message, if this sentence is its last part."""
         plain = "!AIVDM,{parts},{part},0,A,{payload},{fill}*00".format_map(fields.groupdict())
         if fields["parts"] == fields["part"] == "1":
-            return Message(line, stamp, [plain], {})
+            return AisMessage(line, stamp, [plain], {})
         origin = _origin(fields["channel"], before)
         waiting = self._unfinished[f"{fields['number']} of {fields['parts']} parts"]
         if fields["part"] == "1":
             for earlier in [message for message in waiting if message.origin == origin]:
                 waiting.remove(earlier)
                 self._give_up(earlier)
-            waiting.append(Message(line, stamp, [plain], origin))
+            waiting.append(AisMessage(line, stamp, [plain], origin))
             if len(waiting) > _MOST_UNFINISHED:
                 self._give_up(waiting.pop(0))
             return None
@@ -151,7 +153,7 @@ class SentenceReader:
         self.account.reject(_UNFINISHED, example=f"line {line}")
         return None
 
-    def _give_up(self, message: Message) -> None:
+    def _give_up(self, message: AisMessage) -> None:
         self.account.reject(_UNFINISHED, len(message.sentences), f"line {message.line}")
 
 

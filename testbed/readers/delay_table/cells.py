@@ -31,7 +31,7 @@ _LAST_DATE = 4 * 10**9
 
 
 @dataclass(frozen=True)
-class Column:
+class TableColumn:
     """One column of a table, from top to bottom."""
 
     heading: Heading
@@ -54,7 +54,7 @@ def value_and_unit(cell: str) -> tuple[str, str]:
     return (match[1], match[2]) if match and match[2] in SECONDS_IN else (text, "")
 
 
-def delays_in(column: Column, unit: str, account: Account) -> list[Decimal | None]:
+def delays_in(column: TableColumn, unit: str, account: Account) -> list[Decimal | None]:
     """Seconds, or None for a lost probe. `unit` is the user's, if any."""
     named = column.heading.unit
     if unit and SECONDS_IN.get(named, SECONDS_IN[unit]) != SECONDS_IN[unit]:
@@ -84,7 +84,7 @@ def delays_in(column: Column, unit: str, account: Account) -> list[Decimal | Non
     return delays
 
 
-def flags_in(column: Column) -> list[bool]:
+def flags_in(column: TableColumn) -> list[bool]:
     flags = []
     for row, cell in enumerate(column.cells):
         value = number(cell.replace(",", "."), ".")
@@ -98,7 +98,7 @@ def flags_in(column: Column) -> list[bool]:
     return flags
 
 
-def counts_in(column: Column) -> list[int]:
+def counts_in(column: TableColumn) -> list[int]:
     counts = []
     for row, cell in enumerate(column.cells):
         # A whole number has no decimals that matter, whichever mark stands before them.
@@ -109,7 +109,7 @@ def counts_in(column: Column) -> list[int]:
     return counts
 
 
-def times_in(column: Column, interval: Decimal | None, account: Account) -> list[Decimal]:
+def times_in(column: TableColumn, interval: Decimal | None, account: Account) -> list[Decimal]:
     """Seconds from the first row."""
     cells, units = zip(*map(value_and_unit, column.cells), strict=True)
     if len(set(units)) > 1:
@@ -135,7 +135,7 @@ def times_in(column: Column, interval: Decimal | None, account: Account) -> list
     return readings[0]
 
 
-def _no_time(column: Column, row: int) -> ValueError:
+def _no_time(column: TableColumn, row: int) -> ValueError:
     cell = column.cells[row].strip()
     if re.fullmatch(r"\d\d:\d\d[.,]\d", cell):
         return ValueError(
@@ -147,7 +147,9 @@ def _no_time(column: Column, row: int) -> ValueError:
     )
 
 
-def _unit_of_counts(column: Column, counts: list[Decimal | None], interval: Decimal | None) -> str:
+def _unit_of_counts(
+    column: TableColumn, counts: list[Decimal | None], interval: Decimal | None
+) -> str:
     """The unit of times that name none; "" where their size shows it, as that of a date does."""
     known = sorted({count for count in counts if count is not None})
     if len(known) < 2:

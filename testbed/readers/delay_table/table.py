@@ -10,7 +10,7 @@ from testbed.readers.delay_table import gaps
 from testbed.readers.delay_table.cells import (
     GIVE_INTERVAL,
     LOST,
-    Column,
+    TableColumn,
     counts_in,
     delays_in,
     flags_in,
@@ -86,7 +86,7 @@ def read_delays(text: str, name: str | None, unit: str, interval: Decimal | None
     return Reading(source, probes, account, inferred, remarks, is_one_way)
 
 
-def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list[Column]:
+def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list[TableColumn]:
     """The table's columns, without a row of units at the top or of totals at the bottom."""
     table = _table(lines, names)
     rows = list(table.rows)
@@ -102,7 +102,7 @@ def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list
     account.use(len(rows))
     numbers = [line for line, _ in rows]
     return [
-        Column(heading, [cells[place] for _, cells in rows], numbers, table.separator)
+        TableColumn(heading, [cells[place] for _, cells in rows], numbers, table.separator)
         for place, heading in enumerate(headings)
     ]
 
@@ -137,8 +137,10 @@ def _delay_column(columns: list[Heading], names: tuple[str, ...], wanted: str | 
 
 
 def _take(
-    columns: list[Column], names: tuple[str, ...], may_be: Callable[[Column], bool] | None = None
-) -> Column | None:
+    columns: list[TableColumn],
+    names: tuple[str, ...],
+    may_be: Callable[[TableColumn], bool] | None = None,
+) -> TableColumn | None:
     """Remove and return the column with one of these names, or else the first that may be it."""
     place = find_column([column.heading for column in columns], names)
     if place is None and may_be:
@@ -146,7 +148,7 @@ def _take(
     return None if place is None else columns.pop(place)
 
 
-def _may_be_sending_time(column: Column) -> bool:
+def _may_be_sending_time(column: TableColumn) -> bool:
     name = column.heading.name
     if _NO_SENDING_TIME.search(name) or len(set(column.cells)) < 2:
         return False
@@ -158,12 +160,12 @@ def _may_be_sending_time(column: Column) -> bool:
     return bool(_TIME_LIKE.search(name)) and len(known) == len(counts) and is_steady
 
 
-def _may_be_counter(column: Column) -> bool:
+def _may_be_counter(column: TableColumn) -> bool:
     return "seq" in column.heading.name and all(cell.strip().isdecimal() for cell in column.cells)
 
 
 def _own_times(
-    clock: Column, interval: Decimal | None, account: Account, remarks: list[str]
+    clock: TableColumn, interval: Decimal | None, account: Account, remarks: list[str]
 ) -> list[Decimal] | None:
     """None if they are rounded, and `interval` is to take their place."""
     account.assume(f"{clock.label} is when a probe was sent")

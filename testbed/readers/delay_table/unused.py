@@ -3,7 +3,7 @@
 import re
 
 from testbed.readers.account import listed
-from testbed.readers.delay_table.cells import Column
+from testbed.readers.delay_table.cells import TableColumn
 from testbed.readers.numerals import tidy
 from testbed.readers.times import SECONDS_IN
 
@@ -23,7 +23,7 @@ _NO_HOST = {"", "-", "*", "0.0.0.0", "n/a", "nan", "none", "null"}
 _UNIT = re.compile(r"(?:delay|rtt|latency|ping)?(?:units?|uom)")
 
 
-def check_unused(column: Column, answered: list[bool], delay_unit: str) -> None:
+def check_unused(column: TableColumn, answered: list[bool], delay_unit: str) -> None:
     """`answered` says which rows have a delay, and `delay_unit` in what it was read."""
     name = column.heading.name
     cells = [cell.strip() for cell in column.cells]
