@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import analysis
 import testbed
-from testbed.studies.falsify.goals import goal
+from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.search import search
 
 # Delays pass the period, so messages overtake each other; losses come in bursts. The clocks jitter,
@@ -39,7 +39,7 @@ MILLION_MESSAGES = {"duration": 500_000, "ships": [{}] * 6}
 def survives(claim, tries):
     started = time.process_time()
     scenario = testbed.load(SCENARIO, CHANGES.get(claim))
-    result = search(goal(scenario, claim, False, None), tries)
+    result = search(Goal(scenario, claim, False, None), tries)
     _, outcome = result.closest
     print(
         f"{claim:<9} {'broken' if outcome.broken else 'not broken'} in {result.tries:,} tries, "

@@ -1,6 +1,7 @@
 """What a search found: in words, and as a folder with a scenario, a run and a diagram."""
 
 import textwrap
+from collections import defaultdict
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -11,9 +12,11 @@ from channels.ticks import to_seconds
 from testbed.runs.folders import SUMMARY_FILE, staged_folder
 from testbed.runs.run import write_run
 from testbed.scenario import toml
-from testbed.studies.falsify.goals import Goal, Outcome
-from testbed.studies.falsify.space import Space, Trial
+from testbed.studies.claims.claim import Judgement
+from testbed.studies.falsify.goals import Goal
+from testbed.studies.falsify.space import Dial, Space, Trial
 
+_MOST_LISTED = 8
 _NAMES = {
     "phase": "phases",
     "compute": "computation times",
@@ -45,14 +48,58 @@ def origin(space: Space, trial: Trial) -> str:
     return f"{scenario.name}: {ships}{renumbered}, for {to_seconds(trial.duration):g} s{alone}"
 
 
+def schedule(trial: Trial) -> list[tuple[str, str]]:
+    """The trial's timing in words, with the ships numbered as in its scenario."""
+    numbers = {old: new for new, old in enumerate((0, *trial.ships))}
+    lines = []
+    for key in _NAMES:
+        groups: defaultdict[tuple[int, ...], list[Dial]] = defaultdict(list)
+        for dial, values in trial.values.items():
+            if dial.key == key and values:
+                groups[values].append(dial)
+        kinds = sorted(groups, key=lambda values: len(groups[values]))
+        for values in kinds:
+            dials = groups[values]
+            noun = "link" if dials[0].targets else "ship"
+            if key != "loss" and values == kinds[-1] and len(dials) > 1:
+                where = f"every {noun}" if len(kinds) == 1 else f"every other {noun}"
+            else:
+                where = _few([_place(dial, numbers) for dial in dials])
+            lines.append(f"{where}: {_setting(key, values, trial.cycle)}")
+    if len(lines) > _MOST_LISTED:
+        lines[_MOST_LISTED:] = [f"and {len(lines) - _MOST_LISTED} more, which the scenario lists"]
+    return [("" if place else "schedule", line) for place, line in enumerate(lines)]
+
+
+def _few(items: list[str]) -> str:
+    rest = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + rest
+
+
+def _place(dial: Dial, numbers: dict[int, int]) -> str:
+    if not dial.targets:
+        return f"ship {numbers[dial.ship]}"
+    targets = [str(numbers[ship]) for ship in dial.targets if ship in numbers]
+    return f"link {numbers[dial.ship]}→{'/'.join(targets)}"
+
+
+def _setting(key: str, values: tuple[int, ...], cycle: int) -> str:
+    if key == "loss":
+        lost = _few([str(place + 1) for place in values])
+        each = f" of every {cycle}" if cycle else ""
+        return f"loses message{'s' if len(values) > 1 else ''} {lost}{each}"
+    seconds = _few([f"{to_seconds(value):.10g}" for value in values])
+    return f"{key} {seconds} s{' in turn' if len(values) > 1 else ''}"
+
+
 COUNTEREXAMPLE_FILE = "counterexample.toml"
 DIAGRAM_FILE = "timing.png"
 _PERIODS_SHOWN = 6
 
 
-def write_counterexample(goal: Goal, trial: Trial, outcome: Outcome, folder: Path) -> None:
+def write_counterexample(goal: Goal, trial: Trial, found: Judgement, folder: Path) -> None:
     keys = goal.pinner.keys(trial)
-    notes = [f"{label}: {text}" if label else text for label, text in outcome.rows]
+    notes = [f"{label}: {text}" if label else text for label, text in found.rows]
     lines = [
         line for note in (origin(goal.space, trial), *notes) for line in textwrap.wrap(note, 98)
     ]
@@ -61,12 +108,12 @@ def write_counterexample(goal: Goal, trial: Trial, outcome: Outcome, folder: Pat
     )
     with staged_folder(folder, last=SUMMARY_FILE) as stage:
         (stage / COUNTEREXAMPLE_FILE).write_text(text, encoding="utf-8", newline="\n")
-        write_run(outcome.run, stage, plots=not goal.space.timing_only)
-        save(_marked_diagram(outcome, to_seconds(goal.space.period)), stage / DIAGRAM_FILE)
+        write_run(found.run, stage, plots=not goal.space.timing_only)
+        save(_marked_diagram(found, to_seconds(goal.space.period)), stage / DIAGRAM_FILE)
 
 
-def _marked_diagram(outcome: Outcome, period: float) -> Figure:
-    run, start, end = outcome.run, outcome.start, outcome.end
+def _marked_diagram(found: Judgement, period: float) -> Figure:
+    run, start, end = found.run, found.start, found.end
     last = min(run.setup.duration, end + period)
     first = max(0.0, min(start - period, last - _PERIODS_SHOWN * period))
     with sheet(timing_size(run), {}) as figure:
@@ -74,7 +121,7 @@ def _marked_diagram(outcome: Outcome, period: float) -> Figure:
         ax.axvspan(start, end, color=ALARM, alpha=0.07, linewidth=0, zorder=0)
         for time in (start, end):
             ax.axvline(time, color=ALARM, linewidth=0.8, linestyle="--", zorder=1)
-        if all(outcome.ships):
-            ax.plot([start, end], outcome.ships, "o", ms=3.5, color=ALARM, zorder=6)
-        note(ax, plain(f"Marked in red: {outcome.label}"))
+        if len(found.ships) == 2 and all(found.ships):
+            ax.plot([start, end], found.ships, "o", ms=3.5, color=ALARM, zorder=6)
+        note(ax, plain(f"Marked in red: {found.label}"))
     return figure

@@ -12,16 +12,19 @@ from testbed.runs.run import Run
 from testbed.scenario.loading import Source, load, with_ships_drawn
 from testbed.scenario.model import Scenario
 from testbed.simulation import with_own_code
+from testbed.studies.claims.choice import NamedClaim
 from testbed.studies.falsify import SLOW_TRIES, TRIES
 from testbed.studies.falsify.counterexample import (
     COUNTEREXAMPLE_FILE,
     DIAGRAM_FILE,
     origin,
+    schedule,
     searched,
     write_counterexample,
 )
-from testbed.studies.falsify.goals import Claim, Goal, claim_name, goal, inapplicable
-from testbed.studies.falsify.search import Search, search, shrink
+from testbed.studies.falsify.goals import Goal
+from testbed.studies.falsify.search import Search, search
+from testbed.studies.falsify.shrinking import shrink
 from testbed.studies.sweeps.grid import require_count
 
 _SHRINKING_RUNS = 2000
@@ -30,6 +33,8 @@ _TRIES_A_FLEET = 5
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
+    """What a search found. It prints as `ccas falsify` does."""
+
     broken: bool
     tries: int
     margin: float
@@ -37,6 +42,8 @@ class Verdict:
     run: Run
     """The shrunk counterexample, or else the try that came closest. Its scenario repeats it."""
     rows: list[tuple[str, str]] = field(default_factory=list)
+    undecided: int = 0
+    """The tries that neither kept nor broke the claim, even when made longer."""
 
     def __repr__(self) -> str:
         return text_table(self.rows)
@@ -44,7 +51,7 @@ class Verdict:
 
 def falsify(
     scenario: Source,
-    claim: Claim,
+    claim: NamedClaim,
     *,
     tries: int | None = None,
     seed: int | None = None,
@@ -55,15 +62,21 @@ def falsify(
 ) -> Verdict:
     """Search the scenario's ranges for timing that breaks a claim, and shrink what is found.
 
-    `claim` is the name of one of ours, or a function from a run to a margin: below 0 is broken.
+    `claim` is "converges", "safe", the name of a delay bound, or a function from a run to a
+    margin: below 0 is broken. `tries` limits the runs, and `seed` chooses them. `free_phases`
+    varies even the phases that the scenario fixes. `agent` and `progress` are as for `simulate`.
     With `out`, a counterexample is written there with its run and its diagram.
+
+    >>> falsify("head-on", "paper-age").broken
+    True
     """
     loaded = with_own_code(scenario, seed, agent)
     show = progress or (lambda _: None)
     if out is not None:
         require_free(Path(out))
     goals = _goals(loaded, claim, free_phases, agent)
-    aim, name = next(goals), claim_name(claim)
+    aim = next(goals)
+    name = aim.claim.name
     tries = (TRIES if aim.space.is_quick else SLOW_TRIES) if tries is None else tries
     require_count("tries", tries, 10**9)
     if loaded.traffic is None:
@@ -71,37 +84,38 @@ def falsify(
     else:
         aim, result = _search_fleets(aim, goals, tries, show)
     if result.closest is None:
-        remedy = "it must return a margin" if callable(claim) else "change that with --set"
-        raise inapplicable(loaded, name, f"{result.obstacle}; {remedy}")
-    trial, outcome = result.closest
+        raise aim.claim.refusal(loaded, result.obstacle)
+    trial, found = result.closest
     made = f"{result.tries:,} {'try' if result.tries == 1 else 'tries'}"
     varied = searched(aim.space) + [("", "and the traffic, by its seed")] * bool(loaded.traffic)
-    if not outcome.broken:
+    if not found.broken:
         rows = [("result", f"none found in {made}, which is no proof that {name} holds")]
         if result.tries < tries:
             why = f"in the others, {result.obstacle}" if result.obstacle else "no new case came up"
             rows.append(("", f"{tries:,} were allowed, but {why}"))
-        rows += [*varied, ("closest", outcome.label)]
-        return Verdict(False, result.tries, -outcome.excess, outcome.run, rows)
+        if result.undecided:
+            rows.append(("undecided", f"{result.undecided:,} of them; a longer duration may tell"))
+        rows += [*varied, ("closest", found.label)]
+        return Verdict(False, result.tries, found.margin, found.run, rows, result.undecided)
     budget = _SHRINKING_RUNS if aim.space.is_quick else tries
-    trial, outcome = shrink(aim, trial, outcome, budget, show)
+    trial, found = shrink(aim, trial, found, budget, show)
     rows = [("result", f"{name} is broken: a counterexample after {made}"), *varied]
-    rows += [("shrunk to", origin(aim.space, trial)), *outcome.rows]
+    rows += [("shrunk to", origin(aim.space, trial)), *schedule(trial), *found.rows]
     if out is not None:
-        write_counterexample(aim, trial, outcome, Path(out))
+        write_counterexample(aim, trial, found, Path(out))
         rows += [
             ("scenario", str(Path(out, COUNTEREXAMPLE_FILE))),
             ("diagram", str(Path(out, DIAGRAM_FILE))),
         ]
-    return Verdict(True, result.tries, -outcome.excess, outcome.run, rows)
+    return Verdict(True, result.tries, found.margin, found.run, rows, result.undecided)
 
 
 def _goals(
-    scenario: Scenario, claim: Claim, free_phases: bool, agent: AgentFactory | None
+    scenario: Scenario, claim: NamedClaim, free_phases: bool, agent: AgentFactory | None
 ) -> Iterator[Goal]:
     """Under [traffic], one for each seed's fleet."""
     while True:
-        yield goal(with_ships_drawn(scenario), claim, free_phases, agent)
+        yield Goal(with_ships_drawn(scenario), claim, free_phases, agent)
         scenario = load(scenario, {"seed": scenario.seed + 1})
 
 
@@ -111,7 +125,9 @@ def _search_fleets(
     total, closest = Search(), aim
     for _ in range(tries):
         found = search(aim, min(_TRIES_A_FLEET, tries - total.tries))
-        total.tries, total.obstacle = total.tries + found.tries, found.obstacle or total.obstacle
+        total.tries += found.tries
+        total.undecided += found.undecided
+        total.obstacle = found.obstacle or total.obstacle
         progress(total.tries / tries)
         if found.closest and total.take(*found.closest):
             closest = aim

@@ -4,7 +4,7 @@ import copy
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -48,13 +48,22 @@ class Dial(NamedTuple):
     high: int
     rule: LossRule | None = None
 
+    def allowed(self, places: Iterable[int]) -> tuple[int, ...]:
+        """These losses in order, as far as the dial allows them."""
+        kept = sorted(set(places)) if self.rule is None else self.rule.allowed(places)
+        return tuple(kept[: self.high])
+
 
 class Trial(NamedTuple):
+    """One choice of all that a search can turn."""
+
     ships: tuple[int, ...]
     """Those that take part, by their numbers in the scenario."""
     duration: int
     seed: int
     values: Mapping[Dial, tuple[int, ...]]
+    cycle: int = 0
+    """The losses start over after so many messages; 0 if they happen once."""
 
 
 @dataclass(frozen=True)
@@ -102,17 +111,28 @@ class Space:
 
     @cached_property
     def needs_seed(self) -> bool:
-        """Whether chance has a hand in anything that has no dial."""
+        """Whether chance may have a hand in anything that has no dial."""
         return (
             len(self.talkers) > MOST_STEERED
             or self.scenario.has_server
             or (self.scenario.agent == "custom" and not self.timing_only)
-            or any(
-                (link.duplicate or link.frame_loss or link.fading)
-                or (link.trace and link.trace.start is None)
-                or (link.loss and link.loss_scope == "sender" and not self._all_hear_all)
-                for link in self.links.values()
-            )
+            or self._draws_without_a_dial
+        )
+
+    @cached_property
+    def leaves_to_chance(self) -> bool:
+        """Whether the scenario's own keys let the seed matter. A user's code may draw besides."""
+        if any(timing.compute == "measured" for timing in self.timings.values()):
+            return True
+        return bool(self.scenario.traffic or self._draws_without_a_dial or self.dials(self.talkers))
+
+    @cached_property
+    def _draws_without_a_dial(self) -> bool:
+        return any(
+            (link.duplicate or link.frame_loss or link.fading)
+            or (link.trace and link.trace.start is None)
+            or (link.loss and link.loss_scope == "sender" and not self._all_hear_all)
+            for link in self.links.values()
         )
 
     @cached_property
@@ -156,6 +176,16 @@ class Space:
         if scenario.has_server:
             return (periods + 1) * len(self.talkers)
         return periods * (scenario.versions_resent if scenario.timing.resend else 1)
+
+    def repeated(self, trial: Trial, times: int) -> Trial:
+        """The trial for so many times as long, with its losses again in each part."""
+        values = dict(trial.values)
+        messages = self.messages(trial.duration)
+        for dial, places in trial.values.items():
+            if dial.key == "loss" and not trial.cycle:
+                again = [part * messages + place for part in range(times) for place in places]
+                values[dial] = dial._replace(high=len(again)).allowed(again)
+        return trial._replace(duration=times * trial.duration, values=values)
 
     def fixed_phase(self, ship: int) -> float | None:
         return None if self.free_phases else self.scenario.ships[ship - 1].phase
@@ -271,7 +301,7 @@ class Pinner:
         channel = keys["channel"]
         links = {(link["source"], link["target"]): link for link in channel.pop("links", ())}
         for dial, values in trial.values.items():
-            setting = self._setting(dial, values, trial.duration)
+            setting = self._setting(dial, values, trial)
             if not dial.targets:
                 keys["ships"][dial.ship - 1][dial.key] = setting
             for target in dial.targets:
@@ -295,10 +325,10 @@ class Pinner:
         _renumber(channel, numbers)
         return keys
 
-    def _setting(self, dial: Dial, values: tuple[int, ...], duration: int) -> Any:
+    def _setting(self, dial: Dial, values: tuple[int, ...], trial: Trial) -> Any:
         if dial.key == "loss":
-            # As long as the run, since a pattern that ended would start over.
-            pattern = [False] * self.space.messages(duration)
+            # A pattern that ends starts over, so one that is not to repeat fills the run.
+            pattern = [False] * (trial.cycle or self.space.messages(trial.duration))
             for place in values:
                 if place < len(pattern):
                     pattern[place] = True

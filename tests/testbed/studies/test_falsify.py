@@ -2,9 +2,11 @@
 
 import runpy
 
+import hypothesis
 import pytest
 from command import ccas
 from examples import EXAMPLES
+from lagged import DelayedConsensus, Switching, lagged_quadratic, two_quick_ships
 from timing_only import northbound, southbound
 
 import analysis
@@ -12,7 +14,8 @@ import testbed
 from ships import Control, Update
 from testbed.core.protocols import AsyncMailbox
 from testbed.studies.falsify import goals
-from testbed.studies.falsify.search import search, shrink
+from testbed.studies.falsify.search import search
+from testbed.studies.falsify.shrinking import shrink
 
 
 def uniform(low, high):
@@ -25,7 +28,7 @@ def scratch(tmp_path, monkeypatch):
 
 
 def counterexample(source, overrides, claim, tries=1000, free_phases=False, agent=None):
-    aim = goals.goal(testbed.load(source, overrides), claim, free_phases, agent)
+    aim = goals.Goal(testbed.load(source, overrides), claim, free_phases, agent)
     trial, outcome = search(aim, tries).closest
     assert outcome.broken
     return shrink(aim, trial, outcome, tries)[1].run
@@ -132,7 +135,7 @@ def test_a_broken_engine_is_found_out(monkeypatch):
 
 def test_the_seed_decides_the_search():
     def closest(seed):
-        return search(goals.goal(testbed.load("head-on", {"seed": seed}), "age", False, None), 15)
+        return search(goals.Goal(testbed.load("head-on", {"seed": seed}), "age", False, None), 15)
 
     first, again, other = (closest(seed).closest[0].values for seed in (1, 1, 2))
     assert first == again != other
@@ -252,3 +255,43 @@ def test_an_own_agent_keeps_its_graph_and_options(tmp_path):
 def test_a_claim_that_forgets_to_return_is_told_so():
     with pytest.raises(testbed.InputError, match="None or NaN; it must return a margin"):
         testbed.falsify("fig5", lambda run: None, tries=2)
+
+
+def test_assume_discards_a_run_and_the_search_goes_on():
+    def slow_but_not_at_once(run):
+        hypothesis.assume(run.summary["longest_delay"] < 1.4)
+        return 0.9 - run.summary["longest_delay"]
+
+    scenario = testbed.load("head-on", {"agent": "none", "duration": 20})
+    verdict = testbed.falsify(scenario, slow_but_not_at_once, tries=40)
+    assert verdict.broken and 0.9 < verdict.run.summary["longest_delay"] < 1.4
+    with pytest.raises(testbed.InputError, match="discarded the run with assume"):
+        testbed.falsify(scenario, lambda run: hypothesis.assume(False), tries=4)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_divergence_at_the_longest_delay_is_found(seed):
+    """A gain of 0.4 is stable with a lag of 1, and not with the lag of 2 that only 2 s gives."""
+    scenario = testbed.load(two_quick_ships(2, duration=100), {"options.gain": 0.4})
+    assert testbed.simulate(scenario, seed, agent=DelayedConsensus).summary["linear_rate"] < 1
+    verdict = testbed.falsify(scenario, "converges", seed=seed, tries=10, agent=DelayedConsensus)
+    assert verdict.broken and verdict.run.scenario.channel.delay == 2
+    assert "every link: delay 2 s" in str(verdict)
+
+
+def test_a_pattern_breaks_what_no_constant_delay_does(tmp_path):
+    scenario = testbed.load(two_quick_ships(1.5, duration=100))
+    for delay in (0, 1.5):
+        constant = testbed.load(scenario, {"channel.delay": delay})
+        assert testbed.simulate(constant, agent=Switching).summary["outcome"] == "converged"
+    verdict = testbed.falsify(scenario, "converges", tries=10, agent=Switching, out="found")
+    assert verdict.margin == pytest.approx(1 - 1.0403, abs=1e-3) and "in turn" in str(verdict)
+    again = testbed.simulate("found/counterexample.toml", agent=Switching).summary
+    assert (again["outcome"], again["linear_rate"]) == ("diverging", 1 - verdict.margin)
+
+
+@pytest.mark.parametrize(("relaxation", "broken"), [(1.5, False), (1.7, True)])
+def test_async_ccas_is_broken_only_above_the_threshold(relaxation, broken):
+    exact = lagged_quadratic([1, 1, 1], 20, relaxation, 0, iterations=150)
+    scenario = testbed.load(exact, {"channel.delay": uniform(0, 12), "channel.loss": 0.1})
+    assert testbed.falsify(scenario, "converges", tries=12).broken == broken

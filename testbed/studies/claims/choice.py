@@ -1,0 +1,33 @@
+"""From what the user names to a claim."""
+
+from collections.abc import Callable
+from typing import Any
+
+from analysis.bounds import CLAIMS
+from testbed.errors import InputError
+from testbed.runs.run import Run
+from testbed.scenario.keys import suggest
+from testbed.scenario.model import Scenario
+from testbed.studies.claims.claim import Claim
+from testbed.studies.claims.converges import Converges
+from testbed.studies.claims.delay_bound import DelayBound
+from testbed.studies.claims.own import OwnClaim
+from testbed.studies.claims.safe import Safe
+
+NamedClaim = str | Callable[[Run], Any] | Claim
+"""The name of one of ours, or a function from a run to a margin."""
+
+
+def chosen_claim(named: NamedClaim | None, scenario: Scenario) -> Claim:
+    """The claim of that name. The default is `safe` where ships sail, and else `converges`."""
+    if named is None:
+        return Safe() if scenario.sails else Converges()
+    if isinstance(named, Claim):
+        return named
+    if callable(named):
+        return OwnClaim(named)
+    name = str(named).strip().lower()
+    known = {claim.name: claim for claim in (Converges(), Safe(), *map(DelayBound, CLAIMS))}
+    if name not in known:
+        raise InputError(f"--claim {name[:60]}: no such claim; {suggest(name, known)}")
+    return known[name]

@@ -1,0 +1,97 @@
+"""What every claim offers, and what it finds in a run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from analysis.results import Setup
+from testbed.display import Rows
+from testbed.errors import InputError
+from testbed.runs.run import Run
+from testbed.scenario.model import Scenario
+
+
+class Status(StrEnum):
+    """How a claim fares in one run. The last two count neither for it nor against it."""
+
+    HOLDS = "holds"
+    FAILS = "fails"
+    UNDECIDED = "undecided"
+    NOT_APPLICABLE = "not applicable"
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """What a claim finds in one run."""
+
+    run: Run
+    status: Status
+    label: str
+    """The finding in a few words; if the claim does not apply, the reason."""
+    margin: float = 0.0
+    """How far the run is from breaking the claim, in the claim's own unit. Below 0 it is broken."""
+    start: float = 0.0
+    end: float = 0.0
+    """The worst moment lies between these times."""
+    ships: tuple[int, ...] = ()
+    """Those that the worst moment concerns."""
+    rows: Rows = ()
+    """The finding in full."""
+    strain: float | None = None
+    """What a search should climb, where the margin gives it no slope."""
+    resolution: float = 0.0
+    """A breach smaller than this cannot be seen in a figure."""
+
+    @property
+    def holds(self) -> bool:
+        return self.status is Status.HOLDS
+
+    @property
+    def broken(self) -> bool:
+        return self.status is Status.FAILS
+
+
+class Claim(ABC):
+    """Something that should be true of every run.
+
+    A new kind is a subclass, and a line in `choice.py`.
+    """
+
+    name: str
+    passing: str
+    failing: str
+    """What a run does, as in "it is safe" and "it is unsafe"."""
+    failing_runs: str = "break the claim"
+    """The same of many, as in "5 % of runs are unsafe"."""
+    failed: str = "failed"
+    """A heading for a count of such runs."""
+
+    is_about_timing = False
+    """Whether a few periods of timing alone, with no agent, show all that can happen."""
+    is_about_the_end = False
+    """Whether it speaks of the long run, so that a longer run can settle or overturn a verdict."""
+    column: str | None = None
+    """The column of a sweep's table that already says whether it holds."""
+
+    def obstacle(self, scenario: Scenario) -> str | None:
+        """Why it cannot apply to any run of the scenario, with the remedy; None if it can."""
+        return None
+
+    def obstacle_to_search(self, scenario: Scenario) -> str | None:
+        """The same for a search of the timing, which may be pointless where a run is not."""
+        return self.obstacle(scenario)
+
+    @abstractmethod
+    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+        """Hold one run against the claim.
+
+        `stated` is the setup that the claim is about, if the run's own pins a narrower timing.
+        """
+
+    def story(self, found: Judgement) -> Sequence[str]:
+        """Sentences on what went wrong in a run that breaks the claim."""
+        return [f"The run {self.failing}: {found.label}."]
+
+    def refusal(self, scenario: Scenario, obstacle: str) -> InputError:
+        return InputError(f"{scenario.name}: the claim {self.name} does not apply: {obstacle}")

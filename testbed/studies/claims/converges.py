@@ -1,0 +1,55 @@
+"""The claim that a run's error goes to zero."""
+
+from analysis.measures import Outcome, assess, outcome_in_words, rate_in_words
+from analysis.results import Setup
+from testbed.runs.run import Run
+from testbed.scenario.model import Scenario
+from testbed.studies.claims.claim import Claim, Judgement, Status
+
+_STATUSES = {
+    Outcome.CONVERGED: Status.HOLDS,
+    Outcome.CONVERGING: Status.HOLDS,
+    Outcome.STAGNANT: Status.FAILS,
+    Outcome.DIVERGING: Status.FAILS,
+    Outcome.UNDECIDED: Status.UNDECIDED,
+}
+
+
+class Converges(Claim):
+    """Holds if the outcome is converged or converging. Its margin is 1 less the rate."""
+
+    name = "converges"
+    passing = "converges"
+    failing = "fails to converge"
+    failing_runs = "fail to converge"
+    is_about_the_end = True
+
+    def obstacle(self, scenario: Scenario) -> str | None:
+        if scenario.sails:
+            return "ships that sail start each negotiation afresh; add --set frozen=true"
+        if scenario.agent == "none":
+            return 'with agent = "none" nothing is computed; choose an agent'
+        return None
+
+    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+        if (found := assess(run)) is None:
+            reason = (
+                "the agent reports no error; give its Update a primal_residual, "
+                "or an estimate and an optimum"
+            )
+            return Judgement(run, Status.NOT_APPLICABLE, reason)
+        status, label = _STATUSES[found.outcome], outcome_in_words(found)
+        rows = [("outcome", label)]
+        if found.rate is not None and found.outcome is not Outcome.STAGNANT:
+            rows.append(("linear rate", rate_in_words(found)))
+        # Where no rate can be measured, the margin must still lie on the verdict's side of 0.
+        margin = 1 - found.last_factor
+        if found.outcome is Outcome.CONVERGED and margin <= 0:
+            margin = 1.0
+        if found.outcome is Outcome.DIVERGING and margin >= 0:
+            margin = -1.0
+        end = run.setup.duration
+        return Judgement(run, status, label, margin, start=end, end=end, rows=rows)
+
+    def story(self, found: Judgement) -> list[str]:
+        return [f"The outcome is {found.label}."]

@@ -1,0 +1,58 @@
+"""The user's own claim: a function from a run to a margin."""
+
+import math
+import warnings
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+from hypothesis.errors import HypothesisDeprecationWarning, UnsatisfiedAssumption
+
+from analysis.results import Setup
+from testbed.core.custom import blame
+from testbed.runs.run import Run
+from testbed.studies.claims.claim import Claim, Judgement, Status
+
+_LARGEST = 1e300
+
+
+class OwnClaim(Claim):
+    """The function returns a margin, or a margin and the time at which it was least."""
+
+    def __init__(self, function: Callable[[Run], Any]) -> None:
+        self.function = function
+        self.name = getattr(function, "__name__", "your claim")
+        self.passing = f"keeps the claim {self.name}"
+        self.failing = f"breaks the claim {self.name}"
+
+    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+        duration = run.setup.duration
+        with blame(f"the claim {self.name} failed"), warnings.catch_warnings():
+            # Hypothesis frowns on `assume` outside its own tests, but it works.
+            warnings.filterwarnings(
+                "ignore", "Using `(assume|reject)`", HypothesisDeprecationWarning
+            )
+            try:
+                found = self.function(run)
+            except UnsatisfiedAssumption:
+                return Judgement(run, Status.NOT_APPLICABLE, "it discarded the run with assume")
+            margin, time = found if isinstance(found, tuple) else (found, duration)
+            if margin is not None and (isinstance(margin, bool) or not isinstance(margin, Real)):
+                raise TypeError(
+                    f"it must return a number, below 0 if it is broken, not {margin!r:.40}"
+                )
+            if margin is None or math.isnan(margin):
+                reason = "it returned no number, but None or NaN; it must return a margin"
+                return Judgement(run, Status.NOT_APPLICABLE, reason)
+            margin = float(margin)
+            time = min(max(float(time), 0), duration)
+        words = f"{margin:.4g} at {time:.6g} s" if isinstance(found, tuple) else f"{margin:.4g}"
+        return Judgement(
+            run,
+            Status.FAILS if margin < 0 else Status.HOLDS,
+            label=f"{self.name} = {words}",
+            margin=max(-_LARGEST, min(margin, _LARGEST)),
+            start=time,
+            end=time,
+            rows=[("margin", words)],
+        )
