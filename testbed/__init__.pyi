@@ -5,6 +5,7 @@ from .runs.run import Run as Run
 from .scenario.loading import load as load
 from .scenario.model import Scenario as Scenario
 from .simulation import simulate as simulate
+from .studies.explain.driver import explain as explain
 from .studies.falsify.driver import falsify as falsify
 from .studies.sweeps.driver import sweep as sweep
 from .studies.sweeps.folder import open_sweep as open_sweep

@@ -28,6 +28,7 @@ from testbed.scenario.agents import Cast, OwnAgents
 from testbed.scenario.checks import check_cast
 from testbed.scenario.loading import Source, load, with_ships_drawn
 from testbed.scenario.model import Scenario
+from testbed.scenario.stability import passed_threshold
 
 
 def simulate(
@@ -77,6 +78,7 @@ def assemble(scenario: Scenario, log: Log, traffic: Traffic, reproducible: bool)
             **channel_figures(scenario, log),
             **_final_estimates(log, traffic),
             "beyond_limits": [],
+            "relaxation_threshold": passed_threshold(scenario),
             "rows": {name: len(table) for name, table in built.items()},
         }
     )

@@ -1,4 +1,4 @@
-"""The timing diagram with the events marked whose repair makes a run safe."""
+"""The timing diagram with the events marked whose repair makes a claim hold."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,10 +14,16 @@ from analysis.results import Results
 _MARK: dict[str, Any] = {"color": "#ffd92f", "linewidth": 6, "solid_capstyle": "round"}
 
 
-def blame_figure(run: Results, events: Sequence[Mapping[str, Any]], moment: float) -> Figure:
+def blame_figure(
+    run: Results,
+    events: Sequence[Mapping[str, Any]],
+    moment: float,
+    breach: str | None = "too close",
+) -> Figure:
+    """`breach` names what happens at the `moment`; with None, no moment is marked."""
     period = max(ship.period for ship in run.setup.ships.values())
     first, last = (end(event["time"] for event in events) for end in (min, max))
-    reaches = moment - last < 8 * period
+    reaches = breach is not None and moment - last < 8 * period
     window = max(0, first - 2 * period), max(moment if reaches else 0, last + 2 * period) + period
     with sheet(timing_size(run), {}, one_legend=True) as figure:
         ax = plot_timing(run, window=window, ax=figure.add_subplot())
@@ -28,9 +34,9 @@ def blame_figure(run: Results, events: Sequence[Mapping[str, Any]], moment: floa
                 times, lanes, zorder=1.5, scalex=False, scaley=False, gid=f"blamed-{place}", **_MARK
             )
         legend_also(ax, key("to be repaired", **_MARK))
-        if reaches:
+        if breach and reaches:
             ax.axvline(moment, color=ALARM, linestyle="--", linewidth=0.9, zorder=1)
-            legend_also(ax, key("too close", color=ALARM, linestyle="--"))
-        else:
-            note(ax, f"The ships are too close at {moment:.1f} s")
+            legend_also(ax, key(breach, color=ALARM, linestyle="--"))
+        elif breach:
+            note(ax, f"{breach.capitalize()} at {moment:.1f} s")
     return figure

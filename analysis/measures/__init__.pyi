@@ -6,6 +6,7 @@ from .incident import critical_moment as critical_moment
 from .incident import what_happened as what_happened
 from .outcome import Outcome as Outcome
 from .outcome import assess as assess
+from .residuals import DIVERGED as DIVERGED
 from .safe_limit import Limit as Limit
 from .safe_limit import find_limit as find_limit
 from .safe_limit import least_seeds as least_seeds

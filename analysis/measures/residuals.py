@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
-from analysis.results import Results
+from analysis.results import Array, Results
 
 _LARGEST = ("primal_residual", "dual_residual", "disagreement", "optimum_error")
 _SUMMED = ("objective", "lagrangian")
@@ -41,6 +41,7 @@ def convergence_columns(run: Results, by: str) -> dict[str, NDArray[Any]]:
     finish, ship = finish[done], table["ship"].to_numpy()[done]
     iteration = table["iteration"].to_numpy(dtype=float, na_value=np.nan)[done]
     values = np.array([table[name].to_numpy()[done] for name in (*_LARGEST, *_SUMMED)]).T
+    gaps_are_nan = run.summary.get("format") in (1, 2)
     steps = finish if by == "time" else iteration
     marks = np.unique(steps)
     largest = np.full((len(marks), len(_LARGEST)), np.nan)
@@ -61,11 +62,8 @@ def convergence_columns(run: Results, by: str) -> dict[str, NDArray[Any]]:
         complete &= ~counts | (latest >= 0)
         counts &= latest >= 0
         rows = own[latest[counts]]
-        # A residual that has diverged to NaN must not hide behind another ship's.
-        own_values = values[rows, : len(_LARGEST)]
-        reports = ~np.isnan(values[own, : len(_LARGEST)]).all(axis=0)
-        diverged = np.isnan(own_values) & reports & (np.array(_LARGEST) != "disagreement")
-        largest[counts] = np.fmax(largest[counts], np.where(diverged, np.inf, own_values))
+        errors = _latest_errors(values[own, : len(_LARGEST)], gaps_are_nan)
+        largest[counts] = np.fmax(largest[counts], errors[latest[counts]])
         sums[counts] += values[rows, len(_LARGEST) :]
         time[counts] = np.maximum(time[counts], finish[rows])
         count[counts] = np.maximum(count[counts], iteration[rows])
@@ -78,6 +76,22 @@ def convergence_columns(run: Results, by: str) -> dict[str, NDArray[Any]]:
         **dict(zip((*_LARGEST, *_SUMMED), (*largest.T, *sums.T), strict=True)),
     }
     return {name: columns[name][complete] for name in _ORDER}
+
+
+def _latest_errors(errors: Array, gaps_are_nan: bool) -> Array:
+    """One ship's errors at each of its updates, with the last one reported in every gap.
+
+    Before its first report an error is infinite, so that it cannot hide behind another ship's.
+    Formats 1 and 2 left a gap for a value of NaN, which is infinite too.
+    """
+    missing = np.isnan(errors)
+    if not (missing.any(axis=0) & ~missing.all(axis=0)).any():
+        return errors
+    if not gaps_are_nan:
+        reported = np.where(missing, 0, np.arange(len(errors))[:, None])
+        errors = np.take_along_axis(errors, np.maximum.accumulate(reported), axis=0)
+    unknown = np.isnan(errors) & ~missing.all(axis=0) & (np.array(_LARGEST) != "disagreement")
+    return np.where(unknown, np.inf, errors)
 
 
 def bytes_sent(run: Results) -> NDArray[np.int64]:

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli.claims import CLAIM_HELP, load_claim
 from testbed.cli.options import (
     AgentOption,
     ChainOption,
     ScenarioArgument,
     SetOption,
     load_agent,
-    load_code,
     load_scenario,
     parse_ships,
     progress_bar,
@@ -58,13 +58,7 @@ def check(
 
 def falsify(
     scenario: ScenarioArgument,
-    claim: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="pickup, age, staleness, round, paper-age, paper-round, safe, or FILE.py:NAME.",
-        ),
-    ],
+    claim: Annotated[str, typer.Option(metavar="NAME", help=CLAIM_HELP)],
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="A new or empty folder. Default: a new one in runs/."),
@@ -72,7 +66,7 @@ def falsify(
     settings: SetOption = None,
     tries: Annotated[
         int | None,
-        typer.Option(metavar="N", help=f"Default: {TRIES}, or {SLOW_TRIES} for safe and your own."),
+        typer.Option(metavar="N", help=f"Default: {TRIES} for a bound, else {SLOW_TRIES}."),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Seeds the search.")] = None,
     free_phases: Annotated[
@@ -94,7 +88,7 @@ def falsify(
     with progress_bar("searching, then shrinking") as progress:
         verdict = driver.falsify(
             loaded,
-            load_code(claim, "--claim") if ":" in claim else claim,
+            load_claim(claim) or claim,
             tries=tries,
             free_phases=free_phases,
             agent=load_agent(agent),

@@ -6,30 +6,27 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli.claims import ClaimOption, load_claim
 from testbed.cli.options import AgentOption, load_agent, progress_bar
-from testbed.errors import InputError
 from testbed.studies.explain import BUDGET
 
 
 def explain(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    claim: ClaimOption = None,
     budget: Annotated[
         int, typer.Option(metavar="N", min=4, help="The most runs to spend on the search.")
     ] = BUDGET,
     agent: AgentOption = None,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figure.")] = False,
 ) -> None:
-    """Say why an unsafe run was unsafe: its timing, or its algorithm."""
+    """Say why a run broke a claim: which lost or late messages did it, or its algorithm."""
     from testbed.runs.reading import open_run
-    from testbed.studies.explain import search, writing
+    from testbed.studies.explain.driver import find_cause
+    from testbed.studies.explain.writing import sentences, write_explanation
 
-    run, found = open_run(folder), search.Explanation()
-    if run.summary["safe"] is None:
-        raise InputError(f"{folder}: no ship sails in this run, so it is neither safe nor unsafe")
-    if agent is not None and run.scenario.agent != "custom":
-        raise InputError(f'--agent: this run was made with agent = "{run.scenario.agent}"')
-    if not run.summary["safe"]:
-        with progress_bar("explaining") as progress:
-            found = search.explain(run, load_agent(agent), budget, progress)
-    paths = writing.write_explanation(run, found, folder, not no_plots)
-    print(*(textwrap.fill(line, 100) for line in writing.sentences(run, found)), *paths, sep="\n")
+    run = open_run(folder)
+    with progress_bar("explaining") as progress:
+        found = find_cause(run, load_claim(claim), load_agent(agent), None, budget, progress)
+    paths = write_explanation(found, folder, not no_plots)
+    print(*(textwrap.fill(line, 100) for line in sentences(found)), *paths, sep="\n")

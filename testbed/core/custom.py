@@ -1,15 +1,20 @@
 """An agent, plant or channel of the user's own, held to its declaration."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
+from analysis.measures import DIVERGED
 from channels.link import Channel, Lost, Packet
 from channels.loss import Transmission
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import (
+    NOTHING,
     Addressed,
     Agent,
     AgentFactory,
@@ -51,6 +56,8 @@ class CustomAgent(Agent):
         self.scenario = scenario
         self.beyond_limits: set[str] = set()
         """The limits of [control] that its orders broke. CCAS keeps to them."""
+        self.last: Update | None = None
+        self.overflowed = False
         with blame(f"{self.name} could not be made from an AgentSetup"):
             self.agent = factory(_own_copy(setup))
             self.encodings = self._offered("encodings")
@@ -63,6 +70,8 @@ class CustomAgent(Agent):
         return declared(provider(self.agent, name), name)
 
     def update(self, view: View) -> Update:
+        if self.overflowed:
+            return Update(NOTHING, primal_residual=math.inf)
         time = view.time
         states = view.states
         try:
@@ -70,12 +79,30 @@ class CustomAgent(Agent):
             update = checked_update(self.agent.update(view), self.fleet)
             self._check_meaning(update)
         except Exception as error:
+            if self._is_overflow(error):
+                self.overflowed = True
+                return self.update(view)
             raise user_error(
                 f"{self.name} failed for ship {self.ship} at {time:g} s", error
             ) from error
+        self.last = update
         if update.control is not None and self.scenario.sails:
             self.beyond_limits.update(self._limits_broken(update.control, states[self.ship]))
         return update
+
+    def _is_overflow(self, error: Exception) -> bool:
+        """Whether the error only shows that the iteration has diverged, which is a result.
+
+        In a first update it is a slip. Ships that sail have no outcome that could tell of it.
+        """
+        if self.last is None or self.scenario.sails:
+            return False
+        if isinstance(error, OverflowError | FloatingPointError):
+            return True
+        # Libraries refuse an infinite input with one of these.
+        reported = (self.last.primal_residual, self.last.estimate, self.last.consensus)
+        is_vast = any((np.abs(each) >= DIVERGED).any() for each in reported if each is not None)
+        return is_vast and isinstance(error, ValueError | ArithmeticError)
 
     def _check_meaning(self, update: Update) -> None:
         """Refuse what the scenario has no use for."""

@@ -23,7 +23,10 @@ class Disagreement:
         """While they are few and short, the copies as lists too."""
 
     def of(self, ship: int, copy: Array) -> float | None:
-        """Keep this copy, and give its largest RMS distance to another, over the parts in both."""
+        """Keep this copy, and give its largest RMS distance to another, over the parts in both.
+
+        A copy that has diverged is infinitely far from any other, even from its like.
+        """
         if self.shapes.get(ship) != copy.shape:
             self.forget(ship)
             self.shapes[ship] = copy.shape
@@ -37,14 +40,15 @@ class Disagreement:
             self.points[ship] = copy.tolist()
         else:
             self.points.pop(ship, None)
-        if count == 1 or len(self.stacks) > 1:
-            return None
-        if len(self.points) == count:
+        is_comparable = count > 1 and len(self.stacks) == 1
+        if is_comparable and len(self.points) == count:
             own = self.points[ship]
             distances = [math.dist(own, point) for point in self.points.values()]
             if math.isfinite(sum(distances)):
                 return max(distances)
-        return stack.furthest_from(copy)
+        if np.isinf(copy).any() or np.isnan(copy).all():
+            return math.inf
+        return stack.furthest_from(copy) if is_comparable else None
 
     def forget(self, ship: int) -> None:
         self.points.pop(ship, None)
@@ -78,9 +82,11 @@ class _Stack:
     def furthest_from(self, copy: Array) -> float:
         """The copy's own row is among them, and adds a distance of zero."""
         count = len(self.rows)
-        squares = ((self.copies[:count] - copy) ** 2).sum(axis=-1)
+        parts = (self.copies[:count] - copy) ** 2
+        squares = parts.sum(axis=-1)
         if copy.ndim == 1:
-            return math.sqrt(np.fmax.reduce(squares, initial=0.0))
+            largest = squares.max()
+            return math.sqrt(np.nansum(parts, axis=-1).max() if math.isnan(largest) else largest)
         squares = squares.reshape(count, -1)
         shared = np.maximum((~np.isnan(squares)).sum(axis=1), 1)
         return math.sqrt((np.nansum(squares, axis=1) / shared).max())

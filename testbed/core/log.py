@@ -101,9 +101,12 @@ class Log:
     def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
         """What an agent computed. A run with an agent has one result for each update."""
         copy = update.consensus
+        primal = update.primal_residual
+        dual = update.dual_residual
+        # In the table NaN means that none was reported, so one that has become NaN is infinite.
         measures = (
-            update.primal_residual,
-            update.dual_residual,
+            primal if primal == primal else math.inf,
+            dual if dual == dual else math.inf,
             None if copy is None else self._disagreement.of(ship, copy),
             update.objective,
             update.lagrangian,

@@ -13,7 +13,8 @@ def passed_threshold(scenario: Scenario) -> float | None:
         scenario.protocol == "bounded" and scenario.timing.max_lag > 0
     )
     ships = [ship for ship in scenario.ships if not ship.silent]
-    if scenario.sails or not uses_old_inputs or len(ships) < 2:
+    is_mixed = any(ship.agent not in (None, scenario.agent) for ship in ships)
+    if scenario.sails or is_mixed or not uses_old_inputs or len(ships) < 2:
         return None
     if scenario.agent == "quadratic":
         threshold = relaxation_threshold([ship.weight for ship in ships], scenario.control.beta)

@@ -8,21 +8,21 @@ from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.keys import suggest
 from testbed.scenario.model import Scenario
-from testbed.studies.claims.claim import Claim
+from testbed.studies.claims.claim import RunClaim
 from testbed.studies.claims.converges import Converges
 from testbed.studies.claims.delay_bound import DelayBound
 from testbed.studies.claims.own import OwnClaim
 from testbed.studies.claims.safe import Safe
 
-NamedClaim = str | Callable[[Run], Any] | Claim
+NamedClaim = str | Callable[[Run], Any] | RunClaim
 """The name of one of ours, or a function from a run to a margin."""
 
 
-def chosen_claim(named: NamedClaim | None, scenario: Scenario) -> Claim:
+def chosen_claim(named: NamedClaim | None, scenario: Scenario) -> RunClaim:
     """The claim of that name. The default is `safe` where ships sail, and else `converges`."""
     if named is None:
         return Safe() if scenario.sails else Converges()
-    if isinstance(named, Claim):
+    if isinstance(named, RunClaim):
         return named
     if callable(named):
         return OwnClaim(named)

@@ -22,7 +22,7 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True)
-class Judgement:
+class ClaimResult:
     """What a claim finds in one run."""
 
     run: Run
@@ -52,7 +52,7 @@ class Judgement:
         return self.status is Status.FAILS
 
 
-class Claim(ABC):
+class RunClaim(ABC):
     """Something that should be true of every run.
 
     A new kind is a subclass, and a line in `choice.py`.
@@ -66,6 +66,8 @@ class Claim(ABC):
     """The same of many, as in "5 % of runs are unsafe"."""
     failed: str = "failed"
     """A heading for a count of such runs."""
+    breach: str | None = "claim broken"
+    """What a figure calls the worst moment. None if no moment is worse than another."""
 
     is_about_timing = False
     """Whether a few periods of timing alone, with no agent, show all that can happen."""
@@ -83,13 +85,13 @@ class Claim(ABC):
         return self.obstacle(scenario)
 
     @abstractmethod
-    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+    def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         """Hold one run against the claim.
 
         `stated` is the setup that the claim is about, if the run's own pins a narrower timing.
         """
 
-    def story(self, found: Judgement) -> Sequence[str]:
+    def story(self, found: ClaimResult) -> Sequence[str]:
         """Sentences on what went wrong in a run that breaks the claim."""
         return [f"The run {self.failing}: {found.label}."]
 

@@ -4,7 +4,7 @@ from analysis.measures import Outcome, assess, outcome_in_words, rate_in_words
 from analysis.results import Setup
 from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
-from testbed.studies.claims.claim import Claim, Judgement, Status
+from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 
 _STATUSES = {
     Outcome.CONVERGED: Status.HOLDS,
@@ -15,13 +15,14 @@ _STATUSES = {
 }
 
 
-class Converges(Claim):
+class Converges(RunClaim):
     """Holds if the outcome is converged or converging. Its margin is 1 less the rate."""
 
     name = "converges"
     passing = "converges"
     failing = "fails to converge"
     failing_runs = "fail to converge"
+    breach = None
     is_about_the_end = True
 
     def obstacle(self, scenario: Scenario) -> str | None:
@@ -31,13 +32,13 @@ class Converges(Claim):
             return 'with agent = "none" nothing is computed; choose an agent'
         return None
 
-    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+    def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         if (found := assess(run)) is None:
             reason = (
                 "the agent reports no error; give its Update a primal_residual, "
                 "or an estimate and an optimum"
             )
-            return Judgement(run, Status.NOT_APPLICABLE, reason)
+            return ClaimResult(run, Status.NOT_APPLICABLE, reason)
         status, label = _STATUSES[found.outcome], outcome_in_words(found)
         rows = [("outcome", label)]
         if found.rate is not None and found.outcome is not Outcome.STAGNANT:
@@ -49,7 +50,7 @@ class Converges(Claim):
         if found.outcome is Outcome.DIVERGING and margin >= 0:
             margin = -1.0
         end = run.setup.duration
-        return Judgement(run, status, label, margin, start=end, end=end, rows=rows)
+        return ClaimResult(run, status, label, margin, start=end, end=end, rows=rows)
 
-    def story(self, found: Judgement) -> list[str]:
+    def story(self, found: ClaimResult) -> list[str]:
         return [f"The outcome is {found.label}."]

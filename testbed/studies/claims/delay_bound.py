@@ -19,15 +19,16 @@ from analysis.results import Setup
 from channels.ticks import TICKS_PER_SECOND
 from testbed.runs.run import Run, setup_of
 from testbed.scenario.model import Scenario
-from testbed.studies.claims.claim import Claim, Judgement, Status
+from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 
 _PLAIN_TO_SEE = 0.01
 """An excess of this share of a period can be seen in a timing diagram."""
 
 
-class DelayBound(Claim):
+class DelayBound(RunClaim):
     """Holds if every event keeps its bound. Its margin is in seconds."""
 
+    breach = "bound passed"
     is_about_timing = True
 
     def __init__(self, name: str) -> None:
@@ -47,16 +48,16 @@ class DelayBound(Claim):
             return f"{fault}; change that with --set"
         return f"{fault}; add --set protocol={bound.protocols[0]}"
 
-    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+    def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         found = Audit(run, stated).finding(self.name)
         if found.verdict == NOT_APPLICABLE:
-            return Judgement(run, Status.NOT_APPLICABLE, found.reason)
+            return ClaimResult(run, Status.NOT_APPLICABLE, found.reason)
         if found.reason and stated is not None:
             # Of the causes that the scenario allows, name those that this run uses.
             found = replace(found, reason=Audit(run).finding(self.name).reason)
         worst, bound = told_apart(found.worst, found.bound)
         period = min(ship.period for ship in talkers(run.setup).values())
-        return Judgement(
+        return ClaimResult(
             run,
             Status.HOLDS if found.verdict == HELD else Status.FAILS,
             label=f"{found.measure} {worst} s; claimed {found.relation} {bound} s",
@@ -69,7 +70,7 @@ class DelayBound(Claim):
             resolution=_PLAIN_TO_SEE * period,
         )
 
-    def story(self, found: Judgement) -> list[str]:
+    def story(self, found: ClaimResult) -> list[str]:
         event = Audit(found.run).finding(self.name).event
         return [*super().story(found), f"At its worst, {event}."]
 

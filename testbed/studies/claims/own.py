@@ -9,14 +9,14 @@ from typing import Any
 from hypothesis.errors import HypothesisDeprecationWarning, UnsatisfiedAssumption
 
 from analysis.results import Setup
-from testbed.core.custom import blame
+from testbed.core.user_errors import blame
 from testbed.runs.run import Run
-from testbed.studies.claims.claim import Claim, Judgement, Status
+from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 
 _LARGEST = 1e300
 
 
-class OwnClaim(Claim):
+class OwnClaim(RunClaim):
     """The function returns a margin, or a margin and the time at which it was least."""
 
     def __init__(self, function: Callable[[Run], Any]) -> None:
@@ -25,7 +25,7 @@ class OwnClaim(Claim):
         self.passing = f"keeps the claim {self.name}"
         self.failing = f"breaks the claim {self.name}"
 
-    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+    def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         duration = run.setup.duration
         with blame(f"the claim {self.name} failed"), warnings.catch_warnings():
             # Hypothesis frowns on `assume` outside its own tests, but it works.
@@ -35,7 +35,7 @@ class OwnClaim(Claim):
             try:
                 found = self.function(run)
             except UnsatisfiedAssumption:
-                return Judgement(run, Status.NOT_APPLICABLE, "it discarded the run with assume")
+                return ClaimResult(run, Status.NOT_APPLICABLE, "it discarded the run with assume")
             margin, time = found if isinstance(found, tuple) else (found, duration)
             if margin is not None and (isinstance(margin, bool) or not isinstance(margin, Real)):
                 raise TypeError(
@@ -43,11 +43,11 @@ class OwnClaim(Claim):
                 )
             if margin is None or math.isnan(margin):
                 reason = "it returned no number, but None or NaN; it must return a margin"
-                return Judgement(run, Status.NOT_APPLICABLE, reason)
+                return ClaimResult(run, Status.NOT_APPLICABLE, reason)
             margin = float(margin)
             time = min(max(float(time), 0), duration)
         words = f"{margin:.4g} at {time:.6g} s" if isinstance(found, tuple) else f"{margin:.4g}"
-        return Judgement(
+        return ClaimResult(
             run,
             Status.FAILS if margin < 0 else Status.HOLDS,
             label=f"{self.name} = {words}",

@@ -1,13 +1,19 @@
 """The claim that no two ships come too close."""
 
-from analysis.measures import what_happened
+import itertools
+
+from analysis.measures import critical_moment, what_happened
 from analysis.results import Setup
 from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
-from testbed.studies.claims.claim import Claim, Judgement, Status
+from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
+
+_ALONE = "no two ships are ever on the water together"
+_FAR = 1e300
+"""The margin of ships that never meet."""
 
 
-class Safe(Claim):
+class Safe(RunClaim):
     """Holds if the summary says `safe`. Its margin is in metres."""
 
     name = "safe"
@@ -15,6 +21,7 @@ class Safe(Claim):
     failing = "is unsafe"
     failing_runs = "are unsafe"
     failed = "unsafe"
+    breach = "too close"
     column = "safe"
 
     def obstacle(self, scenario: Scenario) -> str | None:
@@ -25,13 +32,17 @@ class Safe(Claim):
     def obstacle_to_search(self, scenario: Scenario) -> str | None:
         if scenario.sails and scenario.agent == "none":
             return 'with agent = "none", timing cannot change a track; add --set agent=ccas'
+        numbers = range(1, len(scenario.ships) + 1)
+        stays = itertools.combinations(map(scenario.presence, numbers), 2)
+        meet = any(max(a.start, b.start) < min(a.stop, b.stop) for a, b in stays)
+        if scenario.sails and not meet:
+            return f"{_ALONE}; change that with --set"
         return self.obstacle(scenario)
 
-    def judge(self, run: Run, stated: Setup | None = None) -> Judgement:
+    def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         summary, limit = run.summary, run.setup.safe_distance
         if summary["min_distance"] is None:
-            reason = "no two ships are ever on the water together"
-            return Judgement(run, Status.NOT_APPLICABLE, reason)
+            return ClaimResult(run, Status.HOLDS, _ALONE, _FAR, rows=[(self.name, _ALONE)])
         if limit is None:
             worst, margin = "worst", summary["min_safety_index"]
             label = f"safety index {margin:.2f} m; safe is above 0"
@@ -41,13 +52,16 @@ class Safe(Claim):
         if summary["hulls_touched"]:
             label += "; hulls touched"
         pair, time = tuple(summary[f"{worst}_pair"]), summary[f"{worst}_time"]
+        if not summary["safe"]:
+            time, ships = critical_moment(run)
+            pair = tuple(ships)
         names = " and ".join(run.setup.ships[ship].name for ship in pair)
         rows = [
             (self.name, f"{'held' if summary['safe'] else 'UNSAFE'}: {label}"),
             ("", f"{names} at {time:g} s"),
         ]
         status = Status.HOLDS if summary["safe"] else Status.FAILS
-        return Judgement(run, status, label, margin, start=time, end=time, ships=pair, rows=rows)
+        return ClaimResult(run, status, label, margin, start=time, end=time, ships=pair, rows=rows)
 
-    def story(self, found: Judgement) -> list[str]:
+    def story(self, found: ClaimResult) -> list[str]:
         return what_happened(found.run)

@@ -1,4 +1,4 @@
-"""Why an unsafe run was unsafe: the fewest late or lost events whose repair makes it safe."""
+"""Why a run broke a claim: the fewest late or lost events whose repair makes it hold."""
 
 BUDGET = 120
 EXPLANATION_FILE = "explanation.json"

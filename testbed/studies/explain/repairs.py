@@ -2,7 +2,8 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Mapping
+from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 
@@ -10,8 +11,9 @@ import pandas as pd
 
 from channels.link import Lost, Packet
 from channels.ticks import to_seconds, to_ticks
-from ships.agent import AgentFactory
+from ships.plant import PlantFactory
 from testbed.runs.run import Run
+from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 from testbed.scenario.pinning import Fates, pinned
@@ -23,7 +25,7 @@ _SMALL = 0.05
 
 
 class Event(NamedTuple):
-    """A message, or a computation of `source`. Repaired, it arrives or finishes at once."""
+    """A message, or a computation of `source`."""
 
     kind: str
     source: int
@@ -34,11 +36,17 @@ class Event(NamedTuple):
     """The delay or the computation time; None for a loss."""
 
 
+Repairs = Mapping[Event, float]
+"""For each event that is repaired, the seconds that it then takes."""
+
+
 class Timeline:
     """Every message and computation of a run."""
 
-    def __init__(self, run: Run, agent: AgentFactory | None) -> None:
+    def __init__(self, run: Run, agent: OwnAgents | None, plant: PlantFactory | None) -> None:
+        self.run = run
         self.agent = agent
+        self.plant = plant
         copies = run.messages.groupby(["source", "target", "sent", "version"])["arrived"].min()
         self.messages: defaultdict[tuple[int, int], list[Event]] = defaultdict(list)
         for (source, target, sent, version), arrived in copies.items():
@@ -63,37 +71,55 @@ class Timeline:
         plain = {"encoding": channel.encoding, "number_format": channel.number_format}
         self.scenario = load(run.scenario.to_dict() | {"channel": plain})
 
-    def faults(self) -> list[Event]:
-        """All that is not ideal, link by link and ship by ship."""
+    def ideal(self) -> Repairs:
+        """No loss, no delay and no computation time, link by link and ship by ship."""
         lanes = (*self.messages.values(), *self.computations.values())
-        return [event for lane in lanes for event in lane if event.seconds != 0]
+        return {event: 0.0 for lane in lanes for event in lane if event.seconds != 0}
 
-    def rerun(self, repaired: Collection[Event], shake: int | None = None) -> Run:
-        """With `shake`, a seed, each computation also takes a little longer or shorter."""
-        return self._rerun(set(repaired), shake)[0]
+    def at_best(self) -> Repairs:
+        """Every event as quick as the quickest on its link or ship.
 
-    def repaired_scenario(self, repaired: Collection[Event]) -> Scenario:
+        Some algorithms count on a steady lag, which a message that takes no time would upset.
+        """
+        repairs = {}
+        for lane in (*self.messages.values(), *self.computations.values()):
+            best = min((event.seconds for event in lane if event.seconds is not None), default=0.0)
+            repairs |= {event: best for event in lane if event.seconds != best}
+        return repairs
+
+    def rerun(self, repairs: Repairs, shake: int | None = None) -> Run:
+        """With `shake`, a seed, each computation also takes a little longer or shorter.
+
+        The run keeps the first one's settings, since those are what a claim is about.
+        """
+        again = self._rerun(repairs, shake)[0]
+        again.summary["air_time"] = self.run.summary.get("air_time")
+        return replace(again, scenario=self.run.scenario)
+
+    def repaired_scenario(self, repairs: Repairs) -> Scenario:
         """It stands alone, with every delay and loss written out."""
-        run, radio = self._rerun(set(repaired), None)
+        run, radio = self._rerun(repairs, None)
         return pinned(run.scenario, {}, {}, radio.fates)
 
-    def _rerun(self, repaired: set[Event], shake: int | None) -> tuple[Run, "_Radio"]:
+    def _rerun(self, repairs: Repairs, shake: int | None) -> tuple[Run, "_Radio"]:
         random, changes = Random(f"{shake}/shake"), {}
         most = 0 if shake is None else _SMALL * self.scenario.longest_period
         for ship, events in self.computations.items():
-            times = [0.0 if event in repaired else event.seconds or 0.0 for event in events]
+            times = [repairs.get(event, event.seconds or 0.0) for event in events]
             changes[f"ships.{ship}.compute"] = [
                 abs(time + most * (2 * random.random() - 1)) for time in times
             ] or 0.0
-        radio = _Radio(self.messages, repaired)
-        return simulate(load(self.scenario, changes), agent=self.agent, channel=radio), radio
+        radio = _Radio(self.messages, repairs)
+        scenario = load(self.scenario, changes)
+        return simulate(scenario, agent=self.agent, channel=radio, plant=self.plant), radio
 
 
 class _Radio:
     """A message that the first run did not send fares as the nearest in time on its link did."""
 
-    def __init__(self, messages: dict[tuple[int, int], list[Event]], repaired: set[Event]) -> None:
-        self.messages, self.repaired = messages, repaired
+    def __init__(self, messages: dict[tuple[int, int], list[Event]], repairs: Repairs) -> None:
+        self.messages = messages
+        self.repairs = repairs
         self.fates: Fates = defaultdict(list)
 
     def transmit(self, packet: Packet) -> float | Lost:
@@ -107,6 +133,6 @@ class _Radio:
             key=lambda e: (abs(e.time - packet.sent), e.version != packet.version),
             default=None,
         )
-        delay = 0.0 if near is None or near in self.repaired else near.seconds
+        delay = 0.0 if near is None else self.repairs.get(near, near.seconds)
         self.fates[link].append(None if delay is None else to_ticks(delay))
         return Lost() if delay is None else delay

@@ -1,16 +1,15 @@
-"""From an unsafe run to its cause."""
+"""From a run that breaks a claim to its cause."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from random import Random
 
-from analysis.measures import critical_moment
-from ships.agent import AgentFactory
-from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
-from testbed.studies.explain.repairs import Event, Timeline
+from testbed.studies.claims.claim import ClaimResult, RunClaim
+from testbed.studies.explain.repairs import Event, Repairs, Timeline
 
-TIMING, ALGORITHM = "timing", "algorithm"
+TIMING = "timing"
+ALGORITHM = "algorithm"
 CHANCE_TRIES = 10
 # Of a period. Anything quicker is blamed only if the slower events do not explain the run.
 _NOTABLE = 0.5
@@ -18,69 +17,127 @@ _NOTABLE = 0.5
 
 @dataclass
 class Explanation:
+    """What a claim found in a run, and what the search for its cause then did."""
+
+    claim: RunClaim
+    result: ClaimResult
     cause: str | None = None
     repeats: bool = True
-    """Whether the run is unsafe again when nothing is repaired."""
+    """Whether the claim is broken again when nothing is repaired."""
     events: list[Event] = field(default_factory=list)
+    at_once: bool = True
+    """Whether a repaired event takes no time; if not, as long as the quickest of its kind."""
     minimal: bool = False
     """Whether the search got as far as showing that none of the events can be left out."""
-    safe_by_chance: int = 0
+    holds_by_chance: int = 0
     """Of CHANCE_TRIES runs with small changes that have nothing to do with the events."""
+    ideal_is_undecided: bool = False
     runs: int = 0
     repaired: Scenario | None = None
 
 
 class _OutOfBudget(Exception):
-    pass
+    """Ends the search wherever it is."""
 
 
-def explain(
-    run: Run, agent: AgentFactory | None, budget: int, progress: Callable[[float], object]
-) -> Explanation:
-    """For an unsafe run. `budget` limits the runs that make the set of events small."""
-    timeline, found = Timeline(run, agent), Explanation()
+class CauseSearch:
+    """Repairs events of a run until its claim holds, then leaves out all the repairs it can.
 
-    def is_safe(repaired: Sequence[Event], shake: int | None = None) -> bool:
-        found.runs += 1
-        progress(min(1.0, found.runs / (budget + CHANCE_TRIES)))
-        return bool(timeline.rerun(repaired, shake).summary["safe"])
+    `budget` limits the runs that make the set of events small.
+    """
 
-    faults = timeline.faults()
-    if is_safe([]):
-        found.repeats = False
-        return found
-    if not is_safe(faults):
-        found.safe_by_chance = sum(is_safe(faults, shake) for shake in range(CHANCE_TRIES))
-        found.cause = ALGORITHM if 2 * found.safe_by_chance <= CHANCE_TRIES else None
-        return found
-    moment, _ = critical_moment(run)
-    before = [event for event in faults if event.time < moment]
-    notable = _NOTABLE * run.scenario.longest_period
-    gross = [event for event in before if event.seconds is None or event.seconds >= notable]
-    verdicts: dict[tuple[Event, ...], bool] = {(): False}
+    def __init__(
+        self,
+        found: Explanation,
+        timeline: Timeline,
+        budget: int,
+        progress: Callable[[float], object],
+    ) -> None:
+        self.found = found
+        self.timeline = timeline
+        self.budget = budget
+        self.progress = progress
+        self.notable = _NOTABLE * timeline.run.scenario.longest_period
 
-    def mends(events: Sequence[Event]) -> bool:
-        """A repair that the next small change undoes was luck."""
-        if (key := tuple(events)) not in verdicts:
-            if found.runs >= budget:
-                raise _OutOfBudget
-            verdicts[key] = is_safe(events) and is_safe(events, CHANCE_TRIES)
-        return verdicts[key]
+    def complete(self) -> None:
+        """Fill in the explanation of a run that breaks its claim."""
+        found, ideal = self.found, self.timeline.ideal()
+        if self._judge({}).holds:
+            found.repeats = False
+            return
+        outliers = self._outliers()
+        if outliers and self._mends(outliers):
+            found.at_once = False
+            self._blame(outliers, ideal, [list(outliers)])
+        elif (result := self._judge(ideal)).holds:
+            before = [event for event in ideal if event.time < found.result.end]
+            gross = [e for e in before if e.seconds is None or e.seconds >= self.notable]
+            self._blame(ideal, ideal, [gross, before])
+        elif result.broken:
+            chances = (self._judge(ideal, shake).holds for shake in range(CHANCE_TRIES))
+            found.holds_by_chance = sum(chances)
+            found.cause = ALGORITHM if 2 * found.holds_by_chance <= CHANCE_TRIES else None
+        else:
+            found.ideal_is_undecided = True
 
-    found.events = faults
-    try:
-        found.events = next((events for events in (gross, before) if mends(events)), faults)
-        _minimise(found, mends)
-    except _OutOfBudget:
-        pass
-    blamed, random = set(found.events), Random(run.scenario.seed)
-    others = [event for event in before if event not in blamed and event not in gross]
-    for shake in range(CHANCE_TRIES):
-        unrelated = sorted(others, key=lambda _: random.random())[: len(blamed)]
-        found.safe_by_chance += is_safe(unrelated, shake)
-    found.cause = TIMING if 2 * found.safe_by_chance < CHANCE_TRIES else None
-    found.repaired = timeline.repaired_scenario(found.events)
-    return found
+    def _outliers(self) -> Repairs:
+        """The losses, and the events that took notably longer than the quickest of their kind."""
+        return {
+            event: best
+            for event, best in self.timeline.at_best().items()
+            if event.seconds is None or event.seconds - best >= self.notable
+        }
+
+    def _judge(self, repairs: Repairs, shake: int | None = None) -> ClaimResult:
+        self.found.runs += 1
+        self.progress(min(1.0, self.found.runs / (self.budget + CHANCE_TRIES)))
+        return self.found.claim.judge(self.timeline.rerun(repairs, shake))
+
+    def _mends(self, repairs: Repairs) -> bool:
+        """Whether the claim then holds, and not by luck.
+
+        Ships that steer choose between manoeuvres, so there a repair must survive a small change.
+        """
+        if not self._judge(repairs).holds:
+            return False
+        scenario = self.timeline.run.scenario
+        if not scenario.sails or scenario.agent == "none" or self.found.claim.is_about_timing:
+            return True
+        return self._judge(repairs, CHANCE_TRIES).holds
+
+    def _blame(self, repairs: Repairs, ideal: Repairs, shortcuts: list[list[Event]]) -> None:
+        """Make the repairs few, from the first of the shortcuts that is enough."""
+        found = self.found
+        verdicts: dict[tuple[Event, ...], bool] = {(): False}
+        if not found.at_once:
+            verdicts[tuple(repairs)] = True
+
+        def mends(events: Sequence[Event]) -> bool:
+            if (key := tuple(events)) not in verdicts:
+                if found.runs >= self.budget:
+                    raise _OutOfBudget
+                verdicts[key] = self._mends({event: repairs[event] for event in events})
+            return verdicts[key]
+
+        found.events = list(repairs)
+        try:
+            found.events = next(filter(mends, shortcuts), found.events)
+            _minimise(found, mends)
+        except _OutOfBudget:
+            pass
+        self._try_unrelated(ideal if found.at_once else self.timeline.at_best(), shortcuts[0])
+        found.cause = TIMING if 2 * found.holds_by_chance < CHANCE_TRIES else None
+        blamed = {event: repairs[event] for event in found.events}
+        found.repaired = self.timeline.repaired_scenario(blamed)
+
+    def _try_unrelated(self, repairs: Repairs, suspects: list[Event]) -> None:
+        """Count how often as many repairs of unsuspected events, and a shake, would do as well."""
+        found, random = self.found, Random(self.timeline.run.scenario.seed)
+        excluded = {*found.events, *suspects}
+        others = [e for e in repairs if e not in excluded and e.time < found.result.end]
+        for shake in range(CHANCE_TRIES):
+            unrelated = sorted(others, key=lambda _: random.random())[: len(found.events)]
+            found.holds_by_chance += self._judge({e: repairs[e] for e in unrelated}, shake).holds
 
 
 def _minimise(found: Explanation, mends: Callable[[Sequence[Event]], bool]) -> None:

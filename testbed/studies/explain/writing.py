@@ -6,10 +6,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from analysis.measures import count, critical_moment, what_happened
+from analysis.measures import count
 from testbed.errors import InputError
 from testbed.runs.folders import staged_file
 from testbed.runs.run import Run
+from testbed.studies.claims.claim import Status
 from testbed.studies.explain import DIAGRAM_FILE, EXPLANATION_FILE, REPAIRED_FILE
 from testbed.studies.explain.repairs import LOST, SLOW, Event
 from testbed.studies.explain.search import ALGORITHM, CHANCE_TRIES, Explanation
@@ -17,33 +18,41 @@ from testbed.studies.explain.search import ALGORITHM, CHANCE_TRIES, Explanation
 _MOST_LISTED = 6
 
 
-def sentences(run: Run, found: Explanation) -> list[str]:
-    if run.summary["safe"]:
-        return ["The run is safe, so there is nothing to explain."]
-    return [*what_happened(run), *_cause(run, found)]
+def sentences(found: Explanation) -> list[str]:
+    claim, result = found.claim, found.result
+    if result.holds:
+        return [f"The run {claim.passing}, so there is nothing to explain."]
+    if result.status is Status.UNDECIDED:
+        return [*claim.story(result), "Until that is decided, there is nothing to explain."]
+    return [*claim.story(result), *_cause(found)]
 
 
-def _cause(run: Run, found: Explanation) -> Iterator[str]:
-    chance = f"{found.safe_by_chance} of {CHANCE_TRIES}"
+def _cause(found: Explanation) -> Iterator[str]:
+    passing, failing = found.claim.passing, found.claim.failing
+    chance = f"in {found.holds_by_chance} of {CHANCE_TRIES} tries"
     if not found.repeats:
         yield (
-            "With the same timing it is safe now, so no cause can be named: the agent, or the "
+            f"With the same timing it {passing} now, so no cause can be named: the agent, or the "
             "version of the testbed, is not the one that made it."
         )
+    elif found.ideal_is_undecided:
+        yield "With ideal timing there is no verdict, so no cause can be named; lengthen the run."
     elif not found.events:
-        yield "It is unsafe with ideal timing too: no loss, no delay and no computation time."
-        yield f"Small changes to that timing make it safe in {chance} tries."
+        yield f"It {failing} with ideal timing too: no loss, no delay and no computation time."
+        yield f"With small changes to that timing it {passing} {chance}."
         yield (
             "So the cause is the algorithm."
             if found.cause == ALGORITHM
             else "So the outcome is too close to name a cause."
         )
     else:
-        groups = list(_groups(run, found.events))
-        more = [f"{len(groups) - _MOST_LISTED} more such groups"] * (len(groups) > _MOST_LISTED)
+        groups = list(_groups(found.result.run, found.events))
+        if len(groups) > _MOST_LISTED:
+            groups[_MOST_LISTED:] = [f"{len(groups) - _MOST_LISTED} more such groups"]
+        repair = "takes no time" if found.at_once else "is as quick as the quickest of its kind"
         yield (
-            f"It is safe with ideal timing, and with only {count(len(found.events), 'event')} "
-            f"repaired: {'; '.join(groups[:_MOST_LISTED] + more)}."
+            f"It {passing} with only {count(len(found.events), 'event')} repaired: "
+            f"{'; '.join(groups)}. A repaired event {repair}."
         )
         yield (
             "None of them can be left out, though another set might do as well."
@@ -53,7 +62,7 @@ def _cause(run: Run, found: Explanation) -> Iterator[str]:
         verdict = (
             "the cause is timing" if found.cause else "the outcome is too close to name a cause"
         )
-        yield f"Unrelated small changes make it safe in {chance} tries, so {verdict}."
+        yield f"With unrelated small changes it {passing} {chance}, so {verdict}."
 
 
 def _groups(run: Run, events: list[Event]) -> Iterator[str]:
@@ -79,18 +88,26 @@ def _groups(run: Run, events: list[Event]) -> Iterator[str]:
             yield f"{words} from {name(source)} to {name(target)}, sent {when}{longest}"
 
 
-def write_explanation(run: Run, found: Explanation, folder: Path, plots: bool) -> list[Path]:
-    """An earlier explanation's files are replaced or removed."""
-    events = [event._asdict() for event in sorted(found.events, key=lambda event: event.time)]
-    data = {
+def as_data(found: Explanation) -> dict[str, Any]:
+    """The content of explanation.json."""
+    return {
+        "claim": found.claim.name,
+        "verdict": found.result.status.value,
+        "moment": found.result.end if found.result.broken else None,
         "cause": found.cause,
-        "sentences": sentences(run, found),
-        "events": events,
+        "sentences": sentences(found),
+        "events": [event._asdict() for event in sorted(found.events, key=lambda e: e.time)],
         "minimal": found.minimal,
-        "safe_by_chance": found.safe_by_chance,
-        "chance_tries": CHANCE_TRIES if found.runs > 1 else 0,
+        # The key is older than the other claims, and counts the tries in which any claim held.
+        "safe_by_chance": found.holds_by_chance,
+        "chance_tries": CHANCE_TRIES if found.runs > CHANCE_TRIES else 0,
         "runs": found.runs,
     }
+
+
+def write_explanation(found: Explanation, folder: Path, plots: bool) -> list[Path]:
+    """An earlier explanation's files are replaced or removed."""
+    data = as_data(found)
     texts = {EXPLANATION_FILE: json.dumps(data, indent=2, ensure_ascii=False) + "\n"}
     if found.repaired is not None:
         texts[REPAIRED_FILE] = found.repaired.to_toml()
@@ -98,11 +115,12 @@ def write_explanation(run: Run, found: Explanation, folder: Path, plots: bool) -
         with staged_file(folder / name) as stage:
             stage.write_text(text, encoding="utf-8", newline="\n")
     written = list(texts)
-    if plots and events:
+    if plots and found.events:
         from analysis.figures import blame_figure, save
 
         with staged_file(folder / DIAGRAM_FILE) as stage:
-            save(blame_figure(run, events, critical_moment(run)[0]), stage)
+            run, breach = found.result.run, found.claim.breach
+            save(blame_figure(run, data["events"], found.result.end, breach), stage)
         written.append(DIAGRAM_FILE)
     for name in {REPAIRED_FILE, DIAGRAM_FILE} - set(written):
         (folder / name).unlink(missing_ok=True)

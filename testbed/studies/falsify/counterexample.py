@@ -12,7 +12,7 @@ from channels.ticks import to_seconds
 from testbed.runs.folders import SUMMARY_FILE, staged_folder
 from testbed.runs.run import write_run
 from testbed.scenario import toml
-from testbed.studies.claims.claim import Judgement
+from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.space import Dial, Space, Trial
 
@@ -97,7 +97,7 @@ DIAGRAM_FILE = "timing.png"
 _PERIODS_SHOWN = 6
 
 
-def write_counterexample(goal: Goal, trial: Trial, found: Judgement, folder: Path) -> None:
+def write_counterexample(goal: Goal, trial: Trial, found: ClaimResult, folder: Path) -> None:
     keys = goal.pinner.keys(trial)
     notes = [f"{label}: {text}" if label else text for label, text in found.rows]
     lines = [
@@ -112,7 +112,7 @@ def write_counterexample(goal: Goal, trial: Trial, found: Judgement, folder: Pat
         save(_marked_diagram(found, to_seconds(goal.space.period)), stage / DIAGRAM_FILE)
 
 
-def _marked_diagram(found: Judgement, period: float) -> Figure:
+def _marked_diagram(found: ClaimResult, period: float) -> Figure:
     run, start, end = found.run, found.start, found.end
     last = min(run.setup.duration, end + period)
     first = max(0.0, min(start - period, last - _PERIODS_SHOWN * period))

@@ -10,7 +10,7 @@ from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 from testbed.simulation import simulate
 from testbed.studies.claims.choice import NamedClaim, chosen_claim
-from testbed.studies.claims.claim import Judgement, Status
+from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.falsify.space import Pinner, Space, Trial
 
 _LONGER = 4
@@ -43,12 +43,12 @@ class Goal:
         untouched = Trial(ships, self.space.duration, self.space.scenario.seed, {})
         return setup_of(load(self.pinner.keys(untouched)))
 
-    def attempt(self, trial: Trial) -> Judgement:
+    def attempt(self, trial: Trial) -> ClaimResult:
         """Simulate the trial, and judge it."""
         run = simulate(self.pinner.keys(trial), agent=self.agent)
         return self.claim.judge(run, self._stated(trial.ships))
 
-    def settled(self, trial: Trial, found: Judgement) -> tuple[Trial, Judgement]:
+    def settled(self, trial: Trial, found: ClaimResult) -> tuple[Trial, ClaimResult]:
         """The trial with its verdict, or a longer one if that settles or overturns it."""
         if not self.claim.is_about_the_end or found.status in (Status.HOLDS, Status.NOT_APPLICABLE):
             return trial, found

@@ -9,7 +9,7 @@ import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity, configuration
 from hypothesis.errors import Unsatisfiable
 
-from testbed.studies.claims.claim import Judgement, Status
+from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.patterns import regular_trials
 from testbed.studies.falsify.space import Trial
@@ -24,12 +24,12 @@ class Search:
     """Different trials that were simulated, and to which the claim applied."""
     undecided: int = 0
     """Of those, the ones that neither kept nor broke it."""
-    closest: tuple[Trial, Judgement] | None = None
+    closest: tuple[Trial, ClaimResult] | None = None
     """The trial that broke the claim, or else the one that came closest."""
     obstacle: str = ""
     """Why the claim did not apply to a trial, if that happened."""
 
-    def take(self, trial: Trial, found: Judgement) -> bool:
+    def take(self, trial: Trial, found: ClaimResult) -> bool:
         """Keep the trial if it is the closest now, and say whether it is."""
         is_closer = found.broken or not self.closest or found.margin < self.closest[1].margin
         if is_closer:

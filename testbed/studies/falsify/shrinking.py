@@ -9,7 +9,7 @@ from functools import partial
 
 from channels.ticks import TICKS_PER_SECOND, to_ticks
 from testbed.errors import InputError
-from testbed.studies.claims.claim import Judgement
+from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.space import Dial, Trial
 from testbed.studies.falsify.trials import round_values
@@ -21,10 +21,10 @@ _SHORTEST_TRIED = 6
 def shrink(
     goal: Goal,
     trial: Trial,
-    found: Judgement,
+    found: ClaimResult,
     budget: int,
     progress: Callable[[float], object] = lambda _: None,
-) -> tuple[Trial, Judgement]:
+) -> tuple[Trial, ClaimResult]:
     """Take any step that is simpler and still breaks the claim, for at most `budget` runs."""
     shrinker = _Shrinker(goal, trial, found, budget, progress)
     before = None
@@ -46,7 +46,7 @@ class _Shrinker:
         self,
         goal: Goal,
         trial: Trial,
-        found: Judgement,
+        found: ClaimResult,
         budget: int,
         progress: Callable[[float], object],
     ) -> None:
@@ -95,7 +95,7 @@ class _Shrinker:
         self.steps.append(trial)
         return True
 
-    def _cut(self, trial: Trial, found: Judgement) -> Trial:
+    def _cut(self, trial: Trial, found: ClaimResult) -> Trial:
         """Nothing after the offending event can have caused it. An encounter is kept whole."""
         if not self.space.timing_only:
             return trial
@@ -227,14 +227,14 @@ def _weight(dial: Dial, values: Values) -> tuple[int, int, int]:
     return len(values), sum(map(_decimals, values)), sum(values)
 
 
-def _cost(trial: Trial, found: Judgement) -> tuple[int, ...]:
+def _cost(trial: Trial, found: ClaimResult) -> tuple[int, ...]:
     weights = [_weight(dial, values) for dial, values in trial.values.items()]
     totals = map(sum, zip(*weights, strict=True))
     repeats = int(trial.cycle > 0)
     return _faintness(found), len(trial.ships), trial.duration, *totals, repeats
 
 
-def _faintness(found: Judgement) -> int:
+def _faintness(found: ClaimResult) -> int:
     """0 if a figure shows the breach, 1 if it is too small for that, 2 if there is just a tie."""
     if not found.resolution or found.margin <= -found.resolution:
         return 0

@@ -154,3 +154,48 @@ def test_the_threshold_is_where_a_lag_of_one_diverges_and_no_lag_does_before():
     assert all(spectral_radius(weights, 9, threshold - 1e-3, lag) < 1 for lag in range(9))
     assert spectral_radius(weights, 9, 1.99, 0) < 1
     assert relaxation_threshold([1, 1], 10) == 2
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        lambda k: 20.0**k,
+        lambda k: math.exp(3 * k),
+        lambda k: float(np.float64(20) ** k) + 0 * int(np.float64(20) ** k - np.float64(20) ** k),
+    ],
+)
+def test_an_overflow_in_the_agent_is_divergence_and_no_crash(error):
+    summary = run_with(error).summary
+    assert (summary["outcome"], summary["converged"]) == ("diverging", False)
+    assert summary["linear_rate"] == pytest.approx(20, rel=0.01)
+
+
+@pytest.mark.parametrize("error", [lambda k: math.exp(1000), lambda k: math.sqrt(5 - k)])
+def test_a_slip_is_still_an_error(error):
+    with pytest.raises(testbed.InputError, match="failed for ship 1"):
+        run_with(error)
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, [1, math.inf], [[math.nan] * 2] * 2])
+def test_a_consensus_that_is_not_finite_has_not_agreed(value):
+    summary = run_with(lambda k: Update(0, 0.0, consensus=value), 30).summary
+    assert (summary["agreed"], summary["outcome"]) == (False, "diverging")
+
+
+def test_an_update_without_a_residual_keeps_the_last_one():
+    summary = run_with(lambda k: Update(0, 0.98**k if k % 2 else None)).summary
+    assert summary["outcome"] == "converging"
+    assert summary["linear_rate"] == pytest.approx(0.98, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        ({"control.relaxation": 1.6}, True),
+        ({"control.relaxation": 1.59}, False),
+        ({"control.relaxation": 1.6, "protocol": "sync"}, False),
+    ],
+)
+def test_a_relaxation_past_the_threshold_gets_a_warning(keys, warned):
+    scenario = testbed.load(lagged_quadratic([1, 1, 1], 20, 1, 1, iterations=3), keys)
+    assert ("relaxation is above 1.5949" in str(testbed.simulate(scenario))) == warned

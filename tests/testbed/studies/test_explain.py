@@ -1,16 +1,18 @@
 """`ccas explain` on runs whose cause is known by construction."""
 
 import json
+import runpy
 
 import pytest
 from browser import chromium, visit, write_report
 from command import ccas
+from examples import EXAMPLES
+from lagged import lagged_quadratic
 
 import ships
 import testbed
 from analysis.measures import critical_moment, what_happened
 from analysis.report.expectations import expected_distances
-from testbed.studies.explain.search import explain
 
 __all__ = ["chromium", "visit"]
 
@@ -81,8 +83,8 @@ def test_an_outcome_that_any_change_flips_is_not_given_a_cause(tmp_path):
     run = testbed.simulate(
         testbed.load("head-on", {"timing.compute": 1, "duration": 260}), agent=Fussy
     )
-    found = explain(run, Fussy, 40, lambda _: None)
-    assert (found.cause, found.safe_by_chance) == (None, 10)
+    found = testbed.explain(run, agent=Fussy, budget=40)
+    assert (found["cause"], found["safe_by_chance"]) == (None, 10)
 
 
 def test_a_pause_names_whom_the_ship_waited_for():
@@ -103,3 +105,49 @@ def test_the_report_opens_at_the_critical_moment_with_the_explanation(blackout, 
     assert float(page.input_value("#clock")) == critical_moment(run)[0]
     assert found["sentences"][-1] in page.text_content("#story")
     assert page.locator("#why img").count() == 2
+
+
+def lost_on(source, target, place):
+    return {"source": source, "target": target, "loss": [n == place for n in range(200)]}
+
+
+@pytest.mark.parametrize(("compute", "delay"), [(1, 0), (0, 1)])
+def test_an_early_loss_is_blamed_for_a_wrong_point_and_late_ones_are_not(compute, delay):
+    agent = runpy.run_path(str(EXAMPLES / "gradient_tracking.py"))["GradientTracking"]
+    keys = {
+        "agent": "custom",
+        "duration": 1600,
+        "network.graph": "ring",
+        "options.step": 0.1,
+        "ships.*.phase": 0,
+        "timing.compute": compute,
+        "channel.delay": delay,
+        "tolerance.optimum": 1e-4,
+        "channel.links": [lost_on(1, 2, 2), lost_on(3, 4, 140), lost_on(2, 3, 150)],
+    }
+    run = testbed.simulate(testbed.load("quadratic", keys), agent=agent)
+    assert (run.summary["outcome"], run.summary["lost"]) == ("stagnant", 3)
+    found = testbed.explain(run, "converges", agent=agent)
+    blamed = [(e["kind"], e["source"], e["target"], e["version"]) for e in found["events"]]
+    assert (blamed, found["cause"], found["minimal"]) == ([("lost", 1, 2, 3)], "timing", True)
+
+
+def test_a_bound_or_an_own_claim_blames_the_message_that_broke_it(tmp_path):
+    keys = {"agent": "none", "duration": 100, "timing.compute": 1, "channel.delay": 1}
+    keys |= {"channel.links": [lost_on(2, 1, 4)]}
+    _, found, printed = explained(tmp_path, keys, "--claim", "paper-age")
+    assert [(e["source"], e["version"]) for e in found["events"]] == [(2, 5)]
+    assert "keeps the bound paper-age with only 1 event repaired" in printed
+
+    def margin(run):
+        return run.scenario.longest_period + run.scenario.longest_delay - run.inputs["age"].max()
+
+    assert testbed.explain(tmp_path, margin)["events"] == found["events"]
+
+
+def test_what_is_undecided_or_does_not_apply_is_not_explained():
+    short = testbed.simulate(lagged_quadratic([1, 1, 1], 20, 1.9, 1, iterations=9))
+    found = testbed.explain(short)
+    assert (found["verdict"], found["cause"], found["runs"]) == ("undecided", None, 0)
+    with pytest.raises(testbed.InputError, match="no ship sails"):
+        testbed.explain(short, "safe")

@@ -1,0 +1,65 @@
+"""An explanation from start to end."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from ships.plant import PlantFactory
+from testbed.errors import InputError
+from testbed.runs.reading import open_run
+from testbed.runs.run import Run
+from testbed.scenario.agents import OwnAgents
+from testbed.studies.claims.choice import NamedClaim, chosen_claim
+from testbed.studies.claims.claim import Status
+from testbed.studies.explain import BUDGET
+from testbed.studies.explain.repairs import Timeline
+from testbed.studies.explain.search import CauseSearch, Explanation
+from testbed.studies.explain.writing import as_data
+from testbed.studies.sweeps.grid import require_count
+
+
+def explain(
+    run: Run | str | os.PathLike[str],
+    claim: NamedClaim | None = None,
+    agent: OwnAgents | None = None,
+    *,
+    plant: PlantFactory | None = None,
+    budget: int = BUDGET,
+    progress: Callable[[float], object] | None = None,
+) -> dict[str, Any]:
+    """Name the few lost or late events without which a run would have kept a claim.
+
+    `run` is a run or its folder, and `claim` is as for `falsify`; the default is "safe" where ships
+    sail, and else "converges". Give the `agent` and the `plant` if the run had your own. `budget`
+    limits the reruns. The result is the content of explanation.json; no file is written.
+
+    >>> run = simulate(load("fig5", {"channel.loss": [False, True]}))
+    >>> explain(run, "paper-age")["cause"]
+    'timing'
+    """
+    opened = run if isinstance(run, Run) else open_run(run)
+    return as_data(find_cause(opened, claim, agent, plant, budget, progress or (lambda _: None)))
+
+
+def find_cause(
+    run: Run,
+    named: NamedClaim | None,
+    agent: OwnAgents | None,
+    plant: PlantFactory | None,
+    budget: int,
+    progress: Callable[[float], object],
+) -> Explanation:
+    """Judge the run, and search for the cause if it breaks the claim."""
+    require_count("budget", budget, 10**9)
+    scenario = run.scenario
+    if agent is not None and not scenario.has_own_agent:
+        raise InputError(f'--agent: this run was made with agent = "{scenario.agent}"')
+    claim = chosen_claim(named, scenario)
+    if obstacle := claim.obstacle(scenario):
+        raise claim.refusal(scenario, obstacle)
+    found = Explanation(claim, claim.judge(run))
+    if found.result.status is Status.NOT_APPLICABLE:
+        raise claim.refusal(scenario, found.result.label)
+    if found.result.broken:
+        CauseSearch(found, Timeline(run, agent, plant), budget, progress).complete()
+    return found
