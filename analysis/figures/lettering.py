@@ -1,14 +1,16 @@
 """Measuring text, and putting labels where they touch neither each other nor the frame."""
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cbook import is_math_text
+from matplotlib.collections import LineCollection
 from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
 from matplotlib.text import Annotation
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox
@@ -69,7 +71,6 @@ class Room:
         self.ax, self.point = ax, ax.figure.dpi / 72
         self.taken: list[Bbox] = []
         self.labels: list[Annotation] = []
-        self._ink: Any = None
 
     def keep_clear(self, point: ArrayLike, radius: float) -> None:
         centre = self.ax.transData.transform(point)
@@ -101,17 +102,25 @@ class Room:
         label = self._label(text, point, look | {"ha": "center", "va": "center", "xytext": (0, 0)})
         centred = label.get_window_extent()
         reach = np.array(centred.size) / 2 + gap * self.point
-        boxes = {side: centred.translated(*(side * reach)) for side in _SIDES}
-        crossed = {
-            side: box.count_contains(self._lines())
-            for side, box in boxes.items()
-            if self._is_free(box)
-        }
-        side = min(crossed, key=crossed.__getitem__, default=None)
-        if side is None or (crossed[side] and not needed):
+        offsets = [side * reach for side in _SIDES]
+        if needed:
+            # Neighbouring error bars may take up both sides.
+            offsets += [
+                np.multiply(side, (steps, 1)) * reach for steps in (2, 3) for side in _SIDES
+            ]
+        best = None
+        fewest = np.inf
+        for offset in offsets:
+            box = centred.translated(*offset)
+            if self._is_free(box) and (crossed := self._lines_through(box)) < fewest:
+                best = offset
+                fewest = crossed
+            if fewest == 0:
+                break
+        if best is None or (fewest and not needed):
             return self._keep(label, None)
-        label.xyann = tuple(side * reach / self.point)
-        return self._keep(label, boxes[side])
+        label.xyann = tuple(best / self.point)
+        return self._keep(label, centred.translated(*best))
 
     def clear(self, labels: Sequence[Annotation] | None = None) -> None:
         """Take these labels away again; by default, all."""
@@ -135,10 +144,14 @@ class Room:
             self.taken.append(box)
         return box is not None
 
-    def _lines(self) -> Any:
-        if self._ink is None:
-            solid: Iterable[Any] = (
-                line.get_xydata() for line in self.ax.lines if line.get_linestyle() == "-"
-            )
-            self._ink = self.ax.transData.transform(np.vstack([np.empty((0, 2)), *solid]))
-        return self._ink
+    def _lines_through(self, box: Bbox) -> int:
+        return sum(line.intersects_bbox(box, filled=False) for line in self._lines)
+
+    @cached_property
+    def _lines(self) -> list[Path]:
+        """The solid lines and the error bars."""
+        corners = [line.get_xydata() for line in self.ax.lines if line.get_linestyle() == "-"]
+        for bars in self.ax.collections:
+            if isinstance(bars, LineCollection):
+                corners += bars.get_segments()
+        return [Path(self.ax.transData.transform(line)) for line in corners if np.size(line)]

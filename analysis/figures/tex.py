@@ -45,7 +45,7 @@ def in_tex(text: str) -> str:
             for piece in parts[place].split(r"\$")
         )
         # Matplotlib would take the backslash off a \$ before LaTeX saw it.
-        parts[place] = r"\textdollar{}".join(pieces)
+        parts[place] = r"\ensuremath{\mathdollar}".join(pieces)
     return "$".join(parts)
 
 

@@ -105,7 +105,7 @@ def test_pgf_holds_the_users_text_escaped_and_the_mathematics_as_it_is(tmp_path,
     text = (tmp_path / "first.pgf").read_text(encoding="utf-8")
     assert text == (tmp_path / "again.pgf").read_text(encoding="utf-8")
     assert text.isascii() and text.count("{") == text.count("}")
-    assert r"R\&D \#1 \textbackslash{}x\_\%" in text and r"ship \textdollar{}5" in text
+    assert r"R\&D \#1 \textbackslash{}x\_\%" in text and r"ship \ensuremath{\mathdollar}5" in text
     assert r"\tau_1$ \ensuremath{\leq} \ensuremath{\lambda}" in text
     assert r"time (\ensuremath{\mu}s)" in text
 

@@ -104,3 +104,20 @@ def test_the_commands_write_the_figures(tmp_path):
     assert "did you mean 'skips'" in ccas("plot", tmp_path, "--metric", "skip").err
     with pytest.raises(testbed.InputError, match="no run here has it"):
         draw_figures(testbed.open_sweep(tmp_path), tmp_path, metric="seconds_to_tolerance")
+
+
+def test_a_fraction_lies_on_no_error_bar():
+    def outcome(lag, loss, seed):
+        if (lag, loss) == (0, 0.25):
+            return "timeout"
+        return {"converged": True, "seconds_to_tolerance": 50 + 20 * seed}
+
+    results = sweep_of({"timing.max_lag": [0, 1, 2], "channel.loss": [0, 0.25, 0.4, 0.5]}, outcome)
+    ax = Figure(figsize=(7, 2.5)).add_subplot()
+    analysis.plot_metric(results, "seconds_to_tolerance", ax=ax)
+    (fraction,) = ax.texts
+    box = fraction.get_window_extent()
+    bars = [bar for each in ax.collections for bar in each.get_segments() if len(bar)]
+    assert fraction.get_text() == "0/4" and len(bars) == 11
+    for (x, low), (_, high) in map(ax.transData.transform, bars):
+        assert not (box.x0 <= x <= box.x1 and low <= box.y1 and box.y0 <= high)
