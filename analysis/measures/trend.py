@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -70,7 +71,8 @@ def trend(errors: Array, iterations: int) -> Trend:
     iterations = min(iterations, len(logs))
     half = len(logs) // 2
     if iterations < FEWEST_ITERATIONS:
-        return Trend(Direction.UNCLEAR, _line(np.arange(half, len(logs)), logs[half:])[0], half)
+        slope, _ = _line(np.arange(half, len(logs), dtype=float), logs[half:])
+        return Trend(Direction.UNCLEAR, slope, half)
     is_long = iterations >= _LONG_ENOUGH
     tails = []
     for tail in _tails(logs, iterations):
@@ -132,7 +134,7 @@ class _Tail:
     def _fit_slopes(self) -> tuple[int, Array]:
         """The slope as a constant, a line or a parabola: the simplest that the scatter allows."""
         places = np.linspace(-1, 1, len(self.slopes))
-        fits = [np.polyval(np.polyfit(places, self.slopes, n), places) for n in range(3)]
+        fits: list[Any] = [np.polyval(np.polyfit(places, self.slopes, n), places) for n in range(3)]
         misfits = [np.sum((self.slopes - fit) ** 2) for fit in fits]
         for degree in (2, 1):
             freedom = len(self.slopes) - degree - 1

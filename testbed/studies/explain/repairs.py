@@ -81,7 +81,7 @@ class Timeline:
 
         Some algorithms count on a steady lag, which a message that takes no time would upset.
         """
-        repairs = {}
+        repairs: dict[Event, float] = {}
         for lane in (*self.messages.values(), *self.computations.values()):
             best = min((event.seconds for event in lane if event.seconds is not None), default=0.0)
             repairs |= {event: best for event in lane if event.seconds != best}

@@ -33,8 +33,8 @@ class Goal:
         # This refuses what has no range to search.
         self.space.dials(self.space.talkers)
         if about_timing and agent is not None:
-            obstacle = "timing does not depend on the agent; leave out --agent"
-            raise self.claim.refusal(scenario, obstacle)
+            remedy = "timing does not depend on the agent; leave out --agent"
+            raise self.claim.refusal(scenario, remedy)
         if obstacle := self.claim.obstacle_to_search(scenario):
             raise self.claim.refusal(scenario, obstacle)
 
