@@ -1,4 +1,4 @@
-"""Opens a run folder of any format, and refuses one that is not whole."""
+"""Opens a run folder of any format, and refuses one that is not whole or was changed."""
 
 import json
 import os
@@ -10,6 +10,7 @@ import pandas as pd
 from analysis.measures import summary_rows
 from testbed.errors import InputError
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, is_sweep
+from testbed.runs.integrity import require_unchanged
 from testbed.runs.run import Run
 from testbed.runs.schema import FORMAT, TABLES, empty_table
 from testbed.scenario.loading import load
@@ -26,6 +27,7 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     tables = {name: _read_table(folder / f"{name}.csv", int(summary["format"])) for name in TABLES}
     run = Run(load(folder / SCENARIO_FILE), **tables, summary=summary)
     _check_whole(run, folder)
+    require_unchanged(run, folder)
     return run
 
 

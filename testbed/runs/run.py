@@ -15,10 +15,11 @@ from analysis.results import LossModel, Setup, ShipSetup, Span
 from channels.ticks import to_seconds
 from testbed.display import html_table, text_table
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, staged_folder
+from testbed.runs.integrity import write_checksums
 from testbed.runs.schema import TABLES, empty_table
 from testbed.scenario.channel import ChannelSettings
 from testbed.scenario.drawn import Burst, LossWindow, time_range
-from testbed.scenario.model import Scenario, Ship, Timing
+from testbed.scenario.model import Scenario, Ship
 
 
 def setup_of(scenario: Scenario) -> Setup:
@@ -41,7 +42,7 @@ def setup_of(scenario: Scenario) -> Setup:
         optimum_tolerance=scenario.tolerance.optimum,
         max_lag=scenario.timing.max_lag,
         links=scenario.links,
-        ships={n: _ship(ship, scenario.timing) for n, ship in enumerate(scenario.ships, 1)},
+        ships={n: _ship(ship, scenario) for n, ship in enumerate(scenario.ships, 1)},
         delay=Span(*channel.delay_range()),
         link_delays={
             (link.source, link.target): Span(*channel.on(link).delay_range())
@@ -50,7 +51,7 @@ def setup_of(scenario: Scenario) -> Setup:
         bit_rate=channel.bit_rate,
         custom_channel=channel.custom,
         rationed=channel.slots_a_minute is not None,
-        loss=_loss(channel, scenario.has_routes),
+        loss=_loss(scenario),
         loss_limit=_loss_limit(channel),
         link_loss_limits={
             (link.source, link.target): _loss_limit(channel.on(link)) for link in channel.links
@@ -58,16 +59,16 @@ def setup_of(scenario: Scenario) -> Setup:
     )
 
 
-def _loss(channel: ChannelSettings, has_routes: bool) -> LossModel | None:
+def _loss(scenario: Scenario) -> LossModel | None:
+    channel = scenario.channel
     others = (
         channel.custom,
         channel.frame_loss,
         channel.trace,
-        channel.outages,
-        channel.partitions,
+        *(each.start < scenario.duration for each in (*channel.outages, *channel.partitions)),
     )
     own = (link.loss is not None or link.frame_loss or link.trace for link in channel.links)
-    if any(others) or any(own) or (has_routes and channel.needs_distance()):
+    if any(others) or any(own) or (scenario.has_routes and channel.needs_distance()):
         return None
     if isinstance(channel.loss, Burst):
         return LossModel(channel.loss.rate, 1 - 1 / channel.loss.mean_length)
@@ -80,8 +81,10 @@ def _loss_limit(channel: ChannelSettings) -> int | None:
     return channel.loss.rule.in_a_row if isinstance(channel.loss, LossWindow) else None
 
 
-def _ship(ship: Ship, fleet: Timing) -> ShipSetup:
-    timing = ship.timing(fleet)
+def _ship(ship: Ship, scenario: Scenario) -> ShipSetup:
+    """What never comes to pass is left out, so that no verdict can depend on it."""
+    timing = ship.timing(scenario.timing)
+    gone = min(ship.leave or scenario.duration, scenario.duration)
     return ShipSetup(
         name=ship.name,
         length=ship.length,
@@ -90,8 +93,8 @@ def _ship(ship: Ship, fleet: Timing) -> ShipSetup:
         speeds=ship.leg_speeds(),
         offset=ship.offset,
         enter=ship.enter,
-        leave=ship.leave,
-        crash=ship.crash,
+        leave=gone if gone < scenario.duration else None,
+        crash=ship.crash if ship.crash is not None and ship.crash < gone else None,
         silent=ship.silent,
         period=to_seconds(timing.period_ticks()),
         jitter=Span(*time_range(timing.jitter)),
@@ -147,6 +150,7 @@ def write_run(run: Run, folder: Path, plots: bool) -> None:
         _draw(run, folder)
     text = json.dumps(run.summary, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8", newline="\n")
+    write_checksums(folder)
 
 
 def _draw(run: Run, folder: Path) -> None:
