@@ -34,16 +34,16 @@ class Framing:
         most = self.slot_payloads[-1] if self.slot_payloads else self.frame_bytes
         return max(1, -(-size // most)) if most else 1
 
-    def slots(self, size: int) -> list[int]:
-        """Of each frame. All but the last are full."""
-        full = self.frames(size) - 1
-        last = bisect_left(self.slot_payloads, size - full * self.slot_payloads[-1]) + 1
-        return [len(self.slot_payloads)] * full + [last]
+    def slots(self, size: int, frame: int) -> int:
+        """Those of one frame of a message, counted from 0. All frames but the last are full."""
+        most = self.slot_payloads[-1]
+        return bisect_left(self.slot_payloads, min(most, size - frame * most)) + 1
 
     def on_air(self, size: int) -> int:
         """The bytes that a message takes: whole slots, or itself and each frame's overhead."""
         if self.slot_payloads:
-            return sum(self.slots(size)) * self.slot_bytes
+            full = self.frames(size) - 1
+            return (full * len(self.slot_payloads) + self.slots(size, full)) * self.slot_bytes
         return size + self.frames(size) * self.frame_overhead
 
     def airtime(self, size: int, bit_rate: float) -> int:

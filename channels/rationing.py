@@ -2,12 +2,22 @@
 
 from collections import defaultdict, deque
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Generic
 
 from channels.medium import Framing, Item, enqueue
 from channels.ticks import to_ticks
 
 _MINUTE = to_ticks(60)
+
+
+@dataclass
+class _Begun(Generic[Item]):
+    """A message that is going out."""
+
+    item: Item
+    size: int
+    frames_begun: int = 0
 
 
 class RationedMedium(Generic[Item]):
@@ -21,8 +31,8 @@ class RationedMedium(Generic[Item]):
         self.slot_seconds = 8 * framing.slot_bytes / bit_rate
         self.waiting: dict[Hashable, tuple[Item, int, int]] = {}
         """With its sender and size."""
-        self.begun: dict[int, tuple[Item, deque[int]]] = {}
-        """By sender, with the slots of each frame still to go."""
+        self.begun: dict[int, _Begun[Item]] = {}
+        """By sender."""
         self.used: defaultdict[int, deque[int]] = defaultdict(lambda: deque(maxlen=allowance))
         """When each sender's last slots began."""
         self.on_air: tuple[int, int] | None = None
@@ -44,18 +54,20 @@ class RationedMedium(Generic[Item]):
         ended = None
         if self.on_air is not None:
             (sender, _), self.on_air = self.on_air, None
-            if not self.begun[sender][1]:
-                ended = self.begun.pop(sender)[0]
+            begun = self.begun[sender]
+            if begun.frames_begun == self.framing.frames(begun.size):
+                ended = self.begun.pop(sender).item
         self._start(now)
         return ended
 
     def _turns(self) -> dict[int, tuple[int, Hashable]]:
         """By sender: when its next frame is allowed, and its slot if it begins a message."""
         frames: dict[int, tuple[int, Hashable]] = {
-            sender: (left[0], None) for sender, (_, left) in self.begun.items()
+            sender: (self.framing.slots(begun.size, begun.frames_begun), None)
+            for sender, begun in self.begun.items()
         }
         for slot, (_, sender, size) in self.waiting.items():
-            frames.setdefault(sender, (self.framing.slots(size)[0], slot))
+            frames.setdefault(sender, (self.framing.slots(size, 0), slot))
         return {sender: (self._allowed(sender, n), slot) for sender, (n, slot) in frames.items()}
 
     def _allowed(self, sender: int, slots: int) -> int:
@@ -70,8 +82,10 @@ class RationedMedium(Generic[Item]):
             if time <= now:
                 if sender not in self.begun:
                     item, _, size = self.waiting.pop(slot)
-                    self.begun[sender] = item, deque(self.framing.slots(size))
-                slots = self.begun[sender][1].popleft()
+                    self.begun[sender] = _Begun(item, size)
+                begun = self.begun[sender]
+                slots = self.framing.slots(begun.size, begun.frames_begun)
+                begun.frames_begun += 1
                 self.used[sender].extend([now] * slots)
                 self.on_air = sender, now + to_ticks(slots * self.slot_seconds)
                 return

@@ -36,7 +36,7 @@ from testbed.core.custom_checks import (
     word,
 )
 from testbed.core.timers import stream
-from testbed.core.user_errors import blame, name_of, user_error
+from testbed.core.user_errors import USER_ERRORS, blame, name_of, user_error
 from testbed.scenario.model import Scenario
 
 _SLACK = 1e-6
@@ -78,7 +78,7 @@ class CustomAgent(Agent):
             _detach(view)
             update = checked_update(self.agent.update(view), self.fleet)
             self._check_meaning(update)
-        except Exception as error:
+        except USER_ERRORS as error:
             if self._is_overflow(error):
                 self.overflowed = True
                 return self.update(view)
@@ -90,7 +90,7 @@ class CustomAgent(Agent):
             self.beyond_limits.update(self._limits_broken(update.control, states[self.ship]))
         return update
 
-    def _is_overflow(self, error: Exception) -> bool:
+    def _is_overflow(self, error: BaseException) -> bool:
         """Whether the error only shows that the iteration has diverged, which is a result.
 
         In a first update it is a slip. Ships that sail have no outcome that could tell of it.
@@ -170,7 +170,7 @@ class _CustomCodec:
             return self.codec.decode(data, sender)
         except ValueError:
             raise
-        except Exception as error:
+        except USER_ERRORS as error:
             raise user_error(self.culprit, error) from error
 
 

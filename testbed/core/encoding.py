@@ -1,16 +1,14 @@
 """How large a message is on the air, and what its receivers get to read."""
 
 import struct
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
-from typing import Any
-
-import numpy as np
 
 from channels.medium import HEADER_BYTES, message_bytes
+from channels.ticks import to_seconds
 from ships.codecs import Codec
+from testbed.core.message_size import content_of
 from testbed.core.protocols import Message
+from testbed.errors import InputError
 from testbed.scenario.agents import timing_only_size
 from testbed.scenario.model import Scenario
 
@@ -39,9 +37,16 @@ class Encoder:
             if self.number_format == "float64":
                 self._size_by_bytes(message, len(message.encoded))
                 return
-        self._size_by_numbers(
-            message, count_numbers(message.payload) if numbers is None else numbers
-        )
+        if numbers is not None:
+            self._size_by_numbers(message, numbers)
+            return
+        try:
+            content = content_of(message.payload)
+        except ValueError as error:
+            where = f"ship {message.source} at {to_seconds(message.sent):g} s"
+            raise InputError(f"the agent failed for {where}: {error}") from None
+        self._size_by_numbers(message, content.numbers)
+        message.size += content.bytes
 
     def stand_in(self, message: Message, sources: int) -> None:
         """Complete a message of a run of timing only, from a ship that listens to so many."""
@@ -60,17 +65,3 @@ class Encoder:
         if message.state is not None:
             numbers += _NUMBERS_IN_STATE
         message.size = message_bytes(numbers, self.number_format)
-
-
-def count_numbers(message: Any) -> int:
-    if isinstance(message, float | int):
-        return 1
-    if isinstance(message, np.ndarray):
-        return message.size
-    if is_dataclass(message):
-        message = [getattr(message, field.name) for field in fields(message)]
-    if isinstance(message, Mapping):
-        message = list(message.values())
-    if isinstance(message, list | tuple | set):
-        return sum(map(count_numbers, message))
-    return int(message is not None)

@@ -11,7 +11,7 @@ from testbed.core.custom_checks import copy_of, word
 from testbed.core.log import Log
 from testbed.core.protocols import Message
 from testbed.core.timers import stream
-from testbed.core.user_errors import blame, name_of, user_error
+from testbed.core.user_errors import USER_ERRORS, blame, name_of, user_error
 from testbed.errors import InputError
 from testbed.limits import MAX_SIGNAL_ROWS
 from testbed.scenario.model import Scenario
@@ -64,21 +64,21 @@ class CustomPlant:
         try:
             self._advance(time)
             return copy_of(self.plant.measure(ship))
-        except Exception as error:
+        except USER_ERRORS as error:
             raise self._failure(error) from error
 
     def apply(self, ship: int, action: Any, time: int) -> None:
         try:
             self._advance(time)
             self.plant.apply(ship, action)
-        except Exception as error:
+        except USER_ERRORS as error:
             raise self._failure(error) from error
 
     def finish(self) -> None:
         try:
             self._advance(self.end)
             self._record()
-        except Exception as error:
+        except USER_ERRORS as error:
             raise self._failure(error) from error
 
     def _advance(self, time: int) -> None:

@@ -10,13 +10,16 @@ from pathlib import Path
 
 from testbed.errors import InputError
 
+USER_ERRORS = (Exception, SystemExit)
+"""A `sys.exit()` in the user's code must not end the command as if it had succeeded."""
+
 
 @contextmanager
 def blame(culprit: str) -> Iterator[None]:
     """Turn an error in the user's code into an InputError, with the original as its cause."""
     try:
         yield
-    except Exception as error:
+    except USER_ERRORS as error:
         raise user_error(culprit, error) from error
 
 
@@ -26,10 +29,13 @@ def user_error(culprit: str, error: BaseException) -> InputError:
     files = [frame.filename for frame in frames if _is_custom(frame.filename)]
     if not files:
         return InputError(f"{culprit}: {error}")
+    what = f"{type(error).__name__}: {error}"
+    if isinstance(error, SystemExit):
+        what = f"it called sys.exit({'' if error.code is None else repr(error.code)})"
     # The user's last line says more than the depths of a library that it called.
     line = [frame.lineno for frame in frames if frame.filename == files[0]][-1]
     where = f"{Path(files[0]).name}, line {line}"
-    return InputError(f"{culprit}: {type(error).__name__}: {error} ({where})")
+    return InputError(f"{culprit}: {what} ({where})")
 
 
 def name_of(factory: object) -> str:

@@ -84,7 +84,8 @@ def test_fading_grows_with_distance(distance, rate):
 def test_ais_takes_whole_slots_and_at_most_three_to_a_frame(size, slots):
     ais = PRESETS["ais"]
     framing = Framing(slot_bytes=ais["slot_bytes"], slot_payloads=ais["slot_payloads"])
-    assert sum(framing.slots(size)) == slots and max(framing.slots(size)) <= 3
+    each = [framing.slots(size, frame) for frame in range(framing.frames(size))]
+    assert sum(each) == slots and max(each) <= 3
     assert framing.airtime(size, ais["bit_rate"]) / TICKS_PER_SECOND == pytest.approx(
         slots * 60 / 4500
     )
