@@ -193,6 +193,8 @@ class SyncMailbox(Mailbox):
         """The last message of each ship that was not empty, among those no longer held."""
         self.held: defaultdict[int, dict[int, Message]] = defaultdict(dict)
         self.highest = 0
+        self.oldest = 0
+        """The lowest version that a strict mailbox still has a use for."""
 
     def deliver(self, message: Message) -> Trigger | None:
         """Even an empty message may complete a round."""
@@ -209,7 +211,9 @@ class SyncMailbox(Mailbox):
     def receive(self, message: Message) -> None:
         versions, version = self.held[message.source], message.version
         versions.setdefault(version, message)
-        if len(versions) > self._KEPT and not self.strict:
+        if version < self.oldest:
+            self._drop(versions, version)
+        elif len(versions) > self._KEPT and not self.strict:
             self._drop(versions, min(versions))
         if version > self.highest:
             self.highest = version
@@ -217,9 +221,7 @@ class SyncMailbox(Mailbox):
     def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
         shelves = [self.held[source] for source in sources]
         if self.strict:
-            for versions in shelves:
-                for old in sorted(old for old in versions if old < version):
-                    self._drop(versions, old)
+            self._drop_before(version)
         elif self.highest > version + 1:
             leader = max(max(versions, default=0) for versions in shelves)
             if leader > version + 1:
@@ -232,6 +234,14 @@ class SyncMailbox(Mailbox):
     def missing(self, version: int, sources: Sequence[int]) -> list[int]:
         lacking = (source for source in sources if version not in self.held[source])
         return [source for source in lacking if self._awaited(self.held[source], version)]
+
+    def _drop_before(self, version: int) -> None:
+        """This looks at no later version, of which a fast sender piles up ever more."""
+        for old in range(self.oldest, version):
+            for versions in self.held.values():
+                if old in versions:
+                    self._drop(versions, old)
+        self.oldest = version
 
     def _drop(self, versions: dict[int, Message], version: int) -> None:
         message = versions.pop(version)
@@ -252,6 +262,8 @@ class SyncMailbox(Mailbox):
         versions = self.held[source]
         if (exact := versions.get(limit)) and not exact.empty:
             return exact
+        if self.strict:
+            return self.spoken.get(source)
         full = [
             version for version, held in versions.items() if version <= limit and not held.empty
         ]
