@@ -228,8 +228,13 @@ class Agent:
     """How the ship steers until its first finish."""
 
     @staticmethod
-    def optimal_plans(agents: Mapping[int, Any]) -> Mapping[int, Array] | None:
-        """After a frozen run: the north and east that each ship's plan should hold, if known."""
+    def optimal_plans(
+        agents: Mapping[int, Any], states: Mapping[int, State]
+    ) -> Mapping[int, Array] | None:
+        """After a frozen run: the north and east that each ship's plan should hold, if known.
+
+        `states` are those of all ships on the water, whether or not the agents knew of them.
+        """
         return None
 
     def update(self, view: View) -> Update:

@@ -15,7 +15,7 @@ from channels.ticks import to_seconds
 from ships.agent import Agent, declared
 from ships.plant import PlantFactory
 from testbed.core.agents import limits_broken
-from testbed.core.load import channel_figures
+from testbed.core.channel_load import channel_figures
 from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
 from testbed.core.tables import tables
@@ -56,8 +56,7 @@ def simulate(
     with np.errstate(all="ignore"):
         world.run(progress)
         if scenario.tolerance.optimum is not None:
-            there = world.agents.keys() & world.traffic.near.keys()
-            measure_plans({ship: world.agents[ship] for ship in sorted(there)}, world.log)
+            measure_plans(world.agents, world.traffic, world.log)
     replay = _with_recorded_times(scenario, world.log)
     run = assemble(replay, world.log, world.traffic, reproducible=replay is scenario)
     run.summary["beyond_limits"] = limits_broken(world.agents.values())

@@ -39,6 +39,11 @@ def _activation(run: Results) -> Assumption:
     if run.summary.get("stalled"):
         return Assumption(FAILED, "the fleet stalled, so its ships stopped updating")
     ships, places = talkers(setup), dict(by_ship(done.ship))
+    for ship in ships.values():
+        if ship.crash is not None:
+            return Assumption(
+                FAILED, f"{ship.name} crashed at {ship.crash:g} s, and updates no more"
+            )
     absences = {}
     for number, ship in ships.items():
         first, last = np.searchsorted(done.time, ticks([ship.enter, ship.leave or setup.duration]))
@@ -53,10 +58,24 @@ def _activation(run: Results) -> Assumption:
         return Assumption(FAILED, f"{ships[slowest].name} {missed}, and the limit is {allowed}")
     if idle := sorted(ships.keys() - places.keys()):
         return Assumption(NOT_SHOWN, f"{ships[idle[0]].name} never updated")
+    if (waiting := _left_waiting(run)) is not None:
+        return Assumption(NOT_SHOWN, f"{ships[waiting].name} was still waiting at the end")
     stretch = count(absences[slowest] + 1, "update")
     return Assumption(
         HELD, f"every ship updated within any {stretch} of the fleet (the limit is {allowed})"
     )
+
+
+def _left_waiting(run: Results) -> int | None:
+    """A ship whose work ends in a run of skips more than twice as long as any before it."""
+    skipped = np.asarray(run.activations["outcome"].array) == "skip"
+    if not skipped.any():
+        return None
+    for ship, own in by_ship(run.activations["ship"].to_numpy()):
+        *earlier, final = np.diff(np.flatnonzero(~skipped[own]), prepend=-1, append=len(own)) - 1
+        if final > 2 * max([run.setup.iterations, *earlier]):
+            return ship
+    return None
 
 
 def _delay(run: Results) -> Assumption:

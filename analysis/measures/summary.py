@@ -10,9 +10,8 @@ import numpy as np
 from analysis.measures.outcome import progress
 from analysis.measures.residuals import bytes_sent
 from analysis.measures.separation import planned_verdict, verdict
+from analysis.measures.stall import is_stalled
 from analysis.results import Array, Results
-
-_SKIPS_DESPITE_RESEND = 10
 
 
 def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
@@ -31,10 +30,11 @@ def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
         "updates": outcomes.get("update", 0),
         "skips": outcomes.get("skip", 0),
         "busy": outcomes.get("busy", 0),
-        "stalled": bool(outcomes.get("skip")) and _stalled(run),
+        "stalled": bool(outcomes.get("skip")) and is_stalled(run),
         "messages": len(run.messages),
         "lost": lost,
         "fates": fates,
+        "overtaken": _overtaken(run),
         "longest_delay": round(float(np.nanmax(delays)), 9) if "delivered" in fates else None,
         **progress(run),
         **planned_verdict(run),
@@ -57,39 +57,23 @@ def _last_metrics(run: Results) -> dict[str, float | None]:
     return {name: mean if np.isfinite(mean) else None for name, mean in means.items()}
 
 
-def _stalled(run: Results) -> bool:
-    """Whether the run ends with every ship waiting for a version that is not on its way.
-
-    With resend on that could still change, so it takes a long wait to count as a stall.
-    """
-    setup, table = run.setup, run.activations
-    times, ships = table["time"].to_numpy(), table["ship"].to_numpy()
-    skipped = np.asarray(table["outcome"].array) == "skip"
-    skips = _SKIPS_DESPITE_RESEND if setup.resend else 1
-    looked, departed = np.full(len(setup.ships) + 1, np.inf), 0.0
-    for number, ship in setup.ships.items():
-        if ship.silent or ship.crash or ship.enter >= setup.duration:
-            continue
-        if ship.leave is not None and ship.leave < setup.duration:
-            departed = max(departed, ship.leave)
-            continue
-        last = np.flatnonzero(ships == number)[-skips:]
-        if len(last) == 0 or not skipped[last].all():
-            return False
-        looked[number] = times[last[-1]]
-    # A ship may have been waiting for one that has left since.
-    return bool(departed <= looked.min() < np.inf) and not _news_is_coming(run, looked)
-
-
-def _news_is_coming(run: Results, looked: Array) -> bool:
-    """Whether a ship will find a version that it did not have when it last looked."""
-    messages = run.messages
-    target, arrived = messages["target"].to_numpy(), messages["arrived"].to_numpy()
-    in_flight = np.asarray(messages["fate"].array) == "in_flight"
-    coming = (in_flight & np.isfinite(looked[target])) | (arrived > looked[target])
-    link = messages["source"].to_numpy() * len(looked) + target
-    names = messages["version"].to_numpy() * len(looked) ** 2 + link
-    return not np.isin(names[coming], names[arrived <= looked[target]]).all()
+def _overtaken(run: Results) -> int:
+    """Count the versions that first reached a ship after a later one, and were never its input."""
+    table, size = run.messages, len(run.setup.ships) + 1
+    arrived, version = table["arrived"].to_numpy(), table["version"].to_numpy()
+    span = version.max(initial=0) + 1
+    # These rise with the version on each link, and from each link to the next.
+    names = (table["source"].to_numpy() * size + table["target"].to_numpy()) * span + version
+    rows = np.argsort(arrived, kind="stable")[: np.count_nonzero(~np.isnan(arrived))]
+    rows = rows[np.argsort(names[rows] // span, kind="stable")]
+    is_late = names[rows] < np.maximum.accumulate(names[rows])
+    if not is_late.any():
+        return 0
+    has_content = np.asarray(table["kind"].array)[rows] != "empty"
+    source, ship, used = (run.inputs[name].to_numpy() for name in ("source", "ship", "version"))
+    read = ((source * size + ship) * span + used)[used < span]
+    harmless = np.concatenate((names[rows][~is_late | ~has_content], read))
+    return len(np.setdiff1d(names[rows][is_late], harmless))
 
 
 def priorities(run: Results) -> list[dict[str, Any]]:
@@ -106,7 +90,7 @@ def priorities(run: Results) -> list[dict[str, Any]]:
 
 
 def manoeuvres(run: Results, unsteered: Mapping[int, Array]) -> list[dict[str, Any]]:
-    """For each ship that sailed: its largest step off its lane, and the time lost by slowing.
+    """For each ship that sailed: its largest step to either side, and the time lost by slowing.
 
     Every ship leaves its lane in a bend, so one with bends is held against its `unsteered` track.
     """
@@ -119,21 +103,26 @@ def manoeuvres(run: Results, unsteered: Mapping[int, Array]) -> list[dict[str, A
         time, north, east, speed, offset, leg = columns[numbers == number].T
         if len(time):
             shortfall = 1 - speed / np.array(ship.speeds)[leg.astype(int) - 1]
-            aside = np.abs(offset - ship.offset)
+            aside = offset - ship.offset
             if len(unsteered.get(number, ())) > 1:
-                aside = _distances(np.column_stack((north, east)), unsteered[number])
+                aside = _to_starboard(np.column_stack((north, east)), unsteered[number])
             found.append(
                 {
                     "ship": number,
-                    "sidestep": round(float(aside.max()), 3),
+                    "sidestep": round(float(np.abs(aside).max()), 3),
+                    "to_port": round(max(0.0, float(-aside.min())), 3),
+                    "to_starboard": round(max(0.0, float(aside.max())), 3),
                     "time_lost": round(float(np.maximum(shortfall[1:], 0) @ np.diff(time)), 3),
                 }
             )
     return found
 
 
-def _distances(points: Array, line: Array) -> Array:
-    """From each point to the nearer of the line's two pieces that meet at its nearest corner."""
+def _to_starboard(points: Array, line: Array) -> Array:
+    """Each point's distance from a line of north and east; negative to port.
+
+    It is measured to the nearer of the two pieces that meet at the point's nearest corner.
+    """
     from scipy.spatial import KDTree
 
     # A ship that has cut a corner gets further than the line, which therefore runs straight on.
@@ -143,4 +132,6 @@ def _distances(points: Array, line: Array) -> Array:
     gap, piece = points - line[first], line[first + 1] - line[first]
     squared = np.maximum((piece**2).sum(axis=-1), np.finfo(float).tiny)
     share = np.clip((gap * piece).sum(axis=-1) / squared, 0, 1)
-    return np.linalg.norm(gap - share[..., None] * piece, axis=-1).min(axis=0)
+    distances = np.linalg.norm(gap - share[..., None] * piece, axis=-1)
+    sides = piece[..., 0] * gap[..., 1] - piece[..., 1] * gap[..., 0]
+    return np.choose(distances.argmin(axis=0), np.copysign(distances, sides))

@@ -1,9 +1,12 @@
 """A run's summary as a few lines for people."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from analysis.measures.convergence_text import convergence_rows
+from analysis.measures.incident import incident_text, incidents
+from analysis.measures.stall import stall_cause
 from analysis.measures.words import count
 from analysis.results import Results
 
@@ -11,6 +14,8 @@ _MOST_LISTED = 8
 # Less than this is no manoeuvre: a share of the own beam, and seconds.
 _LEAST_SIDESTEP = 0.25
 _LEAST_TIME_LOST = 1.0
+# Of a sidestep: less than this to the other side is only the swing back.
+_OVERSHOOT = 0.15
 
 
 def summary_rows(run: Results) -> list[tuple[str, str]]:
@@ -20,7 +25,14 @@ def summary_rows(run: Results) -> list[tuple[str, str]]:
         f"{setup.name}: {count(len(setup.ships), 'ship')}, {setup.duration:g} s, {setup.protocol}, "
         f"agent {setup.agent}, seed {setup.seed}"
     )
-    return [("run", about), *_safety(run), *_conduct(run), *_timing(run), *_remarks(run)]
+    return [
+        ("run", about),
+        *_safety(run),
+        *_conduct(run),
+        *_timing(run),
+        *_load(run),
+        *_remarks(run),
+    ]
 
 
 def _listed(items: Sequence[str]) -> str:
@@ -45,6 +57,8 @@ def _safety(run: Results) -> Iterator[tuple[str, str]]:
         basis = f"least distance {summary['min_distance']:.2f} m; safe is {limit:g} m or more"
     touched = ", HULLS TOUCHED" if summary["hulls_touched"] else ""
     yield "result", f"{'safe' if summary['safe'] else 'UNSAFE'}{touched} ({basis})"
+    if found := incidents(run):
+        yield "unsafe pairs", _listed([incident_text(run, each) for each in found])
     pair = _names(run, summary["closest_pair"])
     yield "closest", f"{pair}, {summary['min_distance']:.1f} m at {summary['closest_time']:g} s"
 
@@ -66,30 +80,54 @@ def _conduct(run: Results) -> Iterator[tuple[str, str]]:
         yield "to give way", _listed(duties)
     if equals:
         yield "to negotiate", _listed(equals)
-    if run.summary["priorities"] and run.summary["manoeuvres"]:
-        yield "manoeuvres", _listed(list(_manoeuvres(run))) or "none"
+    done = list(_manoeuvres(run))
+    if done or (run.summary["priorities"] and run.summary["manoeuvres"]):
+        yield "manoeuvres", _listed(done) or "none"
 
 
 def _manoeuvres(run: Results) -> Iterator[str]:
     for done in run.summary["manoeuvres"]:
         ship, parts = run.setup.ships[done["ship"]], []
         if done["sidestep"] > _LEAST_SIDESTEP * ship.beam:
-            parts.append(f"{done['sidestep']:.{int(done['sidestep'] < 10)}f} m aside")
+            parts.append(_sidestep(done, _LEAST_SIDESTEP * ship.beam))
         if done["time_lost"] > _LEAST_TIME_LOST:
             parts.append(f"{done['time_lost']:.0f} s late")
         if parts:
             yield f"{ship.name} {', '.join(parts)}"
 
 
+def _sidestep(done: Mapping[str, Any], least: float) -> str:
+    """The larger side first. An older folder does not say which side."""
+    sides = {"aside": done["sidestep"]}
+    if "to_port" in done:
+        sides = {"to starboard": done["to_starboard"], "to port": done["to_port"]}
+    return " and ".join(
+        f"{metres:.{1 if metres < 10 else 0}f} m {side}"
+        for side, metres in sorted(sides.items(), key=lambda each: -each[1])
+        if metres > max(least, _OVERSHOOT * done["sidestep"])
+    )
+
+
 def _timing(run: Results) -> Iterator[tuple[str, str]]:
     summary = run.summary
     done = f"{count(summary['updates'], 'update')}, {count(summary['skips'], 'skip')}"
-    stalled = "; STALLED, with every ship waiting for a lost message" if summary["stalled"] else ""
+    stalled = ""
+    if summary["stalled"]:
+        stalled = f"; STALLED, with every ship waiting for {stall_cause(run)}"
     yield "activations", f"{done}, {summary['busy']:,} busy{stalled}"
-    fates = ", ".join(f"{n:,} {fate.replace('_', ' ')}" for fate, n in summary["fates"].items())
+    fates = {fate: f"{n:,} {fate.replace('_', ' ')}" for fate, n in summary["fates"].items()}
+    if overtaken := summary.get("overtaken"):
+        fates["delivered"] += f" ({overtaken:,} overtaken by a later version, and never an input)"
     delay = summary["longest_delay"]
     longest = "" if delay is None else f"; longest delay {delay:.4g} s"
-    yield "messages", f"{summary['messages']:,} sent" + (f": {fates}{longest}" if fates else "")
+    details = f": {', '.join(fates.values())}{longest}" if fates else ""
+    yield "messages", f"{summary['messages']:,} sent{details}"
+
+
+def _load(run: Results) -> Iterator[tuple[str, str]]:
+    summary = run.summary
+    start, end = summary.get("load_span", (0, run.setup.duration))
+    when = "" if (start, end) == (0, run.setup.duration) else f" from {start:g} to {end:g} s"
     offered = f"{summary['offered_bit_rate'] / 1000:.3g} kbit/s offered"
     if (load := summary["channel_load"]) is not None:
         if summary.get("load_limit") == "slots_a_minute":
@@ -97,9 +135,9 @@ def _timing(run: Results) -> Iterator[tuple[str, str]]:
                 f"of the busiest ship's slots, for {summary['bytes_a_minute']:,.0f} bytes a minute"
             )
         overload = "; OVERLOADED, the messages cannot fit the link" if load > 1 else ""
-        yield "channel load", f"{100 * load:.{int(load < 0.1)}f} % ({offered}){overload}"
+        yield "channel load", f"{100 * load:.{int(load < 0.1)}f} %{when} ({offered}){overload}"
     elif summary["messages"] and run.setup.agent != "none":
-        yield "channel load", f"{offered}, on a link with no limit"
+        yield "channel load", f"{offered}{when}, on a link with no limit"
 
 
 def _remarks(run: Results) -> Iterator[tuple[str, str]]:

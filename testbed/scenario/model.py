@@ -254,7 +254,7 @@ class Scenario(Settings):
     def has_fixed_fleet(self) -> bool:
         """Whether every ship has all its neighbours from the start."""
         meets = self.sails and self.control.neighbour_range is not None
-        return not meets and not any(ship.enter for ship in self.ships)
+        return not meets and not any(0 < ship.enter < self.duration for ship in self.ships)
 
     @property
     def has_own_agent(self) -> bool:

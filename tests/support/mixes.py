@@ -45,11 +45,15 @@ def _draw(random, sails):
             ship |= sometimes(0.1, silent=True)
         ship |= sometimes(0.15, enter=moment() / 2)
         ship |= sometimes(0.15, leave=moment(DURATION / 2 + 10))
-        ship |= sometimes(0.15, crash=moment())
+        ship |= sometimes(0.25, crash=moment())
         ship |= sometimes(0.1, period=random.choice([4, 17]))
         ships.append(ship)
     protocol = random.choice(["async", "sync", "sync", "bounded", "coordinator"])
     timing = {"compute": random.choice([0, 1, uniform(14)]), "resend": random.random() < 0.6}
+    timing |= sometimes(0.15, activation="poisson")
+    if timing["compute"]:
+        timing |= sometimes(0.2, on_arrival=True)
+    timing |= sometimes(0.15, clock_offset=3)
     if protocol == "bounded":
         timing["max_lag"] = random.randint(0, 2)
     channel = {
@@ -59,7 +63,7 @@ def _draw(random, sails):
         **sometimes(0.4, bit_rate=random.choice([300, 9600])),
         **sometimes(0.2, outages=[{"source": 1, "target": 2, "start": moment()}]),
     }
-    graph = random.choice(["ring", "line", "directed"])
+    graph = random.choice(["ring", "line", "grid", "directed"])
     if graph == "directed":
         network = {"graph": [[n, n + 1] for n in range(1, len(ships))], "directed": True}
     else:

@@ -1,5 +1,6 @@
 """The CCAS update of arXiv:2501.15899: one NADMM iteration over the ship's MPC problem."""
 
+import copy
 import math
 from collections.abc import Mapping
 from numbers import Real
@@ -18,7 +19,7 @@ from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.algorithms.ccas.risk import EncounterTracker
 from ships.algorithms.nadmm import Iterate, Nadmm
 from ships.codecs import Codec
-from ships.motion.guidance import Control
+from ships.motion.guidance import Control, State
 from ships.motion.routes import Array
 
 
@@ -118,11 +119,22 @@ class Ccas(Agent):
         return update
 
     @staticmethod
-    def optimal_plans(agents: Mapping[int, Any]) -> Mapping[int, Array] | None:
+    def optimal_plans(
+        agents: Mapping[int, Any], states: Mapping[int, State]
+    ) -> Mapping[int, Array] | None:
         """The stationary point of the fleet's joint problem that lies near the last plans."""
         from ships.algorithms.ccas.centralised import stationary_tracks
 
-        return stationary_tracks(agents)
+        return stationary_tracks({ship: agent._knowing(states) for ship, agent in agents.items()})
+
+    def _knowing(self, states: Mapping[int, State]) -> "Ccas":
+        """This agent, or a copy whose problem holds all these ships if it knew of others."""
+        if set(states) == set(self.negotiation.ships):
+            return self
+        informed = copy.copy(self)
+        informed.tracker = EncounterTracker()
+        informed._begin(View(time=0.0, iteration=1, inbox={}, states=states))
+        return informed
 
     def extra_cost(self, inputs: Any, poses: Any) -> Any:
         """A CasADi expression to add to J_i, which IPOPT then minimises. None adds nothing.
