@@ -4,13 +4,14 @@ import itertools
 import math
 from collections.abc import Callable
 from random import Random
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from testbed.scenario.keys import Settings, one_of
 
 ShipKeys = dict[str, Any]
 DURATION = 900.0
 _LEAST_APART = 250.0
+_LEAST_LATER = 60.0
 _LANE = 20.0
 _WRONG_SIDE = 1 / 3
 _RUN_OUT = 4000.0
@@ -30,6 +31,9 @@ class _Dice:
 
     def whole(self, low: int, high: int) -> int:
         return low + int((high - low + 1) * self.share())
+
+    def side(self) -> int:
+        return 2 * self.whole(0, 1) - 1
 
     def lane(self) -> float:
         return -_LANE if self.share() < _WRONG_SIDE else _LANE
@@ -70,8 +74,8 @@ def _canal(dice: _Dice, count: int) -> list[ShipKeys]:
     ]
 
 
-def _bend(dice: _Dice, count: int) -> list[ShipKeys]:
-    turn = dice.between(30, 90) * (2 * dice.whole(0, 1) - 1)
+def _bend(dice: _Dice, count: int, turns: tuple[float, float] = (30, 90)) -> list[ShipKeys]:
+    turn = dice.between(*turns) * dice.side()
     ways = [(0.0, turn), (turn + 180, 180.0)]
     ships = []
     for before, after in [*ways, *(ways[dice.whole(0, 1)] for _ in range(count - 2))]:
@@ -88,30 +92,118 @@ def _mixed(dice: _Dice, count: int) -> list[ShipKeys]:
     return ships
 
 
-# With the fewest and the most ships.
-KINDS: dict[str, tuple[Callable[[_Dice, int], list[ShipKeys]], int, int]] = {
-    "junction": (_junction, 3, 6),
-    "star": (_star, 3, 5),
-    "canal": (_canal, 3, 5),
-    "bend": (_bend, 2, 3),
-    "mixed": (_mixed, 3, 6),
+def _merge(dice: _Dice, count: int) -> list[ShipKeys]:
+    """Ships from a main channel and from a branch sail on in one lane."""
+    branch = dice.between(20, 70) * dice.side()
+    ships = []
+    for course in [0.0, branch, *(branch * dice.whole(0, 1) for _ in range(count - 2))]:
+        ship = _inbound(dice, course, (3, 5), (180, 320))
+        ship["waypoints"][1:] = [[0.0, 0.0], _point(_RUN_OUT, 0)]
+        ships.append(ship | {"offset": _LANE})
+    return ships
+
+
+def _stream(dice: _Dice, count: int) -> list[ShipKeys]:
+    """Ships enter one after another at the ends of two lanes that cross."""
+    courses = [0.0, dice.between(60, 120) * dice.side()]
+    entries = [0.0, round(dice.between(0, 40), 1)]
+    ships = []
+    for number in range(count):
+        lane = number % 2
+        waypoints = [_point(-800, courses[lane]), _point(_RUN_OUT, courses[lane])]
+        speed = round(dice.between(3.5, 4.5), 2)
+        ships.append(
+            {"waypoints": waypoints, "speed": speed, "offset": _LANE, "enter": entries[lane]}
+        )
+        entries[lane] = round(entries[lane] + dice.between(_LEAST_LATER, 110), 1)
+    return ships
+
+
+def _ferry(dice: _Dice, count: int) -> list[ShipKeys]:
+    """A ferry casts off from each bank, close to a canal's traffic."""
+    ships = [
+        _inbound(dice, 180 * (number % 2), (3, 5), (200, 330)) | {"offset": _LANE}
+        for number in range(count - 2)
+    ]
+    for course in (90, 270):
+        ferry = _inbound(dice, course, (2, 3), (80, 130))
+        enter = round(dice.between(100, 200), 1)
+        ships.append(ferry | {"offset": _LANE, "length": 30.0, "beam": 9.0, "enter": enter})
+    return ships
+
+
+def _hairpin(dice: _Dice, count: int) -> list[ShipKeys]:
+    return _bend(dice, count, turns=(90, 140))
+
+
+def _harbour(dice: _Dice, count: int) -> list[ShipKeys]:
+    """Slow ships come in from all sides, and turn in a basin for another exit."""
+    ships = []
+    for _ in range(count):
+        course = dice.between(0, 360)
+        ship = _inbound(dice, course, (1.5, 3), (180, 260))
+        corner = _point(dice.between(0, 100), dice.between(0, 360))
+        ship["waypoints"][1:] = [corner, _point(_RUN_OUT, course + dice.between(-80, 80))]
+        ships.append(ship | {"offset": 0.0})
+    return ships
+
+
+def _boats(dice: _Dice, count: int) -> list[ShipKeys]:
+    """A star in which all but the first ship are small boats, slow or fast."""
+    ships = _star(dice, 1)
+    for _ in range(count - 1):
+        length = round(dice.between(4, 12), 1)
+        boat = _inbound(dice, dice.between(0, 360), (2, 7), (235, 255))
+        ships.append(boat | {"offset": 0.0, "length": length, "beam": round(length / 3, 1)})
+    return ships
+
+
+class _Kind(NamedTuple):
+    """How to place so many ships, and how many there may be."""
+
+    place: Callable[[_Dice, int], list[ShipKeys]]
+    fewest: int
+    most: int
+
+
+_IN_TURN = {
+    "junction": _Kind(_junction, 3, 6),
+    "star": _Kind(_star, 3, 5),
+    "canal": _Kind(_canal, 3, 5),
+    "bend": _Kind(_bend, 2, 3),
+    "mixed": _Kind(_mixed, 3, 6),
+}
+KINDS = _IN_TURN | {
+    "merge": _Kind(_merge, 3, 4),
+    "stream": _Kind(_stream, 5, 8),
+    "ferry": _Kind(_ferry, 4, 6),
+    "hairpin": _Kind(_hairpin, 2, 4),
+    "harbour": _Kind(_harbour, 3, 5),
+    "boats": _Kind(_boats, 3, 5),
 }
 
 
 class TrafficSettings(Settings):
+    """The kind of random traffic that takes the place of a list of ships."""
+
     kind: Annotated[str, one_of(KINDS, ("any",))]
 
     def draw(self, seed: int) -> list[ShipKeys]:
-        """Under "any" the seeds take the kinds in turn."""
-        kind = list(KINDS)[seed % len(KINDS)] if self.kind == "any" else self.kind
-        (place, fewest, most), dice = KINDS[kind], _Dice(f"{seed}/traffic/{kind}")
+        """Draw this seed's ships. Under "any" the seeds take the first five kinds in turn."""
+        name = list(_IN_TURN)[seed % len(_IN_TURN)] if self.kind == "any" else self.kind
+        kind = KINDS[name]
+        dice = _Dice(f"{seed}/traffic/{name}")
         # Drawn once, or crowded fleets would be rarer than sparse ones.
-        count = dice.whole(fewest, most)
+        count = dice.whole(kind.fewest, kind.most)
         while True:
-            ships = place(dice, count)
-            pairs = itertools.combinations(map(_start, ships), 2)
-            if all(math.dist(*pair) >= _LEAST_APART for pair in pairs):
+            ships = kind.place(dice, count)
+            if all(itertools.starmap(_start_apart, itertools.combinations(ships, 2))):
                 return ships
+
+
+def _start_apart(one: ShipKeys, other: ShipKeys) -> bool:
+    later = abs(one.get("enter", 0) - other.get("enter", 0))
+    return later >= _LEAST_LATER or math.dist(_start(one), _start(other)) >= _LEAST_APART
 
 
 def _start(ship: ShipKeys) -> tuple[float, float]:

@@ -10,6 +10,14 @@ from timing_only import assert_same_tables
 import testbed
 
 COUNTS = {"junction": (3, 6), "star": (3, 5), "canal": (3, 5), "bend": (2, 3), "mixed": (3, 6)}
+OTHER_COUNTS = {
+    "merge": (3, 4),
+    "stream": (5, 8),
+    "ferry": (4, 6),
+    "hairpin": (2, 4),
+    "harbour": (3, 5),
+    "boats": (3, 5),
+}
 
 
 @pytest.mark.parametrize("kind", COUNTS)
@@ -21,6 +29,14 @@ def test_every_count_is_drawn_and_ships_start_apart(kind):
         counts.add(len(starts))
         assert min(itertools.starmap(math.dist, itertools.combinations(starts, 2))) >= 250
     assert sorted(counts) == list(range(COUNTS[kind][0], COUNTS[kind][1] + 1))
+
+
+@pytest.mark.parametrize("kind", OTHER_COUNTS)
+def test_the_other_kinds_have_their_counts_and_collide_if_nobody_steers(kind):
+    keys = {"traffic": {"kind": kind}, "agent": "none", "timing": {"period": 900}}
+    counts = {len(testbed.load(keys | {"seed": seed}).ships) for seed in range(20)}
+    assert sorted(counts) == list(range(OTHER_COUNTS[kind][0], OTHER_COUNTS[kind][1] + 1))
+    assert not all(testbed.simulate(keys, seed=seed).summary["safe"] for seed in range(3))
 
 
 @pytest.mark.parametrize(("kind", "first", "last"), [("junction", 200, 290), ("star", 235, 255)])
