@@ -2,17 +2,30 @@
 
 from collections.abc import Iterable
 from math import tanh
+from typing import NamedTuple
 
+from ships.motion.guidance import departure
 from ships.motion.hulls import Hull, Motion
 from ships.motion.routes import Route, wrap
 from ships.parameters import Parameters
 
 Order = tuple[float, float, float | None]
 """The offset, the share of nominal speed, and a course that takes the place of the offset."""
+ROW = 7
+"""The numbers that a step adds."""
+NANOSECONDS = 1_000_000_000
+"""In a second. Steps are laid out in whole ones, so that no rounding can lengthen a step."""
+
+
+class Position(NamedTuple):
+    """All that decides a ship's way from here on, given its orders."""
+
+    motion: Motion
+    leg: int
 
 
 class Helm:
-    """It keeps no state of the voyage."""
+    """Steers one hull along one route. It keeps no state of the voyage."""
 
     def __init__(self, route: Route, hull: Hull, parameters: Parameters) -> None:
         self.route, self.hull = route, hull
@@ -22,10 +35,37 @@ class Helm:
         """What to steer on a leg of that course, to get so many metres to starboard."""
         return course + self.most * tanh(self.gain * error)
 
+    def departure(self) -> Position:
+        """Where the ship enters."""
+        return Position(self.hull.steady(*departure(self.route)[:4]), 0)
+
+    def row(self, position: Position) -> list[float]:
+        """The numbers that `sail` adds for a step that ends here."""
+        frame = self.route.legs[position.leg].frame
+        offset = frame.locate(*position.motion[:2])[1]
+        return [*position.motion[:4], offset, frame.course, position.leg]
+
+    def sail_on_grid(
+        self, position: Position, order: Order, start: int, end: int, grid: int, rows: list[float]
+    ) -> Position:
+        """Sail from `start` to `end`, in steps that end on the multiples of `grid` nanoseconds.
+
+        The simulated ship and the guard's claims both move by this alone. A row is added at each
+        multiple, and none for a part of a step at the end.
+        """
+        mark = (start // grid + 1) * grid
+        if mark <= end:
+            steps = [(mark - start) / NANOSECONDS] + [grid / NANOSECONDS] * ((end - mark) // grid)
+            position = self.sail(*position, order, steps, rows)
+            start = end - end % grid
+        if start != end:
+            position = self.sail(*position, order, [(end - start) / NANOSECONDS], [])
+        return position
+
     def sail(
         self, motion: Motion, index: int, order: Order, steps: Iterable[float], rows: list[float]
-    ) -> tuple[Motion, int]:
-        """From leg `index`, in steps of so many seconds. Returns the motion and the leg.
+    ) -> Position:
+        """Sail from leg `index`, in steps of so many seconds.
 
         Each step adds north, east, course, speed, offset, the leg's course and its index to `rows`.
         """
@@ -49,8 +89,4 @@ class Helm:
                 frame = leg.frame
                 offset = frame.locate(north, east)[1]
             rows += north, east, heading, motion[3], offset, frame.course, index
-        return motion, index
-
-
-ROW = 7
-"""The numbers that a step adds."""
+        return Position(motion, index)

@@ -217,7 +217,7 @@ def _vessels(scenario: Scenario) -> dict[int, Vessel]:
             ship.weight,
             HULLS[ship.hull or scenario.hull](ship.length, parameters),
             ship.enter,
-            min(ship.leave or scenario.duration, scenario.duration),
+            ship.leave or math.inf,
         )
         for number, ship in enumerate(scenario.ships, 1)
     }

@@ -58,7 +58,7 @@ def test_full_is_exact(traffic):
 def test_claims_are_exact_under_every_encoding(traffic):
     for guard in (traffic["guarded", "full"], traffic["guarded", "compact"]):
         for notice, data in guard.sent:
-            guard.codec.waters.sailed[1].clear()
+            guard.codec.fleet.sailed[1].clear()
             heard = guard.codec.decode(data, 1)
             assert heard.grants == notice.grants and (heard.pending is None) == (
                 notice.pending is None

@@ -1,164 +1,239 @@
-"""Claims, and the tracks that they give. Time is in cells of half a control step, from time 0."""
+"""Claims, and the tracks that they give.
+
+Time is counted in plant steps, by the clock of the ship that makes the claim. A *cell* is the steps
+of half a control step, for which one order holds.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ships.agent import Vessel
-from ships.motion.guidance import Control, departure
-from ships.motion.helm import ROW, Helm, Order
-from ships.motion.hulls import Motion
+from ships.motion.helm import NANOSECONDS, ROW, Helm, Order, Position
 from ships.motion.routes import Array
 from ships.parameters import Parameters
 
-Entry = tuple[int, int]
-"""An offset and a speed as whole levels, so that a few bits carry a claim exactly."""
-Mark = tuple[Motion, int]
-"""A motion, and the leg that it is on."""
+OFFSET_LEVELS = 120
+LANE = 127
+FULL = 15
+STOP = 0
+NEVER = 10**12
+"""The last step of a ship that does not leave."""
+NORTH, EAST, COURSE, SPEED, OFFSET, PATH_COURSE, LEG = range(ROW)
+"""The columns of a claim's rows."""
 
-OFFSET_LEVELS, LANE, FULL, STOP = 120, 127, 15, 0
+# A silent ship has settled on its last leg once it is this near its lane, course and speed.
+_SETTLED = 1e-6
+_MOST_SILENT_STEPS = 1_000_000
+
+
+class Entry(NamedTuple):
+    """An order as whole levels, so that a few bits carry a claim exactly."""
+
+    offset: int
+    speed: int
+
+
+ON_LANE = Entry(LANE, FULL)
+
+
+class Box(NamedTuple):
+    """The edges of a track."""
+
+    south: float
+    west: float
+    north: float
+    east: float
 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """An entry for each cell from `cell` on. The last is a stop, and holds for ever."""
+    """A ship's orders from a step on, and its track. The last order is a stop, held for ever."""
 
     ship: int
     serial: int
-    cell: int
-    entries: tuple[Entry, ...]
-    marks: Sequence[Mark]
-    """At the start of each cell, until the ship lies still. The first decides all that follows."""
     first: int
-    """The plant step of the first row."""
+    """The step at which the first entry begins, which is that of the first row."""
+    cell: int
+    """The steps for which each entry holds."""
+    entries: tuple[Entry, ...]
+    marks: Sequence[Position]
+    """At the start of each cell, until the ship lies still. The first decides all that follows."""
     rows: Array
-    """For each plant step, as `Helm.sail` gives them."""
+    """For each step, as `Helm.sail` gives them."""
+    drift: complex = 0
+    """How far the ship moves in each step after the last row. Only a silent ship never stops."""
 
     @property
-    def stop_cell(self) -> int:
-        return self.cell + len(self.entries) - 1
+    def stop(self) -> int:
+        """The step at which the stop is ordered."""
+        return self.first + self.cell * (len(self.entries) - 1)
 
-    def entry(self, cell: int) -> Entry:
-        return self.entries[min(cell - self.cell, len(self.entries) - 1)]
+    @property
+    def last(self) -> int:
+        """The step of the last row."""
+        return self.first + len(self.rows) - 1
 
-    def mark(self, cell: int) -> Mark:
-        return self.marks[min(cell - self.cell, len(self.marks) - 1)]
+    def entry(self, step: int) -> Entry:
+        return self.entries[min((step - self.first) // self.cell, len(self.entries) - 1)]
+
+    def mark(self, step: int) -> Position:
+        return self.marks[min((step - self.first) // self.cell, len(self.marks) - 1)]
+
+    def places_at(self, steps: Any) -> Any:
+        places = self.places.take(steps - self.first, mode="clip")
+        if self.drift:
+            places += self.drift * np.maximum(steps - self.last, 0)
+        return places
+
+    def rows_at(self, steps: Any) -> Array:
+        return self.rows.take(steps - self.first, axis=0, mode="clip")
 
     @cached_property
     def places(self) -> Any:
-        """North + i·east."""
-        return self.rows[:, 0] + 1j * self.rows[:, 1]
+        """North + i·east, for each row."""
+        return self.rows[:, NORTH] + 1j * self.rows[:, EAST]
 
     @cached_property
-    def box(self) -> tuple[float, ...]:
-        """The least north and east, and the most."""
-        return (*self.rows[:, :2].min(axis=0).tolist(), *self.rows[:, :2].max(axis=0).tolist())
+    def box(self) -> Box:
+        if self.drift:
+            return Box(-math.inf, -math.inf, math.inf, math.inf)
+        corners = self.rows[:, [NORTH, EAST]].T
+        return Box(*corners.min(axis=1).tolist(), *corners.max(axis=1).tolist())
+
+
+class Stopping(NamedTuple):
+    """What a ship needs to stop from its top speed."""
+
+    seconds: float
+    metres: float
 
 
 class Navigator:
-    """Sails one ship's claims, with its true hull and the plant's own steps."""
+    """Sails one ship's claims, with its true hull and the helm that moves the ship itself."""
 
     def __init__(self, ship: int, vessel: Vessel, parameters: Parameters, step: float) -> None:
         assert vessel.route is not None and vessel.hull is not None
-        self.ship, self.vessel, self.route, self.hull = ship, vessel, vessel.route, vessel.hull
+        self.ship = ship
+        self.vessel = vessel
+        self.route = vessel.route
+        self.hull = vessel.hull
         self.helm = Helm(vessel.route, vessel.hull, parameters)
-        self.step, self.steps_a_cell = step, round(parameters.step / 2 / step)
-        self.cell_seconds = step * self.steps_a_cell
+        self.step = step
+        self.grid = round(step * NANOSECONDS)
+        self.cell = round(parameters.step / 2 / step)
+        self.cell_seconds = step * self.cell
         self.level = parameters.max_offset / OFFSET_LEVELS
         self.top_speed = max(leg.speed for leg in self.route.legs)
-        self.first_step = math.ceil(vessel.enter / step - 1e-9)
-        self.last_step = math.floor(vessel.leave / step + 1e-9)
-        self.first_cell = self.cell_at(vessel.enter)
-
-    def cell_at(self, time: float) -> int:
-        return math.floor(time / self.cell_seconds + 1e-9)
+        self.entry_time = round(vessel.enter * NANOSECONDS)
+        self.first_step = -(-self.entry_time // self.grid)
+        """On the true clock: the first step that begins with the ship on the water."""
+        self.last_step = math.ceil(min(vessel.leave / step, NEVER))
 
     def entry_for(self, offset: float, share: float) -> Entry:
         near_lane = abs(offset - self.route.offset) < self.level
-        return LANE if near_lane else round(offset / self.level), round(share * FULL)
+        return Entry(LANE if near_lane else round(offset / self.level), round(share * FULL))
 
     def order(self, entry: Entry) -> Order:
-        offset = self.route.offset if entry[0] == LANE else entry[0] * self.level
-        return offset, self.hull.stop_order if entry[1] == STOP else entry[1] / FULL, None
-
-    def control(self, claim: Claim) -> Control:
-        offsets, speeds, _ = zip(*map(self.order, claim.entries), strict=True)
-        return Control(
-            claim.cell * self.cell_seconds, self.cell_seconds, offsets, speeds, hold=True
-        )
+        offset = self.route.offset if entry.offset == LANE else entry.offset * self.level
+        return offset, self.hull.stop_order if entry.speed == STOP else entry.speed / FULL, None
 
     @cached_property
-    def stopping(self) -> tuple[float, float]:
-        """The seconds and metres to stop from top speed."""
-        motion, seconds = self.hull.steady(0.0, 0.0, 0.0, self.top_speed), 0.0
+    def stopping(self) -> Stopping:
+        motion = self.hull.steady(0.0, 0.0, 0.0, self.top_speed)
         slowest = min(leg.speed for leg in self.route.legs)
-        while motion[3]:
+        seconds = 0.0
+        while motion[SPEED]:
             motion = self.hull.move(motion, 0.0, self.hull.stop_order * slowest, self.step)
             seconds += self.step
-        return seconds, motion[0]
+        return Stopping(seconds, motion[NORTH])
 
     def setting_out(self) -> Claim:
-        """No entries yet."""
-        return self.starting(self.first_cell, (self.hull.steady(*departure(self.route)[:4]), 0))
+        """A claim with no entries yet, from the ship's first whole step."""
+        position = self.helm.sail_on_grid(
+            self.helm.departure(),
+            self.order(ON_LANE),
+            start=self.entry_time,
+            end=self.first_step * self.grid,
+            grid=self.grid,
+            rows=[],
+        )
+        return self.starting(self.first_step, position)
 
-    def starting(self, cell: int, mark: Mark) -> Claim:
-        (motion, leg), step = mark, max(cell * self.steps_a_cell, self.first_step)
-        frame = self.route.legs[leg].frame
-        row = [*motion[:4], frame.locate(*motion[:2])[1], frame.course, leg]
-        # A ship that enters between two steps has no row until the next.
-        between = cell == self.first_cell and step * self.step - self.vessel.enter > 1e-9
-        return Claim(self.ship, 0, cell, (), [mark], step, np.array([row])[: not between])
+    def starting(self, step: int, position: Position) -> Claim:
+        """A claim with no entries yet, from anywhere."""
+        rows = np.array([self.helm.row(position)])
+        return Claim(self.ship, 0, step, self.cell, entries=(), marks=[position], rows=rows)
+
+    def from_entry(self, claim: Claim) -> Claim:
+        """The water of a first claim, with the whole of the step in which the ship enters."""
+        early = self.first_step * self.grid - self.entry_time
+        if not early:
+            return claim
+        before = np.array(self.helm.row(self.helm.departure()))
+        run = claim.rows[0, [NORTH, EAST]] - before[[NORTH, EAST]]
+        before[[NORTH, EAST]] -= run * (self.grid - early) / early
+        return replace(claim, first=claim.first - 1, rows=np.vstack((before, claim.rows)))
+
+    def unsteered(self) -> Claim:
+        """The claim of a silent ship: its route, and then straight on for ever."""
+        claim = self.setting_out()
+        leg = self.route.legs[-1]
+        settled = [leg.frame.course, leg.speed, self.route.offset, len(self.route.legs) - 1]
+        while np.abs(claim.rows[-1, [COURSE, SPEED, OFFSET, LEG]] - settled).max() > _SETTLED:
+            if claim.last >= self.last_step:
+                break
+            if len(claim.rows) > _MOST_SILENT_STEPS:
+                raise ValueError(
+                    f"ship {self.ship}: the guard must know a silent ship's whole track, and this "
+                    f"one is not steady on its last leg after {_MOST_SILENT_STEPS:,} plant steps; "
+                    "give it a time to leave"
+                )
+            claim = self.further(claim, [ON_LANE] * len(claim.marks))
+        return replace(claim, drift=leg.speed * self.step * complex(leg.frame.cos, leg.frame.sin))
 
     def part(self, claim: Claim, start: int, end: int) -> Claim:
-        """The cells from `start` up to `end`, with no stop at the end."""
-        cells = range(start, end)
-        first = max(start * self.steps_a_cell, claim.first)
-        steps = np.arange(first, end * self.steps_a_cell + 1) - claim.first
-        rows = claim.rows.take(steps, axis=0, mode="clip") if len(claim.rows) else claim.rows
-        entries, marks = tuple(map(claim.entry, cells)), [*map(claim.mark, cells), claim.mark(end)]
-        return Claim(self.ship, 0, start, entries, marks, first, rows)
+        """The cells from one step up to another, with no stop at the end."""
+        steps = range(start, end, self.cell)
+        return replace(
+            claim,
+            first=start,
+            entries=tuple(map(claim.entry, steps)),
+            marks=[*map(claim.mark, steps), claim.mark(end)],
+            rows=claim.rows_at(np.arange(start, end + 1)),
+        )
 
     def further(self, part: Claim, entries: Sequence[Entry]) -> Claim:
-        marks, rows = list(part.marks), list[float]()
+        """Add these entries to a claim that does not stop yet."""
+        marks = list(part.marks)
+        rows: list[float] = []
         for entry, same in groupby(entries):
             order = self.order(entry)
             for _ in same:
-                marks.append(self._sail(marks[-1], part.cell + len(marks) - 1, order, rows))
-        return self._joined(part, 0, (*part.entries, *entries), marks, rows)
+                marks.append(self._sail_a_cell(marks[-1], order, rows))
+        return _joined(part, entries, marks, rows)
 
     def stopped(self, part: Claim, serial: int) -> Claim:
-        stop = (part.entries[-1][0] if part.entries else LANE), STOP
-        marks, rows, order = list(part.marks), list[float](), self.order(stop)
-        while not rows or marks[-1][0][3]:
-            marks.append(self._sail(marks[-1], part.cell + len(marks) - 1, order, rows))
-        return self._joined(part, serial, (*part.entries, stop), marks, rows)
+        """Finish a claim with its stop."""
+        stop = Entry(part.entries[-1].offset if part.entries else LANE, STOP)
+        marks = list(part.marks)
+        rows: list[float] = []
+        while not rows or marks[-1].motion[SPEED]:
+            marks.append(self._sail_a_cell(marks[-1], self.order(stop), rows))
+        return _joined(replace(part, serial=serial), [stop], marks, rows)
 
-    def track(self, claim: Claim) -> Array:
-        """Rows of time, north and east, a cell apart."""
-        cells = claim.cell + np.arange(len(claim.marks))
-        times = np.maximum(cells * self.cell_seconds, self.vessel.enter)
-        return np.column_stack((times, [motion[:2] for motion, _ in claim.marks]))
+    def _sail_a_cell(self, position: Position, order: Order, rows: list[float]) -> Position:
+        return self.helm.sail_on_grid(position, order, 0, self.cell * self.grid, self.grid, rows)
 
-    def _sail(self, mark: Mark, cell: int, order: Order, rows: list[float]) -> Mark:
-        steps = [self.step] * self.steps_a_cell
-        if cell == self.first_cell:
-            rest = self.first_step * self.step - self.vessel.enter
-            whole = (cell + 1) * self.steps_a_cell - self.first_step
-            steps = [rest] * (rest > 1e-9) + steps[:whole]
-        return self.helm.sail(*mark, order, steps, rows)
 
-    def _joined(
-        self,
-        part: Claim,
-        serial: int,
-        entries: tuple[Entry, ...],
-        marks: list[Mark],
-        rows: list[float],
-    ) -> Claim:
-        every = np.concatenate((part.rows, np.array(rows).reshape(-1, ROW)))
-        return Claim(self.ship, serial, part.cell, entries, marks, part.first, every)
+def _joined(
+    part: Claim, entries: Sequence[Entry], marks: list[Position], rows: list[float]
+) -> Claim:
+    added = np.fromiter(rows, float, len(rows)).reshape(-1, ROW)
+    every = np.concatenate((part.rows, added))
+    return replace(part, entries=(*part.entries, *entries), marks=marks, rows=every)

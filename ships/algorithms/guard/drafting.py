@@ -1,92 +1,147 @@
 """Which claim to ask for next. Nothing here bears on safety: every draft is checked and granted."""
 
 import itertools
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ships.algorithms.guard.claims import FULL, LANE, OFFSET_LEVELS, Claim, Entry, Navigator
-from ships.algorithms.guard.waters import Waters
+from ships.algorithms.guard.claims import (
+    FULL,
+    LANE,
+    OFFSET_LEVELS,
+    ON_LANE,
+    STOP,
+    Claim,
+    Entry,
+    Navigator,
+)
+from ships.algorithms.guard.clock import StepClock
+from ships.algorithms.guard.conflicts import ConflictChecker
 from ships.motion.guidance import Control
 from ships.motion.routes import Array
 
 # A ship that stops ahead of one on nearly its own course holds it up, but cannot lock with it.
 _SAME_WAY = np.cos(np.radians(25))
-_OFFSETS = (OFFSET_LEVELS // 2, OFFSET_LEVELS, LANE, 0, -OFFSET_LEVELS // 2, -OFFSET_LEVELS)
-_MANOEUVRES = list(itertools.product((FULL, FULL // 4, 1), _OFFSETS))
-_TRIED_AT_ONCE, _SLOW_CELLS = 4, 6
 _BEAMS_OF_ROOM = 3
+
+# Changes to the plan, the mildest first: the most speed, and offset levels further to starboard.
+_SLOW = 4
+_CHANGES = (
+    (FULL, 20),
+    (10, 0),
+    (FULL, -20),
+    (7, 0),
+    (FULL, 50),
+    (_SLOW, 0),
+    (FULL, -50),
+    (7, 50),
+    (7, -50),
+)
+_OFFSETS = (OFFSET_LEVELS // 2, OFFSET_LEVELS, LANE, 0, -OFFSET_LEVELS // 2, -OFFSET_LEVELS)
+_MANOEUVRES = list(itertools.product((FULL, _SLOW, 1), _OFFSETS))
+_TRIED_AT_ONCE = 6
+_SLOW_CELLS = 6
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """What one update drafts from."""
+    """What one update drafts from. Times are steps at which a cell begins."""
 
     committed: Claim
     now: int
     branch: int
+    """The first that may differ from the committed claim."""
+    soon: int
+    """A claim that stops by then leaves too little time to ask for the next one."""
     end: int
-    """Cells: the present one, the first that may differ, and the last that a stop may begin."""
+    """The last at which a stop may begin."""
     obstacles: Sequence[Claim]
     wishes: Array
     """For each neighbour, the poses that it means to sail."""
     plan: Control | None
-    serial: int
 
 
 class Drafter:
-    def __init__(self, navigator: Navigator, waters: Waters) -> None:
-        self.navigator, self.waters = navigator, waters
+    """Turns the planner's orders into a claim that ends in a stop, in nobody's way."""
+
+    def __init__(self, navigator: Navigator, checker: ConflictChecker, clock: StepClock) -> None:
+        self.navigator = navigator
+        self.checker = checker
+        self.clock = clock
         self.manoeuvres = itertools.cycle(_MANOEUVRES)
 
     def draft(self, outlook: Outlook) -> Claim | None:
-        """The planner's plan as far as it is clear; where that is blocked, a plain manoeuvre."""
-        committed, branch = outlook.committed, outlook.branch
-        kept = self.navigator.part(committed, outlook.now, branch)
-        planned = self._cut(outlook, kept, list(self._entries(outlook)))
-        if planned is not None and planned.stop_cell < committed.stop_cell:
-            planned = None
-        soon = 2 * branch - outlook.now
-        if (planned or committed).stop_cell > soon:
-            return planned
-        cells = outlook.end - branch
-        best, rest = planned, (planned or committed).places[-1]
-        most = abs(rest - kept.places[-1]) + self.navigator.vessel.length / 2
-        for speed, offset in itertools.islice(self.manoeuvres, _TRIED_AT_ONCE):
-            # A ship that creeps has room to turn, and gathers way once it has.
-            speeds = [speed if k < _SLOW_CELLS else max(speed, FULL // 2) for k in range(cells)]
-            tried = self._cut(outlook, kept, [(offset, each) for each in speeds])
-            if tried is not None and (gain := abs(tried.places[-1] - kept.places[-1])) > most:
-                best, most = tried, gain
+        """The plan as far as it is clear; if that stops soon, the mildest change that does not."""
+        committed = outlook.committed
+        plan = list(self._planned(outlook))
+        best = self._cut(outlook, plan)
+        if best is not None and best.stop < committed.stop:
+            best = None
+        if (best or committed).stop > outlook.soon:
+            return best
+        branch_place = committed.places_at(outlook.branch)
+        least_gain = self.navigator.vessel.length / 2
+        for entries in self._alternatives(plan):
+            tried = self._cut(outlook, entries)
+            if tried is None or tried.stop <= (best or committed).stop:
+                continue
+            if abs(tried.places[-1] - branch_place) > least_gain:
+                best = tried
+                if best.stop > outlook.soon:
+                    break
         return best
 
-    def _entries(self, outlook: Outlook) -> Iterator[Entry]:
+    def _planned(self, outlook: Outlook) -> Iterator[Entry]:
         navigator, plan = self.navigator, outlook.plan
-        for cell in range(outlook.branch, outlook.end):
-            middle = (cell + 0.5) * navigator.cell_seconds
+        for step in range(outlook.branch, outlook.end, navigator.cell):
+            middle = self.clock.time_of(step) + navigator.cell_seconds / 2
             if plan is None or (k := int((middle - plan.start) / plan.step)) >= len(plan.speeds):
-                yield LANE, FULL
+                yield ON_LANE
             else:
-                yield navigator.entry_for(plan.offsets[k], plan.speeds[k])
+                entry = navigator.entry_for(plan.offsets[k], plan.speeds[k])
+                # A plan may still hold a stop that the ship was bound to when it was made.
+                yield entry if entry.speed != STOP else Entry(entry.offset, _SLOW)
 
-    def _cut(self, outlook: Outlook, kept: Claim, entries: list[Entry]) -> Claim | None:
+    def _alternatives(self, plan: list[Entry]) -> Iterator[list[Entry]]:
+        """Changes to the plan, and then a few plain manoeuvres, other ones each time."""
+        lane = round(self.navigator.route.offset / self.navigator.level)
+        for most, aside in _CHANGES:
+            offsets = (aside + (lane if each.offset == LANE else each.offset) for each in plan)
+            yield [
+                Entry(max(-OFFSET_LEVELS, min(offset, OFFSET_LEVELS)), min(entry.speed, most))
+                for offset, entry in zip(offsets, plan, strict=True)
+            ]
+        for speed, offset in itertools.islice(self.manoeuvres, _TRIED_AT_ONCE):
+            # A ship that creeps has room to turn, and gathers way once it has.
+            slow = [Entry(offset, speed)] * _SLOW_CELLS
+            yield (slow + [Entry(offset, max(speed, FULL // 2))] * len(plan))[: len(plan)]
+
+    def _cut(self, outlook: Outlook, entries: list[Entry]) -> Claim | None:
         """The longest start of these entries after which the ship can stop for good."""
-        navigator, conflict = self.navigator, self.waters.conflict
-        way = navigator.further(kept, entries)
-        since, until = outlook.branch * navigator.steps_a_cell, outlook.end * navigator.steps_a_cell
+        navigator, checker = self.navigator, self.checker
+        # Sailing is most of the work, so what the committed claim has sailed is taken over.
+        held = map(outlook.committed.entry, itertools.count(outlook.branch, navigator.cell))
+        same = len(list(itertools.takewhile(bool, map(operator.eq, entries, held))))
+        kept = navigator.part(
+            outlook.committed, outlook.now, outlook.branch + same * navigator.cell
+        )
+        way = navigator.further(kept, entries[same:])
+        until = outlook.end
         for obstacle in outlook.obstacles:
-            if (step := conflict(way, obstacle, since, until)) is not None:
-                until = step - 1
-        ends = range(until // navigator.steps_a_cell, outlook.branch, -1)
+            if (step := checker.conflict(way, obstacle, outlook.branch, until)) is not None:
+                until = step
+        ends = range(until - (until - outlook.branch) % way.cell, outlook.branch, -way.cell)
         obstacles = list(outlook.obstacles)
         for end in self._tactful(outlook, way, ends):
-            claim = navigator.stopped(navigator.part(way, way.cell, end), outlook.serial)
-            if any(self.waters.nose_to_nose(claim, obstacle) for obstacle in obstacles):
+            claim = navigator.stopped(navigator.part(way, way.first, end), serial=0)
+            if any(checker.nose_to_nose(claim, obstacle) for obstacle in obstacles):
                 continue
-            stop = end * navigator.steps_a_cell
-            blocker = next((o for o in obstacles if conflict(claim, o, stop) is not None), None)
+            blocker = next(
+                (each for each in obstacles if not checker.is_clear(claim, [each], end)), None
+            )
             if blocker is None:
                 return claim
             obstacles.sort(key=lambda obstacle: obstacle is not blocker)
@@ -96,10 +151,10 @@ class Drafter:
         """The ends that put the ship in nobody's way anew; those in the fewest ways first."""
         if not len(outlook.wishes) or not ends:
             return list(ends)
-        motions = [outlook.committed.marks[-1][0], *(way.mark(end)[0] for end in ends)]
-        north, east, course, speed = np.array(motions)[:, :4].T
+        marks = [outlook.committed.marks[-1], *map(way.mark, ends)]
+        north, east, course, speed = np.array([mark.motion for mark in marks])[:, :4].T
         heading = np.exp(1j * course)
-        coast = self.navigator.stopping[1] * (speed / self.navigator.top_speed) ** 2
+        coast = self.navigator.stopping.metres * (speed / self.navigator.top_speed) ** 2
         blocked = self._in_the_way(north + 1j * east + coast * heading, heading, outlook.wishes)
         allowed = ~(blocked[1:] & ~blocked[0]).any(axis=1)
         counts = blocked[1:].sum(axis=1).tolist()

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ships.algorithms.ccas.negotiation import Proposal
-from ships.algorithms.guard.claims import LANE, OFFSET_LEVELS, STOP, Claim
-from ships.algorithms.guard.waters import Waters
+from ships.algorithms.guard.claims import LANE, NEVER, OFFSET_LEVELS, SPEED, STOP, Claim, Entry
+from ships.algorithms.guard.fleet import GuardedFleet
 from ships.codecs import LARGEST, Codec, Reader, require
+from ships.motion.helm import Position
 
 
 class Notice(NamedTuple):
@@ -26,8 +27,8 @@ class Notice(NamedTuple):
 _HEAD = struct.Struct("<BB")
 """The numbers of claims and of grants."""
 _GRANT = struct.Struct("<BI")
-_CLAIM = struct.Struct("<IIHB")
-"""Serial, first cell, leg, and the number of spells before the stop."""
+_CLAIM = struct.Struct("<IqHB")
+"""Serial, first step, leg, and the number of spells before the stop."""
 _SPELL = struct.Struct("<bB")
 """An offset; then four bits each for a speed, and for how many further cells they hold."""
 _LONGEST_SPELL = 16
@@ -35,13 +36,16 @@ _REMEMBERED = 4
 
 
 class NoticeCodec:
+    """Writes a notice as bytes. A claim goes as its orders, and the reader sails them again."""
+
     kind = Notice
 
-    def __init__(self, waters: Waters, proposals: Codec) -> None:
-        self.waters, self.proposals = waters, proposals
+    def __init__(self, fleet: GuardedFleet, proposals: Codec) -> None:
+        self.fleet = fleet
+        self.proposals = proposals
 
     def encode(self, message: Notice, sender: int) -> bytes:
-        claims = [claim for claim in message[:2] if isinstance(claim, Claim)]
+        claims = [claim for claim in (message.committed, message.pending) if claim is not None]
         parts = [_HEAD.pack(len(claims), len(message.grants))]
         parts += [_GRANT.pack(*grant) for grant in message.grants.items()]
         for claim in claims:
@@ -54,47 +58,49 @@ class NoticeCodec:
     def decode(self, data: bytes, sender: int) -> Notice:
         reader = Reader(data)
         count, granted = reader.fields(_HEAD)
-        require(count in (1, 2) and sender in self.waters.navigators)
+        require(count in (1, 2) and sender in self.fleet.navigators)
         grants = dict(reader.fields(_GRANT) for _ in range(granted))
         committed, *pending = (self._claim(reader, sender) for _ in range(count))
         proposal = self.proposals.decode(rest, sender) if (rest := reader.rest()) else None
         return Notice(committed, pending[0] if pending else None, grants, proposal)
 
     def _claim(self, reader: Reader, sender: int) -> Claim:
-        navigator, begin = self.waters.navigators[sender], reader.place
-        serial, cell, leg, count = reader.fields(_CLAIM)
+        navigator, begin = self.fleet.navigators[sender], reader.place
+        serial, first, leg, count = reader.fields(_CLAIM)
         motion = reader.doubles(len(navigator.hull.steady(0, 0, 0, 0)))
         spells = reader.take(count * _SPELL.size)
-        if known := self.waters.sailed[sender].get(data := reader.data[begin : reader.place]):
+        if known := self.fleet.sailed[sender].get(data := reader.data[begin : reader.place]):
             return known
         entries = [
-            (offset, both >> 4)
+            Entry(offset, both >> 4)
             for offset, both in _SPELL.iter_unpack(spells)
             for _ in range(both % _LONGEST_SPELL + 1)
         ]
-        require(np.abs(motion).max() < LARGEST and 0 <= motion[3] <= navigator.top_speed * 1.001)
-        require(leg < len(navigator.route.legs) and 0 < len(entries) <= self.waters.longest)
-        require(navigator.first_cell <= cell <= navigator.cell_at(navigator.vessel.leave))
+        require(
+            np.abs(motion).max() < LARGEST and 0 <= motion[SPEED] <= navigator.top_speed * 1.001
+        )
+        require(leg < len(navigator.route.legs) and 0 < len(entries) <= self.fleet.longest)
+        require(abs(first) < NEVER)
         require(all(offset == LANE or abs(offset) <= OFFSET_LEVELS for offset, _ in entries))
-        start = navigator.starting(cell, (tuple(motion.tolist()), leg))
+        start = navigator.starting(first, Position(tuple(motion.tolist()), leg))
         claim = navigator.stopped(navigator.further(start, entries), serial)
         self._remember(sender, data, claim)
         return claim
 
     def _remember(self, ship: int, data: bytes, claim: Claim) -> None:
         """A claim is repeated in many messages, and sailing it is most of the work."""
-        known = self.waters.sailed[ship]
+        known = self.fleet.sailed[ship]
         known[data] = claim
         if len(known) > _REMEMBERED:
             del known[next(iter(known))]
 
 
 def _claim_bytes(claim: Claim) -> bytes:
-    assert claim.entries[-1][1] == STOP
+    assert claim.entries[-1].speed == STOP
     spells = []
     for (offset, speed), same in groupby(claim.entries[:-1]):
         for left in range(len(list(same)), 0, -_LONGEST_SPELL):
             spells.append(_SPELL.pack(offset, speed << 4 | min(left, _LONGEST_SPELL) - 1))
     motion, leg = claim.marks[0]
-    head = _CLAIM.pack(claim.serial, claim.cell, leg, len(spells))
+    head = _CLAIM.pack(claim.serial, claim.first, leg, len(spells))
     return b"".join((head, struct.pack(f"<{len(motion)}d", *motion), *spells))

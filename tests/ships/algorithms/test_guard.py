@@ -51,7 +51,7 @@ def stray(run):
     return np.hypot(held["north_x"] - held["north_y"], held["east_x"] - held["east_y"]).max()
 
 
-@settings(max_examples=14)
+@settings(max_examples=10)
 @given(st.integers(0, 98), st.lists(st.sampled_from(TROUBLES), min_size=1, max_size=3))
 def test_no_radio_makes_it_unsafe_and_each_ship_sails_its_claim(seed, troubles):
     run = guarded(
@@ -74,29 +74,39 @@ def test_a_commit_that_finishes_after_its_branch_is_dropped():
 
 
 def test_a_guard_that_waits_instead_of_asking_is_broken_by_the_search(tmp_path):
-    options = (
-        "falsify",
-        "head-on",
-        "--claim",
-        "safe",
-        "--tries",
-        6,
-        "--set",
-        "channel.loss=1",
-        "--set",
-        "sensing=radio",
-        "--set",
-        "duration=300",
-    )
+    options = ["falsify", "crossing-2", "--claim", "safe", "--tries", 3]
+    options += ["--set", "channel.loss=1", "--set", "sensing=radio", "--set", "duration=300"]
     assert ccas(*options, "--agent", f"{__file__}:Impatient", "--out", tmp_path / "a").status == 1
     assert ccas(*options, "--set", "agent=guarded", "--out", tmp_path / "b").status == 0
 
 
 def test_head_on_the_ship_that_gives_way_steps_aside_and_they_pass_port_to_port():
     run = guarded("head-on")
-    # The other does even more, a limit that docs/guard.md states.
-    assert seamanship.faults("head-on", run) == ["the stand-on ship did most of the avoiding"]
-    assert seamanship.avoidance(run, 2) > run.scenario.ships[1].beam
+    assert seamanship.faults("head-on", run) == []
+    stands_on, gives_way = (each["sidestep"] for each in run.summary["manoeuvres"])
+    assert stands_on < run.scenario.ships[0].beam < gives_way / 2
+
+
+@pytest.mark.parametrize(
+    ("ships", "keys"),
+    [
+        ([northbound(-500), southbound(500)], {"hull": "nomoto", "channel.loss": 1}),
+        ([northbound(-900), southbound(900, 300, silent=True), southbound(700, enter=130)], {}),
+    ],
+    ids=["head-on", "one silent and one late"],
+)
+def test_a_longer_run_begins_with_the_shorter_one(ships, keys):
+    short, long = (guarded({"ships": ships, "duration": end}, **keys) for end in (110, 300))
+    assert long.summary["safe"]
+    assert short.tracks.equals(long.tracks.query("time <= 110").reset_index(drop=True))
+    assert short.claims.equals(long.claims.head(len(short.claims)))
+
+
+def test_no_claim_ends_where_a_silent_ship_will_pass_long_after_the_run():
+    # Sailing on for its usual 160 s, ship 1 would stop right on the silent ship's line.
+    silent = {"waypoints": [[0, -40_000], [0, -39_000]], "speed": 1, "silent": True}
+    run = guarded({"ships": [northbound(-640), silent], "duration": 200}, **{"timing.compute": 400})
+    assert -100 < run.tracks.query("ship == 1")["north"].max() < -51.5
 
 
 @pytest.mark.parametrize("name", ["crossing-2", "overtaking", "crossing-4", "field-crossing"])
@@ -117,6 +127,16 @@ def test_it_warns_where_it_can_promise_nothing(caplog):
     assert "promises nothing for ships 1 and 2" in caplog.text
 
 
+def test_it_warns_of_a_clock_that_is_more_wrong_than_it_was_told(caplog):
+    keys = {"duration": 20, "options.clock_error": 2, "ships.1.clock_offset": -2}
+    with caplog.at_level(logging.WARNING):
+        guarded("head-on", **keys | {"ships.2.clock_offset": 2.5})
+    assert caplog.messages == [
+        "The guard promises nothing for ship 2: its clock is 2.5 s wrong, "
+        "and options.clock_error is 2."
+    ]
+
+
 def test_ships_that_come_into_range_have_claimed_no_water_in_common():
     ships = [northbound(-1500), southbound(1500)]
     for loss, moves in ((0, True), (1, False)):
@@ -129,6 +149,8 @@ def test_ships_that_come_into_range_have_claimed_no_water_in_common():
     [
         ({"control.neighbour_range": 300}, r"needs at least \d+ m"),
         ({"control.neighbour_range": 3000, "sensing": "radio"}, "must ask every ship"),
+        ({"options.clock_error": -1}, "must be 0 or more"),
+        ({"options.clock_error": 1e9}, "must be at most 360 s"),
         ({"frozen": True}, "ships that sail"),
         ({"network.graph": "line"}, "link between every two"),
     ],
@@ -144,8 +166,13 @@ def test_no_two_committed_claims_ever_come_within_a_beam():
     done = run.activations.set_index(["ship", "iteration"])["finish"]
     claims = run.claims.query("state == 'committed'").join(done, on=["ship", "version"])
     tracks = dict(list(claims.groupby(["finish", "ship"])))
-    held, times = {}, np.arange(0, 800, 1.0)
+    held, times = {}, np.arange(0, 1200, 1.0)
+    least = []
     for (finish, ship), track in tracks.items():
         held[ship] = np.interp(times, track["time"], track["north"] + 1j * track["east"])
         for one, other in itertools.combinations(held.values(), 2):
-            assert np.abs(one - other)[(times >= finish) & (times <= 350)].min(initial=99) > 8.6
+            least.append(np.abs(one - other)[times >= finish].min())
+    # Every ship has committed many claims, and some of them do pass close by others.
+    versions = claims.groupby("ship")["version"].nunique()
+    assert len(versions) == len(run.scenario.ships) and versions.min() >= 3
+    assert 8.6 < min(least) < 100

@@ -1,0 +1,56 @@
+"""How far ahead a new claim should begin, so that its grants come in time."""
+
+from ships.agent import View
+from ships.algorithms.guard.protocol import ClaimProtocol
+
+# The lead from a proposal to its branch is this many times a period and the recent silence.
+_LEAD = 1.5
+_FORGETTING = 0.985
+_AFTER_EXPIRY = 1.2
+# In periods. Until the radio has shown how good it is, the lead is long.
+_FIRST_SILENCE = 6
+_FORGETTING_FIRST = 0.85
+# Of the longest claim, which must outlast the wait for the next one.
+_LONGEST_LEAD = 0.3
+
+
+class LeadTime:
+    """Follows how long the neighbours go unheard. A short lead steers better, but may expire."""
+
+    def __init__(self, period: float, longest_claim: float, entered: float) -> None:
+        self.period = period
+        self.longest_claim = longest_claim
+        self.entered = entered
+        self.activated = entered
+        self.asked: frozenset[int] = frozenset()
+        """Those whose grants the last request needed."""
+        self.silence = period
+        """The longest that one of them has lately gone unheard."""
+        self.doubt = _FIRST_SILENCE * period
+        """The silence that is allowed for at first, without having been seen."""
+        self.seconds = 0.0
+        self.quickest = period
+        """A lead that can be enough, with luck."""
+        self.patience = 0.0
+        """A claim that stops sooner than this may run out before the next one is granted."""
+
+    def learn(self, view: View, protocol: ClaimProtocol) -> None:
+        """Set the lead for this update."""
+        if request := protocol.before.request:
+            self.asked = request.awaited
+        # A ship that computes for long holds up its own requests, at both ends.
+        silences = [self.period, 2 * (view.time - self.activated - self.period)]
+        self.activated = view.time
+        for ship in self.asked.intersection(view.ages):
+            age = view.ages[ship]
+            silences.append(view.time - self.entered if age is None else age)
+        if protocol.expired:
+            silences.append(_AFTER_EXPIRY * (protocol.expired.branch - protocol.expired.made))
+        self.silence = max(self.silence * _FORGETTING, *silences)
+        self.doubt *= _FORGETTING_FIRST
+        longest = _LONGEST_LEAD * self.longest_claim
+        if protocol.standing.committed.stop <= protocol.clock.step_at(view.time):
+            # A ship that has stopped already loses less by a long lead than by another expiry.
+            longest *= 2
+        self.patience = 3 * min(_LEAD * (self.period + self.silence), longest)
+        self.seconds = min(_LEAD * (self.period + max(self.silence, self.doubt)), longest)
