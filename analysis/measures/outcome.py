@@ -136,14 +136,17 @@ class _Series:
         iterations = self.iterations_in(rows)
         own = trend(self.errors[rows], iterations)
         residuals = self.residual[rows]
-        may_hide_one = own.direction is Direction.FALLS or (
-            own.direction is Direction.UNCLEAR and own.bends
-        )
-        if not (self.has_optimum and may_hide_one and (residuals < DIVERGED).all()):
+        if not self.has_optimum or own.direction is Direction.GROWS or not len(rows):
             return own
-        if residuals[-1] < _ABOVE_FLOOR * _ROUNDING * residuals.max():
+        if not _ABOVE_FLOOR * _ROUNDING * residuals.max() < residuals[-1]:
             return own
         witness = trend(residuals, iterations)
+        is_highest = residuals.argmax() >= witness.first
+        if witness.direction is Direction.GROWS and is_highest:
+            # Limits on the variables can hold the distance still while the multipliers blow up.
+            return witness
+        if own.direction is not Direction.FALLS and not own.bends:
+            return own
         # An error whose fall is slowing may be about to join the residual's.
         lead = -_SAME_RATE if own.bends else _SAME_RATE
         if witness.slope <= own.slope + lead * abs(own.slope):
@@ -230,6 +233,10 @@ def _reason(series: _Series, rows: NDArray[np.intp], found: Trend) -> str:
     if series.iterations_in(rows) < FEWEST_ITERATIONS:
         return f"shows no trend in under {FEWEST_ITERATIONS} iterations; lengthen the run"
     last = f"{series.errors[rows[-1]]:.3g}"
+    if found.direction is Direction.GROWS:
+        own = trend(series.errors[rows], series.iterations_in(rows))
+        if own.direction is not Direction.GROWS:
+            return f"is {last}, and the residual is {series.residual[-1]:.3g} and growing"
     power = "" if found.geometric else ", but only as a power of the iterations"
     return {
         Direction.FALLS: f"is {last} and still falling{power}",
