@@ -14,6 +14,7 @@ from testbed.errors import InputError
 
 if TYPE_CHECKING:
     from ships.agent import AgentFactory
+    from ships.plant import PlantFactory
     from testbed.scenario.model import Scenario
 
 ScenarioArgument = Annotated[
@@ -31,6 +32,10 @@ SetOption = Annotated[
 AgentOption = Annotated[
     str | None,
     typer.Option(metavar="MODULE:CLASS", help="An agent of your own; MODULE may be a .py file."),
+]
+PlantOption = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:CLASS", help="A plant of your own, for the agents to control."),
 ]
 ChainOption = Annotated[
     str | None,
@@ -70,9 +75,13 @@ def load_agent(reference: str | None) -> "AgentFactory | None":
     return None if reference is None else load_code(reference, "--agent")
 
 
+def load_plant(reference: str | None) -> "PlantFactory | None":
+    return None if reference is None else load_code(reference, "--plant")
+
+
 def load_code(reference: str, option: str) -> Any:
     """Import MODULE:NAME. The working folder is searched too, as under `python -m`."""
-    from testbed.core.custom import blame
+    from testbed.core.user_errors import blame
 
     module, _, name = reference.rpartition(":")
     if not module or not name:
