@@ -14,11 +14,13 @@ from analysis.figures.look import Look
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window
 from analysis.figures.sheets import Size, letter_panel, panel_columns, sheet
+from analysis.figures.signals import SIGNALS_SIZE, plot_signals, signal_groups
 from analysis.figures.timing import plot_timing, timing_size
 from analysis.figures.tracks import closest_approach, plot_tracks
 from analysis.results import Results
 
-NAMES = ("timing", "ages", "tracks", "safety", "convergence", "bounds")
+NAMES = ("timing", "ages", "tracks", "safety", "convergence", "signals", "bounds")
+_MOST_SIGNAL_PANELS = 6
 
 
 def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str]:
@@ -30,6 +32,7 @@ def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str
         "tracks": not any(run.tracks.empty for run in runs),
         "safety": all(map(has_safety, runs)),
         "convergence": all(_measures(run) for run in runs),
+        "signals": not any(run.signals.empty for run in runs),
     }
     if wrong := [name for name in asked if not applies.get(name)]:
         choices = ", ".join(name for name in NAMES if applies[name])
@@ -54,6 +57,10 @@ def figures_of(
     for name in figure_names(runs, asked):
         if name == "convergence":
             yield name, _convergence(runs, look)
+        elif name == "signals" and len(runs) == 1:
+            yield name, _signals(runs[0], window, look)
+        elif name == "signals":
+            yield name, _panels(runs, partial(plot_signals, window=window), SIGNALS_SIZE, look)
         elif name == "bounds":
             from analysis.figures.bounds import bounds_figure
 
@@ -98,6 +105,22 @@ def _tracks(run: Results, window: Window | None, ships: list[int], look: Look) -
         for place in range(count):
             ax = figure.add_subplot(count // columns, columns, place + 1)
             plot_tracks(run, window=window, ships=ships, close_up=place == 1, ax=ax)
+    return figure
+
+
+def _signals(run: Results, window: Window | None, look: Look) -> Figure:
+    """Each kind of signal has units of its own, and so a panel, unless there are too many."""
+    stems = list(signal_groups(run))
+    panels: Sequence[str | None] = stems if len(stems) <= _MOST_SIGNAL_PANELS else [None]
+    width, height = SIGNALS_SIZE
+    with sheet((width, height + 1.7 * (len(panels) - 1)), look, one_legend=True) as figure:
+        axes = figure.subplots(len(panels), squeeze=False, sharex=True)[:, 0]
+        for names, ax in zip(panels, axes, strict=True):
+            plot_signals(run, names=names, window=window, ax=ax)
+        for ax in axes[1:]:
+            ax.set_title("")
+        for ax in axes[:-1]:
+            ax.set_xlabel("")
     return figure
 
 

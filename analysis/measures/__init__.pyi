@@ -11,6 +11,8 @@ from .safe_limit import Limit as Limit
 from .safe_limit import find_limit as find_limit
 from .safe_limit import least_seeds as least_seeds
 from .separation import unsafe_pairs as unsafe_pairs
+from .signals import SIGNAL as SIGNAL
+from .signals import signal_figures as signal_figures
 from .statistics import binomial_interval as binomial_interval
 from .statistics import metric_means as metric_means
 from .statistics import paired_differences as paired_differences

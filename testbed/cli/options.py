@@ -55,7 +55,11 @@ def parse_ships(text: str, fleet: int) -> list[int | str]:
 
 
 def load_scenario(
-    source: str, settings: list[str] | None, seed: int | None = None, agent: str | None = None
+    source: str,
+    settings: list[str] | None,
+    seed: int | None = None,
+    agent: str | None = None,
+    plant: str | None = None,
 ) -> "Scenario":
     from testbed.scenario.loading import load
     from testbed.scenario.overrides import parse_settings
@@ -64,6 +68,8 @@ def load_scenario(
         overrides: dict[str, Any] = parse_settings(settings or ())
     except ValueError as error:
         raise InputError(f"--set: {error}") from None
+    if plant is not None:
+        overrides["plant.custom"] = True
     if agent is not None:
         overrides["agent"] = "custom"
     elif ":" in (named := str(overrides.get("agent"))):

@@ -57,7 +57,8 @@ def plot(
     figure: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="Only timing, ages, tracks, safety, convergence or bounds."
+            metavar="NAME",
+            help="Only timing, ages, tracks, safety, convergence, signals or bounds.",
         ),
     ] = None,
     out: Annotated[

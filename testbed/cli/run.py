@@ -8,9 +8,11 @@ import typer
 
 from testbed.cli.options import (
     AgentOption,
+    PlantOption,
     ScenarioArgument,
     SetOption,
     load_agent,
+    load_plant,
     load_scenario,
     progress_bar,
 )
@@ -42,18 +44,20 @@ def run(
     seed: Annotated[int | None, typer.Option(metavar="N", help="The random seed.")] = None,
     settings: SetOption = None,
     agent: AgentOption = None,
+    plant: PlantOption = None,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
 ) -> None:
     """Simulate a scenario, write a run folder and print a summary."""
-    loaded = load_scenario(scenario, settings, seed, agent)
+    loaded = load_scenario(scenario, settings, seed, agent, plant)
     name = f"{loaded.name[:40]}-seed{loaded.seed}"
     require_free(out or unused_folder(Path("runs"), name))
 
     from analysis.measures import summary_rows
     from testbed.simulation import simulate
 
-    factory = load_agent(agent)
+    own_agent = load_agent(agent)
+    own_plant = load_plant(plant)
     with progress_bar(loaded.name) as progress:
-        result = simulate(loaded, agent=factory, progress=progress)
+        result = simulate(loaded, agent=own_agent, plant=own_plant, progress=progress)
     folder = result.save(out or unused_folder(Path("runs"), name), plots=not no_plots)
     print(text_table([*summary_rows(result), ("folder", str(folder))]))

@@ -1,4 +1,4 @@
-"""The user's own agents and channel: how they reach a worker, and how a change is noticed."""
+"""The user's own code: how it reaches a worker, and how a change is noticed."""
 
 import inspect
 import uuid
@@ -12,28 +12,35 @@ import cloudpickle
 
 from channels.link import Channel
 from ships.agent import AgentFactory
-from testbed.core.custom import blame
+from ships.plant import PlantFactory
+from testbed.core.user_errors import blame
 from testbed.errors import InputError
 from testbed.runs.run import Run
+from testbed.scenario.agents import OwnAgents
 from testbed.studies.sweeps.fingerprint import digest
 from testbed.studies.sweeps.imports import Unknowable
 
 RIVAL = "agent "
 """In a folder's fingerprints, this and a value of the varied key name that agent."""
+ONE_SHIP = "ship "
+"""There and on the way to a worker, this and a number name the agent of that ship alone."""
 UNKNOWABLE = "cannot be compared"
 
 
 @dataclass(frozen=True)
 class CustomCode:
-    agent: AgentFactory | None = None
+    """All the code of the user's that a study runs."""
+
+    agent: OwnAgents | None = None
     channel: Channel | None = None
     measure: Callable[[Run], Mapping[str, float]] | None = None
     """Further figures of a run, which the journal keeps and the table leaves out."""
     rivals: Mapping[str, AgentFactory] = field(default_factory=dict)
     """The user's agents among the values of a varied `agent`, by their names in the table."""
+    plant: PlantFactory | None = None
 
     def __post_init__(self) -> None:
-        if self.agent is not None and not callable(self.agent):
+        if not (isinstance(self.agent, Mapping | None) or callable(self.agent)):
             raise InputError(f"agent = {self.agent!r:.60}: must be a class or another callable")
 
     def choosing(self, name: Any) -> Self:
@@ -42,7 +49,10 @@ class CustomCode:
         return replace(self, agent=rival or self.agent, rivals={})
 
     def _present(self) -> dict[str, Any]:
-        roles = {"agent": self.agent, "channel": self.channel, "measure": self.measure}
+        roles: dict[str, Any] = {"agent": self.agent}
+        if isinstance(self.agent, Mapping):
+            roles = {f"{ONE_SHIP}{number}": agent for number, agent in self.agent.items()}
+        roles |= {"channel": self.channel, "plant": self.plant, "measure": self.measure}
         rivals = {RIVAL + name: agent for name, agent in self.rivals.items()}
         return {role: custom for role, custom in roles.items() if custom is not None} | rivals
 
@@ -59,13 +69,24 @@ class CustomCode:
 
     def pack(self, with_modules: bool) -> bytes:
         """Each by its role. `with_modules` is for workers that cannot see this disk."""
-        with ExitStack() as stack, blame("your agent or channel cannot be sent to a worker"):
+        with ExitStack() as stack, blame("your own code cannot be sent to a worker"):
             modules = {inspect.getmodule(code_of(custom)) for custom in self._present().values()}
             for module in modules if with_modules else ():
                 if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
             return cloudpickle.dumps(self._present())
+
+
+def as_arguments(roles: Mapping[str, Any]) -> dict[str, Any]:
+    """From the code by its roles, as `pack` sends it, to the keywords of `simulate`."""
+    arguments: dict[str, Any] = {}
+    for role, custom in roles.items():
+        if role.startswith(ONE_SHIP):
+            arguments.setdefault("agent", {})[int(role.removeprefix(ONE_SHIP))] = custom
+        else:
+            arguments[role] = custom
+    return arguments
 
 
 def name_of(custom: Any) -> str:

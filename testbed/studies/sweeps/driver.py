@@ -13,8 +13,9 @@ from pathlib import Path
 import pandas as pd
 
 from channels.link import Channel
-from ships.agent import AgentFactory
+from ships.plant import PlantFactory
 from testbed.errors import InputError
+from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
 from testbed.studies.sweeps import SEEDS, TIME_LIMIT
 from testbed.studies.sweeps.cluster import connect, run_on_cluster
@@ -36,8 +37,9 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float = TIME_LIMIT,
-    agent: AgentFactory | None = None,
+    agent: OwnAgents | None = None,
     channel: Channel | None = None,
+    plant: PlantFactory | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> pd.DataFrame:
     """Run every combination of the values in `vary` with the same seeds; a row for each run.
@@ -47,12 +49,11 @@ def sweep(
     With `out`, each run is stored as it ends, and the same call carries on after a break.
     `workers` defaults to every core; `scheduler` is the address of a Dask scheduler.
     A run that takes more than `time_limit` seconds, or fails, is a row with that `status`.
-    `agent` and `channel` are as for `simulate`.
+    `agent`, `channel` and `plant` are as for `simulate`.
     `progress` is called with the share that is done of the runs that were left to do.
     """
-    grid = make_grid(
-        Base(scenario, {}, CustomCode(agent, channel)), {} if vary is None else vary, seeds
-    )
+    code = CustomCode(agent, channel, plant=plant)
+    grid = make_grid(Base(scenario, {}, code), {} if vary is None else vary, seeds)
 
     def report(done: int, left: int) -> None:
         if progress:

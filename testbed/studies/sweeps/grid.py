@@ -128,8 +128,12 @@ class Base:
         changes = {key: value for key, value in self.overrides.items() if key not in given}
         changes |= given
         code = self.custom_code.choosing(given.get("agent"))
-        if code.agent is not None:
+        if isinstance(code.agent, Mapping):
+            changes |= {f"ships.{number}.agent": "custom" for number in code.agent}
+        elif code.agent is not None:
             changes["agent"] = "custom"
+        if code.plant is not None:
+            changes["plant.custom"] = True
         if self.agents:
             options = load(self.source, changes | {"agent": "custom"}).options
             others = (name for name in options if not self._takes(given["agent"], name))
@@ -138,11 +142,11 @@ class Base:
                 for name in others
                 if any(self._takes(agent, name) for agent in self.agents)
             }
-        return as_saved(load(self.source, changes), None, code.agent, code.channel)
+        return as_saved(load(self.source, changes), None, code.agent, code.channel, code.plant)
 
     def _takes(self, agent: Any, option: str) -> bool:
         """An option goes only to those of the agents that have it."""
-        factory = self.custom_code.choosing(agent).agent or ALGORITHMS.get(str(agent).lower())
+        factory = self.custom_code.rivals.get(str(agent)) or ALGORITHMS.get(str(agent).lower())
         declared = declared_options(factory)
         return factory is not None and (declared is None or option in map(str.lower, declared))
 

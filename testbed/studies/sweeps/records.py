@@ -13,7 +13,7 @@ from typing import Any, Literal, TextIO
 import pandas as pd
 from pydantic import BaseModel
 
-from analysis.measures import METRIC
+from analysis.measures import METRIC, SIGNAL
 from testbed.errors import InputError
 from testbed.studies.sweeps.grid import Cell
 
@@ -57,7 +57,7 @@ class Journal:
         self.not_ok: dict[tuple[str, int], float | None] = {}
         """Each run that gave no figures, with the time limit if that is what it ran into."""
         self.metrics: set[str] = set()
-        """The columns for the agents' own metrics."""
+        """The columns for the agents' own metrics, and for the plant's signals."""
         damaged = 0
         try:
             with path.open("rb") as file:
@@ -78,7 +78,7 @@ class Journal:
         if record.status == "ok":
             self.not_ok.pop((record.setting, record.seed), None)
             self._installations[frozenset(record.versions.items())] += 1
-            self.metrics.update(name for name in record.figures if name.startswith(METRIC))
+            self.metrics.update(name for name in record.figures if name.startswith(_OWN))
         else:
             self.not_ok[record.setting, record.seed] = record.time_limit
 
@@ -174,6 +174,8 @@ _LATER = {
     "bytes_a_minute": "float64",
     "air_time": "float64",
 }
+_OWN = (METRIC, SIGNAL)
+"""What the columns begin with that the code of the user names."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -206,7 +208,7 @@ class Columns:
 
 
 def figure_columns(results: pd.DataFrame) -> list[str]:
-    return [*_FIRST, *_LATER, *(name for name in results if name.startswith(METRIC))]
+    return [*_FIRST, *_LATER, *(name for name in results if name.startswith(_OWN))]
 
 
 def _inert(value: Any) -> Any:

@@ -22,14 +22,14 @@ from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
-from analysis.measures import METRIC, thinned_curve
+from analysis.measures import METRIC, SIGNAL, signal_figures, thinned_curve
 from ships.algorithms.ccas.agent import Ccas
-from ships.algorithms.registry import ALGORITHMS
 from testbed.errors import InputError
 from testbed.scenario import toml
+from testbed.scenario.agents import Cast
 from testbed.scenario.loading import load
 from testbed.simulation import simulate
-from testbed.studies.sweeps.custom_code import code_of
+from testbed.studies.sweeps.custom_code import as_arguments, code_of
 from testbed.studies.sweeps.isolation import UsersModules
 from testbed.studies.sweeps.records import Job, Record
 
@@ -84,18 +84,21 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         for custom in custom_code.values():
             modules.include(code_of(custom))
         measure = custom_code.pop("measure", None)
+        arguments = as_arguments(custom_code)
         # A custom agent may be built on ours.
-        agent = custom_code.get("agent") or ALGORITHMS.get(scenario.agent)
-        if isinstance(agent, type) and issubclass(agent, Ccas):
+        agents = Cast(scenario, arguments.get("agent")).classes
+        if any(isinstance(agent, type) and issubclass(agent, Ccas) for agent in agents):
             _compile(scenario.control.solver)
     except (Exception, SystemExit) as error:
         yield _words(error)
         return
     yield None
     try:
-        run = simulate(scenario, **custom_code)
+        run = simulate(scenario, **arguments)
         summary = run.summary | (measure(run) if measure else {})
         summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
+        for name, own in signal_figures(run).items():
+            summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
