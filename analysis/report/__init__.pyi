@@ -1,3 +1,4 @@
+from .pages import Explained as Explained
 from .pages import Origin as Origin
 from .pages import pictures as pictures
 from .pages import render as render

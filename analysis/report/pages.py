@@ -18,7 +18,7 @@ from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Window
 from analysis.figures.sheets import sheet
 from analysis.figures.style import paper_style
-from analysis.measures.incident import critical_moment, what_happened
+from analysis.measures.incident import what_happened
 from analysis.measures.residuals import convergence
 from analysis.measures.statistics import varied_keys
 from analysis.measures.summary_text import summary_rows
@@ -70,35 +70,49 @@ class Origin(NamedTuple):
     """The scenario file's text."""
 
 
+class Explained(NamedTuple):
+    """What `ccas explain` found for a run."""
+
+    sentences: Sequence[str]
+    events: Sequence[Mapping[str, Any]]
+    """The messages and computations whose repair makes the claim hold."""
+    moment: float | None
+    """When the claim was broken."""
+    breach: str | None
+    """What happened then, if it is a single moment."""
+
+
 def run_page(
     run: Results,
     origin: Origin,
     window: Window | None,
     plots: bool,
-    explanation: Mapping[str, Any] | None = None,
+    explained: Explained | None = None,
+    warning: str = "",
 ) -> str:
-    """`explanation` has the `sentences` and `events` that `ccas explain` found."""
-    part, summary = excerpt(run, window), summary_rows(run)
-    is_unsafe, explanation = run.summary["safe"] is False, explanation or {}
+    """Write a run's page. `warning` is shown at its top."""
+    part = excerpt(run, window)
+    summary = summary_rows(run)
+    story = [] if explained is None else list(explained.sentences)
+    # The explanation may be of another claim than safety.
+    incident = [line for line in what_happened(run) if line not in story]
     return render(
         "run.html",
         title=run.setup.name,
         summary=summary,
         headline=dict(summary),
         safe=run.summary["safe"],
-        story=explanation.get("sentences", what_happened(run)) if is_unsafe else [],
-        explained=bool(explanation),
+        warning=warning,
+        story=story,
+        incident=incident,
         has_claims=not run.claims.empty,
         omission=part.omission,
-        data=payload(run, part, explanation.get("events", ())),
+        data=payload(run, part, () if explained is None else explained.events),
         has_map=not run.tracks.empty,
         has_plans=not run.plans.empty,
         bounds=[*bounds_rows(run, check_bounds(run)), *tail_rows(run)],
         residuals=_residual_rows(run),
-        pictures={
-            each.name: each
-            for each in pictures(_figures(run, explanation.get("events")) if plots else ())
-        },
+        pictures={each.name: each for each in pictures(_figures(run, explained) if plots else ())},
         origin=origin,
         versions=run.summary["versions"],
     )
@@ -113,11 +127,12 @@ def _residual_rows(run: Results) -> list[tuple[str, str]]:
     ]
 
 
-def _figures(run: Results, blamed: Sequence[Any] | None) -> Iterator[tuple[str, Figure]]:
+def _figures(run: Results, explained: Explained | None) -> Iterator[tuple[str, Figure]]:
     if run.summary["safe"] is False:
         yield "expected separation", expectation_figure(run)
-        if blamed:
-            yield "events to repair", blame_figure(run, blamed, critical_moment(run)[0])
+    if explained is not None and explained.events:
+        moment = explained.moment or 0.0
+        yield "events to repair", blame_figure(run, explained.events, moment, explained.breach)
     yield "bounds", bounds_figure(run)
     for name, applies, draw in (
         ("safety", has_safety(run), plot_safety),

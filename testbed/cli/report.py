@@ -1,5 +1,6 @@
 """`ccas report`."""
 
+import logging
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +10,7 @@ import typer
 from testbed.cli.plot import parse_window
 from testbed.errors import InputError
 from testbed.runs.folders import staged_file
+from testbed.studies.explain import EXPLANATION_FILE
 
 if TYPE_CHECKING:
     from analysis.figures import Window
@@ -54,14 +56,20 @@ def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
     from analysis.report import Origin, run_page
     from testbed.runs.folders import SCENARIO_FILE
     from testbed.runs.reading import open_run
-    from testbed.studies.explain.writing import read_explanation
+    from testbed.studies.explain.reading import AnotherRun, read_explanation
 
     run = open_run(folder)
     scenario = run.scenario
     custom_agent = scenario.agent == "custom"
     command = _repeat(SCENARIO_FILE, scenario.seed, custom_agent, scenario.channel.custom)
     origin = Origin(command, scenario.to_toml())
-    return run_page(run, origin, window, plots, read_explanation(folder))
+    try:
+        explained = read_explanation(run, folder)
+    except AnotherRun:
+        warning = f"{EXPLANATION_FILE} is of another run, and is left out; run `ccas explain` again"
+        logging.getLogger(__name__).warning(f"{folder}: {warning}")
+        return run_page(run, origin, window, plots, warning=f"{warning}.")
+    return run_page(run, origin, window, plots, explained)
 
 
 def _sweep_page(folder: Path, plots: bool) -> str:

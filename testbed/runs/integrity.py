@@ -54,6 +54,22 @@ def require_unchanged(run: Results, folder: Path) -> None:
             raise InputError(f"{folder / name}: was changed after the run; {remedy}")
 
 
+def run_digest(run: Results) -> str:
+    """A name for this very run, the same in memory and when read from its folder."""
+    summary = {key: value for key, value in run.summary.items() if key != "versions"}
+    digest = hashlib.sha256(_canonical(json.loads(json.dumps(summary), parse_int=float)))
+    for table in (
+        run.activations[["time", "ship", "finish"]],
+        run.messages[["source", "target", "sent", "arrived"]],
+    ):
+        digest.update(table.fillna(-1).to_numpy("<f8").tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _canonical(content: Any) -> bytes:
+    return json.dumps(content, sort_keys=True, default=str).encode()
+
+
 def _file_names() -> list[str]:
     return [*(f"{table}.csv" for table in TABLES), SCENARIO_FILE, SUMMARY_FILE]
 
@@ -84,7 +100,7 @@ def _checksum(path: Path) -> str:
         if isinstance(ships, list):
             keys["ships"] = [_nameless(ship) for ship in ships]
         content = _nameless(keys)
-    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
+    return hashlib.sha256(_canonical(content)).hexdigest()
 
 
 def _nameless(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -85,8 +85,8 @@ function needCell(need) {
 function blamedText(run, { kind, source, target, version, time, seconds: length }) {
   const name = run.nodes[source].name;
   if (target === null) return `${name}: update ${version} at ${seconds(time)}, ${seconds(length)} long`;
-  const fate = kind === "lost" ? "lost" : `${seconds(length)} late`;
-  return `${name} → ${run.nodes[target].name}: ${version} sent at ${seconds(time)}, ${fate}`;
+  const fate = kind === "lost" ? "not delivered" : `delay ${seconds(length)}`;
+  return `${name} → ${run.nodes[target].name}: version ${version} at ${seconds(time)}, ${fate}`;
 }
 
 function activationTip(run, row) {

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from analysis.measures import count
-from testbed.errors import InputError
 from testbed.runs.folders import staged_file
+from testbed.runs.integrity import run_digest
 from testbed.runs.run import Run
 from testbed.studies.claims.claim import Status
 from testbed.studies.explain import DIAGRAM_FILE, EXPLANATION_FILE, REPAIRED_FILE
@@ -19,56 +19,61 @@ _MOST_LISTED = 6
 
 
 def sentences(found: Explanation) -> list[str]:
+    """Tell the cause first, then what happened, and last the evidence for that cause."""
     claim, result = found.claim, found.result
     if result.holds:
         return [f"The run {claim.passing}, so there is nothing to explain."]
     if result.status is Status.UNDECIDED:
         return [*claim.story(result), "Until that is decided, there is nothing to explain."]
-    return [*claim.story(result), *_cause(found)]
+    return [_cause(found), *claim.story(result), *_evidence(found)]
 
 
-def _cause(found: Explanation) -> Iterator[str]:
+def _cause(found: Explanation) -> str:
     passing, failing = found.claim.passing, found.claim.failing
-    chance = f"in {found.holds_by_chance} of {CHANCE_TRIES} tries"
     if not found.repeats:
-        yield (
-            f"With the same timing it {passing} now, so no cause can be named: the agent, or the "
-            "version of the testbed, is not the one that made it."
+        return (
+            f"No cause can be named: with the same timing the run {passing} now, so the agent, or "
+            "the version of the testbed, is not the one that made it."
         )
-    elif found.ideal_is_undecided:
-        yield "With ideal timing there is no verdict, so no cause can be named; lengthen the run."
-    elif not found.events:
-        yield f"It {failing} with ideal timing too: no loss, no delay and no computation time."
-        yield f"With small changes to that timing it {passing} {chance}."
-        yield (
-            "So the cause is the algorithm."
-            if found.cause == ALGORITHM
-            else "So the outcome is too close to name a cause."
-        )
-    else:
-        groups = list(_groups(found.result.run, found.events))
-        if len(groups) > _MOST_LISTED:
-            groups[_MOST_LISTED:] = [f"{len(groups) - _MOST_LISTED} more such groups"]
-        repair = "takes no time" if found.at_once else "is as quick as the quickest of its kind"
-        yield (
-            f"It {passing} with only {count(len(found.events), 'event')} repaired: "
-            f"{'; '.join(groups)}. A repaired event {repair}."
-        )
-        yield (
-            "None of them can be left out, though another set might do as well."
-            if found.minimal
-            else "The budget ran out, so fewer might do; raise --budget."
-        )
-        verdict = (
-            "the cause is timing" if found.cause else "the outcome is too close to name a cause"
-        )
-        yield f"With unrelated small changes it {passing} {chance}, so {verdict}."
+    if found.ideal_is_undecided:
+        return "No cause can be named: with ideal timing there is no verdict; lengthen the run."
+    if not found.events:
+        ideal = f"the run {failing} with ideal timing too (no loss, delay or computation time)"
+        if found.cause == ALGORITHM:
+            return f"The cause is the algorithm: {ideal}."
+        return f"The outcome is too close to name a cause, though {ideal}."
+    groups = list(_groups(found.result.run, found.events))
+    if len(groups) > _MOST_LISTED:
+        groups[_MOST_LISTED:] = [f"{len(groups) - _MOST_LISTED} more such groups"]
+    repaired = f"the run {passing} with only {count(len(found.events), 'event')} repaired"
+    if found.cause:
+        return f"The cause is timing: {'; '.join(groups)}. That is, {repaired}."
+    return f"The outcome is too close to name a cause, though {repaired}: {'; '.join(groups)}."
+
+
+def _evidence(found: Explanation) -> Iterator[str]:
+    if not found.repeats or found.ideal_is_undecided:
+        return
+    chance = f"it {found.claim.passing} in {found.holds_by_chance} of {CHANCE_TRIES} tries"
+    if not found.events:
+        yield f"With small changes to the ideal timing {chance}."
+        return
+    repair = "takes no time" if found.at_once else "is as quick as the quickest of its kind"
+    fewer = (
+        "None of them can be left out, though another set might do as well."
+        if found.minimal
+        else "The budget ran out, so fewer might do; raise --budget."
+    )
+    yield f"A repaired event {repair}. {fewer}"
+    yield f"With unrelated small changes {chance}."
 
 
 def _groups(run: Run, events: list[Event]) -> Iterator[str]:
     def name(ship: int | None) -> str:
         return run.setup.ships[ship].name if ship else "the server"
 
+    unfinished = run.messages.loc[run.messages["fate"] == "in_flight", ["source", "target", "sent"]]
+    in_flight = set(unfinished.itertuples(index=False, name=None))
     for (kind, source, target), same in groupby(
         sorted(events, key=lambda e: e[:4]), lambda e: e[:3]
     ):
@@ -84,16 +89,21 @@ def _groups(run: Run, events: list[Event]) -> Iterator[str]:
         if kind == SLOW:
             yield f"{count(len(group), 'computation')} of {name(source)} begun {when}{longest}"
         else:
-            words = count(len(group), "lost message" if kind == LOST else "delay")
+            noun = "lost message" if kind == LOST else "delay"
+            if kind == LOST and any((source, target, e.time) in in_flight for e in group):
+                noun = "undelivered message"
+            words = count(len(group), noun)
             yield f"{words} from {name(source)} to {name(target)}, sent {when}{longest}"
 
 
 def as_data(found: Explanation) -> dict[str, Any]:
     """The content of explanation.json."""
     return {
+        "run": run_digest(found.result.run),
         "claim": found.claim.name,
         "verdict": found.result.status.value,
         "moment": found.result.end if found.result.broken else None,
+        "breach": found.claim.breach,
         "cause": found.cause,
         "sentences": sentences(found),
         "events": [event._asdict() for event in sorted(found.events, key=lambda e: e.time)],
@@ -125,19 +135,3 @@ def write_explanation(found: Explanation, folder: Path, plots: bool) -> list[Pat
     for name in {REPAIRED_FILE, DIAGRAM_FILE} - set(written):
         (folder / name).unlink(missing_ok=True)
     return [folder / name for name in written]
-
-
-def read_explanation(folder: Path) -> dict[str, Any] | None:
-    if not (path := folder / EXPLANATION_FILE).is_file():
-        return None
-    try:
-        data = json.loads(path.read_bytes())
-        events = [Event(**event) for event in data["events"]]
-        if all(
-            e.time >= 0 and e.source >= 0 and (e.target or 0) + (e.seconds or 0) >= 0
-            for e in events
-        ):
-            return {"sentences": list(map(str, data["sentences"])), "events": data["events"]}
-    except (ValueError, TypeError, KeyError, RecursionError):
-        pass
-    raise InputError(f"{path}: is damaged; remove it, or run `ccas explain` again")

@@ -1,7 +1,9 @@
 """`ccas explain` on runs whose cause is known by construction."""
 
 import json
+import re
 import runpy
+import shutil
 
 import pytest
 from browser import chromium, visit, write_report
@@ -19,6 +21,10 @@ __all__ = ["chromium", "visit"]
 OUTAGE = {"ship": 2, "start": 0, "end": 250}
 # Ships that see each other only by radio. Some messages are lost apart from the outage.
 BLACKOUT = {"sensing": "radio", "duration": 300, "channel.outages": [OUTAGE], "channel.loss": 0.1}
+BESIDE_MESSAGE = """(time) => {
+  const { timeline } = player;
+  return [...timeline.pen.getImageData(timeline.x(time) - 3, timeline.y(1.5), 1, 1).data];
+}"""
 
 
 def explained(folder, keys, *options, source="head-on"):
@@ -41,7 +47,7 @@ def test_an_outage_is_blamed_and_nothing_else(blackout):
     cut = run.messages.query("fate == 'outage'")[["source", "target", "version"]]
     blamed = {(event["source"], event["target"], event["version"]) for event in found["events"]}
     assert blamed and blamed <= set(cut.itertuples(index=False, name=None))
-    assert "in 0 of 10 tries, so the cause is timing" in printed
+    assert re.match(r"The cause is timing: \d+ lost message", printed) and "in 0 of 10" in printed
     assert testbed.simulate(folder / "repaired.toml").summary["safe"]
     assert (folder / "explanation.png").stat().st_size > 10_000
 
@@ -49,7 +55,8 @@ def test_an_outage_is_blamed_and_nothing_else(blackout):
 def test_a_blind_controller_is_blamed_itself(tmp_path):
     _, found, printed = explained(tmp_path, {"agent": "none", "channel.loss": 0.5})
     assert (found["cause"], found["events"]) == ("algorithm", [])
-    assert "unsafe with ideal timing too" in printed and not (tmp_path / "repaired.toml").exists()
+    assert printed.startswith("The cause is the algorithm: the run is unsafe with ideal timing too")
+    assert not (tmp_path / "repaired.toml").exists()
 
 
 def test_a_slow_computation_is_found(tmp_path):
@@ -105,6 +112,39 @@ def test_the_report_opens_at_the_critical_moment_with_the_explanation(blackout, 
     assert float(page.input_value("#clock")) == critical_moment(run)[0]
     assert found["sentences"][-1] in page.text_content("#story")
     assert page.locator("#why img").count() == 2
+    assert page.locator("#incident, #warning").count() == 0
+
+    buttons = page.locator("#blamed button").all()
+    for event, button in zip(found["events"], buttons, strict=True):
+        button.click()
+        assert float(page.input_value("#clock")) == pytest.approx(event["time"], abs=5e-4)
+        assert page.input_value("#ship") == str(event["target"])
+        # Beside the message's own line, half way between the two lanes.
+        assert page.evaluate(BESIDE_MESSAGE, event["time"]) == [0xFF, 0xD9, 0x2F, 0xFF]
+
+
+def as_first_written(run, found):
+    """Such a file named no run, and put any contact down to the pair with the least index."""
+    first = f"At {run.summary['worst_time']:.1f} s ship 8 and ship 9 were too close."
+    return {"sentences": [first, "It is safe with ideal timing."], "events": found["events"]}
+
+
+@pytest.mark.parametrize("older", [False, True])
+def test_the_explanation_of_another_run_is_noticed(older, blackout, tmp_path):
+    folder, run, found, _ = blackout
+    text = json.dumps(as_first_written(run, found) if older else found)
+    own = shutil.copytree(folder, tmp_path / "own")
+    # It has the same losses at the same times, so the events alone would not tell.
+    other = testbed.simulate(testbed.load(run.scenario, {"agent": "none", "ships.1.speed": 3}))
+    other = other.save(tmp_path / "other", plots=False)
+    for each in (own, other):
+        (each / "explanation.json").write_text(text)
+    page = write_report(own, "--no-plots").read_text()
+    assert 'id="blamed"' in page and "ship 1 and ship 2 touched" in page and "ship 9" not in page
+    status, _, err = ccas("report", other, "--no-plots")
+    page = (other / "report.html").read_text()
+    assert status == 0 and "is of another run" in err and "is of another run" in page
+    assert 'id="blamed"' not in page and 'id="story"' not in page
 
 
 def lost_on(source, target, place):
@@ -138,6 +178,7 @@ def test_a_bound_or_an_own_claim_blames_the_message_that_broke_it(tmp_path):
     _, found, printed = explained(tmp_path, keys, "--claim", "paper-age")
     assert [(e["source"], e["version"]) for e in found["events"]] == [(2, 5)]
     assert "keeps the bound paper-age with only 1 event repaired" in printed
+    assert found["sentences"][0] in write_report(tmp_path, "--no-plots").read_text()
 
     def margin(run):
         return run.scenario.longest_period + run.scenario.longest_delay - run.inputs["age"].max()
