@@ -42,10 +42,14 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Preset:
+    """The defaults that suit one kind of ship."""
+
     parameters: Parameters
     period: float
     speed: float
     safe_distance: float | None = None
+    plain_risk_weight: float | None = None
+    """K_ca for `ccas-plain`, where that does better with one of its own."""
 
 
 INLAND = Preset(
@@ -77,6 +81,7 @@ INLAND = Preset(
     ),
     period=10.0,
     speed=4.0,
+    plain_risk_weight=150.0,
 )
 
 FIELD = Preset(
@@ -124,7 +129,12 @@ def scaled(longest_hull: float, mean_speed: float) -> Preset:
     values: dict[str, Any] = {
         name: _rounded(getattr(inland, name) * factor) for name, factor in factors.items()
     }
-    return Preset(replace(inland, **values), _rounded(INLAND.period * pace), mean_speed)
+    return replace(
+        INLAND,
+        parameters=replace(inland, **values),
+        period=_rounded(INLAND.period * pace),
+        speed=mean_speed,
+    )
 
 
 def _rounded(value: float) -> float:

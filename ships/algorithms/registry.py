@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ships.agent import AgentFactory, Needs
-from ships.algorithms.ccas.agent import Ccas
+from ships.algorithms.ccas.agent import Ccas, PlainCcas
 from ships.algorithms.guard.agent import Guarded
 from ships.algorithms.quadratic import Quadratic
 from ships.algorithms.relaxed_admm import RelaxedAdmm
 
 ALGORITHMS: dict[str, AgentFactory] = {
     "ccas": Ccas,
+    "ccas-plain": PlainCcas,
     "guarded": Guarded,
     "quadratic": Quadratic,
     "relaxed-admm": RelaxedAdmm,

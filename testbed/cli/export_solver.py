@@ -24,7 +24,7 @@ def export_solver(
 ) -> None:
     """Write the local problem's solver as C, with an example from the scenario."""
     loaded = load_scenario(scenario, settings)
-    if loaded.agent != "ccas":
+    if loaded.agent not in ("ccas", "ccas-plain"):
         raise InputError(
             f'{scenario}: agent = "{loaded.agent}" has no CCAS problem to export; '
             'choose a scenario with agent = "ccas", such as head-on'
@@ -51,8 +51,9 @@ def export_solver(
 def _example(scenario: "Scenario", source: str) -> "tuple[Problem, Array]":
     """Of the run's problems with the most ships, the dearest: there they have most to settle."""
     from ships.algorithms.ccas import solvers
-    from ships.algorithms.ccas.agent import Ccas
+    from ships.algorithms.ccas.agent import Ccas, PlainCcas
     from ships.algorithms.ccas.codegen import MAX_SHIP_STEPS
+    from testbed.scenario.loading import load
     from testbed.simulation import simulate
 
     best: tuple[Problem, Array] | None = None
@@ -75,8 +76,11 @@ def _example(scenario: "Scenario", source: str) -> "tuple[Problem, Array]":
         progress(share)
 
     solver = solvers.recording(solvers.named(scenario.control.solver), record)
+    agent = partial(PlainCcas if scenario.agent == "ccas-plain" else Ccas, solver=solver)
+    # An agent that is passed in would get the default K_ca, and not that of ccas-plain.
+    pinned = load(scenario, {"control.risk_weight": scenario.control.risk_weight})
     with progress_bar(scenario.name) as progress:
-        simulate(scenario, agent=partial(Ccas, solver=solver), progress=check_size)
+        simulate(pinned, agent=agent, progress=check_size)
     if best is None:
         raise InputError(
             f"{source}: no ship solves a CCAS problem in {scenario.duration:g} s, so there is none "

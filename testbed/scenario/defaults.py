@@ -59,7 +59,10 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
         slenderness = preset.parameters.reference_beam / preset.parameters.reference_length
         ship.setdefault("beam", max(1e-3, float(f"{hull.length * slenderness:.4g}")))
 
+    agent = str(given.get("agent")).strip().lower()
     control = asdict(preset.parameters)
+    if agent == "ccas-plain" and preset.plain_risk_weight is not None:
+        control["risk_weight"] = preset.plain_risk_weight
     if len(ships) > SMALL_FLEET and all("waypoints" in ship for ship in ships):
         # As far as two ships can close within the horizon.
         control["neighbour_range"] = round(2 * max(speeds) * control["step"] * control["horizon"])
@@ -81,7 +84,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     for key, table in defaults.items():
         if isinstance(table, dict) and isinstance(merged[key], dict):
             merged[key] = table | merged[key]
-    if needs_of(ALGORITHMS.get(str(given.get("agent")).strip().lower())).targets:
+    if needs_of(ALGORITHMS.get(agent)).targets:
         merged["frozen"] = True
     return merged
 
