@@ -3,7 +3,6 @@
 import shlex
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -170,18 +169,13 @@ def reproduce(
     ] = PAPER_SEEDS,
     workers: WorkersOption = None,
 ) -> None:
-    """Repeat the experiments of arXiv:2501.15899, and judge each of its claims."""
+    """Repeat the experiments of arXiv:2501.15899, and judge its claims on ccas-plain and ccas."""
     from testbed.studies.reproduce.claims import judge
-    from testbed.studies.reproduce.experiments import gather
-    from testbed.studies.reproduce.page import run_counts, write_files
+    from testbed.studies.reproduce.evidence import gather
+    from testbed.studies.reproduce.page import write_files
+    from testbed.studies.reproduce.text import printed
 
     evidence = gather(out, seeds, workers, reporting)
     judged = judge(evidence)
     paths = write_files(out, evidence, judged)
-    for claim, finding in judged:
-        print(f"{finding.verdict:<16}{claim.name}: {claim.says}")
-        print(*(f"{'':<18}{line}" for line in (*finding.measured, finding.reason)), sep="\n")
-    verdicts = Counter(finding.verdict for _, finding in judged)
-    tally = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
-    files = ", ".join(map(str, paths))
-    print(f"\n{text_table([('claims', tally), *run_counts(evidence), ('files', files)])}")
+    print(printed(evidence, judged, paths))

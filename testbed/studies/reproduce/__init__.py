@@ -2,3 +2,7 @@
 
 PAPER_SEEDS = 40
 SEEDS_PER_IPOPT_SEED = 10
+PLAIN = "ccas-plain"
+"""The agent on which the paper is judged."""
+DEFAULT = "ccas"
+"""The agent that is shown beside it."""

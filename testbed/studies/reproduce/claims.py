@@ -1,14 +1,19 @@
 """What the paper says, in our words, and the test of each statement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from testbed.studies.reproduce.experiments import FIELD, PUBLISHED, TIED_AND_ORDERED, Evidence
+from testbed.studies.reproduce import DEFAULT, PLAIN
+from testbed.studies.reproduce.evidence import Evidence
+from testbed.studies.reproduce.experiments import CONTESTS, FIELD, PUBLISHED, TIED_AND_ORDERED
+from testbed.studies.reproduce.theorems import beta_is_large_enough, converge_as_promised
+from testbed.studies.reproduce.ties import REACH
 from testbed.studies.reproduce.verdicts import (
     DISTANCE,
     MARGIN,
     SOLVE,
+    IncomparableError,
     Judgement,
     all_of,
     all_safe,
@@ -26,6 +31,8 @@ from testbed.studies.reproduce.verdicts import (
 
 
 class PaperClaim(NamedTuple):
+    """One statement of the paper, and how it is judged."""
+
     name: str
     says: str
     test: Callable[[Evidence], Judgement]
@@ -38,8 +45,19 @@ _RANKS_6 = _RANKS_4 | {5: 0, 6: 0}
 
 
 def _no_gain_in_time(name: str, evidence: Evidence) -> Judgement:
-    finding = difference(evidence.default, MARGIN, name, "4-async").is_no_gain()
-    return if_iterations_fit(evidence.default, name, finding)
+    finding = difference(evidence.runs, MARGIN, name, "4-async").is_no_gain()
+    return if_iterations_fit(evidence.runs, name, finding)
+
+
+def _swaps_at_tie(
+    evidence: Evidence, title: str, name: str, other: str, directed: bool = False
+) -> Judgement:
+    """Whether another ship yields in `other` than in `name`, at the tie of that contest."""
+    tie = evidence.ties[title]
+    if not tie.is_found:
+        raise IncomparableError(f"Bisection found no tie within {REACH:g} m.")
+    finding = swaps_who_yields(evidence.runs, CONTESTS[title].ships, name, other, directed)
+    return finding._replace(measured=(*finding.measured, tie.describe()))
 
 
 _TIMING = (
@@ -57,37 +75,37 @@ _TIMING = (
     PaperClaim(
         "sync-round",
         "A round of sync can take up to two periods, 2 T.",
-        lambda e: rounds_reach_two_periods(e.default, ("4-sync", "6-sync")),
+        lambda e: rounds_reach_two_periods(e.runs, ("4-sync", "6-sync")),
     ),
 )
 _CROSSINGS = (
     PaperClaim(
         "crossings-safe",
         "Both protocols bring four and six ships safely through the crossing.",
-        lambda e: all_safe(e.default, MARGIN, ("4-sync", "4-async", "6-sync", "6-async")),
+        lambda e: all_safe(e.runs, MARGIN, ("4-sync", "4-async", "6-sync", "6-async")),
     ),
     PaperClaim(
         "crossings-rules",
         "Ship 3 gives way to all, and ship 2 to all but ship 3; the rest negotiate.",
         lambda e: all_of(
-            *(follows_rules(e.default, name, _RANKS_4) for name in ("4-sync", "4-async")),
-            *(follows_rules(e.default, name, _RANKS_6) for name in ("6-sync", "6-async")),
+            *(follows_rules(e.runs, name, _RANKS_4) for name in ("4-sync", "4-async")),
+            *(follows_rules(e.runs, name, _RANKS_6) for name in ("6-sync", "6-async")),
         ),
     ),
     PaperClaim(
         "protocols-alike-4",
         "Sync and async give similar results with four ships.",
-        lambda e: difference(e.default, MARGIN, "4-sync", "4-async").is_slight(),
+        lambda e: difference(e.runs, MARGIN, "4-sync", "4-async").is_slight(),
     ),
     PaperClaim(
         "protocols-alike-6",
         "Sync and async give similar results with six ships.",
-        lambda e: difference(e.default, MARGIN, "6-sync", "6-async").is_slight(),
+        lambda e: difference(e.runs, MARGIN, "6-sync", "6-async").is_slight(),
     ),
     PaperClaim(
         "loss-margin",
         "Losing 5 % of broadcasts lowers the six ships' safety margin.",
-        lambda e: difference(e.default, MARGIN, "6-loss", "6-async").has_sign(-1),
+        lambda e: difference(e.runs, MARGIN, "6-loss", "6-async").has_sign(-1),
     ),
 )
 _ITERATIONS = (
@@ -96,7 +114,7 @@ _ITERATIONS = (
         "More iterations do not help: s_max = 5 and 10 are no safer than 2.",
         lambda e: all_of(
             *(
-                difference(e.default, MARGIN, name, "4-instant-2").is_no_gain()
+                difference(e.runs, MARGIN, name, "4-instant-2").is_no_gain()
                 for name in ("4-instant-5", "4-instant-10")
             )
         ),
@@ -104,7 +122,7 @@ _ITERATIONS = (
     PaperClaim(
         "iterations-10-lower",
         "The safety index is lower at s_max = 10 than at 2.",
-        lambda e: difference(e.default, MARGIN, "4-instant-10", "4-instant-2").has_sign(-1),
+        lambda e: difference(e.runs, MARGIN, "4-instant-10", "4-instant-2").has_sign(-1),
     ),
     *(
         PaperClaim(
@@ -118,52 +136,52 @@ _ITERATIONS = (
 _EQUALS = (
     PaperClaim(
         "protocol-decides",
-        "Of six ships, 1 yields to 4 under sync, and 4 to 1 under async.",
-        lambda e: swaps_who_yields(e.default, (1, 4), "6-sync", "6-async", directed=True),
+        "Of six ships, 1 yields to 4 under sync, and 4 to 1 under async (here at their tie).",
+        lambda e: _swaps_at_tie(e, "six", "6-tie-sync", "6-tie-async", directed=True),
     ),
     PaperClaim(
         "order-decides",
         "The order of updates can decide who yields among equals (ships 1 and 4 of six).",
-        lambda e: swaps_who_yields(e.default, (1, 4), "6-first-1", "6-first-4"),
+        lambda e: _swaps_at_tie(e, "six", "6-tie-first-1", "6-tie-first-4"),
     ),
     PaperClaim(
         "order-decides-heat",
-        "The order of updates can decide who yields among equals (here two in a dead heat).",
-        lambda e: swaps_who_yields(e.default, (1, 2), "heat-first-1", "heat-first-2"),
+        "The order of updates can decide who yields among equals (here two ships alone).",
+        lambda e: _swaps_at_tie(e, "two", "2-tie-first-1", "2-tie-first-2"),
     ),
 )
 _FIELD = (
     PaperClaim(
         "field-safe",
         "The boats keep 5 m apart in all five field scenarios.",
-        lambda e: all_safe(e.default, DISTANCE, FIELD),
+        lambda e: all_safe(e.runs, DISTANCE, FIELD),
     ),
     PaperClaim(
         "field-pairs",
         "The give-way boat turns when head-on or overtaking, and slows when crossing.",
         lambda e: all_of(
-            gives_way_by(e.default, "field-head-on", 1, "sidestep"),
-            gives_way_by(e.default, "field-crossing", 2, "time_lost"),
-            gives_way_by(e.default, "field-overtaking", 2, "sidestep"),
+            gives_way_by(e.runs, "field-head-on", 1, "sidestep"),
+            gives_way_by(e.runs, "field-crossing", 2, "time_lost"),
+            gives_way_by(e.runs, "field-overtaking", 2, "sidestep"),
         ),
     ),
     PaperClaim(
         "field-rules",
         "Of three boats, 3 gives way to both and 1 to 2; when 2 and 3 are tied, 1 to both.",
         lambda e: all_of(
-            follows_rules(e.default, "field-3-ordered", {2: 0, 1: 1, 3: 2}),
-            follows_rules(e.default, "field-3-tied", {2: 0, 3: 0, 1: 1}),
+            follows_rules(e.runs, "field-3-ordered", {2: 0, 1: 1, 3: 2}),
+            follows_rules(e.runs, "field-3-tied", {2: 0, 3: 0, 1: 1}),
         ),
     ),
     PaperClaim(
         "tied-pair-closer",
         "Boats 2 and 3 pass closer when tied than when ordered (10 m against 15 m).",
-        lambda e: difference(e.default, DISTANCE_2_3, *TIED_AND_ORDERED).has_sign(-1),
+        lambda e: difference(e.runs, DISTANCE_2_3, *TIED_AND_ORDERED).has_sign(-1),
     ),
     PaperClaim(
         "tied-fleet-closer",
         "The tied case passes closer (here read as the closest of any two boats).",
-        lambda e: difference(e.default, DISTANCE, *TIED_AND_ORDERED).has_sign(-1),
+        lambda e: difference(e.runs, DISTANCE, *TIED_AND_ORDERED).has_sign(-1),
     ),
 )
 _SOLVES = (
@@ -202,17 +220,56 @@ _SOLVES = (
         lambda e: difference(e.ipopt, _SOLVE_3, *TIED_AND_ORDERED).has_sign(1),
     ),
 )
+_THEOREMS = (
+    PaperClaim(
+        "beta-condition",
+        "The theorems cover CCAS as it is run. They need β > 2L under sync, and β > L under async.",
+        lambda e: beta_is_large_enough(e.theory),
+    ),
+    PaperClaim(
+        "sync-converges",
+        "Sync-CCAS converges for β > 2L and any λ between 0 and 2 (Theorem 2).",
+        lambda e: converge_as_promised(e.theory, "sync"),
+    ),
+    PaperClaim(
+        "any-delay",
+        "Async-CCAS converges for β > L under any bounded delay (Section IV-B); λ is limited "
+        "only to between 0 and 2.",
+        lambda e: converge_as_promised(e.theory, "above"),
+    ),
+    PaperClaim(
+        "any-delay-small-lambda",
+        "Async-CCAS converges under any bounded delay (here with λ below a threshold, as 1 is).",
+        lambda e: converge_as_promised(e.theory, "below"),
+    ),
+)
 TOPICS = {
     "timing": _TIMING,
     "crossings": _CROSSINGS,
     "iterations": _ITERATIONS,
     "equals": _EQUALS,
+    "theorems": _THEOREMS,
     "field": _FIELD,
     "solves": _SOLVES,
 }
-Judged = list[tuple[PaperClaim, Judgement]]
 
 
-def judge(evidence: Evidence) -> Judged:
-    claims = (claim for topic in TOPICS.values() for claim in topic)
-    return [(claim, attempt(partial(claim.test, evidence))) for claim in claims]
+class Judged(NamedTuple):
+    """A claim with the verdict on the paper's own algorithm, and that on our default."""
+
+    claim: PaperClaim
+    plain: Judgement
+    default: Judgement
+
+
+def judge(evidence: Mapping[str, Evidence]) -> list[Judged]:
+    """Every claim, judged on the evidence of each agent."""
+    return [
+        Judged(
+            claim,
+            plain=attempt(partial(claim.test, evidence[PLAIN])),
+            default=attempt(partial(claim.test, evidence[DEFAULT])),
+        )
+        for topic in TOPICS.values()
+        for claim in topic
+    ]

@@ -1,27 +1,15 @@
-"""The paper's experiments: what is run, what is measured in each run, and the two sweeps."""
+"""The paper's experiments: what is run, and what is measured in each run."""
 
-import math
-import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
 from itertools import combinations
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from testbed.runs.folders import require_free
 from testbed.runs.run import Run
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
-from testbed.simulation import simulate
-from testbed.studies.reproduce import SEEDS_PER_IPOPT_SEED
-from testbed.studies.sweeps import TIME_LIMIT
-from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import finished
-from testbed.studies.sweeps.folder import JOURNAL_FILE, Stored
-from testbed.studies.sweeps.grid import Base, Grid, make_grid
 
 FIELD = ("field-head-on", "field-crossing", "field-overtaking", "field-3-ordered", "field-3-tied")
 TIED_AND_ORDERED = ("field-3-tied", "field-3-ordered")
@@ -41,10 +29,8 @@ def _order(first: int, second: int) -> dict[str, Any]:
     return {f"ships.{first}.phase": 0, f"ships.{second}.phase": 5}
 
 
-def _dead_heat(first: int, second: int) -> dict[str, Any]:
-    """Both on the starboard side, and 880 m from where their lanes cross."""
-    second_ship = {"ships.2.waypoints": [[0, -860], [0, 2500]], "ships.2.offset": 20}
-    return second_ship | _order(first, second)
+# Puts both ships of crossing-2 on the starboard side.
+_EQUALS = {"ships.2.offset": 20}
 
 
 EXPERIMENTS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -57,18 +43,54 @@ EXPERIMENTS: dict[str, tuple[str, dict[str, Any]]] = {
     "6-async": ("crossing-6", {}),
     # Not crossing-6-loss, whose computation times differ too.
     "6-loss": ("crossing-6", {"channel.loss": 0.05, "channel.loss_scope": "sender"}),
-    "6-first-1": ("crossing-6", _order(1, 4)),
-    "6-first-4": ("crossing-6", _order(4, 1)),
-    "heat-first-1": ("crossing-2", _dead_heat(1, 2)),
-    "heat-first-2": ("crossing-2", _dead_heat(2, 1)),
+    "6-tie-sync": ("crossing-6", _SYNC),
+    "6-tie-async": ("crossing-6", {}),
+    "6-tie-first-1": ("crossing-6", _order(1, 4)),
+    "6-tie-first-4": ("crossing-6", _order(4, 1)),
+    "2-tie-first-1": ("crossing-2", _EQUALS | _order(1, 2)),
+    "2-tie-first-2": ("crossing-2", _EQUALS | _order(2, 1)),
     **{name: (name, {}) for name in FIELD},
 }
 """Each one's built-in scenario, and the changes to it."""
 
 
-def experiment(name: str, **changes: Any) -> Scenario:
-    builtin, own = EXPERIMENTS[name]
-    return load(builtin, own | changes | {"name": name})
+class Contest(NamedTuple):
+    """Two ships of equal priority on crossing courses. The second sails east from a head start."""
+
+    ships: tuple[int, int]
+    start: float
+    """How far east the second ship starts without a head start."""
+    orders: tuple[str, str]
+    """The experiments in which either ship updates first."""
+    others: tuple[str, ...] = ()
+
+    @property
+    def experiments(self) -> tuple[str, ...]:
+        return (*self.orders, *self.others)
+
+
+CONTESTS = {
+    # It starts as in crossing-6.
+    "six": Contest((1, 4), -880, ("6-tie-first-1", "6-tie-first-4"), ("6-tie-sync", "6-tie-async")),
+    # A dead heat: both start 880 m from where their lanes cross.
+    "two": Contest((1, 2), -860, ("2-tie-first-1", "2-tie-first-2")),
+}
+
+
+def changes_of(name: str, head_start: float) -> dict[str, Any]:
+    """All that an experiment changes in its built-in scenario. Only contests have a head start."""
+    _, changes = EXPERIMENTS[name]
+    for contest in CONTESTS.values():
+        if name in contest.experiments:
+            route = [[0, round(contest.start + head_start, 6)], [0, 2500]]
+            return changes | {f"ships.{contest.ships[1]}.waypoints": route}
+    return changes
+
+
+def experiment(name: str, head_start: float = 0.0, **changes: Any) -> Scenario:
+    """The scenario of an experiment, with any further changes."""
+    builtin, _ = EXPERIMENTS[name]
+    return load(builtin, changes_of(name, head_start) | changes | {"name": name})
 
 
 Figures = Iterator[tuple[str, float]]
@@ -109,7 +131,9 @@ def _passings(run: Run) -> Figures:
         turn = heading[one].iloc[0] / heading[other].iloc[0]
         crossings = np.flatnonzero(np.diff(seen.imag > 0))
         if abs(turn.imag) > abs(turn.real) and len(crossings):
-            yield f"astern_{one}_{other}", int(other if seen[crossings[0]].real > 0 else one)
+            before, after = seen[crossings[0] : crossings[0] + 2]
+            crossing = before + (after - before) * before.imag / (before.imag - after.imag)
+            yield f"astern_{one}_{other}", int(other if crossing.real > 0 else one)
 
 
 def _conflicts(run: Run) -> Figures:
@@ -174,58 +198,3 @@ def solve_times(ipopt: pd.DataFrame, default: pd.DataFrame) -> pd.DataFrame:
                 mean, most = runs[columns[0]].mean(), runs[columns[1]].max()
                 rows.append((table, name, ship, source, mean, most))
     return pd.DataFrame(rows, columns=["table", "experiment", "ship", "source", "mean", "max"])
-
-
-Reporting = Callable[[str, int, Path], AbstractContextManager[Callable[[int, int], None]]]
-
-
-class Evidence(NamedTuple):
-    """A sweep's table for each solver, with the experiment as `name`; and the two timelines."""
-
-    default: pd.DataFrame
-    ipopt: pd.DataFrame
-    fig4: Run
-    fig5: Run
-
-
-class _ByName(Base):
-    """Each name is a scenario of its own, so that one set of workers does them all."""
-
-    def scenario(self, given: Mapping[str, Any]) -> Scenario:
-        return experiment(given["name"], **self.overrides)
-
-
-def gather(out: Path, seeds: int, workers: int | None, reporting: Reporting) -> Evidence:
-    grids = {
-        "default": _grid(list(EXPERIMENTS), seeds, {}),
-        "ipopt": _grid(
-            list(PUBLISHED), math.ceil(seeds / SEEDS_PER_IPOPT_SEED), {"control.solver": "ipopt"}
-        ),
-    }
-    # Another sweep that happens to lie there is refused as it is claimed.
-    if not os.path.lexists(out / "default" / JOURNAL_FILE):
-        require_free(out)
-    tables = {}
-    for solver, grid in grids.items():
-        with (
-            reporting(f"{solver} solver", len(grid.settings) * len(grid.seeds), out) as report,
-            finished(grid, out / solver, workers, None, TIME_LIMIT, report) as stored,
-        ):
-            tables[solver] = _with_measures(stored, grid)
-    return Evidence(**tables, fig4=simulate("fig4"), fig5=simulate("fig5"))
-
-
-def _grid(names: list[str], seeds: int, overrides: dict[str, Any]) -> Grid:
-    return make_grid(
-        _ByName("", overrides, CustomCode(measure=claim_figures)), {"name": names}, seeds
-    )
-
-
-def _with_measures(stored: Stored, grid: Grid) -> pd.DataFrame:
-    table = stored.frame(earlier=False)
-    figures = pd.DataFrame(
-        record.figures if record else {}
-        for setting in stored.manifest.asked
-        for _, record in stored.journal.records(setting, grid.seeds)
-    )
-    return table.join(figures[figures.columns.difference(table.columns)])

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -18,19 +18,24 @@ from analysis.figures import (
     sheet,
     ship_colour,
 )
-from analysis.measures import count, metric_means
+from analysis.measures import metric_means
 from analysis.report import pictures, render
+from ships.algorithms.ccas import additions
 from testbed.runs.folders import staged_file
+from testbed.scenario.model import Scenario
 from testbed.simulation import simulate
+from testbed.studies.reproduce import PLAIN
 from testbed.studies.reproduce.claims import DISTANCE_2_3, TOPICS, Judged
+from testbed.studies.reproduce.evidence import FOLDERS, Evidence, head_starts
 from testbed.studies.reproduce.experiments import (
     EXPERIMENTS,
     FIELD,
     TIED_AND_ORDERED,
-    Evidence,
+    changes_of,
     experiment,
     solve_times,
 )
+from testbed.studies.reproduce.text import run_counts
 from testbed.studies.reproduce.verdicts import CONFIDENCE, DISTANCE, MARGIN, SOLVE, Metric
 
 _COMPARED = {
@@ -47,13 +52,14 @@ _COMPARED = {
 _SHOWN = {
     "crossings": ("4-sync", "4-async", "6-sync", "6-async", "6-loss"),
     "iterations": ("4-instant-5", "4-instant-10"),
-    "equals": ("heat-first-1", "heat-first-2"),
+    "equals": ("2-tie-first-1", "2-tie-first-2"),
     "field": FIELD,
 }
 
 
 def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
-    results = evidence.default
+    """The figures under one topic, each with its title."""
+    results = evidence.runs
     if topic == "timing":
         for run in (evidence.fig4, evidence.fig5):
             yield (
@@ -67,7 +73,9 @@ def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
     for name in _SHOWN.get(topic, ()):
         first = results[results["name"] == name].iloc[0]
         if first["status"] == "ok":
-            yield f"tracks and margins in {name}", _one_run(name, int(first["seed"]))
+            head_start = head_starts(evidence.ties).get(name, 0.0)
+            scenario = experiment(name, head_start, agent=evidence.agent)
+            yield f"tracks and margins in {name}", _one_run(scenario, int(first["seed"]))
 
 
 @paper_style()
@@ -87,8 +95,8 @@ def _seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> F
     return figure
 
 
-def _one_run(name: str, seed: int) -> Figure:
-    run = simulate(experiment(name), seed)
+def _one_run(scenario: Scenario, seed: int) -> Figure:
+    run = simulate(scenario, seed)
     closest, duration = run.summary["closest_time"], run.scenario.duration
     window = max(0, closest - duration / 4), min(duration, closest + duration / 4)
     with sheet((10.2, 4.0), {}) as figure:
@@ -98,15 +106,22 @@ def _one_run(name: str, seed: int) -> Figure:
     return figure
 
 
-def write_files(out: Path, evidence: Evidence, judged: Judged) -> list[Path]:
+def write_files(out: Path, evidence: Mapping[str, Evidence], judged: list[Judged]) -> list[Path]:
+    """Write the page and the tables, and return their paths."""
     verdicts = pd.DataFrame(
-        [
-            (claim.name, finding.verdict, claim.says, " | ".join(finding.measured), finding.reason)
-            for claim, finding in judged
-        ],
-        columns=["claim", "verdict", "paper", "measured", "reason"],
+        {
+            "claim": claim.name,
+            "verdict": plain.verdict,
+            "paper": claim.says,
+            "measured": " | ".join(plain.measured),
+            "reason": plain.reason,
+            "default_verdict": default.verdict,
+            "default_measured": " | ".join(default.measured),
+            "default_reason": default.reason,
+        }
+        for claim, plain, default in judged
     )
-    times = solve_times(evidence.ipopt, evidence.default)
+    times = solve_times(evidence[PLAIN].ipopt, evidence[PLAIN].runs)
     texts = {
         "paper.html": _page(evidence, judged, times),
         "verdicts.csv": verdicts.to_csv(index=False, lineterminator="\n"),
@@ -118,22 +133,7 @@ def write_files(out: Path, evidence: Evidence, judged: Judged) -> list[Path]:
     return [out / name for name in texts]
 
 
-def run_counts(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    for solver, runs in (("default solver", evidence.default), ("IPOPT", evidence.ipopt)):
-        words = (
-            f"{count(len(runs), 'run')}, {count(runs['seed'].nunique(), 'seed')}; "
-            f"{(~runs['safe']).sum():,} unsafe; "
-            f"{count(runs['solver_failures'].sum(), 'failed solve')}, "
-            f"{count(runs['solver_handovers'].sum(), 'hand-over')}"
-        )
-        broken = runs["error"][runs["status"] != "ok"]
-        if len(broken):
-            words += f"; {len(broken):,} UNFINISHED, the first: {broken.iloc[0]}"
-        yield solver, words
-
-
-def _page(evidence: Evidence, judged: Judged, times: pd.DataFrame) -> str:
-    settings = evidence.default.groupby("name")["setting"].first()
+def _page(evidence: Mapping[str, Evidence], judged: list[Judged], times: pd.DataFrame) -> str:
     return render(
         "paper.html",
         title="arXiv:2501.15899 repeated",
@@ -145,15 +145,27 @@ def _page(evidence: Evidence, judged: Judged, times: pd.DataFrame) -> str:
         },
         judged=judged,
         claims={
-            topic: [pair for pair in judged if pair[0] in own] for topic, own in TOPICS.items()
+            topic: [each for each in judged if each.claim in own] for topic, own in TOPICS.items()
         },
-        pictures={topic: pictures(figures(topic, evidence)) for topic in TOPICS},
+        additions=additions.NAMES,
+        off_when_frozen=additions.OFF_WHEN_FROZEN,
+        pictures={topic: pictures(figures(topic, evidence[PLAIN])) for topic in TOPICS},
         tables={number: list(_time_rows(rows)) for number, rows in times.groupby("table")},
-        experiments=[
-            (name, builtin, [f"{k}={json.dumps(v)}" for k, v in changes.items()], settings[name])
-            for name, (builtin, changes) in EXPERIMENTS.items()
-        ],
+        experiments=list(_experiment_rows(evidence[PLAIN])),
     )
+
+
+def _experiment_rows(evidence: Evidence) -> Iterator[dict[str, object]]:
+    settings = evidence.runs.groupby("name")["setting"].first()
+    starts = head_starts(evidence.ties)
+    for name, (builtin, _) in EXPERIMENTS.items():
+        changes = changes_of(name, starts.get(name, 0.0))
+        yield {
+            "name": name,
+            "builtin": builtin,
+            "changes": [f"{key}={json.dumps(value)}" for key, value in changes.items()],
+            "file": f"{FOLDERS[evidence.agent]['newton']}/settings/{settings[name]}.toml",
+        }
 
 
 def _time_rows(times: pd.DataFrame) -> Iterator[tuple[str, str, list[str]]]:

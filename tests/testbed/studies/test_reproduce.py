@@ -8,10 +8,12 @@ import re
 import pandas as pd
 import pytest
 from command import ccas
+from lagged import spectral_radius
 
 import ships
 import testbed
 from testbed.studies.reproduce import page as figures
+from testbed.studies.reproduce import theorems, ties
 from testbed.studies.reproduce.experiments import EXPERIMENTS, claim_figures, experiment
 
 
@@ -50,8 +52,36 @@ def test_solve_times_are_the_mean_and_the_longest_of_each_ship():
 
 
 def test_the_dead_heat_is_one_and_between_equals():
-    assert straight_on(experiment("heat-first-1"))["distance_1_2"] == pytest.approx(0, abs=1e-3)
-    assert claim_figures(testbed.simulate(experiment("heat-first-1")))["gives_way_1_2"] == 0
+    assert straight_on(experiment("2-tie-first-1"))["distance_1_2"] == pytest.approx(0, abs=1e-3)
+    assert claim_figures(testbed.simulate(experiment("2-tie-first-1")))["gives_way_1_2"] == 0
+
+
+def test_bisection_finds_the_tie_of_ships_that_sail_straight_on():
+    def astern(head_start):
+        scenario = experiment("6-tie-first-1", head_start, agent="none", duration=260)
+        return claim_figures(testbed.simulate(scenario))["astern_1_4"]
+
+    # Ship 1 has 880 m to where the lanes cross, and ship 4 has 900 m.
+    assert ties.bisect(astern, -100, 100) == pytest.approx(20, abs=0.2)
+    assert ties.bisect(astern, -100, 0) is None
+    assert ties.bisect(lambda at: {0: 1, 1: 4}.get(at), 0, 1) is None
+
+
+def test_the_quadratic_cases_lie_on_the_side_of_the_threshold_that_they_claim(monkeypatch):
+    quadratic = [case for case in theorems.CASES if case.builtin == theorems.QUADRATIC]
+    monkeypatch.setattr(theorems, "CASES", quadratic)
+    monkeypatch.setitem(theorems.CHANGES, theorems.FROZEN, {"duration": 20})
+    theory = theorems.examine_theory("ccas-plain")
+    for case, outcome, rate, _ in theory.results:
+        lag = 0 if case.group == "sync" else case.delay // 10
+        exact = spectral_radius([1, 2, 0.5, 1.5], case.beta, case.relaxation, int(lag))
+        assert rate == pytest.approx(exact, abs=3e-3)
+        assert (outcome == "diverging") == (exact > 1)
+        assert (case.relaxation < theory.threshold) == (case.group == "below")
+    assert theorems.converge_as_promised(theory, "above").verdict == "not confirmed"
+    # At least that of two ships head-on: 4·K_ca/√(1 + K_d)/σ_y².
+    pair = 4 * 150 / math.sqrt(1.1) / 14**2
+    assert pair < theory.lipschitz[theorems.FROZEN] < 1.05 * pair
 
 
 def test_every_call_lasts_one_control_step():
@@ -67,6 +97,10 @@ def short(monkeypatch):
         monkeypatch.setitem(
             EXPERIMENTS, name, (builtin, changes | {"duration": 12, "control.horizon": 3})
         )
+    monkeypatch.setattr(ties, "SEEDS", range(1))
+    monkeypatch.setattr(theorems, "CASES", theorems.CASES[:1])
+    for problem, changes in theorems.CHANGES.items():
+        monkeypatch.setitem(theorems.CHANGES, problem, changes | {"duration": 20})
     monkeypatch.setattr(figures, "_COMPARED", {"field": figures._COMPARED["field"][:1]})
     monkeypatch.setattr(figures, "_SHOWN", {"field": ("field-head-on",)})
 
@@ -80,11 +114,19 @@ def test_the_command_reports_alike_everywhere_and_carries_on(short, tmp_path, mo
         row = re.search(f'<tr id="{claim.claim}">.*?</tr>', page, re.DOTALL)[0]
         assert f">{claim.verdict}<" in row
         assert claim.reason in row
+        assert claim.default_reason in row
+        assert f"On ccas: {claim.default_verdict}. {claim.default_reason}" in first.out
     assert set(re.findall(r'(?:src|href)="(data:|#|[^"]*)', page)) == {"data:", "#"}
     times = pd.read_csv(tmp_path / "solve-times.csv")
     assert ((times["mean"] > 0) & (times["mean"] <= times["max"])).all()
-    solvers = {testbed.load(file).control.solver for file in tmp_path.glob("ipopt/settings/*")}
-    assert solvers == {"ipopt"}
+    for folder, expected in {
+        "default": ("ccas", "newton"),
+        "ipopt": ("ccas", "ipopt"),
+        "plain": ("ccas-plain", "newton"),
+        "plain-ipopt": ("ccas-plain", "ipopt"),
+    }.items():
+        scenarios = map(testbed.load, tmp_path.glob(f"{folder}/settings/*"))
+        assert {(each.agent, each.control.solver) for each in scenarios} == {expected}
 
     (tmp_path / "notes.txt").write_text("mine")
     monkeypatch.setattr("testbed.studies.reproduce.page.figures", lambda *_: ())
@@ -105,7 +147,7 @@ def test_bad_options_are_refused_before_anything_is_written(option, tmp_path):
 
 
 @pytest.mark.parametrize("holds_a_sweep", [False, True])
-def test_a_folder_of_other_files_is_left_alone(holds_a_sweep, tmp_path):
+def test_a_folder_of_other_files_is_left_alone(holds_a_sweep, short, tmp_path):
     (tmp_path / "paper.html").write_text("mine")
     if holds_a_sweep:
         testbed.sweep("fig4", seeds=1, out=tmp_path / "default", workers=1)

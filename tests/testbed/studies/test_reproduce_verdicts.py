@@ -10,7 +10,10 @@ from scipy import stats
 
 import testbed
 from testbed.studies.reproduce.claims import TOPICS, judge
-from testbed.studies.reproduce.experiments import EXPERIMENTS, Evidence, solve_times
+from testbed.studies.reproduce.evidence import Evidence
+from testbed.studies.reproduce.experiments import CONTESTS, EXPERIMENTS, solve_times
+from testbed.studies.reproduce.theorems import CASES, FROZEN, QUADRATIC, CaseResult, Theory
+from testbed.studies.reproduce.ties import Tie
 from testbed.studies.reproduce.verdicts import MARGIN, attempt, difference, swaps_who_yields
 
 CLAIMS = {claim.name: claim for topic in TOPICS.values() for claim in topic}
@@ -27,12 +30,13 @@ USUAL = {
 }
 AS_IN_THE_PAPER = {
     "4-instant-10": {"min_safety_index": 14.0},
-    "6-sync": {"solve_mean": 3.0, "astern_1_4": 1},
+    "6-sync": {"solve_mean": 3.0},
+    "6-tie-sync": {"astern_1_4": 1},
     "6-async": {"solve_mean": 3.0},
     "6-loss": {"solve_mean": 3.5, "min_safety_index": 10.0},
-    "6-first-4": {"astern_1_4": 1},
-    "heat-first-1": {"astern_1_2": 2},
-    "heat-first-2": {"astern_1_2": 1},
+    "6-tie-first-4": {"astern_1_4": 1},
+    "2-tie-first-1": {"astern_1_2": 2},
+    "2-tie-first-2": {"astern_1_2": 1},
     "field-head-on": {"gives_way_1_2": 1, "sidestep_1": 8.0},
     "field-crossing": {"time_lost_2": 20.0},
     "field-overtaking": {"sidestep_2": 8.0},
@@ -55,9 +59,9 @@ AGAINST = [
     ("iterations-10-lower", "4-instant-10", {"min_safety_index": 16.0}),
     ("iterations-5-timed", "4-smax-5", {"min_safety_index": 17.0}),
     ("iterations-10-timed", "4-smax-10", {"min_safety_index": 17.0}),
-    ("protocol-decides", "6-sync", {"astern_1_4": 4}),
-    ("order-decides", "6-first-4", {"astern_1_4": 4}),
-    ("order-decides-heat", "heat-first-2", {"astern_1_2": 2}),
+    ("protocol-decides", "6-tie-sync", {"astern_1_4": 4}),
+    ("order-decides", "6-tie-first-4", {"astern_1_4": 4}),
+    ("order-decides-heat", "2-tie-first-2", {"astern_1_2": 2}),
     ("field-safe", "field-overtaking", {"safe": False}),
     ("field-pairs", "field-crossing", {"time_lost_1": 30.0}),
     ("field-pairs", "field-head-on", {"gives_way_1_2": 2}),
@@ -90,22 +94,69 @@ def runs(changes=None, seeds=SEEDS):
     )
 
 
+def ties(edges=(30, 31, 38, 50, 52, 53)):
+    return {
+        title: Tie(pd.DataFrame({"experiment": np.repeat(contest.orders, 3), "head_start": edges}))
+        for title, contest in CONTESTS.items()
+    }
+
+
+def theory(outcomes=None, lipschitz=1e-4):
+    """`outcomes` are by group and problem."""
+    results = [
+        CaseResult(case, (outcomes or {}).get((case.group, case.builtin), "converged"), None, 0)
+        for case in CASES
+    ]
+    return Theory({QUADRATIC: 2, FROZEN: lipschitz}, 0, 1.6, results)
+
+
 def evidence(changes=None, seeds=SEEDS):
     table = runs(changes, seeds)
-    return Evidence(table, table, timeline("fig4"), timeline("fig5"))
+    return Evidence("ccas", table, table, ties(), theory(), timeline("fig4"), timeline("fig5"))
 
 
 def finding(claim, found):
     return attempt(lambda: CLAIMS[claim].test(found))
 
 
-def test_runs_like_the_papers_confirm_every_claim():
-    verdicts = {claim.name: found.verdict for claim, found in judge(evidence())}
-    assert verdicts == dict.fromkeys(CLAIMS, "confirmed")
+THEOREMS = {"sync-converges": "sync", "any-delay": "above", "any-delay-small-lambda": "below"}
+
+
+def test_runs_like_the_papers_confirm_every_claim_for_their_own_agent():
+    judged = judge({"ccas-plain": evidence(), "ccas": evidence({"6-async": {"safe": False}})})
+    assert {each.claim.name: each.plain.verdict for each in judged} == dict.fromkeys(
+        CLAIMS, "confirmed"
+    )
+    refuted = [each.claim.name for each in judged if each.default.verdict != "confirmed"]
+    assert refuted == ["crossings-safe"]
 
 
 def test_every_claim_has_a_case_against_it():
-    assert {claim for claim, _, _ in AGAINST} | {"fig4", "fig5"} == set(CLAIMS)
+    others = {"fig4", "fig5", "beta-condition", *THEOREMS}
+    assert {claim for claim, _, _ in AGAINST} | others == set(CLAIMS)
+
+
+@pytest.mark.parametrize(("claim", "group"), THEOREMS.items())
+def test_a_theorem_is_judged_only_on_runs_that_meet_its_condition(claim, group):
+    def verdict(problem, outcome):
+        found = theory({(group, problem): outcome}, lipschitz=100)
+        return finding(claim, usual._replace(theory=found)).verdict
+
+    usual = evidence()
+    assert verdict(QUADRATIC, "diverging") == verdict(QUADRATIC, "stagnant") == "not confirmed"
+    assert verdict(QUADRATIC, "undecided") == "not comparable"
+    assert verdict(QUADRATIC, "converging") == verdict(FROZEN, "diverging") == "confirmed"
+
+
+def test_the_papers_beta_must_exceed_twice_the_constant():
+    found = evidence()._replace(theory=theory(lipschitz=2e-4))
+    assert finding("beta-condition", found).verdict == "not confirmed"
+
+
+def test_a_tie_lies_between_the_orders_and_without_one_there_is_no_verdict():
+    assert "of 41.5 m, and 23.0 m wide" in finding("order-decides", evidence()).measured[1]
+    lacking = evidence()._replace(ties=ties([30, 31, np.nan, 50, 52, 53]))
+    assert finding("order-decides", lacking).verdict == "not comparable"
 
 
 @pytest.mark.parametrize(("claim", "name", "change"), AGAINST)
@@ -143,7 +194,7 @@ def test_passing_ahead_is_mentioned_but_allowed_off_a_collision_course():
 
 
 def test_the_protocols_must_swap_who_yields_the_papers_way():
-    backwards = {"6-sync": {"astern_1_4": 4}, "6-async": {"astern_1_4": 1}}
+    backwards = {"6-tie-sync": {"astern_1_4": 4}, "6-tie-async": {"astern_1_4": 1}}
     assert "the other way" in finding("protocol-decides", evidence(backwards)).reason
 
 

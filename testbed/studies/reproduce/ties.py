@@ -1,0 +1,91 @@
+"""Finds, by bisection, the start at which two equals are truly tied for who yields.
+
+Arriving together is no tie: J^b and the starboard-only proposals favour one of the two.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from testbed.simulation import simulate
+from testbed.studies.reproduce.experiments import CONTESTS, claim_figures, experiment
+
+REACH = 100.0
+"""The metres, either way, within which a tie is looked for."""
+_HALVINGS = 9
+# No experiment is judged on these, as no sweep has so many seeds.
+SEEDS = range(1_000_000, 1_000_004)
+BISECTIONS = len(SEEDS) * sum(len(contest.orders) for contest in CONTESTS.values())
+
+
+class Tie(NamedTuple):
+    """Where the ship that yields changes, for one contest and agent."""
+
+    edges: pd.DataFrame
+    """For each `experiment` (an order of updates) and `seed`: the `head_start` at which it does."""
+
+    @property
+    def is_found(self) -> bool:
+        return bool(self.edges["head_start"].notna().all())
+
+    @property
+    def by_order(self) -> pd.Series:
+        """The median edge of each order."""
+        return self.edges.groupby("experiment", sort=False)["head_start"].median()
+
+    @property
+    def head_start(self) -> float:
+        """Midway between the two orders' edges; 0 if no tie was found."""
+        return round(float(self.by_order.mean()), 1) if self.is_found else 0.0
+
+    def describe(self) -> str:
+        """Where the tie is and how wide, in words."""
+        edges = self.edges["head_start"]
+        orders = " and ".join(f"{edge:.1f} m in {name}" for name, edge in self.by_order.items())
+        return (
+            f"the tie is at a head start of {self.head_start:.1f} m, and "
+            f"{edges.max() - edges.min():.1f} m wide: {len(edges)} bisections end from "
+            f"{edges.min():.1f} to {edges.max():.1f} m, with medians of {orders}"
+        )
+
+
+def find_ties(agent: str, report: Callable[[int, int], None]) -> Mapping[str, Tie]:
+    """Each contest's tie. `report` is told how many bisections are done, and of how many."""
+    ties = {}
+    done = 0
+    for title, contest in CONTESTS.items():
+        rows = []
+        for name in contest.orders:
+            for seed in SEEDS:
+                edge = bisect(partial(_who_yields, agent, name, seed, contest.ships), -REACH, REACH)
+                rows.append({"experiment": name, "seed": seed, "head_start": edge})
+                done += 1
+                report(done, BISECTIONS)
+        ties[title] = Tie(pd.DataFrame(rows).astype({"head_start": float}))
+    return ties
+
+
+def bisect(answer: Callable[[float], object], low: float, high: float) -> float | None:
+    """A value at which the answer changes. None if both ends agree, or an answer is None."""
+    at_low = answer(low)
+    if at_low is None or answer(high) in (at_low, None):
+        return None
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        found = answer(middle)
+        if found is None:
+            return None
+        if found == at_low:
+            low = middle
+        else:
+            high = middle
+    return (low + high) / 2
+
+
+def _who_yields(
+    agent: str, name: str, seed: int, ships: tuple[int, int], head_start: float
+) -> float | None:
+    run = simulate(experiment(name, head_start, agent=agent), seed)
+    return claim_figures(run).get("astern_{}_{}".format(*ships))
