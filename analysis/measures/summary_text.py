@@ -46,6 +46,10 @@ def _names(run: Results, ships: Sequence[int], joint: str = " and ") -> str:
 
 def _safety(run: Results) -> Iterator[tuple[str, str]]:
     summary, limit = run.summary, run.setup.safe_distance
+    nodes = summary["live"]["nodes"] if summary.get("live") else []
+    if unlogged := [node["ship"] for node in nodes if not node.get("has_log", True)]:
+        names = _names(run, unlogged)
+        yield "result", f"undecided: no log of {names}, which may or may not have sailed"
     if summary["safe"] is None:
         return
     if summary["min_distance"] is None:
@@ -167,8 +171,13 @@ def _live(run: Results) -> Iterator[tuple[str, str]]:
     if not (live := run.summary.get("live")):
         return
     dropped = sum((Counter(node["dropped"]) for node in live["nodes"]), Counter[str]())
-    packets = ", ".join(f"{n:,} {reason}" for reason, n in sorted(dropped.items())) or "none"
-    yield "live", f"at {live['speed']:g} times the clock; packets dropped: {packets}"
+    causes = [f"{n:,} {cause.replace('_', ' ')}" for cause, n in sorted(dropped.items())]
+    line = f"at {live['speed']:g} times the clock; packets dropped: {', '.join(causes) or 'none'}"
+    if unheard := run.summary["fates"].get("unheard"):
+        line += f"; {count(unheard, 'message')} never read, lost on the way or to a stopped node"
+    if other := sum(node.get("other_imc", 0) for node in live["nodes"]):
+        line += f"; {count(other, 'other IMC message')} ignored"
+    yield "live", line
     for node in live["nodes"]:
         if node["died"] is not None:
             yield (

@@ -4,7 +4,7 @@ import sys
 import time
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,13 +20,37 @@ from testbed.display import text_table
 from testbed.errors import InputError
 from testbed.runs.folders import SUMMARY_FILE, require_free
 
+if TYPE_CHECKING:
+    from testbed.live.audience import Audience
+    from testbed.live.udp import Address
+
 LOGS_FOLDER = "logs"
 _LONGEST_WAIT = 86_400
 
 SpeedOption = Annotated[float, typer.Option(metavar="N", help="Run N times as fast as the clock.")]
 SeedOption = Annotated[int | None, typer.Option(metavar="N", help="The random seed.")]
 MonitorOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Also send each ship's IMC state here.")
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Also send each ship's IMC state and orders here. It must never be a boat, "
+        "which could obey the orders of every ship.",
+    ),
+]
+AnnounceOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Send each ship's IMC Announce to this discovery port of DUNE. "
+        "That host gets no orders. Needs --imc-base.",
+    ),
+]
+ImcBaseOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="N",
+        help="Ship n has the IMC address N + n. The default, 0x2800, gives those of real vehicles.",
+    ),
 ]
 
 
@@ -42,10 +66,12 @@ def live(
         bool, typer.Option("--merge", help="Run nothing: SCENARIO is a folder of nodes' logs.")
     ] = False,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
+    announce: AnnounceOption = None,
+    imc_base: ImcBaseOption = None,
 ) -> None:
     """Run each ship as a process of its own, on the wall clock, over UDP and IMC."""
     from analysis.measures import summary_rows
-    from testbed.live import fleet, merging, sailing
+    from testbed.live import audience, fleet, merging, sailing, udp
 
     require_free(out)
     logs = Path(scenario) if merge else out / LOGS_FOLDER
@@ -55,16 +81,20 @@ def live(
         loaded = sailing.for_live(loaded, factory, speed)
         if len(fleet.talkers(loaded)) > fleet.MOST_NODES:
             raise InputError(f"{loaded.name}: one machine takes at most {fleet.MOST_NODES} nodes")
-        watcher = None if monitor is None else sailing.address(monitor, "--monitor")
-        if watcher and watcher[0] != "127.0.0.1":
-            raise InputError("--monitor: must be a port of 127.0.0.1; `ccas node` reaches further")
+        listeners = _audience({}, monitor, announce)
+        if any(each.host != "127.0.0.1" for each in listeners.everyone()):
+            raise InputError(
+                "--monitor and --announce: must be ports of 127.0.0.1; `ccas node` reaches further"
+            )
+        audience.imc_base(imc_base, len(loaded.ships), announce is not None)
+        _warn_of_no_orders(listeners, udp.Address("127.0.0.1", 0))
+        given = {"agent": agent, "monitor": monitor, "announce": announce, "imc-base": imc_base}
+        options = [f"--{name}={value}" for name, value in given.items() if value]
         sailing.warm_up(loaded, factory)
         logs.mkdir(parents=True)
         try:
             with progress_bar(loaded.name) as progress:
-                fleet.launch(
-                    loaded, logs, speed, watcher, ["--agent", agent] if agent else [], progress
-                )
+                fleet.launch(loaded, logs, speed, options, progress)
         except KeyboardInterrupt:
             print(
                 f"ccas: stopped; `ccas live --merge` makes a run of the logs in {logs}",
@@ -102,9 +132,11 @@ def node(
     agent: AgentOption = None,
     monitor: MonitorOption = None,
     launched: Annotated[bool, typer.Option(hidden=True)] = False,
+    announce: AnnounceOption = None,
+    imc_base: ImcBaseOption = None,
 ) -> None:
     """Run one ship of a live fleet. Give every node the same scenario, start and speed."""
-    from testbed.live import fleet, sailing
+    from testbed.live import audience, fleet, sailing, udp
     from testbed.live.journal import log_file
 
     launcher = fleet.Launcher() if launched else None
@@ -115,35 +147,53 @@ def node(
         raise InputError(f"--ship {ship}: choose from {', '.join(map(str, ships))}")
     if (path := log_file(out, ship)).exists():
         raise InputError(f"{path}: exists already; choose another folder for --out")
-    own, key = sailing.address(listen, "--listen"), _key(key_file)
-    peers = dict(map(_peer, peer or ()))
-    watcher = None if monitor is None else sailing.address(monitor, "--monitor")
-    if not launcher and (peers.keys() != set(ships) - {ship} or not own[1]):
+    own = udp.address(listen, "--listen")
+    key = _key(key_file)
+    listeners = _audience(dict(map(_peer, peer or ())), monitor, announce)
+    base = audience.imc_base(imc_base, len(loaded.ships), announce is not None)
+    if not launcher and (listeners.peers.keys() != set(ships) - {ship} or not own.port):
         others = ", ".join(str(each) for each in ships if each != ship)
         raise InputError(
             f"give --listen PORT, and --peer N=ADDRESS for exactly these ships: {others}"
         )
     zero = 0.0 if launcher else _moment(start)
-    with sailing.listen(own, [*peers.values(), *filter(None, [watcher])], key) as link:
+    udp.check_addresses([own, *listeners.everyone()], bool(key))
+    with udp.Port(own) as port:
         sailing.warm_up(loaded, factory)
         if launcher:
-            sailing.sail(
-                loaded, ship, factory, link, launcher.meet(ship, link.getsockname()[1]), path
-            )
+            meeting = launcher.meet(ship, port.address.port, base, listeners)
+            sailing.sail(loaded, ship, factory, port, meeting, path)
             return
+        _warn_of_no_orders(listeners, own)
         if not 0 < zero - time.time() < _LONGEST_WAIT:
             raise InputError(
                 f"--start {start}: must be still to come when the node is ready, and within a day"
             )
         out.mkdir(parents=True, exist_ok=True)
         with progress_bar(loaded.name) as progress:
-            meeting = sailing.Rendezvous(zero, speed, key, peers, watcher)
-            sailing.sail(loaded, ship, factory, link, meeting, path, progress)
+            meeting = sailing.Rendezvous(zero, speed, key, base, listeners)
+            sailing.sail(loaded, ship, factory, port, meeting, path, progress)
     print(path)
 
 
-def _peer(option: str) -> tuple[int, tuple[str, int]]:
-    from testbed.live.sailing import address
+def _audience(peers: dict[int, "Address"], monitor: str | None, announce: str | None) -> "Audience":
+    from testbed.live.audience import Audience
+    from testbed.live.udp import address
+
+    return Audience(
+        peers,
+        monitor=None if monitor is None else address(monitor, "--monitor"),
+        announce=None if announce is None else address(announce, "--announce"),
+    )
+
+
+def _warn_of_no_orders(listeners: "Audience", own: "Address") -> None:
+    if reason := listeners.why_no_orders(own):
+        print(f"The monitor gets the ships' states but no orders, as {reason}.", file=sys.stderr)
+
+
+def _peer(option: str) -> tuple[int, "Address"]:
+    from testbed.live.udp import address
 
     ship, _, where = option.partition("=")
     if not (ship.strip().isdecimal() and len(ship) < 9 and where):

@@ -16,6 +16,7 @@ from ships.parameters import Parameters
 
 TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_course", "leg")
 _NEVER = 2**63
+_INSTANT = 1e-3
 
 
 class _Change(NamedTuple):
@@ -67,6 +68,15 @@ class MovingShip:
             position = self.helm.sail_on_grid(position, self.order, self.time, time, self.grid, [])
         north, east, course, speed = position.motion[:4]
         return State(north, east, course, speed, position.leg)
+
+    def turn_rate(self, time: int) -> float:
+        """Radians a second to starboard, found by looking an instant further under this order."""
+        if self.frozen:
+            return 0.0
+        course = self.state_at(time).course
+        soon = time + to_ticks(_INSTANT)
+        later = self.helm.sail_on_grid(self.position, self.order, self.time, soon, self.grid, [])
+        return (later.motion[2] - course) / _INSTANT
 
     def steer(self, control: Control, time: int) -> None:
         """Follow these orders from `time` on."""

@@ -9,10 +9,13 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.live.sailing import Address, Rendezvous
+from testbed.live.audience import Audience
+from testbed.live.sailing import Rendezvous
+from testbed.live.udp import Address
 from testbed.runs.folders import SCENARIO_FILE
 from testbed.scenario.model import Scenario
 
@@ -32,7 +35,6 @@ def launch(
     scenario: Scenario,
     folder: Path,
     speed: float,
-    monitor: Address | None,
     options: Sequence[str],
     progress: Callable[[float], object],
 ) -> None:
@@ -57,13 +59,13 @@ def launch(
             stack.callback(_end, node)
             nodes[ship] = node
         ports = {ship: _port(ship, node) for ship, node in nodes.items()}
-        start, seconds = time.time() + _HEAD_START, scenario.duration / speed
+        start = time.time() + _HEAD_START
+        seconds = scenario.duration / speed
         terms = {
             "start": start,
             "speed": speed,
             "key": secrets.token_hex(32),
             "ports": ports,
-            "monitor": monitor,
         }
         for node in nodes.values():
             assert node.stdin
@@ -92,21 +94,28 @@ def _end(node: "subprocess.Popen[bytes]") -> None:
 
 
 class Launcher:
-    """The other end, in a node. Make it before any code of the user's can print."""
+    """A node's line to the process that started it. Make it before the user's code can print."""
 
     def __init__(self) -> None:
         self.replies = os.fdopen(os.dup(1), "w")
         os.dup2(2, 1)
 
-    def meet(self, ship: int, port: int) -> Rendezvous:
+    def meet(self, ship: int, port: int, imc_base: int, audience: Audience) -> Rendezvous:
+        """Tell the launcher this node's port, and wait for the start and the peers' ports."""
         print(port, file=self.replies, flush=True)
         if not (line := sys.stdin.readline()):
             raise SystemExit(1)
         terms = json.loads(line)
         threading.Thread(target=_follow, daemon=True).start()
-        peers = {int(n): ("127.0.0.1", its) for n, its in terms["ports"].items() if int(n) != ship}
-        monitor = terms["monitor"] and tuple(terms["monitor"])
-        return Rendezvous(terms["start"], terms["speed"], terms["key"].encode(), peers, monitor)
+        peers = {int(other): Address("127.0.0.1", its) for other, its in terms["ports"].items()}
+        del peers[ship]
+        return Rendezvous(
+            start=terms["start"],
+            speed=terms["speed"],
+            key=terms["key"].encode(),
+            imc_base=imc_base,
+            audience=replace(audience, peers=peers),
+        )
 
 
 def _follow() -> None:

@@ -4,21 +4,33 @@ import math
 import struct
 from typing import NamedTuple
 
-DEV_DATA_BINARY, ESTIMATED_STATE, DESIRED_HEADING, DESIRED_SPEED = 274, 350, 400, 402
-EVERYBODY, NO_ENTITY = 0xFFFF, 255
+from ships.motion.guidance import State
+
+ANNOUNCE = 151
+DEV_DATA_BINARY = 274
+ESTIMATED_STATE = 350
+DESIRED_HEADING = 400
+DESIRED_SPEED = 402
+EVERYBODY = 0xFFFF
+NO_ENTITY = 255
 
 _SYNC = 0xFE54
 _HEADER = "HHHdHBHB"
-_HEADER_BYTES, _CRC_BYTES = 20, 2
+_HEADER_BYTES = 20
+_CRC_BYTES = 2
+_SURFACE_VEHICLE = 3
+_METRES_A_SECOND = 0
 MOST_DATA = 65_507 - _HEADER_BYTES - _CRC_BYTES - 2
 """What one DevDataBinary carries in one UDP datagram."""
 
 
 class Refusal(ValueError):
-    """Its one argument is the word under which the packet is counted."""
+    """A packet that a node drops. Its one argument is the word under which it is counted."""
 
 
 class ImcPacket(NamedTuple):
+    """The header and the payload of one packet."""
+
     message: int
     time: float
     """Seconds since 1970."""
@@ -73,7 +85,7 @@ def parse(data: bytes) -> ImcPacket:
 
 
 def binary(data: bytes, order: str = "<") -> bytes:
-    """The payload of a DevDataBinary."""
+    """A field of bytes or text. It is the whole payload of a DevDataBinary."""
     return struct.pack(order + "H", len(data)) + data
 
 
@@ -84,20 +96,31 @@ def data_of(packet: ImcPacket) -> bytes:
     return data
 
 
-def navigation(
-    state: tuple[float, ...], heading: float, speed: float, order: str = "<"
-) -> dict[int, bytes]:
-    """The payloads, by message, for a ship's north, east, course and speed, and its orders.
+def estimated_state(state: State, turn_rate: float, order: str = "<") -> bytes:
+    """The payload for a ship that turns to starboard at so many radians a second.
 
     A scenario has no place on the Earth, so north and east count from latitude and longitude 0.
     """
-    north, east, course, surge = state[:4]
-    velocity = surge * math.cos(course), surge * math.sin(course), 0
-    pose = 0, north, east, 0, 0, 0, math.remainder(course, math.tau)
-    return {
-        ESTIMATED_STATE: struct.pack(
-            order + "2d18f", 0, 0, *pose, surge, 0, 0, *velocity, 0, 0, 0, 0, -1
-        ),
-        DESIRED_HEADING: struct.pack(order + "d", math.remainder(heading, math.tau)),
-        DESIRED_SPEED: struct.pack(order + "dB", speed, 0),
-    }
+    origin = (0, 0, 0)
+    place = (state.north, state.east, 0)
+    attitude = (0, 0, math.remainder(state.course, math.tau))
+    own_velocity = (state.speed, 0, 0)
+    velocity = (state.speed * math.cos(state.course), state.speed * math.sin(state.course), 0)
+    rates = (0, 0, turn_rate)
+    depth_and_altitude = (0, -1)
+    fields = origin + place + attitude + own_velocity + velocity + rates + depth_and_altitude
+    return struct.pack(order + "2d18f", *fields)
+
+
+def desired_heading(heading: float, order: str = "<") -> bytes:
+    return struct.pack(order + "d", math.remainder(heading, math.tau))
+
+
+def desired_speed(speed: float, order: str = "<") -> bytes:
+    return struct.pack(order + "dB", speed, _METRES_A_SECOND)
+
+
+def announce(name: str, services: str, order: str = "<") -> bytes:
+    """The payload with which a surface vehicle without an owner makes itself known."""
+    about = struct.pack(order + "BH2df", _SURFACE_VEHICLE, EVERYBODY, 0, 0, 0)
+    return binary(name.encode(), order) + about + binary(services.encode(), order)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import msgpack
 
@@ -20,13 +20,33 @@ _NESTED: dict[str, Any] = {
     "claims": lambda *claim: claim,
 }
 
+Events = list[list[Any]]
+
+
+class Ending(NamedTuple):
+    """The details of a log's last event. The first logs had `dropped` alone."""
+
+    dropped: dict[str, int]
+    """Packets, by cause."""
+    other_imc: int = 0
+    unread: Sequence[Sequence[int]] = ()
+    """The sender and the sequence number of each message that came too late to be read."""
+
+
+def ending_of(own: Events) -> Ending | None:
+    """None for a node that died."""
+    if not own:
+        return None
+    name, _, *details = own[-1]
+    return Ending(*details) if name == "end" else None
+
 
 def log_file(folder: Path, ship: int) -> Path:
     return folder / f"ship-{ship}.log"
 
 
 class NodeLog(Log):
-    """An event is a list: its name, the time in ticks, and its details."""
+    """Writes a node's events to a file. An event is a list: name, time in ticks, and details."""
 
     def __init__(self, file: BinaryIO) -> None:
         super().__init__()

@@ -14,7 +14,8 @@ from testbed.core.protocols import Message
 from testbed.core.traffic import Traffic
 from testbed.errors import InputError
 from testbed.live.fleet import talkers
-from testbed.live.journal import FORMAT, as_update, events
+from testbed.live.journal import FORMAT, Events, as_update, ending_of, events, log_file
+from testbed.live.losses import Copy, Receipts
 from testbed.runs.run import Run
 from testbed.scenario import toml
 from testbed.scenario.loading import load
@@ -22,14 +23,17 @@ from testbed.scenario.model import Scenario
 from testbed.scenario.pinning import Fates, pinned
 from testbed.simulation import assemble
 
-Events = list[list[Any]]
 _DAMAGE = (ValueError, TypeError, KeyError, IndexError, OverflowError, msgpack.UnpackException)
 
 
 def merge(folder: Path) -> Run:
-    """A ship whose log is missing, or has no end, counts as a node that died."""
+    """Make one run of the logs in a folder. A log that has no end is of a node that died.
+
+    If others heard more from a ship than its log tells of, its track is unknown: InputError.
+    If it has no log and nobody heard it, it may never have started, and the run has no verdict.
+    """
     try:
-        return _merged(*_read(folder))
+        return _merged(folder, *_read(folder))
     except InputError:
         raise
     except _DAMAGE as error:
@@ -55,37 +59,55 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[int, Events]]:
     return about, logs
 
 
-def _merged(about: dict[str, Any], logs: dict[int, Events]) -> Run:
+def _merged(folder: Path, about: dict[str, Any], found: dict[int, Events]) -> Run:
     scenario = load(toml.loads(about["scenario"], "a log"))
-    logs = {ship: logs.get(ship, []) for ship in talkers(scenario)}
+    logs = {ship: found.get(ship, []) for ship in talkers(scenario)}
     last = {ship: max((event[1] for event in own), default=0) for ship, own in logs.items()}
-    ends = {ship: own[-1] for ship, own in logs.items() if own and own[-1][0] == "end"}
+    endings = {ship: ending for ship, own in logs.items() if (ending := ending_of(own))}
     changes: dict[str, Any] = {
-        f"ships.{n}.crash": to_seconds(last[n] + 1) for n in logs.keys() - ends
+        f"ships.{ship}.crash": to_seconds(last[ship] + 1) for ship in logs.keys() - endings
     }
-    if not ends:
+    if not endings:
         # The whole run was stopped.
         changes = {"duration": to_seconds(max(last.values()) + 1)}
     scenario = load(scenario, changes)
-    log, traffic = Log(weighted_mean(scenario)), Traffic(scenario)
-    fates = _enter(log, traffic, logs)
+    receipts = Receipts(scenario, logs)
+    for ship in receipts.unlogged_senders():
+        raise InputError(
+            f"{log_file(folder, ship)}: is {'cut short' if ship in found else 'missing'}, though "
+            f"the other nodes heard from ship {ship}; copy it from that ship's machine"
+        )
+    log = Log(weighted_mean(scenario))
+    traffic = Traffic(scenario)
+    fates = _enter(log, traffic, logs, receipts)
     traffic.finish()
     nodes = [
         {
             "ship": ship,
-            "died": None if ship in ends else to_seconds(last[ship]),
-            "dropped": ends[ship][2] if ship in ends else {},
+            "died": None if ship in endings else to_seconds(last[ship]),
+            "dropped": endings[ship].dropped if ship in endings else {},
+            "other_imc": endings[ship].other_imc if ship in endings else 0,
+            "has_log": ship in found,
         }
         for ship in logs
     ]
     run = assemble(_observed(scenario, logs, fates), log, traffic, reproducible=False)
     run.summary["live"] = {"speed": about["speed"], "nodes": nodes}
+    if logs.keys() - found:
+        _withhold_verdicts(run.summary)
     return run
 
 
-def _enter(log: Log, traffic: Traffic, logs: dict[int, Events]) -> Fates:
+def _withhold_verdicts(summary: dict[str, Any]) -> None:
+    for key in ("safe", "hulls_touched", "planned_safe", "planned_distance"):
+        summary[key] = None
+    if summary["outcome"] is not None:
+        summary["outcome"] = "undecided"
+
+
+def _enter(log: Log, traffic: Traffic, logs: dict[int, Events], receipts: Receipts) -> Fates:
     """Put every event into the log and the plants, in order of time."""
-    arrivals = {(e[2], e[3]): e[1] for own in logs.values() for e in own if e[0] == "receive"}
+    losses = receipts.losses()
     every = sorted(
         ((e, ship) for ship, own in logs.items() for e in own), key=lambda each: each[0][1]
     )
@@ -110,9 +132,10 @@ def _enter(log: Log, traffic: Traffic, logs: dict[int, Events]) -> Fates:
             if control := Control(*details[0]) if details else controls.get(ship):
                 traffic.moving[ship].steer(control, time)
         elif name == "send":
-            _enter_copies(
-                log, traffic, _message(ship, *details[:2]), time, details[2], arrivals, fates
-            )
+            version, size, copies = details
+            message = _message(ship, version, size)
+            made = [Copy(*copy) for copy in copies]
+            _enter_copies(log, message, time, made, receipts.arrivals, losses, fates)
     return fates
 
 
@@ -122,29 +145,30 @@ def _message(source: int, version: int, size: int) -> Message:
 
 def _enter_copies(
     log: Log,
-    traffic: Traffic,
     message: Message,
     time: int,
-    copies: list[list[Any]],
+    copies: list[Copy],
     arrivals: dict[tuple[int, int], int],
+    losses: dict[tuple[int, int], str],
     fates: Fates,
 ) -> None:
-    firsts = [copy for copy in copies if copy[1] != Kind.DUPLICATE]
-    for group in filter(None, [firsts, *([copy] for copy in copies if copy[1] == Kind.DUPLICATE)]):
-        first_row = log.send(message, [copy[0] for copy in group], time, group[0][1])
-        for row, (target, kind, sequence, leaves) in enumerate(group, first_row):
-            link, arrived = fates[message.source, target], arrivals.get((message.source, sequence))
+    firsts = [copy for copy in copies if copy.kind != Kind.DUPLICATE]
+    duplicates = [[copy] for copy in copies if copy.kind == Kind.DUPLICATE]
+    for group in filter(None, [firsts, *duplicates]):
+        first_row = log.send(message, [copy.target for copy in group], time, group[0].kind)
+        for row, copy in enumerate(group, first_row):
+            packet = message.source, copy.sequence
+            link = fates[message.source, copy.target]
+            arrived = arrivals.get(packet)
             delay = None if arrived is None else arrived - time
-            if kind != Kind.DUPLICATE:
+            if copy.kind != Kind.DUPLICATE:
                 link.append(delay)
             elif delay is not None:
                 link[-1] = min(delay, link[-1] or delay)
             if arrived is not None:
                 log.deliver(row, arrived)
-            elif isinstance(leaves, str):
-                log.lose(row, leaves)
-            elif leaves < to_ticks(traffic.scenario.duration):
-                log.lose(row, "unheard" if leaves in traffic.presence[target] else "receiver_left")
+            elif packet in losses:
+                log.lose(row, losses[packet])
 
 
 def _observed(scenario: Scenario, logs: dict[int, Events], fates: Fates) -> Scenario:

@@ -5,7 +5,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
-from typing import Any
+from typing import NamedTuple
 
 from channels.loss import Transmission
 from channels.ticks import to_ticks
@@ -13,22 +13,42 @@ from ships.agent import AgentFactory
 from testbed.core.agents import make_agent
 from testbed.core.links import LinkFactory, framing_of
 from testbed.core.log import Kind, Response
+from testbed.core.protocols import Message
 from testbed.core.ship import Outgoing, ShipLogic
 from testbed.core.timers import activation_times, compute_times
 from testbed.core.traffic import Traffic
 from testbed.errors import InputError
 from testbed.live import imc
-from testbed.live.journal import NodeLog
-from testbed.live.wire import FIRST_ADDRESS, Wire
+from testbed.live.audience import Topic
+from testbed.live.journal import Ending, NodeLog
+from testbed.live.wire import Wire, WireTerms
 from testbed.scenario.agents import Cast
 from testbed.scenario.model import Scenario
 
-Send = Callable[[int | None, bytes], None]
-"""To a ship, or with None to all who listen."""
+Send = Callable[[int | Topic, bytes], bool]
+"""Sends a packet to a ship, or to whoever gets a topic, and says whether that worked."""
+
+
+class _Delayed(NamedTuple):
+    """A packet that the scenario's delay holds back."""
+
+    time: int
+    sequence: int
+    target: int
+    packet: bytes
+
+
+class _Unread(NamedTuple):
+    """A message that has come. It is not read before its time of sending by this node's clock."""
+
+    sent: int
+    source: int
+    sequence: int
+    message: Message
 
 
 class Node:
-    """`clock` gives the run's time in ticks, and `wall` the seconds since 1970 for IMC."""
+    """Drives one ship's logic by a clock, which gives the run's time in ticks."""
 
     def __init__(
         self,
@@ -36,13 +56,15 @@ class Node:
         ship: int,
         agent: AgentFactory | None,
         log: NodeLog,
-        run: bytes,
-        key: bytes,
+        terms: WireTerms,
         clock: Callable[[], int],
-        wall: Callable[[], float],
         send: Send,
     ) -> None:
-        self.ship, self.log, self.clock, self.wall, self.send = ship, log, clock, wall, send
+        self.scenario = scenario
+        self.ship = ship
+        self.log = log
+        self.clock = clock
+        self.send = send
         self.traffic = traffic = Traffic(scenario)
         own = make_agent(ship, traffic, Cast(scenario, agent))
         drawn = compute_times(scenario, ship)
@@ -50,17 +72,13 @@ class Node:
         self.logic = ShipLogic(
             ship, own, traffic, log, lambda s: max(drawn(s), clock() - self.time)
         )
-        self.wire = Wire(
-            ship,
-            traffic.fleet,
-            self.logic.encoder.codec,
-            run,
-            key,
-            scenario.agent_of(ship) == "custom",
-        )
-        factory, self.framing = LinkFactory(scenario), framing_of(scenario.channel)
+        is_custom = scenario.agent_of(ship) == "custom"
+        self.wire = Wire(ship, traffic.fleet, self.logic.encoder.codec, terms, is_custom)
+        self.framing = framing_of(scenario.channel)
+        factory = LinkFactory(scenario)
         self.links = {target: factory(ship, target) for target in traffic.graph[ship]}
         self.end = self.logic.end
+        self.end_of_run = to_ticks(scenario.duration)
         self.timer = iter(activation_times(scenario, ship))
         self.activation = next(self.timer, None)
         self.changes = sorted(traffic.changes(), reverse=True)
@@ -68,30 +86,35 @@ class Node:
         """Of the last event. No two share one, so that a replay keeps their order."""
         self.dropped = Counter[str]()
         self.sequence = itertools.count()
-        self.leaving: list[tuple[int, int, int, bytes]] = []
-        """The packets that the scenario's delay holds back: time, sequence, target and bytes."""
-        self.early: list[tuple[int, int, int, Any]] = []
-        """The messages whose time of sending is still to come by this clock."""
+        self.leaving: list[_Delayed] = []
+        self.unread: list[_Unread] = []
         if first := self.logic.first_control:
             log.write("steer", traffic.presence[ship].start, list(astuple(first)))
 
     def due(self) -> int:
         """When `step` next has something to do."""
-        times = [self.end, *(queue[0][0] for queue in (self.leaving, self.early) if queue)]
-        times += [self.logic.due] if self.logic.result else []
-        return min(times if self.activation is None else [*times, self.activation])
+        times = [self.leaving[0].time] if self.leaving else []
+        if self.logic.result:
+            times.append(self.logic.due)
+        if self.clock() >= self.end:
+            return min(times, default=self.end)
+        if self.unread:
+            times.append(self.unread[0].sent)
+        if self.activation is not None:
+            times.append(self.activation)
+        return min([self.end, *times])
 
     def take(self, datagram: bytes) -> None:
         try:
             if (read := self.wire.read(datagram)) is None:
                 return
             message, sequence = read
-            if message.sent >= to_ticks(self.traffic.scenario.duration):
+            if message.sent >= self.end_of_run:
                 raise imc.Refusal("corrupt")
         except imc.Refusal as refusal:
             self.dropped[refusal.args[0]] += 1
         else:
-            heapq.heappush(self.early, (message.sent, message.source, sequence, message))
+            heapq.heappush(self.unread, _Unread(message.sent, message.source, sequence, message))
 
     def step(self) -> bool:
         """Do all that is due, and say whether the ship's run goes on."""
@@ -101,22 +124,41 @@ class Node:
             self._offer(self.logic.finish())
             if self.logic.wake is not None:
                 raise InputError(f"ship {self.ship}: cannot run live with wake_after")
-        while self.leaving and self.leaving[0][0] <= self.clock():
-            self.send(*heapq.heappop(self.leaving)[2:])
-        while self.early and self.early[0][0] < self.clock() and self._stamp():
-            _, source, sequence, message = heapq.heappop(self.early)
-            self.log.write("receive", self.time, source, sequence)
-            self.logic.deliver(message)
+        while self.leaving and self.leaving[0].time <= self.clock():
+            self._transmit(heapq.heappop(self.leaving))
+        while self.unread and self.unread[0].sent < self.clock() and self._stamp():
+            arrival = heapq.heappop(self.unread)
+            self.log.write("receive", self.time, arrival.source, arrival.sequence)
+            self.logic.deliver(arrival.message)
         if self.activation is not None and self.activation <= self.clock() and self._stamp():
             self._regroup(self.time)
             if self.logic.activate(self.time) is Response.SKIP:
                 self._offer(self.logic.repeats(self.time))
             self._publish()
             self.activation = next(self.timer, None)
-        if self.clock() < self.end or self.logic.result:
-            return True
-        self.log.write("end", self.end, dict(self.dropped))
-        return False
+        # What a ship sent before it left must still arrive.
+        has_more_to_send = bool(self.leaving) and self.leaving[0].time < self.end_of_run
+        return self.clock() < self.end or bool(self.logic.result) or has_more_to_send
+
+    def close(self, dropped_by_socket: Counter[str]) -> None:
+        """End the log, with all that was dropped or left unread."""
+        ending = Ending(
+            dropped=dict(self.dropped + dropped_by_socket),
+            other_imc=self.wire.other_imc,
+            unread=[[each.source, each.sequence] for each in self.unread],
+        )
+        self.log.write("end", self.end, *ending)
+
+    def announce(self, services: str) -> None:
+        """Make the ship known to DUNE. `services` says where it listens."""
+        payload = imc.announce(f"ccas-ship-{self.ship}", services)
+        self.send(Topic.ANNOUNCEMENT, self.wire.packet(imc.ANNOUNCE, payload, self.clock()))
+
+    def _transmit(self, delayed: _Delayed) -> None:
+        if not self.send(delayed.target, delayed.packet):
+            self.log.write("send_failed", self.time, delayed.sequence)
+        elif self.clock() >= self.scenario.working(delayed.target).stop:
+            self.log.write("sent_late", self.time, delayed.sequence)
 
     def _stamp(self) -> bool:
         """Move on to now, unless the run is over or a finish has to come first."""
@@ -142,14 +184,26 @@ class Node:
                     copies.append([target, int(kind), next(self.sequence), fate])
                     continue
                 for delay, its_kind in zip(fate, (kind, Kind.DUPLICATE), strict=False):
-                    packet = self.wire.write(message, target, n := next(self.sequence), self.wall())
-                    heapq.heappush(self.leaving, (time + delay, n, target, packet))
-                    copies.append([target, int(its_kind), n, time + delay])
+                    sequence = next(self.sequence)
+                    packet = self.wire.write(message, target, sequence, time)
+                    heapq.heappush(self.leaving, _Delayed(time + delay, sequence, target, packet))
+                    copies.append([target, int(its_kind), sequence, time + delay])
             self.log.write("send", time, message.version, message.size, copies)
 
     def _publish(self) -> None:
-        if plant := self.traffic.moving.get(self.ship):
-            payloads = imc.navigation(plant.state_at(self.time), *plant.ordered())
-            ends = FIRST_ADDRESS + self.ship, imc.EVERYBODY
-            for message, payload in payloads.items():
-                self.send(None, imc.serialise(imc.ImcPacket(message, self.wall(), *ends, payload)))
+        if not (moving := self.traffic.moving.get(self.ship)):
+            return
+        state = moving.state_at(self.time)
+        if moving.frozen:
+            state = state._replace(speed=0.0)
+        heading, speed = moving.ordered()
+        for topic, message, payload in (
+            (
+                Topic.STATE,
+                imc.ESTIMATED_STATE,
+                imc.estimated_state(state, moving.turn_rate(self.time)),
+            ),
+            (Topic.ORDERS, imc.DESIRED_HEADING, imc.desired_heading(heading)),
+            (Topic.ORDERS, imc.DESIRED_SPEED, imc.desired_speed(speed)),
+        ):
+            self.send(topic, self.wire.packet(message, payload, self.time))

@@ -5,8 +5,10 @@ import hmac
 import struct
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from channels.medium import HEADER_BYTES
+from channels.ticks import to_seconds
 from ships.agent import Vessel
 from ships.codecs import Codec, Reader, require
 from ships.motion.guidance import State
@@ -17,16 +19,18 @@ from testbed.live import imc
 from testbed.live.imc import ImcPacket, Refusal
 from testbed.live.plain_data import PlainCodec
 
-FIRST_ADDRESS = 0x2800
-"""A ship's IMC address is this plus its number."""
-
-_MARK = b"CCAS\x01"
-_RUN_BYTES, _TAG_BYTES = 8, 16
+_NAME = b"CCAS"
+_MARK = _NAME + b"\x01"
+_RUN_BYTES = 8
+_TAG_BYTES = 16
 _SEQUENCE = struct.Struct("<I")
 _HEADER = struct.Struct("<BBIHq")
 """Sender, flags, version, how far the previous version lies back, and the time of sending."""
 assert _HEADER.size == HEADER_BYTES
-_EMPTY, _HAS_STATE, _ADDRESSED, _PLAIN = 1, 2, 4, 8
+_EMPTY = 1
+_HAS_STATE = 2
+_ADDRESSED = 4
+_PLAIN = 8
 
 
 def run_mark(scenario: str, start: float, speed: float) -> bytes:
@@ -34,26 +38,64 @@ def run_mark(scenario: str, start: float, speed: float) -> bytes:
     return hashlib.sha256(f"{start!r} {speed!r} {scenario}".encode()).digest()[:_RUN_BYTES]
 
 
+@dataclass(frozen=True)
+class WireTerms:
+    """What the nodes of one run agree on to read each other's packets."""
+
+    run: bytes
+    key: bytes
+    start: float
+    """Time 0, in seconds since 1970."""
+    imc_base: int
+    """A ship's IMC address is this plus its number."""
+
+
 class Wire:
+    """Writes one ship's packets, and reads those that come to it."""
+
     def __init__(
         self,
         ship: int,
         fleet: Mapping[int, Vessel],
         codec: Codec | None,
-        run: bytes,
-        key: bytes,
+        terms: WireTerms,
         is_custom: bool,
     ) -> None:
-        self.ship, self.fleet, self.codec, self.key = ship, fleet, codec, key
-        self.head = _MARK + run
-        self.plain, self.is_custom = PlainCodec(), is_custom
+        self.ship = ship
+        self.fleet = fleet
+        self.codec = codec
+        self.terms = terms
+        self.is_custom = is_custom
+        self.head = _MARK + terms.run
+        self.plain = PlainCodec()
         self.seen: defaultdict[int, set[int]] = defaultdict(set)
+        self.other_imc = 0
+        """How many sound IMC packets came that are no part of any run, such as DUNE's."""
 
-    def write(self, message: Message, target: int, sequence: int, wall: float) -> bytes:
+    def packet(self, message: int, payload: bytes, time: int, target: int | None = None) -> bytes:
+        """An IMC packet to one ship or to all.
+
+        Its stamp is by the run's clock and not the wall's, so that it fits a ship's speed.
+        """
+        packet = ImcPacket(
+            message=message,
+            time=self.terms.start + to_seconds(time),
+            source=self.terms.imc_base + self.ship,
+            destination=imc.EVERYBODY if target is None else self.terms.imc_base + target,
+            payload=payload,
+        )
+        return imc.serialise(packet)
+
+    def write(self, message: Message, target: int, sequence: int, time: int) -> bytes:
         """`sequence` must differ for each packet to one target."""
         fits = self.codec is not None and isinstance(message.payload, self.codec.kind)
-        flags = _EMPTY * message.empty | _HAS_STATE * bool(message.state) | _PLAIN * (not fits)
-        flags |= _ADDRESSED * (message.addressee is not None)
+        applies = {
+            _EMPTY: message.empty,
+            _HAS_STATE: bool(message.state),
+            _ADDRESSED: message.addressee is not None,
+            _PLAIN: not fits,
+        }
+        flags = sum(flag for flag, is_set in applies.items() if is_set)
         back = min(message.version - message.previous, 0xFFFF)
         parts = [self.head, _SEQUENCE.pack(sequence)]
         parts += [_HEADER.pack(self.ship, flags, message.version, back, message.sent)]
@@ -71,22 +113,23 @@ class Wire:
                 f"ship {self.ship}: a message of {len(data):,} bytes does not fit one packet; "
                 'use encoding = "compact", or fewer ships'
             )
-        ends = FIRST_ADDRESS + self.ship, FIRST_ADDRESS + target
         payload = imc.binary(data + self._tag(data, target))
-        return imc.serialise(ImcPacket(imc.DEV_DATA_BINARY, wall, *ends, payload))
+        return self.packet(imc.DEV_DATA_BINARY, payload, time, target)
 
     def read(self, datagram: bytes) -> tuple[Message, int] | None:
-        """The message and its sequence number; None for a ship's navigation. Raises Refusal."""
+        """The message and its sequence number; None for any other IMC. Raises Refusal."""
         packet = imc.parse(datagram)
-        source = packet.source - FIRST_ADDRESS
-        if source not in self.fleet or source == self.ship:
-            raise Refusal("foreign")
-        if packet.message in (imc.ESTIMATED_STATE, imc.DESIRED_HEADING, imc.DESIRED_SPEED):
+        source = packet.source - self.terms.imc_base
+        is_from_peer = source in self.fleet and source != self.ship
+        if packet.message != imc.DEV_DATA_BINARY or not imc.data_of(packet).startswith(_NAME):
+            if not (is_from_peer and packet.message == imc.ESTIMATED_STATE):
+                self.other_imc += 1
             return None
-        if packet.message != imc.DEV_DATA_BINARY or packet.destination != FIRST_ADDRESS + self.ship:
+        if not is_from_peer or packet.destination != self.terms.imc_base + self.ship:
             raise Refusal("foreign")
         whole = imc.data_of(packet)
-        data, tag = whole[:-_TAG_BYTES], whole[-_TAG_BYTES:]
+        data = whole[:-_TAG_BYTES]
+        tag = whole[-_TAG_BYTES:]
         if not data.startswith(self.head):
             raise Refusal("foreign")
         if not hmac.compare_digest(tag, self._tag(data, self.ship)):
@@ -101,13 +144,14 @@ class Wire:
         return message, sequence
 
     def _tag(self, data: bytes, target: int) -> bytes:
-        return hmac.digest(self.key, bytes([target]) + data, "sha256")[:_TAG_BYTES]
+        return hmac.digest(self.terms.key, bytes([target]) + data, "sha256")[:_TAG_BYTES]
 
     def _message(self, reader: Reader, source: int) -> tuple[Message, int]:
         (sequence,) = reader.fields(_SEQUENCE)
         sender, flags, version, back, sent = _HEADER.unpack(reader.take(_HEADER.size))
         require(sender == source and 0 < back <= version and sent >= 0)
-        state, route = None, self.fleet[source].route
+        state = None
+        route = self.fleet[source].route
         if flags & _HAS_STATE:
             state = State(*reader.fields(STATE))
             require(route is not None and state.leg < len(route.legs))

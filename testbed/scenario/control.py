@@ -1,8 +1,14 @@
 """The [control] table. A preset fills in every key that a scenario leaves out."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from ships.parameters import Parameters
 from testbed.limits import MAX_HORIZON
@@ -18,8 +24,13 @@ from testbed.scenario.keys import (
     Weight,
 )
 
+NO_RANGE = "none"
+"""As `neighbour_range`, it lifts the range that a large fleet gets by default."""
+
 
 class ControlSettings(Settings):
+    """The parameters of the ships' controller."""
+
     solver: Annotated[Literal["newton", "ipopt"], AnyCase]
     iterations: Count
     beta: Positive
@@ -47,6 +58,19 @@ class ControlSettings(Settings):
     stand_on_weight: Weight
     give_way_weight: Weight
 
+    @field_validator("neighbour_range", mode="before")
+    @classmethod
+    def _read_no_range(cls, value: Any) -> Any:
+        return None if isinstance(value, str) and value.strip().lower() == NO_RANGE else value
+
+    @model_serializer(mode="wrap")
+    def _keep_no_range(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Left out of a saved scenario, the key would get its default again."""
+        keys: dict[str, Any] = dump(self)
+        if self.neighbour_range is None and "neighbour_range" in self.model_fields_set:
+            keys["neighbour_range"] = NO_RANGE
+        return keys
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.step >= 2 * self.course_lag:
@@ -57,4 +81,4 @@ class ControlSettings(Settings):
         return self
 
     def parameters(self) -> Parameters:
-        return Parameters(**self.model_dump(exclude={"neighbour_range"}))
+        return Parameters(**{key: value for key, value in self if key != "neighbour_range"})

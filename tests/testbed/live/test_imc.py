@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ships.motion.guidance import State
 from testbed.live import imc
 
 imcpy = pytest.importorskip("imcpy")
@@ -23,13 +24,25 @@ def test_the_crc_has_its_check_value():
 
 @orders
 def test_imcpy_reads_our_navigation(order):
-    payloads = imc.navigation((120.5, -30.25, 1.5, 4), 1.25, 3.5, order)
+    payloads = {
+        imc.ESTIMATED_STATE: imc.estimated_state(State(120.5, -30.25, 1.5, 4, 0), -0.125, order),
+        imc.DESIRED_HEADING: imc.desired_heading(1.25, order),
+        imc.DESIRED_SPEED: imc.desired_speed(3.5, order),
+    }
     state, heading, speed = (
         imcpy.Packet.deserialize(ours(*each, order)) for each in payloads.items()
     )
     assert (state.x, state.y, state.psi, state.u, state.timestamp) == (120.5, -30.25, 1.5, 4, TIME)
     assert (state.vx, state.vy) == pytest.approx((0.28295, 3.98998), abs=1e-5)
+    assert (state.p, state.q, state.r, state.depth, state.alt) == (0, 0, -0.125, 0, -1)
     assert (heading.value, speed.value, speed.speed_units, speed.src) == (1.25, 3.5, 0, 0x2810)
+
+
+@orders
+def test_imcpy_reads_our_announcement(order):
+    read = imcpy.Packet.deserialize(ours(imc.ANNOUNCE, imc.announce("tern", "a;b", order), order))
+    assert isinstance(read, imcpy.Announce) and read.sys_type == imcpy.SystemType.USV
+    assert (read.sys_name, read.owner, read.services) == ("tern", 0xFFFF, "a;b")
 
 
 @orders

@@ -2,6 +2,9 @@
 
 import heapq
 import io
+import struct
+from collections import Counter
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -13,31 +16,36 @@ from hypothesis import strategies as st
 import analysis
 import testbed
 from testbed.live import imc
+from testbed.live.audience import Topic
 from testbed.live.fleet import talkers
 from testbed.live.journal import FORMAT, NodeLog, log_file
 from testbed.live.merging import merge
 from testbed.live.node import Node
 from testbed.live.sailing import for_live
+from testbed.live.wire import WireTerms
 
 SECOND = 10**9
+START = 1_900_000_000
 KEY = b"a secret that the fleet shares"
 
 
 class Harbour:
     """Each node wakes late by up to `lateness` seconds, and a packet takes up to as long."""
 
-    def __init__(self, source, keys=None, agent=None, lateness=0.05, run=b"this run"):
+    def __init__(self, source, keys=None, agent=None, lateness=0.05, run=b"this run", base=64):
         self.scenario = for_live(testbed.load(source, keys), agent, 1)
         self.now, self.random, self.lateness = 0, Random(1), lateness
         self.queue, self.packets, self.files, self.nodes = [], [], {}, {}
+        self.faults = {}
+        self.overflows = Counter()
         for ship in talkers(self.scenario):
             self.files[ship] = io.BytesIO()
             log = NodeLog(self.files[ship])
             about = {"format": FORMAT, "ship": ship, "run": run, "speed": 1}
             log.write("start", 0, about | {"scenario": self.scenario.to_toml()})
-            node = Node(
-                self.scenario, ship, agent, log, run, KEY, lambda: self.now, lambda: 0.0, self.send
-            )
+            terms = WireTerms(run, KEY, START, base)
+            send = partial(self.send, ship)
+            node = Node(self.scenario, ship, agent, log, terms, lambda: self.now, send)
             self.nodes[ship] = node
             self.later(node.due(), ship, b"")
 
@@ -45,10 +53,14 @@ class Harbour:
         late = 1 + int(self.random.random() * self.lateness * SECOND)
         heapq.heappush(self.queue, (max(time, self.now) + late, ship, packet))
 
-    def send(self, target, packet):
+    def send(self, source, target, packet):
         self.packets.append((target, packet))
-        if target is not None:
+        fault = self.faults.get((source, target))
+        if fault == "overflows":
+            self.overflows[target] += 1
+        if isinstance(target, int) and not fault:
             self.later(self.now, target, packet)
+        return fault != "fails"
 
     def run(self, folder, dies=None):
         alive, alarms = set(self.nodes), {}
@@ -63,6 +75,11 @@ class Harbour:
                 node.take(packet)
             if not node.step():
                 alive.remove(ship)
+                # As on loopback, all that has been sent is in the socket by now.
+                for _, target, waiting in self.queue:
+                    if target == ship and waiting:
+                        node.take(waiting)
+                node.close(+Counter(buffer_full=self.overflows[ship]))
             elif alarms.get(ship) != node.due() or node.due() <= self.now:
                 alarms[ship] = node.due()
                 self.later(node.due(), ship, b"")
@@ -127,8 +144,6 @@ def test_if_a_node_dies_the_others_sail_on_and_the_run_says_so(tmp_path):
 def packet(tmp_path_factory):
     harbour = Harbour("field-head-on", {"duration": 12})
     harbour.run(tmp_path_factory.mktemp("logs"))
-    published = {imc.parse(data).message for to, data in harbour.packets if to is None}
-    assert published == {imc.ESTIMATED_STATE, imc.DESIRED_HEADING, imc.DESIRED_SPEED}
     return next(data for target, data in harbour.packets if target == 1)
 
 
@@ -156,7 +171,7 @@ def test_each_bad_packet_is_counted_by_its_kind_and_dropped(packet):
     ):
         node.take(data)
     kinds = ("short", "oversized", "corrupt", "foreign", "unauthenticated", "replayed")
-    assert node.dropped == dict.fromkeys(kinds, 1) and len(node.early) == 1
+    assert node.dropped == dict.fromkeys(kinds, 1) and len(node.unread) == 1
     other_run.take(packet)
     assert other_run.dropped == {"foreign": 1}
 
@@ -171,16 +186,16 @@ def test_any_bytes_give_a_message_or_a_counted_refusal(packet):
             body = data[:place] + patch + data[place + length : -16]
             return body + node.wire._tag(body, 1)
 
-        before = node.dropped.total() + len(node.early)
+        before = node.dropped.total() + len(node.unread) + node.wire.other_imc
         node.take(
             rewritten(packet, change)
             if signed
             else packet[:place] + patch + packet[place + length :]
         )
-        assert node.dropped.total() + len(node.early) == before + 1
+        assert node.dropped.total() + len(node.unread) + node.wire.other_imc == before + 1
 
     takes()
-    assert node.dropped["corrupt"] and node.early
+    assert node.dropped["corrupt"] and node.unread
 
 
 def test_logs_of_two_runs_and_damaged_ones_are_refused(tmp_path):
@@ -191,3 +206,83 @@ def test_logs_of_two_runs_and_damaged_ones_are_refused(tmp_path):
     log_file(tmp_path, 2).write_bytes(b"\xc1 nothing like a log")
     with pytest.raises(testbed.InputError, match="not the log of a node"):
         merge(tmp_path)
+
+
+def test_dunes_own_messages_are_counted_apart_from_foreign_packets(packet):
+    node = fresh_node()
+    heartbeat = 150
+    for message, payload in ((heartbeat, b""), (imc.DEV_DATA_BINARY, imc.binary(b"sonar"))):
+        node.take(imc.serialise(imc.ImcPacket(message, START, 0x2001, imc.EVERYBODY, payload)))
+    assert node.wire.other_imc == 2 and not node.dropped
+    elsewhere = fresh_node(base=128)
+    elsewhere.take(packet)
+    assert elsewhere.dropped == {"foreign": 1} and not elsewhere.wire.other_imc
+
+
+@pytest.mark.parametrize("hull", ["kinematic", "nomoto"])
+def test_a_published_state_fits_the_ships_track(tmp_path, hull):
+    bend = {"waypoints": [[0, 0], [150, 0], [150, 900]], "speed": 4, "hull": hull}
+    source = {"ships": [bend], "duration": 120, "agent": "none", "timing": {"period": 0.25}}
+    harbour = Harbour(source, lateness=0.01)
+    harbour.run(tmp_path)
+    states = [imc.parse(data) for to, data in harbour.packets if to is Topic.STATE]
+    times = np.array([state.time for state in states]) - START
+    fields = np.array([struct.unpack("<2d18f", state.payload) for state in states])
+    north, east, heading, speed, turn_rate = fields[:, [3, 4, 8, 9, 17]].T
+    assert np.hypot(np.diff(north), np.diff(east)) / np.diff(times) == pytest.approx(
+        speed[1:], rel=0.01
+    )
+    turned = np.cumsum(turn_rate[:-1] * np.diff(times))
+    assert heading.max() > 1 and turned == pytest.approx(heading[1:], abs=0.03)
+
+
+def test_each_loss_on_the_real_link_has_its_cause(tmp_path):
+    harbour = Harbour("quadratic", {"duration": 100})
+    harbour.faults = {(1, 2): "fails", (2, 3): "overflows", (3, 1): "vanishes"}
+    run = harbour.run(tmp_path)
+    lost = run.messages.query("fate not in ('delivered', 'in_flight')")
+    assert set(zip(lost["source"], lost["target"], lost["fate"], strict=True)) == {
+        (1, 2, "send_failed"),
+        (2, 3, "buffer_full"),
+        (3, 1, "unheard"),
+    }
+    assert run.summary["fates"]["buffer_full"] == harbour.overflows[3]
+    assert_replays(run)
+
+
+@pytest.mark.parametrize(
+    ("keys", "lateness"), [({"ships.3.leave": 50, "channel.delay": 25}, 0.05), ({}, 25)]
+)
+def test_a_sound_link_loses_nothing_when_ships_leave_or_lag(tmp_path, keys, lateness):
+    run = Harbour("quadratic", keys | {"duration": 100}, lateness=lateness).run(tmp_path)
+    assert set(run.summary["fates"]) <= {"delivered", "in_flight", "receiver_left"}
+    assert_replays(run)
+
+
+def test_a_log_that_is_missing_or_cut_short_is_named(tmp_path):
+    Harbour("field-head-on", {"duration": 30}).run(tmp_path)
+    log = log_file(tmp_path, 2)
+    log.write_bytes(log.read_bytes()[: log.stat().st_size // 2])
+    with pytest.raises(testbed.InputError, match=r"ship-2\.log: is cut short"):
+        merge(tmp_path)
+    log.unlink()
+    with pytest.raises(testbed.InputError, match=r"ship-2\.log: is missing"):
+        merge(tmp_path)
+
+
+def test_without_the_log_of_a_ship_that_nobody_heard_there_is_no_verdict(tmp_path):
+    harbour = Harbour("field-head-on", {"duration": 30})
+    harbour.faults = {(2, 1): "vanishes"}
+    assert harbour.run(tmp_path).summary["safe"]
+    log_file(tmp_path, 2).unlink()
+    run = merge(tmp_path)
+    assert run.summary["safe"] is None and "undecided: no log of" in str(run)
+
+
+def test_a_fleet_of_nine_sails_live_without_its_default_range(tmp_path):
+    ships = [{"waypoints": [[0, 900 * k], [900, 900 * k]]} for k in range(9)]
+    run = Harbour({"ships": ships, "duration": 25, "agent": "none"}).run(tmp_path)
+    assert len(run.messages.groupby(["source", "target"])) == 9 * 8
+    (tmp_path / "saved.toml").write_text(run.scenario.to_toml())
+    assert testbed.load(tmp_path / "saved.toml").control.neighbour_range is None
+    assert_replays(run)

@@ -1,0 +1,88 @@
+"""Why a message was never read that no model of the scenario lost."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from channels.ticks import to_ticks
+from testbed.live.journal import Ending, Events, ending_of
+from testbed.live.udp import BUFFER_FULL, SEND_FAILED
+from testbed.scenario.model import Scenario
+
+
+class Copy(NamedTuple):
+    """One receiver's copy of a message, as its sender logs it."""
+
+    target: int
+    kind: int
+    sequence: int
+    leaves: Any
+    """When the scenario's delay is over, or else the word for how the scenario lost it."""
+
+
+class Receipts:
+    """What the nodes' logs say of each packet. A packet is its sender and its sequence number."""
+
+    def __init__(self, scenario: Scenario, logs: Mapping[int, Events]) -> None:
+        self.scenario = scenario
+        self.arrivals: dict[tuple[int, int], int] = {}
+        self._copies: dict[tuple[int, int], Copy] = {}
+        self._failed: set[tuple[int, int]] = set()
+        self._too_late: set[tuple[int, int]] = set()
+        self._endings: dict[int, Ending] = {}
+        for ship, own in logs.items():
+            for name, time, *details in own:
+                if name == "receive":
+                    source, sequence = details
+                    self.arrivals[source, sequence] = time
+                elif name == "send":
+                    _, _, copies = details
+                    made = (Copy(*copy) for copy in copies)
+                    self._copies |= {(ship, copy.sequence): copy for copy in made}
+                elif name == "send_failed":
+                    self._failed.add((ship, details[0]))
+                elif name == "sent_late":
+                    self._too_late.add((ship, details[0]))
+            if ending := ending_of(own):
+                self._endings[ship] = ending
+                self._too_late.update((source, sequence) for source, sequence in ending.unread)
+
+    def unlogged_senders(self) -> list[int]:
+        """The ships from which others received more than their own logs tell of."""
+        return sorted({source for source, _ in self.arrivals.keys() - self._copies.keys()})
+
+    def losses(self) -> dict[tuple[int, int], str]:
+        """The fate of each packet that never arrived, unless it is still in flight."""
+        fates = {}
+        unexplained = defaultdict(list)
+        for packet, copy in self._copies.items():
+            if packet in self.arrivals or not (fate := self._fate(packet, copy)):
+                continue
+            fates[packet] = fate
+            is_silent_loss = fate == "unheard" and packet not in self._too_late
+            if is_silent_loss and self._both_ran(packet, copy):
+                unexplained[copy.target].append(packet)
+        for ship, packets in unexplained.items():
+            # The system counts what a full buffer drops, but does not say which packets.
+            if len(packets) <= self._endings[ship].dropped.get(BUFFER_FULL, 0):
+                fates |= dict.fromkeys(packets, BUFFER_FULL)
+        return fates
+
+    def _fate(self, packet: tuple[int, int], copy: Copy) -> str | None:
+        if isinstance(copy.leaves, str):
+            return copy.leaves
+        if packet in self._failed:
+            return SEND_FAILED
+        end = to_ticks(self.scenario.duration)
+        is_late = packet in self._too_late
+        if copy.leaves >= end or (is_late and self.scenario.working(copy.target).stop >= end):
+            return None
+        presence = self.scenario.presence(copy.target)
+        if copy.leaves not in presence or (is_late and presence.stop < end):
+            return "receiver_left"
+        return "unheard"
+
+    def _both_ran(self, packet: tuple[int, int], copy: Copy) -> bool:
+        source, _ = packet
+        ended_well = source in self._endings and copy.target in self._endings
+        return ended_well and copy.leaves in self.scenario.working(copy.target)
