@@ -29,6 +29,15 @@ class Framing:
     """What a slot takes on the air."""
     slot_payloads: tuple[int, ...] = ()
     """The most that a frame of 1, 2, … slots carries."""
+    slot_address_bytes: int = 0
+    """What each frame of a message to one ship gives up for that ship's address."""
+
+    def with_addresses(self, size: int) -> int:
+        """The size of the broadcast that takes the same frames as a message to one ship."""
+        if not self.slot_payloads:
+            return size
+        frames = -(-size // (self.slot_payloads[-1] - self.slot_address_bytes))
+        return size + frames * self.slot_address_bytes
 
     def frames(self, size: int) -> int:
         most = self.slot_payloads[-1] if self.slot_payloads else self.frame_bytes
@@ -124,6 +133,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "bit_rate": 19_200,
         "slot_bytes": 32,
         "slot_payloads": [10, 38, 66],
+        "slot_address_bytes": 4,
         "slots_a_minute": 20,
         "range": _VHF_RANGE,
     },

@@ -29,6 +29,8 @@ class _Broadcasts(NamedTuple):
     sent: Whole
     bytes: Whole
     receivers: Whole
+    framed_bytes: Whole
+    """With the address in each frame, if it has one."""
 
 
 class _Demand(NamedTuple):
@@ -46,8 +48,8 @@ def channel_figures(scenario: Scenario, log: Log) -> dict[str, Any]:
     """Work out the keys of the summary that tell of the load."""
     channel = scenario.channel
     framing = framing_of(channel)
-    broadcasts = _broadcasts(log)
-    sizes, which = np.unique(broadcasts.bytes, return_inverse=True)
+    broadcasts = _broadcasts(log, framing)
+    sizes, which = np.unique(broadcasts.framed_bytes, return_inverse=True)
     on_air = np.array([framing.on_air(size) for size in sizes.tolist()], dtype=float)[which]
     demands = [_demand(broadcasts, on_air, span) for span in _spans(scenario, broadcasts)]
     busiest = max(demands, key=lambda demand: demand.bit_rate)
@@ -70,9 +72,13 @@ def channel_figures(scenario: Scenario, log: Log) -> dict[str, Any]:
     return found | {"load_span": [to_seconds(busiest.span.start), to_seconds(busiest.span.stop)]}
 
 
-def _broadcasts(log: Log) -> _Broadcasts:
+def _broadcasts(log: Log, framing: Framing) -> _Broadcasts:
     rows = np.asarray(log.broadcasts).reshape(-1, len(BROADCAST_FIELDS))
     columns = dict(zip(BROADCAST_FIELDS, rows.T, strict=True))
+    framed = columns["framed_bytes"] = columns["bytes"].copy()
+    if framing.slot_address_bytes:
+        addressed = np.asarray(log.addressed)
+        framed[addressed] = [framing.with_addresses(size) for size in framed[addressed].tolist()]
     own = columns["kind"] != Kind.DUPLICATE
     return _Broadcasts(*(columns[name][own] for name in _Broadcasts._fields))
 
@@ -131,7 +137,7 @@ def _demand(broadcasts: _Broadcasts, on_air: NDArray[np.float64], span: range) -
 
 def _air_time(broadcasts: _Broadcasts, framing: Framing, bit_rate: float) -> float:
     """The seconds that a shared medium needs for the most that each ship sends at once."""
-    sizes, which = np.unique(broadcasts.bytes, return_inverse=True)
+    sizes, which = np.unique(broadcasts.framed_bytes, return_inverse=True)
     ticks = np.array([framing.airtime(size, bit_rate) for size in sizes.tolist()], dtype=float)
     at_once = pd.Series(ticks[which]).groupby([broadcasts.source, broadcasts.sent]).sum()
     return to_seconds(int(at_once.groupby(level=0).max().sum()))

@@ -94,6 +94,7 @@ def framing_of(channel: ChannelSettings) -> Framing:
         channel.frame_overhead,
         channel.slot_bytes or 0,
         channel.slot_payloads or (),
+        channel.slot_address_bytes or 0,
     )
 
 

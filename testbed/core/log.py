@@ -59,6 +59,8 @@ class Log:
         self.input_versions = array("q")
         self.measures = array("d")
         self.broadcasts = array("q")
+        self.addressed = array("q")
+        """The places among the broadcasts of the messages that were meant for one ship alone."""
         self.targets = array("q")
         """A row for each receiver of each broadcast."""
         self.arrivals = array("q")
@@ -141,6 +143,8 @@ class Log:
     def send(self, message: Message, targets: list[int], time: int, kind: int) -> int:
         """Open a row for each target, and return the first one's number."""
         row, count = len(self.targets), len(targets)
+        if message.addressee is not None:
+            self.addressed.append(len(self.broadcasts) // len(BROADCAST_FIELDS))
         self.broadcasts.fromlist([message.source, message.version, time, message.size, kind, count])
         self.targets.fromlist(targets)
         self.arrivals.fromlist([IN_FLIGHT] * count)

@@ -57,7 +57,7 @@ class Radio:
         source = message.source
         links = self.links[source]
         transmission = Transmission(
-            now, self.framing.frames(message.size), message.version, message.size
+            now, self.framing.frames(self._framed_size(message)), message.version, message.size
         )
         distance = None
         for row, target in enumerate(targets, first_row):
@@ -74,6 +74,11 @@ class Radio:
                 second_row = self.log.send(message, [target], sent, Kind.DUPLICATE)
                 arrival = now + delays[1], message, target, second_row
                 Callback(self.env, delays[1], DELIVERY, self._on_arrival, arrival)
+
+    def _framed_size(self, message: Message) -> int:
+        if message.addressee is None:
+            return message.size
+        return self.framing.with_addresses(message.size)
 
     def _connect(self, source: int, target: int) -> Link | CustomLink:
         link = self.links[source][target] = (
@@ -106,7 +111,9 @@ class SharedRadio(Radio):
             return
         broadcast = Broadcast(message, time, targets, self.log.send(message, targets, time, kind))
         slot = self._slot(broadcast)
-        if dropped := self.medium.offer(broadcast, message.source, slot, message.size, time):
+        if dropped := self.medium.offer(
+            broadcast, message.source, slot, self._framed_size(message), time
+        ):
             lost, reason = dropped
             for row, _ in enumerate(lost.targets, lost.first_row):
                 self.log.lose(row, reason)

@@ -122,6 +122,7 @@ class ChannelSettings(Settings):
     frame_overhead: Annotated[Whole, Field(le=10**6)] = 0
     slot_bytes: Count | None = None
     slot_payloads: Annotated[tuple[Count, ...], Field(min_length=1, max_length=100)] | None = None
+    slot_address_bytes: Whole | None = None
     slots_a_minute: Annotated[Count, Field(le=10**5)] | None = None
     frame_loss: Share = 0.0
     queue: Count = 32
@@ -149,6 +150,8 @@ class ChannelSettings(Settings):
             raise ValueError("slot_payloads must increase")
         if any(size > n * (self.slot_bytes or 0) for n, size in enumerate(payloads, 1)):
             raise ValueError("slot_payloads: so many slots of slot_bytes cannot carry that much")
+        if self.slot_address_bytes and self.slot_address_bytes >= max(payloads, default=0):
+            raise ValueError("slot_address_bytes must be below the last of slot_payloads")
         if self.slots_a_minute and self.slots_a_minute < len(payloads):
             raise ValueError("slots_a_minute must allow the longest frame of slot_payloads")
         return self

@@ -5,6 +5,7 @@ import pytest
 from timing_only import simulate
 
 import testbed
+from ships import Addressed, Update
 
 
 @pytest.mark.parametrize("protocol", ["async", "sync"])
@@ -33,6 +34,40 @@ def test_compact_fits_the_allowance():
     run = testbed.simulate(testbed.load("crossing-6", keys))
     assert run.messages["bytes"].max() <= 66 and run.summary["lost"] == 0 and run.summary["safe"]
     assert run.summary["channel_load"] == pytest.approx(18 / 20, rel=0.02)
+
+
+def test_compact_with_the_ships_state_takes_five_slots():
+    keys = {"channel.preset": "ais", "channel.encoding": "compact", "sensing": "radio"}
+    run = testbed.simulate(testbed.load("head-on", keys | {"agent": "none", "duration": 120}))
+    assert set(run.messages["bytes"]) == {97}
+    assert run.summary["channel_load"] == pytest.approx(6 * 5 / 20, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("size", "broadcast_slots", "addressed_slots"),
+    [(34, 2, 2), (36, 2, 3), (62, 3, 3), (64, 3, 4), (130, 6, 7), (132, 6, 8)],
+)
+def test_an_addressed_ais_frame_carries_four_bytes_less(size, broadcast_slots, addressed_slots):
+    for is_addressed, slots in ((False, broadcast_slots), (True, addressed_slots)):
+
+        class Sender:
+            addresses = is_addressed
+
+            def __init__(self, setup):
+                numbers = [0.0] * ((size - 16) // 2)
+                self.message = Addressed({3 - setup.ship: numbers}) if self.addresses else numbers
+
+            def update(self, view):
+                return Update(message=self.message)
+
+        channel = {"preset": "ais", "number_format": "int16"}
+        ships = [{"phase": 1}, {"phase": 30}]
+        keys = {"ships": ships, "duration": 120, "timing": {"period": 60}, "channel": channel}
+        run = testbed.simulate(keys, agent=Sender)
+        assert set(run.messages["bytes"]) == {size}
+        on_air = run.messages["arrived"] - run.messages["sent"]
+        assert on_air.tolist() == pytest.approx([slots * 256 / 19_200] * 4)
+        assert run.summary["channel_load"] == pytest.approx(slots / 20)
 
 
 def test_a_scenario_saved_with_frames_keeps_them_until_the_preset_is_set_again():
