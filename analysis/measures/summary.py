@@ -69,11 +69,12 @@ def _overtaken(run: Results) -> int:
     is_late = names[rows] < np.maximum.accumulate(names[rows])
     if not is_late.any():
         return 0
-    has_content = np.asarray(table["kind"].array)[rows] != "empty"
+    late = np.unique(names[rows][is_late])
     source, ship, used = (run.inputs[name].to_numpy() for name in ("source", "ship", "version"))
-    read = ((source * size + ship) * span + used)[used < span]
-    harmless = np.concatenate((names[rows][~is_late | ~has_content], read))
-    return len(np.setdiff1d(names[rows][is_late], harmless))
+    harmless = [names[rows][~is_late], ((source * size + ship) * span + used)[used < span]]
+    if run.setup.protocol in ("sync", "bounded"):
+        harmless.append(names[np.asarray(table["kind"].array) == "empty"])
+    return int(np.count_nonzero(~np.isin(late, np.concatenate(harmless))))
 
 
 def priorities(run: Results) -> list[dict[str, Any]]:

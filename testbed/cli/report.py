@@ -14,6 +14,7 @@ from testbed.studies.explain import EXPLANATION_FILE
 
 if TYPE_CHECKING:
     from analysis.figures import Window
+    from testbed.scenario.model import Scenario
 
 REPORT_FILE = "report.html"
 
@@ -44,12 +45,15 @@ def report(
     print(folder / REPORT_FILE)
 
 
-def _repeat(file: str, seed: int, custom_agent: bool, custom_channel: bool) -> str:
-    """A folder holds none of the user's code, so the command has a blank for it."""
+def _repeat(file: str, seed: int, scenario: "Scenario", custom_channel: bool) -> str:
+    """A folder holds none of the user's code, so the command has a blank for each piece."""
+    own = {"agent": scenario.has_own_agent, "plant": scenario.plant.custom}
+    roles = [role for role, is_own in own.items() if is_own]
     if custom_channel:
-        agent = ", agent=YourAgent" * custom_agent
-        return f'testbed.simulate("{file}", seed={seed}{agent}, channel=your_channel)'
-    return f"ccas run {shlex.quote(file)} --seed {seed}" + " --agent MODULE:CLASS" * custom_agent
+        blanks = "".join(f", {role}=Your{role.title()}" for role in roles)
+        return f'testbed.simulate("{file}", seed={seed}{blanks}, channel=your_channel)'
+    blanks = "".join(f" --{role} MODULE:CLASS" for role in roles)
+    return f"ccas run {shlex.quote(file)} --seed {seed}{blanks}"
 
 
 def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
@@ -60,8 +64,7 @@ def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
 
     run = open_run(folder)
     scenario = run.scenario
-    custom_agent = scenario.agent == "custom"
-    command = _repeat(SCENARIO_FILE, scenario.seed, custom_agent, scenario.channel.custom)
+    command = _repeat(SCENARIO_FILE, scenario.seed, scenario, scenario.channel.custom)
     origin = Origin(command, scenario.to_toml())
     try:
         explained = read_explanation(run, folder)
@@ -87,8 +90,7 @@ def _sweep_page(folder: Path, plots: bool) -> str:
 
     def repeat(setting: str, seed: int) -> str:
         file = setting_file(Path(), setting).as_posix()
-        custom_agent = load(folder / file).agent == "custom"
-        return _repeat(file, seed, custom_agent, "channel" in manifest.guests)
+        return _repeat(file, seed, load(folder / file), "channel" in manifest.guests)
 
     by_distance = load(setting_file(folder, results["setting"].iloc[0])).safe_distance is not None
     return sweep_page(

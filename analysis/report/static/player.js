@@ -36,8 +36,11 @@ class Player {
     button.textContent = blamedText(this.run, event);
     button.disabled = event.time < this.run.start || event.time > this.run.end;
     button.addEventListener("click", () => {
-      this.ship = event.target || event.source;
-      this.stopAt(event.time);
+      // The server, which is 0, has no view of its own.
+      const ships = [event.target, event.source].filter(Boolean);
+      this.ship = ships[0];
+      if (this.map) this.jump({ time: event.time, ships });
+      else this.stopAt(event.time);
     });
     return button;
   }
@@ -108,7 +111,7 @@ class Player {
     // Where it took the other to be may be the whole story.
     const held = knowledge(this.run, this.ship, time).others.find((h) => ships.includes(h.source));
     const places = [...ships.map((ship) => this.run.pose(ship, time)), held?.expected];
-    this.map.frame(places.filter(Boolean), ships, 3);
+    if (places.some(Boolean)) this.map.frame(places.filter(Boolean), ships, 3);
     this.stopAt(time);
   }
 

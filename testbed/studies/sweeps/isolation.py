@@ -29,10 +29,12 @@ class UsersModules:
     ) -> ModuleSpec | None:
         if is_ours_or_pythons(name):
             return None
-        finders = (finder for finder in sys.meta_path if finder is not self)
+        finders = (
+            each for each in sys.meta_path if each is not self and hasattr(each, "find_spec")
+        )
         spec = next(filter(None, (each.find_spec(name, path, target) for each in finders)), None)
         # A compiled module cannot be loaded twice.
-        if spec and type(spec.loader) is SourceFileLoader and is_users(name, spec.origin):
+        if spec and type(spec.loader) is SourceFileLoader and _is_own(name, spec.loader.path):
             spec.loader = _ReadOnce(name, spec.loader.path)
             self.imported.add(name)
         return spec
@@ -53,6 +55,12 @@ class UsersModules:
                 delattr(sys.modules[package], own)
         # A script's classes travel whole, and cloudpickle would hand back the ones it has built.
         cloudpickle._DYNAMIC_CLASS_TRACKER_BY_ID.clear()
+
+
+def _is_own(module: str, file: str) -> bool:
+    """Libraries may lie outside this environment too, as after `pip install --user`."""
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+    return is_users(module, file) and not is_installed
 
 
 class _ReadOnce(SourceFileLoader):

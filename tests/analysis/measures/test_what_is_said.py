@@ -1,5 +1,7 @@
 """Cases in which a summary or a story could say more than the tables know."""
 
+import re
+
 import pytest
 from timing_only import keys, northbound, simulate, southbound
 
@@ -136,3 +138,19 @@ def test_assumption_1_does_not_hold_for_a_ship_that_is_left_waiting():
     network = {"graph": "line", "directed": True}
     run = simulate(protocol="sync", frozen=True, network=network, channel={"outages": [outage]})
     assert analysis.check_assumption(run) == ("not shown", "ship 2 was still waiting at the end")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "loss", "seed", "pairs"),
+    [("crossing-4", 0.85, 20, [(2, 3)]), ("random-star", 0.9, 8, [(4, 5), (1, 2)])],
+)
+def test_the_ships_said_to_touch_do_so_in_the_tracks(scenario, loss, seed, pairs):
+    keys = {"protocol": "sync", "channel.loss": loss, "duration": 300}
+    run = testbed.simulate(testbed.load(scenario, keys), seed)
+    named = re.findall(r"ship (\d) and ship (\d) touched at (\S+) s", what_happened(run)[0])
+    assert [(int(one), int(other)) for one, other, _ in named] == pairs
+    touching = analysis.safety(run).query("touching")
+    for *pair, time in named:
+        for ship in pair:
+            # The table has only the plant's steps, which are a second apart.
+            assert 0 <= touching.query(f"ship == {ship}")["time"].min() - float(time) < 1

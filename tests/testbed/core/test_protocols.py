@@ -1,5 +1,6 @@
 """Sync among ships that come and go, stalls, and the coordinator."""
 
+import cProfile
 from collections import Counter
 
 import pytest
@@ -165,3 +166,15 @@ def test_a_client_updates_from_what_the_server_held_when_it_called():
 def test_the_coordinator_calls_only_ships_that_are_there_and_listen():
     run = simulate([{"enter": 30, "leave": 60}, {"silent": True}], protocol="coordinator")
     assert rows(run.activations, "time ship") == [(30, 1), (40, 1), (50, 1)]
+
+
+def test_a_sender_that_runs_ever_further_ahead_costs_no_more_for_each_update():
+    def calls(duration):
+        network = {"graph": "line", "directed": True}
+        with cProfile.Profile() as profile:
+            simulate([{"period": 1}, {}], protocol="sync", network=network, duration=duration)
+        return sum(
+            entry.callcount for entry in profile.getstats() if "protocols" in str(entry.code)
+        )
+
+    assert calls(2000) < 10.5 * calls(200)
