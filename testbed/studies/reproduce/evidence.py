@@ -23,7 +23,7 @@ from testbed.studies.reproduce.experiments import (
     experiment,
 )
 from testbed.studies.reproduce.theorems import Theory, examine_theory
-from testbed.studies.reproduce.ties import BISECTIONS, Tie, find_ties
+from testbed.studies.reproduce.ties import TIE_RUNS, Tie, find_ties
 from testbed.studies.sweeps import TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
 from testbed.studies.sweeps.driver import MAX_WORKERS, finished
@@ -85,7 +85,7 @@ def gather(out: Path, seeds: int, workers: int | None, reporting: Reporting) -> 
 def _gather(
     agent: str, out: Path, seeds: int, workers: int | None, reporting: Reporting
 ) -> Evidence:
-    with reporting(f"{agent}, ties", BISECTIONS, out) as report:
+    with reporting(f"{agent}, ties", TIE_RUNS, out) as report:
         ties = find_ties(agent, report)
     tables = {}
     for solver, folder in FOLDERS[agent].items():

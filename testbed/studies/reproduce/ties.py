@@ -3,6 +3,7 @@
 Arriving together is no tie: J^b and the starboard-only proposals favour one of the two.
 """
 
+import itertools
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +18,8 @@ REACH = 100.0
 _HALVINGS = 9
 # No experiment is judged on these, as no sweep has so many seeds.
 SEEDS = range(1_000_000, 1_000_004)
-BISECTIONS = len(SEEDS) * sum(len(contest.orders) for contest in CONTESTS.values())
+TIE_RUNS = (2 + _HALVINGS) * len(SEEDS) * sum(len(contest.orders) for contest in CONTESTS.values())
+"""How many it takes to find every tie of one agent."""
 
 
 class Tie(NamedTuple):
@@ -52,17 +54,20 @@ class Tie(NamedTuple):
 
 
 def find_ties(agent: str, report: Callable[[int, int], None]) -> Mapping[str, Tie]:
-    """Each contest's tie. `report` is told how many bisections are done, and of how many."""
+    """Each contest's tie. `report` is told how many runs are done, and of how many."""
+    done = itertools.count(1)
+
+    def who_yields(name: str, seed: int, ships: tuple[int, int], head_start: float) -> float | None:
+        run = simulate(experiment(name, head_start, agent=agent), seed)
+        report(next(done), TIE_RUNS)
+        return claim_figures(run).get("astern_{}_{}".format(*ships))
+
     ties = {}
-    done = 0
     for title, contest in CONTESTS.items():
         rows = []
-        for name in contest.orders:
-            for seed in SEEDS:
-                edge = bisect(partial(_who_yields, agent, name, seed, contest.ships), -REACH, REACH)
-                rows.append({"experiment": name, "seed": seed, "head_start": edge})
-                done += 1
-                report(done, BISECTIONS)
+        for name, seed in itertools.product(contest.orders, SEEDS):
+            edge = bisect(partial(who_yields, name, seed, contest.ships), -REACH, REACH)
+            rows.append({"experiment": name, "seed": seed, "head_start": edge})
         ties[title] = Tie(pd.DataFrame(rows).astype({"head_start": float}))
     return ties
 
@@ -82,10 +87,3 @@ def bisect(answer: Callable[[float], object], low: float, high: float) -> float 
         else:
             high = middle
     return (low + high) / 2
-
-
-def _who_yields(
-    agent: str, name: str, seed: int, ships: tuple[int, int], head_start: float
-) -> float | None:
-    run = simulate(experiment(name, head_start, agent=agent), seed)
-    return claim_figures(run).get("astern_{}_{}".format(*ships))
