@@ -26,7 +26,7 @@ MOST_SPEED = 1000
 LEAST_KEY_BYTES = 16
 _LONGEST_SLEEP = 0.2
 _ANNOUNCE_EVERY = 10.0
-"""Seconds by the wall clock, on which DUNE forgets a system that has fallen silent."""
+"""Seconds by the wall clock. A listener that starts later must hear of the ship too."""
 
 
 @dataclass(frozen=True)

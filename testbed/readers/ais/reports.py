@@ -136,8 +136,10 @@ class Reports:
         self._remember_coarse(table, rows[long_range[rows]])
         # NumPy sorts short integers far faster.
         order = np.argsort(codes[rows].astype(np.min_scalar_type(len(ships))), kind="stable")
-        rows, counts = rows[order], np.bincount(codes[rows], minlength=len(ships))
-        ships, counts = ships[counts > 0], counts[counts > 0]
+        rows = rows[order]
+        counts = np.bincount(codes[rows], minlength=len(ships))
+        ships = ships[counts > 0]
+        counts = counts[counts > 0]
         is_new = _not_in(self._vessels, ships)
         firsts = rows[counts.cumsum() - counts][is_new]
         knots = _numbers(table, "sog", firsts)
@@ -159,7 +161,8 @@ class Reports:
         """In a large slab, which goes back to the system when it is freed. Small arrays do not."""
         if values.size > len(self._room):
             self._room = np.empty(max(_SLAB, values.size))
-        stored, self._room = self._room[: values.size], self._room[values.size :]
+        stored = self._room[: values.size]
+        self._room = self._room[values.size :]
         stored[:] = values.ravel()
         return stored.reshape(values.shape)
 
@@ -191,11 +194,13 @@ class Reports:
         totals = np.zeros(len(ships), dtype=np.int64)
         for batch in self._batches:
             totals[np.searchsorted(ships, batch.ships)] += batch.counts
-        merged, ends = np.empty((totals.sum(), 3)), totals.cumsum()
+        merged = np.empty((totals.sum(), 3))
+        ends = totals.cumsum()
         filled = ends - totals
         while self._batches:
             batch = self._batches.pop(0)
-            owners, counts = np.searchsorted(ships, batch.ships), batch.counts
+            owners = np.searchsorted(ships, batch.ships)
+            counts = batch.counts
             shifts = np.repeat(filled[owners] - (counts.cumsum() - counts), counts)
             rows = shifts + np.arange(len(shifts))
             merged[rows, 0] = batch.times[0 if self.clock.day_first else -1]
@@ -208,7 +213,8 @@ class Reports:
         for vessel, reports, extent in zip(vessels, np.split(merged, ends), extents, strict=False):
             if not (reports[1:, 0] > reports[:-1, 0]).all():
                 reports[:] = reports[np.lexsort(reports.T[::-1])]
-            vessel.reports, vessel.extent = reports, extent
+            vessel.reports = reports
+            vessel.extent = extent
             for key, known in self._known.items():
                 setattr(vessel, key, known.get(vessel.mmsi, getattr(vessel, key)))
             if vessel.mmsi in self._coarse_places:

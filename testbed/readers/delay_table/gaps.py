@@ -73,6 +73,12 @@ def missing_by_both(counts: list[int], by_time: list[int]) -> tuple[list[int], i
 
     The times decide where the counter starts again, or may have gone right round unseen.
     """
+    stalls = sum(later <= earlier for earlier, later in itertools.pairwise(counts))
+    if stalls > max(3, len(counts) / 3):
+        raise ValueError(
+            "its sequence numbers keep repeating or going back, as when several hosts are probed "
+            "in turn; keep one host's rows in each file"
+        )
     restarts = restarts_of(counts)
     missing = []
     for start, end in itertools.pairwise([0, *restarts, len(counts)]):

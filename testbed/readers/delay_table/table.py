@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 
 from testbed.readers.account import Account
@@ -59,6 +60,9 @@ def read_delays(text: str, name: str | None, unit: str, interval: Decimal | None
         lost = flags_in(flags)
         delays = [None if gone else delay for gone, delay in zip(lost, delays, strict=True)]
     clock = _take(columns, _TIMES, _may_be_sending_time)
+    if clock and re.match(r"\s*\d\d?:\d\d", clock.cells[0]) and (date := _take(columns, ("date",))):
+        dated = [f"{day} {time}" for day, time in zip(date.cells, clock.cells, strict=True)]
+        clock = replace(clock, cells=dated)
     counter = _take(columns, _SEQUENCES, _may_be_counter)
     answered = [delay is not None for delay in delays]
     for column in columns:

@@ -13,6 +13,7 @@ from testbed.readers.times import DAY, past_midnight
 
 _WRAP = 2**16
 _HEADING = re.compile(r"h?ping6?[ (].*(?:\d\(\d+\)|\d\W? \d+ \D+$|bytes\) )")
+_TCPING_LOSS = re.compile(r"no reply|no response")
 _PROMPT = re.compile(r"\^c|\S+-(?:c|break|pause|untbr)$|(?:ps )?[a-z]:\\")
 
 
@@ -191,6 +192,8 @@ def _in_order(lines: list[Line]) -> _Run:
     heading = max((place for place in titles if place < replies[0]), default=None)
     seen = Counter(line.wording for line in lines if line.delay is None)
     begin = _first_probe(lines, replies[0], seen) if heading is None else heading + 1
+    # tcping words every loss so, and its other sentences are remarks.
+    is_tcping = any(_TCPING_LOSS.search(line.text) and line.address for line in lines)
     probes: list[Line] = []
     summary = None
     has_ended = False
@@ -215,6 +218,8 @@ def _in_order(lines: list[Line]) -> _Run:
             continue
         elif line is lines[-1] and lines[replies[0]].text.startswith(line.text[:60]):
             break
+        elif is_tcping and not line.is_english_loss:
+            continue
         elif line.is_sentence or (seen[line.wording] > 1 and re.search(r"[^\W\d]", line.text)):
             probes.append(line)
     check_count(len(probes))
@@ -229,7 +234,9 @@ def _in_order(lines: list[Line]) -> _Run:
 
 
 def _is_title(line: Line) -> bool:
-    """The heading or the summary's first line: both name the host and end in a colon."""
+    """The heading or the summary's first line: both name the host, and most end in a colon."""
+    if "ping statistics" in line.text:
+        return True
     return line.text.endswith((":", "：")) and bool(line.address or "ping" in line.text)
 
 

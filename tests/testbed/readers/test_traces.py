@@ -43,6 +43,17 @@ Ping statistics for 192.0.2.1:
     Packets: Sent = 5, Received = 4, Lost = 1 (20% loss),
     Minimum = 12ms, Maximum = 1250ms, Average = 434ms
 """
+TCPING = """Probing 192.0.2.1:80/tcp - Port is open - time=12.0ms
+Probing 192.0.2.1:80/tcp - No response - time=2001.3ms
+No response received for 1 second
+Probing 192.0.2.1:80/tcp - Port is open - time=1250.0ms
+Probing 192.0.2.1:80/tcp - No response - time=2000.8ms
+No response received for 1 second
+Probing 192.0.2.1:80/tcp - Port is open - time=40.0ms
+
+Ping statistics for 192.0.2.1:80
+     5 probes sent.
+"""
 TABLE = "time,delay (ms)\n10,12.0\n11,\n12,1250.0\n14,40.0\n"
 
 
@@ -77,6 +88,9 @@ SAME = {
     "time by its name": "elapsed_ms,rtt_ms\n500,12\n1500,\n2500,1250\n4500,40\n",
     "counter that wraps": "t,ping_seq,rtt_ms\n0,65533,12\n2,65535,1250\n3,0,\n4,1,40\n",
     "ends of strings": LINUX.replace("ms\n", "ms\0\n"),
+    "date beside time": "date,time,rtt_ms\n31.1.24,23:59:58,12\n31.1.24,23:59:59,\n"
+    "1.2.24,0:00:00,1250\n1.2.24,0:00:02,40\n",
+    "tcping": TCPING,
     "power cut": LINUX.replace("From", "\0" * 5000 + "From"),
 }
 
@@ -204,6 +218,7 @@ def test_every_line_is_either_used_or_left_out(read, text):
         ("t,rtt_ms\n1200000000,5\n1200100000,5\n", "'t' have no unit"),
         ("t,rtt_ms\n81000,5\n81020,5\n", "'t' have no unit"),
         ("t,rtt_ms\n0,5\n1,5" + "\0" * 9000 + "\n2,5", "line 3: holds zero bytes"),
+        ("t,seq,rtt_ms\n" + "".join(f"{k},{k // 2},5\n" for k in range(20)), "several hosts"),
         (LINUX + LINUX, "line 7: a second run"),
         (WINDOWS + WINDOWS, "a second run"),
         (LINUX + "icmp_seq=999999999 time=1 ms", "limit of 2,000,000 probes"),
