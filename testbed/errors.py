@@ -3,3 +3,7 @@
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the key or line, and the remedy."""
+
+
+class EndlessExchange(InputError):
+    """The agents keep each other awake past a limit, so this timing gives no run."""

@@ -310,8 +310,11 @@ def _last_optimum_error(run: Results) -> float | None:
 def _end_of_ignorance(run: Results) -> float:
     """From when every ship's latest update has heard from all its neighbours, and has some.
 
-    Ships that know nothing of each other have small residuals, but have not agreed.
+    Ships that know nothing of each other have small residuals, but have not agreed. Around a plant
+    of the user's own there is nothing to agree on, and a sensor may never hear a word.
     """
+    if not run.signals.empty:
+        return 0.0
     time, ship, source, version = (
         run.inputs[name].to_numpy() for name in ("time", "ship", "source", "version")
     )
@@ -319,8 +322,9 @@ def _end_of_ignorance(run: Results) -> float:
         return np.inf
     unheard = (version == 0) & (source != ship)
     started, ships, finish = (run.activations[n].to_numpy() for n in ("time", "ship", "finish"))
-    end = 0.0
-    for number in np.unique(ship[unheard]).tolist():
-        later = (ships == number) & (started > time[unheard & (ship == number)].max())
-        end = max(end, np.nanmin(finish[later], initial=run.setup.ships[number].leave or np.inf))
-    return end
+    last_unheard = np.full(len(run.setup.ships) + 1, -np.inf)
+    np.maximum.at(last_unheard, ship[unheard], time[unheard])
+    informed = np.array([0.0, *(each.leave or np.inf for each in run.setup.ships.values())])
+    later = (started > last_unheard[ships]) & ~np.isnan(finish)
+    np.minimum.at(informed, ships[later], finish[later])
+    return informed[np.isfinite(last_unheard)].max(initial=0.0)

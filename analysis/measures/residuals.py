@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
-from analysis.results import Array, Results
+from analysis.measures.spans import Spans
+from analysis.results import Array, Results, Setup
 
 _LARGEST = ("primal_residual", "dual_residual", "disagreement", "optimum_error")
 _SUMMED = ("objective", "lagrangian")
@@ -31,67 +32,88 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
 
 def convergence_columns(run: Results, by: str) -> dict[str, NDArray[Any]]:
     """The table of `convergence`, without the cost of a DataFrame."""
-    table, setup = run.activations, run.setup
-    finish = table["finish"].to_numpy()
+    table = run.activations
+    rows = _finished_by_ship(run)
+    ship = table["ship"].to_numpy()[rows]
+    finish = table["finish"].to_numpy()[rows]
+    iteration = table["iteration"].to_numpy(dtype=float, na_value=np.nan)[rows]
+    spans, complete = _spans_as_latest(run.setup, ship, finish if by == "time" else iteration, by)
+    time = spans.combine(np.maximum, finish, 0.0)
+    sent = np.searchsorted(run.messages["sent"].to_numpy(), time)
+    columns = {
+        "iteration": spans.combine(np.maximum, iteration, 0.0).astype(np.int64),
+        "time": time,
+        "messages": sent,
+        "bytes": bytes_sent(run)[sent],
+    }
+    gaps_are_nan = run.summary.get("format") in (1, 2)
+    for name in _LARGEST:
+        values = table[name].to_numpy()[rows]
+        values = _latest_errors(name, values, ship, gaps_are_nan)
+        columns[name] = spans.combine(np.fmax, values, np.nan)
+    for name in _SUMMED:
+        columns[name] = spans.combine(np.add, table[name].to_numpy()[rows], 0.0)
+    return {name: columns[name][complete] for name in _ORDER}
+
+
+def _finished_by_ship(run: Results) -> NDArray[np.intp]:
+    """The rows of the updates that took effect, ship after ship."""
+    setup = run.setup
+    ship = run.activations["ship"].to_numpy()
     # A computation that its ship's leaving or the end of the run cuts short has no effect.
     ends = np.array(
         [min(s.leave or np.inf, s.crash or np.inf, setup.duration) for s in setup.ships.values()]
     )
-    done = finish < ends[table["ship"].to_numpy() - 1]
-    finish, ship = finish[done], table["ship"].to_numpy()[done]
-    iteration = table["iteration"].to_numpy(dtype=float, na_value=np.nan)[done]
-    values = np.array([table[name].to_numpy()[done] for name in (*_LARGEST, *_SUMMED)]).T
-    gaps_are_nan = run.summary.get("format") in (1, 2)
-    steps = finish if by == "time" else iteration
-    marks = np.unique(steps)
-    largest = np.full((len(marks), len(_LARGEST)), np.nan)
-    sums = np.zeros((len(marks), len(_SUMMED)))
-    time, count = np.zeros(len(marks)), np.zeros(len(marks))
+    rows = np.flatnonzero(run.activations["finish"].to_numpy() < ends[ship - 1])
+    return rows[np.argsort(ship[rows], kind="stable")]
+
+
+def _spans_as_latest(
+    setup: Setup, ship: NDArray[np.int64], steps: Array, by: str
+) -> tuple[Spans, NDArray[np.bool_]]:
+    """The table has a row for each step. In which of them is each update its ship's latest?
+
+    Also gives the rows that are complete: every ship that counts in them has an update.
+    """
+    marks, starts = np.unique(steps, return_inverse=True)
+    stops = np.roll(starts, -1)
     complete = np.ones(len(marks), dtype=bool)
     for number, settings in setup.ships.items():
-        own = np.flatnonzero(ship == number)
-        leave = settings.leave or np.inf
         if settings.silent or settings.enter >= setup.duration:
             continue
+        first, end = np.searchsorted(ship, [number, number + 1])
+        has_updates = first < end
+        leave = settings.leave or np.inf
         if by == "time":
-            counts = (marks >= settings.enter) & (marks < leave)
+            counts_from, counts_until = np.searchsorted(marks, [settings.enter, leave])
         else:
-            counts = marks <= (np.inf if leave >= setup.duration else steps[own].max(initial=0))
-            complete &= ~counts | (marks <= steps[own].max(initial=0))
-        latest = np.searchsorted(steps[own], marks, side="right") - 1
-        complete &= ~counts | (latest >= 0)
-        counts &= latest >= 0
-        rows = own[latest[counts]]
-        errors = _latest_errors(values[own, : len(_LARGEST)], gaps_are_nan)
-        largest[counts] = np.fmax(largest[counts], errors[latest[counts]])
-        sums[counts] += values[rows, len(_LARGEST) :]
-        time[counts] = np.maximum(time[counts], finish[rows])
-        count[counts] = np.maximum(count[counts], iteration[rows])
-    sent = np.searchsorted(run.messages["sent"].to_numpy(), time)
-    columns = {
-        "iteration": count.astype(np.int64),
-        "time": time,
-        "messages": sent,
-        "bytes": bytes_sent(run)[sent],
-        **dict(zip((*_LARGEST, *_SUMMED), (*largest.T, *sums.T), strict=True)),
-    }
-    return {name: columns[name][complete] for name in _ORDER}
+            counts_from = 0
+            counts_until = starts[end - 1] + 1 if has_updates else 0
+            if leave >= setup.duration:
+                complete[counts_until:] = False
+        complete[counts_from : starts[first] if has_updates else counts_until] = False
+        if has_updates:
+            stops[end - 1] = counts_until
+    return Spans(starts, stops, len(marks)), complete
 
 
-def _latest_errors(errors: Array, gaps_are_nan: bool) -> Array:
-    """One ship's errors at each of its updates, with the last one reported in every gap.
+def _latest_errors(name: str, errors: Array, ship: NDArray[np.int64], gaps_are_nan: bool) -> Array:
+    """An error at each update, ship after ship, with the ship's last report in every gap.
 
     Before its first report an error is infinite, so that it cannot hide behind another ship's.
     Formats 1 and 2 left a gap for a value of NaN, which is infinite too.
     """
     missing = np.isnan(errors)
-    if not (missing.any(axis=0) & ~missing.all(axis=0)).any():
+    if missing.all() or not missing.any():
         return errors
     if not gaps_are_nan:
-        reported = np.where(missing, 0, np.arange(len(errors))[:, None])
-        errors = np.take_along_axis(errors, np.maximum.accumulate(reported), axis=0)
-    unknown = np.isnan(errors) & ~missing.all(axis=0) & (np.array(_LARGEST) != "disagreement")
-    return np.where(unknown, np.inf, errors)
+        is_first = np.diff(ship, prepend=0) > 0
+        sources = np.where(is_first | ~missing, np.arange(len(errors)), 0)
+        errors = errors[np.maximum.accumulate(sources)]
+    if name == "disagreement":
+        return errors
+    reports = np.bincount(ship, ~missing)[ship] > 0
+    return np.where(np.isnan(errors) & reports, np.inf, errors)
 
 
 def bytes_sent(run: Results) -> NDArray[np.int64]:

@@ -10,9 +10,11 @@ from testbed.cli.claims import CLAIM_HELP, load_claim
 from testbed.cli.options import (
     AgentOption,
     ChainOption,
+    PlantOption,
     ScenarioArgument,
     SetOption,
     load_agent,
+    load_plant,
     load_scenario,
     parse_ships,
     progress_bar,
@@ -73,6 +75,7 @@ def falsify(
         bool, typer.Option("--free-phases", help="Vary even the phases that the scenario fixes.")
     ] = False,
     agent: AgentOption = None,
+    plant: PlantOption = None,
 ) -> None:
     """Search a scenario's ranges for timing that breaks a claim.
 
@@ -80,7 +83,7 @@ def falsify(
     """
     if tries is not None and tries < 1:
         raise InputError(f"--tries {tries}: must be at least 1")
-    loaded = load_scenario(scenario, settings, seed, agent)
+    loaded = load_scenario(scenario, settings, seed, agent, plant)
     name = f"{loaded.name[:40]}-{claim.strip().rpartition(':')[2].lower()}"
     require_free(folder := out or unused_folder(Path("runs"), name))
     from testbed.studies.falsify import driver
@@ -92,6 +95,7 @@ def falsify(
             tries=tries,
             free_phases=free_phases,
             agent=load_agent(agent),
+            plant=load_plant(plant),
             out=folder,
             progress=progress,
         )

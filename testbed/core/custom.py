@@ -35,6 +35,7 @@ from testbed.core.custom_checks import (
     seconds,
     word,
 )
+from testbed.core.plants import OVERFLOWED
 from testbed.core.timers import stream
 from testbed.core.user_errors import USER_ERRORS, blame, name_of, user_error
 from testbed.scenario.model import Scenario
@@ -70,7 +71,7 @@ class CustomAgent(Agent):
         return declared(provider(self.agent, name), name)
 
     def update(self, view: View) -> Update:
-        if self.overflowed:
+        if self.overflowed or view.measurement is OVERFLOWED:
             return Update(NOTHING, primal_residual=math.inf)
         time = view.time
         states = view.states

@@ -1,6 +1,7 @@
 """What a ship measures when it is activated, and acts on when it finishes."""
 
 import inspect
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, Protocol
@@ -17,6 +18,8 @@ from testbed.limits import MAX_SIGNAL_ROWS
 from testbed.scenario.model import Scenario
 
 _METHODS = ("advance", "measure", "apply", "state")
+OVERFLOWED = object()
+"""What is measured of a plant whose numbers have overflowed."""
 
 
 class TimedPlant(Protocol):
@@ -38,7 +41,8 @@ class TimedPlant(Protocol):
 class CustomPlant:
     """Runs the user's plant from event to event, records its signals, and names its slips.
 
-    Signals are recorded as an instant ends, so they show every action of that instant.
+    Signals are recorded as an instant ends, so they show every action of that instant. A plant
+    that overflows has diverged, which is a result: it is called no more, and ends at infinity.
     """
 
     def __init__(
@@ -51,6 +55,7 @@ class CustomPlant:
         every = scenario.plant.record_every
         self.interval = None if every is None else to_ticks(every)
         self.rows = 0
+        self.overflowed = False
         with blame(f"{self.name} could not be made from the options and a random stream"):
             count = {"ships": len(scenario.ships)} if _asks_for_ships(factory) else {}
             self.plant = factory(options, stream(scenario.seed, "plant"), **count)
@@ -61,25 +66,32 @@ class CustomPlant:
                 )
 
     def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Any:
-        try:
-            self._advance(time)
-            return copy_of(self.plant.measure(ship))
-        except USER_ERRORS as error:
-            raise self._failure(error) from error
+        if not self.overflowed:
+            try:
+                self._advance(time)
+                return copy_of(self.plant.measure(ship))
+            except USER_ERRORS as error:
+                self._fail(error)
+        return OVERFLOWED
 
     def apply(self, ship: int, action: Any, time: int) -> None:
-        try:
-            self._advance(time)
-            self.plant.apply(ship, action)
-        except USER_ERRORS as error:
-            raise self._failure(error) from error
+        if not self.overflowed:
+            try:
+                self._advance(time)
+                self.plant.apply(ship, action)
+            except USER_ERRORS as error:
+                self._fail(error)
 
     def finish(self) -> None:
-        try:
-            self._advance(self.end)
-            self._record()
-        except USER_ERRORS as error:
-            raise self._failure(error) from error
+        if not self.overflowed:
+            try:
+                self._advance(self.end)
+                self._record()
+            except USER_ERRORS as error:
+                self._fail(error)
+        if self.overflowed:
+            for name in self.log.signal_names:
+                self.log.signal(self.end, name, math.inf)
 
     def _advance(self, time: int) -> None:
         while self.time < time:
@@ -101,16 +113,24 @@ class CustomPlant:
                 f"its signals pass the limit of {MAX_SIGNAL_ROWS:.2g} rows; "
                 "set plant.record_every, or a longer one"
             )
-        for name, value in state.items():
-            if name not in self.log.signal_names:
-                word(name, "name of a signal")
-            try:
-                self.log.signal(self.time, name, float(value))
-            except (TypeError, ValueError):
-                raise TypeError(f"the signal {name} must be a number, not {value!r:.40}") from None
+        values = [self._number(name, value) for name, value in state.items()]
+        for name, value in zip(state, values, strict=True):
+            self.log.signal(self.time, name, value)
 
-    def _failure(self, error: BaseException) -> InputError:
-        return user_error(f"{self.name} failed at {to_seconds(self.time):g} s", error)
+    def _number(self, name: str, value: Any) -> float:
+        if name not in self.log.signal_names:
+            word(name, "name of a signal")
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            raise TypeError(f"the signal {name} must be a number, not {value!r:.40}") from None
+
+    def _fail(self, error: BaseException) -> None:
+        """Raise the error as the user's, unless it is an overflow. At the start that is a slip."""
+        if not (self.time and isinstance(error, OverflowError | FloatingPointError)):
+            culprit = f"{self.name} failed at {to_seconds(self.time):g} s"
+            raise user_error(culprit, error) from error
+        self.overflowed = True
 
 
 def _asks_for_ships(factory: PlantFactory) -> bool:

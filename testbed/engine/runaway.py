@@ -5,7 +5,7 @@ The size of a run on timers is known before it starts. With arrivals and wake-up
 
 from channels.ticks import to_seconds
 from testbed.core.log import ACTIVATION_FIELDS, Log
-from testbed.errors import InputError
+from testbed.errors import EndlessExchange
 from testbed.limits import MAX_AT_ONE_INSTANT, MAX_EVENTS, MAX_IN_FLIGHT
 from testbed.scenario.model import Scenario
 
@@ -14,7 +14,7 @@ _GROWTH_BETWEEN_LOOKS = 1.25
 
 
 class RunawayCheck:
-    """Counts the activations that agents bring about, and raises InputError past a limit."""
+    """Counts the activations that agents bring about, and ends the run past a limit."""
 
     def __init__(self, scenario: Scenario, log: Log) -> None:
         self.name = scenario.name
@@ -32,7 +32,7 @@ class RunawayCheck:
             self.at_this_instant = {}
         times = self.at_this_instant[ship] = self.at_this_instant.get(ship, 0) + 1
         if times > self.most_at_once:
-            raise InputError(
+            raise EndlessExchange(
                 f"{self.name}: ship {ship} was woken {self.most_at_once:,} times at "
                 f"{to_seconds(time):g} s, by an exchange that takes no time and does not end; "
                 "let the agent fall silent with ships.NOTHING, or make timing.compute, "
@@ -46,14 +46,14 @@ class RunawayCheck:
         messages = len(self.log.targets)
         self.next_look = int(_GROWTH_BETWEEN_LOOKS * (self.requests + messages))
         if self.log.in_flight() > MAX_IN_FLIGHT:
-            raise InputError(
+            raise EndlessExchange(
                 f"{self.name}: over {MAX_IN_FLIGHT:,} messages are on their way at "
                 f"{to_seconds(time):g} s, since each one brings forth more; let the agent fall "
                 "silent with ships.NOTHING, or lengthen timing.compute"
             )
         activations = len(self.log.activations) // len(ACTIVATION_FIELDS)
         if self.requests + activations + messages > MAX_EVENTS:
-            raise InputError(
+            raise EndlessExchange(
                 f"{self.name}: duration: arrivals and wake-ups have passed the limit of "
                 f"{MAX_EVENTS:.2g} events at {to_seconds(time):g} s; shorten it, or lengthen "
                 "timing.compute or wake_after"

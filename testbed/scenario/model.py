@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from channels.ticks import to_seconds, to_ticks
-from ships.agent import Agent, declared
+from ships.agent import declared
 from ships.algorithms.registry import ALGORITHMS
 from ships.motion.hulls import HULLS
 from testbed.display import html_table, text_table
@@ -267,10 +267,10 @@ class Scenario(Settings):
         """That of each ship's agent. Ships with the same one read each other's messages."""
         found = {}
         for number, ship in enumerate(self.ships, 1):
-            built_in = ALGORITHMS.get(ship.agent or self.agent)
-            found[number] = (
-                declared(built_in, "language") if built_in else ship.language or Agent.language
-            )
+            name = self.agent_of(number)
+            found[number] = declared(ALGORITHMS.get(name), "language")
+            if name == "custom" and ship.language is not None:
+                found[number] = ship.language
         return found
 
     @property
@@ -401,6 +401,11 @@ class Scenario(Settings):
         """The ships whose target follows the seed."""
         ships = enumerate(self._given.get("ships", ()), 1)
         return [n for n, ship in ships if isinstance(ship, dict) and ship.get("target") == DRAWN]
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the seed chooses the problem itself: the traffic, the graph or the targets."""
+        return bool(self.traffic or self.network.is_drawn or self.drawn_targets)
 
     def to_toml(self) -> str:
         """The complete scenario file."""

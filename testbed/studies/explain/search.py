@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from random import Random
 
+from testbed.errors import EndlessExchange
 from testbed.scenario.model import Scenario
-from testbed.studies.claims.claim import ClaimResult, RunClaim
+from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 from testbed.studies.explain.repairs import Event, Repairs, Timeline
 
 TIMING = "timing"
@@ -77,6 +78,11 @@ class CauseSearch:
             chances = (self._judge(ideal, shake).holds for shake in range(CHANCE_TRIES))
             found.holds_by_chance = sum(chances)
             found.cause = ALGORITHM if 2 * found.holds_by_chance <= CHANCE_TRIES else None
+        elif result.status is Status.NOT_APPLICABLE and self._mends(
+            best := self.timeline.at_best()
+        ):
+            found.at_once = False
+            self._blame(best, ideal, [list(best)])
         else:
             found.ideal_is_undecided = True
 
@@ -91,7 +97,11 @@ class CauseSearch:
     def _judge(self, repairs: Repairs, shake: int | None = None) -> ClaimResult:
         self.found.runs += 1
         self.progress(min(1.0, self.found.runs / (self.budget + CHANCE_TRIES)))
-        return self.found.claim.judge(self.timeline.rerun(repairs, shake))
+        try:
+            return self.found.claim.judge(self.timeline.rerun(repairs, shake))
+        except EndlessExchange as error:
+            # Ships that answer each other at once need their messages to take some time.
+            return ClaimResult(self.timeline.run, Status.NOT_APPLICABLE, str(error))
 
     def _mends(self, repairs: Repairs) -> bool:
         """Whether the claim then holds, and not by luck.

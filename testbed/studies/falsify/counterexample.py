@@ -19,6 +19,7 @@ from testbed.studies.falsify.space import Dial, Space, Trial
 _MOST_LISTED = 8
 _NAMES = {
     "phase": "phases",
+    "clock_offset": "clock offsets",
     "compute": "computation times",
     "jitter": "jitter",
     "delay": "delays",
@@ -32,8 +33,8 @@ def searched(space: Space) -> list[tuple[str, str]]:
     parts = [name for key, name in _NAMES.items() if key in turned] + ["seeds"] * space.needs_seed
     what = ", ".join(parts) or "nothing, for the scenario leaves nothing to chance"
     rows = [("varied", f"{what}; runs of {to_seconds(space.duration):g} s")]
-    fixed = len(space.talkers) - sum(dial.key == "phase" for dial in dials)
-    if fixed and not space.scenario.has_server:
+    fixed = sum(map(space.has_phase, space.talkers)) - sum(dial.key == "phase" for dial in dials)
+    if fixed:
         rows.append(("", f"the scenario fixes {count(fixed, 'phase')}; see --free-phases"))
     return rows
 

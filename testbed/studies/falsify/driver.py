@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ships.agent import AgentFactory
+from ships.plant import PlantFactory
 from testbed.display import text_table
 from testbed.runs.folders import require_free
 from testbed.runs.run import Run
+from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source, load, with_ships_drawn
 from testbed.scenario.model import Scenario
 from testbed.simulation import with_own_code
@@ -56,7 +57,8 @@ def falsify(
     tries: int | None = None,
     seed: int | None = None,
     free_phases: bool = False,
-    agent: AgentFactory | None = None,
+    agent: OwnAgents | None = None,
+    plant: PlantFactory | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Verdict:
@@ -64,17 +66,17 @@ def falsify(
 
     `claim` is "converges", "safe", the name of a delay bound, or a function from a run to a
     margin: below 0 is broken. `tries` limits the runs, and `seed` chooses them. `free_phases`
-    varies even the phases that the scenario fixes. `agent` and `progress` are as for `simulate`.
-    With `out`, a counterexample is written there with its run and its diagram.
+    varies even the phases that the scenario fixes. `agent`, `plant` and `progress` are as for
+    `simulate`. With `out`, a counterexample is written there with its run and its diagram.
 
     >>> falsify("head-on", "paper-age").broken
     True
     """
-    loaded = with_own_code(scenario, seed, agent)
+    loaded = with_own_code(scenario, seed, agent, plant=plant)
     show = progress or (lambda _: None)
     if out is not None:
         require_free(Path(out))
-    goals = _goals(loaded, claim, free_phases, agent)
+    goals = _goals(loaded, claim, free_phases, agent, plant)
     aim = next(goals)
     name = aim.claim.name
     tries = (TRIES if aim.space.is_quick else SLOW_TRIES) if tries is None else tries
@@ -95,6 +97,10 @@ def falsify(
             rows.append(("", f"{tries:,} were allowed, but {why}"))
         if result.undecided:
             rows.append(("undecided", f"{result.undecided:,} of them; a longer duration may tell"))
+        if result.endless:
+            rows.append(
+                ("endless", f"in {result.endless:,} more, the exchange of messages never ended")
+            )
         rows += [*varied, ("closest", found.label)]
         return Verdict(False, result.tries, found.margin, found.run, rows, result.undecided)
     budget = _SHRINKING_RUNS if aim.space.is_quick else tries
@@ -111,11 +117,15 @@ def falsify(
 
 
 def _goals(
-    scenario: Scenario, claim: NamedClaim, free_phases: bool, agent: AgentFactory | None
+    scenario: Scenario,
+    claim: NamedClaim,
+    free_phases: bool,
+    agent: OwnAgents | None,
+    plant: PlantFactory | None,
 ) -> Iterator[Goal]:
     """Under [traffic], one for each seed's fleet."""
     while True:
-        yield Goal(with_ships_drawn(scenario), claim, free_phases, agent)
+        yield Goal(with_ships_drawn(scenario), claim, free_phases, agent, plant)
         scenario = load(scenario, {"seed": scenario.seed + 1})
 
 
@@ -127,6 +137,7 @@ def _search_fleets(
         found = search(aim, min(_TRIES_A_FLEET, tries - total.tries))
         total.tries += found.tries
         total.undecided += found.undecided
+        total.endless += found.endless
         total.obstacle = found.obstacle or total.obstacle
         progress(total.tries / tries)
         if found.closest and total.take(*found.closest):

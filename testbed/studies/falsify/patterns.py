@@ -64,6 +64,10 @@ class _TrialMaker:
             elif dial.key == "phase":
                 place = (dial.ship - 1) / len(ships) if staggered else 0
                 values[dial] = (round(place * (dial.high + 1)),)
+            elif dial.key == "clock_offset":
+                # Clocks that are wrong alike would agree with each other.
+                is_ahead = (dial.ship % 2 == 1) != staggered
+                values[dial] = (dial.high if is_ahead else dial.low,)
             else:
                 own = shares.get(dial.key, _MOST)
                 values[dial] = tuple(round(dial.low + s * (dial.high - dial.low)) for s in own)

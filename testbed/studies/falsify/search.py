@@ -9,6 +9,7 @@ import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity, configuration
 from hypothesis.errors import Unsatisfiable
 
+from testbed.errors import EndlessExchange
 from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.patterns import regular_trials
@@ -24,6 +25,8 @@ class Search:
     """Different trials that were simulated, and to which the claim applied."""
     undecided: int = 0
     """Of those, the ones that neither kept nor broke it."""
+    endless: int = 0
+    """Further trials that gave no run, since the agents woke each other without end."""
     closest: tuple[Trial, ClaimResult] | None = None
     """The trial that broke the claim, or else the one that came closest."""
     obstacle: str = ""
@@ -50,14 +53,22 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
     strains: dict[int, float | None] = {}
     misfits = 0
 
-    def attempt(trial: Trial) -> float | None:
+    def discard(obstacle: str) -> None:
         nonlocal misfits
-        trial, found = goal.settled(trial, goal.attempt(trial))
+        result.obstacle = obstacle
+        misfits += 1
+        if misfits >= tries:
+            raise _Enough
+
+    def attempt(trial: Trial) -> float | None:
+        try:
+            trial, found = goal.settled(trial, goal.attempt(trial))
+        except EndlessExchange:
+            result.endless += 1
+            discard("the agents wake each other without end")
+            return None
         if found.status is Status.NOT_APPLICABLE:
-            result.obstacle = found.label
-            misfits += 1
-            if misfits >= tries:
-                raise _Enough
+            discard(found.label)
             return None
         result.tries += 1
         if found.status is Status.UNDECIDED:

@@ -224,7 +224,7 @@ def _weight(dial: Dial, values: Values) -> tuple[int, int, int]:
     if dial.key == "delay":
         odd = [value for value in values if value != dial.high]
         return len(values), sum(1 + _decimals(v) for v in odd), sum(dial.high - v for v in odd)
-    return len(values), sum(map(_decimals, values)), sum(values)
+    return len(values), sum(map(_decimals, values)), sum(map(abs, values))
 
 
 def _cost(trial: Trial, found: ClaimResult) -> tuple[int, ...]:

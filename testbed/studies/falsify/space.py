@@ -7,11 +7,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from analysis.bounds import talkers
-from channels import draws
+from channels.draws import Distribution
 from channels.ticks import to_seconds, to_ticks
 from channels.weakly_hard import LossRule
 from testbed.core.protocols import SERVER
@@ -21,8 +20,9 @@ from testbed.runs.run import setup_of
 from testbed.scenario.channel import ChannelSettings
 from testbed.scenario.drawn import (
     Burst,
-    LogNormalTime,
+    DistributedTime,
     LossWindow,
+    OffsetRange,
     UniformTime,
     as_draw,
     time_range,
@@ -31,11 +31,11 @@ from testbed.scenario.model import Scenario, Timing
 
 MOST_STEERED = 8
 """Of a larger fleet, each try steers this many ships and leaves the rest to the seed."""
-_TAIL = NormalDist().inv_cdf(0.999)
+_TAIL = 0.999
 
 
 class Dial(NamedTuple):
-    """A ship's phase, compute or jitter, or the delay or loss from it to `targets`.
+    """A ship's phase, clock_offset, compute or jitter, or the delay or loss to `targets`.
 
     A time's values are ticks from `low` to `high`, taken in turn. A loss's values are the places of
     the lost messages: at most `high` in all, and only as the `rule` allows.
@@ -68,12 +68,16 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
+    """The timing that a scenario allows."""
+
     scenario: Scenario
     timing_only: bool = False
     """No agent runs, ships may be left out, and a try lasts no longer than timing needs."""
     free_phases: bool = False
     whole: bool = False
     """Every try lasts the whole duration, even for timing only."""
+    pace: float = 1.0
+    """How many times as many messages a link is expected to carry as the timers alone give."""
 
     @property
     def is_quick(self) -> bool:
@@ -97,8 +101,9 @@ class Space:
     def links(self) -> dict[tuple[int, int], ChannelSettings]:
         channel = self.scenario.channel
         special = {(link.source, link.target): link for link in channel.links}
-        ends, graph = list(itertools.permutations(self.talkers, 2)), self.scenario.links
-        ends = [end for end in ends if graph is None or end in graph]
+        graph = self.scenario.links
+        pairs = itertools.permutations(self.talkers, 2) if graph is None else sorted(graph)
+        ends = [(a, b) for a, b in pairs if a in self.timings and b in self.timings]
         if self.scenario.has_server:
             ends = [end for ship in self.talkers for end in ((SERVER, ship), (ship, SERVER))]
         return {end: channel.on(special.get(end)) for end in ends}
@@ -112,22 +117,36 @@ class Space:
     @cached_property
     def needs_seed(self) -> bool:
         """Whether chance may have a hand in anything that has no dial."""
-        return (
-            len(self.talkers) > MOST_STEERED
-            or self.scenario.has_server
-            or (self.scenario.agent == "custom" and not self.timing_only)
-            or self._draws_without_a_dial
+        return len(self.talkers) > MOST_STEERED or self.runs_own_code or self._draws_without_a_dial
+
+    @cached_property
+    def runs_own_code(self) -> bool:
+        scenario = self.scenario
+        return not self.timing_only and (scenario.has_own_agent or scenario.plant.custom)
+
+    @cached_property
+    def keeps_pace(self) -> bool:
+        """Whether the periods limit how many messages a link carries. An own agent may wake."""
+        timers = all(
+            timing.activation == "periodic" and not timing.on_arrival
+            for timing in self.timings.values()
         )
+        return timers and not self.runs_own_code
 
     @cached_property
     def leaves_to_chance(self) -> bool:
         """Whether the scenario's own keys let the seed matter. A user's code may draw besides."""
         if any(timing.compute == "measured" for timing in self.timings.values()):
             return True
-        return bool(self.scenario.traffic or self._draws_without_a_dial or self.dials(self.talkers))
+        return bool(
+            self.scenario.is_drawn or self._draws_without_a_dial or self.dials(self.talkers)
+        )
 
     @cached_property
     def _draws_without_a_dial(self) -> bool:
+        is_poisson = any(timing.activation == "poisson" for timing in self.timings.values())
+        if is_poisson or self.scenario.has_server:
+            return True
         return any(
             (link.duplicate or link.frame_loss or link.fading)
             or (link.trace and link.trace.start is None)
@@ -171,8 +190,9 @@ class Space:
         return min(whole, needed // self.period * self.period)
 
     def messages(self, duration: int) -> int:
-        """The most that one link can carry in that time."""
-        scenario, periods = self.scenario, math.ceil(duration / self.period)
+        """The most that one link is expected to carry in that time."""
+        scenario = self.scenario
+        periods = math.ceil(self.pace * duration / self.period)
         if scenario.has_server:
             return (periods + 1) * len(self.talkers)
         return periods * (scenario.versions_resent if scenario.timing.resend else 1)
@@ -186,6 +206,9 @@ class Space:
                 again = [part * messages + place for part in range(times) for place in places]
                 values[dial] = dial._replace(high=len(again)).allowed(again)
         return trial._replace(duration=times * trial.duration, values=values)
+
+    def has_phase(self, ship: int) -> bool:
+        return self.timings[ship].activation == "periodic" and not self.scenario.has_server
 
     def fixed_phase(self, ship: int) -> float | None:
         return None if self.free_phases else self.scenario.ships[ship - 1].phase
@@ -203,8 +226,11 @@ class Space:
                 f'{self.scenario.name}: compute = "measured" has no range to search; '
                 'give one, as in {kind = "uniform", low = 1, high = 3}'
             )
-        if self.fixed_phase(ship) is None and not self.scenario.has_server:
+        if self.has_phase(ship) and self.fixed_phase(ship) is None:
             yield Dial("phase", ship, (), 0, timing.period_ticks() - 1)
+        offset = timing.clock_offset
+        if isinstance(offset, OffsetRange) and offset.low < offset.high and not self.timing_only:
+            yield Dial("clock_offset", ship, (), to_ticks(offset.low), to_ticks(offset.high))
         for key in ("compute", "jitter"):
             if span := _range(getattr(timing, key)):
                 yield Dial(key, ship, (), *span)
@@ -226,19 +252,20 @@ class Space:
                 yield Dial("loss", source, targets, 0, every, loss.rule)
             else:
                 # Any pattern is possible, but one that loses everything would show nothing.
-                most = math.ceil(round(rate * to_ticks(self.scenario.duration) / self.period, 9))
+                periods = to_ticks(self.scenario.duration) / self.period
+                most = math.ceil(round(rate * self.pace * periods, 9))
                 isolated = isinstance(loss, Burst) and loss.mean_length == 1
                 yield Dial("loss", source, targets, 0, most, LossRule(1, 2) if isolated else None)
 
 
 def _range(setting: Any) -> tuple[int, int] | None:
     """A number or a list is no range. A distribution with no high ends at its 99.9 % point."""
-    if not isinstance(setting, UniformTime | LogNormalTime):
+    if not isinstance(setting, UniformTime | DistributedTime):
         return None
     draw = as_draw(setting)
     high = draw.high
-    if isinstance(draw, draws.LogNormal) and math.isinf(high):
-        high = min(math.exp(draw.log_median + _TAIL * draw.sigma), MAX_SECONDS)
+    if isinstance(draw, Distribution) and math.isinf(high):
+        high = min(draw.quantile(_TAIL), MAX_SECONDS)
     span = to_ticks(draw.low), to_ticks(high)
     return span if span[0] < span[1] else None
 
@@ -255,12 +282,21 @@ _SHIP_TIMING = (
     "compute",
     "drift",
     "jitter",
+    "activation",
+    "on_arrival",
 )
 
 
 class Pinner:
+    """Writes a trial out as the keys of a scenario."""
+
     def __init__(self, space: Space) -> None:
         self.space = space
+        self.spare = 0
+        """How many more messages than expected a pattern of loss must outlast."""
+
+    def pattern_length(self, trial: Trial) -> int:
+        return trial.cycle or self.space.messages(trial.duration) + self.spare
 
     @cached_property
     def _base(self) -> Keys:
@@ -272,8 +308,14 @@ class Pinner:
         for number, ship in enumerate(keys["ships"], 1):
             if ship["name"] == f"ship {number}":
                 del ship["name"]
+            ship.pop("agent", None)
+            ship.pop("language", None)
         keys["agent"] = "none"
         keys.pop("options", None)
+        keys.pop("plant", None)
+        if scenario.links is not None and scenario.links != scenario.graph_links:
+            # The links that a mixed fleet's languages leave.
+            keys["network"] = {"graph": sorted(map(list, scenario.links)), "directed": True}
         keys["tolerance"].pop("optimum", None)
         sized = scenario.channel.bit_rate or any(
             link.frame_loss for link in self.space.links.values()
@@ -328,7 +370,7 @@ class Pinner:
     def _setting(self, dial: Dial, values: tuple[int, ...], trial: Trial) -> Any:
         if dial.key == "loss":
             # A pattern that ends starts over, so one that is not to repeat fills the run.
-            pattern = [False] * (trial.cycle or self.space.messages(trial.duration))
+            pattern = [False] * self.pattern_length(trial)
             for place in values:
                 if place < len(pattern):
                     pattern[place] = True

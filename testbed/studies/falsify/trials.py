@@ -120,6 +120,9 @@ def _turned(draw: st.DrawFn, space: Space, dials: list[Dial]) -> _Values:
     for dial in dials:
         if dial.key == "loss":
             values[dial] = draw(_lost_places(dial, space.messages(space.duration)))
+        elif dial.key == "clock_offset":
+            ends = st.sampled_from([dial.low, dial.high])
+            values[dial] = (draw(ends if extreme else ticks(dial.low, dial.high)),)
         elif dial.key != "phase":
             values[dial] = draw((_at_the_ends if extreme else _in_turn)(dial.low, dial.high))
     for dial in draw(st.permutations([dial for dial in dials if dial.key == "phase"])):
