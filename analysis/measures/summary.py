@@ -10,6 +10,7 @@ import numpy as np
 from analysis.measures.outcome import progress
 from analysis.measures.residuals import bytes_sent
 from analysis.measures.separation import planned_verdict, verdict
+from analysis.measures.signals import signal_figures
 from analysis.measures.stall import is_stalled
 from analysis.results import Array, Results
 
@@ -45,6 +46,7 @@ def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
         "sidestep": max((each["sidestep"] for each in done), default=None),
         "bytes_sent": int(bytes_sent(run)[-1]),
         "metrics": _last_metrics(run),
+        "signals": signal_figures(run),
     }
 
 

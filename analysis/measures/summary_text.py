@@ -160,6 +160,12 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
             for name, mean in metrics.items()
         ]
         yield "metrics", f"{_listed(means)} (means of the ships' last values)"
+    if signals := summary.get("signals"):
+        peaks = [
+            f"{name} {'not finite' if own['peak'] is None else format(own['peak'], '.4g')}"
+            for name, own in signals.items()
+        ]
+        yield "signals", f"{_listed(peaks)} (the largest absolute values)"
     if limits := summary.get("beyond_limits"):
         yield "warning", f"the agent steered beyond {' and '.join(limits)}, which CCAS keeps to"
     yield from _live(run)

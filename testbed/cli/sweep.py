@@ -13,10 +13,12 @@ import typer
 
 from testbed.cli.options import (
     AgentOption,
+    PlantOption,
     ScenarioArgument,
     SetOption,
     load_agent,
     load_code,
+    load_plant,
     progress_bar,
 )
 from testbed.display import text_table
@@ -54,6 +56,7 @@ def sweep(
     scheduler: SchedulerOption = None,
     time_limit: TimeLimitOption = TIME_LIMIT,
     agent: AgentOption = None,
+    plant: PlantOption = None,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
 ) -> None:
     """Run many settings and seeds into one table. After a break, the same command carries on."""
@@ -66,7 +69,7 @@ def sweep(
     varied = parse_vary(vary or ())
     named = (value for key in varied if key.lower() == "agent" for value in varied[key])
     rivals = {name: load_code(name, "--vary agent") for name in named if ":" in str(name)}
-    code = CustomCode(load_agent(agent), rivals=rivals)
+    code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
     grid = make_grid(Base(scenario, parse_set(settings or ()), code), varied, seeds)
     total = len(grid.settings) * seeds
     with (
@@ -78,7 +81,7 @@ def sweep(
         print(table, end="\n\n")
     rows = [
         *sweep_rows(results, total),
-        *worst_run(results, out, agent),
+        *worst_run(results, out, agent, plant),
         ("table", str(out / RESULTS_FILE)),
     ]
     if not no_plots:
@@ -139,7 +142,7 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
 
 
 def worst_run(
-    results: "pd.DataFrame", out: Path | None, agent: str | None
+    results: "pd.DataFrame", out: Path | None, agent: str | None, plant: str | None = None
 ) -> Iterator[tuple[str, str]]:
     from testbed.studies.sweeps.folder import setting_file
 
@@ -149,6 +152,7 @@ def worst_run(
         index = f"safety index {run['min_safety_index']:.1f} m"
         agent = run["agent"] if ":" in str(run.get("agent")) else agent
         own = f" --agent {shlex.quote(agent)}" if agent else ""
+        own += f" --plant {shlex.quote(plant)}" if plant else ""
         yield "worst run", f"{index}: ccas run {path} --seed {run['seed']}{own}"
 
 

@@ -114,7 +114,7 @@ def test_the_bounds_survive_and_the_tries_are_counted_truly(claim, monkeypatch, 
     monkeypatch.setattr(
         goals,
         "simulate",
-        lambda keys, agent: simulated.append(repr(keys)) or testbed.simulate(keys),
+        lambda keys, **own: simulated.append(repr(keys)) or testbed.simulate(keys),
     )
     change = "protocol=sync" if claim == "round" else "channel.duplicate=0.2"
     status, out, _ = ccas("falsify", "head-on", "--claim", claim, "--set", change, "--tries", 30)
