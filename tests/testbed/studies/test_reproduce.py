@@ -15,6 +15,7 @@ import testbed
 from testbed.studies.reproduce import page as figures
 from testbed.studies.reproduce import theorems, ties
 from testbed.studies.reproduce.experiments import EXPERIMENTS, claim_figures, experiment
+from testbed.studies.sweeps import worker
 
 
 def straight_on(scenario, **changes):
@@ -105,8 +106,19 @@ def short(monkeypatch):
     monkeypatch.setattr(figures, "_SHOWN", {"field": ("field-head-on",)})
 
 
+def run_here(jobs, workers):
+    """A worker's loop without its process, which takes longer to start than these runs take."""
+    modules = worker.UsersModules()
+    for job in jobs:
+        *_, record = worker._replies(job, modules)
+        yield record
+
+
 def test_the_command_reports_alike_everywhere_and_carries_on(short, tmp_path, monkeypatch):
-    first = ccas("reproduce", "--out", tmp_path, "--seeds", 1, "--workers", 1)
+    # The second command below has real workers.
+    with monkeypatch.context() as patch:
+        patch.setattr("testbed.studies.sweeps.driver.run_locally", run_here)
+        first = ccas("reproduce", "--out", tmp_path, "--seeds", 1, "--workers", 1)
     assert first.status == 0, first.err
     page = html.unescape((tmp_path / "paper.html").read_text(encoding="utf-8"))
     for claim in pd.read_csv(tmp_path / "verdicts.csv").itertuples():
@@ -135,6 +147,7 @@ def test_the_command_reports_alike_everywhere_and_carries_on(short, tmp_path, mo
     assert f"{each} of {2 * each} runs stored, {each} to do" in more.err
     assert "runs stored, 0 to do" in more.err
     assert "2 seeds" in more.out
+    assert "UNFINISHED" not in first.out + more.out
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
