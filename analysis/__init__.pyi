@@ -7,11 +7,13 @@ from .figures.ages import plot_ages as plot_ages
 from .figures.bounds import plot_age as plot_age
 from .figures.bounds import plot_bounds as plot_bounds
 from .figures.convergence import plot_convergence as plot_convergence
+from .figures.heatmaps import plot_heatmap as plot_heatmap
+from .figures.heatmaps import plot_stability as plot_stability
 from .figures.safety import plot_safety as plot_safety
 from .figures.saving import save as save
 from .figures.signals import plot_signals as plot_signals
-from .figures.sweeps import plot_heatmap as plot_heatmap
 from .figures.sweeps import plot_metric as plot_metric
+from .figures.sweeps import plot_outcomes as plot_outcomes
 from .figures.sweeps import plot_paired as plot_paired
 from .figures.sweeps import plot_unsafe as plot_unsafe
 from .figures.timing import plot_timing as plot_timing
@@ -19,5 +21,7 @@ from .figures.tracks import plot_tracks as plot_tracks
 from .measures.residuals import convergence as convergence
 from .measures.separation import safety as safety
 from .measures.statistics import metric_means as metric_means
+from .measures.statistics import metric_medians as metric_medians
+from .measures.statistics import outcome_shares as outcome_shares
 from .measures.statistics import paired_differences as paired_differences
 from .measures.statistics import unsafe_share as unsafe_share

@@ -7,5 +7,6 @@ from .scenario.model import Scenario as Scenario
 from .simulation import simulate as simulate
 from .studies.explain.driver import explain as explain
 from .studies.falsify.driver import falsify as falsify
+from .studies.limit.driver import limit as limit
 from .studies.sweeps.driver import sweep as sweep
 from .studies.sweeps.folder import open_sweep as open_sweep

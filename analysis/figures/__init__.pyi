@@ -4,6 +4,8 @@ from .blame import blame_figure as blame_figure
 from .bounds import bounds_figure as bounds_figure
 from .cause import CauseChoice as CauseChoice
 from .convergence import plot_convergence as plot_convergence
+from .heatmaps import plot_heatmap as plot_heatmap
+from .heatmaps import plot_stability as plot_stability
 from .look import Look as Look
 from .perfetto import write_trace as write_trace
 from .run_figures import figure_names as figure_names
@@ -27,13 +29,14 @@ from .style import INK as INK
 from .style import paper_style as paper_style
 from .style import plain as plain
 from .style import ship_colour as ship_colour
-from .sweeps import SIZE as SIZE
-from .sweeps import plot_heatmap as plot_heatmap
+from .sweep_labels import SIZE as SIZE
+from .sweep_labels import ranked_keys as ranked_keys
+from .sweep_labels import value_label as value_label
+from .sweep_scale import Scale as Scale
 from .sweeps import plot_metric as plot_metric
+from .sweeps import plot_outcomes as plot_outcomes
 from .sweeps import plot_paired as plot_paired
 from .sweeps import plot_unsafe as plot_unsafe
-from .sweeps import ranked_keys as ranked_keys
-from .sweeps import value_label as value_label
 from .timing import plot_timing as plot_timing
 from .timing import timing_size as timing_size
 from .tracks import plot_tracks as plot_tracks

@@ -14,8 +14,8 @@ from analysis.figures.labels import heading, key, say_empty
 from analysis.figures.look import Look
 from analysis.figures.sheets import drawing, legend_below
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
-from analysis.figures.sweeps import is_quantity, key_label, ranked_keys, value_label
-from analysis.measures.curves import METRIC, band, curve
+from analysis.figures.sweep_labels import is_quantity, key_label, ranked_keys, value_label
+from analysis.measures.curves import METRIC, MOST, band, curve
 from analysis.measures.residuals import DIVERGED, convergence
 from analysis.results import Results
 
@@ -125,7 +125,9 @@ def _one_measure(groups: dict[str, list[pd.DataFrame]], asked: str | Sequence[st
 def _draw_bands(
     ax: Axes, groups: dict[str, list[pd.DataFrame]], by: str, measure: str, title: str | None
 ) -> None:
-    keys, least = [], np.inf
+    keys = []
+    least = np.inf
+    ripples = False
     for number, (name, curves) in enumerate(groups.items(), 1):
         table = band([each for each in curves if measure in each], by, measure)
         # An error of exactly zero has no place on a logarithmic axis.
@@ -136,7 +138,9 @@ def _draw_bands(
             "linewidth": 1.1,
         }
         ax.plot(table[by], table["median"], gid=f"median-{name}", **style)
-        if len(curves) > 1:
+        is_wide = bool((table["high"] > table["low"]).any())
+        ripples |= is_wide and (len(curves) == 1 or any(_has_envelope(c, measure) for c in curves))
+        if len(curves) > 1 or is_wide:
             ax.fill_between(
                 table[by],
                 table["low"],
@@ -152,11 +156,17 @@ def _draw_bands(
         ax.set_yscale("log", nonpositive="mask")
     fewest, most = (end(map(len, groups.values())) for end in (min, max))
     if most > 1:
-        ax.set_title(
-            f"Median and 10th to 90th percentile; {f'{fewest} to ' * (fewest < most)}{most} runs"
-        )
+        runs = f"{fewest} to {most}" if fewest < most else most
+        widened = ", widened by any ripple" if ripples else ""
+        ax.set_title(f"Median and 10th to 90th percentile{widened}; {runs} runs")
+    elif ripples:
+        ax.set_title("Each band is the envelope of a ripple")
     ax.set(xlabel=_AXES[by], ylabel=_words(measure))
     legend_below(ax, keys, title)
+
+
+def _has_envelope(curve: pd.DataFrame, measure: str) -> bool:
+    return MOST + measure in curve and bool(curve[MOST + measure].notna().any())
 
 
 def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:

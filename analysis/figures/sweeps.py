@@ -1,7 +1,5 @@
-"""A sweep's figures: a metric against one key with intervals, or over two as a heat map."""
+"""A sweep's figures against one key: a metric, a share or the outcomes, with intervals."""
 
-import textwrap
-from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,107 +7,45 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from analysis.errors import AnalysisError
 from analysis.figures.labels import say_empty
 from analysis.figures.lettering import Room, small
 from analysis.figures.look import Look
 from analysis.figures.sheets import drawing, label_later, legend_below, note
-from analysis.figures.style import GREY, INK, plain, ship_colour
+from analysis.figures.style import ALARM, GREY, ship_colour
+from analysis.figures.sweep_labels import (
+    SIZE,
+    caption,
+    is_quantity,
+    key_label,
+    metric_label,
+    ranked_keys,
+    value_label,
+)
+from analysis.figures.sweep_scale import Scale
+from analysis.measures.outcome import Outcome
 from analysis.measures.statistics import (
-    metric_means,
+    outcome_shares,
     paired,
     paired_differences,
     require_columns,
+    single_values,
     varied_keys,
     with_unsafe,
 )
 
-_METRICS = {
-    "unsafe": "share of unsafe runs",
-    "safe": "share of safe runs",
-    "converged": "share of runs that converged",
-    "stalled": "share of runs that stalled",
-    "hulls_touched": "share of runs in which hulls touched",
-    "min_safety_index": "least safety index (m)",
-    "min_distance": "least distance (m)",
-    "planned_safe": "share of runs whose last plans are safe",
-    "planned_distance": "least distance between the last plans (m)",
-    "seconds_to_tolerance": "time to tolerance (s)",
-    "longest_delay": "longest delay (s)",
-    "closest_time": "time of the least distance (s)",
-    "worst_time": "time of the least safety index (s)",
-    "time_lost": "time lost by a ship, on average (s)",
-    "longest_time_lost": "time lost by the latest ship (s)",
-    "sidestep": "largest sidestep (m)",
-    "agreed": "share of runs that agreed",
-    "optimum_error": "distance to the optimum",
-    "offered_bit_rate": "offered bit rate (bit/s)",
+_OUTCOME_COLOURS = {
+    Outcome.CONVERGED: "#0072b2",
+    Outcome.CONVERGING: "#56b4e9",
+    Outcome.STAGNANT: "#e69f00",
+    Outcome.DIVERGING: ALARM,
+    Outcome.UNDECIDED: GREY,
 }
-_UNITS = {
-    **dict.fromkeys(("delay", "period", "compute", "jitter", "phase", "duration", "step"), "s"),
-    **dict.fromkeys(("range", "neighbour_range", "offset", "length", "safe_distance"), "m"),
-    "speed": "m/s",
-    "bit_rate": "bit/s",
-}
-_STATUS_WORDS = {"timeout": "timed out", "pending": "not yet run"}
-_LONGEST_VALUE = 60
-
-
-def metric_label(metric: str) -> str:
-    return _METRICS.get(metric, plain(metric.removeprefix("metrics.").replace("_", " ")))
-
-
-def key_label(key: str) -> str:
-    unit = _UNITS.get(key.rpartition(".")[2])
-    return plain(f"{key} ({unit})" if unit else key)
-
-
-def value_label(value: Any, width: int = _LONGEST_VALUE) -> str:
-    if pd.isna(value):
-        return "unset"
-    if pd.api.types.is_bool(value):
-        return str(value).lower()
-    text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    if len(text) > _LONGEST_VALUE:
-        text = f"{text[: _LONGEST_VALUE // 2]}…{text[1 - _LONGEST_VALUE // 2 :]}"
-    return "\n".join(map(plain, textwrap.wrap(text, width)))
-
-
-def is_quantity(column: pd.Series) -> bool:
-    return bool(column.dtype.kind in "iuf" and column.notna().all())
-
-
-def ranked_keys(results: pd.DataFrame, besides: Sequence[str | None] = ()) -> list[str]:
-    """The keys with several values, best horizontal axis first: numbers, then the most values."""
-    sizes = {key: results[key].nunique(dropna=False) for key in varied_keys(results)}
-    keys = [key for key, size in sizes.items() if size > 1 and key not in besides]
-    return sorted(
-        keys, key=lambda k: (not is_quantity(results[k]), k in ("protocol", "agent"), -sizes[k])
-    )
-
-
-def caption(
-    ax: Axes, what: str, table: pd.DataFrame, results: pd.DataFrame, metric: str, noun: str
-) -> None:
-    """Say what is shown, of how many runs, and which runs are not in it."""
-    fewest, most = table["runs"].min(), table["runs"].max()
-    seeds = f"{most:,} seed{'s' * int(most > 1)}"
-    title = f"{what}; {f'{fewest:,} to ' * int(fewest < most)}{seeds}"
-    statuses = results["status"][results["status"] != "ok"].value_counts().sort_index()
-    reasons = [f"{n:,} {_STATUS_WORDS.get(status, status)}" for status, n in statuses.items()]
-    if lacking := table["no_value"].sum():
-        words = "short of the tolerance" if metric.endswith("_to_tolerance") else "without a value"
-        reasons.append(f"{lacking:,} {words}")
-    ax.set_title(plain(title))
-    if reasons:
-        left_out = f"Left out, of {len(results):,} {noun}: {', '.join(reasons)}"
-        note(ax, plain(f"{left_out}. Fractions give the seeds counted."))
-
-
-SIZE = (5.6, 3.5)
-
+_MOST_DOTS = 200
+"""Of each setting. More would hide each other."""
 _MARKERS = "os^Dv<>Ph"
 _MOST_TICKS = 8
+_REFERENCES = {"min_safety_index": 0, "linear_rate": 1, "linear_rate_per_second": 1}
+"""Where these metrics turn from good to bad."""
 # Positive values that span this factor get a logarithmic axis.
 _LOG_SPAN = 100
 
@@ -121,25 +57,64 @@ def plot_metric(
     hue: str | None = None,
     *,
     confidence: float = 0.95,
+    log: bool | None = None,
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
     """A metric's mean against the key `x`, with its interval; a line for each value of `hue`.
 
-    By default `x` is the numeric key with the most values, and the other keys make the lines.
+    Behind them is a dot for each run. By default `x` is the numeric key with the most values, and
+    the other keys make the lines. With `log` the axis is logarithmic and the median is drawn, as it
+    is by default for an error that spans three decades or more.
     """
     x, hues = _choose(results, x, hue)
-    table = metric_means(results, metric, [x, *hues] if x else hues, confidence)
+    scale = Scale(results, metric, log)
+    table = scale.table([x, *hues] if x else hues, confidence)
     is_share = pd.api.types.infer_dtype(results[metric].dropna()) == "boolean"
+    runs = None if is_share else results.assign(value=scale.shown(single_values(results, metric)))
     with drawing(ax, SIZE, look) as ax:
-        _draw(ax, table, x, hues)
+        if scale.is_log:
+            ax.set_yscale("log")
+        shown = {name: scale.shown(table[name]) for name in ("mean", "low", "high")}
+        _draw(ax, table.assign(**shown), x, hues, runs=runs)
         ax.set_ylabel(metric_label(metric))
-        if metric == "min_safety_index":
-            ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
+        if metric in _REFERENCES:
+            ax.axhline(_REFERENCES[metric], color=GREY, linewidth=0.7, zorder=0)
+        level = f"{100 * confidence:g} %"
         if is_share:
             ax.yaxis.set_major_formatter(PercentFormatter(1))
-        what = "Share and exact two-sided {} interval" if is_share else "Mean and {} interval"
-        caption(ax, what.format(f"{100 * confidence:g} %"), table, results, metric, "runs")
+            what = f"Share and exact two-sided {level} interval"
+        elif table["low"].isna().all():
+            what = f"{scale.statistic} and single runs"
+        else:
+            what = f"{scale.statistic}, {level} interval and single runs"
+        caption(ax, what, table, results, metric, "runs")
+        note(ax, scale.remark)
+    return ax
+
+
+def plot_outcomes(
+    results: pd.DataFrame,
+    x: str | None = None,
+    *,
+    confidence: float = 0.95,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
+) -> Axes:
+    """The share of each outcome that occurs against the key `x`, with its exact interval.
+
+    `results` is a sweep's table in which no other key varies. The rest is as for `plot_metric`.
+    """
+    x, _ = _choose(results, x, None)
+    table = outcome_shares(results, [x] if x else [], confidence).rename(columns={"share": "mean"})
+    seen = [outcome for outcome in Outcome if (results["outcome"] == outcome).any()] or [*Outcome]
+    table = pd.concat(table[table["outcome"] == outcome] for outcome in seen)
+    with drawing(ax, SIZE, look) as ax:
+        _draw(ax, table, x, ["outcome"], colours=[_OUTCOME_COLOURS[each] for each in seen])
+        ax.set_ylabel("share of runs")
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        what = f"Share and exact two-sided {100 * confidence:g} % interval"
+        caption(ax, what, table[table["outcome"] == seen[0]], results, "outcome", "runs")
     return ax
 
 
@@ -195,15 +170,27 @@ def _choose(results: pd.DataFrame, x: str | None, hue: str | None) -> tuple[str 
     return x, rest if hue in (None, x) else [str(hue)]
 
 
-def _draw(ax: Axes, table: pd.DataFrame, x: str | None, hues: list[str], first: int = 1) -> None:
+def _draw(
+    ax: Axes,
+    table: pd.DataFrame,
+    x: str | None,
+    hues: list[str],
+    first: int = 1,
+    runs: pd.DataFrame | None = None,
+    colours: list[str] | None = None,
+) -> None:
+    """A line of means for each value of the `hues`, over the `value` of each of the `runs`."""
     numeric = x is not None and is_quantity(table[x])
     table = table.assign(place=_lay_out(ax, table, x, numeric))
     lines = list(table.groupby(hues, sort=False, dropna=False)) if hues else [((), table)]
     for number, (values, line) in enumerate(lines):
-        line, colour = line.sort_values("place"), ship_colour(number + first)
+        line = line.sort_values("place")
+        colour = colours[number] if colours else ship_colour(number + first)
         shift = (number - (len(lines) - 1) / 2) * 0.5 / len(lines)
         places = _shifted(ax, line["place"].to_numpy(float), table["place"], shift, numeric)
         mean = line["mean"].to_numpy(float)
+        if runs is not None:
+            _draw_runs(ax, runs, line.assign(place=places), [x, *hues] if x else hues, colour)
         ax.errorbar(
             places,
             mean,
@@ -226,6 +213,33 @@ def _draw(ax: Axes, table: pd.DataFrame, x: str | None, hues: list[str], first: 
     ax.set_axisbelow(True)
     if hues:
         legend_below(ax, title=", ".join(map(key_label, hues)))
+
+
+def _draw_runs(
+    ax: Axes, runs: pd.DataFrame, line: pd.DataFrame, keys: list[str], colour: str
+) -> None:
+    """A dot for each run of the line's settings that has a value."""
+    # Loading it takes a second, which figures without it should not cost.
+    import seaborn
+
+    if keys:
+        dots = runs[[*keys, "value"]].merge(line[[*keys, "place"]], on=keys)
+    else:
+        dots = runs[["value"]].assign(place=line["place"].iloc[0])
+    dots = dots.dropna(subset="value").groupby("place").head(_MOST_DOTS)
+    if len(dots):
+        seaborn.scatterplot(
+            x=dots["place"].to_numpy(),
+            y=dots["value"].to_numpy(),
+            color=colour,
+            alpha=0.3,
+            s=11,
+            linewidth=0,
+            zorder=1.5,
+            legend=False,
+            gid="runs",
+            ax=ax,
+        )
 
 
 def _lay_out(ax: Axes, table: pd.DataFrame, x: str | None, numeric: bool) -> Any:
@@ -280,63 +294,3 @@ def _mark_incomplete(ax: Axes, line: pd.DataFrame, colour: str, number: int) -> 
     )
     label_later(ax, put_fractions)
     ax.autoscale_view()
-
-
-# Beyond this many rows or columns the numbers no longer fit their cells.
-_MOST_WRITTEN = 11
-
-
-def plot_heatmap(
-    results: pd.DataFrame,
-    metric: str,
-    x: str | None = None,
-    y: str | None = None,
-    *,
-    limits: tuple[float, float] | None = None,
-    ax: Axes | None = None,
-    **look: Unpack[Look],
-) -> Axes:
-    """A metric's mean, or with "unsafe" that share, for each pair of values of two keys.
-
-    `limits` fixes the ends of the colour scale, so that several maps can be compared.
-    """
-    rest = iter(ranked_keys(results, besides=[x, y]))
-    x, y = x or next(rest, None), y or next(rest, None)
-    if x is None or y is None or x == y:
-        raise AnalysisError("a heat map needs two varied keys; use plot_metric for one")
-    table = metric_means(with_unsafe(results) if metric == "unsafe" else results, metric, [y, x])
-    (rows, ys), (columns, xs) = (
-        pd.factorize(table[key], sort=is_quantity(table[key]), use_na_sentinel=False)
-        for key in (y, x)
-    )
-    means = np.full((len(ys), len(xs)), np.nan)
-    means[rows, columns] = table["mean"]
-    known = means[np.isfinite(means)]
-    low, high = (known.min(), known.max()) if known.size and metric != "unsafe" else (0, 1)
-    low, high = limits or (low, high)
-    if low == high:
-        low, high = low - 1, high + 1
-    with drawing(ax, SIZE, look) as ax:
-        mesh = ax.pcolormesh(np.ma.masked_invalid(means), vmin=low, vmax=high, cmap="viridis")
-        ax.figure.colorbar(mesh, ax=ax, label=metric_label(metric))
-        across = [value_label(value, max(8, 50 // len(xs))) for value in xs]
-        for axis, names in (
-            (ax.xaxis, across),
-            (ax.yaxis, [value_label(value, 18) for value in ys]),
-        ):
-            every = -(-len(names) // _MOST_WRITTEN)
-            axis.set_ticks(np.arange(len(names))[::every] + 0.5, names[::every])
-        roomy = max(means.shape) <= _MOST_WRITTEN
-        for row, column, cell in zip(rows, columns, table.to_dict("records"), strict=True):
-            mean, words = cell["mean"], []
-            if roomy and cell["counted"]:
-                words.append(f"{mean:,.0f}" if abs(mean) >= 100 else f"{mean:.3g}")
-            if cell["counted"] < cell["runs"]:
-                words.append(f"{cell['counted']}/{cell['runs']}" if roomy else "×")
-            dark = cell["counted"] and mean - low < 0.55 * (high - low)
-            style = {"color": "white" if dark else INK, "ha": "center", "va": "center"}
-            if words:
-                ax.text(column + 0.5, row + 0.5, "\n".join(words), style, fontsize=small())
-        ax.set(xlabel=key_label(x), ylabel=key_label(y), ylim=(0, len(ys)))
-        caption(ax, "Mean" if roomy else "Mean (× lacks runs)", table, results, metric, "runs")
-    return ax

@@ -15,9 +15,13 @@ from .signals import SIGNAL as SIGNAL
 from .signals import signal_figures as signal_figures
 from .statistics import binomial_interval as binomial_interval
 from .statistics import metric_means as metric_means
+from .statistics import metric_medians as metric_medians
+from .statistics import outcome_shares as outcome_shares
 from .statistics import paired_differences as paired_differences
+from .statistics import spans_decades as spans_decades
 from .statistics import unsafe_share as unsafe_share
 from .statistics import varied_keys as varied_keys
 from .summary import summarise as summarise
 from .summary_text import summary_rows as summary_rows
 from .words import count as count
+from .words import factor as factor

@@ -5,13 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from analysis.measures.envelope import Envelope, envelope
 from analysis.measures.residuals import DIVERGED, convergence
 from analysis.results import Array, Results
 
 AXES = ("time", "iteration", "bytes")
 ERRORS = ("optimum_error", "primal_residual", "dual_residual", "disagreement")
 METRIC = "metrics."
+LEAST = "least."
+MOST = "most."
+"""Before a measure's name, the columns of its envelope where a thinned curve ripples."""
 _POINTS = 48
+_ZERO = 1e-299
+"""What an error of exactly 0 is less than, once it has been through a logarithm."""
 _BAND = (0.1, 0.5, 0.9)
 
 
@@ -31,6 +37,7 @@ def curve(run: Results) -> pd.DataFrame:
 def thinned_curve(run: Results) -> dict[str, list[float | None]]:
     """At most 2 × 48 points: evenly spaced, and as many crowded towards the start.
 
+    Where a measure ripples between the points, they hold its middle, and its envelope is kept too.
     Sailing ships start afresh in each negotiation, so they keep only the agent's metrics.
     """
     if run.setup.agent == "none" or (run.setup.sails and run.metrics.empty):
@@ -42,31 +49,56 @@ def thinned_curve(run: Results) -> dict[str, list[float | None]]:
         return {}
     spaced = (spacing(1, len(table), _POINTS) for spacing in (np.linspace, np.geomspace))
     rows = np.unique(np.concatenate([*spaced]).round().astype(int)) - 1
-    return {name: _short(table[name].to_numpy(float)[rows]) for name in (*AXES, *names)}
+    kept = {name: _short(table[name].to_numpy(float)[rows]) for name in AXES}
+    for name in names:
+        values = table[name].to_numpy(float).clip(-DIVERGED, DIVERGED)
+        found = _envelope(np.arange(len(table), dtype=float), values, rows.astype(float), name)
+        kept[name] = _short(found.middle)
+        if (found.most > found.least).any():
+            kept[LEAST + name] = _short(found.least)
+            kept[MOST + name] = _short(found.most)
+    return kept
+
+
+def _envelope(x: Array, y: Array, places: Array, measure: str) -> Envelope:
+    """An error falls by factors, so its logarithm is what lies on a line."""
+    return envelope(x, y, places, geometric=measure in ERRORS and not (y < 0).any())
 
 
 def _short(values: Array) -> list[float | None]:
     """JSON has no word for a value that has diverged, so it becomes a huge one."""
     kept = values.clip(-DIVERGED, DIVERGED).tolist()
-    return [None if v != v else float(f"{v:.6g}") for v in kept]
+    return [None if v != v else float(f"{v:.6g}") if abs(v) > _ZERO else 0.0 for v in kept]
 
 
 def band(curves: Sequence[pd.DataFrame], by: str, measure: str, points: int = 200) -> pd.DataFrame:
     """The median over the runs, and their 10th and 90th percentiles, as `low` and `high`.
 
+    Where the runs ripple, `low` and `high` are those percentiles of their envelopes.
     A run that has ended keeps its last value; the table ends where half of them have.
     """
-    usable = [each[[by, measure]].dropna().drop_duplicates(by, keep="last") for each in curves]
-    series = [each.to_numpy(float).T for each in usable if len(each)]
-    if not series:
+    usable = [each.dropna(subset=[by, measure]).drop_duplicates(by, keep="last") for each in curves]
+    usable = [each for each in usable if len(each)]
+    if not usable:
         return pd.DataFrame(columns=[by, "low", "median", "high"], dtype=float)
-    end = np.median([x[-1] for x, _ in series])
-    places = np.linspace(min(max(x[0] for x, _ in series), end), end, points)
-    # An error falls by factors, so between kept points its logarithm is interpolated.
-    positive = all((y >= 0).all() for _, y in series) and measure in ERRORS
-    values = [
-        np.interp(places, x, np.log(y.clip(1e-300, DIVERGED)) if positive else y) for x, y in series
-    ]
-    quantiles = np.quantile(values, _BAND, axis=0)
-    low, median, high = np.exp(quantiles) if positive else quantiles
-    return pd.DataFrame({by: places, "low": low, "median": median, "high": high})
+    end = np.median([each[by].iloc[-1] for each in usable])
+    places = np.linspace(min(max(each[by].iloc[0] for each in usable), end), end, points)
+
+    def percentile(prefix: str, part: str, share: float) -> Array:
+        values = []
+        for each in usable:
+            own = each.get(prefix + measure, each[measure]).fillna(each[measure])
+            y = own.to_numpy(float).clip(-DIVERGED, DIVERGED)
+            values.append(getattr(_envelope(each[by].to_numpy(float), y, places, measure), part))
+        if measure in ERRORS and np.min(values) > 0:
+            return np.exp(np.quantile(np.log(values), share, axis=0))
+        return np.quantile(values, share, axis=0)
+
+    low, middle, high = _BAND
+    columns = {
+        by: places,
+        "low": percentile(LEAST, "least", low),
+        "median": percentile("", "middle", middle),
+        "high": percentile(MOST, "most", high),
+    }
+    return pd.DataFrame(columns)

@@ -1,4 +1,4 @@
-"""How far a key can go before too many runs are unsafe, from runs at a row of its values.
+"""How far a key can go before too many runs break a claim, from runs at a row of its values.
 
 Each of the three findings is wrong with a probability of at most 1 − confidence, however many
 values there are, and although they share their seeds:
@@ -43,8 +43,14 @@ def least_seeds(threshold: float, confidence: float) -> int:
     return max(1, math.ceil(math.log1p(-confidence) / math.log1p(-threshold)))
 
 
-def find_limit(results: pd.DataFrame, key: str, threshold: float, confidence: float) -> Limit:
-    """The values are taken in the order of `results`, which must be chosen before the runs."""
+def find_limit(
+    results: pd.DataFrame, key: str, threshold: float, confidence: float, holds: str = "safe"
+) -> Limit:
+    """Test the share of runs in which the column `holds` is false; those are called unsafe here.
+
+    The values are taken in the order of `results`, which must be chosen before the runs.
+    """
+    results = results.assign(safe=results[holds])
     table, level = unsafe_share(results, key, confidence), 1 - confidence
     values, runs, unsafe = table[key].tolist(), table["runs"].to_numpy(), table["unsafe"].to_numpy()
     doubtful = unsafe + runs - table["counted"].to_numpy()

@@ -13,9 +13,13 @@ import pandas as pd
 import scipy
 
 from analysis.errors import AnalysisError
+from analysis.measures.curves import METRIC
+from analysis.measures.outcome import Outcome
 
 By = str | Sequence[str] | None
 
+_DECADES = 3
+"""An error that spans so many is summed up by its median, on a logarithmic scale."""
 _MEANS = ("runs", "counted", "unfinished", "no_value", "mean", "low", "high")
 
 
@@ -59,6 +63,79 @@ def unsafe_share(results: pd.DataFrame, by: By = None, confidence: float = 0.95)
     unsafe = (table["mean"].fillna(0) * table["counted"]).round().astype(int)
     table.insert(table.columns.get_loc("mean"), "unsafe", unsafe)
     return table.rename(columns={"mean": "share"})
+
+
+def outcome_shares(results: pd.DataFrame, by: By = None, confidence: float = 0.95) -> pd.DataFrame:
+    """A row for each setting and `outcome`: the `count` of such runs, and their `share`.
+
+    The share is of the `counted` runs, which have any outcome, with its exact interval from `low`
+    to `high`. The other arguments and columns are those of `metric_means`.
+
+    >>> results = testbed.sweep("quadratic", {"channel.loss": [0, 1]}, seeds=2)
+    >>> outcome_shares(results).query("count > 0")["outcome"].tolist()
+    ['converged', 'stagnant']
+    """
+    require_columns(results, "outcome")
+    keys, parts = _keys(results, by), []
+    for outcome in Outcome:
+        has = (results["outcome"] == outcome).astype("boolean").mask(results["outcome"].isna())
+        table = metric_means(results.assign(has=has), "has", keys, confidence)
+        counts = (table["mean"].fillna(0) * table["counted"]).round().astype(int)
+        table.insert(len(keys), "outcome", outcome.value)
+        table.insert(table.columns.get_loc("mean"), "count", counts)
+        parts.append(table.rename(columns={"mean": "share"}))
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def metric_medians(
+    results: pd.DataFrame, metric: str, by: By = None, confidence: float = 0.95
+) -> pd.DataFrame:
+    """As `metric_means`, with the `median`, in which a run that overflowed counts as infinite.
+
+    The interval is the exact one between two of the runs, and so needs six of them at 95 %.
+    """
+    require_share("confidence", confidence)
+    _is_share(results, metric)
+    keys, rows = _keys(results, by), []
+    for setting, runs in _settings(results, keys):
+        values = np.sort(single_values(runs, metric).dropna().to_numpy())
+        unfinished = int((runs["status"] != "ok").sum())
+        counts = len(runs), len(values), unfinished, len(runs) - unfinished - len(values)
+        rows.append((*setting, *counts, *_median_interval(values, confidence)))
+    return pd.DataFrame(rows, columns=[*keys, *_MEANS]).rename(columns={"mean": "median"})
+
+
+def _median_interval(ordered: Any, confidence: float) -> tuple[float, float, float]:
+    count = len(ordered)
+    if not count:
+        return np.nan, np.nan, np.nan
+    median = ordered[(count - 1) // 2] / 2 + ordered[count // 2] / 2
+    # The true median lies below the (k + 1)th run only if at most k runs do.
+    chances = scipy.special.bdtr(np.arange(count), count, 0.5)
+    outside = int((chances <= (1 - confidence) / 2).sum())
+    if not outside:
+        return median, np.nan, np.nan
+    return median, ordered[outside - 1], ordered[-outside]
+
+
+def single_values(runs: pd.DataFrame, metric: str) -> pd.Series:
+    """Each run's value, which may be infinite. A run that did not end has none."""
+    return runs[metric].astype("Float64").astype(float).where(runs["status"] == "ok")
+
+
+def _is_error(metric: str) -> bool:
+    return metric == "optimum_error" or metric.startswith(METRIC)
+
+
+def spans_decades(results: pd.DataFrame, metric: str) -> bool:
+    """Whether the metric is an error whose largest values would be all that a mean shows."""
+    if not _is_error(metric) or _is_share(results, metric):
+        return False
+    values = single_values(results, metric).dropna()
+    positive = values[values > 0]
+    if (values < 0).any() or positive.empty:
+        return False
+    return bool(positive.max() >= 10**_DECADES * positive.min())
 
 
 def paired_differences(
@@ -199,8 +276,8 @@ def _is_share(results: pd.DataFrame, metric: str) -> bool:
 
 
 def _values(runs: pd.DataFrame, metric: str) -> pd.Series:
-    values = runs[metric].astype("Float64").astype(float)
-    return values.where((runs["status"] == "ok") & np.isfinite(values))
+    values = single_values(runs, metric)
+    return values.where(np.isfinite(values))
 
 
 def _mean_interval(values: Any, confidence: float) -> tuple[float, float, float]:

@@ -54,6 +54,13 @@ def plot(
     metric: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="For a sweep: the column to draw.")
     ] = None,
+    log: Annotated[
+        bool | None,
+        typer.Option(
+            "--log/--no-log",
+            help="For a sweep: medians on a logarithmic scale. Default: if an error spans decades.",
+        ),
+    ] = None,
     figure: Annotated[
         list[str] | None,
         typer.Option(
@@ -115,18 +122,14 @@ def plot(
                 f"{folders[0]}: is a sweep; --window, --ships, --figure, --cause, --chain, --gif "
                 "and --trace need one run's folder"
             )
-        from testbed.studies.sweeps.figures import write_figures as write_sweep
-
-        target = _made(out or folders[0])
-        written = [
-            p for each in suffixes for p in write_sweep(folders[0], each, metric, look, target)
-        ]
+        written = _plot_sweep(folders[0], _made(out or folders[0]), suffixes, metric, log, look)
     else:
         from testbed.runs.figures import write_figures
 
         runs = list(map(_run, folders))
-        if metric is not None:
-            raise InputError(f"{folders[0]}: is one run, and --metric is for a sweep; leave it out")
+        if metric is not None or log is not None:
+            option = "--log" if metric is None else "--metric"
+            raise InputError(f"{folders[0]}: is one run, and {option} is for a sweep; leave it out")
         fleet = len(runs[0].setup.ships)
         chosen = None if ships is None else parse_ships(ships, fleet)
         way = None if chain is None else parse_ships(chain, fleet)
@@ -141,6 +144,25 @@ def plot(
         )
     for path in written:
         print(path)
+
+
+def _plot_sweep(
+    folder: Path, out: Path, formats: list[str], metric: str | None, log: bool | None, look: "Look"
+) -> list[Path]:
+    from testbed.studies.limit.files import read_limit, write_figure
+    from testbed.studies.sweeps.figures import write_figures
+
+    written = []
+    if found := read_limit(folder):
+        written += write_figure(found, out, formats, look)
+        # The values that narrow a map's edges make no grid, which the other figures need.
+        if found.across and not found.table["first_look"].all():
+            if metric is not None or log is not None:
+                raise InputError(f"{folder}: is a map, which takes neither --metric nor --log")
+            return written
+    for each in formats:
+        written += write_figures(folder, each, metric, look, out, log)
+    return list(dict.fromkeys(written))
 
 
 def _run(folder: Path) -> "Run":

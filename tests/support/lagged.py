@@ -120,3 +120,19 @@ def two_quick_ships(longest_delay, duration=200):
         "tolerance": {"primal": 1e-6},
         "ships": [{"phase": 0}, {"phase": 0}],
     }
+
+
+class Coin:
+    """Reports its option, a whole number, plus a draw of its own if it is told to."""
+
+    options: ClassVar = {"count": 0, "draws": False}
+
+    def __init__(self, setup):
+        self.value = setup.options["count"] + setup.options["draws"] * setup.random.random()
+
+    def update(self, view):
+        return Update(0, metrics={"value": self.value})
+
+
+def outside_five_to_eleven(run):
+    return abs(run.summary["metrics"]["value"] - 8) - 3.5

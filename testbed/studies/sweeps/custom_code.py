@@ -38,6 +38,8 @@ class CustomCode:
     rivals: Mapping[str, AgentFactory] = field(default_factory=dict)
     """The user's agents among the values of a varied `agent`, by their names in the table."""
     plant: PlantFactory | None = None
+    claim: Any = None
+    """A claim or the user's function, whose verdict the journal keeps and the table leaves out."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.agent, Mapping | None) or callable(self.agent)):
@@ -53,6 +55,7 @@ class CustomCode:
         if isinstance(self.agent, Mapping):
             roles = {f"{ONE_SHIP}{number}": agent for number, agent in self.agent.items()}
         roles |= {"channel": self.channel, "plant": self.plant, "measure": self.measure}
+        roles["claim"] = self.claim
         rivals = {RIVAL + name: agent for name, agent in self.rivals.items()}
         return {role: custom for role, custom in roles.items() if custom is not None} | rivals
 

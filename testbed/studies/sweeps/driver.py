@@ -1,5 +1,6 @@
 """A sweep from start to end."""
 
+import itertools
 import logging
 import os
 import sys
@@ -20,7 +21,7 @@ from testbed.scenario.loading import Source
 from testbed.studies.sweeps import SEEDS, TIME_LIMIT
 from testbed.studies.sweeps.cluster import connect, run_on_cluster
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.folder import Stored, lock_folder, write_results
+from testbed.studies.sweeps.folder import Stored, extend, lock_folder, write_results
 from testbed.studies.sweeps.grid import Base, Grid, Setting, Vary, make_grid, require_count
 from testbed.studies.sweeps.pool import run_locally, usable_cores
 from testbed.studies.sweeps.records import Job, Journal
@@ -77,10 +78,12 @@ def finished(
     scheduler: str | None,
     time_limit: float,
     report: Callable[[int, int], None],
+    next_grid: Callable[[Stored, Grid], Grid | None] = lambda *_: None,
 ) -> Iterator[Stored]:
     """Do the runs that the folder lacks, and hold it while the caller reads it.
 
     `report` is told how many runs are done of how many were left, starting with none.
+    `next_grid` is given each grid once it is done, and may ask for another of the same sweep.
     """
     if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and float(time_limit) > 0):
         raise InputError(f"time limit = {time_limit!r:.40}: must be more than 0 seconds")
@@ -98,35 +101,53 @@ def finished(
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="ccas-sweep-"))
         stored, grid = stack.enter_context(lock_folder(Path(out), grid))
-        left = sum(1 for _ in _left(grid, stored.journal, time_limit))
-        report(0, left)
-        jobs = (
-            Job(
-                setting.id,
-                seed,
-                setting.toml,
-                float(time_limit),
-                packed[setting.agent],
-                import_path,
-            )
-            for setting, seed in _left(grid, stored.journal, time_limit)
-        )
+        jobs = _Jobs()
         records = (
             run_locally(jobs, workers or usable_cores())
             if client is None
             else run_on_cluster(jobs, client)
         )
+        done = 0
+        failed: set[tuple[str, int]] = set()
         with closing(records):
-            for done, record in enumerate(records, 1):
-                stored.journal.append(record)
-                report(done, left)
+            for number in itertools.count():
+                left = sum(1 for _ in _left(grid, stored.journal, time_limit, failed))
+                if not number:
+                    report(0, left)
+                jobs.rest = (
+                    Job(own.id, seed, own.toml, float(time_limit), packed[own.agent], import_path)
+                    for own, seed in _left(grid, stored.journal, time_limit, failed)
+                )
+                asked = done + left
+                for record in itertools.islice(records, left):
+                    stored.journal.append(record)
+                    if record.status != "ok":
+                        failed.add((record.setting, record.seed))
+                    done += 1
+                    report(done, asked)
+                if (following := next_grid(stored, grid)) is None:
+                    break
+                stored, grid = extend(stored, following)
         write_results(stored)
         stored.journal.warn_if_mixed()
         yield stored
 
 
-def _left(grid: Grid, journal: Journal, time_limit: float) -> Iterator[tuple[Setting, int]]:
-    """The runs not yet done; then those that failed, whose cause may have passed."""
+class _Jobs(Iterator[Job]):
+    """Jobs that can be added to after they have run out, so that the same workers carry on."""
+
+    def __init__(self) -> None:
+        self.rest: Iterator[Job] = iter(())
+
+    def __next__(self) -> Job:
+        return next(self.rest)
+
+
+def _left(
+    grid: Grid, journal: Journal, time_limit: float, failed_now: set[tuple[str, int]]
+) -> Iterator[tuple[Setting, int]]:
+    """The runs not yet done; then those that failed earlier, whose cause may have passed."""
     again = {run for run, limit in journal.not_ok.items() if limit is None or limit < time_limit}
+    again -= failed_now
     yield from (run for run in grid.runs() if run[1] not in journal.seeds(run[0].id))
     yield from (run for run in grid.runs() if (run[0].id, run[1]) in again)

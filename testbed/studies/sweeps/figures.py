@@ -17,19 +17,21 @@ from analysis.figures import (
     FORMATS,
     SIZE,
     Look,
+    Scale,
     panel_columns,
     plain,
     plot_convergence,
     plot_heatmap,
     plot_metric,
+    plot_outcomes,
     plot_paired,
+    plot_stability,
     plot_unsafe,
     ranked_keys,
     save,
     sheet,
     value_label,
 )
-from analysis.measures import metric_means
 from testbed.errors import InputError
 from testbed.runs.folders import staged_file
 from testbed.scenario.keys import suggest
@@ -47,11 +49,11 @@ def write_figures(
     metric: str | None = None,
     look: Look | None = None,
     out: Path | None = None,
+    log: bool | None = None,
 ) -> list[Path]:
     stored = open_stored(Path(folder))
-    return draw_figures(
-        stored.frame(), out or Path(folder), format, metric, look, stored.curves(MAX_CURVES)
-    )
+    curves = stored.curves(MAX_CURVES)
+    return draw_figures(stored.frame(), out or Path(folder), format, metric, look, curves, log)
 
 
 def draw_figures(
@@ -61,11 +63,12 @@ def draw_figures(
     metric: str | None = None,
     look: Look | None = None,
     curves: pd.DataFrame | None = None,
+    log: bool | None = None,
 ) -> list[Path]:
     if format not in FORMATS:
         raise InputError(f"format {format!r:.30}: {suggest(format, FORMATS)}")
     paths = []
-    for name, figure in figures(results, metric, look, curves):
+    for name, figure in figures(results, metric, look, curves, log):
         paths.append(folder / f"{name}.{format}")
         with staged_file(paths[-1]) as stage:
             save(figure, stage)
@@ -77,6 +80,7 @@ def figures(
     metric: str | None = None,
     look: Look | None = None,
     curves: pd.DataFrame | None = None,
+    log: bool | None = None,
 ) -> Iterator[tuple[str, Figure]]:
     """Each figure that applies, with its name. Keys that a figure has no room for make panels."""
     metric, known = default_metric(results) if metric is None else metric, figure_columns(results)
@@ -87,19 +91,33 @@ def figures(
         raise InputError(f"metric {metric!r}: no run here has it; choose from {present or 'none'}")
     panels = partial(_panels, look or {})
     keys = ranked_keys(results)
+    outcomes = _outcome_figures(results, keys, look or {})
+    if metric == "outcome":
+        yield from outcomes
+        return
+    # All panels share one scale, whatever each holds.
+    scale = Scale(results, metric, log)
     # Agents and protocols are compared best as lines in one panel.
     lines = sorted(keys[1:], key=lambda key: (key != "agent", key != "protocol"))
     curve: dict[str, Any] = {"x": keys[0] if keys else None, "hue": lines[0] if lines else None}
-    yield metric, panels(results, lines[1:], [partial(plot_metric, metric=metric, **curve)])
+    yield (
+        metric,
+        panels(
+            results, lines[1:], [partial(plot_metric, metric=metric, log=scale.is_log, **curve)]
+        ),
+    )
+    yield from outcomes
     if results["safe"].notna().any():
         draws = [partial(plot_unsafe, **curve)]
         if results["time_lost"].notna().any():
             draws.append(partial(plot_metric, metric="time_lost", **curve))
         yield "unsafe", panels(results, lines[1:], draws)
     if len(keys) > 1:
-        means = metric_means(results, metric)["mean"].dropna()
+        means = scale.shown(scale.table(None)["mean"]).dropna()
         limits = (means.min(), means.max()) if len(means) else None
-        heatmap = partial(plot_heatmap, metric=metric, x=keys[0], y=keys[1], limits=limits)
+        heatmap = partial(
+            plot_heatmap, metric=metric, x=keys[0], y=keys[1], limits=limits, log=scale.is_log
+        )
         yield f"{metric}-heatmap", panels(results, keys[2:], [heatmap], share_y=False)
     if compared := next((key for key in ("agent", "protocol") if key in keys), None):
         rest = [key for key in keys if key != compared]
@@ -124,9 +142,24 @@ def figures(
             yield f"curves-{by}", panels(curves, apart, [draw])
 
 
+def _outcome_figures(
+    results: pd.DataFrame, keys: list[str], look: Look
+) -> Iterator[tuple[str, Figure]]:
+    if results["outcome"].isna().all():
+        return
+    shares = partial(plot_outcomes, x=keys[0] if keys else None)
+    yield "outcome", _panels(look, results, keys[1:], [shares])
+    if len(keys) > 1:
+        # As on a limit's map, the key with the most numbers goes upwards.
+        stability = partial(plot_stability, x=keys[1], y=keys[0])
+        yield "stability", _panels(look, results, keys[2:], [stability], share_y=False)
+
+
 def default_metric(results: pd.DataFrame) -> str:
     if results["min_safety_index"].notna().any():
         return "min_safety_index"
+    if results["seconds_to_tolerance"].isna().all() and results["linear_rate"].notna().any():
+        return "linear_rate"
     return "seconds_to_tolerance" if results["converged"].notna().any() else "updates"
 
 

@@ -180,10 +180,28 @@ def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
                     earlier.guests[role] = custom_code[role]
         if fault := _mismatch(folder, earlier, grid, custom_code):
             raise InputError(f"{folder}: holds a different sweep: {fault}; choose another folder")
-        # A later version may write the same scenario with more keys, under another digest.
-        names = {cells: name for name, cells in earlier.settings.items()}
-        renamed = (replace(each, id=names.get(each.cells, each.id)) for each in grid.settings)
-        grid, settings = replace(grid, settings=tuple(renamed)), earlier.settings
+        settings = earlier.settings
+    return _ask(folder, grid, journal, custom_code, settings)
+
+
+def extend(stored: Stored, grid: Grid) -> tuple[Stored, Grid]:
+    """Ask for more settings or seeds of the same sweep, while its folder is held."""
+    manifest = stored.manifest
+    return _ask(stored.folder, grid, stored.journal, manifest.guests, manifest.settings)
+
+
+def _ask(
+    folder: Path,
+    grid: Grid,
+    journal: Journal,
+    custom_code: dict[str, str],
+    settings: dict[str, tuple[Cell, ...]],
+) -> tuple[Stored, Grid]:
+    """Write the request down, beside the `settings` that the folder has."""
+    # A later version may write the same scenario with more keys, under another digest.
+    names = {cells: name for name, cells in settings.items()}
+    renamed = (replace(each, id=names.get(each.cells, each.id)) for each in grid.settings)
+    grid = replace(grid, settings=tuple(renamed))
     asked = {setting.id: setting.cells for setting in grid.settings}
     for setting in grid.settings:
         _write(setting_file(folder, setting.id), setting.toml)

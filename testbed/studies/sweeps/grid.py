@@ -10,13 +10,11 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from ships.algorithms.registry import ALGORITHMS, declared_options
 from testbed.errors import InputError
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
-from testbed.scenario.overrides import parse_settings, parse_value, plain
+from testbed.scenario.overrides import parse_settings, plain
 from testbed.simulation import as_saved
 from testbed.studies.sweeps.custom_code import CustomCode, name_of
 
@@ -176,7 +174,7 @@ class Grid:
 
 
 def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
-    values = _listed(vary)
+    values = listed(vary)
     if "agent" in values:
         base = _with_rivals(base, values["agent"])
         values["agent"] = list(base.agents)
@@ -227,7 +225,8 @@ def require_count(name: str, value: Any, most: int) -> None:
         raise InputError(f"{name} = {value!r:.40}: must be a whole number from 1 to {most:,}")
 
 
-def _listed(vary: Vary) -> dict[str, list[Any]]:
+def listed(vary: Vary) -> dict[str, list[Any]]:
+    """The keys in lower case, each with a list of its values."""
     if not isinstance(vary, Mapping):
         raise InputError('vary must map keys to lists, as in {"channel.loss": [0, 0.1]}')
     values: dict[str, list[Any]] = {}
@@ -244,39 +243,3 @@ def _listed(vary: Vary) -> dict[str, list[Any]]:
         if not values[key]:
             raise InputError(f"{key}: has no values; give at least one")
     return values
-
-
-MAX_POINTS = 101
-
-
-def spread(base: Base, option: str, points: int) -> tuple[str, list[float]]:
-    """The key of KEY=LOW:HIGH, and evenly spaced values from the one end to the other."""
-    where = f"--vary {option[:80]}"
-    if not (match := re.fullmatch(r"\s*([^=\s]+)\s*=([^:]+):([^:]+)", option)):
-        raise InputError(f"{where}: must be KEY=LOW:HIGH, as in channel.loss=0:0.8")
-    if not 2 <= points <= MAX_POINTS:
-        raise InputError(f"--points {points}: must be from 2 to {MAX_POINTS}")
-    key = match[1].lower()
-    first, last = (_end(base, key, text, where) for text in match.groups()[1:])
-    if first == last:
-        raise InputError(f"{where}: the two ends must differ")
-    whole = isinstance(first, int) and isinstance(last, int)
-    spaced = np.linspace(first, last, points).tolist()
-    return key, list(dict.fromkeys(round(v) if whole else float(f"{v:.12g}") for v in spaced))
-
-
-def _end(base: Base, key: str, text: str, where: str) -> float:
-    try:
-        given = parse_value(text)
-    except ValueError as error:
-        raise InputError(f"{where}: {error}") from None
-    scenario = base.scenario({key: given})
-    value = cell(scenario, key, given)
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"{where}: the ends must be numbers; use `ccas sweep` for other values")
-    if not scenario.sails:
-        raise InputError(
-            f"{scenario.name}: no ship sails, so no run is safe or unsafe; "
-            "choose a scenario with waypoints that is not frozen"
-        )
-    return value

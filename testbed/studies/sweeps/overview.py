@@ -3,9 +3,20 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from analysis.measures import METRIC, metric_means, unsafe_share, varied_keys
+from analysis.measures import (
+    METRIC,
+    Outcome,
+    factor,
+    metric_means,
+    metric_medians,
+    outcome_shares,
+    spans_decades,
+    unsafe_share,
+    varied_keys,
+)
 
 MAX_LINES = 40
 _SAILING = {"time_lost": "time lost (s)", "sidestep": "sidestep (m)", "bytes_sent": "bytes sent"}
@@ -16,6 +27,7 @@ _STILL = {
     "bytes_sent": "bytes sent",
 }
 _WITH_INTERVAL = ("time_lost", "seconds_to_tolerance")
+_FOOTNOTE = "Means over the seeds, with 95 % intervals in brackets."
 
 
 def settings_table(results: pd.DataFrame) -> str:
@@ -25,7 +37,7 @@ def settings_table(results: pd.DataFrame) -> str:
     cells = [[name, *values] for name, values in columns.items()]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in cells]
     lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-    return "\n".join([*lines, "Means over the seeds, with 95 % intervals in brackets."])
+    return "\n".join([*lines, _FOOTNOTE])
 
 
 def setting_columns(results: pd.DataFrame) -> dict[str, list[str]]:
@@ -45,18 +57,35 @@ def _figures(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
             "unsafe",
             [_share(row, row["unsafe"]) for row in _rows(unsafe_share(results, "setting"))],
         )
+    elif results["outcome"].notna().any():
+        names = _STILL
+        shares = outcome_shares(results, "setting")
+        for outcome in Outcome:
+            rows = _rows(shares[shares["outcome"] == outcome])
+            if any(row["count"] for row in rows):
+                yield outcome.value, [_share(row, row["count"]) for row in rows]
     elif results["converged"].notna().any():
-        names, table = _STILL, metric_means(results, "converged", "setting").fillna({"mean": 0})
-        yield (
-            "within tolerance",
-            [_share(row, round(row["mean"] * row["counted"])) for row in _rows(table)],
-        )
-    for name, label in (
-        names | {name: name for name in results if name.startswith(METRIC)}
-    ).items():
-        if results[name].notna().any():
-            rows = _rows(metric_means(results, name, "setting"))
-            yield label, [_mean(row, name in _WITH_INTERVAL) for row in rows]
+        # An earlier version kept no outcome.
+        names = _STILL
+        rows = _rows(metric_means(results, "converged", "setting").fillna({"mean": 0}))
+        yield "within tolerance", [_share(row, round(row["mean"] * row["counted"])) for row in rows]
+    own = {name: name for name in results if name.startswith(METRIC)}
+    for name, label in (names | own).items():
+        if results[name].isna().all():
+            continue
+        if spans_decades(results, name):
+            yield f"{label} (median)", _medians(results, name)
+        else:
+            yield label, [_mean(row, name) for row in _rows(metric_means(results, name, "setting"))]
+
+
+def _medians(results: pd.DataFrame, metric: str) -> list[str]:
+    infinite = np.isinf(results[metric]).groupby(results["setting"]).sum()
+    cells = []
+    for row in _rows(metric_medians(results, metric, "setting")):
+        vast = f" ({count:,} infinite)" if (count := infinite[row["setting"]]) else ""
+        cells.append(f"{row['median']:.4g}{vast}{_lacking(row)}" if row["counted"] else "-")
+    return cells
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -69,12 +98,29 @@ def _share(row: dict[str, Any], count: int) -> str:
     return f"{count:,} of {row['counted']:,} [{100 * row['low']:.1f}, {100 * row['high']:.1f} %]"
 
 
-def _mean(row: dict[str, Any], with_interval: bool) -> str:
+def _mean(row: dict[str, Any], metric: str) -> str:
     if not row["counted"]:
         return "-"
-    if with_interval and row["counted"] > 1:
-        return f"{row['mean']:,.0f} [{row['low']:,.0f}, {row['high']:,.0f}]"
-    return f"{row['mean']:,.0f}" if abs(row["mean"]) >= 100 else f"{row['mean']:.4g}"
+    if metric in _WITH_INTERVAL and row["counted"] > 1:
+        words = f"{row['mean']:,.0f} [{row['low']:,.0f}, {row['high']:,.0f}]"
+    elif metric == "linear_rate":
+        words = factor(row["mean"])
+    else:
+        words = f"{row['mean']:,.0f}" if 100 <= abs(row["mean"]) < 1e15 else f"{row['mean']:.4g}"
+    return words + _lacking(row)
+
+
+def _lacking(row: dict[str, Any]) -> str:
+    """A figure of only some of the runs must say so, as the others may be the worst."""
+    if row["counted"] == row["runs"]:
+        return ""
+    return f" (of {row['counted']:,} in {row['runs']:,})"
+
+
+def unfinished_rows(results: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """A line for each status other than ok, with the first such run's error."""
+    for status, runs in results[results["status"] != "ok"].groupby("status"):
+        yield status.upper(), f"{len(runs):,}; the first: {runs['error'].iloc[0]}"
 
 
 def _shown(value: Any) -> str:

@@ -17,6 +17,9 @@ from analysis.measures import METRIC, SIGNAL
 from testbed.errors import InputError
 from testbed.studies.sweeps.grid import Cell
 
+INFINITE = "inf"
+"""Stands for a figure that has overflowed, as JSON has no number for it."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -38,7 +41,7 @@ class Record(BaseModel):
     status: Literal["ok", "failed", "timeout", "crashed"]
     error: str | None = None
     time_limit: float | None = None
-    figures: dict[str, bool | int | float] = {}
+    figures: dict[str, bool | int | float | str] = {}
     versions: dict[str, str] = {}
     curve: dict[str, list[float | None]] = {}
 
@@ -173,6 +176,9 @@ _LATER = {
     "bytes_sent": "Int64",
     "bytes_a_minute": "float64",
     "air_time": "float64",
+    "outcome": "object",
+    "linear_rate_per_second": "float64",
+    "overtaken": "Int64",
 }
 _OWN = (METRIC, SIGNAL)
 """What the columns begin with that the code of the user names."""

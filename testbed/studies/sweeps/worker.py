@@ -16,7 +16,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,13 +25,16 @@ from filelock import FileLock, Timeout
 from analysis.measures import METRIC, SIGNAL, signal_figures, thinned_curve
 from ships.algorithms.ccas.agent import Ccas
 from testbed.errors import InputError
+from testbed.runs.run import Run
 from testbed.scenario import toml
 from testbed.scenario.agents import Cast
 from testbed.scenario.loading import load
 from testbed.simulation import simulate
+from testbed.studies.claims.choice import chosen_claim
+from testbed.studies.claims.figures import claim_figures
 from testbed.studies.sweeps.custom_code import as_arguments, code_of
 from testbed.studies.sweeps.isolation import UsersModules
-from testbed.studies.sweeps.records import Job, Record
+from testbed.studies.sweeps.records import INFINITE, Job, Record
 
 _PR_SET_PDEATHSIG = 1
 _LONGEST_COMPILATION = 600
@@ -84,6 +87,7 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         for custom in custom_code.values():
             modules.include(code_of(custom))
         measure = custom_code.pop("measure", None)
+        claim = custom_code.pop("claim", None)
         arguments = as_arguments(custom_code)
         # A custom agent may be built on ours.
         agents = Cast(scenario, arguments.get("agent")).classes
@@ -99,6 +103,10 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
         for name, own in signal_figures(run).items():
             summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
+        summary |= dict.fromkeys(_overflowed(run), INFINITE)
+        if claim is not None:
+            again = partial(simulate, **arguments)
+            summary |= claim_figures(chosen_claim(claim, scenario), run, again)
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
@@ -106,7 +114,9 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
     figures = {
         name: value
         for name, value in summary.items()
-        if isinstance(value, int | float) and name not in ("format", "seed")
+        if (isinstance(value, int | float) and name not in ("format", "seed"))
+        or (name == "outcome" and value is not None)
+        or value is INFINITE
     }
     yield Record(
         setting=job.setting,
@@ -116,6 +126,16 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         curve=curve,
         versions=summary["versions"] | {"source": _source_digest()},
     )
+
+
+def _overflowed(run: Run) -> Iterator[str]:
+    """The figures that a diverging run's summary lacks only because they are not finite."""
+    summary = run.summary
+    if summary["outcome"] != "diverging":
+        return
+    if summary["optimum_error"] is None and run.activations["optimum_error"].notna().any():
+        yield "optimum_error"
+    yield from (METRIC + name for name, mean in summary["metrics"].items() if mean is None)
 
 
 @cache

@@ -1,6 +1,9 @@
 """What a sweep's figures show, read back from their artists."""
 
 import itertools
+import math
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -9,7 +12,10 @@ from matplotlib.figure import Figure
 
 import analysis
 import testbed
+from analysis.measures.curves import band, curve, thinned_curve
+from ships import Update
 from testbed.studies.sweeps.figures import draw_figures, figures
+from testbed.studies.sweeps.overview import settings_table
 from testbed.studies.sweeps.records import Columns, Record
 
 
@@ -117,7 +123,75 @@ def test_a_fraction_lies_on_no_error_bar():
     analysis.plot_metric(results, "seconds_to_tolerance", ax=ax)
     (fraction,) = ax.texts
     box = fraction.get_window_extent()
-    bars = [bar for each in ax.collections for bar in each.get_segments() if len(bar)]
+    bars = [bar for each in ax.containers for bar in each[2][0].get_segments() if len(bar)]
     assert fraction.get_text() == "0/4" and len(bars) == 11
     for (x, low), (_, high) in map(ax.transData.transform, bars):
         assert not (box.x0 <= x <= box.x1 and low <= box.y1 and box.y0 <= high)
+
+
+@pytest.fixture
+def blowing_up():
+    """At a gain of 2, one run in four overflows."""
+
+    def outcome(gain, lag, seed):
+        if gain == 2 and seed == 0:
+            return {"outcome": "diverging", "optimum_error": "inf", "converged": False}
+        rate = 0.5 + gain * lag / 5
+        word = "converged" if rate < 1 else "diverging"
+        found = {"outcome": word, "linear_rate": rate, "converged": rate < 1}
+        return found | {"optimum_error": 10.0 ** (6 * gain - 15 + seed)}
+
+    return sweep_of({"gain": [1, 2], "lag": [1, 2]}, outcome).assign(
+        setting=lambda table: table["gain"] * 10 + table["lag"]
+    )
+
+
+def test_an_error_that_spans_decades_gets_its_median_and_counts_what_overflowed(blowing_up, ax):
+    analysis.plot_metric(blowing_up.query("lag == 1"), "optimum_error", ax=ax)
+    assert ax.get_yscale() == "log"
+    assert heights(ax) == [pytest.approx([(1e-8 + 1e-7) / 2, (0.1 + 1) / 2])]
+    assert "Median" in ax.get_title("left") and "1 run that overflowed" in ax.get_title("left")
+    (dots,) = ax.findobj(lambda each: each.get_gid() == "runs")
+    assert len(dots.get_offsets()) == 8
+    row = settings_table(blowing_up).splitlines()[3]
+    assert "3 of 4 [19.4, 99.4 %]" in row and "0.55 (1 infinite)" in row and "(of 3 in 4)" in row
+
+
+def test_the_median_has_the_exact_interval_of_the_sign_test():
+    results = pd.DataFrame({"seed": range(10), "status": "ok", "x": [*range(9), float("inf")]})
+    (row,) = analysis.metric_medians(results, "x").to_dict("records")
+    assert (row["median"], row["low"], row["high"]) == (4.5, 1, 8)
+    assert pd.isna(analysis.metric_medians(results[:5], "x")["low"][0])
+
+
+def test_the_stability_map_has_the_rates_and_parts_the_cells_that_converge(blowing_up, ax):
+    analysis.plot_stability(blowing_up, "gain", "lag", curves={"mine": lambda x: 3 - x}, ax=ax)
+    assert ax.collections[0].get_array().ravel().tolist() == pytest.approx([0.7, 0.9, 0.9, 1.3])
+    parts = {each.get_gid(): each for each in ax.get_children()}
+    sides = [side.tolist() for side in parts["edge"].get_segments()]
+    assert sides == [[[1, 1], [2, 1]], [[1, 1], [1, 2]]]
+    assert parts["curve-0"].get_xydata()[[0, -1]].tolist() == [[0.5, 1.5], [1.5, 0.5]]
+
+
+def test_a_thinned_curve_keeps_a_ripple_as_its_envelope_and_draws_no_waves():
+    class Rippling:
+        def __init__(self, setup):
+            pass
+
+        def update(self, view):
+            ripple = 2 + math.sin(2 * math.pi * view.time / 1.1)
+            return Update(0, primal_residual=ripple * 0.99**view.time)
+
+    keys = {"agent": "custom", "duration": 200, "timing": {"period": 0.1}, "ships": [{"phase": 0}]}
+    run = testbed.simulate(keys, agent=Rippling)
+    for points in (pd.DataFrame(thinned_curve(run)), curve(run)):
+        drawn = band([points], "time", "primal_residual").query("5 < time < 190")
+        level = drawn.drop(columns="time").div(0.99 ** drawn["time"], axis=0)
+        assert level["median"].between(1.7, 2.3).all()
+        assert level["low"].between(0.85, 1.2).all() and level["high"].between(2.6, 3.4).all()
+
+
+def test_figures_that_need_no_seaborn_do_not_load_it(tmp_path):
+    code = "import sys, testbed; testbed.simulate('fig5').save(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True).split()
+    assert "matplotlib" in loaded and "seaborn" not in loaded

@@ -1,14 +1,27 @@
 """`ccas limit`, and how often its findings are wrong."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from command import ccas
+from lagged import (
+    Coin,
+    DelayedConsensus,
+    delayed_consensus,
+    lagged_quadratic,
+    outside_five_to_eleven,
+)
+from matplotlib.figure import Figure
 from scipy import stats
 
+import testbed
 from analysis.measures.safe_limit import find_limit, least_seeds
+from testbed.studies.limit.bisection import edges, next_values
+from testbed.studies.limit.span import KeyRange, key_range, parse_range
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.grid import Base, spread
+from testbed.studies.sweeps.grid import Base
 
 
 def table(unsafe):
@@ -71,7 +84,8 @@ def test_where_every_share_is_at_the_threshold_each_finding_is_as_rare_as_promis
     ],
 )
 def test_a_range_may_have_units_fall_or_be_whole(option, values):
-    assert spread(Base("head-on", {}, CustomCode()), option, 4)[1] == values
+    span = key_range(Base("head-on", {}, CustomCode()), *parse_range(option), {})
+    assert span.spread(4) == values
 
 
 def test_ships_that_do_not_steer_collide_only_in_one_lane(tmp_path):
@@ -100,9 +114,71 @@ def test_ships_that_do_not_steer_collide_only_in_one_lane(tmp_path):
         ("head-on --vary channel.loss=0:1 --points 1", "--points"),
         ("head-on --vary channel.loss=0:1 --threshold 5", "--threshold"),
         ("head-on --vary channel.loss=0:1 --confidence 0.05", "--confidence"),
-        ("quadratic --vary channel.loss=0:1", "no ship sails"),
+        ("quadratic --vary channel.loss=0:1 --claim safe", "no ship sails"),
+        ("head-on --vary channel.loss=0:1 --claim converges", "frozen=true"),
+        ("quadratic --vary seed=0:9", "has no limit"),
     ],
 )
 def test_bad_input_is_one_error(options, words):
     done = ccas("limit", *options.split())
     assert (done.status, words in done.err, done.err.count("\n")) == (2, True, 1), done.err
+
+
+@pytest.mark.parametrize(("first", "last"), [(0, 10), (10, 0)])
+def test_bisection_narrows_every_edge_and_steps_around_what_is_undecided(first, last):
+    def verdict(x):
+        return None if 6.9 < x < 7.1 else not 2.345 < x < 7
+
+    span = KeyRange("x", first, last, whole=False)
+    verdicts = {x: verdict(x) for x in span.spread(11)}
+    while more := list(next_values(verdicts, span)):
+        verdicts |= {x: verdict(x) for x in more}
+    sharp, vague = edges(verdicts, span)[:: 1 if first < last else -1]
+    assert 2.342 < sharp.holds <= 2.345 < sharp.fails < 2.348
+    assert 6.8 < vague.fails <= 6.9 and 7.1 <= vague.holds < 7.2 and len(verdicts) < 40
+
+
+def test_the_map_has_the_closed_form_at_each_beta_and_is_drawn_again(tmp_path):
+    (tmp_path / "lag.toml").write_text(lagged_quadratic([1, 1, 1], 20, 1, 1, None, 150).to_toml())
+    out = tmp_path / "map"
+    vary = ("--vary", "control.relaxation=1:1.9", "--vary", "control.beta=2,20", "--points", 4)
+    done = ccas("limit", tmp_path / "lag.toml", *vary, "--out", out, "--workers", 1)
+    assert done.status == 0, done.err
+    none, found = json.loads((out / "limit.json").read_text())["by_value"]
+    assert (none["holds"], none["fails"]) == (None, None) and "it holds at every value" in done.out
+    assert found["holds"] < found["fails"] < found["holds"] * 1.001
+    assert found["holds"] == pytest.approx(6 * 21 / (60 + 19), rel=0.002)
+    assert ccas("plot", out, "--format", "svg").out == f"{out / 'stability.svg'}\n"
+    again = ccas("limit", tmp_path / "lag.toml", *vary, "--out", out, "--no-plots")
+    assert (
+        "8 of 8 runs stored" in again.err
+        and again.out.splitlines()[:4] == done.out.splitlines()[:4]
+    )
+
+
+def test_an_own_option_is_searched_downwards_and_a_short_run_is_lengthened():
+    keys, exact = delayed_consensus(lag=2)
+    found = testbed.limit(
+        keys | {"duration": 150},
+        "options.gain",
+        1,
+        0.1,
+        agent=DelayedConsensus,
+        points=3,
+        workers=1,
+    )
+    assert found.holds < found.fails and found.holds == pytest.approx(exact, rel=0.01)
+    assert found.table["run_duration"].min() > 150 and "made longer" in str(found)
+    (edge,) = found.plot(ax=Figure().add_subplot()).findobj(lambda each: each.get_gid() == "edge")
+    assert found.holds < edge.get_xdata()[0] < found.fails
+
+
+def test_an_own_claim_shows_two_edges_and_an_agent_that_draws_gets_the_test_over_seeds():
+    keys = {"agent": "custom", "duration": 5, "ships": [{"phase": 0}]}
+    search = {"claim": outside_five_to_eleven, "agent": Coin, "points": 3, "workers": 1}
+    found = testbed.limit(keys, "options.count", 0, 16, **search)
+    assert (found.holds, found.fails, found.edges) == (4, 5, [(4, 5), (12, 11)])
+    assert "more than one edge" in str(found)
+    drawn = keys | {"options": {"draws": True}}
+    found = testbed.limit(drawn, "options.count", 0, 16, threshold=0.4, **search)
+    assert (found.holds, found.fails, found.table["seed"].nunique()) == (0, 8, 6)

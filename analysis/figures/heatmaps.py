@@ -1,0 +1,270 @@
+"""A sweep over two keys as coloured cells: any metric, or where an iteration is stable."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+
+from analysis.errors import AnalysisError
+from analysis.figures.labels import key
+from analysis.figures.lettering import small
+from analysis.figures.look import Look
+from analysis.figures.sheets import drawing, legend_below, note
+from analysis.figures.style import GREY, INK, plain
+from analysis.figures.sweep_labels import (
+    SIZE,
+    caption,
+    is_quantity,
+    key_label,
+    metric_label,
+    ranked_keys,
+    value_label,
+)
+from analysis.figures.sweep_scale import Scale
+from analysis.measures.outcome import Outcome
+from analysis.measures.statistics import metric_means, metric_medians, with_unsafe
+from analysis.results import Array
+
+# Beyond this many rows or columns the numbers no longer fit their cells.
+_MOST_WRITTEN = 11
+_CONVERGES = {
+    Outcome.CONVERGED: True,
+    Outcome.CONVERGING: True,
+    Outcome.STAGNANT: False,
+    Outcome.DIVERGING: False,
+}
+_CURVE_STYLES = ("--", ":", "-.")
+_CURVE_COLOUR = "#117733"
+
+
+class _Cells:
+    """The grid of two keys' values. Cell (row, column) reaches from those numbers to the next."""
+
+    def __init__(self, table: pd.DataFrame, x: str, y: str) -> None:
+        self.x = x
+        self.y = y
+        self.columns, self.xs = self._levels(table[x])
+        self.rows, self.ys = self._levels(table[y])
+
+    @staticmethod
+    def _levels(values: pd.Series) -> tuple[Any, pd.Index]:
+        return pd.factorize(values, sort=is_quantity(values), use_na_sentinel=False)
+
+    def matrix(self, values: pd.Series) -> Array:
+        """The table's column as a matrix, with NaN where a cell has no row."""
+        matrix = np.full((len(self.ys), len(self.xs)), np.nan)
+        matrix[self.rows, self.columns] = values
+        return matrix
+
+    def draw(self, ax: Axes, matrix: Array, norm: Normalize, colours: str, label: str) -> None:
+        # Loading it takes a second, which figures without it should not cost.
+        import seaborn
+
+        seaborn.heatmap(
+            matrix,
+            vmin=norm.vmin,
+            vmax=norm.vmax,
+            norm=norm,
+            cmap=colours,
+            cbar_kws={"label": label},
+            xticklabels=False,
+            yticklabels=False,
+            ax=ax,
+        )
+        across = [value_label(value, max(8, 50 // len(self.xs))) for value in self.xs]
+        up = [value_label(value, 18) for value in self.ys]
+        for axis, names in ((ax.xaxis, across), (ax.yaxis, up)):
+            every = -(-len(names) // _MOST_WRITTEN)
+            axis.set_ticks(np.arange(len(names))[::every] + 0.5, names[::every])
+        ax.tick_params(axis="y", labelrotation=0)
+        ax.set(xlabel=key_label(self.x), ylabel=key_label(self.y), ylim=(0, len(self.ys)))
+
+    def height(self, values: Any) -> Array:
+        """Where values of the vertical key lie, between the middles of their cells."""
+        return np.interp(values, self.ys, np.arange(len(self.ys)) + 0.5, np.nan, np.nan)
+
+
+def _two_keys(results: pd.DataFrame, x: str | None, y: str | None) -> tuple[str, str]:
+    rest = iter(ranked_keys(results, besides=[x, y]))
+    x = x or next(rest, None)
+    y = y or next(rest, None)
+    if x is None or y is None or x == y:
+        raise AnalysisError("a heat map needs two varied keys; use plot_metric for one")
+    return x, y
+
+
+def plot_heatmap(
+    results: pd.DataFrame,
+    metric: str,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    limits: tuple[float, float] | None = None,
+    log: bool | None = None,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
+) -> Axes:
+    """A metric's mean, or with "unsafe" that share, for each pair of values of two keys.
+
+    `limits` fixes the ends of the colour scale, so that several maps can be compared. With `log`
+    that scale is logarithmic and the median is drawn, as in `plot_metric`.
+    """
+    x, y = _two_keys(results, x, y)
+    scale = Scale(with_unsafe(results) if metric == "unsafe" else results, metric, log)
+    table = scale.table([y, x])
+    cells = _Cells(table, x, y)
+    shown = scale.shown(table["mean"])
+    if limits is None:
+        limits = (0, 1) if metric == "unsafe" or shown.isna().all() else (shown.min(), shown.max())
+    norm = _norm(*limits, scale.is_log)
+    with drawing(ax, SIZE, look) as ax:
+        cells.draw(ax, cells.matrix(shown), norm, "viridis", metric_label(metric))
+        roomy = max(len(cells.xs), len(cells.ys)) <= _MOST_WRITTEN
+        records = table.assign(shown=shown).to_dict("records")
+        for row, column, cell in zip(cells.rows, cells.columns, records, strict=True):
+            words = []
+            if roomy and cell["counted"]:
+                words.append(_number(cell["mean"]))
+            if cell["counted"] < cell["runs"]:
+                words.append(f"{cell['counted']}/{cell['runs']}" if roomy else "×")
+            dark = cell["counted"] and norm(cell["shown"]) < 0.55
+            style = {"color": "white" if dark else INK, "ha": "center", "va": "center"}
+            if words:
+                ax.text(column + 0.5, row + 0.5, "\n".join(words), style, fontsize=small())
+        what = scale.statistic if roomy else f"{scale.statistic} (× lacks runs)"
+        caption(ax, what, table, results, metric, "runs")
+    return ax
+
+
+def _norm(low: float, high: float, log: bool) -> Normalize:
+    if not log:
+        return Normalize(low, high) if low < high else Normalize(low - 1, high + 1)
+    if low <= 0:
+        low = min(high, 1) / 10 if high > 0 else 0.1
+    return LogNorm(low, high) if low < high else LogNorm(low / 10, low * 10)
+
+
+def _number(value: float) -> str:
+    if np.isinf(value):
+        return "∞"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def plot_stability(
+    results: pd.DataFrame,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    edges: Mapping[Any, Sequence[float]] | None = None,
+    curves: Mapping[str, Callable[[float], float]] | None = None,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
+) -> Axes:
+    """A stability map: the linear rate over two keys, and the edge of the region that converges.
+
+    `results` is a sweep's table; each cell has the median over its seeds. `edges` gives, for each
+    value of `x`, the values of `y` at which `testbed.limit` found an edge; without it, a line parts
+    the cells in which most runs converge from the others. `curves` are functions from `x` to `y`
+    to draw over the map, such as a closed form, by their names for the legend.
+
+    >>> vary = {"control.beta": [4, 20], "control.relaxation": [1, 1.9]}
+    >>> late = testbed.load("quadratic", {"channel.delay": 12})
+    >>> ax = plot_stability(testbed.sweep(late, vary, seeds=2))
+    """
+    x, y = _two_keys(results, x, y)
+    runs = _with_verdicts(results)
+    verdicts = metric_means(runs, "holds", [y, x])
+    cells = _Cells(verdicts, x, y)
+    if curves and not (is_quantity(verdicts[x]) and is_quantity(verdicts[y])):
+        raise AnalysisError(f"curves: need numbers for both {x} and {y}")
+    holding = cells.matrix(verdicts["mean"])
+    with drawing(ax, SIZE, look) as ax:
+        if "linear_rate" in runs and runs["linear_rate"].notna().any():
+            colours = _draw_rates(ax, cells, runs)
+        else:
+            colours = 1 - holding
+            cells.draw(ax, colours, Normalize(0, 1), "vlag", "share of runs that break the claim")
+        keys = [_draw_border(ax, holding) if edges is None else _draw_edges(ax, cells, edges)]
+        keys += _draw_curves(ax, cells, curves or {})
+        keys += _mark_cells(ax, np.isnan(holding), "no verdict", "$?$")
+        keys += _mark_cells(ax, np.isnan(colours) & (holding > 0.5), "holds, with no rate", "o")
+        keys += _mark_cells(ax, np.isnan(colours) & (holding <= 0.5), "fails, with no rate", "x")
+        legend_below(ax, [each for each in keys if each is not None])
+        if (seeds := verdicts["runs"].max()) > 1:
+            ax.set_title(f"Over {seeds:,} seeds")
+            if lacking := int((verdicts["runs"] - verdicts["counted"]).sum()):
+                note(ax, f"Left out, of {len(runs):,} runs: {lacking:,} without a verdict")
+    return ax
+
+
+def _with_verdicts(results: pd.DataFrame) -> pd.DataFrame:
+    """The table with the column `holds`, which a limit's has already."""
+    if "holds" in results:
+        return results
+    if "outcome" not in results or results["outcome"].isna().all():
+        raise AnalysisError("no run here has an outcome, so there is no stability to draw")
+    return results.assign(holds=results["outcome"].map(_CONVERGES).astype("boolean"))
+
+
+def _draw_rates(ax: Axes, cells: _Cells, runs: pd.DataFrame) -> Array:
+    """Blue below 1 and red above, each side on a scale of its own."""
+    rates = cells.matrix(metric_medians(runs, "linear_rate", [cells.y, cells.x])["median"])
+    low = min(float(np.nanmin(rates)), 0.999)
+    high = max(float(np.nanmax(rates)), 1.001)
+    cells.draw(ax, rates, TwoSlopeNorm(1, low, high), "vlag", metric_label("linear_rate"))
+    return rates
+
+
+def _draw_border(ax: Axes, holding: Array) -> Any:
+    """The sides between a cell in which most runs converge and one in which they do not."""
+    sides = np.where(np.isnan(holding), 0, np.where(holding > 0.5, 1, -1))
+    segments = [
+        [(column, row + 1), (column + 1, row + 1)]
+        for row, column in np.argwhere(sides[:-1] * sides[1:] < 0)
+    ]
+    segments += [
+        [(column + 1, row), (column + 1, row + 1)]
+        for row, column in np.argwhere(sides[:, :-1] * sides[:, 1:] < 0)
+    ]
+    if not segments:
+        return None
+    ax.add_collection(LineCollection(segments, colors=INK, linewidths=1.3, gid="edge"))
+    return key("edge", color=INK, linewidth=1.3)
+
+
+def _draw_edges(ax: Axes, cells: _Cells, edges: Mapping[Any, Sequence[float]]) -> Any:
+    """Each column's first edges make one line, its second edges another, and so on."""
+    found = [list(edges.get(value, ())) for value in cells.xs]
+    joined = "-" if is_quantity(pd.Series(cells.xs)) else "none"
+    style: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 3.5, "linestyle": joined}
+    for rank in range(max(map(len, found))):
+        values = [own[rank] if rank < len(own) else np.nan for own in found]
+        ax.plot(np.arange(len(found)) + 0.5, cells.height(values), gid="edge", **style)
+    return key("edge", **style) if any(found) else None
+
+
+def _draw_curves(
+    ax: Axes, cells: _Cells, curves: Mapping[str, Callable[[float], float]]
+) -> list[Any]:
+    keys = []
+    middles = np.arange(len(cells.xs)) + 0.5
+    places = np.linspace(middles[0], middles[-1], 16 * (len(middles) - 1) + 1)
+    for number, (name, curve) in enumerate(curves.items()):
+        style: dict[str, Any] = {"color": _CURVE_COLOUR, "linestyle": _CURVE_STYLES[number % 3]}
+        values = [curve(float(x)) for x in np.interp(places, middles, cells.xs)]
+        ax.plot(places, cells.height(values), gid=f"curve-{number}", **style)
+        keys.append(key(plain(name), **style))
+    return keys
+
+
+def _mark_cells(ax: Axes, marked: Any, words: str, marker: str) -> list[Any]:
+    rows, columns = np.nonzero(marked)
+    if not len(rows):
+        return []
+    style: dict[str, Any] = {"color": GREY, "marker": marker, "linestyle": "none", "mew": 0.6}
+    ax.plot(columns + 0.5, rows + 0.5, gid=words.partition(",")[0], **style)
+    return [key(words, **style)]

@@ -1,0 +1,89 @@
+"""What a limit adds to its sweep folder: limit.json, and a figure."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from testbed.errors import InputError
+from testbed.runs.folders import staged_file
+from testbed.studies.limit import LIMIT_FILE
+from testbed.studies.limit.bisection import Edge
+from testbed.studies.limit.result import LimitResult, Line
+
+if TYPE_CHECKING:
+    from analysis.figures import Look
+
+COLUMNS = {
+    "seed": "int64",
+    "status": "object",
+    "holds": "boolean",
+    "margin": "float64",
+    "linear_rate": "float64",
+    "run_duration": "float64",
+    "first_look": "bool",
+    "error": "object",
+}
+"""Those of a limit's table, after its keys."""
+
+
+def write_limit(found: LimitResult, folder: Path) -> None:
+    runs = found.table.astype(object).where(found.table.notna(), None)
+    data = {
+        "claim": found.claim,
+        "key": found.key,
+        "holds": found.holds,
+        "fails": found.fails,
+        "edges": [edge._asdict() for edge in found.edges],
+        "across": found.across,
+        "by_value": [_line_data(value, line) for value, line in found.by_value.items()],
+        "runs": runs.to_dict("records"),
+    }
+    with staged_file(folder / LIMIT_FILE) as stage:
+        text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
+        stage.write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def _line_data(value: Any, line: Line) -> dict[str, Any]:
+    edges = [edge._asdict() for edge in line.edges]
+    return {"value": value, "holds": line.holds, "fails": line.fails, "edges": edges}
+
+
+def read_limit(folder: Path) -> LimitResult | None:
+    """What is needed to draw the figure again, if the folder is a limit's."""
+    if not (path := folder / LIMIT_FILE).is_file():
+        return None
+    try:
+        data = json.loads(path.read_bytes())
+        lines = {
+            line["value"]: Line(line["holds"], line["fails"], list(map(_edge, line["edges"])))
+            for line in data["by_value"]
+        }
+        keys = [data["key"], *filter(None, [data["across"]])]
+        table = pd.DataFrame(data["runs"])[[*keys, *COLUMNS]].astype(COLUMNS)
+        if data["across"] or None in lines:
+            return LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        pass
+    raise InputError(f"{path}: is damaged; give the same `ccas limit` command again")
+
+
+def _edge(data: dict[str, Any]) -> Edge:
+    return Edge(float(data["holds"]), float(data["fails"]))
+
+
+def write_figure(
+    found: LimitResult, folder: Path, formats: Iterable[str] = ("png",), look: "Look | None" = None
+) -> list[Path]:
+    from analysis.figures import SIZE, save, sheet
+
+    paths = []
+    for suffix in formats:
+        paths.append(folder / f"{'stability' if found.across else 'limit'}.{suffix}")
+        with sheet(SIZE, look or {}) as figure:
+            found.plot(ax=figure.add_subplot())
+        with staged_file(paths[-1]) as stage:
+            save(figure, stage)
+    return paths

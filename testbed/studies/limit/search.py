@@ -1,0 +1,123 @@
+"""Which runs a limit needs next, and what those that are done show."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from analysis.measures import find_limit
+from testbed.studies.claims.claim import RunClaim
+from testbed.studies.claims.figures import DURATION, HOLDS, MARGIN, RATE
+from testbed.studies.limit.bisection import Edge, Verdicts, edges, next_values
+from testbed.studies.limit.files import COLUMNS
+from testbed.studies.limit.result import Line, runs_at
+from testbed.studies.limit.span import KeyRange
+from testbed.studies.sweeps.folder import Stored
+from testbed.studies.sweeps.grid import Cell, Grid, Setting, value_of
+from testbed.studies.sweeps.records import Record
+
+
+class EdgeSearch:
+    """Begins with a look across the range, in `grid`. Then it narrows each edge, or adds seeds.
+
+    `spare_seeds` is None if the grid is the whole test over seeds. Otherwise the keys leave nothing
+    to chance, and those seeds are run only if a second one shows that the user's code does.
+    """
+
+    def __init__(
+        self, grid: Grid, span: KeyRange, claim: RunClaim, spare_seeds: range | None
+    ) -> None:
+        self.grid = grid
+        self.span = span
+        self.claim = claim
+        self.spare_seeds = spare_seeds
+        self.first_look = {setting.cells for setting in grid.settings}
+        self.across = grid.keys[1] if len(grid.keys) > 1 else None
+
+    @property
+    def bisects(self) -> bool:
+        return self.spare_seeds is not None
+
+    def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
+        """Given that `grid` is done: the next one, or None if there is nothing left to run."""
+        self.grid = grid
+        if (seeds := self.spare_seeds) is None:
+            return None
+        if self._seed_matters(stored):
+            self.spare_seeds = None
+            return replace(grid, seeds=seeds)
+        more = tuple(self._narrowing_settings(stored))
+        if more or len(grid.seeds) > 1:
+            return replace(grid, settings=grid.settings + more, seeds=grid.seeds[:1])
+        return None
+
+    def _seed_matters(self, stored: Stored) -> bool:
+        for setting in self.grid.settings:
+            first, *others = self._records(stored, setting)
+            if any((each.figures, each.curve) != (first.figures, first.curve) for each in others):
+                return True
+        return False
+
+    def _records(self, stored: Stored, setting: Setting) -> list[Record]:
+        found = stored.journal.records(setting.id, self.grid.seeds)
+        return [record for _, record in found if record is not None]
+
+    def _narrowing_settings(self, stored: Stored) -> Iterator[Setting]:
+        known = {setting.cells for setting in self.grid.settings}
+        for value, verdicts in self._verdicts(stored).items():
+            others = {self.across: value_of(self.across, value)} if self.across else {}
+            for middle in next_values(verdicts, self.span):
+                setting = self.grid.base.setting({self.span.key: middle, **others})
+                if setting.cells not in known:
+                    yield setting
+
+    def _verdicts(self, stored: Stored) -> dict[Cell, Verdicts]:
+        """For each value of the second key, by the first seed."""
+        found: dict[Cell, Any] = {}
+        for setting in self.grid.settings:
+            value = setting.cells[1] if self.across else None
+            first = self._records(stored, setting)[0]
+            found.setdefault(value, {})[setting.cells[0]] = self._holds(first)
+        return found
+
+    def _holds(self, record: Record) -> Any:
+        return record.figures.get(self.claim.column or HOLDS)
+
+    def table(self, stored: Stored) -> pd.DataFrame:
+        """A row for each run, in the order of the range."""
+        rows = []
+        for setting in self.grid.settings:
+            for record in self._records(stored, setting):
+                figure = record.figures.get
+                own = {
+                    "seed": record.seed,
+                    "status": record.status,
+                    "holds": self._holds(record),
+                    "margin": figure(MARGIN),
+                    "linear_rate": figure(RATE),
+                    "run_duration": figure(DURATION),
+                    "first_look": setting.cells in self.first_look,
+                    "error": record.error,
+                }
+                rows.append(dict(zip(self.grid.keys, setting.cells, strict=True)) | own)
+        rises = self.span.first < self.span.last
+        table = pd.DataFrame(rows).astype(COLUMNS)
+        return table.sort_values(self.span.key, ascending=rises, kind="stable", ignore_index=True)
+
+    def lines(self, stored: Stored, threshold: float, confidence: float) -> dict[Cell, Line]:
+        """What was found at each value of the second key."""
+        found = {}
+        table = self.table(stored)
+        for value, verdicts in self._verdicts(stored).items():
+            if self.bisects:
+                seen = edges(verdicts, self.span)
+                found[value] = Line(*seen[0], seen) if seen else Line(None, None, [])
+                continue
+            runs = runs_at(table, self.across, value)
+            test = find_limit(runs, self.span.key, threshold, confidence, "holds")
+            seen = []
+            if test.tolerated is not None and test.exceeded is not None:
+                seen.append(Edge(test.tolerated, test.exceeded))
+            found[value] = Line(test.tolerated, test.exceeded, seen, test)
+        return found

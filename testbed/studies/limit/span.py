@@ -1,0 +1,88 @@
+"""The range of the key that a limit is sought in."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ships.agent import declared
+from testbed.errors import InputError
+from testbed.scenario.agents import Cast
+from testbed.scenario.model import Scenario
+from testbed.scenario.overrides import parse_value
+from testbed.studies.sweeps.grid import Base, cell
+
+MAX_POINTS = 101
+
+
+@dataclass(frozen=True)
+class KeyRange:
+    """A numeric key, and the values at which a search begins and ends. It may fall."""
+
+    key: str
+    first: float
+    last: float
+    whole: bool
+    """Whether the key takes whole numbers only."""
+
+    def spread(self, points: int) -> list[float]:
+        """Evenly spaced values from the one end to the other."""
+        if not isinstance(points, int) or not 2 <= points <= MAX_POINTS:
+            raise InputError(f"--points {points!r:.30}: must be from 2 to {MAX_POINTS}")
+        spaced = np.linspace(self.first, self.last, points).tolist()
+        return list(dict.fromkeys(round(v) if self.whole else float(f"{v:.12g}") for v in spaced))
+
+
+def is_range(option: str) -> bool:
+    """Whether a --vary option has the form KEY=LOW:HIGH, and is no list of values."""
+    return bool(re.fullmatch(r"\s*[^=\s]+\s*=[^:,]+:[^:,]+", option))
+
+
+def parse_range(option: str) -> tuple[str, Any, Any]:
+    """The key and the two ends of KEY=LOW:HIGH, each read as `--set` would read it."""
+    where = f"--vary {option[:80]}"
+    if not is_range(option):
+        raise InputError(f"{where}: must be KEY=LOW:HIGH, as in channel.loss=0:0.8")
+    key, _, ends = option.partition("=")
+    try:
+        low, high = map(parse_value, ends.split(":"))
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
+    return key.strip(), low, high
+
+
+def key_range(base: Base, key: str, low: Any, high: Any, others: Mapping[str, Any]) -> KeyRange:
+    """The range in the key's own unit. `others` gives a value to any further key that is varied."""
+    key = str(key).strip().lower()
+    where = f"{key} = {low!s:.40}:{high!s:.40}"
+    if key == "seed":
+        raise InputError("seed: has no limit; choose a key such as channel.loss")
+    ends = []
+    for given in (low, high):
+        scenario = base.scenario({key: given, **others})
+        value = cell(scenario, key, given)
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(f"{where}: the ends must be numbers; `ccas sweep` takes other values")
+        ends.append(value)
+    first, last = ends
+    if first == last:
+        raise InputError(f"{where}: the two ends must differ")
+    whole = isinstance(first, int) and isinstance(last, int)
+    if key.startswith("options."):
+        whole = whole and _has_whole_default(base, scenario, key.removeprefix("options."), others)
+    return KeyRange(key, first, last, whole)
+
+
+def _has_whole_default(
+    base: Base, scenario: Scenario, option: str, others: Mapping[str, Any]
+) -> bool:
+    """An option has no type of its own, so 0:1 is a range of reals unless its default is whole."""
+    code = base.custom_code.choosing(others.get("agent"))
+    cast = Cast(scenario, code.agent, code.plant)
+    return any(
+        str(name).lower() == option and isinstance(default, int)
+        for owner in (*cast.classes, cast.plant)
+        for name, default in (declared(owner, "options") or {}).items()
+    )

@@ -1,0 +1,156 @@
+"""A limit's findings as lines for people."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from analysis.measures import Limit, count, factor
+from testbed.display import Rows, text_table
+from testbed.studies.claims.claim import RunClaim
+from testbed.studies.limit.bisection import MOST_NARROWED, Edge
+from testbed.studies.limit.result import LimitResult, Line, runs_at
+from testbed.studies.sweeps.grid import Cell
+from testbed.studies.sweeps.overview import unfinished_rows
+
+_WORDS = {True: "holds", False: "fails"}
+
+
+def bisection_text(found: LimitResult, duration: float | None) -> str:
+    """Where one run decides a value. `duration` is the scenario's, unless that is varied."""
+    table = found.table
+    rows: list[tuple[str, str]] = []
+    if found.across is None:
+        first = text_table([(found.key, found.claim), *_verdict_rows(table, found.key)])
+        rows += _edge_rows(found.key, found.by_value[None], table)
+    else:
+        lines = [
+            (_shown(value), _line_in_short(line, runs_at(table, found.across, value), found.key))
+            for value, line in found.by_value.items()
+        ]
+        first = text_table([(found.across, f"{found.claim}, against {found.key}"), *lines])
+    made = f"{count(len(table), 'value')}, with one run each, as the seed changes nothing"
+    if duration and (longer := int((table["run_duration"] > duration).sum())):
+        made += f"; {longer:,} made longer for a verdict"
+    rows.append(("tried", made))
+    return f"{first}\n\n{text_table([*rows, *_lacking_rows(table)])}"
+
+
+def _shown(value: Cell) -> str:
+    if value is None:
+        return "unset"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)[:60]
+
+
+def _verdict_rows(table: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
+    is_rated = table["linear_rate"].notna().any()
+    for run in table[table["first_look"]].to_dict("records"):
+        verdict = "no verdict" if pd.isna(run["holds"]) else _WORDS[run["holds"]]
+        if pd.notna(run["linear_rate"]):
+            verdict += f", at a linear rate of {factor(run['linear_rate'])}"
+        elif pd.notna(run["margin"]) and not is_rated:
+            verdict += f", with a margin of {run['margin']:.4g}"
+        yield _shown(run[key]), verdict
+
+
+def _edge_rows(key: str, line: Line, runs: pd.DataFrame) -> Rows:
+    if not line.edges:
+        return [("edge", f"none: {_no_edge(runs)}")]
+    first, *others = (_edge_in_words(edge, runs, key) for edge in line.edges)
+    rows = [("edge", f"{key} {first}")]
+    if others:
+        rough = "; the later ones are not narrowed" if len(line.edges) > MOST_NARROWED else ""
+        rows.append(("NOT MONOTONIC", f"there is more than one edge in the range{rough}"))
+        rows += [("next edge", f"{key} {words}") for words in others]
+    return rows
+
+
+def _line_in_short(line: Line, runs: pd.DataFrame, key: str) -> str:
+    if not line.edges:
+        return f"no edge: {_no_edge(runs)}"
+    words = _edge_in_words(line.edges[0], runs, key)
+    if len(line.edges) > 1:
+        later = ", ".join(f"{edge.holds:.10g}" for edge in line.edges[1:])
+        words += f"; NOT MONOTONIC, with more than one edge: also at {later}"
+    return words
+
+
+def _edge_in_words(edge: Edge, runs: pd.DataFrame, key: str) -> str:
+    inside = int(runs[key].between(min(edge), max(edge), inclusive="neither").sum())
+    between = f", with no verdict at {count(inside, 'value')} between" if inside else ""
+    return f"holds at {edge.holds:.10g} and fails at {edge.fails:.10g}{between}"
+
+
+def _no_edge(runs: pd.DataFrame) -> str:
+    verdicts = runs["holds"].dropna()
+    if verdicts.empty:
+        return "no value has a verdict"
+    which = "tried" if len(verdicts) == len(runs) else "that has a verdict"
+    return f"it {_WORDS[bool(verdicts.iloc[0])]} at every value {which}"
+
+
+def _lacking_rows(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    if lacking := int((table["holds"].isna() & (table["status"] == "ok")).sum()):
+        why = "undecided even when made longer, or the claim does not apply"
+        yield "no verdict", f"{count(lacking, 'run')}: {why}"
+    yield from unfinished_rows(table)
+
+
+def seeds_text(
+    found: LimitResult, claim: RunClaim, threshold: float, confidence: float, needed: int
+) -> str:
+    """Where the seed matters. `needed` is the fewest seeds with which a value can pass."""
+    parts = []
+    for value, line in found.by_value.items():
+        assert line.test is not None
+        findings = list(_findings(line.test, found.key, claim, threshold, confidence))
+        if found.across is None:
+            parts.append(text_table(list(_counts(line.test, found.key, claim, threshold))))
+        else:
+            findings.insert(0, (found.across, _shown(value)))
+        parts.append(text_table(findings))
+    rows = list(_lacking_rows(found.table))
+    if found.table["seed"].nunique() < needed:
+        rows.append(("note", f"no value can pass with so few seeds; give --seeds {needed} or more"))
+    return "\n\n".join([*parts, text_table(rows)] if rows else parts)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.10g} %"
+
+
+def _counts(test: Limit, key: str, claim: RunClaim, share: float) -> Iterator[tuple[str, str]]:
+    yield key, f"{claim.failed:>14}  {'upper bound':>11}  against {_percent(share)}"
+    for row in test.table.to_dict("records"):
+        counted = f"{row['unsafe']:,} of {row['counted']:,}"
+        bound = f"{100 * row['upper']:.3g} %"
+        verdict = "below" if row["below"] else "above" if row["above"] else "undecided"
+        missing = row["runs"] - row["counted"]
+        remark = f"; {missing:,} more without a verdict" if missing else ""
+        yield f"{row[key]:.10g}", f"{counted:>14}  {bound:>11}  {verdict}{remark}"
+
+
+def _findings(
+    test: Limit, key: str, claim: RunClaim, share: float, level: float
+) -> Iterator[tuple[str, str]]:
+    first, *_, last = test.table[key]
+    sure = f"with {_percent(level)} confidence"
+    bar = f"{_percent(share)} of runs {claim.failing_runs}"
+    if test.tolerated is None:
+        yield "limit", f"none: even at {key} = {first:.10g} it is not shown that under {bar}"
+        if test.table["below"].iloc[-1]:
+            yield "", f"the other end passes, so give the range as {last:.10g}:{first:.10g}"
+    else:
+        beyond = ", the end of the range" if test.tolerated == last else ""
+        yield "limit", f"{key} = {test.tolerated:.10g}{beyond}"
+        tried = f"at every value tried from {first:.10g} to {test.tolerated:.10g}"
+        yield "tolerated", f"{sure}, under {bar} {tried}"
+    if test.exceeded is not None:
+        yield "exceeded", f"{sure}, over {bar} at {test.exceeded:.10g}"
+    elif test.tolerated != last:
+        yield "exceeded", "not shown at any value; more --seeds may decide"
+    if test.recovery is not None:
+        worse, better = test.recovery
+        yield "NOT MONOTONIC", f"{sure}, {better:.10g} is safer than {worse:.10g}"
+    elif not test.table["share"].dropna().is_monotonic_increasing:
+        falls = f"the share of runs that {claim.failing_runs} falls in places"
+        yield "not monotonic", f"{falls}, but chance may explain it"
