@@ -120,7 +120,7 @@ def plot_heatmap(
     shown = scale.shown(table["mean"])
     if limits is None:
         limits = (0, 1) if metric == "unsafe" or shown.isna().all() else (shown.min(), shown.max())
-    norm = _norm(*limits, scale.is_log)
+    norm = _norm(limits[0], limits[1], scale.is_log)
     with drawing(ax, SIZE, look) as ax:
         cells.draw(ax, cells.matrix(shown), norm, "viridis", metric_label(metric))
         roomy = max(len(cells.xs), len(cells.ys)) <= _MOST_WRITTEN

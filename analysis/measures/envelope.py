@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.measures.residuals import DIVERGED
 from analysis.results import Array
 
 _FEWEST_POINTS = 4
 """Fewer points around a place cannot show a ripple."""
+_ROUNDING = 1e-14
+"""Of an error's first value."""
 
 
 class Envelope(NamedTuple):
@@ -24,10 +27,17 @@ def envelope(x: Array, y: Array, places: Array, geometric: bool) -> Envelope:
     The local slope is taken out first, so a smooth curve keeps its values and has no width.
     A `geometric` curve changes by factors, and is handled by its logarithm.
     """
-    if geometric:
-        logs = envelope(x, np.log(np.maximum(y, 1e-300)), places, geometric=False)
-        return Envelope(*map(np.exp, logs))
-    middle = np.interp(places, x, y)
+    if not geometric:
+        return _around(np.interp(places, x, y), x, y, places, -np.inf)
+    middle = np.interp(places, x, np.log(np.maximum(y, 1e-300)))
+    # What rounding leaves of an error is no ripple, and an exact 0 would outweigh all else.
+    floor = max(_ROUNDING * y[y < DIVERGED][:1].max(initial=0), 1e-300)
+    logs = _around(middle, x, np.log(np.maximum(y, floor)), places, np.log(floor))
+    return Envelope(*map(np.exp, logs))
+
+
+def _around(middle: Array, x: Array, y: Array, places: Array, floor: float) -> Envelope:
+    """Widen the curve's own values wherever it ripples above the floor."""
     least = middle.copy()
     most = middle.copy()
     gaps = np.diff(places)
@@ -38,7 +48,7 @@ def envelope(x: Array, y: Array, places: Array, geometric: bool) -> Envelope:
         near = slice(firsts[index], ends[index])
         values = y[near]
         steps = np.diff(values)
-        if np.isnan(steps).any() or (steps <= 0).all() or (steps >= 0).all():
+        if not values.max() > floor or (steps <= 0).all() or (steps >= 0).all():
             continue
         offsets = x[near] - x[near].mean()
         slope = offsets @ values / ((offsets @ offsets) or 1)

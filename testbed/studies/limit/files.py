@@ -11,7 +11,7 @@ from testbed.errors import InputError
 from testbed.runs.folders import staged_file
 from testbed.studies.limit import LIMIT_FILE
 from testbed.studies.limit.bisection import Edge
-from testbed.studies.limit.result import LimitResult, Line
+from testbed.studies.limit.result import LimitLine, LimitResult
 
 if TYPE_CHECKING:
     from analysis.figures import Look
@@ -46,7 +46,7 @@ def write_limit(found: LimitResult, folder: Path) -> None:
         stage.write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
-def _line_data(value: Any, line: Line) -> dict[str, Any]:
+def _line_data(value: Any, line: LimitLine) -> dict[str, Any]:
     edges = [edge._asdict() for edge in line.edges]
     return {"value": value, "holds": line.holds, "fails": line.fails, "edges": edges}
 
@@ -58,7 +58,7 @@ def read_limit(folder: Path) -> LimitResult | None:
     try:
         data = json.loads(path.read_bytes())
         lines = {
-            line["value"]: Line(line["holds"], line["fails"], list(map(_edge, line["edges"])))
+            line["value"]: LimitLine(line["holds"], line["fails"], list(map(_edge, line["edges"])))
             for line in data["by_value"]
         }
         keys = [data["key"], *filter(None, [data["across"]])]

@@ -13,7 +13,7 @@ from testbed.studies.sweeps.grid import Cell
 
 
 @dataclass(frozen=True)
-class Line:
+class LimitLine:
     """What was found along the key, at one value of any second key."""
 
     holds: float | None
@@ -32,7 +32,7 @@ class LimitResult:
     key: str
     across: str | None
     """The second key, if there is one."""
-    by_value: dict[Cell, Line]
+    by_value: dict[Cell, LimitLine]
     """What was found at each value of the second key; without one, under None."""
     table: pd.DataFrame
     """A row for each run, in which `holds` is empty if the run has no verdict."""

@@ -11,7 +11,7 @@ from testbed.studies.claims.claim import RunClaim
 from testbed.studies.claims.figures import DURATION, HOLDS, MARGIN, RATE
 from testbed.studies.limit.bisection import Edge, Verdicts, edges, next_values
 from testbed.studies.limit.files import COLUMNS
-from testbed.studies.limit.result import Line, runs_at
+from testbed.studies.limit.result import LimitLine, runs_at
 from testbed.studies.limit.span import KeyRange
 from testbed.studies.sweeps.folder import Stored
 from testbed.studies.sweeps.grid import Cell, Grid, Setting, value_of
@@ -105,19 +105,19 @@ class EdgeSearch:
         table = pd.DataFrame(rows).astype(COLUMNS)
         return table.sort_values(self.span.key, ascending=rises, kind="stable", ignore_index=True)
 
-    def lines(self, stored: Stored, threshold: float, confidence: float) -> dict[Cell, Line]:
+    def lines(self, stored: Stored, threshold: float, confidence: float) -> dict[Cell, LimitLine]:
         """What was found at each value of the second key."""
         found = {}
         table = self.table(stored)
         for value, verdicts in self._verdicts(stored).items():
             if self.bisects:
                 seen = edges(verdicts, self.span)
-                found[value] = Line(*seen[0], seen) if seen else Line(None, None, [])
+                found[value] = LimitLine(*seen[0], seen) if seen else LimitLine(None, None, [])
                 continue
             runs = runs_at(table, self.across, value)
             test = find_limit(runs, self.span.key, threshold, confidence, "holds")
             seen = []
             if test.tolerated is not None and test.exceeded is not None:
                 seen.append(Edge(test.tolerated, test.exceeded))
-            found[value] = Line(test.tolerated, test.exceeded, seen, test)
+            found[value] = LimitLine(test.tolerated, test.exceeded, seen, test)
         return found

@@ -8,7 +8,7 @@ from analysis.measures import Limit, count, factor
 from testbed.display import Rows, text_table
 from testbed.studies.claims.claim import RunClaim
 from testbed.studies.limit.bisection import MOST_NARROWED, Edge
-from testbed.studies.limit.result import LimitResult, Line, runs_at
+from testbed.studies.limit.result import LimitLine, LimitResult, runs_at
 from testbed.studies.sweeps.grid import Cell
 from testbed.studies.sweeps.overview import unfinished_rows
 
@@ -52,7 +52,7 @@ def _verdict_rows(table: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
         yield _shown(run[key]), verdict
 
 
-def _edge_rows(key: str, line: Line, runs: pd.DataFrame) -> Rows:
+def _edge_rows(key: str, line: LimitLine, runs: pd.DataFrame) -> Rows:
     if not line.edges:
         return [("edge", f"none: {_no_edge(runs)}")]
     first, *others = (_edge_in_words(edge, runs, key) for edge in line.edges)
@@ -64,7 +64,7 @@ def _edge_rows(key: str, line: Line, runs: pd.DataFrame) -> Rows:
     return rows
 
 
-def _line_in_short(line: Line, runs: pd.DataFrame, key: str) -> str:
+def _line_in_short(line: LimitLine, runs: pd.DataFrame, key: str) -> str:
     if not line.edges:
         return f"no edge: {_no_edge(runs)}"
     words = _edge_in_words(line.edges[0], runs, key)

@@ -176,7 +176,7 @@ _LATER = {
     "bytes_sent": "Int64",
     "bytes_a_minute": "float64",
     "air_time": "float64",
-    "outcome": "object",
+    "outcome": "string",
     "linear_rate_per_second": "float64",
     "overtaken": "Int64",
 }
