@@ -29,6 +29,8 @@ _ORDERED_BY = {
     "encounters": ["time"],
     "metrics": ["time"],
 }
+_COUNTED = {"update": "updates", "skip": "skips", "busy": "busy"}
+_KINDS = ("update", "resend", "duplicate", "empty")
 _HALF_A_TICK = 0.5e-9
 
 
@@ -112,6 +114,18 @@ def _contradictions(run: Results) -> Iterator[tuple[str, str]]:
     for name, columns in _ORDERED_BY.items():
         if not pd.MultiIndex.from_frame(getattr(run, name)[columns]).is_monotonic_increasing:
             yield name, f"its rows are no longer in order of {' and '.join(columns)}"
+    outcomes = run.activations["outcome"].value_counts()
+    if any(outcomes.get(word, 0) != run.summary[key] for word, key in _COUNTED.items()):
+        yield "activations", f"its outcomes are not those that {SUMMARY_FILE} counts"
+    if run.messages["fate"].value_counts().to_dict() != run.summary["fates"]:
+        yield "messages", f"its fates are not those that {SUMMARY_FILE} counts"
+    if not run.messages["kind"].isin(_KINDS).all():
+        yield "messages", f"a kind is none of {', '.join(_KINDS)}"
+    yield from _misfitting_times(run)
+
+
+def _misfitting_times(run: Results) -> Iterator[tuple[str, str]]:
+    """Most times stand in two tables, which rounding makes differ."""
     made = run.activations[run.activations["outcome"] == "update"]
     made = made[["ship", "iteration", "time", "finish"]].drop_duplicates(["ship", "iteration"])
     made = made.set_axis(["source", "version", "begun", "finish"], axis="columns")

@@ -9,6 +9,7 @@ from random import Random
 import testbed
 
 DURATION = 200
+PROTOCOLS = ("async", "sync", "bounded", "coordinator", "sync")
 
 
 def seeds(count):
@@ -18,8 +19,11 @@ def seeds(count):
 def mix(seed, sails=None):
     """The keys of a small scenario that loads."""
     random = Random(f"mix/{seed}")
+    protocol = PROTOCOLS[seed % len(PROTOCOLS)]
+    if sails is None:
+        sails = random.random() < 0.3
     while True:
-        keys = _draw(random, random.random() < 0.3 if sails is None else sails) | {"seed": seed}
+        keys = _draw(random, protocol, sails) | {"seed": seed}
         try:
             testbed.load(keys)
         except testbed.InputError:
@@ -27,7 +31,7 @@ def mix(seed, sails=None):
         return keys
 
 
-def _draw(random, sails):
+def _draw(random, protocol, sails):
     def sometimes(share, **keys):
         return keys if random.random() < share else {}
 
@@ -48,7 +52,6 @@ def _draw(random, sails):
         ship |= sometimes(0.25, crash=moment())
         ship |= sometimes(0.1, period=random.choice([4, 17]))
         ships.append(ship)
-    protocol = random.choice(["async", "sync", "sync", "bounded", "coordinator"])
     timing = {"compute": random.choice([0, 1, uniform(14)]), "resend": random.random() < 0.6}
     timing |= sometimes(0.15, activation="poisson")
     if timing["compute"]:

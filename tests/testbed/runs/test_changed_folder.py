@@ -72,6 +72,17 @@ def test_an_edited_file_is_refused(name, old, new, folder):
         testbed.open_run(folder)
 
 
+@pytest.mark.parametrize(
+    ("name", "word"), [("activations", "update"), ("messages", "update"), ("messages", "delivered")]
+)
+def test_a_word_that_a_spreadsheet_has_corrected_is_noticed_without_checksums(name, word, folder):
+    (folder / "checksums.json").unlink()
+    table = folder / f"{name}.csv"
+    table.write_text(table.read_text().replace(word, word.title(), 1))
+    with pytest.raises(testbed.InputError, match=f"{name}.csv: "):
+        testbed.open_run(folder)
+
+
 def test_line_ends_layout_comments_and_names_may_change(run, folder):
     scenario = folder / "scenario.toml"
     scenario.write_text("# Fig. 3\n" + scenario.read_text().replace('"ship 1"', '"Anna"'))
