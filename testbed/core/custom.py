@@ -148,7 +148,8 @@ def _detach(view: View) -> None:
     for received in view.received:
         if type(received.message) not in UNCHANGING:
             received.message = copy_of(received.message)
-    view.states = dict(view.states)
+    if type(view.states) is not dict:
+        view.states = dict(view.states)
 
 
 class _CustomCodec:

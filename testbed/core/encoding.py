@@ -37,6 +37,8 @@ class Encoder:
             if self.number_format == "float64":
                 self._size_by_bytes(message, len(message.encoded))
                 return
+        if numbers is None and type(message.payload) is float:
+            numbers = 1
         if numbers is not None:
             self._size_by_numbers(message, numbers)
             return

@@ -1,10 +1,12 @@
 """What happened, in flat arrays that stay small through millions of events."""
 
 import math
+import struct
 import sys
 from array import array
 from collections.abc import Sequence
 from enum import IntEnum
+from math import inf, nan
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ships.agent import Encounter, Update
 from ships.motion.routes import Array
 from testbed.core.disagreement import Disagreement
 from testbed.core.protocols import Message, Trigger
+from testbed.runs.schema import MEASURES
 
 
 class Response(IntEnum):
@@ -36,6 +39,11 @@ ABSENT = -1
 IN_FLIGHT = -1
 ACTIVATION_FIELDS = ("time", "ship", "outcome", "iteration", "finish", "trigger")
 BROADCAST_FIELDS = ("source", "version", "sent", "bytes", "kind", "receivers")
+# An array takes a packed row twice as fast as a list.
+_pack_activation = struct.Struct(f"{len(ACTIVATION_FIELDS)}q").pack
+_pack_broadcast = struct.Struct(f"{len(BROADCAST_FIELDS)}q").pack
+_pack_measures = struct.Struct(f"{len(MEASURES)}d").pack
+_UPDATED = Response.UPDATE
 
 
 class Log:
@@ -95,33 +103,41 @@ class Log:
         used: Sequence[Message | None],
         trigger: Trigger = Trigger.TIMER,
     ) -> None:
-        self.activations.fromlist([time, ship, Response.UPDATE, iteration, finish, trigger])
+        self.activations.frombytes(
+            _pack_activation(time, ship, _UPDATED, iteration, finish, trigger)
+        )
         self.input_counts.append(len(sources))
         self.input_sources.fromlist(sources)
-        self.input_versions.fromlist([message.version if message else 0 for message in used])
+        for message in used:
+            self.input_versions.append(0 if message is None else message.version)
 
     def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
         """What an agent computed. A run with an agent has one result for each update."""
-        copy = update.consensus
         primal = update.primal_residual
         dual = update.dual_residual
+        disagreement = None
+        if update.consensus is not None:
+            disagreement = self._disagreement.of(ship, update.consensus)
         # In the table NaN means that none was reported, so one that has become NaN is infinite.
-        measures = (
-            primal if primal == primal else math.inf,
-            dual if dual == dual else math.inf,
-            None if copy is None else self._disagreement.of(ship, copy),
-            update.objective,
-            update.lagrangian,
+        self.measures.frombytes(
+            _pack_measures(
+                nan if primal is None else primal if primal == primal else inf,
+                nan if dual is None else dual if dual == dual else inf,
+                nan if disagreement is None else disagreement,
+                nan if update.objective is None else update.objective,
+                nan if update.lagrangian is None else update.lagrangian,
+            )
         )
-        self.measures.fromlist([math.nan if value is None else value for value in measures])
         if update.solve is not None:
             self.solves.append((ship, iteration, *update.solve))
         if update.plan is not None:
             self.plans.append((ship, iteration, update.plan))
-        if update.estimate is not None:
+        if update.estimate is None:
+            self.optimum_errors.append(nan)
+        else:
             self.estimates[ship] = update.estimate
-        optimum = self.optimum if update.optimum is None else update.optimum
-        self.optimum_errors.append(_distance(update.estimate, optimum))
+            optimum = self.optimum if update.optimum is None else update.optimum
+            self.optimum_errors.append(_distance(update.estimate, optimum))
         if update.metrics:
             row = time / TICKS_PER_SECOND, ship, iteration
             self.metrics += [(*row, *metric) for metric in update.metrics.items()]
@@ -142,10 +158,13 @@ class Log:
 
     def send(self, message: Message, targets: list[int], time: int, kind: int) -> int:
         """Open a row for each target, and return the first one's number."""
-        row, count = len(self.targets), len(targets)
+        row = len(self.targets)
+        count = len(targets)
         if message.addressee is not None:
             self.addressed.append(len(self.broadcasts) // len(BROADCAST_FIELDS))
-        self.broadcasts.fromlist([message.source, message.version, time, message.size, kind, count])
+        self.broadcasts.frombytes(
+            _pack_broadcast(message.source, message.version, time, message.size, kind, count)
+        )
         self.targets.fromlist(targets)
         self.arrivals.fromlist([IN_FLIGHT] * count)
         return row
@@ -174,11 +193,11 @@ class Log:
         return rows[rows["outcome"] == Response.UPDATE]
 
 
-def _distance(estimate: Array | None, optimum: Array | None) -> float:
+def _distance(estimate: Array, optimum: Array | None) -> float:
     """Infinite for an estimate that has diverged, and NaN where there is nothing to measure."""
-    if estimate is None or optimum is None or estimate.shape != optimum.shape:
-        return math.nan
+    if optimum is None or estimate.shape != optimum.shape:
+        return nan
     if estimate.ndim != 1:
         estimate, optimum = estimate.ravel(), optimum.ravel()
     distance = math.dist(estimate.tolist(), optimum.tolist())
-    return math.inf if math.isnan(distance) else distance
+    return inf if math.isnan(distance) else distance

@@ -68,6 +68,10 @@ class Pick:
 class Mailbox:
     """A protocol as one ship follows it: what it keeps, may use, waits for and sends to."""
 
+    has_calls = False
+    """Whether its messages activate the ship even without `on_arrival`."""
+    _ARRIVAL = Trigger.ARRIVAL
+
     def __init__(self) -> None:
         self.unread: list[Message] = []
         """What other ships have said since the last update, in order of arrival."""
@@ -76,7 +80,7 @@ class Mailbox:
         """Take a message from the radio, and say how it could activate the ship."""
         self.receive(message)
         self.unread.append(message)
-        return Trigger.ARRIVAL
+        return self._ARRIVAL
 
     def receive(self, message: Message) -> None:
         """Keep a message as an input. The ship's own come here too, at once and without fail."""
@@ -277,6 +281,8 @@ class SyncMailbox(Mailbox):
 
 class ClientMailbox(Mailbox):
     """Algorithm 2: each call of the coordinator activates the ship, and brings all its inputs."""
+
+    has_calls = True
 
     def __init__(self, ship: int) -> None:
         super().__init__()

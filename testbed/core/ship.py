@@ -19,6 +19,10 @@ from testbed.core.protocols import TRIGGER_WORDS, Message, Pick, Trigger, mailbo
 from testbed.core.ship_clock import true_control, true_update
 from testbed.core.traffic import Traffic
 
+# Python 3.11 is slow to look up an enum's member, and these are needed at every activation.
+_ARRIVAL = Trigger.ARRIVAL
+_UPDATED = Response.UPDATE
+_FIRST_SENDING = Kind.UPDATE
 _NO_RESULT = Update(None)
 """What a ship without an agent finishes with."""
 
@@ -112,7 +116,7 @@ class ShipLogic:
     def deliver(self, message: Message) -> Trigger | None:
         """Take a message from the radio. Returns the activation that it calls for, if any."""
         trigger = self.mailbox.deliver(message)
-        if trigger is not Trigger.ARRIVAL:
+        if trigger is not _ARRIVAL:
             return trigger
         if self.has_news or not self.on_arrival:
             return None
@@ -129,15 +133,15 @@ class ShipLogic:
             self.mailbox.turn_away()
             self.log.busy(time, self.number, trigger)
             return Response.BUSY
-        if trigger is Trigger.ARRIVAL and not self.has_news:
+        if trigger is _ARRIVAL and not self.has_news:
             return None
         self.has_news = False
         sources = self.traffic.sources[self.number]
         pick = self.mailbox.pick(self.version, sources)
         if pick is not None:
             self._compute(time, trigger, sources, pick)
-            return Response.UPDATE
-        if trigger is Trigger.ARRIVAL:
+            return _UPDATED
+        if trigger is _ARRIVAL:
             return None
         self.log.skip(time, self.number, self.mailbox.missing(self.version, sources), trigger)
         return Response.SKIP
@@ -162,44 +166,53 @@ class ShipLogic:
         if update.action is not None and self.plant is not None:
             self.plant.apply(self.number, update.action, self.due)
         self.wake = None if update.wake_after is None else self.due + to_ticks(update.wake_after)
+        content = update.message
+        if not self.waits and content is not NOTHING and not isinstance(content, Addressed):
+            # The usual case: one message for all, which is never sent again.
+            message = self._broadcast(pick, update)
+            self.version = pick.iteration
+            audience = self.mailbox.audience(self.traffic.peers[self.number])
+            return [Outgoing(message, audience, self.due, _FIRST_SENDING)]
         sent = self._compose(pick, update)
         self.version = pick.iteration
         self.recent.append(sent)
         if self.on_arrival and self.mailbox.holds_next_round(self.version):
             self.has_news = True
-        return sent.outgoing(self.due, Kind.UPDATE)
+        return sent.outgoing(self.due, _FIRST_SENDING)
 
     def _compose(self, pick: Pick, update: Update) -> _Version:
         """Make the messages of a finished update, and keep the ship's own."""
-        content = update.message
         addressed = []
         others = None
-        own = None
-        if isinstance(content, Addressed):
-            for addressee, payload in content.messages.items():
+        if isinstance(update.message, Addressed):
+            for addressee, payload in update.message.messages.items():
                 addressed.append(self._message(pick, update, payload, addressee))
                 if addressee == self.number:
-                    own = addressed[-1]
-        elif content is not NOTHING:
-            own = others = self._message(pick, update, content, None)
-            if own.encoded and self.encoder.is_lossy:
-                # A ship has its own message as it was before any encoding.
-                own = replace(own, payload=content)
+                    self.mailbox.receive(addressed[-1])
+        elif update.message is not NOTHING:
+            others = self._broadcast(pick, update)
         if others is None and self.waits:
             # Without a word that the round is over, the neighbours would wait for ever.
-            others = self._header(pick)
+            others = Message(
+                self.number, pick.iteration, self.version, self.due, HEADER_BYTES, None
+            )
             others.empty = True
-            own = own or others
-        if own is not None:
-            self.mailbox.receive(own)
+            self.mailbox.receive(others)
         return _Version(addressed, others, self.mailbox.audience(self.traffic.peers[self.number]))
 
-    def _header(self, pick: Pick) -> Message:
-        return Message(self.number, pick.iteration, self.version, self.due, HEADER_BYTES, None)
+    def _broadcast(self, pick: Pick, update: Update) -> Message:
+        """Make the message for all. The ship keeps it as it was before any encoding."""
+        message = self._message(pick, update, update.message, None)
+        if message.encoded and self.encoder.is_lossy:
+            self.mailbox.receive(replace(message, payload=update.message))
+        else:
+            self.mailbox.receive(message)
+        return message
 
     def _message(self, pick: Pick, update: Update, payload: Any, addressee: int | None) -> Message:
-        message = self._header(pick)
-        message.payload = payload
+        message = Message(
+            self.number, pick.iteration, self.version, self.due, HEADER_BYTES, payload
+        )
         message.addressee = addressee
         if self.reports_state:
             message.state = self.traffic.state(self.number, self.due)
@@ -240,7 +253,7 @@ class ShipLogic:
         inbox: dict[int, Any] = {}
         versions: dict[int, int] = {}
         ages: dict[int, float | None] = {}
-        for source, message in zip(sources, pick.messages, strict=True):
+        for source, message in zip(sources, pick.messages):  # noqa: B905 (slower with strict)
             if message is None:
                 inbox[source] = None
                 versions[source] = 0
@@ -253,17 +266,12 @@ class ShipLogic:
         for message in self.mailbox.unread:
             stamp = (message.sent + offsets[message.source]) / TICKS_PER_SECOND
             received.append(Received(message.source, message.version, stamp, message.payload))
-        view = View(
-            time=now / TICKS_PER_SECOND,
-            iteration=pick.iteration,
-            inbox=inbox,
-            states=self.traffic.measure(self.number, time, pick.messages),
-            targets=tuple(self.traffic.peers[self.number]),
-            versions=versions,
-            ages=ages,
-            trigger=TRIGGER_WORDS[trigger],
-            received=received,
-        )
+        states = self.traffic.measure(self.number, time, pick.messages)
+        targets = tuple(self.traffic.peers[self.number])
+        # By position, which is twice as fast.
+        view = View(now / TICKS_PER_SECOND, pick.iteration, inbox, states, targets, versions, ages)
+        view.trigger = TRIGGER_WORDS[trigger]
+        view.received = received
         if self.version:
             view.finished = (self.due + self.clock_offset) / TICKS_PER_SECOND
         if self.plant is not None:

@@ -20,10 +20,7 @@ class Server:
     def __init__(self, radio: Radio) -> None:
         self.radio = radio
         self.mailbox = AsyncMailbox()
-        radio.receivers[SERVER] = self.deliver
-
-    def deliver(self, message: Message, time: int) -> None:
-        self.mailbox.receive(message)
+        radio.receivers[SERVER] = self.mailbox.receive
 
     def process(self) -> Process:
         """With M clients there are M calls a period, so each is called once a period on average."""

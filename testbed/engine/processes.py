@@ -1,6 +1,6 @@
 """The SimPy side of the traffic and of each ship."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 
 import simpy
 
@@ -14,6 +14,7 @@ from testbed.engine.runaway import RunawayCheck
 
 Process = Generator[simpy.Event, None, None]
 
+_UPDATED = Response.UPDATE
 _PATIENT = (Trigger.ARRIVAL, Trigger.WAKE)
 """These wait until a busy ship is free. A timer's tick and a call are lost on it."""
 
@@ -42,29 +43,36 @@ class ShipDriver:
         Callback(self.env, ship.end, FINISH + ship.number, (self._stop,), None)
 
     def timer_process(self, times: Iterable[int]) -> Process:
-        order = self.orders[Trigger.TIMER]
+        trigger = Trigger.TIMER
+        order = self.orders[trigger]
         for time in times:
             yield Moment(self.env, time, order)
-            self.activate(time, Trigger.TIMER)
+            self.activate(time, trigger)
 
-    def deliver(self, message: Message, time: int) -> None:
+    def receiver(self) -> Callable[[Message], object]:
+        """What the radio is to call with a message. One that wakes nobody needs no driver."""
+        if self.ship.on_arrival or self.ship.mailbox.has_calls:
+            return self._deliver
+        return self.ship.mailbox.deliver
+
+    def _deliver(self, message: Message) -> None:
         trigger = self.ship.deliver(message)
         if trigger is not None:
-            self._request(time, trigger)
+            self._request(int(self.env.now), trigger)
 
     def activate(self, time: int, trigger: Trigger) -> None:
         ship = self.ship
         if time < ship.due and trigger in _PATIENT:
             self._request(ship.due, trigger)
             return
-        outcome = ship.activate(time, trigger)
-        if outcome is Response.UPDATE and ship.result is not None:
+        response = ship.activate(time, trigger)
+        if response is _UPDATED and ship.result is not None:
             if ship.due == time:
                 # Nothing else can come between an activation and a finish of the same instant.
                 self._finish()
             else:
                 Callback(self.env, ship.due - time, FINISH + ship.number, self._on_due, None)
-        elif outcome is Response.SKIP:
+        elif response is Response.SKIP:
             for repeat in ship.repeats(time):
                 self.radio.send(*repeat)
 

@@ -39,11 +39,11 @@ class Radio:
         self.custom = custom
         self.factory = LinkFactory(scenario)
         self.framing = framing_of(scenario.channel)
+        self.has_frames = bool(self.framing.frame_bytes or self.framing.slot_payloads)
         self.needs_distance = custom is not None or scenario.channel.needs_distance()
         self.links: defaultdict[int, dict[int, Link | CustomLink]] = defaultdict(dict)
         """By source, then by target."""
-        self.receivers: dict[int, Callable[[Message, int], None]] = {}
-        """Each takes a message and the time of its arrival."""
+        self.receivers: dict[int, Callable[[Message], object]] = {}
         self._on_arrival = (self._deliver,)
 
     def send(self, message: Message, targets: list[int], time: int, kind: Kind) -> None:
@@ -56,9 +56,8 @@ class Radio:
     ) -> None:
         source = message.source
         links = self.links[source]
-        transmission = Transmission(
-            now, self.framing.frames(self._framed_size(message)), message.version, message.size
-        )
+        frames = self.framing.frames(self._framed_size(message)) if self.has_frames else 1
+        transmission = Transmission(now, frames, message.version, message.size)
         distance = None
         for row, target in enumerate(targets, first_row):
             if self.needs_distance:
@@ -92,7 +91,7 @@ class Radio:
         time, message, target, row = arrival.details
         if target in self.traffic.near or target == SERVER:
             self.log.deliver(row, time)
-            self.receivers[target](message, time)
+            self.receivers[target](message)
         else:
             self.log.lose(row, "receiver_left")
 

@@ -59,7 +59,7 @@ class World:
         agent = self.agents[number]
         ship = ShipLogic(number, agent, self.traffic, self.log, compute_time, self.plant)
         driver = ShipDriver(ship, self.radio, self.runaway)
-        self.radio.receivers[number] = driver.deliver
+        self.radio.receivers[number] = driver.receiver()
         return driver
 
     def run(self, progress: Callable[[float], object] | None) -> None:
