@@ -10,7 +10,9 @@ from examples import EXAMPLES, example, four_nodes
 import testbed
 
 
-@pytest.mark.parametrize("name", ["gradient_tracking", "event_triggered", "keep_right", "my_ccas"])
+@pytest.mark.parametrize(
+    "name", ["delayed_consensus", "gradient_tracking", "event_triggered", "keep_right", "my_ccas"]
+)
 def test_an_example_is_short_and_uses_public_names(name):
     source = (EXAMPLES / f"{name}.py").read_text(encoding="utf-8")
     assert len(source.splitlines()) < 40

@@ -180,6 +180,7 @@ def _factor(slope: float) -> float:
     return float(f"{factor:.6g}")
 
 
+@np.errstate(over="ignore")
 def assess(run: Results) -> Assessment | None:
     """The run's outcome. None where ships sail, or the agent reports no error."""
     return _assess(_Series(run)) if _has_errors(run) else None
@@ -268,6 +269,7 @@ def _above_floor(series: _Series, rows: NDArray[np.intp], found: Trend) -> NDArr
     return rows[: np.flatnonzero(errors > _ABOVE_FLOOR * floor).max(initial=-1) + 1]
 
 
+@np.errstate(over="ignore")
 def progress(run: Results) -> dict[str, Any]:
     """The keys of the summary that tell of convergence. Each is None where it has no meaning."""
     efforts = {

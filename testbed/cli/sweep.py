@@ -96,12 +96,14 @@ def sweep(
 def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal; in a log, a line now and then."""
     started = logged = 0.0
+    stored = 0
 
     def report(done: int, left: int) -> None:
-        nonlocal started, logged
+        nonlocal started, logged, stored
         now = time.monotonic()
         if not done:
-            print(f"{total - left:,} of {total:,} runs stored, {left:,} to do", file=sys.stderr)
+            stored = total - left
+            print(f"{stored:,} of {total:,} runs stored, {left:,} to do", file=sys.stderr)
             return
         show(done / left)
         if done == 1:
@@ -110,7 +112,7 @@ def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int
         elif now - logged >= _LOG_SECONDS and not sys.stderr.isatty():
             logged = now
             rest = timedelta(seconds=round((now - started) * (left - done) / (done - 1)))
-            print(f"{total - left + done:,} of {total:,} runs; {rest} left", file=sys.stderr)
+            print(f"{stored + done:,} of {stored + left:,} runs; {rest} left", file=sys.stderr)
 
     try:
         with progress_bar(name) as show:
@@ -122,7 +124,8 @@ def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int
 
 
 def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]:
-    from analysis.measures import count
+    from analysis.measures import Outcome, count
+    from testbed.studies.sweeps.overview import unfinished_rows
 
     earlier = len(results) - asked
     kept = f", {earlier:,} of them from earlier commands" if earlier else ""
@@ -130,7 +133,11 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
     yield from unfinished_rows(results)
     if judged := results["safe"].count():
         yield "unsafe", f"{judged - results['safe'].sum():,} of {judged:,}"
-    if judged := results["converged"].count():
+    if judged := results["outcome"].count():
+        seen = Counter(results["outcome"].dropna())
+        words = ", ".join(f"{seen[each]:,} {each}" for each in Outcome if seen[each])
+        yield "outcomes", f"{words}, of {judged:,}"
+    elif judged := results["converged"].count():
         yield "within tolerance", f"{results['converged'].sum():,} of {judged:,}"
     if stalled := results["stalled"].sum():
         yield "stalled", f"{stalled:,}"
@@ -154,11 +161,6 @@ def worst_run(
         own = f" --agent {shlex.quote(agent)}" if agent else ""
         own += f" --plant {shlex.quote(plant)}" if plant else ""
         yield "worst run", f"{index}: ccas run {path} --seed {run['seed']}{own}"
-
-
-def unfinished_rows(results: "pd.DataFrame") -> Iterator[tuple[str, str]]:
-    for status, runs in results[results["status"] != "ok"].groupby("status"):
-        yield status.upper(), f"{len(runs):,}; the first: {runs['error'].iloc[0]}"
 
 
 def reproduce(

@@ -4,6 +4,7 @@ import math
 from typing import ClassVar
 
 import numpy as np
+from examples import example
 
 import testbed
 from ships import Update
@@ -65,24 +66,7 @@ def drawn_problems(seed, count):
         count -= 1
 
 
-class DelayedConsensus:
-    """x ← x − gain·L·x, with every value as old as the neighbours' messages."""
-
-    options: ClassVar = {"gain": 0.1}
-
-    def __init__(self, setup):
-        self.ship, self.gain = setup.ship, setup.options["gain"]
-        self.values = [float(setup.ship)]
-
-    def update(self, view):
-        gaps = [
-            self.values[view.versions[other]] - value
-            for other, value in view.inbox.items()
-            if other != self.ship and value is not None
-        ]
-        value = self.values[-1] - self.gain * sum(gaps)
-        self.values.append(value)
-        return Update(value, primal_residual=max(map(abs, gaps), default=1.0))
+DelayedConsensus = example("delayed_consensus", "DelayedConsensus")
 
 
 def delayed_consensus(lag):

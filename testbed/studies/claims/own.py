@@ -6,8 +6,6 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
-from hypothesis.errors import HypothesisDeprecationWarning, UnsatisfiedAssumption
-
 from analysis.results import Setup
 from testbed.core.user_errors import blame
 from testbed.runs.run import Run
@@ -26,6 +24,9 @@ class OwnClaim(RunClaim):
         self.failing = f"breaks the claim {self.name}"
 
     def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
+        # Loaded here, so that a worker with no such claim does not pay for it.
+        from hypothesis.errors import HypothesisDeprecationWarning, UnsatisfiedAssumption
+
         duration = run.setup.duration
         with blame(f"the claim {self.name} failed"), warnings.catch_warnings():
             # Hypothesis frowns on `assume` outside its own tests, but it works.
