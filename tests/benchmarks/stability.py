@@ -48,7 +48,7 @@ def rates_after(iterations):
 
 
 def rates():
-    """A rate of 0.999 takes thousands of iterations to stand apart, so only that length must pass."""
+    """A rate of 0.999 takes thousands of iterations to stand apart, so only those must pass."""
     rates_after(300)
     counts = rates_after(3000)
     return not counts["wrong outcomes"] and not counts["rates off by over a tenth"]
