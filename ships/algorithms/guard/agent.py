@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 from ships.agent import AgentSetup, Update, View
 from ships.algorithms.ccas.agent import Ccas
 from ships.algorithms.ccas.problem import Problem
-from ships.algorithms.guard.claims import Claim
 from ships.algorithms.guard.clock import StepClock
 from ships.algorithms.guard.drafting import Drafter, Outlook
 from ships.algorithms.guard.fleet import fleet_of
@@ -46,7 +45,7 @@ class Guarded(Ccas):
         self.protocol = ClaimProtocol(setup, self.fleet, self.clock, self.may_commit)
         self.drafter = Drafter(self.navigator, self.fleet.checker, self.clock)
         longest_claim = self.fleet.longest * self.navigator.cell_seconds
-        self.lead = LeadTime(setup.conditions.period, longest_claim, setup.entered)
+        self.lead = LeadTime(setup.conditions.period, longest_claim, setup.entered, self.clock)
         self.first_control = self.clock.control(self.protocol.standing.committed)
 
     def update(self, view: View) -> Update:
@@ -81,7 +80,7 @@ class Guarded(Ccas):
         standing = self.protocol.standing
         claim = standing.request.claim if standing.request else standing.committed
         lower, upper = problem.lower.copy(), problem.upper.copy()
-        bound = self.clock.time_of(self._branch(start, claim)) - start
+        bound = self.clock.time_of(self.lead.branch(start, claim)) - start
         for k in range(min(int(bound / problem.step), len(lower[0]))):
             step = self.clock.cell_at(start + (k + 0.25) * problem.step)
             offset, speed, _ = self.navigator.order(claim.entry(step))
@@ -90,22 +89,14 @@ class Guarded(Ccas):
             lower[0, k] = upper[0, k] = (offset + next_offset) / 2, mean_speed
         return problem._replace(lower=lower, upper=upper)
 
-    def _branch(self, time: float, held: Claim) -> int:
-        """The step at which a claim that is asked for now may first differ from the one held."""
-        branch = self.clock.cell_at(time + self.lead.seconds) + held.cell
-        # Rather than stop for certain, a ship chances a shorter lead.
-        if self.clock.cell_at(time + self.lead.quickest) < held.stop:
-            return min(branch, held.stop)
-        return branch
-
     def _outlook(self, view: View) -> Outlook:
         now = self.clock.cell_at(view.time)
         committed = self.protocol.standing.committed
         return Outlook(
             committed=committed,
             now=now,
-            branch=self._branch(view.time, committed),
-            soon=self.clock.cell_at(view.time + self.lead.patience),
+            branch=self.lead.branch(view.time, committed),
+            soon=self.lead.soon(view.time),
             end=now + self.fleet.longest * committed.cell,
             obstacles=self.protocol.obstacles(view),
             wishes=self.negotiation.seed[1:],

@@ -21,6 +21,8 @@ from ships.parameters import Parameters
 OFFSET_LEVELS = 120
 LANE = 127
 FULL = 15
+SLOW = 4
+"""About a quarter of the speed, which is the least that CCAS sails at by default."""
 STOP = 0
 NEVER = 10**12
 """The last step of a ship that does not leave."""

@@ -1,6 +1,5 @@
 """When two claims conflict: at any moment of any step, however wrong the clocks may be."""
 
-import cmath
 import math
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -63,15 +62,23 @@ class ConflictChecker:
         too_close = self._too_close(gaps[shift, near], changes[shift, near], vessels, rows)
         return int(steps[near[too_close.argmax()]]) if too_close.any() else None
 
-    def nose_to_nose(self, one: Claim, other: Claim) -> bool:
-        """Whether they end facing each other, with too little room to steer round."""
+    def lock(self, one: Claim, other: Claim) -> bool:
+        """Whether they end so that each ship is in the other's way, too near to steer round."""
         a, b = self._vessels(one.ship, other.ship)
-        course = one.rows[-1, COURSE]
-        if a.silent or b.silent or math.cos(course - other.rows[-1, COURSE]) >= _FACING:
+        gap = other.places[-1] - one.places[-1]
+        room = _LENGTHS_TO_TURN * max(a.length, b.length, self.safe_distance or 0)
+        if a.silent or b.silent or abs(gap) > room + self.radius(one.ship, other.ship):
             return False
-        seen = (other.places[-1] - one.places[-1]) * cmath.exp(-1j * course)
-        ahead = 0 < seen.real < _LENGTHS_TO_TURN * max(a.length, b.length)
-        return ahead and abs(seen.imag) < _BEAMS_TO_PASS * max(a.beam, b.beam)
+        rests = np.array([one.rows[-1], other.rows[-1]])
+        heading, its_heading = np.exp(1j * rests[:, COURSE])
+        seen = gap / heading
+        if (its_heading / heading).real < _FACING and 0 < seen.real < room:
+            if abs(seen.imag) < _BEAMS_TO_PASS * max(a.beam, b.beam):
+                return True
+        # In a bend a safety domain lies across the hull, and may bar ships that are not ahead.
+        changes = room / 2 * np.array([-heading, its_heading])
+        rows = np.tile(rests[:, None, None], (1, 2, 2, 1))
+        return bool(self._too_close(np.array([gap, gap]), changes, (a, b), rows).all())
 
     def _vessels(self, one: int, other: int) -> tuple[Vessel, Vessel]:
         return self.navigators[one].vessel, self.navigators[other].vessel

@@ -13,6 +13,7 @@ from ships.algorithms.guard.claims import (
     LANE,
     OFFSET_LEVELS,
     ON_LANE,
+    SLOW,
     STOP,
     Claim,
     Entry,
@@ -28,20 +29,19 @@ _SAME_WAY = np.cos(np.radians(25))
 _BEAMS_OF_ROOM = 3
 
 # Changes to the plan, the mildest first: the most speed, and offset levels further to starboard.
-_SLOW = 4
 _CHANGES = (
     (FULL, 20),
     (10, 0),
     (FULL, -20),
     (7, 0),
     (FULL, 50),
-    (_SLOW, 0),
+    (SLOW, 0),
     (FULL, -50),
     (7, 50),
     (7, -50),
 )
 _OFFSETS = (OFFSET_LEVELS // 2, OFFSET_LEVELS, LANE, 0, -OFFSET_LEVELS // 2, -OFFSET_LEVELS)
-_MANOEUVRES = list(itertools.product((FULL, _SLOW, 1), _OFFSETS))
+_MANOEUVRES = list(itertools.product((FULL, SLOW, 1), _OFFSETS))
 _TRIED_AT_ONCE = 6
 _SLOW_CELLS = 6
 
@@ -78,7 +78,7 @@ class Drafter:
         committed = outlook.committed
         plan = list(self._planned(outlook))
         best = self._cut(outlook, plan)
-        if best is not None and best.stop < committed.stop:
+        if best is not None and best.stop < min(committed.stop, 2 * outlook.soon - outlook.now):
             best = None
         if (best or committed).stop > outlook.soon:
             return best
@@ -103,7 +103,7 @@ class Drafter:
             else:
                 entry = navigator.entry_for(plan.offsets[k], plan.speeds[k])
                 # A plan may still hold a stop that the ship was bound to when it was made.
-                yield entry if entry.speed != STOP else Entry(entry.offset, _SLOW)
+                yield entry if entry.speed != STOP else Entry(entry.offset, SLOW)
 
     def _alternatives(self, plan: list[Entry]) -> Iterator[list[Entry]]:
         """Changes to the plan, and then a few plain manoeuvres, other ones each time."""
@@ -137,7 +137,7 @@ class Drafter:
         obstacles = list(outlook.obstacles)
         for end in self._tactful(outlook, way, ends):
             claim = navigator.stopped(navigator.part(way, way.first, end), serial=0)
-            if any(checker.nose_to_nose(claim, obstacle) for obstacle in obstacles):
+            if any(checker.lock(claim, obstacle) for obstacle in obstacles):
                 continue
             blocker = next(
                 (each for each in obstacles if not checker.is_clear(claim, [each], end)), None

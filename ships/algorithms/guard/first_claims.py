@@ -2,15 +2,15 @@
 
 import itertools
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 
-from ships.algorithms.guard.claims import ON_LANE, Claim, Navigator
+from ships.algorithms.guard.claims import FULL, LANE, SLOW, Claim, Entry, Navigator
 from ships.algorithms.guard.conflicts import ConflictChecker
 
-# In cells. A queue of ships needs longer claims in front, to leave its last ship time to ask.
+# In cells.
 _USUAL = 16
-_ENOUGH_TO_ASK = 6
+_ENOUGH_TO_ASK = 8
 _MOST_NAMED = 5
 
 
@@ -21,10 +21,11 @@ def first_claims(
     # A first claim is timed from the entry, so a wrong clock does not move it.
     checker = ConflictChecker(navigators, safe_distance, skew=0)
     best = _Allotment(checker, min(_USUAL, longest))
-    if best.shortest() < _ENOUGH_TO_ASK and longest > _USUAL:
-        longer = _Allotment(checker, longest)
-        if longer.shortest() > best.shortest() and len(longer.uncovered) <= len(best.uncovered):
-            best = longer
+    # Ships that enter one after another form a queue. It needs more room in front, or an even pace.
+    for attempt in ({}, {"even_pace": True}, {"even_pace": True, "avoid_locks": False}):
+        if best.uncovered or (best.shortfall() and "avoid_locks" not in attempt):
+            other = _Allotment(checker, longest, **attempt)
+            best = min(best, other, key=lambda each: (len(each.uncovered), each.shortfall()))
     if best.uncovered:
         listed = ", ".join(f"{one} and {other}" for one, other in best.uncovered[:_MOST_NAMED])
         if len(best.uncovered) > _MOST_NAMED:
@@ -33,25 +34,30 @@ def first_claims(
             f"The guard promises nothing for ships {listed}: "
             "sailing on and stopping as they enter cannot keep them apart."
         )
-    return {ship: best.claim(ship, cells) for ship, cells in best.cells.items()}
+    return best.claims()
 
 
 class _Allotment:
-    """Shortens the first claims from `most` cells, pair by pair, until all are clear."""
+    """Shortens the first claims from `most` cells, pair by pair, until all are clear.
 
-    def __init__(self, checker: ConflictChecker, most: int) -> None:
+    At an `even_pace` the faster ships slow down to the slowest, so that none catches up another.
+    """
+
+    def __init__(
+        self, checker: ConflictChecker, most: int, even_pace: bool = False, avoid_locks: bool = True
+    ) -> None:
         self.checker = checker
         self.navigators = checker.navigators
-        self.ways = {
-            ship: navigator.further(navigator.setting_out(), [ON_LANE] * most)
-            for ship, navigator in self.navigators.items()
-        }
+        self.avoid_locks = avoid_locks
         self.claim = cache(self._claim)
-        self.cells = {
-            ship: 1 if navigator.vessel.silent else most
-            for ship, navigator in self.navigators.items()
-        }
+        self.talkers = [ship for ship, each in self.navigators.items() if not each.vessel.silent]
+        self.cells = dict.fromkeys(self.navigators, 1) | dict.fromkeys(self.talkers, most)
         """How long each ship sails on. A silent ship has only one choice."""
+        self.speeds = dict.fromkeys(self.navigators, FULL)
+        if even_pace:
+            own = {ship: self.navigators[ship].route.legs[0].speed for ship in self.talkers}
+            for ship, speed in own.items():
+                self.speeds[ship] = max(SLOW, round(FULL * min(own.values()) / speed))
         self.uncovered: list[tuple[int, int]] = []
         """The pairs that no choice keeps apart."""
         before = None
@@ -61,28 +67,57 @@ class _Allotment:
                 if pair not in self.uncovered and not self._part(*pair):
                     self.uncovered.append(pair)
 
-    def shortest(self) -> int:
-        talkers = [ship for ship, each in self.navigators.items() if not each.vessel.silent]
-        return min((self.cells[ship] for ship in talkers), default=_USUAL)
+    def shortfall(self) -> int:
+        """The cells that ships lack to ask for their second claim in good time."""
+        return sum(max(0, _ENOUGH_TO_ASK - self.cells[ship]) for ship in self.talkers)
 
-    def _claim(self, ship: int, cells: int) -> Claim:
+    def claims(self) -> dict[int, Claim]:
+        """The result. A ship with little water sails it slowly, if that hinders nobody."""
+        found = {
+            ship: self.claim(ship, cells, self.speeds[ship]) for ship, cells in self.cells.items()
+        }
+        for ship in reversed(self.talkers):
+            water = self.cells[ship] * self.speeds[ship]
+            others = [claim for claim in found.values() if claim.ship != ship]
+            for speed in range(max(SLOW, water // _ENOUGH_TO_ASK), self.speeds[ship]):
+                slower = self.claim(ship, water // speed, speed)
+                if all(self._are_clear(slower, other) for other in others):
+                    found[ship] = slower
+                    break
+        return found
+
+    def _claim(self, ship: int, cells: int, speed: int) -> Claim:
         navigator = self.navigators[ship]
         if navigator.vessel.silent:
             return navigator.unsteered()
-        way = self.ways[ship]
-        return navigator.stopped(navigator.part(way, way.first, way.first + cells * way.cell), 0)
+        way = navigator.further(navigator.setting_out(), [Entry(LANE, speed)] * cells)
+        return navigator.stopped(way, serial=0)
+
+    def _are_clear(self, one: Claim, other: Claim) -> bool:
+        water = self.navigators[one.ship].from_entry(one)
+        its_water = self.navigators[other.ship].from_entry(other)
+        return self.checker.is_clear(water, [its_water], water.first)
 
     def _part(self, one: int, other: int) -> bool:
         """Shorten two claims as evenly and as little as makes them clear, if that can be."""
-        choices = itertools.product(range(self.cells[one], 0, -1), range(self.cells[other], 0, -1))
         best = None
-        for cells, its_cells in sorted(choices, key=lambda both: (-min(both), -sum(both))):
-            water = self.navigators[one].from_entry(self.claim(one, cells))
-            its_water = self.navigators[other].from_entry(self.claim(other, its_cells))
-            if self.checker.conflict(water, its_water, water.first) is None:
-                if not self.checker.nose_to_nose(water, its_water):
+        for cells, its_cells in _longest_first(self.cells[one], self.cells[other]):
+            claim = self.claim(one, cells, self.speeds[one])
+            its_claim = self.claim(other, its_cells, self.speeds[other])
+            if self._are_clear(claim, its_claim):
+                if not (self.avoid_locks and self.checker.lock(claim, its_claim)):
                     best = {one: cells, other: its_cells}
                     break
                 best = best or {one: cells, other: its_cells}
         self.cells |= best or {}
         return best is not None
+
+
+def _longest_first(most: int, its_most: int) -> Iterator[tuple[int, int]]:
+    """All pairs of lengths up to these, in the order of the shorter one."""
+    for shorter in range(min(most, its_most), 0, -1):
+        for longer in range(max(most, its_most), shorter - 1, -1):
+            if longer <= most:
+                yield longer, shorter
+            if shorter < longer <= its_most:
+                yield shorter, longer

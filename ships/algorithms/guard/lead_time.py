@@ -1,12 +1,15 @@
 """How far ahead a new claim should begin, so that its grants come in time."""
 
 from ships.agent import View
+from ships.algorithms.guard.claims import Claim
+from ships.algorithms.guard.clock import StepClock
 from ships.algorithms.guard.protocol import ClaimProtocol
 
 # The lead from a proposal to its branch is this many times a period and the recent silence.
 _LEAD = 1.5
 _FORGETTING = 0.985
 _AFTER_EXPIRY = 1.2
+_LEADS_IN_HAND = 3
 # In periods. Until the radio has shown how good it is, the lead is long.
 _FIRST_SILENCE = 6
 _FORGETTING_FIRST = 0.85
@@ -17,7 +20,10 @@ _LONGEST_LEAD = 0.3
 class LeadTime:
     """Follows how long the neighbours go unheard. A short lead steers better, but may expire."""
 
-    def __init__(self, period: float, longest_claim: float, entered: float) -> None:
+    def __init__(
+        self, period: float, longest_claim: float, entered: float, clock: StepClock
+    ) -> None:
+        self.clock = clock
         self.period = period
         self.longest_claim = longest_claim
         self.entered = entered
@@ -28,11 +34,10 @@ class LeadTime:
         """The longest that one of them has lately gone unheard."""
         self.doubt = _FIRST_SILENCE * period
         """The silence that is allowed for at first, without having been seen."""
-        self.seconds = 0.0
-        self.quickest = period
-        """A lead that can be enough, with luck."""
-        self.patience = 0.0
-        """A claim that stops sooner than this may run out before the next one is granted."""
+        self.needed = 0.0
+        """The lead that the silence asks for."""
+        self.wanted = 0.0
+        """The same with the doubt."""
 
     def learn(self, view: View, protocol: ClaimProtocol) -> None:
         """Set the lead for this update."""
@@ -49,8 +54,23 @@ class LeadTime:
         self.silence = max(self.silence * _FORGETTING, *silences)
         self.doubt *= _FORGETTING_FIRST
         longest = _LONGEST_LEAD * self.longest_claim
-        if protocol.standing.committed.stop <= protocol.clock.step_at(view.time):
+        if protocol.standing.committed.stop <= self.clock.step_at(view.time):
             # A ship that has stopped already loses less by a long lead than by another expiry.
             longest *= 2
-        self.patience = 3 * min(_LEAD * (self.period + self.silence), longest)
-        self.seconds = min(_LEAD * (self.period + max(self.silence, self.doubt)), longest)
+        self.needed = min(_LEAD * (self.period + self.silence), longest)
+        self.wanted = min(_LEAD * (self.period + max(self.silence, self.doubt)), longest)
+
+    def branch(self, time: float, held: Claim) -> int:
+        """The step at which a claim that is asked for now may first differ from the one held."""
+        left = self.clock.time_of(held.stop) - time
+        # A ship that has little water left needs most of it to slow down in.
+        lead = max(self.needed, min(self.wanted, left / 2))
+        branch = self.clock.cell_at(time + lead) + held.cell
+        if left > self.period:
+            # Rather than stop for certain, it chances a shorter lead.
+            return min(branch, held.stop)
+        return branch
+
+    def soon(self, time: float) -> int:
+        """A claim that stops by this step may run out before the next one is granted."""
+        return self.clock.cell_at(time + _LEADS_IN_HAND * self.needed)
