@@ -103,7 +103,7 @@ class Drafter:
             else:
                 entry = navigator.entry_for(plan.offsets[k], plan.speeds[k])
                 # A plan may still hold a stop that the ship was bound to when it was made.
-                yield entry if entry.speed != STOP else Entry(entry.offset, SLOW)
+                yield entry if entry.speed != STOP else Entry(entry.offset, FULL)
 
     def _alternatives(self, plan: list[Entry]) -> Iterator[list[Entry]]:
         """Changes to the plan, and then a few plain manoeuvres, other ones each time."""

@@ -9,10 +9,13 @@ from ships.algorithms.guard.protocol import ClaimProtocol
 _LEAD = 1.5
 _FORGETTING = 0.985
 _AFTER_EXPIRY = 1.2
-_LEADS_IN_HAND = 3
+# In periods: the time to change a blocked plan in, beyond the lead.
+_IN_HAND = 6
+_LEADS_IN_HAND = 2
+_TO_SLOW_DOWN = 4
 # In periods. Until the radio has shown how good it is, the lead is long.
 _FIRST_SILENCE = 6
-_FORGETTING_FIRST = 0.85
+_AFTER_COMMIT = 0.7
 # Of the longest claim, which must outlast the wait for the next one.
 _LONGEST_LEAD = 0.3
 
@@ -52,7 +55,8 @@ class LeadTime:
         if protocol.expired:
             silences.append(_AFTER_EXPIRY * (protocol.expired.branch - protocol.expired.made))
         self.silence = max(self.silence * _FORGETTING, *silences)
-        self.doubt *= _FORGETTING_FIRST
+        if protocol.deadline is not None:
+            self.doubt *= _AFTER_COMMIT
         longest = _LONGEST_LEAD * self.longest_claim
         if protocol.standing.committed.stop <= self.clock.step_at(view.time):
             # A ship that has stopped already loses less by a long lead than by another expiry.
@@ -63,14 +67,19 @@ class LeadTime:
     def branch(self, time: float, held: Claim) -> int:
         """The step at which a claim that is asked for now may first differ from the one held."""
         left = self.clock.time_of(held.stop) - time
+        if self.needed < left < _LEAD * self.needed and self.silence > _FIRST_SILENCE * self.period:
+            # On a poor radio, time for the grants is worth more than an early change.
+            return held.stop
         # A ship that has little water left needs most of it to slow down in.
-        lead = max(self.needed, min(self.wanted, left / 2))
+        lead = max(self.needed, min(self.wanted, left - _TO_SLOW_DOWN * self.period))
         branch = self.clock.cell_at(time + lead) + held.cell
-        if left > self.period:
+        if left > max(self.period, self.needed * 0.7):
             # Rather than stop for certain, it chances a shorter lead.
             return min(branch, held.stop)
         return branch
 
     def soon(self, time: float) -> int:
         """A claim that stops by this step may run out before the next one is granted."""
-        return self.clock.cell_at(time + _LEADS_IN_HAND * self.needed)
+        return self.clock.cell_at(
+            time + max(_LEADS_IN_HAND * self.needed, self.needed + _IN_HAND * self.period)
+        )
