@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.measures.departures import left_claims
 from analysis.measures.outcome import progress
 from analysis.measures.residuals import bytes_sent
 from analysis.measures.separation import planned_verdict, verdict
@@ -26,6 +27,7 @@ def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
     lost_by_ship = [each["time_lost"] for each in done]
     return {
         **verdict(run),
+        "left_claims": left_claims(run),
         "solver_failures": statuses.get("failed", 0),
         "solver_handovers": statuses.get("handed_over", 0),
         "updates": outcomes.get("update", 0),

@@ -166,6 +166,12 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
             for name, own in signals.items()
         ]
         yield "signals", f"{_listed(peaks)} (the largest absolute values)"
+    if left := summary.get("left_claims"):
+        cases = [
+            f"{_names(run, [each['ship']])} from {each['time']:g} s, up to {each['distance']:g} m"
+            for each in left
+        ]
+        yield "LEFT ITS CLAIM", _listed(cases)
     if limits := summary.get("beyond_limits"):
         yield "warning", f"the agent steered beyond {' and '.join(limits)}, which CCAS keeps to"
     yield from _live(run)

@@ -46,6 +46,8 @@ class Guarded(Ccas):
         self.drafter = Drafter(self.navigator, self.fleet.checker, self.clock)
         longest_claim = self.fleet.longest * self.navigator.cell_seconds
         self.lead = LeadTime(setup.conditions.period, longest_claim, setup.entered, self.clock)
+        self.blocker: int | None = None
+        """The ship that cut the last draft short."""
         self.first_control = self.clock.control(self.protocol.standing.committed)
 
     def update(self, view: View) -> Update:
@@ -57,10 +59,12 @@ class Guarded(Ccas):
         self.lead.learn(view, protocol)
         inbox = {ship: notice and notice.proposal for ship, notice in view.inbox.items()}
         planned = super().update(replace(view, inbox=inbox))
-        if protocol.standing.request is None and (draft := self.drafter.draft(self._outlook(view))):
-            protocol.ask(draft, view)
-            # With nobody to ask, it is committed at once.
-            protocol.settle(view)
+        if protocol.standing.request is None:
+            draft, self.blocker = self.drafter.draft(self._outlook(view))
+            if draft is not None:
+                protocol.ask(draft, view)
+                # With nobody to ask, it is committed at once.
+                protocol.settle(view)
         standing = protocol.standing
         pending = standing.request.claim if standing.request else None
         return replace(
@@ -99,6 +103,7 @@ class Guarded(Ccas):
             soon=self.lead.soon(view.time),
             end=now + self.fleet.longest * committed.cell,
             obstacles=self.protocol.obstacles(view),
+            neighbours=self.negotiation.ships[1:],
             wishes=self.negotiation.seed[1:],
             plan=self.control,
         )

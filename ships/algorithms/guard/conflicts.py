@@ -72,9 +72,9 @@ class ConflictChecker:
         rests = np.array([one.rows[-1], other.rows[-1]])
         heading, its_heading = np.exp(1j * rests[:, COURSE])
         seen = gap / heading
-        if (its_heading / heading).real < _FACING and 0 < seen.real < room:
-            if abs(seen.imag) < _BEAMS_TO_PASS * max(a.beam, b.beam):
-                return True
+        is_ahead = 0 < seen.real < room and abs(seen.imag) < _BEAMS_TO_PASS * max(a.beam, b.beam)
+        if is_ahead and (its_heading / heading).real < _FACING:
+            return True
         # In a bend a safety domain lies across the hull, and may bar ships that are not ahead.
         changes = room / 2 * np.array([-heading, its_heading])
         rows = np.tile(rests[:, None, None], (1, 2, 2, 1))

@@ -1,10 +1,9 @@
 """Which claim to ask for next. Nothing here bears on safety: every draft is checked and granted."""
 
 import itertools
-import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,9 +58,17 @@ class Outlook:
     end: int
     """The last at which a stop may begin."""
     obstacles: Sequence[Claim]
+    neighbours: Sequence[int]
     wishes: Array
     """For each neighbour, the poses that it means to sail."""
     plan: Control | None
+
+
+class Draft(NamedTuple):
+    """A claim to ask for, if one was found, and the ship that cut the plan short, if one did."""
+
+    claim: Claim | None
+    blocker: int | None
 
 
 class Drafter:
@@ -73,26 +80,27 @@ class Drafter:
         self.clock = clock
         self.manoeuvres = itertools.cycle(_MANOEUVRES)
 
-    def draft(self, outlook: Outlook) -> Claim | None:
+    def draft(self, outlook: Outlook) -> Draft:
         """The plan as far as it is clear; if that stops soon, the mildest change that does not."""
         committed = outlook.committed
         plan = list(self._planned(outlook))
-        best = self._cut(outlook, plan)
+        best, blocker = self._cut(outlook, plan)
+        # A new plan is worth a shorter claim, as long as that is still a long one.
         if best is not None and best.stop < min(committed.stop, 2 * outlook.soon - outlook.now):
             best = None
         if (best or committed).stop > outlook.soon:
-            return best
+            return Draft(best, blocker=None)
         branch_place = committed.places_at(outlook.branch)
         least_gain = self.navigator.vessel.length / 2
         for entries in self._alternatives(plan):
-            tried = self._cut(outlook, entries)
+            tried = self._cut(outlook, entries).claim
             if tried is None or tried.stop <= (best or committed).stop:
                 continue
             if abs(tried.places[-1] - branch_place) > least_gain:
                 best = tried
                 if best.stop > outlook.soon:
                     break
-        return best
+        return Draft(best, blocker)
 
     def _planned(self, outlook: Outlook) -> Iterator[Entry]:
         navigator, plan = self.navigator, outlook.plan
@@ -119,47 +127,64 @@ class Drafter:
             slow = [Entry(offset, speed)] * _SLOW_CELLS
             yield (slow + [Entry(offset, max(speed, FULL // 2))] * len(plan))[: len(plan)]
 
-    def _cut(self, outlook: Outlook, entries: list[Entry]) -> Claim | None:
+    def _cut(self, outlook: Outlook, entries: list[Entry]) -> Draft:
         """The longest start of these entries after which the ship can stop for good."""
-        navigator, checker = self.navigator, self.checker
-        # Sailing is most of the work, so what the committed claim has sailed is taken over.
-        held = map(outlook.committed.entry, itertools.count(outlook.branch, navigator.cell))
-        same = len(list(itertools.takewhile(bool, map(operator.eq, entries, held))))
-        kept = navigator.part(
-            outlook.committed, outlook.now, outlook.branch + same * navigator.cell
-        )
-        way = navigator.further(kept, entries[same:])
+        way = self._sailed(outlook, entries)
         until = outlook.end
+        blocker = None
         for obstacle in outlook.obstacles:
-            if (step := checker.conflict(way, obstacle, outlook.branch, until)) is not None:
+            if (step := self.checker.conflict(way, obstacle, outlook.branch, until)) is not None:
                 until = step
+                blocker = obstacle.ship
         ends = range(until - (until - outlook.branch) % way.cell, outlook.branch, -way.cell)
+        tactful, hindered = self._tactful(outlook, way, ends)
+        blocker = blocker or hindered
         obstacles = list(outlook.obstacles)
-        for end in self._tactful(outlook, way, ends):
-            claim = navigator.stopped(navigator.part(way, way.first, end), serial=0)
-            if any(checker.lock(claim, obstacle) for obstacle in obstacles):
-                continue
-            blocker = next(
-                (each for each in obstacles if not checker.is_clear(claim, [each], end)), None
-            )
-            if blocker is None:
-                return claim
-            obstacles.sort(key=lambda obstacle: obstacle is not blocker)
-        return None
+        for end in tactful:
+            claim = self.navigator.stopped(self.navigator.part(way, way.first, end), serial=0)
+            in_the_way = next((each for each in obstacles if self._bars(each, claim)), None)
+            if in_the_way is None:
+                return Draft(claim, blocker)
+            blocker = blocker or in_the_way.ship
+            # It is likely to bar the next end too.
+            obstacles.sort(key=lambda obstacle: obstacle is not in_the_way)
+        return Draft(None, blocker)
 
-    def _tactful(self, outlook: Outlook, way: Claim, ends: range) -> list[int]:
-        """The ends that put the ship in nobody's way anew; those in the fewest ways first."""
-        if not len(outlook.wishes) or not ends:
-            return list(ends)
+    def _sailed(self, outlook: Outlook, entries: list[Entry]) -> Claim:
+        """The committed claim up to the branch, and then these entries."""
+        committed = outlook.committed
+        # Sailing is most of the work, so what the committed claim has sailed is taken over.
+        parting = outlook.branch
+        same = 0
+        while same < len(entries) and entries[same] == committed.entry(parting):
+            same += 1
+            parting += committed.cell
+        kept = self.navigator.part(committed, outlook.now, parting)
+        return self.navigator.further(kept, entries[same:])
+
+    def _bars(self, obstacle: Claim, claim: Claim) -> bool:
+        """Whether the obstacle keeps the ship from stopping where this claim does."""
+        if self.checker.lock(claim, obstacle):
+            return True
+        return not self.checker.is_clear(claim, [obstacle], claim.stop)
+
+    def _tactful(self, outlook: Outlook, way: Claim, ends: range) -> tuple[list[int], int | None]:
+        """The ends that put the ship in nobody's way anew; those in the fewest ways first.
+
+        With them comes a neighbour that one of the other ends would hinder.
+        """
+        if not outlook.neighbours or not ends:
+            return list(ends), None
         marks = [outlook.committed.marks[-1], *map(way.mark, ends)]
         north, east, course, speed = np.array([mark.motion for mark in marks])[:, :4].T
         heading = np.exp(1j * course)
         coast = self.navigator.stopping.metres * (speed / self.navigator.top_speed) ** 2
         blocked = self._in_the_way(north + 1j * east + coast * heading, heading, outlook.wishes)
-        allowed = ~(blocked[1:] & ~blocked[0]).any(axis=1)
+        anew = blocked[1:] & ~blocked[0]
         counts = blocked[1:].sum(axis=1).tolist()
-        places = sorted(allowed.nonzero()[0].tolist(), key=counts.__getitem__)
-        return [ends[place] for place in places]
+        places = sorted(np.flatnonzero(~anew.any(axis=1)).tolist(), key=counts.__getitem__)
+        hindered = outlook.neighbours[anew.sum(axis=0).argmax()] if anew.any() else None
+        return [ends[place] for place in places], hindered
 
     def _in_the_way(self, rests: Any, headings: Any, wishes: Array) -> Any:
         """For each place of rest and each neighbour."""

@@ -80,7 +80,7 @@ class _Allotment:
             water = self.cells[ship] * self.speeds[ship]
             others = [claim for claim in found.values() if claim.ship != ship]
             for speed in range(max(SLOW, water // _ENOUGH_TO_ASK), self.speeds[ship]):
-                slower = self.claim(ship, water // speed, speed)
+                slower = self.claim(ship, min(water // speed, _ENOUGH_TO_ASK), speed)
                 if all(self._are_clear(slower, other) for other in others):
                     found[ship] = slower
                     break

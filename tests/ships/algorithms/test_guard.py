@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from timing_only import northbound, southbound
 
 import testbed
+from analysis.measures.departures import left_claims
 from ships.algorithms.guard.agent import Guarded
 
 BURSTS = {"kind": "burst", "rate": 0.4, "mean_length": 5}
@@ -36,6 +38,17 @@ class Impatient(Guarded):
         return time - request.made > 15
 
 
+class Wayward(Guarded):
+    """Steers one more metre to starboard than it has claimed."""
+
+    def update(self, view):
+        update = super().update(view)
+        if update.control and self.setup.ship == 2:
+            offsets = [offset + 1 for offset in update.control.offsets]
+            update.control = replace(update.control, offsets=offsets)
+        return update
+
+
 def guarded(source, seed=0, **keys):
     return testbed.simulate(testbed.load(source, {"agent": "guarded", "seed": seed} | keys))
 
@@ -57,7 +70,29 @@ def test_no_radio_makes_it_unsafe_and_each_ship_sails_its_claim(seed, troubles):
     run = guarded(
         "random-any", seed, duration=450, **{k: v for each in troubles for k, v in each.items()}
     )
-    assert run.summary["safe"] and stray(run) < 1e-5
+    assert run.summary["safe"] and stray(run) < 1e-5 and run.summary["left_claims"] == []
+
+
+def test_a_ship_that_leaves_its_claim_is_reported():
+    run = testbed.simulate(testbed.load("head-on", {"duration": 150}), agent=Wayward)
+    (left,) = run.summary["left_claims"]
+    assert left["ship"] == 2 and left["distance"] == pytest.approx(stray(run), abs=1e-3)
+    assert f"LEFT ITS CLAIM  ship 2 from {left['time']:g} s" in repr(run)
+
+
+def test_a_ship_that_moves_after_its_claim_has_ended_is_reported():
+    run = guarded("head-on", duration=300, **{"channel.loss": 1})
+    tracks = run.tracks.copy()
+    tracks.loc[(tracks["ship"] == 1) & (tracks["time"] > 250), "north"] += 3
+    assert left_claims(replace(run, tracks=tracks)) == [{"ship": 1, "time": 251, "distance": 3}]
+
+
+def test_a_commit_that_a_crash_cuts_short_is_no_claim_to_leave():
+    whole = guarded("head-on", duration=60)
+    version = whole.claims.query("ship == 1 and state == 'committed'")["version"].unique()[1]
+    finish = whole.activations.query(f"ship == 1 and iteration == {version}")["finish"].item()
+    run = guarded("head-on", duration=250, **{"ships.1.crash": finish - 0.01})
+    assert run.summary["left_claims"] == [] and run.tracks.query("ship == 1")["speed"].min() == 0
 
 
 def test_a_ship_whose_first_update_comes_late_keeps_its_first_claim():

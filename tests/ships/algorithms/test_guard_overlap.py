@@ -115,7 +115,7 @@ def test_hulls_never_overlap(warnings, keys, agent):
     run = testbed.simulate(keys, agent=agent)
     assert not warnings, "the guard must have promised safety"
     assert not overlapped(run)
-    assert run.summary["safe"]
+    assert run.summary["safe"] and run.summary["left_claims"] == []
 
 
 def test_with_too_small_a_clock_error_the_same_search_finds_an_overlap():
