@@ -146,6 +146,7 @@ def _figures(run: Results, explained: Explained | None) -> Iterator[tuple[str, F
 
 MOST_WORST = 10
 MOST_FAILED = 50
+_WORST_OUTCOME_FIRST = ("diverging", "stagnant", "undecided", "converging", "converged")
 Repeat = Callable[[str, int], str]
 """From a run's setting and seed to the command that repeats it."""
 
@@ -176,6 +177,8 @@ def sweep_page(
     done = results[results["status"] == "ok"]
     failed = results[~results["status"].isin(("ok", "pending"))]
     words, order, columns = _ranking(done, margin)
+    ranks = {outcome: rank for rank, outcome in enumerate(_WORST_OUTCOME_FIRST)}
+    done = done.assign(outcome_rank=done["outcome"].map(ranks).astype(float))
     worst = done.sort_values(list(order), ascending=list(order.values()), kind="stable")
     return render(
         "sweep.html",
@@ -194,6 +197,11 @@ def _ranking(done: pd.DataFrame, margin: str) -> tuple[str, dict[str, bool], lis
     if done["safe"].notna().any():
         columns = ["safe", "min_safety_index", "min_distance", "closest_time", "lost"]
         return f"the unsafe first, then by least {margin}", {"safe": True, margin: True}, columns
+    if done["outcome"].notna().any():
+        order = {"outcome_rank": True, "seconds_to_tolerance": False, "optimum_error": False}
+        columns = ["outcome", "optimum_error", "linear_rate", "seconds_to_tolerance", "stalled"]
+        return "the worst outcome first, then the slowest or furthest off", order, columns
+    # An earlier version kept no outcome.
     if done["converged"].notna().any():
         order = {"converged": True, "seconds_to_tolerance": False, "updates": True}
         return "those that did not converge first, then the slowest", order, [*order, "stalled"]

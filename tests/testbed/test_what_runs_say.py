@@ -12,6 +12,7 @@ from timing_only import assert_same_tables
 import analysis
 import testbed
 from analysis.measures import summary_rows, what_happened
+from ships import Plant, Update
 
 
 @cache
@@ -80,6 +81,43 @@ def test_no_ship_acts_while_crashed_or_absent(seed):
         assert all(times.between(ship.enter, stop, inclusive="left").all() for times in acts)
         heard = run.messages.query(f"target == {number}")["arrived"].dropna()
         assert heard.between(ship.enter, gone, inclusive="left").all()
+
+
+@pytest.mark.parametrize("seed", seeds(10))
+def test_nor_does_one_that_wakes_itself_and_acts_on_a_plant(seed):
+    touches = []
+
+    class Watched(Plant):
+        time = 0.0
+
+        def __init__(self, *_): ...
+
+        def advance(self, seconds):
+            self.time += seconds
+
+        def measure(self, ship):
+            touches.append((ship, self.time))
+
+        def apply(self, ship, action):
+            touches.append((ship, self.time))
+
+        def state(self):
+            return {}
+
+    class Restless:
+        def __init__(self, setup): ...
+
+        def update(self, view):
+            return Update(0, action=1, wake_after=None if keys["protocol"] == "coordinator" else 7)
+
+    keys = mix(seed, sails=False)
+    ships = testbed.simulate(keys, agent=Restless, plant=Watched).scenario.ships
+    assert touches
+    for number, time in touches:
+        ship = ships[number - 1]
+        assert (
+            ship.enter - 1e-9 <= time < min(ship.leave or DURATION, ship.crash or DURATION) + 1e-9
+        )
 
 
 @pytest.mark.parametrize("seed", seeds(30))

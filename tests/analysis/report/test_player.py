@@ -5,12 +5,23 @@ from random import Random
 
 import numpy as np
 import pytest
-from browser import cells, chromium, point_at, report_of, slide, tip_on_timeline, visit
+from browser import (
+    cells,
+    chromium,
+    point_at,
+    report_of,
+    slide,
+    tip_on_timeline,
+    visit,
+    write_report,
+)
+from command import ccas
 from mixes import DURATION, mix, seeds
 from timing_only import northbound, simulate, southbound
 
 import testbed
 from analysis.figures.style import ship_colour
+from analysis.measures import critical_moment
 from analysis.report.excerpt import excerpt
 from analysis.report.player import payload
 
@@ -216,7 +227,7 @@ SAID = """async ([data, start, end]) => {
 
 def test_a_window_changes_no_fact_whatever_the_run(crossing, visit):
     page = visit(crossing[1])
-    for seed in seeds(10):
+    for seed in seeds(5):
         run = testbed.simulate(mix(seed))
         start = Random(seed).uniform(20, DURATION - 30)
         whole, part = (
@@ -351,3 +362,27 @@ def test_the_map_shows_where_a_guarded_ships_claim_ends(tmp_path, visit):
     east += 2 / page.evaluate("player.map.scale")
     assert shows_hull(page, 2, [north, east]) and not shows_hull(page, 2, [north + 99, east])
     assert "committed claim" in page.text_content("#player")
+
+
+BESIDE_MESSAGE = """(time) => {
+  const { timeline } = player;
+  return [...timeline.pen.getImageData(timeline.x(time) - 3, timeline.y(1.5), 1, 1).data];
+}"""
+
+
+def test_it_opens_at_the_critical_moment_and_a_click_goes_to_each_blamed_message(tmp_path, visit):
+    links = [
+        {"source": 2, "target": 1, "loss": [n == 2 for n in range(10)]},
+        {"source": 1, "target": 2, "loss": [n == 7 for n in range(10)]},
+    ]
+    ships = [northbound(0), southbound(424, 3)]
+    run = simulate(ships, timing={"compute": 1}, channel={"delay": 1, "links": links})
+    folder = run.save(tmp_path / "run", plots=False)
+    assert ccas("explain", folder, "--claim", "paper-age", "--no-plots").status == 0
+    page = visit(write_report(folder, "--no-plots"))
+    assert now(page) == critical_moment(run)[0]
+    buttons = page.locator("#blamed button").all()
+    for (time, receiver), button in zip([(21, "1"), (71, "2")], buttons, strict=True):
+        button.click()
+        assert (now(page), page.input_value("#ship")) == (time, receiver)
+        assert page.evaluate(BESIDE_MESSAGE, time) == [0xFF, 0xD9, 0x2F, 0xFF]

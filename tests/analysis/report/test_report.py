@@ -6,6 +6,7 @@ import re
 import shlex
 
 import numpy as np
+import pandas as pd
 import pytest
 from browser import report_of, write_report
 from command import ccas
@@ -13,6 +14,7 @@ from timing_only import keys, northbound, simulate, southbound
 
 import testbed
 from analysis.report import excerpt as excerpts
+from analysis.report import sweep_page
 from analysis.report.beliefs import beliefs
 from ships.algorithms.ccas.negotiation import Negotiation
 from testbed.studies.sweeps.overview import settings_table
@@ -191,3 +193,13 @@ def test_a_sweep_lists_its_failed_runs(tmp_path):
     assert "channel=your_channel" in failed[0]["to repeat it"]
     assert "<b>" not in page.read_text(encoding="utf-8")
     assert {row["duration"] for row in table_rows(page, "worst")} == {"40.0"}
+
+
+def test_a_sweep_without_sailing_lists_the_worst_outcomes_first(tmp_path):
+    outcomes = ["converged", "stagnant", "converging", "diverging", "stagnant"]
+    results = pd.DataFrame({"seed": range(5), "status": "ok", "setting": "a", "outcome": outcomes})
+    results["optimum_error"] = [0, 1, 9, np.inf, 2]
+    results[["safe", "linear_rate", "seconds_to_tolerance", "stalled"]] = None
+    page = tmp_path / "report.html"
+    page.write_text(sweep_page("a", results, [], [], lambda *_: "", "", {}), encoding="utf-8")
+    assert [row["seed"] for row in table_rows(page, "worst")] == ["3", "4", "1", "2", "0"]

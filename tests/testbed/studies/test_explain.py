@@ -6,25 +6,19 @@ import runpy
 import shutil
 
 import pytest
-from browser import chromium, visit, write_report
+from browser import write_report
 from command import ccas
 from examples import EXAMPLES
 from lagged import lagged_quadratic
 
 import ships
 import testbed
-from analysis.measures import critical_moment, what_happened
+from analysis.measures import what_happened
 from analysis.report.expectations import expected_distances
-
-__all__ = ["chromium", "visit"]
 
 OUTAGE = {"ship": 2, "start": 0, "end": 250}
 # Ships that see each other only by radio. Some messages are lost apart from the outage.
 BLACKOUT = {"sensing": "radio", "duration": 300, "channel.outages": [OUTAGE], "channel.loss": 0.1}
-BESIDE_MESSAGE = """(time) => {
-  const { timeline } = player;
-  return [...timeline.pen.getImageData(timeline.x(time) - 3, timeline.y(1.5), 1, 1).data];
-}"""
 
 
 def explained(folder, keys, *options, source="head-on"):
@@ -106,21 +100,12 @@ def test_ships_that_hold_each_others_plans_expect_the_distance_that_comes():
     assert expected.iloc[-1] == pytest.approx(run.summary["min_distance"], abs=2)
 
 
-def test_the_report_opens_at_the_critical_moment_with_the_explanation(blackout, visit):
-    folder, run, found, _ = blackout
-    page = visit(write_report(folder))
-    assert float(page.input_value("#clock")) == critical_moment(run)[0]
-    assert found["sentences"][-1] in page.text_content("#story")
-    assert page.locator("#why img").count() == 2
-    assert page.locator("#incident, #warning").count() == 0
-
-    buttons = page.locator("#blamed button").all()
-    for event, button in zip(found["events"], buttons, strict=True):
-        button.click()
-        assert float(page.input_value("#clock")) == pytest.approx(event["time"], abs=5e-4)
-        assert page.input_value("#ship") == str(event["target"])
-        # Beside the message's own line, half way between the two lanes.
-        assert page.evaluate(BESIDE_MESSAGE, event["time"]) == [0xFF, 0xD9, 0x2F, 0xFF]
+def test_the_report_has_the_explanation_and_its_figures(blackout):
+    folder, _, found, _ = blackout
+    page = write_report(folder).read_text(encoding="utf-8")
+    assert f"<b>{found['sentences'][0]}</b>" in page and found["sentences"][-1] in page
+    assert "Figure: expected separation" in page and "Figure: events to repair" in page
+    assert 'id="incident"' not in page and 'id="warning"' not in page
 
 
 def as_first_written(run, found):

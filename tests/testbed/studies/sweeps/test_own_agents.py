@@ -168,5 +168,6 @@ def test_agents_share_the_axes_of_their_curves_and_one_may_lack_the_metric(tmp_p
     results = testbed.sweep(scenario, vary, 1, out=tmp_path, workers=1)
     curves = testbed.open_sweep(tmp_path, curves=True)
     for metric, lines in (("optimum_error", 2), ("metrics.tracker", 1)):
-        figure = dict(figures(results, metric, curves=curves))["curves-time"]
+        drawn = figures(results, metric, curves=curves)
+        figure = next(figure for name, figure in drawn if name == "curves-time")
         assert [len(named(ax, "median-")) for ax in figure.axes] == [lines] * 3
