@@ -166,9 +166,14 @@ class _Tail:
     def _slope_error(self) -> float:
         """The standard error of the mean slope."""
         if self._scatters_about_line and not self.bends:
-            scatter = np.sum(self.misses**2) / (len(self.misses) * np.var(self.centres))
-        else:
-            scatter = np.sum((self.slopes - self.course) ** 2) / len(self.slopes)
+            return self._line_error
+        scatter = np.sum((self.slopes - self.course) ** 2) / len(self.slopes)
+        return float(np.sqrt(_OVERLAP * scatter / self._freedom))
+
+    @property
+    def _line_error(self) -> float:
+        """The same, which is far less, if the levels do not wander."""
+        scatter = np.sum(self.misses**2) / (len(self.misses) * np.var(self.centres))
         return float(np.sqrt(_OVERLAP * scatter / self._freedom))
 
     def allows(self, slope: float) -> bool:
@@ -186,7 +191,8 @@ class _Tail:
     def is_floor(self) -> bool:
         """Whether the levels scatter about a constant, as in a cycle or under noise."""
         narrow = bool(np.ptp(self.levels) < _WIDEST_FLOOR)
-        return narrow and self._von_neumann_exceeds(0.9) and not self.bends and self.allows(0)
+        level = abs(self.mean_slope) <= 2.5 * self._line_error
+        return narrow and level and self._von_neumann_exceeds(0.9) and not self.bends
 
     @cached_property
     def lasting_share(self) -> float:

@@ -199,3 +199,11 @@ def test_an_update_without_a_residual_keeps_the_last_one():
 def test_a_relaxation_past_the_threshold_gets_a_warning(keys, warned):
     scenario = testbed.load(lagged_quadratic([1, 1, 1], 20, 1, 1, iterations=3), keys)
     assert ("relaxation is above 1.5949" in str(testbed.simulate(scenario))) == warned
+
+
+def test_a_noisy_fall_is_never_taken_for_a_floor_and_a_floor_never_for_a_trend():
+    noise = np.exp(0.1 * np.random.default_rng(0).normal(size=(40, 300)))
+    falls = Counter(trend(each / np.arange(1, 301), 300).direction for each in noise)
+    floors = Counter(trend(each, 300).direction for each in noise)
+    assert falls[Direction.FALLS] > 30 and set(falls) <= {Direction.FALLS, Direction.UNCLEAR}
+    assert floors[Direction.FLAT] > 35 and set(floors) <= {Direction.FLAT, Direction.UNCLEAR}
