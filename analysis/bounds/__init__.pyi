@@ -1,11 +1,13 @@
 from .causes import Delay as Delay
 from .causes import History as History
+from .causes import Instant as Instant
 from .chain_claims import chain_obstacle as chain_obstacle
 from .chains import CHAIN_MEASURES as CHAIN_MEASURES
 from .chains import Chain as Chain
 from .chains import chosen_chain as chosen_chain
 from .claims import CLAIMS as CLAIMS
 from .claims import talkers as talkers
+from .events import MEASURES as MEASURES
 from .events import is_word as is_word
 from .events import told_apart as told_apart
 from .events import updates as updates
@@ -17,6 +19,7 @@ from .verdicts import BROKEN as BROKEN
 from .verdicts import HELD as HELD
 from .verdicts import NOT_APPLICABLE as NOT_APPLICABLE
 from .verdicts import Audit as Audit
+from .verdicts import Finding as Finding
 from .verdicts import bounds_rows as bounds_rows
 from .verdicts import check_bounds as check_bounds
 from .verdicts import finding_rows as finding_rows

@@ -4,6 +4,7 @@ A ship's own earlier updates are not followed, for through them everything earli
 """
 
 import itertools
+import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.bounds.chains import DATA_AGE, REACTION, Chain
-from analysis.bounds.events import is_word, lost
+from analysis.bounds.chains import CHAIN_MEASURES, DATA_AGE, REACTION, Chain
+from analysis.bounds.events import MEASURES, is_word, lost
 from analysis.errors import AnalysisError
 from analysis.results import Results
 
@@ -36,6 +37,31 @@ class Delay:
     relation: str = "≤"
     every_input: bool = False
     """Whether the cause takes in all inputs of the last update, and not just those on the way."""
+    label: str = ""
+    """The finding that led here, if that is about something else than this delay."""
+
+    def fits(self, run: Results) -> bool:
+        """Whether it can be one of this run's."""
+        least = 1 if self.measure == "round" or self.every_input else 2
+        most = len(self.ships) if self.measure in CHAIN_MEASURES else least
+        return (
+            self.measure in (*MEASURES, *CHAIN_MEASURES)
+            and least <= len(self.ships) <= most
+            and set(self.ships) <= run.setup.ships.keys()
+            and 0 <= self.start <= min(self.end, run.setup.duration)
+            and math.isfinite(self.end + (self.bound or 0))
+        )
+
+
+@dataclass(frozen=True)
+class Instant:
+    """A time in seconds that is to be marked, where no update is to blame, and the finding."""
+
+    time: float
+    label: str
+
+    def fits(self, run: Results) -> bool:
+        return 0 <= self.time <= run.setup.duration
 
 
 @dataclass
@@ -113,15 +139,13 @@ class History:
         return cause
 
     def nearest_update(self, ship: int, time: float) -> int:
-        own = self._updates_of(ship)
-        if not len(own):
-            raise AnalysisError(f"cause: {self.run.setup.ships[ship].name} has no update")
+        own = self._updates_of(ship, needed=True)
         distance = np.abs(np.clip(time, self.time[own], self.finish[own]) - time)
         # Where one finishes as the next begins, the next is meant.
         return int(own[np.flatnonzero(distance == distance.min())[-1]])
 
     def _last_update(self, delay: Delay) -> int:
-        own = self._updates_of(delay.ships[-1])
+        own = self._updates_of(delay.ships[-1], needed=True)
         ends = self.finish if delay.measure == DATA_AGE else self.time
         return int(own[np.abs(ends[own] - delay.end).argmin()])
 
@@ -189,6 +213,8 @@ class History:
         source, ship = delay.ships
         table = self._on_link(source, ship)
         table = table[is_word(table["kind"], "update") & table["arrived"].notna()]
+        if table.empty:
+            return
         message = (table["sent"] - delay.start).abs().idxmin()
         cause.add_uses([message], delay.end)
         cause.updates.add(self._update(source, table["version"][message]))
@@ -250,9 +276,11 @@ class History:
         )
         return (self._update(ship, iteration) for iteration in inputs["iteration"][rows])
 
-    def _updates_of(self, ship: int) -> Any:
+    def _updates_of(self, ship: int, needed: bool = False) -> Any:
         if ship not in self._updates:
             self._updates[ship] = np.flatnonzero(self.is_update & (self.ship == ship))
+        if needed and not len(self._updates[ship]):
+            raise AnalysisError(f"cause: {self.run.setup.ships[ship].name} has no update")
         return self._updates[ship]
 
     def _update(self, ship: int, version: int) -> int:

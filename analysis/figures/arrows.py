@@ -134,7 +134,7 @@ def _draw_with_cause(ax: Axes, table: pd.DataFrame, cause: Cause) -> DrawnMessag
         gid="held",
     )
     for row in missed.itertuples():
-        _draw_arrow(ax, row, color=ALARM, linewidth=1.1, linestyle=_DASHES["lost"])
+        _draw_arrow(ax, row, color=ALARM, linewidth=1.1 if row.look == "lost" else 0.7)
     is_lost = missed["look"] == "lost"
     _mark_ends(ax, missed[is_lost], markersize=4.5, gid="lost", **_ENDS["lost"])
     pale_cross = _ENDS["lost"] | {"markeredgecolor": PALE, "markeredgewidth": 0.8}
@@ -147,7 +147,7 @@ def _draw_with_cause(ax: Axes, table: pd.DataFrame, cause: Cause) -> DrawnMessag
             key("lost", color=ALARM, linestyle=_DASHES["lost"], markersize=4.5, **_ENDS["lost"])
         )
     if not is_lost.all():
-        keys.append(key("too late", color=ALARM, linestyle=_DASHES["lost"]))
+        keys.append(key("too late", color=ALARM, linewidth=0.7))
     return DrawnMessages(pd.concat([used, missed]), keys, omission)
 
 

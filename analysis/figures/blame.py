@@ -5,6 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from analysis.bounds.causes import Delay, History
+from analysis.figures.cause import window_of
 from analysis.figures.labels import key
 from analysis.figures.sheets import legend_also, note, sheet
 from analysis.figures.style import ALARM
@@ -19,14 +21,22 @@ def blame_figure(
     events: Sequence[Mapping[str, Any]],
     moment: float,
     breach: str | None = "too close",
+    delay: Delay | None = None,
 ) -> Figure:
-    """`breach` names what happens at the `moment`; with None, no moment is marked."""
+    """`breach` names what happens at the `moment`; with None, no moment is marked.
+
+    A `delay` that passed its bound is drawn with its cause, in place of that mark.
+    """
     period = max(ship.period for ship in run.setup.ships.values())
     first, last = (end(event["time"] for event in events) for end in (min, max))
     reaches = breach is not None and moment - last < 8 * period
     window = max(0, first - 2 * period), max(moment if reaches else 0, last + 2 * period) + period
+    if delay is not None:
+        start, end = window_of(History(run), delay)
+        window = min(start, max(0, first - period / 2)), max(end, last + period / 2)
+        breach = None
     with sheet(timing_size(run), {}, one_legend=True) as figure:
-        ax = plot_timing(run, window=window, ax=figure.add_subplot())
+        ax = plot_timing(run, window=window, cause=delay, ax=figure.add_subplot())
         for place, event in enumerate(events):
             times = event["time"], event["time"] + (event["seconds"] or 0)
             lanes = event["source"], event["source"] if event["target"] is None else event["target"]

@@ -142,7 +142,12 @@ def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     # The bins end at the worst event and include their upper edge, so that no bar reaches past a
     # bound that held.
     inside = np.maximum(seconds - 0.5 / SECOND, 0)
-    heights, _, _ = ax.hist(inside, bins=_BINS, range=(0, seconds.max() or right), color=_BARS)
+    # Loading it takes a second, which figures without it should not cost.
+    import seaborn
+
+    edges = np.linspace(0, seconds.max() or right, _BINS + 1)
+    seaborn.histplot(x=inside, bins=edges.tolist(), color=_BARS, alpha=1, linewidth=0, ax=ax)
+    heights = np.histogram(inside, edges)[0]
     for value, label, colour, style in lines:
         ax.axvline(value, color=colour, ls=style, lw=1, label=f"{label}: {unit.text(value)}")
     ax.set(xlim=(0, right), ylim=(0, 1.1 * np.max(heights)))

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
-from analysis.bounds.causes import Delay, History
+from analysis.bounds.causes import Delay, History, Instant
 from analysis.bounds.chains import chosen_chain, ship_number
 from analysis.bounds.events import told_apart
 from analysis.bounds.units import unit_for
@@ -16,20 +16,25 @@ from analysis.bounds.verdicts import in_words
 from analysis.errors import AnalysisError
 from analysis.figures.lettering import BACKING, Room
 from analysis.figures.selection import Ships
-from analysis.figures.sheets import label_later, reworded
-from analysis.figures.style import ALARM, INK
+from analysis.figures.sheets import label_later, note, reworded
+from analysis.figures.style import ALARM, INK, plain
+from analysis.results import Results
 
-CauseChoice = tuple[int | str, float] | Delay
-"""A ship and a time in seconds, or a delay that has been measured."""
+CauseChoice = tuple[int | str, float] | Delay | Instant
+"""A ship and a time in seconds, or what a claim has found."""
 
 ARROW_ROOM = 0.55
 """The height that the arrow and its label take under the last lane, in lanes."""
+_PERIODS_BEFORE = 8
 _MARGIN = 0.06
 """Of a window, as a share of what it must hold."""
 
 
 def chosen_delay(
-    history: History, cause: CauseChoice, chain: Ships | None, shown: Sequence[int]
+    history: History,
+    cause: tuple[int | str, float] | Delay,
+    chain: Ships | None,
+    shown: Sequence[int],
 ) -> Delay:
     """The delay that the user asked about. `shown` are the ships that have a lane."""
     setup = history.run.setup
@@ -70,6 +75,18 @@ def window_of(history: History, delay: Delay) -> tuple[float, float]:
     return max(0.0, first - margin), min(setup.duration, last + margin)
 
 
+def window_up_to(run: Results, time: float) -> tuple[float, float]:
+    """The periods that lead up to a time, for where the cause is not known."""
+    period = max(ship.period for ship in run.setup.ships.values())
+    last = min(run.setup.duration, time + period)
+    return max(0.0, last - _PERIODS_BEFORE * period), last
+
+
+def draw_instant(ax: Axes, instant: Instant) -> None:
+    ax.axvline(instant.time, color=ALARM, linewidth=0.8, linestyle="--", zorder=1, gid="instant")
+    note(ax, plain(f"Marked in red: {instant.label}"))
+
+
 def draw_delay(ax: Axes, delay: Delay, last_lane: int) -> None:
     """An arrow under the lanes, tied to the two moments that it spans."""
     height = last_lane + ARROW_ROOM - 0.1
@@ -95,6 +112,7 @@ def draw_delay(ax: Axes, delay: Delay, last_lane: int) -> None:
         gid="delay",
     )
     ax.add_artist(arrow)
+    note(ax, plain(delay.label))
     label_later(ax, partial(_label_delay, _delay_in_words(delay), delay, height, colour))
 
 

@@ -15,6 +15,7 @@ from analysis.figures.look import Look
 from analysis.figures.sheets import drawing, legend_below
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
 from analysis.figures.sweep_labels import is_quantity, key_label, ranked_keys, value_label
+from analysis.figures.time_axis import time_axis
 from analysis.measures.curves import METRIC, MOST, band, curve
 from analysis.measures.residuals import DIVERGED, convergence
 from analysis.results import Results
@@ -23,7 +24,7 @@ RESIDUALS = ("optimum_error", "primal_residual", "dual_residual", "disagreement"
 COSTS = ("objective", "lagrangian")
 Several: TypeAlias = Sequence[Results] | Mapping[str, Results | Sequence[Results]] | pd.DataFrame
 
-_AXES = {"time": "simulated time (s)", "iteration": "iteration", "bytes": "bytes sent"}
+_AXES = {"time": "simulated time", "iteration": "iteration", "bytes": "bytes sent"}
 _SIZE = (5.0, 3.4)
 _DASHES = ("-", "--", "-.", ":")
 # None of these colours is a ship's.
@@ -161,8 +162,16 @@ def _draw_bands(
         ax.set_title(f"Median and 10th to 90th percentile{widened}; {runs} runs")
     elif ripples:
         ax.set_title("Each band is the envelope of a ripple")
-    ax.set(xlabel=_AXES[by], ylabel=_words(measure))
+    _label_x_axis(ax, by)
+    ax.set_ylabel(_words(measure))
     legend_below(ax, keys, title)
+
+
+def _label_x_axis(ax: Axes, by: str) -> None:
+    if by == "time":
+        time_axis(ax.xaxis, _AXES[by], ax.dataLim.x1)
+    else:
+        ax.set_xlabel(_AXES[by])
 
 
 def _has_envelope(curve: pd.DataFrame, measure: str) -> bool:
@@ -208,7 +217,7 @@ def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:
         say_empty(ax, "not every ship has finished an iteration")
     if by == "iteration":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(_AXES[by])
+    _label_x_axis(ax, by)
     summed = set(names) <= set(COSTS)
     ax.set_ylabel(
         "largest in the fleet"

@@ -1,6 +1,7 @@
 """A sweep over two keys as coloured cells: any metric, or where an iteration is stable."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+from matplotlib.transforms import Bbox
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import key
-from analysis.figures.lettering import small
+from analysis.figures.lettering import Room
 from analysis.figures.look import Look
-from analysis.figures.sheets import drawing, legend_below, note
+from analysis.figures.sheets import drawing, label_later, legend_below, note
 from analysis.figures.style import GREY, INK, plain
 from analysis.figures.sweep_labels import (
     SIZE,
@@ -123,21 +125,47 @@ def plot_heatmap(
     norm = _norm(limits[0], limits[1], scale.is_log)
     with drawing(ax, SIZE, look) as ax:
         cells.draw(ax, cells.matrix(shown), norm, "viridis", metric_label(metric))
+        records = table.assign(shown=shown, row=cells.rows, column=cells.columns).to_dict("records")
         roomy = max(len(cells.xs), len(cells.ys)) <= _MOST_WRITTEN
-        records = table.assign(shown=shown).to_dict("records")
-        for row, column, cell in zip(cells.rows, cells.columns, records, strict=True):
-            words = []
-            if roomy and cell["counted"]:
-                words.append(_number(cell["mean"]))
-            if cell["counted"] < cell["runs"]:
-                words.append(f"{cell['counted']}/{cell['runs']}" if roomy else "×")
-            dark = cell["counted"] and norm(cell["shown"]) < 0.55
-            style = {"color": "white" if dark else INK, "ha": "center", "va": "center"}
-            if words:
-                ax.text(column + 0.5, row + 0.5, "\n".join(words), style, fontsize=small())
+        label_later(ax, partial(_label_cells, records, norm, roomy))
         what = scale.statistic if roomy else f"{scale.statistic} (× lacks runs)"
         caption(ax, what, table, results, metric, "runs")
     return ax
+
+
+def _label_cells(cells: list[Any], norm: Normalize, roomy: bool, room: Room) -> str:
+    """Each cell's number and fraction if all fit; else a cross on those that lack runs."""
+    lacking = [cell for cell in cells if cell["counted"] < cell["runs"]]
+    if roomy and all(_label_cell(room, cell, _cell_text(cell), norm) for cell in cells):
+        return ""
+    room.clear()
+    for cell in lacking:
+        room.put_over("×", _middle(cell), color=_ink_on(cell, norm))
+    if not roomy:
+        return ""
+    return "no room for the numbers" + ("; × lacks runs" if lacking else "")
+
+
+def _cell_text(cell: Mapping[str, Any]) -> str:
+    words = [_number(cell["mean"])] if cell["counted"] else []
+    if cell["counted"] < cell["runs"]:
+        words.append(f"{cell['counted']}/{cell['runs']}")
+    return "\n".join(words)
+
+
+def _label_cell(room: Room, cell: Mapping[str, Any], text: str, norm: Normalize) -> bool:
+    corners = [(cell["column"], cell["row"]), (cell["column"] + 1, cell["row"] + 1)]
+    frame = Bbox(room.ax.transData.transform(corners))
+    look: dict[str, Any] = {"color": _ink_on(cell, norm), "ha": "center", "va": "center"}
+    return room.put(text, _middle(cell), frame, xytext=(0, 0), **look)
+
+
+def _middle(cell: Mapping[str, Any]) -> tuple[float, float]:
+    return cell["column"] + 0.5, cell["row"] + 0.5
+
+
+def _ink_on(cell: Mapping[str, Any], norm: Normalize) -> str:
+    return "white" if cell["counted"] and norm(cell["shown"]) < 0.55 else INK
 
 
 def _norm(low: float, high: float, log: bool) -> Normalize:

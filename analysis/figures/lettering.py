@@ -95,6 +95,11 @@ class Room:
         fits = fits and not box.count_overlaps(list(avoiding))
         return self._keep(label, box if fits and self._is_free(box) else None)
 
+    def put_over(self, text: str, point: Any, **look: Any) -> None:
+        """Centred on its point, whether or not there is room."""
+        centred = {"ha": "center", "va": "center", "xytext": (0, 0)}
+        self.labels.append(self._label(text, point, look | centred))
+
     def put_beside(
         self, text: str, point: Any, gap: float, needed: bool = False, **look: Any
     ) -> bool:

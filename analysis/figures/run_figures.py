@@ -1,7 +1,8 @@
 """The figures of a run folder, each on a sheet of its own. Several runs become panels."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -46,14 +47,19 @@ def figures_of(
     ships: Ships | None = None,
     look: Look | None = None,
     asked: Sequence[str] = (),
-    cause: CauseChoice | None = None,
+    causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
 ) -> Iterator[tuple[str, Figure]]:
     """By name. Convergence is always of the whole fleet and the whole run.
 
-    `cause` is for the timing diagram, and `chain` for that cause and for the bounds.
+    `causes` are for the timing diagram, by run, and `chain` for those and for the bounds.
     """
     look = look or {}
+
+    def timing(run: Results, **choices: Any) -> None:
+        cause = (causes or {}).get(run)
+        plot_timing(run, cause=cause, chain=chain if cause else None, **choices)
+
     for name in figure_names(runs, asked):
         if name == "convergence":
             yield name, _convergence(runs, look)
@@ -68,15 +74,13 @@ def figures_of(
         elif name == "tracks" and len(runs) == 1:
             yield name, _tracks(runs[0], window, chosen_ships(runs[0], ships), look)
         else:
-            timing: Callable[..., object] = partial(
-                plot_timing, cause=cause, chain=chain if cause else None
-            )
-            plot, size = {
+            plots: dict[str, tuple[Callable[..., object], Size]] = {
                 "timing": (timing, timing_size(runs[0], ships)),
                 "ages": (plot_ages, AGES_SIZE),
                 "tracks": (plot_tracks, (4.8, 4.8)),
                 "safety": (plot_safety, SAFETY_SIZE),
-            }[name]
+            }
+            plot, size = plots[name]
             yield name, _panels(runs, partial(plot, window=window, ships=ships), size, look)
 
 

@@ -23,6 +23,7 @@ from analysis.figures.lettering import Room, size_in_points, small, text_width, 
 from analysis.figures.look import Look, checked
 from analysis.figures.style import paper_style
 from analysis.figures.tex import as_typeset
+from analysis.figures.ticks import has_named_ticks, untangle
 from analysis.figures.time_axis import TimeFormatter, back_to_seconds
 from analysis.figures.wording import Wording, replace_noun, unmatched_label
 
@@ -185,11 +186,9 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
     wording = draft.wording
     for ax in plots:
         _reword_axes(ax, look, wording)
-    for ax in figure.axes:
-        if ax.get_label() == "<colorbar>" and ax not in plots:
-            _reword_axis(ax.yaxis, None, wording)
-    if look.get("legend", True):
-        _legends(figure, draft, one_legend)
+    scales = [ax for ax in figure.axes if ax.get_label() == "<colorbar>" and ax not in plots]
+    for ax in scales:
+        _reword_axis(ax.yaxis, None, wording)
     titles = {ax: _title(ax, extras, look, draft) for ax, extras in plots.items()}
     if len(plots) > 1 and isinstance(title := look.get("title"), str):
         title = wrapped(wording.users(title), _font(), 70 * figure.get_figwidth())
@@ -200,18 +199,28 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
         """Whether a title or an axis's label has changed its number of lines."""
         changed = False
         for ax, extras in plots.items():
-            (width, height), where = size_in_points(ax), mpl.rcParams["axes.titlelocation"]
+            width, where = size_in_points(ax)[0], mpl.rcParams["axes.titlelocation"]
             notes = [*extras.notes, crowded[ax]] if in_title else []
             text = wrapped("\n".join(filter(None, (titles[ax], *notes))), 0.9 * _font(), width)
-            label = wrapped(ylabels[ax], _font(), 1.1 * height)
             changed |= len(text.splitlines()) != len(ax.get_title(where).splitlines())
-            changed |= label.count("\n") != ax.get_ylabel().count("\n")
             ax.set_title(as_typeset(text), fontsize=0.9 * _font(), color=ax.title.get_color())
+        for ax, ylabel in ylabels.items():
+            label = wrapped(ylabel, _font(), 1.1 * size_in_points(ax)[1])
+            changed |= label.count("\n") != ax.get_ylabel().count("\n")
             ax.set_ylabel(as_typeset(label))
         return changed
 
-    ylabels = {ax: ax.get_ylabel() for ax in plots}
+    ylabels = {ax: ax.get_ylabel() for ax in (*plots, *scales)}
     set_titles()
+    # Before the legend, which lies under the names.
+    if named := [ax for ax in plots if has_named_ticks(ax.xaxis)]:
+        _lay_out(figure)
+        for axis in filter(
+            has_named_ticks, (axis for ax in named for axis in (ax.xaxis, ax.yaxis))
+        ):
+            untangle(axis)
+    if look.get("legend", True):
+        _legends(figure, draft, one_legend)
     for last in (False, False, True):
         _lay_out(figure)
         rooms = [Room(ax) for ax in plots]
@@ -274,8 +283,8 @@ def _reword_axis(axis: Axis, chosen: str | None, wording: Wording) -> None:
             low, high = axis.get_view_interval()
             axis.set_ticks(axis.get_ticklocs(), new_names)
             axis.set_view_interval(low, high, ignore=True)
-    # The plots' vertical labels are typeset once they have been wrapped.
-    if axis.axis_name == "x" or axis.axes not in _draft().plots:  # type: ignore[attr-defined]
+    # Vertical labels are typeset once they have been wrapped.
+    if axis.axis_name == "x":  # type: ignore[attr-defined]
         axis.set_label_text(as_typeset(axis.get_label_text()))
 
 
@@ -321,6 +330,11 @@ def _depth_of_x_axis(ax: Axes) -> float:
     """In points. The caller's own axes may have another font than ours."""
     axis = ax.xaxis
     tick: Any = axis.get_major_ticks(1)[0]
-    lines = 1 + max((label.get_text().count("\n") for label in ax.get_xticklabels()), default=0)
-    letters = lines * float(tick.label1.get_fontsize()) + float(axis.label.get_fontsize())
+    size = float(tick.label1.get_fontsize())
+    names = [label.get_text() for label in ax.get_xticklabels()]
+    if tick.label1.get_rotation():
+        depth = max((text_width(name, size) for name in names), default=0) / 1.2
+    else:
+        depth = size * (1 + max((name.count("\n") for name in names), default=0))
+    letters = depth + float(axis.label.get_fontsize())
     return tick.get_tick_padding() + tick.get_pad() + axis.labelpad + 1.2 * letters

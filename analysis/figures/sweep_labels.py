@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from analysis.figures.sheets import note
+from analysis.figures.sheets import note, with_noun
 from analysis.figures.style import plain
 from analysis.measures.statistics import varied_keys
 
@@ -48,7 +48,9 @@ _LONGEST_VALUE = 60
 
 
 def metric_label(metric: str) -> str:
-    return _METRICS.get(metric, plain(metric.removeprefix("metrics.").replace("_", " ")))
+    if metric in _METRICS:
+        return with_noun(_METRICS[metric])
+    return plain(metric.removeprefix("metrics.").replace("_", " "))
 
 
 def key_label(key: str) -> str:

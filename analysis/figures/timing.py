@@ -11,10 +11,18 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 from matplotlib.transforms import Bbox
 
-from analysis.bounds.causes import Cause, History
+from analysis.bounds.causes import Cause, Delay, History, Instant
 from analysis.errors import AnalysisError
 from analysis.figures.arrows import BAR, DrawnMessages, draw_messages
-from analysis.figures.cause import ARROW_ROOM, CauseChoice, chosen_delay, draw_delay, window_of
+from analysis.figures.cause import (
+    ARROW_ROOM,
+    CauseChoice,
+    chosen_delay,
+    draw_delay,
+    draw_instant,
+    window_of,
+    window_up_to,
+)
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
 from analysis.figures.lettering import BACKING, Room, size_in_points, small
 from analysis.figures.look import Look
@@ -155,7 +163,9 @@ def plot_timing(
         plot_timing(run, cause=(3, 0.055), chain=[1, 2, 3], width="column")
     """
     numbers = chosen_ships(run, ships)
-    if cause is not None:
+    if isinstance(cause, Instant):
+        window = window or window_up_to(run, cause.time)
+    elif cause is not None:
         return _plot_cause(run, window, numbers, cause, chain, ax, look)
     if chain is not None:
         raise AnalysisError("chain: is the way of a cause; give a cause too, or leave it out")
@@ -181,6 +191,8 @@ def plot_timing(
                     linestyle="none",
                 )
             )
+        if cause is not None and span[0] <= cause.time <= span[1]:
+            draw_instant(ax, cause)
         ax.set_title(heading(run, span))
         note(ax, messages.omission)
         legend_below(ax, keys)
@@ -191,7 +203,7 @@ def _plot_cause(
     run: Results,
     window: Window | None,
     ships: list[int],
-    choice: CauseChoice,
+    choice: tuple[int | str, float] | Delay,
     chain: Ships | None,
     ax: Axes | None,
     look: Look,

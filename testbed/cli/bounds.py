@@ -1,11 +1,13 @@
 """`ccas check` and `ccas falsify`."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from analysis.errors import AnalysisError
 from testbed.cli.claims import CLAIM_HELP, load_claim
 from testbed.cli.options import (
     AgentOption,
@@ -16,13 +18,13 @@ from testbed.cli.options import (
     load_agent,
     load_plant,
     load_scenario,
-    parse_ships,
     progress_bar,
 )
 from testbed.display import text_table
 from testbed.errors import InputError
 from testbed.runs.folders import require_free, staged_file, unused_folder
-from testbed.studies.falsify import SLOW_TRIES, TRIES
+from testbed.scenario.ship_lists import parse_ships
+from testbed.studies.falsify import MOST_CASES, SLOW_TRIES, TRIES
 
 
 def check(
@@ -50,8 +52,8 @@ def check(
             with staged_file(path) as stage:
                 save(bounds_figure(run, chain=ships), stage)
             rows.append(("figure", str(path)))
-        except InputError as error:
-            # A run in a read-only archive still gets its verdict.
+        except (InputError, AnalysisError) as error:
+            # A run in a read-only archive, or with no LaTeX to draw it, still gets its verdict.
             print(f"ccas: {error}", file=sys.stderr)
     print(text_table(rows))
     if (table["verdict"] == BROKEN).any():
@@ -68,7 +70,10 @@ def falsify(
     settings: SetOption = None,
     tries: Annotated[
         int | None,
-        typer.Option(metavar="N", help=f"Default: {TRIES} for a bound, else {SLOW_TRIES}."),
+        typer.Option(
+            metavar="N",
+            help=f"Default: {TRIES} for a bound, else {SLOW_TRIES}; {MOST_CASES} if exhaustive.",
+        ),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Seeds the search.")] = None,
     free_phases: Annotated[
@@ -76,6 +81,11 @@ def falsify(
     ] = False,
     agent: AgentOption = None,
     plant: PlantOption = None,
+    chain: ChainOption = None,
+    exhaustive: Annotated[
+        bool,
+        typer.Option("--exhaustive", help="Run every pattern of loss that the channel allows."),
+    ] = False,
 ) -> None:
     """Search a scenario's ranges for timing that breaks a claim.
 
@@ -84,20 +94,24 @@ def falsify(
     if tries is not None and tries < 1:
         raise InputError(f"--tries {tries}: must be at least 1")
     loaded = load_scenario(scenario, settings, seed, agent, plant)
-    name = f"{loaded.name[:40]}-{claim.strip().rpartition(':')[2].lower()}"
+    claim_name = re.split(r"[^\w-]", claim.rpartition(":")[2].strip())[0]
+    name = f"{loaded.name[:40]}-{claim_name.lower()}"
     require_free(folder := out or unused_folder(Path("runs"), name))
     from testbed.studies.falsify import driver
 
-    with progress_bar("searching, then shrinking") as progress:
+    with progress_bar(
+        "running every case" if exhaustive else "searching, then shrinking"
+    ) as progress:
         verdict = driver.falsify(
             loaded,
-            load_claim(claim) or claim,
+            load_claim(claim, chain) or claim,
             tries=tries,
             free_phases=free_phases,
             agent=load_agent(agent),
             plant=load_plant(plant),
             out=folder,
             progress=progress,
+            exhaustive=exhaustive,
         )
     print(verdict)
     if verdict.broken:

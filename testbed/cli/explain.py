@@ -7,7 +7,14 @@ from typing import Annotated
 import typer
 
 from testbed.cli.claims import ClaimOption, load_claim
-from testbed.cli.options import AgentOption, PlantOption, load_agent, load_plant, progress_bar
+from testbed.cli.options import (
+    AgentOption,
+    ChainOption,
+    PlantOption,
+    load_agent,
+    load_plant,
+    progress_bar,
+)
 from testbed.studies.explain import BUDGET
 
 
@@ -20,6 +27,7 @@ def explain(
     agent: AgentOption = None,
     plant: PlantOption = None,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figure.")] = False,
+    chain: ChainOption = None,
 ) -> None:
     """Say why a run broke a claim: which lost or late messages did it, or its algorithm."""
     from testbed.runs.reading import open_run
@@ -29,7 +37,7 @@ def explain(
     run = open_run(folder)
     with progress_bar("explaining") as progress:
         found = find_cause(
-            run, load_claim(claim), load_agent(agent), load_plant(plant), budget, progress
+            run, load_claim(claim, chain), load_agent(agent), load_plant(plant), budget, progress
         )
     paths = write_explanation(found, folder, not no_plots)
     print(*(textwrap.fill(line, 100) for line in sentences(found)), *paths, sep="\n")

@@ -8,6 +8,7 @@ import typer
 from testbed.cli.claims import ClaimOption, load_claim
 from testbed.cli.options import (
     AgentOption,
+    ChainOption,
     PlantOption,
     ScenarioArgument,
     SetOption,
@@ -57,6 +58,7 @@ def limit(
     agent: AgentOption = None,
     plant: PlantOption = None,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figure.")] = False,
+    chain: ChainOption = None,
 ) -> None:
     """Find where a claim stops holding as a key changes; with a second key, draw the map.
 
@@ -89,7 +91,9 @@ def limit(
     if across and out is None:
         out = unused_folder(Path("runs"), f"{Path(scenario).stem[:40]}-limit")
     base = Base(scenario, parse_set(settings or ()), code)
-    found, results = seek_limit(base, asked, across, load_claim(claim), method, out, reporting)
+    found, results = seek_limit(
+        base, asked, across, load_claim(claim, chain), method, out, reporting
+    )
     print(found)
     if out is not None:
         rows = [*worst_run(results, out, agent), ("findings", str(out / LIMIT_FILE))]

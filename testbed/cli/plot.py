@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis.bounds import SECONDS, parse_time, unit_in
-from testbed.cli.options import ChainOption, parse_ships
+from testbed.cli.options import ChainOption
 from testbed.errors import InputError
+from testbed.scenario.ship_lists import parse_ships
 
 if TYPE_CHECKING:
-    from analysis.figures import Look
+    from analysis.figures import CauseChoice, Look
+    from analysis.results import Results
     from testbed.runs.run import Run
 
 
@@ -138,9 +140,12 @@ def plot(
             raise InputError("--cause: is drawn in the figure timing, which is not asked for")
         if way is not None and not update and "bounds" not in (figure or ()):
             raise InputError("--chain: is for --cause or --figure bounds; add one of the two")
+        causes: dict[Results, CauseChoice] = (
+            dict.fromkeys(runs, update) if update else _marks(folders, runs, chosen)
+        )
         target = _made(out or (folders[0] if folders[0].is_dir() else Path()))
         written = write_figures(
-            runs, target, suffixes, span, chosen, look, figure or (), update, way
+            runs, target, suffixes, span, chosen, look, figure or (), causes, way
         )
     for path in written:
         print(path)
@@ -149,20 +154,37 @@ def plot(
 def _plot_sweep(
     folder: Path, out: Path, formats: list[str], metric: str | None, log: bool | None, look: "Look"
 ) -> list[Path]:
-    from testbed.studies.limit.files import read_limit, write_figure
-    from testbed.studies.sweeps.figures import write_figures
+    from analysis.figures import require_labels_matched
+    from testbed.runs.figures import save_figures
+    from testbed.studies.limit.files import limit_figure, read_limit
+    from testbed.studies.sweeps.figures import stored_figures
 
-    written = []
-    if found := read_limit(folder):
-        written += write_figure(found, out, formats, look)
-        # The values that narrow a map's edges make no grid, which the other figures need.
-        if found.across and not found.table["first_look"].all():
-            if metric is not None or log is not None:
-                raise InputError(f"{folder}: is a map, which takes neither --metric nor --log")
-            return written
-    for each in formats:
-        written += write_figures(folder, each, metric, look, out, log)
-    return list(dict.fromkeys(written))
+    found = read_limit(folder)
+    figures = limit_figure(found, look) if found else {}
+    # The values that narrow a map's edges make no grid, which the other figures need.
+    if found and found.across and not found.table["first_look"].all():
+        if metric is not None or log is not None:
+            raise InputError(f"{folder}: is a map, which takes neither --metric nor --log")
+    else:
+        figures |= stored_figures(folder, metric, look, log)
+    require_labels_matched(look, figures.values())
+    return [path for suffix in formats for path in save_figures(figures, out, suffix)]
+
+
+def _marks(
+    folders: list[Path], runs: list["Run"], ships: list[int | str] | None
+) -> dict["Results", "CauseChoice"]:
+    """Those that counterexamples have in their folders, unless they concern ships left out."""
+    from analysis.bounds import Instant
+    from analysis.figures import chosen_ships
+    from testbed.runs.marks import read_mark
+
+    marks: dict[Results, CauseChoice] = {}
+    for folder, run in zip(folders, runs, strict=True):
+        mark = read_mark(folder, run)
+        if mark and (isinstance(mark, Instant) or set(mark.ships) <= set(chosen_ships(run, ships))):
+            marks[run] = mark
+    return marks
 
 
 def _run(folder: Path) -> "Run":

@@ -1,7 +1,9 @@
 """The figure files of a run folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from analysis.figures import (
     CauseChoice,
@@ -32,7 +34,7 @@ def write_figures(
     ships: Ships | None = None,
     look: Look | None = None,
     asked: Sequence[str] = (),
-    cause: CauseChoice | None = None,
+    causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
 ) -> list[Path]:
     """Write the figures that apply. A request that cannot be met is refused before any is."""
@@ -44,7 +46,9 @@ def write_figures(
     look = look or {}
     figures = {}
     if set(formats) - set(_SINGLE_FILES):
-        figures = dict(figures_of(runs, window, ships, look, asked, cause, chain))
+        ending = "-panels" if len(runs) > 1 else ""
+        drawn = figures_of(runs, window, ships, look, asked, causes, chain)
+        figures = {name + ending: figure for name, figure in drawn}
     require_labels_matched(look, figures.values())
     written = []
     for suffix in formats:
@@ -54,8 +58,14 @@ def write_figures(
             with staged_file(written[-1]) as stage:
                 write(runs[0], stage, window=window, ships=numbers, noun=look.get("noun"))
             continue
-        for name, figure in figures.items():
-            written.append(folder / f"{name}{'-panels' * (len(runs) > 1)}.{suffix}")
-            with staged_file(written[-1]) as stage:
-                save(figure, stage)
+        written += save_figures(figures, folder, suffix)
     return written
+
+
+def save_figures(figures: Mapping[str, Figure], folder: Path, suffix: str) -> list[Path]:
+    """Write each figure under its name, replacing a file only once the new one is whole."""
+    paths = [folder / f"{name}.{suffix}" for name in figures]
+    for path, figure in zip(paths, figures.values(), strict=True):
+        with staged_file(path) as stage:
+            save(figure, stage)
+    return paths

@@ -1,4 +1,4 @@
-"""Do the bounds survive 10,000 tries? python tests/benchmarks/falsify.py [TRIES]
+"""Do the bounds survive 10,000 tries? python tests/benchmarks/falsify.py [TRIES [CLAIM...]]
 
 The searches run side by side. As a control, the same search must break paper-age. Also times
 check_bounds against the simulation that it checks. Ends with status 1 if a target is missed.
@@ -28,8 +28,16 @@ SCENARIO = {
     },
     "ships": [{"period": 10, "drift": 0.01}, {"period": 7}, {"period": 12, "drift": -0.02}],
 }
+# A chain is searched with every k known beforehand, and with a duration that holds its bound.
+CHAIN = {
+    "duration": 300,
+    "network": {"graph": "line", "directed": True},
+    "channel.loss": {"kind": "window", "at_most": 2, "in_any": 4},
+}
 # What the other claims assume.
 CHANGES = {
+    "reaction": CHAIN,
+    "data_age": CHAIN,
     "round": {"protocol": "sync", "channel.loss": 0},
     "paper-age": {"ships": [{}, {}, {}], "timing.jitter": 0, "timing.compute.high": 6},
 }
@@ -64,6 +72,7 @@ def check_a_long_run():
 if __name__ == "__main__":
     tries = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
     with ProcessPoolExecutor(2) as pool:
-        claims = ["pickup", "age", "staleness", "round", "paper-age"]
+        bounds = ["pickup", "age", "staleness", "round", "reaction", "data_age"]
+        claims = [*(sys.argv[2:] or bounds), "paper-age"]
         *proved, control = pool.map(survives, claims, [tries] * len(claims))
     sys.exit(0 if check_a_long_run() and all(proved) and not control else 1)

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from analysis.bounds import CLAIMS
+from analysis.bounds import CHAIN_MEASURES, CLAIMS
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.keys import suggest
 from testbed.scenario.model import Scenario
 from testbed.studies.claims.claim import RunClaim
 from testbed.studies.claims.converges import Converges
-from testbed.studies.claims.delay_bound import DelayBound
+from testbed.studies.claims.delay_bound import DelayBound, parse_delay_claim
 from testbed.studies.claims.own import OwnClaim
 from testbed.studies.claims.safe import Safe
 
@@ -26,8 +26,12 @@ def chosen_claim(named: NamedClaim | None, scenario: Scenario) -> RunClaim:
         return named
     if callable(named):
         return OwnClaim(named)
+    if delay_claim := parse_delay_claim(str(named), scenario):
+        return delay_claim
     name = str(named).strip().lower()
     known = {claim.name: claim for claim in (Converges(), Safe(), *map(DelayBound, CLAIMS))}
     if name not in known:
-        raise InputError(f"--claim {name[:60]}: no such claim; {suggest(name, known)}")
+        raise InputError(
+            f"--claim {name[:60]}: no such claim; {suggest(name, [*known, *CHAIN_MEASURES])}"
+        )
     return known[name]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from analysis.bounds import Chain, Delay
 from analysis.results import Setup
 from testbed.display import Rows
 from testbed.errors import InputError
@@ -42,6 +43,8 @@ class ClaimResult:
     """What a search should climb, where the margin gives it no slope."""
     resolution: float = 0.0
     """A breach smaller than this cannot be seen in a figure."""
+    delay: Delay | None = None
+    """The worst event of a delay bound, for a figure of its cause."""
 
     @property
     def holds(self) -> bool:
@@ -73,6 +76,10 @@ class RunClaim(ABC):
     """Whether a few periods of timing alone, with no agent, show all that can happen."""
     is_about_the_end = False
     """Whether it speaks of the long run, so that a longer run can settle or overturn a verdict."""
+    chain: Chain = ()
+    """The ships that it names, which must keep their numbers."""
+    reach: float = 0.0
+    """The seconds that an event must last to break it, if the timing alone does not tell."""
     column: str | None = None
     """The column of a sweep's table that already says whether it holds."""
 

@@ -1,28 +1,59 @@
 """The claim that a delay keeps one of the bounds of docs/bounds.md."""
 
-from dataclasses import replace
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.bounds import (
+    CHAIN_MEASURES,
     CLAIMS,
     HELD,
+    MEASURES,
     NOT_APPLICABLE,
     Audit,
+    Chain,
+    Delay,
+    Finding,
+    chain_obstacle,
+    chosen_chain,
     finding_rows,
     is_word,
+    parse_time,
     talkers,
     told_apart,
     updates,
 )
+from analysis.errors import AnalysisError
 from analysis.results import Setup
 from channels.ticks import TICKS_PER_SECOND
+from testbed.errors import InputError
+from testbed.limits import MAX_SECONDS
 from testbed.runs.run import Run, setup_of
 from testbed.scenario.model import Scenario
+from testbed.scenario.ship_lists import parse_ships
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 
 _PLAIN_TO_SEE = 0.01
 """An excess of this share of a period can be seen in a timing diagram."""
+
+
+_CLAIM_TEXT = re.compile(
+    r"(?P<measure>[a-z_-]+)(?:\s+(?P<chain>[^<≤]+?))?\s*(?:(?P<relation><=|≤|<)(?P<limit>.*))?",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class OwnLimit:
+    """A bound in seconds that the user states."""
+
+    seconds: float
+    strict: bool
+
+    def __str__(self) -> str:
+        return f"{'<' if self.strict else '≤'} {self.seconds:.10g} s"
 
 
 class DelayBound(RunClaim):
@@ -31,13 +62,25 @@ class DelayBound(RunClaim):
     breach = "bound passed"
     is_about_timing = True
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.passing = f"keeps the bound {name}"
-        self.failing = f"breaks the bound {name}"
+    def __init__(self, bound: str, chain: Chain = (), own: OwnLimit | None = None) -> None:
+        """`bound` is one of ours, or with the user's `own` limit any measure."""
+        self.bound = bound
+        self.chain = chain
+        self.own = own
+        self.name = f"{bound} {','.join(map(str, chain))}".strip()
+        if own is not None:
+            self.name += f" {own}"
+            self.reach = own.seconds
+        self.passing = f"keeps the bound {self.name}"
+        self.failing = f"breaks the bound {self.name}"
 
     def obstacle(self, scenario: Scenario) -> str | None:
-        bound, setup = CLAIMS[self.name], setup_of(scenario)
+        if self.own is not None:
+            return None
+        if self.chain:
+            fault = chain_obstacle(setup_of(scenario), self.chain, self.bound)
+            return fault and f"{fault}; change that with --set, or state a limit of your own"
+        bound, setup = CLAIMS[self.bound], setup_of(scenario)
         channels = map(scenario.channel.on, (None, *scenario.channel.links))
         lossless = bound.proved and bound.rests_on_rounds(setup) and scenario.waits
         if lossless and all(channel.loss for channel in channels):
@@ -49,14 +92,15 @@ class DelayBound(RunClaim):
         return f"{fault}; add --set protocol={bound.protocols[0]}"
 
     def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
-        found = Audit(run, stated).finding(self.name)
+        found = self._finding(run, stated)
         if found.verdict == NOT_APPLICABLE:
             return ClaimResult(run, Status.NOT_APPLICABLE, found.reason)
         if found.reason and stated is not None:
             # Of the causes that the scenario allows, name those that this run uses.
-            found = replace(found, reason=Audit(run).finding(self.name).reason)
+            found = replace(found, reason=self._finding(run).reason)
         worst, bound = told_apart(found.worst, found.bound)
         period = min(ship.period for ship in talkers(run.setup).values())
+        ships = self.chain or tuple(dict.fromkeys((found.source or 0, found.ship or 0)))
         return ClaimResult(
             run,
             Status.HOLDS if found.verdict == HELD else Status.FAILS,
@@ -64,15 +108,61 @@ class DelayBound(RunClaim):
             margin=found.bound - found.worst,
             start=found.start,
             end=found.end,
-            ships=(found.source or 0, found.ship or 0),
-            rows=finding_rows(self.name, found),
-            strain=_longest_wait(run) if found.measure == "round" else None,
+            ships=ships,
+            rows=finding_rows(self.bound, found),
+            strain=_longest_wait(run) if found.measure == "round" and run.scenario.waits else None,
             resolution=_PLAIN_TO_SEE * period,
+            delay=Delay(found.measure, ships, found.start, found.end, found.bound, found.relation),
         )
 
+    def _finding(self, run: Run, stated: Setup | None = None) -> Finding:
+        audit = Audit(run, stated, self.chain)
+        if self.own is None:
+            return audit.finding(self.bound)
+        return audit.finding_against(self.bound, self.own.seconds, self.own.strict)
+
     def story(self, found: ClaimResult) -> list[str]:
-        event = Audit(found.run).finding(self.name).event
+        event = self._finding(found.run).event
         return [*super().story(found), f"At its worst, {event}."]
+
+
+def parse_delay_claim(text: str, scenario: Scenario) -> DelayBound | None:
+    """A claim such as "age < 12" or "reaction 1,2,3 <= 40ms"; None if it is no such claim.
+
+    A chain that is left out is that of all ships, in their order.
+    """
+    parts = _CLAIM_TEXT.fullmatch(text.strip())
+    measure = parts["measure"].lower().replace("-", "_") if parts else ""
+    if parts is None or measure not in (*MEASURES, *CHAIN_MEASURES):
+        return None
+    chain: Chain = ()
+    if measure in CHAIN_MEASURES:
+        setup = setup_of(scenario)
+        listed = parts["chain"]
+        ships = parse_ships(listed, len(setup.ships)) if listed else setup.ships
+        try:
+            chain = chosen_chain(setup, ships)
+        except AnalysisError as error:
+            raise InputError(
+                f"{error}{'' if listed else '; name the ships with --chain'}"
+            ) from None
+    elif parts["chain"]:
+        raise InputError(
+            f"--claim {text:.60}: only reaction and data_age take a chain, "
+            f"and a limit is written as in '{measure}<=30ms'"
+        )
+    if parts["relation"] is None:
+        return DelayBound(measure, chain)
+    return DelayBound(measure, chain, OwnLimit(_seconds(parts["limit"]), parts["relation"] == "<"))
+
+
+def _seconds(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= (seconds := parse_time(text)) <= MAX_SECONDS:
+            return seconds
+    raise InputError(
+        f"--claim: the limit {text.strip()!r:.40} must be a time, such as 12.5 or 30ms"
+    )
 
 
 def _longest_wait(run: Run) -> float:

@@ -1,6 +1,7 @@
 """An explanation in sentences, and as files in the run's folder."""
 
 import json
+import math
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -74,13 +75,17 @@ def _groups(run: Run, events: list[Event]) -> Iterator[str]:
 
     unfinished = run.messages.loc[run.messages["fate"] == "in_flight", ["source", "target", "sent"]]
     in_flight = set(unfinished.itertuples(index=False, name=None))
+
+    def at(event: Event) -> str:
+        """To a tenth of a second, or of the shortest period."""
+        period = min(1.0, *(ship.period for ship in run.setup.ships.values()))
+        return f"{event.time:.{1 - math.floor(math.log10(period))}f}"
+
     for (kind, source, target), same in groupby(
         sorted(events, key=lambda e: e[:4]), lambda e: e[:3]
     ):
         first, *rest = group = list(same)
-        when = (
-            f"from {first.time:.1f} to {rest[-1].time:.1f} s" if rest else f"at {first.time:.1f} s"
-        )
+        when = f"from {at(first)} to {at(rest[-1])} s" if rest else f"at {at(first)} s"
         longest = (
             ""
             if kind == LOST
@@ -130,7 +135,10 @@ def write_explanation(found: Explanation, folder: Path, plots: bool) -> list[Pat
 
         with staged_file(folder / DIAGRAM_FILE) as stage:
             run, breach = found.result.run, found.claim.breach
-            save(blame_figure(run, data["events"], found.result.end, breach), stage)
+            save(
+                blame_figure(run, data["events"], found.result.end, breach, found.result.delay),
+                stage,
+            )
         written.append(DIAGRAM_FILE)
     for name in {REPAIRED_FILE, DIAGRAM_FILE} - set(written):
         (folder / name).unlink(missing_ok=True)

@@ -1,15 +1,18 @@
 """What a search found: in words, and as a folder with a scenario, a run and a diagram."""
 
+import logging
 import textwrap
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
-from analysis.figures import ALARM, note, plain, plot_timing, save, sheet, timing_size
+from analysis.bounds import History, Instant
+from analysis.errors import AnalysisError
+from analysis.figures import figures_of, save
 from analysis.measures import count
 from channels.ticks import to_seconds
 from testbed.runs.folders import SUMMARY_FILE, staged_folder
+from testbed.runs.marks import Mark, write_mark
 from testbed.runs.run import write_run
 from testbed.scenario import toml
 from testbed.studies.claims.claim import ClaimResult
@@ -95,7 +98,6 @@ def _setting(key: str, values: tuple[int, ...], cycle: int) -> str:
 
 COUNTEREXAMPLE_FILE = "counterexample.toml"
 DIAGRAM_FILE = "timing.png"
-_PERIODS_SHOWN = 6
 
 
 def write_counterexample(goal: Goal, trial: Trial, found: ClaimResult, folder: Path) -> None:
@@ -110,19 +112,18 @@ def write_counterexample(goal: Goal, trial: Trial, found: ClaimResult, folder: P
     with staged_folder(folder, last=SUMMARY_FILE) as stage:
         (stage / COUNTEREXAMPLE_FILE).write_text(text, encoding="utf-8", newline="\n")
         write_run(found.run, stage, plots=not goal.space.timing_only)
-        save(_marked_diagram(found, to_seconds(goal.space.period)), stage / DIAGRAM_FILE)
+        write_mark(mark := _mark(found), stage)
+        try:
+            for _, figure in figures_of([found.run], asked=["timing"], causes={found.run: mark}):
+                save(figure, stage / DIAGRAM_FILE)
+        except AnalysisError as error:
+            logging.getLogger(__name__).warning(f"The diagram could not be drawn: {error}")
 
 
-def _marked_diagram(found: ClaimResult, period: float) -> Figure:
-    run, start, end = found.run, found.start, found.end
-    last = min(run.setup.duration, end + period)
-    first = max(0.0, min(start - period, last - _PERIODS_SHOWN * period))
-    with sheet(timing_size(run), {}) as figure:
-        ax = plot_timing(run, window=(first, last), ax=figure.add_subplot())
-        ax.axvspan(start, end, color=ALARM, alpha=0.07, linewidth=0, zorder=0)
-        for time in (start, end):
-            ax.axvline(time, color=ALARM, linewidth=0.8, linestyle="--", zorder=1)
-        if len(found.ships) == 2 and all(found.ships):
-            ax.plot([start, end], found.ships, "o", ms=3.5, color=ALARM, zorder=6)
-        note(ax, plain(f"Marked in red: {found.label}"))
-    return figure
+def _mark(found: ClaimResult) -> Mark:
+    """A bound's worst delay; else that of an update at the worst moment; else just the moment."""
+    if found.delay is not None:
+        return found.delay
+    # A moment that concerns certain ships is one of their encounter, and not of an update.
+    delay = None if found.ships else History(found.run).delay_at(found.end)
+    return replace(delay, label=found.label) if delay else Instant(found.end, found.label)

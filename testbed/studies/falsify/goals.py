@@ -30,14 +30,23 @@ class Goal:
         free_phases: bool,
         agent: OwnAgents | None,
         plant: PlantFactory | None = None,
+        whole: bool = False,
     ) -> None:
+        """With `whole`, even a claim about timing alone is tried for the whole duration."""
         self.claim = chosen_claim(claim, scenario)
         about_timing = self.claim.is_about_timing
         # The user's agent may keep silent or ask to be woken, and so has a say in the timing.
         timing_only = (about_timing and agent is None) or scenario.agent == "none"
         self.agent = agent
         self.plant = plant
-        self.space = Space(scenario, timing_only and plant is None, free_phases, not about_timing)
+        self.space = Space(
+            scenario,
+            timing_only and plant is None,
+            free_phases,
+            whole=whole or not about_timing,
+            chain=self.claim.chain,
+            reach=self.claim.reach,
+        )
         # This refuses what has no range to search.
         dials = self.space.dials(self.space.talkers)
         if obstacle := self.claim.obstacle_to_search(scenario):

@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 from channels.ticks import to_ticks
-from testbed.studies.falsify.space import Dial, Space, Trial
+from testbed.studies.falsify.space import MOST_STEERED, Dial, Space, Trial
 
 Shares = tuple[float, ...]
 """Values in turn, each as a share of the way from the least of a range to the most."""
@@ -26,13 +26,15 @@ _IN_TURN: tuple[Shares, ...] = (
 _BETWEEN: tuple[Shares, ...] = ((0.5,), (0.25,), (0.75,))
 """More delay is not always worse."""
 _LOSS_CYCLES = (2, 3, 4, 5, 10)
+_RELAY_LAGS = (0, 1, 2, -1)
+"""In messages, for the periods that a sample spends on a link."""
 _LINKS_SINGLED_OUT = 6
 
 
 def regular_trials(space: Space) -> Iterator[Trial]:
     """Every kind in turn, so that even a few tries see each. The same trial may come twice."""
     maker = _TrialMaker(space)
-    kinds = (_held(maker), _in_turn(maker), _losses(maker), _one_link(maker))
+    kinds = (_held(maker), _in_turn(maker), _losses(maker), _relayed(maker), _one_link(maker))
     for trials in itertools.zip_longest(*kinds):
         yield from filter(None, trials)
 
@@ -108,6 +110,34 @@ def _losses(maker: _TrialMaker) -> Iterator[Trial]:
         if any(bursts.values()):
             yield maker.trial({}, special=bursts, cycle=cycle)
             yield maker.trial({}, special={dials[0]: bursts[dials[0]]}, cycle=cycle)
+
+
+def _relayed(maker: _TrialMaker) -> Iterator[Trial]:
+    """A chain is slowest if each link's burst begins about where that of the link before ends.
+
+    A claim that names no chain may still be about one: that of all ships, under weakly hard loss.
+    """
+    space = maker.space
+    has_rule = any(dial.rule for dial in maker.of("loss"))
+    chain = space.chain or (space.talkers[:MOST_STEERED] if has_rule else ())
+    dials = [
+        dial
+        for source, target in dict.fromkeys(itertools.pairwise(chain))
+        for dial in maker.of("loss")
+        if dial.ship == source and target in dial.targets
+    ]
+    if len(dials) < 2:
+        return
+    messages = space.messages(space.duration)
+    cycle = max(dial.rule.in_any if dial.rule else _LOSS_CYCLES[-1] for dial in dials)
+    bursts = [_longest_burst(dial, cycle, messages) for dial in dials]
+    for lags in itertools.product(_RELAY_LAGS, repeat=len(dials) - 1):
+        start = 1
+        shifted = {}
+        for dial, burst, lag in zip(dials, bursts, (*lags, 0), strict=True):
+            shifted[dial] = tuple(sorted((start + place) % cycle for place in burst))
+            start += len(burst) + lag
+        yield maker.trial({}, special=shifted, cycle=cycle)
 
 
 def _longest_burst(dial: Dial, cycle: int, messages: int) -> tuple[int, ...]:

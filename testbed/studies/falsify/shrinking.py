@@ -1,9 +1,10 @@
-"""Makes a counterexample plain: few ships, few periods, few values and round numbers.
+"""Makes a counterexample plain: few ships, an early failure, few values and round numbers.
 
 Hypothesis's own shrinker looks at its draws, not at the scenario, and has no budget, which a run
 with CCAS is too slow to go without.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -59,12 +60,18 @@ class _Shrinker:
         self.steps = [self.trial]
         """Each counterexample so far, the simplest last."""
         self.tried: set[str] = set()
+        # An encounter happens when it does, and the long run has no moment.
+        self.can_fail_earlier = self.space.timing_only or not (
+            self.space.scenario.sails or goal.claim.is_about_the_end
+        )
 
     def sweep(self) -> None:
         """The steps that gain most come first, in case the budget runs out."""
         if self.space.timing_only:
-            for steps in (self._fewer_ships, self._fewer_periods, self._earlier):
+            for steps in (self._fewer_ships, self._fewer_periods):
                 self._take(steps)
+        if self.can_fail_earlier:
+            self._take(self._earlier)
         self._take(self._all_alike)
         self._take(self._losses_once)
         for simpler in (_plainest, _shorter, _rounder):
@@ -88,12 +95,19 @@ class _Shrinker:
         if not found.broken:
             return False
         trial = self._cut(trial, found)
-        if _cost(trial, found) >= _cost(self.trial, self.found):
+        if self._cost(trial, found) >= self._cost(self.trial, self.found):
             return False
         self.trial = trial
         self.found = found
         self.steps.append(trial)
         return True
+
+    def _cost(self, trial: Trial, found: ClaimResult) -> tuple[int, ...]:
+        weights = [_weight(dial, values) for dial, values in trial.values.items()]
+        totals = map(sum, zip(*weights, strict=True))
+        lateness = to_ticks(found.end) // self.space.period if self.can_fail_earlier else 0
+        repeats = int(trial.cycle > 0)
+        return _faintness(found), len(trial.ships), trial.duration, lateness, *totals, repeats
 
     def _cut(self, trial: Trial, found: ClaimResult) -> Trial:
         """Nothing after the offending event can have caused it. An encounter is kept whole."""
@@ -114,8 +128,9 @@ class _Shrinker:
         ships = self.trial.ships
         involved = sorted({ships[number - 1] for number in self.found.ships if number})
         others = [[ship for ship in ships if ship != out] for out in reversed(ships)]
-        for kept in (involved, *others):
-            if 2 <= len(kept) < len(ships):
+        numbered = list(ships[: max(self.space.chain, default=0)])
+        for kept in (involved, numbered, *others):
+            if 2 <= len(kept) < len(ships) and kept[: len(numbered)] == numbered:
                 values = {
                     dial: own
                     for dial, own in self.trial.values.items()
@@ -132,22 +147,41 @@ class _Shrinker:
             yield self.trial._replace(duration=duration)
 
     def _earlier(self) -> Iterator[Trial]:
-        """The same events on a clock that starts later: at some ship's activation."""
-        values, period = self.trial.values, self.space.period
+        """The same events on a clock that starts later: at a whole period, or at an activation."""
+        space = self.space
+        periods = {space.period_of(ship) for ship in self.trial.ships}
+        phases = {0, *(own[0] for dial, own in self.trial.values.items() if dial.key == "phase")}
+        # Fixed phases stay in step only over a common multiple of the periods.
+        starts: set[int] = set()
+        for step in {*periods, math.lcm(*periods)}:
+            wholes = range(0, to_ticks(self.found.start) + 1, step)
+            halving = (wholes[len(wholes) >> n] for n in range(1, len(wholes).bit_length() + 1))
+            for whole in (*wholes[-_SHORTEST_TRIED:], *halving):
+                starts.update(whole + phase for phase in phases)
+        for start in sorted(starts - {0}, reverse=True):
+            yield self._started_at(start)
+
+    def _started_at(self, start: int) -> Trial:
+        values = self.trial.values
         phases = {dial.ship: own[0] for dial, own in values.items() if dial.key == "phase"}
-        periods = range(self.trial.duration // period)[-_SHORTEST_TRIED:]
-        for whole in reversed(periods):
-            for part in sorted({0, *phases.values()}):
-                moved: dict[Dial, Values] = {}
-                for dial, own in values.items():
-                    turns = whole + (phases.get(dial.ship, part) < part)
-                    if dial.key == "phase":
-                        moved[dial] = ((own[0] - part) % period,)
-                    elif dial.key == "loss":
-                        moved[dial] = tuple(place - turns for place in own if place >= turns)
-                    else:
-                        moved[dial] = own[turns % len(own) :] + own[: turns % len(own)]
-                yield self.trial._replace(values=moved)
+        moved: dict[Dial, Values] = {}
+        for dial, own in values.items():
+            period = self.space.period_of(dial.ship)
+            if dial.ship in phases:
+                activations = -((phases[dial.ship] - start) // period)
+            else:
+                activations = start // period
+            if dial.key == "phase":
+                moved[dial] = ((own[0] - start) % period,)
+            elif dial.key == "loss" and self.trial.cycle:
+                cycle = self.trial.cycle
+                moved[dial] = tuple(sorted((place - activations) % cycle for place in own))
+            elif dial.key == "loss":
+                moved[dial] = tuple(place - activations for place in own if place >= activations)
+            else:
+                turn = activations % len(own)
+                moved[dial] = own[turn:] + own[:turn]
+        return self.trial._replace(values=moved)
 
     def _all_alike(self) -> Iterator[Trial]:
         """One setting for all dials of a kind: the plainest, or one that some of them have."""
@@ -160,7 +194,7 @@ class _Shrinker:
                 changes += [dict.fromkeys(dials, own) for own in known[:_SHORTEST_TRIED]]
             for change in changes:
                 trial = self.trial._replace(values={**values, **change})
-                if _cost(trial, self.found) < _cost(self.trial, self.found):
+                if self._cost(trial, self.found) < self._cost(self.trial, self.found):
                     yield trial
 
     def _losses_once(self) -> Iterator[Trial]:
@@ -225,13 +259,6 @@ def _weight(dial: Dial, values: Values) -> tuple[int, int, int]:
         odd = [value for value in values if value != dial.high]
         return len(values), sum(1 + _decimals(v) for v in odd), sum(dial.high - v for v in odd)
     return len(values), sum(map(_decimals, values)), sum(map(abs, values))
-
-
-def _cost(trial: Trial, found: ClaimResult) -> tuple[int, ...]:
-    weights = [_weight(dial, values) for dial, values in trial.values.items()]
-    totals = map(sum, zip(*weights, strict=True))
-    repeats = int(trial.cycle > 0)
-    return _faintness(found), len(trial.ships), trial.duration, *totals, repeats
 
 
 def _faintness(found: ClaimResult) -> int:

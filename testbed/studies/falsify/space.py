@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from analysis.bounds import talkers
+from analysis.bounds import Chain, talkers
 from channels.draws import Distribution
 from channels.ticks import to_seconds, to_ticks
 from channels.weakly_hard import LossRule
@@ -78,6 +78,10 @@ class Space:
     """Every try lasts the whole duration, even for timing only."""
     pace: float = 1.0
     """How many times as many messages a link is expected to carry as the timers alone give."""
+    chain: Chain = ()
+    """The ships that the claim follows. They keep their numbers."""
+    reach: float = 0.0
+    """The seconds that an event must be able to last, whatever the timing needs."""
 
     @property
     def is_quick(self) -> bool:
@@ -117,7 +121,7 @@ class Space:
     @cached_property
     def needs_seed(self) -> bool:
         """Whether chance may have a hand in anything that has no dial."""
-        return len(self.talkers) > MOST_STEERED or self.runs_own_code or self._draws_without_a_dial
+        return len(self.talkers) > MOST_STEERED or self.runs_own_code or self.draws_without_a_dial
 
     @cached_property
     def runs_own_code(self) -> bool:
@@ -138,12 +142,10 @@ class Space:
         """Whether the scenario's own keys let the seed matter. A user's code may draw besides."""
         if any(timing.compute == "measured" for timing in self.timings.values()):
             return True
-        return bool(
-            self.scenario.is_drawn or self._draws_without_a_dial or self.dials(self.talkers)
-        )
+        return bool(self.scenario.is_drawn or self.draws_without_a_dial or self.dials(self.talkers))
 
     @cached_property
-    def _draws_without_a_dial(self) -> bool:
+    def draws_without_a_dial(self) -> bool:
         is_poisson = any(timing.activation == "poisson" for timing in self.timings.values())
         if is_poisson or self.scenario.has_server:
             return True
@@ -186,8 +188,16 @@ class Space:
             for own in self.timings.values()
         )
         longest = max(to_seconds(self.period), slowest - to_seconds(self.period))
-        needed = to_ticks(min(start + 6 * delay + 10 * longest, MAX_SECONDS))
+        losses = [link.loss for link in self.links.values()]
+        burst = max((loss.at_most for loss in losses if isinstance(loss, LossWindow)), default=0)
+        hops = max(1, len(self.chain) - 1)
+        needed_seconds = start + hops * (6 * delay + (10 + burst) * longest) + self.reach
+        needed = to_ticks(min(needed_seconds, MAX_SECONDS))
         return min(whole, needed // self.period * self.period)
+
+    def period_of(self, ship: int) -> int:
+        """The coordinator has the shortest."""
+        return self.timings[ship].period_ticks() if ship in self.timings else self.period
 
     def messages(self, duration: int) -> int:
         """The most that one link is expected to carry in that time."""

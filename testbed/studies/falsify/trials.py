@@ -140,7 +140,9 @@ def trials(space: Space) -> st.SearchStrategy[Trial]:
     @st.composite
     def trial(draw: st.DrawFn) -> Trial:
         ships, steered = everyone, space.talkers
-        if len(steered) > MOST_STEERED:
+        if len(steered) > MOST_STEERED and space.chain:
+            steered = tuple(ship for ship in steered if ship in space.chain)
+        elif len(steered) > MOST_STEERED:
             rest = list(steered)
             steered = tuple(sorted(rest.pop(draw(below(len(rest)))) for _ in range(MOST_STEERED)))
             # Under async the timing of a link owes nothing to the other ships.

@@ -1,7 +1,6 @@
 """What a limit adds to its sweep folder: limit.json, and a figure."""
 
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +13,8 @@ from testbed.studies.limit.bisection import Edge
 from testbed.studies.limit.result import LimitLine, LimitResult
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from analysis.figures import Look
 
 COLUMNS = {
@@ -74,16 +75,16 @@ def _edge(data: dict[str, Any]) -> Edge:
     return Edge(float(data["holds"]), float(data["fails"]))
 
 
-def write_figure(
-    found: LimitResult, folder: Path, formats: Iterable[str] = ("png",), look: "Look | None" = None
-) -> list[Path]:
-    from analysis.figures import SIZE, save, sheet
+def limit_figure(found: LimitResult, look: "Look | None" = None) -> dict[str, "Figure"]:
+    """The result's one figure, by the name of its file."""
+    from analysis.figures import SIZE, sheet
 
-    paths = []
-    for suffix in formats:
-        paths.append(folder / f"{'stability' if found.across else 'limit'}.{suffix}")
-        with sheet(SIZE, look or {}) as figure:
-            found.plot(ax=figure.add_subplot())
-        with staged_file(paths[-1]) as stage:
-            save(figure, stage)
-    return paths
+    with sheet(SIZE, look or {}) as figure:
+        found.plot(ax=figure.add_subplot())
+    return {"stability" if found.across else "limit": figure}
+
+
+def write_figure(found: LimitResult, folder: Path) -> list[Path]:
+    from testbed.runs.figures import save_figures
+
+    return save_figures(limit_figure(found), folder, "png")

@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -28,12 +27,11 @@ from analysis.figures import (
     plot_stability,
     plot_unsafe,
     ranked_keys,
-    save,
     sheet,
     value_label,
 )
 from testbed.errors import InputError
-from testbed.runs.folders import staged_file
+from testbed.runs.figures import save_figures
 from testbed.scenario.keys import suggest
 from testbed.studies.sweeps.folder import open_stored
 from testbed.studies.sweeps.records import figure_columns
@@ -43,17 +41,12 @@ MAX_PANELS = 12
 MAX_CURVES = 200
 
 
-def write_figures(
-    folder: str | os.PathLike[str],
-    format: str = "png",
-    metric: str | None = None,
-    look: Look | None = None,
-    out: Path | None = None,
-    log: bool | None = None,
-) -> list[Path]:
-    stored = open_stored(Path(folder))
-    curves = stored.curves(MAX_CURVES)
-    return draw_figures(stored.frame(), out or Path(folder), format, metric, look, curves, log)
+def stored_figures(
+    folder: Path, metric: str | None, look: Look, log: bool | None
+) -> dict[str, Figure]:
+    """The figures of a sweep folder, by name."""
+    stored = open_stored(folder)
+    return dict(figures(stored.frame(), metric, look, stored.curves(MAX_CURVES), log))
 
 
 def draw_figures(
@@ -67,12 +60,7 @@ def draw_figures(
 ) -> list[Path]:
     if format not in FORMATS:
         raise InputError(f"format {format!r:.30}: {suggest(format, FORMATS)}")
-    paths = []
-    for name, figure in figures(results, metric, look, curves, log):
-        paths.append(folder / f"{name}.{format}")
-        with staged_file(paths[-1]) as stage:
-            save(figure, stage)
-    return paths
+    return save_figures(dict(figures(results, metric, look, curves, log)), folder, format)
 
 
 def figures(

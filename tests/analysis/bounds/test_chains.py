@@ -10,6 +10,7 @@ from timing_only import simulate
 import analysis
 import testbed
 from analysis.bounds import Audit
+from ships import Update
 from testbed import strategies
 
 TICK = 1e-9
@@ -167,3 +168,29 @@ def test_only_the_chains_own_ships_need_bounded_timing():
 def test_a_chain_that_no_message_can_follow_is_refused(chain, words):
     with pytest.raises(ValueError, match=words):
         analysis.chain_delays(simulate(3, network={"graph": "line"}), chain)
+
+
+class Restless:
+    def __init__(self, setup):
+        pass
+
+    def update(self, view):
+        return Update(0, wake_after=3)
+
+
+@pytest.mark.parametrize(
+    ("timing", "agent", "words"),
+    [
+        ({"activation": "poisson"}, None, "has a Poisson clock"),
+        ({"on_arrival": True, "compute": 1}, None, "arrivals activate"),
+        ({}, Restless, "wakes itself"),
+    ],
+)
+def test_no_bound_applies_where_no_timer_rules(timing, agent, words):
+    scenario = {"agent": "none", "duration": 60, "ships": [{}, {}], "timing": timing}
+    run = testbed.simulate(scenario, agent=agent)
+    table = analysis.check_bounds(run, chain=[1, 2])
+    assert set(table["verdict"]) == {"not applicable"}
+    assert table["reason"][["pickup", "age", "reaction", "data_age"]].str.contains(words).all()
+    assert analysis.chain_delays(run, [1, 2])["bound"].isna().all()
+    assert Audit(run, chain=(1, 2)).finding_against("data_age", 0).verdict == "exceeded"

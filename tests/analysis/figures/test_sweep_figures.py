@@ -195,3 +195,21 @@ def test_figures_that_need_no_seaborn_do_not_load_it(tmp_path):
     code = "import sys, testbed; testbed.simulate('fig5').save(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True).split()
     assert "matplotlib" in loaded and "seaborn" not in loaded
+
+
+@pytest.mark.parametrize("values", [[0.0125 * n for n in range(1, 11)], list("abcdefghij")])
+def test_a_heat_maps_labels_do_not_collide_at_column_width(values):
+    def outcome(lag, value, seed):
+        return "timeout" if lag == seed == 0 else {"seconds_to_tolerance": 12345.6}
+
+    cells = [value * 7 if isinstance(value, str) else value for value in values]
+    results = sweep_of({"timing.max_lag": [0, 1, 2], "options.gain": cells}, outcome)
+    ax = Figure(figsize=(3.5, 2.8), layout="constrained").add_subplot()
+    analysis.plot_heatmap(results, "seconds_to_tolerance", "options.gain", ax=ax)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in (*ax.texts, *ax.get_xticklabels())]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    assert texts(ax) == ["×"] * 10 and "no room for the numbers" in ax.get_title("left").replace(
+        "\n", " "
+    )
+    assert len(ax.get_xticklabels()) >= (10 if isinstance(values[0], str) else 4)

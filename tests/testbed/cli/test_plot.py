@@ -174,4 +174,5 @@ def test_a_sweep_folder_gets_the_sweeps_figures(tmp_path):
     assert ccas(*sweep.split(), tmp_path).status == 0
     done = ccas("plot", tmp_path, "--format", "svg", "--metric", "longest_delay")
     assert sorted(done.out.splitlines()) == sorted(map(str, tmp_path.glob("*.svg"))) != []
+    assert "matches no" in ccas("plot", tmp_path, "--label", "delay=lag").err
     assert "is a sweep" in ccas("plot", tmp_path, "--gif").err

@@ -1,0 +1,201 @@
+"""Proof by exhaustion: the scenario with every pattern of loss that its channel allows."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from analysis.bounds import is_word
+from channels.weakly_hard import LossRule, PatternCount
+from testbed.errors import InputError
+from testbed.runs.run import Run
+from testbed.scenario.drawn import Burst
+from testbed.simulation import simulate
+from testbed.studies.claims.claim import ClaimResult, Status
+from testbed.studies.falsify.goals import Goal
+from testbed.studies.falsify.search import Search
+from testbed.studies.falsify.space import Pinner, Trial
+
+_ANY_LOSS = LossRule(at_most=1, in_any=1)
+_PERIODS_COUNTED = 128
+"""So many messages have more patterns than can be run, so no longer run is needed to count."""
+_MANY = 1000
+_CONSTANTS = {
+    "phase": "a phase is left to chance; give each ship one, as in --set 'ships.*.phase=0'",
+    "compute": "a computation time is drawn; give a number or a list",
+    "jitter": "the jitter is drawn; give a number or a list",
+    "delay": "a delay is drawn; give a number or a list",
+}
+
+Case = tuple[tuple[int, ...], ...]
+"""For each link that can lose messages, the places of those that it loses."""
+
+
+@dataclass
+class Exhaustion(Search):
+    """What the cases showed. `tries` counts all that were run."""
+
+    cases: int = 0
+    """As counted beforehand; where loss changes what is sent, there turn out more or fewer."""
+    inapplicable: int = 0
+    complete: bool = False
+    depends_on_seed: bool = False
+    """Whether the user's code draws numbers that move the margin."""
+
+
+def exhaust(goal: Goal, most: int, progress: Callable[[float], object]) -> Exhaustion:
+    """Run the cases with the fewest and earliest losses first, until one breaks the claim.
+
+    Raises InputError if there are more than `most`, or if anything but loss is left to chance.
+    """
+    cases = _Cases(goal)
+    result = Exhaustion(cases=cases.count(most))
+    result.depends_on_seed = cases.depends_on_seed()
+    if result.cases > _MANY:
+        logging.getLogger(__name__).warning(f"Running {result.cases:,} cases.")
+    for trial, found in cases.run_all():
+        if result.tries == most:
+            return result
+        result.tries += 1
+        progress(min(1.0, result.tries / result.cases))
+        if found.status is Status.NOT_APPLICABLE:
+            result.inapplicable += 1
+            result.obstacle = found.label
+            continue
+        if found.status is Status.UNDECIDED:
+            result.undecided += 1
+        result.take(trial, found)
+        if found.broken:
+            return result
+    result.complete = True
+    return result
+
+
+class _Cases:
+    """The patterns of loss on all links together."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+        self.space = goal.space
+        self.dials = self.space.dials(self.space.talkers)
+        self.rules = [dial.rule or _ANY_LOSS for dial in self.dials]
+        self.lossless: Case = tuple(() for _ in self.dials)
+        if fault := self._other_chance():
+            raise self._refusal(f"all but the loss must be constant, and {fault}")
+
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(f"{self.space.scenario.name}: --exhaustive: {reason}")
+
+    def _other_chance(self) -> str | None:
+        for dial in self.dials:
+            if dial.key != "loss":
+                return _CONSTANTS.get(dial.key, f"{dial.key} is drawn; give a number")
+            loss = self.space.links[dial.ship, dial.targets[0]].loss
+            if isinstance(loss, Burst) and loss.rate * (loss.mean_length + 1) >= loss.mean_length:
+                return "these bursts force a loss after every message; lower their rate"
+        if self.space.scenario.has_server:
+            return "the coordinator chooses at random; use another protocol"
+        if any(timing.activation == "poisson" for timing in self.space.timings.values()):
+            return 'a Poisson clock is drawn; set activation = "periodic"'
+        if self.space.draws_without_a_dial:
+            return (
+                "the channel draws more: duplicates, fading, frame loss, a trace's start, "
+                "or one loss for receivers that come and go"
+            )
+        return None
+
+    def count(self, most: int) -> int:
+        """The number of cases, from the messages of a run without loss. Refuses too many."""
+        space = self.space
+        slowest = max(timing.period_ticks() for timing in space.timings.values())
+        duration = min(space.duration, _PERIODS_COUNTED * slowest)
+        counts = self._counts(duration)
+        if duration < space.duration and math.prod(each.patterns for each in counts) <= most:
+            duration = space.duration
+            counts = self._counts(duration)
+        cases = math.prod(each.patterns for each in counts)
+        if cases <= most:
+            return cases
+        exact = duration == space.duration and all(each.exact for each in counts)
+        remedies = ["shorten the duration", "allow fewer losses in a window"]
+        if len(self.dials) > 1:
+            remedies.append(f"leave loss on fewer than these {len(self.dials)} links")
+        raise self._refusal(
+            f"there are {_in_figures(cases, exact)} cases, and the limit is {most:,}; "
+            f"{', '.join(remedies)}, or raise --tries"
+        )
+
+    def _counts(self, duration: int) -> list[PatternCount]:
+        pinner = self.goal.pinner
+        if not self.space.runs_own_code:
+            # Timing alone is quick, and no built-in agent sends more than it does.
+            pinner = Pinner(replace(self.space, timing_only=True))
+        keys = pinner.keys(self._trial(self.lossless)._replace(duration=duration))
+        carried = self._carried(simulate(keys, agent=self.goal.agent, plant=self.goal.plant))
+        return [rule.count(messages) for rule, messages in zip(self.rules, carried, strict=True)]
+
+    def depends_on_seed(self) -> bool:
+        """Whether another seed moves the margin. If it moves the timing too, that is refused."""
+        trial = self._trial(self.lossless)
+        one = self.goal.attempt(trial)
+        other = self.goal.attempt(trial._replace(seed=trial.seed ^ 1))
+        events = ["time", "ship", "finish"]
+        same_timing = one.run.activations[events].equals(other.run.activations[events])
+        if not same_timing or not one.run.messages.equals(other.run.messages):
+            raise self._refusal(
+                "all but the loss must be constant, and another seed changes when ships are "
+                "activated or what they send"
+            )
+        return one.margin != other.margin
+
+    def run_all(self) -> Iterator[tuple[Trial, ClaimResult]]:
+        """Each case leads to those with one more loss, among the messages that it really sent.
+
+        That reaches every case even where a loss changes what is sent, as a resend does: without
+        its last loss, a case is the same up to that message.
+        """
+        cases = {self.lossless}
+        while cases:
+            following: set[Case] = set()
+            for case in sorted(cases, key=_lateness):
+                trial = self._trial(case)
+                found = self.goal.attempt(trial)
+                carried = self._carried(found.run)
+                # Another loss may have kept one of these messages from being sent at all.
+                if all(
+                    not lost or lost[-1] < sent for lost, sent in zip(case, carried, strict=True)
+                ):
+                    yield trial, found
+                    following.update(self._with_another_loss(case, carried))
+            cases = following
+
+    def _with_another_loss(self, case: Case, carried: list[int]) -> Iterator[Case]:
+        for link, lost in enumerate(case):
+            for place in range(lost[-1] + 1 if lost else 0, carried[link]):
+                if self.rules[link].allows(place, lost):
+                    yield (*case[:link], (*lost, place), *case[link + 1 :])
+
+    def _trial(self, case: Case) -> Trial:
+        space = self.space
+        ships = tuple(range(1, len(space.scenario.ships) + 1))
+        values = dict(zip(self.dials, case, strict=True))
+        return Trial(ships, space.duration, space.scenario.seed, values)
+
+    def _carried(self, run: Run) -> list[int]:
+        """How many messages met each link's loss; those that a shared medium dropped did not."""
+        table = run.messages
+        rows = ~is_word(table["fate"], "replaced", "queue_full")
+        ends = (table[end].to_numpy()[rows].tolist() for end in ("source", "target"))
+        sent = Counter(zip(*ends, strict=True))
+        return [max(sent[dial.ship, target] for target in dial.targets) for dial in self.dials]
+
+
+def _lateness(case: Case) -> tuple[int, Case]:
+    return max((lost[-1] for lost in case if lost), default=0), case
+
+
+def _in_figures(cases: int, exact: bool) -> str:
+    if cases < 10**18:
+        return f"{cases:,}" if exact else f"more than {cases:,}"
+    return f"more than 10^{math.floor(math.log10(cases))}"
