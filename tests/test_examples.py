@@ -2,20 +2,23 @@
 
 import ast
 import importlib
+import json
 
 import numpy as np
 import pytest
+from command import ccas
 from examples import EXAMPLES, example, four_nodes
 
 import testbed
 
+SHORT = ("delayed_consensus", "gradient_tracking", "event_triggered", "keep_right", "my_ccas")
+LINES = dict.fromkeys(SHORT, 40) | {"gossip": 50, "platoon": 50}
 
-@pytest.mark.parametrize(
-    "name", ["delayed_consensus", "gradient_tracking", "event_triggered", "keep_right", "my_ccas"]
-)
+
+@pytest.mark.parametrize("name", LINES)
 def test_an_example_is_short_and_uses_public_names(name):
     source = (EXAMPLES / f"{name}.py").read_text(encoding="utf-8")
-    assert len(source.splitlines()) < 40
+    assert len(source.splitlines()) < LINES[name]
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom) and node.module.startswith(("ships", "testbed")):
             assert {each.name for each in node.names} <= {
@@ -57,3 +60,35 @@ def test_keeping_right_passes_head_on_without_a_message():
     run = testbed.simulate("head-on", agent=example("keep_right", "KeepRight"))
     assert run.summary["safe"] and run.summary["messages"] == 0
     assert run.summary["beyond_limits"] == []
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        {"graph": "ring"},
+        {"graph": "star"},
+        {"graph": "ring", "directed": True},
+        {"graph": {"kind": "geometric", "radius": 0.6}},
+    ],
+)
+def test_push_sum_survives_loss_on_any_connected_graph(network):
+    channel = {"loss": 0.4, "duplicate": 0.1, "delay": {"kind": "exponential", "mean": 8}}
+    keys = {"agent": "custom", "ships": 6, "network": network, "channel": channel, "duration": 4000}
+    run = testbed.simulate(testbed.load("quadratic", keys), agent=example("gossip", "Gossip"))
+    mean = np.mean([ship.target for ship in run.scenario.ships], axis=0)
+    np.testing.assert_allclose(run.summary["consensus"], [mean] * 6, atol=1e-6)
+
+
+def test_limit_finds_the_platoons_least_headway_as_its_transfer_function_gives_it(tmp_path):
+    s = 1j * np.linspace(0.05, 3, 1000)
+    loop = (0.2 + 0.7 * s) / (s**2 * (0.1 * s + 1))
+    # |(loop + delay) / (1 + loop)| must not exceed |1 + headway·s|.
+    gain = abs((loop + np.exp(-0.15 * s)) / (1 + loop))
+    exact = np.sqrt(((gain**2 - 1) / abs(s) ** 2).max())
+    assert exact == pytest.approx(0.6725, abs=1e-4)
+    names = {"agent": "Cruise", "plant": "Road", "claim": "string_stable"}
+    code = [f"--{role}={EXAMPLES / 'platoon.py'}:{name}" for role, name in names.items()]
+    asked = ["--vary", "options.headway=0.4:1", "--points", 2, "--workers", 1, "--no-plots"]
+    ccas("limit", EXAMPLES / "platoon.toml", *code, *asked, "--out", tmp_path)
+    found = json.loads((tmp_path / "limit.json").read_bytes())
+    assert found["fails"] < found["holds"] == pytest.approx(exact, rel=0.01)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from analysis.figures.labels import heading, key, say_empty
+from analysis.figures.large_fleet import MOST_LANES, draw_age_spread, summary_edges
 from analysis.figures.lettering import size_in_points, small
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, nodes_of
@@ -33,6 +34,7 @@ def plot_ages(
     """A row for each link, by receiver: the greatest age of its newest message in each moment.
 
     x is in seconds. A link is blank before its first delivery, and once nothing is sent on it.
+    Of over 200 ships, the spread of the links' ages is drawn instead.
     """
     nodes, span = set(nodes_of(run, chosen_ships(run, ships))), chosen_window(run, window)
     links = {link: teeth for link, teeth in teeth_by_link(run).items() if nodes.issuperset(link)}
@@ -43,6 +45,10 @@ def plot_ages(
         time_axis(ax.xaxis, "time", span[1])
         if not rows:
             say_empty(ax, "no message was sent")
+            return ax
+        if len(nodes - {0}) > MOST_LANES:
+            edges = summary_edges(span)
+            draw_age_spread(ax, run, (_peaks(teeth, edges) for teeth in links.values()), span)
             return ax
         edges = np.linspace(*span, _BINS + 1)
         peaks = np.array([_peaks(links[link], edges) for link in rows])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from analysis.measures.envelope import Envelope, envelope
 from analysis.measures.residuals import DIVERGED, convergence
+from analysis.measures.spans import Spans
 from analysis.results import Array, Results
 
 AXES = ("time", "iteration", "bytes")
@@ -26,12 +27,22 @@ def curve(run: Results) -> pd.DataFrame:
     table = convergence(run)
     if run.metrics.empty or table.empty:
         return table
-    updates = run.activations[["time", "ship", "finish"]]
-    known = run.metrics.merge(updates, on=["time", "ship"])
+    updates = run.activations[["ship", "iteration", "finish"]].dropna().astype({"iteration": int})
+    known = run.metrics.merge(updates, on=["ship", "iteration"])
     for name, rows in known.groupby("name"):
-        latest = rows.pivot_table("value", "finish", "ship", "last", dropna=False).ffill()
-        table[METRIC + name] = latest.mean(axis=1).reindex(table["time"], method="ffill").to_numpy()
+        table[METRIC + name] = _mean_of_latest(
+            rows.dropna(subset="value"), table["time"].to_numpy()
+        )
     return table
+
+
+def _mean_of_latest(reports: pd.DataFrame, times: Array) -> Array:
+    """At each time, the mean over the ships that have reported of the last value of each."""
+    starts = pd.Series(np.searchsorted(times, reports["finish"]))
+    stops = starts.groupby(reports["ship"].to_numpy()).shift(-1, fill_value=len(times))
+    spans = Spans(starts.to_numpy(), stops.to_numpy(), len(times))
+    ships = spans.combine(np.add, np.ones(len(reports)), 0.0)
+    return spans.combine(np.add, reports["value"].to_numpy(), 0.0) / np.where(ships, ships, np.nan)
 
 
 def thinned_curve(run: Results) -> dict[str, list[float | None]]:

@@ -46,4 +46,4 @@ class Cruise:
 def string_stable(run):  # no frequency up to 3 rad/s grows from the last car but one to the last
     cars = run.signals.pivot(index="time", columns="name", values="value")
     spectra = abs(np.exp(-1j * np.outer(np.linspace(0.05, 3, 60), cars.index)) @ cars.to_numpy())
-    assert (spectra[:, -1] <= spectra[:, -2]).all(), "a disturbance grows down the line"
+    return 1 - max(spectra[:, -1] / spectra[:, -2])

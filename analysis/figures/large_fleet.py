@@ -1,0 +1,91 @@
+"""What stands in for a lane for each ship, or a row for each link, where there are too many."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from analysis.figures.labels import heading, key, say_empty
+from analysis.figures.selection import nodes_of
+from analysis.figures.sheets import legend_below, note, with_noun
+from analysis.figures.style import ALARM, GREY, INK
+from analysis.figures.time_axis import time_axis
+from analysis.results import Array, Results
+
+MOST_LANES = 200
+"""Past this many ships a lane is thinner than a line."""
+SUMMARY_SIZE = (7.0, 3.4)
+_BINS = 100
+_LOOKS: dict[str, dict[str, Any]] = {
+    "messages sent": {"color": "#0072b2", "linestyle": "-"},
+    "messages lost": {"color": ALARM, "linestyle": "--"},
+    "updates": {"color": INK, "linestyle": "-"},
+    "skips": {"color": "#ee7733", "linestyle": "-."},
+    "still busy": {"color": GREY, "linestyle": ":"},
+}
+
+
+def summary_edges(span: tuple[float, float]) -> Array:
+    """The times between which a summary counts."""
+    return np.linspace(*span, _BINS + 1)
+
+
+def draw_activity(ax: Axes, run: Results, ships: list[int], span: tuple[float, float]) -> None:
+    """How many updates, skips and messages these ships have in a second."""
+    activations = run.activations[run.activations["ship"].isin(ships)]
+    messages = run.messages[run.messages["source"].isin(nodes_of(run, ships))]
+    times: dict[str, pd.Series] = {
+        "messages sent": messages["sent"],
+        "messages lost": messages["sent"][~messages["fate"].isin(["delivered", "in_flight"])],
+        "updates": activations["time"][activations["outcome"] == "update"],
+        "skips": activations["time"][activations["outcome"] == "skip"],
+        "still busy": activations["time"][activations["outcome"] == "busy"],
+    }
+    edges = summary_edges(span)
+    keys = []
+    for words, moments in times.items():
+        counts = np.histogram(moments, edges)[0]
+        if counts.any():
+            keys.append(_steps(ax, edges, counts / np.diff(edges), words, **_LOOKS[words]))
+    if not keys:
+        say_empty(ax, "no ship is activated")
+    ax.set_ylabel("a second, in the whole fleet")
+    _finish(ax, run, span, keys, f"{len(ships):,} ships together; choose fewer for their lanes")
+
+
+def draw_age_spread(
+    ax: Axes, run: Results, peaks: Iterable[Array], span: tuple[float, float]
+) -> None:
+    """`peaks` holds each link's greatest age between the `summary_edges`, or NaN."""
+    table = pd.DataFrame(np.array(list(peaks)))
+    edges = summary_edges(span)
+    keys = [
+        _steps(ax, edges, table.max(), "oldest link", color=ALARM, linestyle=":"),
+        _steps(ax, edges, table.quantile(0.9), "90th percentile", color=GREY, linestyle="--"),
+        _steps(ax, edges, table.median(), "median", color=INK),
+    ]
+    time_axis(
+        ax.yaxis, "age of the newest message", np.nanmax(table.max().to_numpy(), initial=0) or 1
+    )
+    _finish(
+        ax, run, span, keys, f"{len(table):,} links together; choose fewer ships for their rows"
+    )
+
+
+def _steps(ax: Axes, edges: Array, values: Any, words: str, **look: Any) -> Line2D:
+    ax.stairs(np.asarray(values), edges, baseline=None, linewidth=1.1, gid=words, **look)
+    return key(words, linewidth=1.1, **look)
+
+
+def _finish(
+    ax: Axes, run: Results, span: tuple[float, float], keys: Sequence[Line2D], remark: str
+) -> None:
+    ax.set_xlim(span)
+    ax.set_ylim(bottom=0)
+    time_axis(ax.xaxis, "time", span[1])
+    ax.set_title(heading(run, span))
+    note(ax, with_noun(remark))
+    legend_below(ax, keys)
