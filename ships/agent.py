@@ -137,6 +137,15 @@ class Guess(NamedTuple):
     """Rows of time, north and east."""
 
 
+class Wait(NamedTuple):
+    """One reason why a ship that sails on claims is not yet sailing as it would like."""
+
+    other: int
+    """The ship that it waits for, which may be itself."""
+    reason: str
+    time: float
+
+
 class Solve(NamedTuple):
     """How long an update's solver took, and how it ended."""
 
@@ -176,6 +185,8 @@ class Update:
     """Asks for one more activation, so many seconds after the finish."""
     action: Any = None
     """What a plant of the user's own is given at the finish."""
+    waits: tuple[Wait, ...] = ()
+    """What holds the ship up, for the replay."""
 
 
 @dataclass(frozen=True)

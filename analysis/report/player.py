@@ -24,6 +24,7 @@ _COLUMNS = {
     "used_by used_in used_at used_age",
     "tracks": "ship time north east course speed path_course",
     "paths": "path time north east",
+    "waits": "update other reason time",
 }
 
 
@@ -50,6 +51,7 @@ def payload(run: Results, part: Excerpt, blamed: Sequence[Mapping[str, Any]]) ->
         "messages": part.messages,
         "tracks": tracks,
         "paths": paths,
+        "waits": _waits(run, activations),
     }
     return {
         "start": part.start,
@@ -89,6 +91,13 @@ def _claims(
     latest["pending"] = latest["pending"].where(latest["pending"] > latest["committed"], NO_PATH)
     shown = claims[claims["path"].isin(pd.concat(latest.values()))]
     return latest, shown[["path", "time", "north", "east"]].sort_values(["path", "time"])
+
+
+def _waits(run: Results, activations: pd.DataFrame) -> pd.DataFrame:
+    """What held each update's ship up, in the order of `update`, its row in the activations."""
+    updates = activations.loc[activations["outcome"] == "update", ["ship", "iteration"]]
+    updates = updates.astype("int64").reset_index(names="update")
+    return updates.merge(run.waits, on=["ship", "iteration"]).sort_values("update", kind="stable")
 
 
 def _moments(run: Results, part: Excerpt) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ships.agent import NOTHING, Addressed, Encounter, Guess, Solve, Update
+from ships.agent import NOTHING, Addressed, Encounter, Guess, Solve, Update, Wait
 from ships.motion.guidance import Control
 from ships.motion.routes import Array
 from testbed.limits import MAX_MAGNITUDE, MAX_SECONDS
@@ -111,6 +111,8 @@ def _copy_navigation(update: Update, checked: Update, fleet: Container[int]) -> 
         checked.encounters = tuple(_encounter(*met, fleet=fleet) for met in update.encounters)
     if update.guesses:
         checked.guesses = tuple(_guess(*guess, fleet=fleet) for guess in update.guesses)
+    if update.waits:
+        checked.waits = tuple(_wait(*wait, fleet=fleet) for wait in update.waits)
     if update.claims:
         checked.claims = tuple(
             (word(state, "state of a claim"), _track(track)) for state, track in update.claims
@@ -151,6 +153,14 @@ def _guess(other: int, reason: str, track: Any, fleet: Container[int]) -> Guess:
     if other not in fleet:
         raise ValueError(f"a guess names ship {other!r:.30}, which is not in the fleet")
     return Guess(int(other), word(reason, "reason for a guess"), _track(track))
+
+
+def _wait(other: int, reason: str, time: float, fleet: Container[int]) -> Wait:
+    if other not in fleet:
+        raise ValueError(f"a wait names ship {other!r:.30}, which is not in the fleet")
+    if not abs(float(time)) <= MAX_MAGNITUDE:
+        raise ValueError(f"the time of a wait must lie within ±{MAX_MAGNITUDE:g} s, not {time}")
+    return Wait(int(other), word(reason, "reason for a wait"), float(time))
 
 
 def _track(rows: Any) -> Array:

@@ -60,6 +60,7 @@ class Log:
         """One for each skip."""
         self.metrics: list[tuple[float, int, int, str, float]] = []
         self.claims: list[tuple[int, int, str, Array]] = []
+        self.waits: list[tuple[int, int, int, str, float]] = []
         self.activations = array("q")
         self.input_counts = array("q")
         """How many of the input sources and versions belong to each update."""
@@ -141,6 +142,8 @@ class Log:
         if update.metrics:
             row = time / TICKS_PER_SECOND, ship, iteration
             self.metrics += [(*row, *metric) for metric in update.metrics.items()]
+        for wait in update.waits:
+            self.waits.append((ship, iteration, *wait))
         for claim in update.claims:
             self.claims.append((ship, iteration, *claim))
         for guess in update.guesses:

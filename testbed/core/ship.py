@@ -235,7 +235,9 @@ class ShipLogic:
             self.due = time + self.compute_time(seconds)
             deadline = update.deadline
             if deadline is not None and to_seconds(self.due + self.clock_offset) > deadline:
-                update = replace(update, message=NOTHING, control=None, action=None, claims=())
+                update = replace(
+                    update, message=NOTHING, control=None, action=None, claims=(), waits=()
+                )
             if self.clock_offset:
                 update = true_update(update, to_seconds(self.clock_offset), self.scenario.frozen)
             self.log.result(time, self.number, pick.iteration, update)

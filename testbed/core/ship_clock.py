@@ -23,5 +23,6 @@ def true_update(update: Update, offset: float, frozen: bool) -> Update:
         control=None if update.control is None else true_control(update.control, offset),
         plan=None if update.plan is None else true_track(update.plan),
         claims=tuple((state, true_track(track)) for state, track in update.claims),
+        waits=tuple(wait._replace(time=round(wait.time - offset, 9)) for wait in update.waits),
         guesses=tuple(guess._replace(track=true_track(guess.track)) for guess in update.guesses),
     )

@@ -35,6 +35,7 @@ def tables(log: Log, tracks: Mapping[int, Array]) -> dict[str, pd.DataFrame]:
         "plans": _points(log.plans, "plans"),
         "guesses": _points(log.guesses, "guesses"),
         "claims": _points(log.claims, "claims"),
+        "waits": _transposed(log.waits, column_names("waits")),
         "metrics": _transposed(log.metrics, column_names("metrics")),
         "signals": _signals(log),
         "encounters": _transposed(

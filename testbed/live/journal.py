@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import msgpack
 
-from ships.agent import Encounter, Guess, Solve, Update
+from ships.agent import Encounter, Guess, Solve, Update, Wait
 from ships.motion.guidance import Control
 from testbed.core.log import Log
 from testbed.core.protocols import Message, Trigger
@@ -17,6 +17,7 @@ FORMAT = 1
 _NESTED: dict[str, Any] = {
     "encounters": Encounter,
     "guesses": Guess,
+    "waits": Wait,
     "claims": lambda *claim: claim,
 }
 

@@ -121,6 +121,7 @@ class Run:
     metrics: pd.DataFrame = field(default_factory=lambda: empty_table("metrics"))
     claims: pd.DataFrame = field(default_factory=lambda: empty_table("claims"))
     signals: pd.DataFrame = field(default_factory=lambda: empty_table("signals"))
+    waits: pd.DataFrame = field(default_factory=lambda: empty_table("waits"))
 
     @cached_property
     def setup(self) -> Setup:

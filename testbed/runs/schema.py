@@ -88,6 +88,7 @@ TABLES: dict[str, list[Column]] = {
         *_real("", "value", may_be_empty=True),
     ),
     "claims": _since(2, *_whole("ship", "version"), *_text("state"), *_POINT),
+    "waits": _since(3, *_whole("ship", "iteration", "other"), *_text("reason"), _TIME),
     "signals": _since(3, _TIME, *_text("name"), *_real("", "value", may_be_empty=True)),
 }
 

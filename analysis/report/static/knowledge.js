@@ -16,8 +16,21 @@ function knowledge(run, ship, time) {
     skip,
     needs: isWaiting ? needsOf(run, ship, skip, time) : new Map(),
     ownPlan: finished === undefined ? [] : run.pathFrom(run.activations.path[finished], time),
+    waits: finished === undefined ? [] : waitsOf(run, finished),
     others: others.map((row) => heldOf(run, ship, row, time, run.activations.time[update])),
   };
+}
+
+/** What holds a guarded ship up after an update: each reason, with its time and the ships named. */
+function waitsOf(run, update) {
+  const { waits } = run;
+  const reasons = new Map();
+  for (const row of range(...rowsOf(waits.update, update))) {
+    const reason = waits.reason[row];
+    if (!reasons.has(reason)) reasons.set(reason, { reason, time: waits.time[row], others: [] });
+    reasons.get(reason).others.push(waits.other[row]);
+  }
+  return [...reasons.values()];
 }
 
 function heldOf(run, ship, row, time, used) {

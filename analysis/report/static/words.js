@@ -20,7 +20,27 @@ function skipsText(run, skip) {
   return ` Skipped activations since: ${skips}; at the last, ${awaitedText(run, skip)}.`;
 }
 
-function doingText(run, { ship, time, present, update, skip }) {
+/** Why a guarded ship slows or stops. A reason of another agent's is given in its own word. */
+function waitText(run, ship, now, { reason, time, others }) {
+  const names = others.map((other) => run.nodes[other].name).join(", ");
+  const at = seconds(time);
+  switch (reason) {
+    case "grant":
+      return ` It lacks the grant of ${names} for a claim that ${now < time ? "would begin" : "was to begin"} at ${at}.`;
+    case "expired":
+      return others.includes(ship)
+        ? ` Its request expired at ${at}, before its own update had finished.`
+        : ` Its request expired at ${at} without the grant of ${names}.`;
+    case "begins":
+      return ` Its new claim ${now < time ? "begins" : "began"} at ${at}.`;
+    case "blocked":
+      return ` Its plan is blocked by ${names}, and the claim that it holds stops it at ${at}.`;
+    default:
+      return ` It waits for ${names}: ${reason}, ${at}.`;
+  }
+}
+
+function doingText(run, { ship, time, present, update, skip, waits }) {
   const { enter, leave, crash, silent } = run.nodes[ship];
   if (!present)
     return time < enter ? `It enters at ${seconds(enter)}.` : `It left at ${seconds(leave)}.`;
@@ -30,7 +50,8 @@ function doingText(run, { ship, time, present, update, skip }) {
   const { iteration, time: begun } = run.activations;
   return (
     `Update ${iteration[update]} read its inputs at ${seconds(begun[update])} ` +
-    `and ${endingText(run, ship, update, time)}.${skipsText(run, skip)}${crashed}`
+    `and ${endingText(run, ship, update, time)}.${skipsText(run, skip)}` +
+    (crashed || waits.map((wait) => waitText(run, ship, time, wait)).join(""))
   );
 }
 

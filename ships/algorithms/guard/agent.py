@@ -14,6 +14,7 @@ from ships.algorithms.guard.fleet import fleet_of
 from ships.algorithms.guard.lead_time import LeadTime
 from ships.algorithms.guard.notices import Notice, NoticeCodec
 from ships.algorithms.guard.protocol import ClaimProtocol, Request
+from ships.algorithms.guard.waits import WaitTracker
 from ships.motion.routes import Array
 
 
@@ -46,6 +47,7 @@ class Guarded(Ccas):
         self.drafter = Drafter(self.navigator, self.fleet.checker, self.clock)
         longest_claim = self.fleet.longest * self.navigator.cell_seconds
         self.lead = LeadTime(setup.conditions.period, longest_claim, setup.entered, self.clock)
+        self.waits = WaitTracker(self.protocol)
         self.blocker: int | None = None
         """The ship that cut the last draft short."""
         self.first_control = self.clock.control(self.protocol.standing.committed)
@@ -73,6 +75,7 @@ class Guarded(Ccas):
             control=None if protocol.deadline is None else self.clock.control(standing.committed),
             deadline=protocol.deadline,
             claims=self._new_claims(view),
+            waits=self.waits.after_update(view.time, self.blocker),
         )
 
     def may_commit(self, request: Request, time: float) -> bool:

@@ -77,6 +77,8 @@ class ClaimProtocol:
         self.serial = 0
         self.expired: Request | None = None
         """The request that the present update gave up, as its branch time had come."""
+        self.undone: float | None = None
+        """The deadline that the last update missed, if it did."""
 
     @property
     def deadline(self) -> float | None:
@@ -85,8 +87,10 @@ class ClaimProtocol:
 
     def listen(self, view: View) -> None:
         """Begin an update: undo a commit that finished too late, and take in the newest notices."""
+        self.undone = None
         if self.fallback and view.finished is not None and view.finished > self.fallback.deadline:
             self.standing = self.fallback.standing
+            self.undone = self.fallback.deadline
         self.before = self.standing
         self.fallback = None
         self.expired = None

@@ -352,6 +352,22 @@ def test_a_skip_names_whose_message_was_missing(tmp_path, visit):
     assert tip_on_timeline(page, 20, 1)[1] == "waiting for ship 3"
 
 
+def test_it_says_why_a_guarded_ship_stops_and_when_it_goes_on(tmp_path, visit):
+    keys = {"agent": "guarded", "duration": 400, "channel.outages": [{"source": 2, "end": 250}]}
+    run = testbed.simulate(testbed.load("crossing-2", keys | {"ships.2.name": "<b>Berta"}))
+    page = visit(report_of(run, tmp_path / "run"))
+    page.select_option("#ship", "1")
+    slide(page, 200)
+    said = page.text_content("#doing")
+    assert "s without the grant of 2 <b>Berta." in said and "Its request expired at" in said
+    assert "It lacks the grant of 2 <b>Berta for a claim that would begin at" in said
+    speeds = run.tracks.query("ship == 1").set_index("time")["speed"]
+    last_at_rest = speeds[speeds == 0].index.max()
+    slide(page, last_at_rest - 1)
+    assert speeds[200] == 0 and last_at_rest < 400
+    assert f"Its new claim begins at {last_at_rest:g} s." in page.text_content("#doing")
+
+
 def test_the_map_shows_where_a_guarded_ships_claim_ends(tmp_path, visit):
     keys = {"agent": "guarded", "channel.loss": 1, "ships.2.waypoints": [[900, 500], [-900, 500]]}
     run = testbed.simulate(testbed.load("head-on", keys))

@@ -106,6 +106,19 @@ def test_a_commit_that_finishes_after_its_branch_is_dropped():
     sent = run.messages.groupby("source")["version"].nunique()
     finished = run.activations.query("finish < 600").groupby("ship").size()
     assert (sent < finished).any() and run.summary["safe"] and stray(run) < 1e-5
+    assert len(run.waits.query("reason == 'expired' and other == ship"))
+
+
+def test_a_ship_that_hears_nothing_records_whose_grant_it_lacked_and_when_that_expired():
+    keys = {"channel.loss": 1, "options.clock_error": 3, "ships.1.clock_offset": 3}
+    run = guarded("head-on", duration=200, **keys)
+    waits = run.waits.query("ship == 1").merge(run.activations, on=["ship", "iteration"])
+    asked = waits.query("reason == 'grant'").iloc[0]
+    expired = waits.query("reason == 'expired'").iloc[0]
+    assert (asked["other"], expired["other"], expired["time_x"]) == (2, 2, asked["time_x"])
+    # It notices at its first update after that time.
+    assert 0 <= expired["time_y"] - expired["time_x"] < 10
+    assert "begins" not in set(waits["reason"])
 
 
 def test_a_guard_that_waits_instead_of_asking_is_broken_by_the_search(tmp_path):
