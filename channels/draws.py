@@ -15,18 +15,20 @@ from statistics import NormalDist
 from channels.ticks import to_ticks
 
 Sampler = Callable[[], int]
+"""Gives the next duration, in ticks, each time it is called."""
+
 # Thirty years outlast any run, and keep an unbounded draw within 64 bits of ticks.
-_LONGEST = 1e9
+_LONGEST_SECONDS = 1e9
 # A cut at so many means takes nothing from an exponential.
-_FAR = 100
+_HARMLESS_CUT = 100
 # With a scale of so many times `high`, what is left of a distribution hardly changes any more.
-_WIDEST = 1e4
+_WIDEST_SCALE = 1e4
 _STANDARD_NORMAL = NormalDist()
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """The values in turn, starting over after the last. One value is a constant."""
+    """A duration that takes the values in turn and then starts over. One value is a constant."""
 
     values: tuple[float, ...]
 
@@ -44,15 +46,15 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Uniform:
-    """Any tick from `low` to `high`, both included."""
+    """A duration that is equally likely to be any tick from `low` to `high`, both included."""
 
     low: float
     high: float
 
     def sampler(self, random: Random) -> Sampler:
-        low, choices = to_ticks(self.low), to_ticks(self.high) - to_ticks(self.low) + 1
-        draw = random.random
-        return lambda: low + int(draw() * choices)
+        low = to_ticks(self.low)
+        choices = to_ticks(self.high) - low + 1
+        return lambda: low + int(random.random() * choices)
 
 
 def _normal_cdf(x: float) -> float:
@@ -61,6 +63,7 @@ def _normal_cdf(x: float) -> float:
 
 
 def _normal_quantile(share: float) -> float:
+    """Invert the standard normal distribution. The shares 0 and 1 give finite values too."""
     return _STANDARD_NORMAL.inv_cdf(min(max(share, 1e-300), 1 - 2**-53))
 
 
@@ -69,9 +72,10 @@ def _normal_density(x: float) -> float:
 
 
 class Distribution:
-    """A distribution that is cut off at `high`, and whose mean after the cut is `mean`.
+    """A duration drawn from a distribution that is cut off at `high`, and then has the `mean`.
 
-    Each kind has one free parameter, which is searched for so that this holds.
+    Each kind has one free parameter, which is searched for so that this holds. A new kind needs
+    only a `quantile` method.
     """
 
     mean: float
@@ -89,14 +93,16 @@ class Distribution:
         raise NotImplementedError
 
     def sampler(self, random: Random) -> Sampler:
-        quantile = self.quantile
-        most = min(self.high, _LONGEST)
-        return lambda: to_ticks(min(quantile(random.random()), most))
+        longest = min(self.high, _LONGEST_SECONDS)
+        return lambda: to_ticks(min(self.quantile(random.random()), longest))
 
-    def _parameter(
+    def _fit_parameter(
         self, cut_mean: Callable[[float], float], below: float, above: float, remedy: str
     ) -> float:
-        """Bisect for the parameter that gives the mean, which rises with it."""
+        """Find the parameter, between `below` and `above`, at which `cut_mean` gives the mean.
+
+        `cut_mean` must rise with it. `remedy` ends the error if the mean is out of reach.
+        """
         if cut_mean(above) < self.mean:
             raise ValueError(f"mean is too close to high{remedy}")
         for _ in range(80):
@@ -110,7 +116,7 @@ class Distribution:
 
 @dataclass(frozen=True)
 class LogNormal(Distribution):
-    """The logarithm is normal, with the standard deviation `sigma`."""
+    """A duration whose logarithm is normal, with the standard deviation `sigma`."""
 
     mean: float
     sigma: float
@@ -123,10 +129,12 @@ class LogNormal(Distribution):
         if math.isinf(self.high):
             return uncut
         above = math.log(self.high) + 30 * self.sigma
-        return self._parameter(self._cut_mean, uncut, above, " for this sigma; lower mean or sigma")
+        return self._fit_parameter(
+            self._cut_mean, uncut, above, " for this sigma; lower mean or sigma"
+        )
 
     @cached_property
-    def _kept(self) -> float:
+    def _kept_share(self) -> float:
         return _normal_cdf((math.log(self.high) - self.log_median) / self.sigma)
 
     def _cut_mean(self, log_median: float) -> float:
@@ -135,7 +143,7 @@ class LogNormal(Distribution):
         return math.exp(log_median + self.sigma**2 / 2) * kept
 
     def quantile(self, share: float) -> float:
-        return math.exp(self.log_median + _normal_quantile(share * self._kept) * self.sigma)
+        return math.exp(self.log_median + _normal_quantile(share * self._kept_share) * self.sigma)
 
 
 @dataclass(frozen=True)
@@ -148,25 +156,25 @@ class Exponential(Distribution):
     @cached_property
     def scale(self) -> float:
         """The mean of the uncut distribution."""
-        if self.high > _FAR * self.mean:
+        if self.high > _HARMLESS_CUT * self.mean:
             return self.mean
         remedy = "; it must be below half of it"
-        return self._parameter(self._cut_mean, self.mean, _WIDEST * self.high, remedy)
+        return self._fit_parameter(self._cut_mean, self.mean, _WIDEST_SCALE * self.high, remedy)
 
     @cached_property
-    def _kept(self) -> float:
+    def _kept_share(self) -> float:
         return -math.expm1(-self.high / self.scale)
 
     def _cut_mean(self, scale: float) -> float:
         return scale - self.high / math.expm1(self.high / scale)
 
     def quantile(self, share: float) -> float:
-        return -self.scale * math.log1p(-share * self._kept)
+        return -self.scale * math.log1p(-share * self._kept_share)
 
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
-    """For a whole `shape`, the sum of so many exponential waits."""
+    """A gamma-distributed duration: for a whole `shape`, the sum of so many exponential waits."""
 
     mean: float
     shape: float
@@ -174,16 +182,17 @@ class Gamma(Distribution):
 
     @cached_property
     def scale(self) -> float:
+        """θ of the uncut distribution."""
         uncut = self.mean / self.shape
         if math.isinf(self.high):
             return uncut
         # Any wider, and the share that is kept would underflow.
-        widest = min(_WIDEST, math.exp(min(500 / self.shape, 500))) * self.high / self.shape
+        widest = min(_WIDEST_SCALE, math.exp(min(500 / self.shape, 500))) * self.high / self.shape
         remedy = " for this shape; lower mean or raise shape"
-        return self._parameter(self._cut_mean, uncut, widest, remedy)
+        return self._fit_parameter(self._cut_mean, uncut, widest, remedy)
 
     @cached_property
-    def _kept(self) -> float:
+    def _kept_share(self) -> float:
         return self._below_high(self.shape, self.scale)
 
     def _below_high(self, shape: float, scale: float) -> float:
@@ -198,12 +207,12 @@ class Gamma(Distribution):
     def quantile(self, share: float) -> float:
         from scipy.special import gammaincinv
 
-        return self.scale * float(gammaincinv(self.shape, share * self._kept))
+        return self.scale * float(gammaincinv(self.shape, share * self._kept_share))
 
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """A bell whose width is `sigma` seconds. It is cut off at 0 too."""
+    """A normal duration with the width `sigma`, in seconds. It is cut off at 0 too."""
 
     mean: float
     sigma: float
@@ -211,15 +220,17 @@ class Normal(Distribution):
 
     @cached_property
     def centre(self) -> float:
-        """Of the uncut distribution."""
+        """The mean of the uncut distribution."""
         below = -30 * self.sigma
-        if self.high < self.sigma / _WIDEST or self._cut_mean(below) > self.mean:
+        if self.high < self.sigma / _WIDEST_SCALE or self._cut_mean(below) > self.mean:
             raise ValueError("sigma is too large for this mean; lower sigma")
         above = min(self.high + 30 * self.sigma, 2 * self.mean + 60 * self.sigma)
-        return self._parameter(self._cut_mean, below, above, " for this sigma; lower mean or sigma")
+        return self._fit_parameter(
+            self._cut_mean, below, above, " for this sigma; lower mean or sigma"
+        )
 
     def _cuts(self, centre: float) -> tuple[float, float]:
-        """In standard deviations from the centre."""
+        """Where 0 and `high` lie, in standard deviations from the centre."""
         return -centre / self.sigma, (self.high - centre) / self.sigma
 
     def _cut_mean(self, centre: float) -> float:
@@ -253,15 +264,15 @@ class Pareto(Distribution):
     @cached_property
     def low(self) -> float:
         if not math.isinf(self.high):
-            return self._parameter(self._cut_mean, 0.0, self.mean, "")
+            return self._fit_parameter(self._cut_mean, 0.0, self.mean, "")
         if self.shape <= 1:
             raise ValueError("a shape of 1 or less has no mean; raise it, or give high")
         return self.mean * (self.shape - 1) / self.shape
 
     def _cut_mean(self, low: float) -> float:
         span = math.log(self.high / low)
-        rest = 1 - self.shape
-        integral = span if rest == 0 else math.expm1(rest * span) / rest
+        power = 1 - self.shape
+        integral = span if power == 0 else math.expm1(power * span) / power
         return self.shape * low * integral / -math.expm1(-self.shape * span)
 
     def quantile(self, share: float) -> float:
@@ -270,3 +281,4 @@ class Pareto(Distribution):
 
 
 Draw = Cycle | Uniform | Distribution
+"""Any drawn duration. Each has `low` and `high` in seconds, and makes a `sampler`."""

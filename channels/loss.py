@@ -18,12 +18,17 @@ class Transmission:
     frames: int = 1
     version: int = 0
     size: int = 0
+    """In bytes."""
 
 
-class Hazard(Protocol):
+class LossProcess(Protocol):
+    """One way to lose messages on a link. It is asked once about each, in order of sending."""
+
     reason: str
+    """The fate, in the messages table, of what it drops."""
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool: ...
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
+        """Whether this message is lost. `distance` is in metres, or None where it is not known."""
 
 
 class RandomLoss:
@@ -35,7 +40,7 @@ class RandomLoss:
         self.rate = rate
         self.draw = random.random
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
         return self.draw() < self.rate
 
 
@@ -44,25 +49,29 @@ class FrameLoss(RandomLoss):
 
     reason = "frame_lost"
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
-        return self.draw() >= (1 - self.rate) ** transmission.frames
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
+        chance_of_arrival = (1 - self.rate) ** transmission.frames
+        return self.draw() >= chance_of_arrival
 
 
 class BurstLoss:
-    """Gilbert–Elliott: a good state that loses nothing and a bad one that loses everything."""
+    """Loses messages in bursts of `mean_length`, and the share `rate` of them in all.
+
+    It is a Gilbert–Elliott chain: a good state loses nothing, and a bad one everything.
+    """
 
     reason = "burst"
 
     def __init__(self, rate: float, mean_length: float, random: Random) -> None:
-        self.after_loss = 1 - 1 / mean_length
-        self.after_success = rate / ((1 - rate) * mean_length)
+        self.chance_after_loss = 1 - 1 / mean_length
+        self.chance_after_success = rate / ((1 - rate) * mean_length)
         # The first message meets the chain in its steady state.
         self.chance = rate
         self.draw = random.random
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
         lost = self.draw() < self.chance
-        self.chance = self.after_loss if lost else self.after_success
+        self.chance = self.chance_after_loss if lost else self.chance_after_success
         return lost
 
 
@@ -78,7 +87,7 @@ class WindowLoss:
         self.places = itertools.count()
         self.last_losses: deque[int] = deque(maxlen=rule.at_most)
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
         place = next(self.places)
         lost = self.draw() < self.rate and self.rule.allows(place, self.last_losses)
         if lost:
@@ -94,23 +103,23 @@ class PatternLoss:
     def __init__(self, pattern: Sequence[bool]) -> None:
         self.pattern = itertools.cycle(pattern)
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
         return next(self.pattern)
 
 
 class SharedLoss:
     """Gives all receivers of one broadcast the same verdict: the sender's side has failed."""
 
-    def __init__(self, hazard: Hazard) -> None:
-        self.hazard = hazard
-        self.reason = hazard.reason
+    def __init__(self, process: LossProcess) -> None:
+        self.process = process
+        self.reason = process.reason
         self.judged: Transmission | None = None
         self.lost = False
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
         if transmission is not self.judged:
             self.judged = transmission
-            self.lost = self.hazard.strikes(transmission, distance)
+            self.lost = self.process.drops(transmission, distance)
         return self.lost
 
 
@@ -124,17 +133,21 @@ class Fading:
         self.exponent = exponent
         self.draw = random.random
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
-        return self.draw() >= 0.5 ** (((distance or 0) / self.half_distance) ** self.exponent)
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
+        relative_distance = (distance or 0) / self.half_distance
+        chance_of_arrival = 0.5 ** (relative_distance**self.exponent)
+        return self.draw() >= chance_of_arrival
 
 
 class Range:
+    """Loses every message to a ship that is more than `reach` metres away."""
+
     reason = "out_of_range"
 
     def __init__(self, reach: float) -> None:
         self.reach = reach
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
         return (distance or 0) > self.reach
 
 
@@ -145,5 +158,5 @@ class Blackout:
         self.reason = reason
         self.windows = tuple(windows)
 
-    def strikes(self, transmission: Transmission, distance: float | None) -> bool:
+    def drops(self, transmission: Transmission, distance: float | None) -> bool:
         return any(start <= transmission.time < end for start, end in self.windows)

@@ -1,9 +1,10 @@
 """A message's size on the air, and media: the ways in which ships share the air."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from channels.ticks import to_ticks
 
@@ -13,10 +14,12 @@ BYTES_PER_NUMBER = {"float64": 8, "float32": 4, "int16": 2}
 
 
 def message_bytes(numbers: int, number_format: str) -> int:
+    """The size, with its header, of a message of so many numbers."""
     return HEADER_BYTES + numbers * BYTES_PER_NUMBER[number_format]
 
 
 Item = TypeVar("Item")
+"""A broadcast as the driver knows it. A medium only keeps it and hands it back."""
 
 
 @dataclass(frozen=True)
@@ -36,38 +39,52 @@ class Framing:
         """The size of the broadcast that takes the same frames as a message to one ship."""
         if not self.slot_payloads:
             return size
-        frames = -(-size // (self.slot_payloads[-1] - self.slot_address_bytes))
+        frames = math.ceil(size / (self.slot_payloads[-1] - self.slot_address_bytes))
         return size + frames * self.slot_address_bytes
 
     def frames(self, size: int) -> int:
-        most = self.slot_payloads[-1] if self.slot_payloads else self.frame_bytes
-        return max(1, -(-size // most)) if most else 1
+        """How many frames a message of so many bytes takes."""
+        payload = self.slot_payloads[-1] if self.slot_payloads else self.frame_bytes
+        if not payload:
+            return 1
+        return max(1, math.ceil(size / payload))
 
     def slots(self, size: int, frame: int) -> int:
-        """Those of one frame of a message, counted from 0. All frames but the last are full."""
-        most = self.slot_payloads[-1]
-        return bisect_left(self.slot_payloads, min(most, size - frame * most)) + 1
+        """How many slots this frame of a message takes. Frames count from 0."""
+        # All frames but the last are full.
+        full_payload = self.slot_payloads[-1]
+        payload = min(full_payload, size - frame * full_payload)
+        return bisect_left(self.slot_payloads, payload) + 1
 
     def on_air(self, size: int) -> int:
         """The bytes that a message takes: whole slots, or itself and each frame's overhead."""
         if self.slot_payloads:
-            full = self.frames(size) - 1
-            return (full * len(self.slot_payloads) + self.slots(size, full)) * self.slot_bytes
+            full_frames = self.frames(size) - 1
+            slots = full_frames * len(self.slot_payloads) + self.slots(size, frame=full_frames)
+            return slots * self.slot_bytes
         return size + self.frames(size) * self.frame_overhead
 
     def airtime(self, size: int, bit_rate: float) -> int:
+        """For how many ticks a message of so many bytes is on the air."""
         return to_ticks(8 * self.on_air(size) / bit_rate)
+
+
+class Dropped(NamedTuple, Generic[Item]):
+    """A broadcast that never gets on the air, and its fate in the messages table."""
+
+    item: Item
+    reason: str
 
 
 class Medium(Protocol[Item]):
     """Decides when each broadcast has left its sender. The driver tells it the time."""
 
     def offer(
-        self, item: Item, sender: int, slot: Hashable, size: int, now: int
-    ) -> tuple[Item, str] | None:
-        """Take a broadcast. Return the one that this costs, if any, with the reason.
+        self, item: Item, sender: int, queue_key: Hashable, size: int, now: int
+    ) -> Dropped[Item] | None:
+        """Take a broadcast of `size` bytes. Return the one that is dropped for it, if any.
 
-        A broadcast may take the place of a waiting one with the same slot.
+        A broadcast may take the place of a waiting one with the same `queue_key`.
         """
 
     def due(self) -> int | None:
@@ -77,64 +94,61 @@ class Medium(Protocol[Item]):
         """At the time that is due: the broadcast whose last frame is out, if one is."""
 
 
+class Offer(NamedTuple, Generic[Item]):
+    """A broadcast that a medium has been given, with its size in bytes."""
+
+    item: Item
+    sender: int
+    size: int
+
+
 def enqueue(
-    waiting: dict[Hashable, Any], capacity: int, slot: Hashable, entry: tuple[Any, ...]
-) -> tuple[Any, str] | None:
-    """An entry begins with its item. Returns the item that is dropped, if one is, and why."""
-    replaced = waiting.get(slot)
+    waiting: dict[Hashable, Offer[Item]], capacity: int, queue_key: Hashable, offer: Offer[Item]
+) -> Dropped[Item] | None:
+    """Put an offer at the end of the queue, or in the place of the one with the same key.
+
+    Return what is dropped: the one that is replaced, or the new one if the queue is full.
+    """
+    replaced = waiting.get(queue_key)
     if replaced is None and len(waiting) >= capacity:
-        return entry[0], "queue_full"
-    waiting[slot] = entry
-    return None if replaced is None else (replaced[0], "replaced")
+        return Dropped(offer.item, "queue_full")
+    waiting[queue_key] = offer
+    if replaced is None:
+        return None
+    return Dropped(replaced.item, "replaced")
 
 
 class SharedMedium(Generic[Item]):
-    """One broadcast is on the air at a time; the rest wait, first come, first served."""
+    """A medium with one broadcast on the air at a time. The rest wait, first come, first served."""
 
     def __init__(self, framing: Framing, bit_rate: float, capacity: int) -> None:
-        self.framing, self.bit_rate, self.capacity = framing, bit_rate, capacity
-        self.waiting: dict[Hashable, tuple[Item, int]] = {}
-        self.on_air: tuple[Item, int] | None = None
-        """With the time at which it ends."""
+        self.framing = framing
+        self.bit_rate = bit_rate
+        self.capacity = capacity
+        self.waiting: dict[Hashable, Offer[Item]] = {}
+        self.on_air: Offer[Item] | None = None
+        self.busy_until = 0
 
     def offer(
-        self, item: Item, sender: int, slot: Hashable, size: int, now: int
-    ) -> tuple[Item, str] | None:
+        self, item: Item, sender: int, queue_key: Hashable, size: int, now: int
+    ) -> Dropped[Item] | None:
+        offer = Offer(item, sender, size)
         if self.on_air is None:
-            self._start(item, size, now)
+            self._start(offer, now)
             return None
-        return enqueue(self.waiting, self.capacity, slot, (item, size))
+        return enqueue(self.waiting, self.capacity, queue_key, offer)
 
     def due(self) -> int | None:
-        return None if self.on_air is None else self.on_air[1]
+        return None if self.on_air is None else self.busy_until
 
     def advance(self, now: int) -> Item | None:
-        ended, self.on_air = self.on_air, None
+        ended = self.on_air
+        self.on_air = None
         if self.waiting:
-            self._start(*self.waiting.pop(next(iter(self.waiting))), now)
-        return None if ended is None else ended[0]
+            first_key = next(iter(self.waiting))
+            self._start(self.waiting.pop(first_key), now)
+        return None if ended is None else ended.item
 
-    def _start(self, item: Item, size: int, now: int) -> None:
-        self.on_air = item, now + self.framing.airtime(size, self.bit_rate)
-
-
-# Named radios, as scenario keys. docs/radios.md tells published rates from assumptions.
-_VHF_RANGE = 37_000.0
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "ideal": {"delay": 0.0, "loss": 0.0},
-    "4g": {
-        "delay": {"kind": "lognormal", "mean": 0.05, "sigma": 0.6, "high": 1.0},
-        "loss": 0.005,
-    },
-    "vdes": {"bit_rate": 307_200, "slot_bytes": 1024, "slot_payloads": [698], "range": _VHF_RANGE},
-    # Two channels of 9.6 kbit/s. Two bytes of each message name the application.
-    "ais": {
-        "bit_rate": 19_200,
-        "slot_bytes": 32,
-        "slot_payloads": [10, 38, 66],
-        "slot_address_bytes": 4,
-        "slots_a_minute": 20,
-        "range": _VHF_RANGE,
-    },
-}
+    def _start(self, offer: Offer[Item], now: int) -> None:
+        self.on_air = offer
+        self.busy_until = now + self.framing.airtime(offer.size, self.bit_rate)

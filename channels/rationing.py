@@ -3,9 +3,9 @@
 from collections import defaultdict, deque
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Generic
+from typing import Generic, NamedTuple
 
-from channels.medium import Framing, Item, enqueue
+from channels.medium import Dropped, Framing, Item, Offer, enqueue
 from channels.ticks import to_ticks
 
 _MINUTE = to_ticks(60)
@@ -20,72 +20,89 @@ class _Begun(Generic[Item]):
     frames_begun: int = 0
 
 
+class _Turn(NamedTuple):
+    """The next frame that a sender has to send."""
+
+    allowed_from: int
+    queue_key: Hashable
+    """That of the waiting message which it begins; None if its message has begun."""
+
+
 class RationedMedium(Generic[Item]):
-    """No sixty seconds hold the start of more slots of one ship than its allowance.
+    """A medium on which no ship begins more than `allowance` slots in any sixty seconds.
 
     A message of several frames goes out frame by frame, and is not replaced once it has begun.
     """
 
     def __init__(self, framing: Framing, bit_rate: float, capacity: int, allowance: int) -> None:
-        self.framing, self.capacity, self.allowance = framing, capacity, allowance
+        self.framing = framing
+        self.capacity = capacity
+        self.allowance = allowance
         self.slot_seconds = 8 * framing.slot_bytes / bit_rate
-        self.waiting: dict[Hashable, tuple[Item, int, int]] = {}
-        """With its sender and size."""
+        self.waiting: dict[Hashable, Offer[Item]] = {}
         self.begun: dict[int, _Begun[Item]] = {}
         """By sender."""
         self.used: defaultdict[int, deque[int]] = defaultdict(lambda: deque(maxlen=allowance))
         """When each sender's last slots began."""
-        self.on_air: tuple[int, int] | None = None
-        """The sender, and when its frame ends."""
+        self.sender_on_air: int | None = None
+        self.busy_until = 0
 
     def offer(
-        self, item: Item, sender: int, slot: Hashable, size: int, now: int
-    ) -> tuple[Item, str] | None:
-        dropped = enqueue(self.waiting, self.capacity, slot, (item, sender, size))
-        self._start(now)
+        self, item: Item, sender: int, queue_key: Hashable, size: int, now: int
+    ) -> Dropped[Item] | None:
+        dropped = enqueue(self.waiting, self.capacity, queue_key, Offer(item, sender, size))
+        self._start_next_frame(now)
         return dropped
 
     def due(self) -> int | None:
-        if self.on_air is not None:
-            return self.on_air[1]
-        return min((time for time, _ in self._turns().values()), default=None)
+        if self.sender_on_air is not None:
+            return self.busy_until
+        return min((turn.allowed_from for turn in self._turns().values()), default=None)
 
     def advance(self, now: int) -> Item | None:
         ended = None
-        if self.on_air is not None:
-            (sender, _), self.on_air = self.on_air, None
-            begun = self.begun[sender]
+        if self.sender_on_air is not None:
+            begun = self.begun[self.sender_on_air]
             if begun.frames_begun == self.framing.frames(begun.size):
-                ended = self.begun.pop(sender).item
-        self._start(now)
+                ended = self.begun.pop(self.sender_on_air).item
+            self.sender_on_air = None
+        self._start_next_frame(now)
         return ended
 
-    def _turns(self) -> dict[int, tuple[int, Hashable]]:
-        """By sender: when its next frame is allowed, and its slot if it begins a message."""
-        frames: dict[int, tuple[int, Hashable]] = {
-            sender: (self.framing.slots(begun.size, begun.frames_begun), None)
-            for sender, begun in self.begun.items()
-        }
-        for slot, (_, sender, size) in self.waiting.items():
-            frames.setdefault(sender, (self.framing.slots(size, 0), slot))
-        return {sender: (self._allowed(sender, n), slot) for sender, (n, slot) in frames.items()}
+    def _turns(self) -> dict[int, _Turn]:
+        """Each sender's next frame: first those of messages that have begun, then the queue's."""
+        turns = {}
+        for sender, begun in self.begun.items():
+            slots = self.framing.slots(begun.size, begun.frames_begun)
+            turns[sender] = _Turn(self._allowed_from(sender, slots), queue_key=None)
+        for queue_key, offer in self.waiting.items():
+            if offer.sender not in turns:
+                slots = self.framing.slots(offer.size, frame=0)
+                turns[offer.sender] = _Turn(self._allowed_from(offer.sender, slots), queue_key)
+        return turns
 
-    def _allowed(self, sender: int, slots: int) -> int:
+    def _allowed_from(self, sender: int, slots: int) -> int:
+        """The first time at which the sender may use so many more slots."""
         used = self.used[sender]
         excess = len(used) + slots - self.allowance
-        return used[excess - 1] + _MINUTE if excess > 0 else 0
+        if excess <= 0:
+            return 0
+        return used[excess - 1] + _MINUTE
 
-    def _start(self, now: int) -> None:
-        if self.on_air is not None:
+    def _start_next_frame(self, now: int) -> None:
+        """Put the first frame that is allowed on the air, if that is free."""
+        if self.sender_on_air is not None:
             return
-        for sender, (time, slot) in self._turns().items():
-            if time <= now:
-                if sender not in self.begun:
-                    item, _, size = self.waiting.pop(slot)
-                    self.begun[sender] = _Begun(item, size)
-                begun = self.begun[sender]
-                slots = self.framing.slots(begun.size, begun.frames_begun)
-                begun.frames_begun += 1
-                self.used[sender].extend([now] * slots)
-                self.on_air = sender, now + to_ticks(slots * self.slot_seconds)
-                return
+        for sender, turn in self._turns().items():
+            if turn.allowed_from > now:
+                continue
+            if sender not in self.begun:
+                offer = self.waiting.pop(turn.queue_key)
+                self.begun[sender] = _Begun(offer.item, offer.size)
+            begun = self.begun[sender]
+            slots = self.framing.slots(begun.size, begun.frames_begun)
+            begun.frames_begun += 1
+            self.used[sender].extend([now] * slots)
+            self.sender_on_air = sender
+            self.busy_until = now + to_ticks(slots * self.slot_seconds)
+            return

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+# Counting gives up after so many steps, or at so many patterns.
 _MOST_STEPS = 10**6
 _MOST_COUNTED = 10**30
 
@@ -40,7 +41,7 @@ class LossRule:
         return place - lost_before[-self.at_most] >= self.in_any
 
     def allowed(self, places: Iterable[int]) -> tuple[int, ...]:
-        """These losses in order, without each that the earlier ones forbid."""
+        """Thin these losses out to keep the rule: drop each that the earlier ones forbid."""
         kept: list[int] = []
         for place in sorted(set(places)):
             if self.allows(place, kept):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from analysis.measures import DIVERGED
-from channels.link import Channel, Lost, Packet
+from channels.link import Channel, Fate, Lost, Packet
 from channels.loss import Transmission
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import (
@@ -185,7 +185,7 @@ class CustomLink:
         self.target = target
         self.random = stream(seed, f"channel/{source}>{target}")
 
-    def carry(self, transmission: Transmission, distance: float | None) -> tuple[int, ...] | str:
+    def carry(self, transmission: Transmission, distance: float | None) -> Fate:
         packet = Packet(
             source=self.source,
             target=self.target,
@@ -200,7 +200,7 @@ class CustomLink:
             if isinstance(fate, Lost):
                 if fate.reason in ("delivered", "in_flight"):
                     raise ValueError(f"{fate.reason!r} is no reason for a loss; use another word")
-                return word(fate.reason, "reason for a loss")
+                return Lost(word(fate.reason, "reason for a loss"))
             if isinstance(fate, bool) or not isinstance(fate, Real):
                 raise TypeError(f"transmit must return seconds or channels.Lost, not {fate!r:.40}")
             return (to_ticks(seconds(fate, "a delay")),)

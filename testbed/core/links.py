@@ -22,7 +22,7 @@ class LinkFactory:
         self.seed = scenario.seed
         self.channel = scenario.channel
         self.special = {(link.source, link.target): link for link in self.channel.links}
-        self._sender_losses: dict[int, loss.Hazard] = {}
+        self._sender_losses: dict[int, loss.LossProcess] = {}
         self._recordings: dict[int, Recording] = {}
 
     def __call__(self, source: int, target: int) -> Link:
@@ -36,15 +36,15 @@ class LinkFactory:
                 loss.RandomLoss(settings.duplicate, self._stream("duplicate", name)),
                 delay.sampler(self._stream("duplicate delay", name)),
             )
-        found = [*self._hazards(settings, source, target, name), *([replay] if replay else [])]
+        found = [*self._losses(settings, source, target, name), *([replay] if replay else [])]
         return Link(delay.sampler(self._stream("delay", name)), found, replay, duplication)
 
     def _stream(self, purpose: str, name: object) -> Random:
         return stream(self.seed, f"{purpose}/{name}")
 
-    def _hazards(
+    def _losses(
         self, settings: ChannelSettings, source: int, target: int, name: str
-    ) -> Iterator[loss.Hazard]:
+    ) -> Iterator[loss.LossProcess]:
         """In the order in which they take the blame: the certain before the random."""
         for reason, cuts in (("outage", settings.outages), ("partition", settings.partitions)):
             windows = [
@@ -78,7 +78,7 @@ class LinkFactory:
         return Replay(recording, int(self._stream("trace", name).random() * recording.length))
 
 
-def _loss(setting: Any, random: Random) -> loss.Hazard:
+def _loss(setting: Any, random: Random) -> loss.LossProcess:
     if isinstance(setting, Burst):
         return loss.BurstLoss(setting.rate, setting.mean_length, random)
     if isinstance(setting, LossWindow):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import simpy
 
-from channels.link import Channel, Link
+from channels.link import Channel, Link, Lost
 from channels.loss import Transmission
 from channels.medium import Medium
 from testbed.core.custom import CustomLink
@@ -64,8 +64,8 @@ class Radio:
                 distance = self.traffic.distance(source, target, now)
             link = links.get(target) or self._connect(source, target)
             delays = link.carry(transmission, distance)
-            if isinstance(delays, str):
-                self.log.lose(row, delays)
+            if isinstance(delays, Lost):
+                self.log.lose(row, delays.reason)
                 continue
             arrival = now + delays[0], message, target, row
             Callback(self.env, delays[0], DELIVERY, self._on_arrival, arrival)
@@ -109,17 +109,17 @@ class SharedRadio(Radio):
         if not targets:
             return
         broadcast = Broadcast(message, time, targets, self.log.send(message, targets, time, kind))
-        slot = self._slot(broadcast)
+        queue_key = self._queue_key(broadcast)
         if dropped := self.medium.offer(
-            broadcast, message.source, slot, self._framed_size(message), time
+            broadcast, message.source, queue_key, self._framed_size(message), time
         ):
             lost, reason = dropped
             for row, _ in enumerate(lost.targets, lost.first_row):
                 self.log.lose(row, reason)
         self._set_alarm()
 
-    def _slot(self, broadcast: Broadcast) -> Hashable:
-        """Broadcasts with the same slot replace each other while they wait."""
+    def _queue_key(self, broadcast: Broadcast) -> Hashable:
+        """Broadcasts with the same key replace each other while they wait."""
         message = broadcast.message
         # Under sync a neighbour may need any of the versions that a ship resends.
         version = message.version % self.scenario.versions_resent

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from typing import NamedTuple
 
+from channels.link import Lost
 from channels.loss import Transmission
 from channels.ticks import to_ticks
 from ships.agent import AgentFactory
@@ -180,8 +181,8 @@ class Node:
             copies = []
             for target in targets:
                 fate = self.links[target].carry(transmission, None)
-                if isinstance(fate, str):
-                    copies.append([target, int(kind), next(self.sequence), fate])
+                if isinstance(fate, Lost):
+                    copies.append([target, int(kind), next(self.sequence), fate.reason])
                     continue
                 for delay, its_kind in zip(fate, (kind, Kind.DUPLICATE), strict=False):
                     sequence = next(self.sequence)

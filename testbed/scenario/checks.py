@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from channels.medium import PRESETS
+from channels.presets import PRESETS
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import AgentFactory, declared
 from ships.algorithms.registry import needs_of

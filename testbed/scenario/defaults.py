@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
-from channels.medium import PRESETS
+from channels.presets import PRESETS
 from ships.algorithms.registry import ALGORITHMS, needs_of
 from ships.parameters import FIELD, INLAND, Preset, scaled
 from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES

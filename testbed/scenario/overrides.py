@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from channels.medium import PRESETS
+from channels.presets import PRESETS
 from ships.algorithms.registry import ALGORITHMS, needs_of
 from testbed.limits import MAX_NESTING
 from testbed.scenario.fleet_size import DRAWN, is_size, resized

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from channels import draws
-from channels import loss as hazards
+from channels import draws, loss
 from channels.link import Recording
-from channels.medium import PRESETS, Framing, SharedMedium
+from channels.medium import Framing, SharedMedium
+from channels.presets import PRESETS
 from channels.ticks import TICKS_PER_SECOND
 
 COUNT = 40_000
@@ -22,8 +22,8 @@ def seconds(draw):
     return np.array([sample() for _ in range(COUNT)]) / TICKS_PER_SECOND
 
 
-def losses(hazard, frames=1, distance=None):
-    return [hazard.strikes(hazards.Transmission(0, frames), distance) for _ in range(COUNT)]
+def losses(process, frames=1, distance=None):
+    return [process.drops(loss.Transmission(0, frames), distance) for _ in range(COUNT)]
 
 
 def share(expected):
@@ -50,12 +50,12 @@ def test_a_lognormal_has_its_mean_after_the_cut(mean, sigma, high):
 
 @pytest.mark.parametrize("rate", [0, 0.05, 0.5, 1])
 def test_random_loss_has_its_rate(rate):
-    assert np.mean(losses(hazards.RandomLoss(rate, Random(1)))) == share(rate)
+    assert np.mean(losses(loss.RandomLoss(rate, Random(1)))) == share(rate)
 
 
 @pytest.mark.parametrize(("rate", "length"), [(0.2, 5), (0.05, 2), (0.5, 1), (0.8, 10)])
 def test_bursts_have_their_rate_and_mean_length(rate, length):
-    lost = losses(hazards.BurstLoss(rate, length, Random(1)))
+    lost = losses(loss.BurstLoss(rate, length, Random(1)))
     bursts = [len(list(run)) for is_lost, run in itertools.groupby(lost) if is_lost]
     # Geometric lengths; and a chain's mean varies at most 2·length times as much as a coin's.
     assert np.mean(bursts) == pytest.approx(length, abs=4 * length / math.sqrt(len(bursts)))
@@ -63,19 +63,19 @@ def test_bursts_have_their_rate_and_mean_length(rate, length):
 
 
 def test_the_first_message_meets_the_bursts_in_their_steady_state():
-    random, first = Random(1), hazards.Transmission(0)
-    lost = [hazards.BurstLoss(0.2, 5, random).strikes(first, None) for _ in range(COUNT)]
+    random, first = Random(1), loss.Transmission(0)
+    lost = [loss.BurstLoss(0.2, 5, random).drops(first, None) for _ in range(COUNT)]
     assert np.mean(lost) == share(0.2)
 
 
 @pytest.mark.parametrize("frames", [1, 23])
 def test_one_lost_frame_loses_the_message(frames):
-    assert np.mean(losses(hazards.FrameLoss(0.02, Random(1)), frames)) == share(1 - 0.98**frames)
+    assert np.mean(losses(loss.FrameLoss(0.02, Random(1)), frames)) == share(1 - 0.98**frames)
 
 
 @pytest.mark.parametrize(("distance", "rate"), [(0, 0), (500, 0.159), (1000, 0.5), (2000, 15 / 16)])
 def test_fading_grows_with_distance(distance, rate):
-    assert np.mean(losses(hazards.Fading(1000, 2, Random(1)), distance=distance)) == share(rate)
+    assert np.mean(losses(loss.Fading(1000, 2, Random(1)), distance=distance)) == share(rate)
 
 
 @pytest.mark.parametrize(
