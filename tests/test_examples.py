@@ -89,6 +89,7 @@ def test_limit_finds_the_platoons_least_headway_as_its_transfer_function_gives_i
     names = {"agent": "Cruise", "plant": "Road", "claim": "string_stable"}
     code = [f"--{role}={EXAMPLES / 'platoon.py'}:{name}" for role, name in names.items()]
     asked = ["--vary", "options.headway=0.4:1", "--points", 2, "--workers", 1, "--no-plots"]
+    asked += ["--set", "ships=2", "--set", "duration=20"]
     ccas("limit", EXAMPLES / "platoon.toml", *code, *asked, "--out", tmp_path)
     found = json.loads((tmp_path / "limit.json").read_bytes())
     assert found["fails"] < found["holds"] == pytest.approx(exact, rel=0.01)

@@ -24,6 +24,7 @@ from analysis.figures.cause import (
     window_up_to,
 )
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
+from analysis.figures.large_fleet import MOST_LANES, SUMMARY_SIZE, draw_activity
 from analysis.figures.lettering import BACKING, Room, size_in_points, small
 from analysis.figures.look import Look
 from analysis.figures.selection import (
@@ -137,7 +138,10 @@ _OUTSIDE_CAUSE = "#e2e2e2"
 
 
 def timing_size(run: Results, ships: Ships | None = None) -> tuple[float, float]:
-    lanes = len(nodes_of(run, chosen_ships(run, ships)))
+    numbers = chosen_ships(run, ships)
+    if len(numbers) > MOST_LANES:
+        return SUMMARY_SIZE
+    lanes = len(nodes_of(run, numbers))
     return 7.0, 1.2 + (0.62 * lanes if lanes <= 10 else min(3 + 0.09 * lanes, 9.0))
 
 
@@ -154,7 +158,8 @@ def plot_timing(
     """A lane for each ship with its activations, computations and messages.
 
     x is in seconds and a lane's y is its ship's number; the coordinator's is 0. Without a
-    `window` (start, end), a long run shows its first few periods.
+    `window` (start, end), a long run shows its first few periods. Over 200 ships get no lanes,
+    but the rates of their updates and messages.
 
     `cause` is a ship and a time. It brings out all that the update nearest that time depends on,
     and spans the age of its data with an arrow. A `chain` that ends at that ship keeps to one way.
@@ -169,6 +174,10 @@ def plot_timing(
         return _plot_cause(run, window, numbers, cause, chain, ax, look)
     if chain is not None:
         raise AnalysisError("chain: is the way of a cause; give a cause too, or leave it out")
+    if len(numbers) > MOST_LANES:
+        with drawing(ax, SUMMARY_SIZE, look) as ax:
+            draw_activity(ax, run, numbers, chosen_window(run, window))
+        return ax
     span = _readable_window(run, numbers) if window is None else chosen_window(run, window)
     nodes = nodes_of(run, numbers)
     with drawing(ax, timing_size(run, numbers), look) as ax:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from channels.ticks import to_seconds
-from ships.agent import Agent, AgentSetup, declared, provider
+from ships.agent import Agent, AgentSetup, Update, View, declared, provider
 from testbed.core.custom import CustomAgent
 from testbed.core.timers import stream
 from testbed.core.traffic import Traffic
@@ -31,9 +31,12 @@ def make_agent(number: int, traffic: Traffic, cast: Cast) -> Agent | None:
     )
     if scenario.agent_of(number) != "custom":
         try:
-            return factory(setup)
+            built_in = factory(setup)
         except ValueError as error:
             raise InputError(f"{scenario.name}: {error}") from None
+        if scenario.languages[number] in cast.own_languages:
+            return _HearsOwnAgents(built_in, number)
+        return built_in
     agent = CustomAgent(factory, setup, scenario)
     if scenario.channel.encoding not in agent.encodings:
         raise InputError(
@@ -47,6 +50,26 @@ def make_agent(number: int, traffic: Traffic, cast: Cast) -> Agent | None:
             f'give {agent.name} the class attribute language = "{spoken}"'
         )
     return agent
+
+
+class _HearsOwnAgents(Agent):
+    """A built-in agent whose language one of the user's claims to speak, and perhaps does not."""
+
+    def __init__(self, agent: Agent, ship: int) -> None:
+        self.agent = agent
+        self.ship = ship
+        self.codec = agent.codec
+        self.first_control = agent.first_control
+
+    def update(self, view: View) -> Update:
+        try:
+            return self.agent.update(view)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"ship {self.ship} could not read what your agent sent, at {view.time:g} s "
+                f'({error!s:.80}); send what language = "{self.agent.language}" sends, or give '
+                "your class a language of its own"
+            ) from error
 
 
 def limits_broken(agents: Iterable[Agent | None]) -> list[str]:

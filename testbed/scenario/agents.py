@@ -40,6 +40,12 @@ class Cast:
         # By identity, since a factory need not be hashable.
         self.classes = list({id(each): each for each in self.agents.values()}.values())
         """Each agent's class once."""
+        self.own_languages = {
+            language
+            for number, language in scenario.languages.items()
+            if scenario.agent_of(number) == "custom"
+        }
+        """Those that the user's agents speak."""
         self._declarations = [declared(each, "options") for each in self.classes]
         if plant is not None:
             self._declarations.append(declared(plant, "options"))

@@ -349,6 +349,11 @@ class Scenario(Settings):
             return self.agent
         return self.ships[number - 1].agent or self.agent
 
+    @property
+    def agent_names(self) -> str:
+        """The fleet's agent, or those of a mixed fleet, as in "ccas + guarded"."""
+        return " + ".join(dict.fromkeys(map(self.agent_of, range(1, len(self.ships) + 1))))
+
     def timing_of(self, number: int) -> Timing:
         return self.ships[number - 1].timing(self.timing)
 
@@ -419,7 +424,10 @@ class Scenario(Settings):
         names = ", ".join(ship.name for ship in self.ships[:8]) + ", …" * (len(self.ships) > 8)
         return [
             ("scenario", f"{self.name}: {self.description}" if self.description else self.name),
-            ("run", f"{self.duration:g} s, {self.protocol}, agent {self.agent}, seed {self.seed}"),
+            (
+                "run",
+                f"{self.duration:g} s, {self.protocol}, agent {self.agent_names}, seed {self.seed}",
+            ),
             ("ships", f"{len(self.ships)}: {names}"),
             ("period", f"{timing.period:g} s"),
             ("channel", channel.preset),

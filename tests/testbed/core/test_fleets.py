@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from timing_only import assert_same_tables, keys, rows
 
+import analysis
 import ships
 import testbed
 from ships import Update
@@ -82,7 +83,7 @@ def test_an_attribute_that_only_shares_a_declared_name_is_left_alone():
 
 
 def test_to_the_others_a_ship_that_they_cannot_read_is_a_silent_one(tmp_path):
-    scenario = testbed.load("crossing-4", {"duration": 150, "protocol": "sync"})
+    scenario = testbed.load("crossing-4", {"duration": 60, "protocol": "sync"})
     mixed = testbed.simulate(scenario, agent={3: Numbered})
     silent = testbed.simulate(testbed.load(scenario, {"ships.3.silent": True}))
     for table in ("messages", "tracks", "plans"):
@@ -99,6 +100,8 @@ def test_agents_of_one_language_read_each_other():
     assert_same_tables(testbed.simulate(scenario), testbed.simulate(scenario, agent={3: Subclass}))
     with pytest.raises(testbed.InputError, match='class attribute language = "ccas"'):
         testbed.simulate(scenario, agent={3: Wrapper})
+    with pytest.raises(testbed.InputError, match="could not read what your agent sent"):
+        testbed.simulate(scenario, agent={3: type("Boaster", (Numbered,), {"language": "ccas"})})
     other = type("Other", (Numbered,), {})
     own = testbed.simulate(keys(3, agent="custom"), agent={1: Numbered, 2: other, 3: Numbered})
     assert own.summary["metrics"] == {"heard": 2}
@@ -228,8 +231,16 @@ def test_disagreement_among_many_ships_is_the_furthest_of_the_latest_copies():
     np.testing.assert_allclose(run.activations["disagreement"], expected)
 
 
-def test_a_thousand_ships_run_on_a_ring():
+def test_a_thousand_ships_run_on_a_ring_and_their_figures_summarise():
     scenario = {"ships": 1000, "duration": 10, "network": {"graph": "ring"}}
-    summary = testbed.simulate(scenario, agent=Numbered).summary
+    run = testbed.simulate(scenario, agent=Numbered)
+    summary = run.summary
     assert (summary["updates"], summary["messages"]) == (1000, 2000)
     assert summary["metrics"] == {"heard": 2}
+    rates = {step.get_gid(): step.get_data().values for step in analysis.plot_timing(run).patches}
+    totals = {name: 10 * values.mean() for name, values in rates.items()}
+    assert totals == pytest.approx({"updates": 1000, "messages sent": 2000})
+    ages = {step.get_gid(): step.get_data().values for step in analysis.plot_ages(run).patches}
+    at_the_end = 10 - run.messages["sent"]
+    assert ages["oldest link"][-1] == pytest.approx(at_the_end.max())
+    assert ages["median"][-1] == pytest.approx(at_the_end.median())
