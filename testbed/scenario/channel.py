@@ -43,16 +43,21 @@ class TraceSettings(Settings):
         return self
 
     def one_way(self) -> list[float | None]:
+        """Each probe's delay in one direction, or None for a lost one."""
         legs = 2 if self.round_trip else 1
         return [None if delay == "lost" else delay / legs for delay in self.delays]
 
 
 class FadingSettings(Settings):
+    """Loss that grows with distance, and takes half of the messages at `half_distance`."""
+
     half_distance: Length
     exponent: Annotated[Number, Field(gt=0, le=20)] = 4.0
 
 
 class _Window(Settings):
+    """A stretch of the run. Without `end` it lasts to the run's end."""
+
     start: Seconds = 0.0
     end: Seconds | None = None
 
@@ -64,6 +69,8 @@ class _Window(Settings):
 
 
 class Outage(_Window):
+    """A time in which one ship's radio, or the links from a source or to a target, lose all."""
+
     ship: Whole | None = None
     source: Whole | None = None
     target: Whole | None = None
@@ -75,12 +82,15 @@ class Outage(_Window):
         return self
 
     def cuts(self, source: int, target: int) -> bool:
+        """Whether this link is among those that fail."""
         if self.ship is not None:
             return self.ship in (source, target)
         return self.source in (None, source) and self.target in (None, target)
 
 
 class Partition(_Window):
+    """A time in which no message enters or leaves any of the `groups` of ships."""
+
     groups: Annotated[tuple[tuple[Whole, ...], ...], Field(min_length=1)]
 
     @model_validator(mode="after")
@@ -91,6 +101,7 @@ class Partition(_Window):
         return self
 
     def cuts(self, source: int, target: int) -> bool:
+        """Whether this link crosses the border of a group."""
         return any((source in group) != (target in group) for group in self.groups)
 
 
@@ -109,6 +120,8 @@ class LinkSettings(Settings):
 
 
 class ChannelSettings(Settings):
+    """The radio: what delays and loses messages on every link, and how ships share the air."""
+
     preset: RadioPreset = "ideal"
     custom: bool = False
     delay: DrawnTime = 0.0
@@ -138,9 +151,8 @@ class ChannelSettings(Settings):
         payloads = self.slot_payloads or ()
         if self.encoding == "compact" and self.number_format != "float64":
             raise ValueError('number_format: is for encoding = "full"; remove one of the two')
-        if (self.slot_bytes or payloads or self.slots_a_minute) and not (
-            self.slot_bytes and payloads and self.bit_rate
-        ):
+        has_slots = self.slot_bytes or payloads or self.slots_a_minute
+        if has_slots and not (self.slot_bytes and payloads and self.bit_rate):
             raise ValueError("slots need all of slot_bytes, slot_payloads and bit_rate")
         if payloads and (self.frame_bytes or self.frame_overhead):
             raise ValueError(
@@ -157,16 +169,18 @@ class ChannelSettings(Settings):
         return self
 
     def needs_distance(self) -> bool:
+        """Whether any link's loss depends on how far apart its ships are."""
         return any(each.range or each.fading for each in map(self.on, (None, *self.links)))
 
     def delay_range(self) -> tuple[float, float]:
-        """Of a message's first copy, without any wait for a shared medium."""
+        """The least and the most delay of a message's first copy, without any wait for a medium."""
         if self.custom:
             return 0.0, math.inf
         low, high = time_range(self.delay)
         if self.trace is not None:
             measured = [on_clock(delay) for delay in self.trace.one_way() if delay is not None]
-            low, high = low + min(measured, default=0), high + max(measured, default=0)
+            low += min(measured, default=0)
+            high += max(measured, default=0)
         return on_clock(low), on_clock(high)
 
     def on(self, link: LinkSettings | None) -> Self:

@@ -12,12 +12,14 @@ from ships.algorithms.registry import needs_of
 from testbed.limits import MAX_EVENTS, MAX_LINKS, MAX_SHIPS, MAX_TRACK_ROWS
 from testbed.scenario.agents import Cast
 from testbed.scenario.drawn import as_draw
-from testbed.scenario.model import Scenario
+from testbed.scenario.model import Scenario, Ship
 
 _PLANT_STEPS = 20
+"""A step of the controller is cut into this many steps of the plant, or a multiple."""
 
 
 def check(scenario: Scenario) -> None:
+    """Raise ValueError unless the scenario's tables fit together, and the run is within limits."""
     _check_network(scenario)
     check_cast(scenario, Cast(scenario))
     _check_links(scenario)
@@ -146,24 +148,7 @@ def _check_timers(scenario: Scenario) -> None:
         timing = ship.timing(scenario.timing)
         period = timing.period_ticks()
         jitter = as_draw(timing.jitter)
-        if isinstance(timing.jitter, tuple):
-            # A list that outlasts the run never starts over.
-            repeats = (
-                len(timing.jitter) * period
-                + to_ticks(ship.enter + (ship.phase or 0) + timing.jitter[-1])
-                <= to_ticks(min(ship.leave or math.inf, ship.crash or math.inf, scenario.duration))
-                + period
-                - 1
-            )
-            values = [*timing.jitter, *timing.jitter[:repeats]]
-            fall = max(
-                (to_ticks(a) - to_ticks(b) for a, b in itertools.pairwise(values)), default=0
-            )
-        else:
-            fall = (
-                period if math.isinf(jitter.high) else to_ticks(jitter.high) - to_ticks(jitter.low)
-            )
-        if fall >= period:
+        if _largest_fall_of_jitter(scenario, ship) >= period:
             table = "timing" if ship.jitter is None else f"ships.{number}"
             raise ValueError(
                 f"{table}.jitter: must vary by less than the period ({to_seconds(period):g} s), "
@@ -178,7 +163,27 @@ def _check_timers(scenario: Scenario) -> None:
             )
 
 
+def _largest_fall_of_jitter(scenario: Scenario, ship: Ship) -> float:
+    """By how many ticks the ship's jitter can fall from one activation to the next."""
+    timing = ship.timing(scenario.timing)
+    if not isinstance(timing.jitter, tuple):
+        jitter = as_draw(timing.jitter)
+        if math.isinf(jitter.high):
+            return math.inf
+        return to_ticks(jitter.high) - to_ticks(jitter.low)
+    values = list(timing.jitter)
+    last_listed = (len(values) - 1) * timing.period_ticks()
+    last_listed += to_ticks(ship.enter + (ship.phase or 0) + values[-1])
+    end = to_ticks(min(ship.leave or math.inf, ship.crash or math.inf, scenario.duration))
+    # The list starts over, unless it outlasts the run.
+    if last_listed < end:
+        values.append(values[0])
+    falls = (to_ticks(earlier) - to_ticks(later) for earlier, later in itertools.pairwise(values))
+    return max(falls, default=0)
+
+
 def _named_ships(scenario: Scenario) -> Iterator[tuple[str, int | None]]:
+    """Each key of [channel] that can name a ship, with the ship that it names."""
     channel = scenario.channel
     for name, tables in (("links", channel.links), ("outages", channel.outages)):
         for number, table in enumerate(tables, 1):
@@ -191,10 +196,11 @@ def _named_ships(scenario: Scenario) -> Iterator[tuple[str, int | None]]:
 
 
 def _check_channel(scenario: Scenario) -> None:
-    channel, count = scenario.channel, len(scenario.ships)
-    served = scenario.has_server
+    channel = scenario.channel
+    count = len(scenario.ships)
+    lowest = 0 if scenario.has_server else 1
     for key, ship in _named_ships(scenario):
-        if ship is not None and not (0 if served else 1) <= ship <= count:
+        if ship is not None and not lowest <= ship <= count:
             raise ValueError(f"{key}: there is no ship {ship}; ships count from 1 to {count}")
     # A radio preset's own range does no harm where ships have no positions.
     own_range = channel.range != PRESETS[channel.preset].get("range")
@@ -208,7 +214,7 @@ def _check_channel(scenario: Scenario) -> None:
             raise ValueError(f"channel.links.{number}: source and target must differ")
         if ends in seen:
             raise ValueError(f"channel.links.{number}: repeats an earlier link; merge the two")
-        if served and 0 not in ends:
+        if scenario.has_server and 0 not in ends:
             raise ValueError(
                 f"channel.links.{number}: under the coordinator, one end must be 0, the server"
             )
@@ -217,7 +223,8 @@ def _check_channel(scenario: Scenario) -> None:
 
 def most_events(scenario: Scenario) -> float:
     """The activations, finishes and messages that the timers bring, if all links are in range."""
-    count, channel = len(scenario.ships), scenario.channel
+    count = len(scenario.ships)
+    channel = scenario.channel
     copies = 1 + max([channel.duplicate, *(link.duplicate or 0 for link in channel.links)])
     if scenario.has_server:
         # The server's timer runs whoever is there, and each call holds every client's entry.
@@ -236,7 +243,7 @@ def most_events(scenario: Scenario) -> float:
 
 
 def plant_steps(scenario: Scenario) -> int:
-    """How many make a step of the controller.
+    """How many steps of the plant make one step of the controller.
 
     In one, no two ships close by more than the width of the larger safety domain, so none passes
     through another unseen.

@@ -20,10 +20,14 @@ SMALL_FLEET = 8
 
 
 class _Radio(BaseModel):
+    """What the defaults need of [channel]."""
+
     preset: RadioPreset = "ideal"
 
 
 class _Weighted(BaseModel):
+    """What the default of β needs of a ship."""
+
     weight: Positive = 1.0
 
 
@@ -37,11 +41,16 @@ class _Choices(BaseModel):
 
 
 class _Hulls(BaseModel):
+    """The ships' lengths and speeds, checked once they have their defaults."""
+
     ships: tuple[ShipSize, ...]
 
 
 def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
-    """Raises pydantic's ValidationError for a fault in a key that it has to read."""
+    """Return the given keys, completed with the defaults that depend on other keys.
+
+    Raises pydantic's ValidationError for a fault in a key that it has to read.
+    """
     choices = _Choices.model_validate(given)
     preset = FIELD if choices.preset == "field" else INLAND
     ships = [_ship(number, ship, preset) for number, ship in enumerate(given["ships"], 1)]
@@ -90,12 +99,13 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _ship(number: int, given: dict[str, Any], preset: Preset) -> dict[str, Any]:
+    """A ship's keys, with the name, length and speed that it gets if it has none."""
     length = preset.parameters.reference_length
     return {"name": f"ship {number}", "length": length, "speed": preset.speed} | given
 
 
 def _radio(preset: str, given: dict[str, Any]) -> dict[str, Any]:
-    """Frames of the scenario's own take the place of a preset's slots."""
+    """The keys of a radio preset. Frames of the scenario's own take the place of its slots."""
     has_frames = given.get("frame_bytes") or given.get("frame_overhead")
     return {
         key: value

@@ -124,6 +124,8 @@ def _check_ends(low: float, high: float) -> None:
 
 
 class Burst(Settings):
+    """Loss in bursts of `mean_length` messages, which take the share `rate` of them in all."""
+
     kind: Annotated[Literal["burst"], AnyCase]
     rate: Share
     mean_length: Annotated[Number, Field(ge=1)]
@@ -159,6 +161,7 @@ class LossWindow(Settings):
 
 
 def _form(value: Any) -> str:
+    """The tag of the union's branch that a value is written for, such as "<list>"."""
     if isinstance(value, Mapping):
         return f"<{str(value.get('kind')).strip().lower()} table>"
     if isinstance(value, UniformTime | DistributedTime | OffsetRange | Burst | LossWindow):
@@ -211,6 +214,7 @@ Loss = Annotated[
 
 
 def as_draw(setting: float | tuple[float, ...] | UniformTime | DistributedTime) -> draws.Draw:
+    """The model in `channels` that draws the times of such a key."""
     if isinstance(setting, UniformTime):
         return draws.Uniform(setting.low, setting.high)
     if isinstance(setting, DistributedTime):
@@ -219,6 +223,7 @@ def as_draw(setting: float | tuple[float, ...] | UniformTime | DistributedTime) 
 
 
 def on_clock(seconds: float) -> float:
+    """Round seconds to the clock's whole ticks."""
     return seconds if math.isinf(seconds) else to_seconds(to_ticks(seconds))
 
 

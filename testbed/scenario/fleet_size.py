@@ -14,6 +14,7 @@ _LARGEST_ENTRY = 10
 
 
 def is_size(value: Any) -> bool:
+    """Whether a value of `ships` is meant as their number, and not as their tables."""
     return isinstance(value, int | float | str)
 
 
@@ -74,6 +75,6 @@ def spell_out_graph(given: dict[str, Any]) -> None:
 
 
 def drawn_target(seed: int, number: int) -> list[float]:
-    """From a stream of the ship's own, so that a larger fleet holds the smaller one."""
+    """Draw a ship's target, from its own stream, so that a larger fleet holds the smaller one."""
     random = Random(f"{seed}/target/{number}")
     return [round(_LARGEST_ENTRY * random.random(), 6) for _ in range(_TARGET_ENTRIES)]

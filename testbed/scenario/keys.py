@@ -17,6 +17,7 @@ _THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _KNOT = Decimal(1852) / 3600
 
 Units = Mapping[str, Decimal | int]
+"""Each unit's size in the base unit, by its name in lower case."""
 
 
 def _per(parts: int) -> Decimal:
@@ -46,11 +47,15 @@ _BYTES_A_SECOND = re.compile(r"B(?:ps|/s)$")
 
 
 def parse_number(value: Any, units: Units) -> float:
-    """A finite float in the base unit. Decimal arithmetic makes "200 ms" exactly 0.2."""
+    """Read a number, or text such as "200 ms", as a finite float in the base unit.
+
+    Decimal arithmetic makes "200 ms" exactly 0.2. Raises ValueError with the remedy.
+    """
     if isinstance(value, str):
         value = _parse_text(value, units)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError("must be a number")
+    # math.isfinite would overflow on a huge whole number. Only NaN differs from itself.
     if value != value or abs(value) == math.inf:
         raise ValueError("must be a finite number")
     if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:  # type: ignore[operator]
@@ -70,6 +75,7 @@ def _parse_text(text: str, units: Units) -> float:
 
 
 def _in(units: Units) -> BeforeValidator:
+    """Let a key be written with one of these units."""
     return BeforeValidator(lambda value: parse_number(value, units))
 
 
@@ -82,7 +88,7 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
-def _word(value: Any) -> Any:
+def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -100,18 +106,19 @@ Drift = Annotated[float, Field(ge=-0.5, le=0.5), _in(_SHARE)]
 BitRate = Annotated[float, Field(ge=1), _in(_BIT_RATE)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
-AnyCase = BeforeValidator(_word)
+AnyCase = BeforeValidator(_lower_case)
 
 
 def one_of(*registries: Collection[str]) -> BeforeValidator:
-    """A name from these, in any letter case."""
+    """Let a key be a name from these registries, in any letter case."""
 
     def check(value: Any) -> str:
-        *others, last = names = [name for registry in registries for name in registry]
-        if _word(value) not in names:
+        names = [name for registry in registries for name in registry]
+        *others, last = names
+        if _lower_case(value) not in names:
             listed = f"{', '.join(map(repr, others))} or " if others else ""
             raise ValueError(f"must be {listed}{last!r}")
-        return _word(value)
+        return _lower_case(value)
 
     return BeforeValidator(check)
 
@@ -135,6 +142,8 @@ _PLAIN_WORDS = {
 
 
 class Settings(BaseModel):
+    """The base of every table of a scenario: it cannot be changed, and refuses unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     @model_validator(mode="before")
@@ -152,6 +161,7 @@ def refuse_unknown_keys(data: Iterable[str], known: Collection[str]) -> None:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest known one, or else all of them."""
     names = list(known)
     nearest = get_close_matches(word[:60], names, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"

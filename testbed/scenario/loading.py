@@ -22,13 +22,25 @@ from testbed.scenario.overrides import override, plain
 from testbed.scenario.traffic import DURATION, TrafficSettings
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+"""Anything that `load` takes for a scenario."""
 
 
 def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Load a built-in name, a scenario or DNV file, a dict of keys, or another scenario.
+    """Read and check a scenario, with any changes to its keys.
 
-    `overrides` maps dotted keys to values, with ships counted from 1: {"ships.2.phase": 4}.
-    Raises InputError with the file, the key and the remedy.
+    Args:
+        scenario: A built-in name, a scenario file, a DNV traffic situation, a dict of keys, or
+            another Scenario.
+        overrides: Dotted keys and their values. Ships count from 1, `*` stands for all of them,
+            and None gives a key its default.
+
+    Raises:
+        InputError: With the file, the key and the remedy.
+
+    Example:
+        >>> scenario = testbed.load("head-on", {"channel.delay": "200 ms", "ships.2.phase": 4})
+        >>> scenario.channel.delay, scenario.ships[1].phase
+        (0.2, 4.0)
     """
     if not isinstance(overrides, Mapping | None):
         raise InputError('overrides must be a dict, as in {"channel.loss": 0.05}')
@@ -57,7 +69,7 @@ def _give_graph_its_ships(given: dict[str, Any]) -> None:
 
 
 def _keep_first_vdes(given: dict[str, Any]) -> None:
-    """A file that states format 1 and says nothing of frames or slots means the frames of then."""
+    """Give `vdes` the frames that it had in format 1, if the file states that and has no others."""
     channel = given.get("channel")
     if (
         given.get("format") == 1
@@ -113,12 +125,17 @@ def _no_scenario(text: str, foreign: str | None) -> str | None:
         return f"is {foreign}, which is not read; give a scenario file or a DNV traffic situation"
     if is_ping(text):
         return "is the output of ping; give it to a scenario as channel.trace"
-    top = [line for line in text[:20_000].split("\n")[:5] if line.strip()]
-    if len(top) > 1 and any(
-        all(mark in line and "=" not in line for line in top) for mark in ",;\t"
-    ):
+    if _looks_like_a_table(text):
         return "is a table; give AIS positions to ccas import-ais, and delays as channel.trace"
     return None
+
+
+def _looks_like_a_table(text: str) -> bool:
+    """Whether the first lines share a separator, and none of them sets a key."""
+    top = [line for line in text[:20_000].split("\n")[:5] if line.strip()]
+    if len(top) < 2 or any("=" in line for line in top):
+        return False
+    return any(all(separator in line for line in top) for separator in ",;\t")
 
 
 def with_ships_drawn(scenario: Scenario) -> Scenario:
@@ -137,11 +154,14 @@ def with_ships_drawn(scenario: Scenario) -> Scenario:
 
 
 class _Population(Settings):
+    """The keys that random traffic is drawn from, checked ahead of the rest."""
+
     traffic: TrafficSettings
     seed: Whole = 0
 
 
 def _with_traffic(given: dict[str, Any]) -> dict[str, Any]:
+    """The keys, with the ships that [traffic] draws if there is such a table."""
     if "traffic" not in given:
         return given
     if "ships" in given:
@@ -154,6 +174,7 @@ def _with_traffic(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _build(given: dict[str, Any]) -> Scenario:
+    """Complete the keys with their defaults, and check them."""
     if given.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
         raise ValueError(
             f"format = {given['format']!r:.30}: this version reads format {FORMAT}; "
@@ -175,6 +196,8 @@ def _build(given: dict[str, Any]) -> Scenario:
 
 
 class _TraceFile(Settings):
+    """The keys of a trace that say which file to read, and how."""
+
     file: str
     column: str | None = None
     unit: str | None = None
@@ -184,7 +207,10 @@ class _TraceFile(Settings):
 
 
 def inline_traces(data: dict[str, Any], folder: Path) -> None:
-    """Values of the wrong shape are left for the scenario's own checks."""
+    """Replace each trace's file by the probes that it holds, in place.
+
+    File names start from `folder`. Values of the wrong shape are left for the scenario's checks.
+    """
     channel = data.get("channel")
     if not isinstance(channel, dict):
         return

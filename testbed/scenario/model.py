@@ -56,6 +56,7 @@ from testbed.scenario.traffic import TrafficSettings
 
 OWN_TIMING = ("period", "compute", "drift", "jitter", "activation", "on_arrival", "clock_offset")
 """The keys of [timing] that a ship may have for itself."""
+_NAMES_SHOWN = 8
 
 
 def _one_line(text: str) -> str:
@@ -153,6 +154,7 @@ class Ship(ShipSize):
         return self
 
     def leg_speeds(self) -> tuple[float, ...]:
+        """The ship's speed on each leg of its route."""
         if isinstance(self.speed, tuple):
             return self.speed
         return (self.speed,) * max(1, len(self.waypoints or ()) - 1)
@@ -164,6 +166,7 @@ class Ship(ShipSize):
 
 
 FORMAT = 1
+"""The format of scenario files. Run folders count theirs apart."""
 
 ShipPreset = Annotated[Literal["inland", "field", "scaled"], AnyCase]
 
@@ -186,23 +189,35 @@ class PlantSettings(Settings):
 _Value = TypeVar("_Value")
 
 
-def _kept(method: Callable[["Scenario"], _Value]) -> Callable[["Scenario"], _Value]:
+def _cached(method: Callable[["Scenario"], _Value]) -> Callable[["Scenario"], _Value]:
     """Work a property out once, since each of many ships may ask for it.
 
     `functools.cached_property` would put it among pydantic's fields, and into every copy.
     """
 
     @wraps(method)
-    def kept(self: "Scenario") -> _Value:
+    def cached(self: "Scenario") -> _Value:
         if method.__name__ not in self._derived:
             self._derived[method.__name__] = method(self)
         return self._derived[method.__name__]
 
-    return kept
+    return cached
 
 
 class Scenario(Settings):
-    """Every key of a scenario file as an attribute. Make one with `testbed.load`."""
+    """All that a run depends on, checked and complete. Make one with `testbed.load`.
+
+    Every key of a scenario file is an attribute, with its default filled in and in SI units;
+    docs/scenario.md lists them. A scenario cannot be changed: load it again with overrides.
+    `to_toml()` and `to_dict()` give all its keys back.
+
+    Example:
+        >>> scenario = testbed.load("head-on")
+        >>> scenario.protocol, len(scenario.ships)
+        ('async', 2)
+        >>> testbed.load(scenario, {"channel.loss": "5 %"}).channel.loss
+        0.05
+    """
 
     format: Whole = FORMAT
     name: Text = "scenario"
@@ -234,14 +249,17 @@ class Scenario(Settings):
 
     @property
     def has_routes(self) -> bool:
+        """Whether the ships have waypoints. All have, or none."""
         return self.ships[0].waypoints is not None
 
     @property
     def sails(self) -> bool:
+        """Whether the ships move along their routes."""
         return self.has_routes and not self.frozen
 
     @property
     def has_server(self) -> bool:
+        """Whether a coordinator, node 0, activates the ships and passes on their messages."""
         return self.protocol == "coordinator"
 
     @property
@@ -250,7 +268,7 @@ class Scenario(Settings):
         return self.protocol in ("sync", "bounded")
 
     @property
-    @_kept
+    @_cached
     def has_fixed_fleet(self) -> bool:
         """Whether every ship has all its neighbours from the start."""
         meets = self.sails and self.control.neighbour_range is not None
@@ -262,9 +280,9 @@ class Scenario(Settings):
         return any(self.agent_of(n) == "custom" for n in range(1, len(self.ships) + 1))
 
     @property
-    @_kept
+    @_cached
     def languages(self) -> Mapping[int, str]:
-        """That of each ship's agent. Ships with the same one read each other's messages."""
+        """The language of each ship's agent. Ships with the same read each other's messages."""
         found = {}
         for number, ship in enumerate(self.ships, 1):
             name = self.agent_of(number)
@@ -274,15 +292,15 @@ class Scenario(Settings):
         return found
 
     @property
-    @_kept
+    @_cached
     def graph_links(self) -> Links | None:
-        """Those of [network], as source and target; None if all exist."""
+        """The links of [network], each as source and target; None if all exist."""
         return self.network.links(len(self.ships), self.seed)
 
     @property
-    @_kept
+    @_cached
     def links(self) -> Links | None:
-        """Those of them that join ships of one language, and so carry messages."""
+        """The links that join ships of one language, and so carry messages; None if all do."""
         languages = self.languages
         if len({languages[n] for n, ship in enumerate(self.ships, 1) if not ship.silent}) < 2:
             return self.graph_links
@@ -291,7 +309,7 @@ class Scenario(Settings):
         return frozenset((a, b) for a, b in pairs if languages[a] == languages[b])
 
     @property
-    @_kept
+    @_cached
     def clock_offsets(self) -> Mapping[int, int]:
         """Each ship's clock less the true time, in ticks."""
         found = {}
@@ -304,41 +322,44 @@ class Scenario(Settings):
         return found
 
     @property
-    @_kept
+    @_cached
     def has_one_way_links(self) -> bool:
         links = self.links or frozenset()
         return any((target, source) not in links for source, target in links)
 
     @property
     def versions_resent(self) -> int:
-        """How many a skipping ship sends again. Over one-way links it may be many rounds ahead."""
+        """How many versions a skipping ship sends again.
+
+        Over one-way links it may be many rounds ahead.
+        """
         if self.protocol != "sync":
             return 1
         return len(self.ships) if self.has_one_way_links else 2
 
     @property
     def longest_period(self) -> float:
-        """T, with drift."""
+        """T of the bounds: the longest period of any ship, with drift."""
         return to_seconds(max(timing.period_ticks() for timing in self._timings()))
 
     @property
     def longest_delay(self) -> float:
-        """τ, without any wait for a shared medium."""
+        """τ of the bounds: the longest delay on any link, without any wait for a shared medium."""
         return max(self.channel.on(link).delay_range()[1] for link in (None, *self.channel.links))
 
     @property
     def longest_compute(self) -> float:
-        """c₊"""
+        """c₊ of the bounds: the longest that any ship can compute."""
         return max(time_range(timing.compute)[1] for timing in self._timings())
 
     @property
     def shortest_compute(self) -> float:
-        """c₋"""
+        """c₋ of the bounds: the shortest that any ship can compute."""
         return min(time_range(timing.compute)[0] for timing in self._timings())
 
     @property
     def jitter_spread(self) -> float:
-        """J"""
+        """J of the bounds: the most by which any one ship's jitter can vary."""
         return max(
             high - low for low, high in (time_range(each.jitter) for each in self._timings())
         )
@@ -355,6 +376,7 @@ class Scenario(Settings):
         return " + ".join(dict.fromkeys(map(self.agent_of, range(1, len(self.ships) + 1))))
 
     def timing_of(self, number: int) -> Timing:
+        """The [timing] table as it holds for this ship."""
         return self.ships[number - 1].timing(self.timing)
 
     def presence(self, number: int) -> range:
@@ -365,11 +387,15 @@ class Scenario(Settings):
         )
 
     def working(self, number: int) -> range:
-        """Those of them at which its computer runs."""
-        there, crash = self.presence(number), self.ships[number - 1].crash
-        return there if crash is None else range(there.start, min(there.stop, to_ticks(crash)))
+        """The ticks of the run at which the ship is there and its computer runs."""
+        there = self.presence(number)
+        crash = self.ships[number - 1].crash
+        if crash is None:
+            return there
+        return range(there.start, min(there.stop, to_ticks(crash)))
 
     def _timings(self) -> list[Timing]:
+        """The timing of each ship that is not silent, or the fleet's if all are."""
         return [ship.timing(self.timing) for ship in self.ships if not ship.silent] or [self.timing]
 
     def __eq__(self, other: object) -> bool:
@@ -390,7 +416,7 @@ class Scenario(Settings):
         """Every key, as `testbed.load` accepts them. Ships that the seed draws are left out."""
         data = self.model_dump(mode="json", exclude_none=True)
         data["channel"] = {key: value for key, value in data["channel"].items() if value != []}
-        data["ships"] = [_telling_keys(ship) for ship in data["ships"]]
+        data["ships"] = [_keys_to_save(ship) for ship in data["ships"]]
         for key in ("activation", "on_arrival", "clock_offset"):
             if getattr(self.timing, key) == Timing.model_fields[key].default:
                 del data["timing"][key]
@@ -417,11 +443,15 @@ class Scenario(Settings):
         return toml.dumps(self.to_dict())
 
     def _rows(self) -> list[tuple[str, str]]:
+        """The overview that is printed for a scenario."""
+
         def drawn(setting: Any) -> str:
             return textwrap.shorten(str(setting).replace("'", ""), 80)
 
-        timing, channel = self.timing, self.channel
-        names = ", ".join(ship.name for ship in self.ships[:8]) + ", …" * (len(self.ships) > 8)
+        channel = self.channel
+        names = ", ".join(ship.name for ship in self.ships[:_NAMES_SHOWN])
+        if len(self.ships) > _NAMES_SHOWN:
+            names += ", …"
         return [
             ("scenario", f"{self.name}: {self.description}" if self.description else self.name),
             (
@@ -429,7 +459,7 @@ class Scenario(Settings):
                 f"{self.duration:g} s, {self.protocol}, agent {self.agent_names}, seed {self.seed}",
             ),
             ("ships", f"{len(self.ships)}: {names}"),
-            ("period", f"{timing.period:g} s"),
+            ("period", f"{self.timing.period:g} s"),
             ("channel", channel.preset),
             ("delay", drawn(channel.delay)),
             ("loss", drawn(channel.loss)),
@@ -449,9 +479,11 @@ class Scenario(Settings):
         return html_table(self._rows())
 
 
-def _telling_keys(ship: dict[str, Any]) -> dict[str, Any]:
-    """The name first, and without the switches that are off."""
-    off = {"enter": 0.0, "silent": False} | ({} if "target" in ship else {"weight": 1.0})
+def _keys_to_save(ship: dict[str, Any]) -> dict[str, Any]:
+    """A ship's keys with the name first, and without those that have no effect."""
+    no_effect = {"enter": 0.0, "silent": False}
+    if "target" not in ship:
+        no_effect["weight"] = 1.0
     return {"name": ship["name"]} | {
-        key: value for key, value in ship.items() if key not in off or value != off[key]
+        key: value for key, value in ship.items() if key not in no_effect or value != no_effect[key]
     }

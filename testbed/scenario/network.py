@@ -13,13 +13,13 @@ from testbed.scenario.drawn import choose
 from testbed.scenario.keys import AnyCase, Count, Positive, Settings, Whole
 
 Links = frozenset[tuple[int, int]]
-"""Each as source and target."""
+"""Directed links, each as its source and its target."""
 
 _TRIES = 100
 
 
 class RandomGraph(Settings):
-    """Drawn among the connected graphs in which every ship has `degree` neighbours."""
+    """A graph drawn among the connected ones in which every ship has `degree` neighbours."""
 
     kind: Annotated[Literal["random"], AnyCase]
     degree: Count = 4
@@ -27,7 +27,8 @@ class RandomGraph(Settings):
     def draw(self, count: int, random: Random) -> Any:
         import networkx as nx
 
-        if self.degree >= count or self.degree * count % 2 or self.degree < min(2, count - 1):
+        has_a_loose_end = self.degree * count % 2 == 1
+        if has_a_loose_end or not min(2, count - 1) <= self.degree < count:
             raise ValueError(
                 f"network.graph.degree = {self.degree}: no connected graph gives each of {count} "
                 "ships that many neighbours; it must be at least 2 and below the number of ships, "
@@ -46,7 +47,7 @@ class RandomGraph(Settings):
 
 
 class GeometricGraph(Settings):
-    """Points drawn in the unit square, and linked where they lie within `radius`."""
+    """A graph of points drawn in the unit square, linked where they lie within `radius`."""
 
     kind: Annotated[Literal["geometric"], AnyCase]
     radius: Positive
@@ -64,6 +65,7 @@ class GeometricGraph(Settings):
 
 
 def _form(value: Any) -> str:
+    """The tag of the union's branch that a value of `graph` is written for."""
     if isinstance(value, Mapping):
         return f"<{str(value.get('kind')).strip().lower()} table>"
     if isinstance(value, RandomGraph | GeometricGraph):
@@ -92,7 +94,7 @@ class NetworkSettings(Settings):
         return isinstance(self.graph, RandomGraph | GeometricGraph)
 
     def links(self, count: int, seed: int = 0) -> Links | None:
-        """Those among that many ships. None if every link exists."""
+        """The links among so many ships, or None if every link exists."""
         return _links(self, count, seed if self.is_drawn else 0)
 
 
@@ -114,7 +116,7 @@ def _links(network: NetworkSettings, count: int, seed: int) -> Links | None:
 
 
 def _named(name: str, count: int) -> Any:
-    """Its edges point as they do under `directed`."""
+    """The NetworkX graph of this name. Its edges point as they do under `directed`."""
     import networkx as nx
 
     if name == "ring":
@@ -130,11 +132,12 @@ def _named(name: str, count: int) -> Any:
 
 
 def _numbered(graph: Any) -> list[tuple[int, int]]:
-    """NetworkX counts from 0, and ships from 1."""
+    """A graph's edges as pairs of ships. NetworkX counts from 0, and ships from 1."""
     return [(source + 1, target + 1) for source, target in graph.edges]
 
 
 def _connected(draw: Callable[[], Any], remedy: str) -> Any:
+    """Draw graphs until one is connected."""
     import networkx as nx
 
     for _ in range(_TRIES):
@@ -149,7 +152,7 @@ def _check_count(links: float) -> None:
 
 
 def is_networkx(value: Any) -> bool:
-    """Told without importing NetworkX, which most scenarios do not need."""
+    """Whether this is a NetworkX graph, told without the import that most scenarios do not need."""
     return hasattr(value, "is_directed") and hasattr(value, "edges")
 
 

@@ -50,6 +50,7 @@ class Options(Mapping[str, Any]):
 
 
 def _like(default: Any, value: Any) -> Any:
+    """Read an option's value as the type of its default, or raise ValueError."""
     if isinstance(default, bool):
         if not isinstance(value, bool):
             raise ValueError("must be true or false")

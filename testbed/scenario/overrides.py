@@ -12,7 +12,7 @@ from testbed.scenario.fleet_size import DRAWN, is_size, resized
 from testbed.scenario.model import OWN_TIMING
 from testbed.scenario.network import is_networkx, networkx_keys
 
-_GROWING = ("links", "outages", "partitions")
+_LISTS_OF_TABLES = ("links", "outages", "partitions")
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -43,7 +43,7 @@ def plain(value: Any, depth: int = 0) -> Any:
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value; anything else is text, so `sync` and `200 ms` need no quotes."""
+    """Read the value of a `--set`: TOML, or else text, so `sync` and `200 ms` need no quotes."""
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
@@ -73,28 +73,37 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     """Make the changes in place, first clearing what would leave one of them without effect."""
     named = {str(key).strip().lower(): value for key, value in overrides.items()}
     _count_ships(data, named)
-    ships = data.get("ships")
-    channel = data.get("channel")
-    for key in OWN_TIMING:
-        if (
-            named.get(f"timing.{key}") is not None
-            and isinstance(ships, list)
-            and all(isinstance(ship, dict) and key in ship for ship in ships)
-        ):
-            for ship in ships:
-                del ship[key]
-    if "channel.preset" in named and isinstance(channel, dict):
-        old, new = _keys_of_preset(channel.get("preset")), _keys_of_preset(named["channel.preset"])
-        for key in list(channel):
-            framed = key in ("frame_bytes", "frame_overhead") and "slot_bytes" in old | new
-            if key in new or framed or (key in old and plain(channel[key]) == plain(old[key])):
-                del channel[key]
+    _clear_own_timing(data.get("ships"), named)
+    if "channel.preset" in named and isinstance(data.get("channel"), dict):
+        _clear_for_preset(data["channel"], named["channel.preset"])
     if "agent" in named and _freezes(data.get("agent")):
         # Another agent must not set sailing the ships that stood still for this one.
         data["frozen"] = True
     for key, value in overrides.items():
         if not (str(key).strip().lower() == "ships" and is_size(plain(value))):
             assign(data, key, value)
+
+
+def _clear_own_timing(ships: Any, named: Mapping[str, Any]) -> None:
+    """Remove a key that every ship has for itself, where it would hide a change of [timing]."""
+    if not isinstance(ships, list):
+        return
+    for key in OWN_TIMING:
+        all_have_it = all(isinstance(ship, dict) and key in ship for ship in ships)
+        if named.get(f"timing.{key}") is not None and all_have_it:
+            for ship in ships:
+                del ship[key]
+
+
+def _clear_for_preset(channel: dict[str, Any], preset: Any) -> None:
+    """Remove the keys of [channel] that would hide a new preset, or that came from the old one."""
+    old = _keys_of_preset(channel.get("preset"))
+    new = _keys_of_preset(preset)
+    for key in list(channel):
+        stands_for_slots = key in ("frame_bytes", "frame_overhead") and "slot_bytes" in old | new
+        is_from_old = key in old and plain(channel[key]) == plain(old[key])
+        if key in new or stands_for_slots or is_from_old:
+            del channel[key]
 
 
 def _count_ships(data: dict[str, Any], named: Mapping[str, Any]) -> None:
@@ -109,6 +118,7 @@ def _count_ships(data: dict[str, Any], named: Mapping[str, Any]) -> None:
 
 
 def _freezes(agent: Any) -> bool:
+    """Whether the agent of this name solves for targets, and so keeps its ships still."""
     return needs_of(ALGORITHMS.get(str(agent).strip().lower())).targets
 
 
@@ -127,7 +137,8 @@ def assign(data: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
-    head, rest = parts[0], parts[1:]
+    """Follow the key's remaining `parts` down from `node`. `key` is the whole, for messages."""
+    head, *rest = parts
     places: Iterable[Any]
     if isinstance(node, list):
         places = range(len(node)) if head == "*" else [_index(node, head, rest, key)]
@@ -136,7 +147,7 @@ def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
         if rest and head == "trace" and isinstance(node.get(head), str):
             node[head] = {"file": node[head]}
         elif rest:
-            node.setdefault(head, [] if head in _GROWING else {})
+            node.setdefault(head, [] if head in _LISTS_OF_TABLES else {})
     else:
         parent = key.rsplit(".", len(parts))[0]
         raise ValueError(f"{key}: {parent} is a single value here; set {parent} as a whole")
@@ -150,6 +161,7 @@ def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
 
 
 def _index(entries: list[Any], text: str, rest: list[str], key: str) -> int:
+    """The index of the entry that a part of a key names. It may add a new last entry."""
     number = int(text) if text.isdecimal() and len(text) < 10 else 0
     # A link or an outage can be added key by key; a ship that is not there is a slip.
     if number == len(entries) + 1 and rest and key.startswith("channel."):

@@ -17,11 +17,15 @@ def pinned(
     computations: Mapping[int, Sequence[int]],
     fates: Fates,
 ) -> Scenario:
-    """The times are in ticks, by ship. Ships that are not named keep their own timing."""
+    """Return the scenario with these activations, computation times and fates in place of draws.
+
+    The times are in ticks, by ship. Ships that are not named keep their own timing.
+    """
     keys = scenario.to_dict()
     for number, times in activations.items():
-        ship, own = keys["ships"][number - 1], scenario.ships[number - 1]
-        period, working = own.timing(scenario.timing).period_ticks(), scenario.working(number)
+        ship = keys["ships"][number - 1]
+        period = scenario.timing_of(number).period_ticks()
+        working = scenario.working(number)
         late = [time - working.start - k * period for k, time in enumerate(times)]
         # The activation after the last one seen did not take place.
         late.append(max(working.stop - working.start - len(times) * period, *late[-1:], 0))
@@ -31,16 +35,19 @@ def pinned(
         ship["compute"] = list(map(to_seconds, computations[number])) or 0.0
     keys["channel"] = {key: keys["channel"][key] for key in ("encoding", "number_format")}
     keys["channel"]["links"] = [
-        _link(ends, delays) for ends, delays in sorted(fates.items()) if delays
+        _link(source, target, delays)
+        for (source, target), delays in sorted(fates.items())
+        if delays
     ]
     return load(keys)
 
 
-def _link(ends: tuple[int, int], delays: list[int | None]) -> dict[str, Any]:
+def _link(source: int, target: int, delays: list[int | None]) -> dict[str, Any]:
+    """The [[channel.links]] table that gives each message in turn its delay, or loses it."""
     least = min((delay for delay in delays if delay is not None), default=0)
     return {
-        "source": ends[0],
-        "target": ends[1],
+        "source": source,
+        "target": target,
         "delay": [to_seconds(least if delay is None else delay) for delay in delays],
         "loss": [delay is None for delay in delays] if None in delays else 0.0,
     }

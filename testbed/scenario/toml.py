@@ -18,6 +18,7 @@ _ENDLESS_KEY = re.compile(
 
 
 def loads(text: str, origin: str) -> dict[str, Any]:
+    """Read TOML text. An error names the `origin`, the line and the likely remedy."""
     if _ENDLESS_KEY.search(text):
         raise InputError(f"{origin}: a dotted key is nested too deeply")
     try:
@@ -29,6 +30,7 @@ def loads(text: str, origin: str) -> dict[str, Any]:
 
 
 def _remedy(text: str, error: ValueError) -> str:
+    """Guess from the faulty line what its writer should change."""
     place = re.search(r"at line (\d+)", str(error))
     lines = text.split("\n")
     line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
@@ -55,12 +57,13 @@ def dumps(data: Mapping[str, Any]) -> str:
     parts = [tomli_w.dumps(plain)]
     for ship in data.get("ships", ()):
         # Under a parent table tomli-w names any sub-table correctly.
-        parts.append(tomli_w.dumps({"ships": ship}).removeprefix("[ships]\n"))
-        parts[-1] = "[[ships]]\n" + parts[-1]
+        keys = tomli_w.dumps({"ships": ship}).removeprefix("[ships]\n")
+        parts.append("[[ships]]\n" + keys)
     return _NUMBER_LIST.sub(_compact, "\n".join(parts))
 
 
 def _compact(match: re.Match[str]) -> str:
+    """Rewrite a list that has a number on each line, with as many on a line as fit."""
     lines = [""]
     for value in match[1].split():
         if len(lines[-1]) + len(value) > _LINE_WIDTH - 20:

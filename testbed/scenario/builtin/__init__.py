@@ -21,6 +21,7 @@ _TRAFFIC = {
 
 @cache
 def names() -> tuple[str, ...]:
+    """The names of all built-in scenarios, in the order in which they are listed."""
     stems = [
         file.name.removesuffix(".toml")
         for file in files(__name__).iterdir()
@@ -32,6 +33,7 @@ def names() -> tuple[str, ...]:
 
 
 def read(name: str) -> dict[str, Any]:
+    """The keys of a built-in scenario, as a file would give them."""
     if problem := re.fullmatch(r"imazu-(\d+)", name):
         return imazu(int(problem[1]))
     if name.startswith("frozen-"):
@@ -48,7 +50,7 @@ def read(name: str) -> dict[str, Any]:
 
 
 def _frozen(encounter: str) -> dict[str, Any]:
-    """docs/convergence.md gives the reason for each weight."""
+    """An encounter with its ships held still. docs/convergence.md gives each weight's reason."""
     return read(encounter) | {
         "name": f"frozen-{encounter}",
         "description": f"The ships of {encounter} stand still, and negotiate to the optimum",

@@ -5,7 +5,8 @@ from typing import Any
 
 from testbed.readers.encounter import scenario_of
 
-_LENGTH, _BEAM = 175.0, 25.4
+_LENGTH = 175.0
+_BEAM = 25.4
 _SPEED = 12 * 1852 / 3600
 _TIME_TO_MEET = 1800
 _SLOW = 0.7
@@ -43,12 +44,15 @@ def imazu(number: int) -> dict[str, Any]:
     others = [ship if isinstance(ship, tuple) else (ship, 1.0) for ship in PROBLEMS[number - 1]]
     ships = [_ship("own ship", 0, 1.0)]
     ships += [_ship(f"target {count}", *other) for count, other in enumerate(others, 1)]
-    courses = ", ".join(f"{course:03}°{' (slow)' * (share < 1)}" for course, share in others)
+    courses = ", ".join(
+        f"{course:03}° (slow)" if share < 1 else f"{course:03}°" for course, share in others
+    )
     description = f"Imazu problem {number}: a northbound ship meets traffic heading {courses}"
     return scenario_of(f"imazu-{number}", description, ships)
 
 
 def _ship(name: str, course: float, share: float) -> dict[str, Any]:
+    """The keys of a ship that passes the origin halfway, at this share of the full speed."""
     speed = share * _SPEED
     ahead = math.cos(math.radians(course)), math.sin(math.radians(course))
     ends = [
