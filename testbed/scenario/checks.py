@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from channels.presets import PRESETS
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import AgentFactory, declared
-from ships.algorithms.registry import needs_of
 from testbed.limits import MAX_EVENTS, MAX_LINKS, MAX_SHIPS, MAX_TRACK_ROWS
 from testbed.scenario.agents import Cast
 from testbed.scenario.drawn import as_draw
@@ -46,7 +45,7 @@ def check_cast(scenario: Scenario, cast: Cast) -> None:
 def _check_needs(scenario: Scenario, agent: AgentFactory | None, numbers: list[int]) -> None:
     """`numbers` are the ships that run this agent."""
     first = scenario.ships[numbers[0] - 1]
-    needs = needs_of(agent)
+    needs = declared(agent, "needs")
     chosen = scenario.agent_of(numbers[0])
     name = f'agent = "{chosen}"'
     # The user's agent may get its encodings from one that it wraps, which shows only once made.
@@ -107,9 +106,12 @@ def _check_network(scenario: Scenario) -> None:
         )
     existing = count * (count - 1) if links is None else len(links)
     if existing > MAX_LINKS:
+        remedy = 'choose a sparse graph, such as "ring" or "grid"'
+        if scenario.has_server:
+            remedy = "under the coordinator each hears all others, so take fewer"
         raise ValueError(
             f"network.graph: these {count:,} ships have {existing:,} links, and the limit is "
-            f'{MAX_LINKS:,}; choose a sparse graph, such as "ring" or "grid"'
+            f"{MAX_LINKS:,}; {remedy}"
         )
 
 

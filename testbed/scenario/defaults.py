@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from channels.presets import PRESETS
-from ships.algorithms.registry import ALGORITHMS, needs_of
+from ships.agent import declared
+from ships.algorithms.registry import ALGORITHMS
 from ships.parameters import FIELD, INLAND, Preset, scaled
 from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES
 from testbed.scenario.channel import RadioPreset
@@ -93,7 +94,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     for key, table in defaults.items():
         if isinstance(table, dict) and isinstance(merged[key], dict):
             merged[key] = table | merged[key]
-    if needs_of(ALGORITHMS.get(agent)).targets:
+    if declared(ALGORITHMS.get(agent), "needs").targets:
         merged["frozen"] = True
     return merged
 

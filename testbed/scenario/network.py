@@ -70,6 +70,8 @@ def _form(value: Any) -> str:
         return f"<{str(value.get('kind')).strip().lower()} table>"
     if isinstance(value, RandomGraph | GeometricGraph):
         return f"<{value.kind} table>"
+    if isinstance(value, str) and value.strip().lower() in ("random", "geometric"):
+        return "<kind without its table>"
     return "<list>" if isinstance(value, list | tuple) else "<name>"
 
 

@@ -5,8 +5,7 @@ from copy import deepcopy
 from numbers import Real
 from typing import Any
 
-from ships.agent import AgentFactory
-from ships.algorithms.registry import declared_options
+from ships.agent import AgentFactory, declared
 from testbed.scenario.keys import parse_number, suggest
 
 
@@ -18,21 +17,21 @@ class Options(Mapping[str, Any]):
     """
 
     def __init__(self, given: Mapping[str, Any], agent: AgentFactory | None) -> None:
-        declared = declared_options(agent)
-        self._names = {str(name).lower(): name for name in given if declared is None}
-        self._names |= {str(name).lower(): name for name in declared or ()}
-        self._values = {str(name).lower(): value for name, value in (declared or {}).items()}
+        defaults = declared(agent, "options")
+        self._names = {str(name).lower(): name for name in given if defaults is None}
+        self._names |= {str(name).lower(): name for name in defaults or ()}
+        self._values = {str(name).lower(): value for name, value in (defaults or {}).items()}
         for name, value in given.items():
             if name not in self._names:
-                remedy = suggest(name, self._names) if declared else "this agent has no options"
+                remedy = suggest(name, self._names) if defaults else "this agent has no options"
                 raise ValueError(f"options: unknown key {name[:60]!r}; {remedy}")
             try:
                 self._values[name] = _like(self._values.get(name), value)
             except ValueError as error:
                 raise ValueError(f"options.{name} = {value!r:.60}: {error}") from None
         self._values = deepcopy(self._values)
-        if declared is not None and (check := getattr(agent, "check_options", None)):
-            check(self)
+        if defaults is not None:
+            declared(agent, "check_options")(self)
 
     def __getitem__(self, name: str) -> Any:
         if (key := str(name).lower()) not in self._values:

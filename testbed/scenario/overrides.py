@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from channels.presets import PRESETS
-from ships.algorithms.registry import ALGORITHMS, needs_of
+from ships.agent import declared
+from ships.algorithms.registry import ALGORITHMS
 from testbed.limits import MAX_NESTING
 from testbed.scenario.fleet_size import DRAWN, is_size, resized
 from testbed.scenario.model import OWN_TIMING
@@ -79,9 +80,18 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     if "agent" in named and _freezes(data.get("agent")):
         # Another agent must not set sailing the ships that stood still for this one.
         data["frozen"] = True
+    fleet_agent = data.get("agent")
     for key, value in overrides.items():
         if not (str(key).strip().lower() == "ships" and is_size(plain(value))):
             assign(data, key, value)
+    if named.get("agent") == "custom" and _has_custom_ship(data.get("ships")):
+        # The user's agent is for the ships that ask for it, and the others keep theirs.
+        assign(data, "agent", fleet_agent)
+
+
+def _has_custom_ship(ships: Any) -> bool:
+    tables = [ship for ship in ships if isinstance(ship, dict)] if isinstance(ships, list) else []
+    return any(str(ship.get("agent")).strip().lower() == "custom" for ship in tables)
 
 
 def _clear_own_timing(ships: Any, named: Mapping[str, Any]) -> None:
@@ -119,7 +129,7 @@ def _count_ships(data: dict[str, Any], named: Mapping[str, Any]) -> None:
 
 def _freezes(agent: Any) -> bool:
     """Whether the agent of this name solves for targets, and so keeps its ships still."""
-    return needs_of(ALGORITHMS.get(str(agent).strip().lower())).targets
+    return declared(ALGORITHMS.get(str(agent).strip().lower()), "needs").targets
 
 
 def _keys_of_preset(preset: Any) -> dict[str, Any]:

@@ -91,8 +91,9 @@ def test_to_the_others_a_ship_that_they_cannot_read_is_a_silent_one(tmp_path):
     assert mixed.summary["metrics"] == {"heard": 0}
     saved = testbed.open_run(mixed.save(tmp_path, plots=False))
     assert saved.setup.links == {(a, b) for a in (1, 2, 4) for b in (1, 2, 4) if a != b}
-    with pytest.raises(testbed.InputError, match=r"give agent=\{3: Mine\}"):
+    with pytest.raises(testbed.InputError, match=r"agent=\{3: Mine\}"):
         testbed.simulate(saved.scenario)
+    assert testbed.simulate(saved.scenario, agent=Numbered).messages.equals(mixed.messages)
 
 
 def test_agents_of_one_language_read_each_other():
