@@ -2,4 +2,4 @@
 
 
 class AnalysisError(ValueError):
-    """The message names the cause and the remedy."""
+    """A figure or a table cannot be made as asked. The message names the cause and the remedy."""

@@ -1,8 +1,8 @@
-"""What `analysis` needs of a run: its tables, and the settings that they are judged against."""
+"""What `analysis` needs of a run: its tables, its summary, and the settings behind them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,18 @@ class Span(NamedTuple):
 
 
 class LossModel(NamedTuple):
+    """How a link loses messages, as a chain with a memory of one message."""
+
     rate: float
+    """The share of all messages that is lost."""
     again: float
     """The probability of a loss right after one."""
 
 
 @dataclass(frozen=True)
 class ShipSetup:
+    """One ship's settings: its hull, its route, and the timing of its computer."""
+
     name: str
     length: float
     beam: float
@@ -47,6 +52,8 @@ class ShipSetup:
 
 @dataclass(frozen=True)
 class Setup:
+    """A scenario's settings as plain values, so that `analysis` needs no scenario."""
+
     name: str
     seed: int
     duration: float
@@ -83,13 +90,144 @@ class Setup:
     """The same for the links that have settings of their own."""
 
 
+class Decision(TypedDict):
+    """What the rules of the road first said of two ships that met."""
+
+    ships: list[int]
+    situation: str
+    give_way: int | None
+    """None where they negotiate."""
+
+
+class Manoeuvre(TypedDict):
+    """What one ship gave up to keep clear, in metres and seconds."""
+
+    ship: int
+    sidestep: float
+    to_port: float
+    to_starboard: float
+    time_lost: float
+
+
+class Departure(TypedDict):
+    """When a ship first left its committed claim, and by how many metres at most."""
+
+    ship: int
+    time: float
+    distance: float
+
+
+class SignalFigures(TypedDict):
+    """One signal of the user's plant in brief. A figure that is not finite is None."""
+
+    last: float | None
+    peak: float | None
+    """The largest absolute value."""
+    rms: float | None
+    """The root of the square's mean over time, by the trapezoidal rule."""
+
+
+class LiveNode(TypedDict):
+    """What became of one ship's process in a live run."""
+
+    ship: int
+    died: float | None
+    dropped: dict[str, int]
+    other_imc: int
+    has_log: bool
+
+
+class LiveFigures(TypedDict):
+    """What only a live run has to tell."""
+
+    speed: float
+    nodes: list[LiveNode]
+
+
+class Summary(TypedDict, total=False):
+    """A run's figures, as `summary.json` holds them. docs/results.md describes each key.
+
+    A figure that does not apply is None. A key may be missing, because the summary is put together
+    from parts and an older folder lacks the later keys.
+    """
+
+    # How the run was made
+    format: int
+    seed: int
+    versions: dict[str, str]
+    reproducible: bool
+    rows: dict[str, int]
+    live: LiveFigures
+
+    # Safety
+    safe: bool | None
+    hulls_touched: bool | None
+    min_safety_index: float | None
+    worst_pair: list[int] | None
+    worst_time: float | None
+    min_distance: float | None
+    closest_pair: list[int] | None
+    closest_time: float | None
+    planned_safe: bool | None
+    planned_distance: float | None
+    planned_pair: list[int] | None
+    left_claims: list[Departure]
+
+    # Conduct
+    priorities: list[Decision]
+    manoeuvres: list[Manoeuvre]
+    time_lost: float | None
+    longest_time_lost: float | None
+    sidestep: float | None
+    beyond_limits: list[str]
+
+    # Computation
+    updates: int
+    skips: int
+    busy: int
+    stalled: bool
+    solver_failures: int
+    solver_handovers: int
+
+    # The radio
+    messages: int
+    lost: int
+    fates: dict[str, int]
+    overtaken: int
+    bytes_sent: int
+    longest_delay: float | None
+    offered_bit_rate: float
+    bytes_a_minute: float
+    channel_load: float | None
+    load_limit: str | None
+    load_span: list[float]
+    air_time: float | None
+
+    # Convergence
+    outcome: str | None
+    agreed: bool | None
+    converged: bool | None
+    iterations_to_tolerance: int | None
+    seconds_to_tolerance: float | None
+    messages_to_tolerance: int | None
+    optimum_error: float | None
+    linear_rate: float | None
+    linear_rate_per_second: float | None
+    relaxation_threshold: float | None
+    consensus: list[list[float | None] | None]
+
+    # What the user's agent and plant report
+    metrics: dict[str, float | None]
+    signals: dict[str, SignalFigures]
+
+
 class Results(Protocol):
     """A run. docs/results.md describes the tables."""
 
     @property
     def setup(self) -> Setup: ...
     @property
-    def summary(self) -> Mapping[str, Any]: ...
+    def summary(self) -> Summary: ...
     @property
     def activations(self) -> pd.DataFrame: ...
     @property

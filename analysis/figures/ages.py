@@ -15,7 +15,7 @@ from analysis.figures.selection import Ships, Window, chosen_ships, chosen_windo
 from analysis.figures.sheets import drawing, legend_below, note, with_noun
 from analysis.figures.style import ALARM, INK
 from analysis.figures.time_axis import time_axis
-from analysis.measures.ages import Teeth, teeth_by_link
+from analysis.measures.ages import AgeSawtooth, sawtooth_by_link
 from analysis.results import Array, Results
 
 AGES_SIZE = (7.0, 4.2)
@@ -37,7 +37,9 @@ def plot_ages(
     Of over 200 ships, the spread of the links' ages is drawn instead.
     """
     nodes, span = set(nodes_of(run, chosen_ships(run, ships))), chosen_window(run, window)
-    links = {link: teeth for link, teeth in teeth_by_link(run).items() if nodes.issuperset(link)}
+    links = {
+        link: sawtooth for link, sawtooth in sawtooth_by_link(run).items() if nodes.issuperset(link)
+    }
     rows = {link: row for row, link in enumerate(sorted(links, key=lambda link: link[::-1]))}
     with drawing(ax, AGES_SIZE, look) as ax:
         ax.set_title(heading(run, span))
@@ -48,7 +50,7 @@ def plot_ages(
             return ax
         if len(nodes - {0}) > MOST_LANES:
             edges = summary_edges(span)
-            draw_age_spread(ax, run, (_peaks(teeth, edges) for teeth in links.values()), span)
+            draw_age_spread(ax, run, (_peaks(sawtooth, edges) for sawtooth in links.values()), span)
             return ax
         edges = np.linspace(*span, _BINS + 1)
         peaks = np.array([_peaks(links[link], edges) for link in rows])
@@ -96,11 +98,11 @@ def plot_ages(
     return ax
 
 
-def _peaks(teeth: Teeth, edges: Array) -> Array:
-    peaks = np.fmax(teeth.age_at(edges[:-1]), teeth.age_at(edges[1:]))
-    bins = np.searchsorted(edges, teeth.arrived[1:]) - 1
+def _peaks(sawtooth: AgeSawtooth, edges: Array) -> Array:
+    peaks = np.fmax(sawtooth.age_at(edges[:-1]), sawtooth.age_at(edges[1:]))
+    bins = np.searchsorted(edges, sawtooth.arrived[1:]) - 1
     inside = (bins >= 0) & (bins < len(peaks))
-    np.fmax.at(peaks, bins[inside], teeth.peaks[inside])
+    np.fmax.at(peaks, bins[inside], sawtooth.peaks[inside])
     return peaks
 
 

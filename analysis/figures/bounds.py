@@ -21,7 +21,7 @@ from analysis.figures.selection import Ships
 from analysis.figures.sheets import drawing, legend_below, note, panel_columns, sheet
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
 from analysis.figures.time_axis import time_axis
-from analysis.measures.ages import teeth_by_link
+from analysis.measures.ages import sawtooth_by_link
 from analysis.results import Results
 
 _BINS = 40
@@ -194,7 +194,7 @@ def _sawtooth(
 
     colour = ship_colour(source)
     used, age = events.end[rows] / SECOND, events.length[rows] / SECOND
-    time, newest = _teeth(audit.run, source, target)
+    time, newest = _sawtooth_line(audit.run, source, target)
     if len(time):
         ax.plot(time, newest, color=colour, lw=0.9, label="newest received")
     ax.plot(used, age, "o", color=colour, mec=INK, mew=0.4, ms=3.5, label="in use at an update")
@@ -211,13 +211,13 @@ def _sawtooth(
     return ax
 
 
-def _teeth(run: Results, source: int, target: int) -> tuple[np.ndarray, np.ndarray]:
+def _sawtooth_line(run: Results, source: int, target: int) -> tuple[np.ndarray, np.ndarray]:
     """The corners of the sawtooth: it drops whenever a higher version arrives."""
-    teeth = teeth_by_link(run).get((source, target))
-    if teeth is None or not len(teeth.arrived):
+    sawtooth = sawtooth_by_link(run).get((source, target))
+    if sawtooth is None or not len(sawtooth.arrived):
         return np.empty(0), np.empty(0)
-    time = np.repeat(np.append(teeth.arrived, max(teeth.end, teeth.arrived[-1])), 2)[1:-1]
-    return time, time - np.repeat(teeth.sent, 2)
+    time = np.repeat(np.append(sawtooth.arrived, max(sawtooth.end, sawtooth.arrived[-1])), 2)[1:-1]
+    return time, time - np.repeat(sawtooth.sent, 2)
 
 
 def _empty(ax: Axes, words: str) -> Axes:

@@ -9,10 +9,11 @@ from analysis.results import Array, Results
 
 
 @dataclass(frozen=True)
-class Teeth:
-    """The deliveries of a higher version than any before, at each of which the age drops."""
+class AgeSawtooth:
+    """The age on one link. It grows with time, and drops whenever a newer version is delivered."""
 
     arrived: Array
+    """When each version arrived that was higher than any before."""
     sent: Array
     """When that version first left its sender."""
     end: float
@@ -20,17 +21,20 @@ class Teeth:
 
     @property
     def peaks(self) -> Array:
+        """The age just before each drop."""
         return self.arrived[1:] - self.sent[:-1]
 
     def age_at(self, times: Array) -> Array:
-        """NaN before the first delivery and after the end."""
+        """The age at these times: NaN before the first delivery and after the end."""
         latest = np.searchsorted(self.arrived, times, side="right") - 1
         ages = times - np.append(self.sent, np.nan)[latest]
         return np.where(times <= self.end, ages, np.nan)
 
 
-def teeth_by_link(run: Results) -> dict[tuple[int, int], Teeth]:
-    table, setup = run.messages, run.setup
+def sawtooth_by_link(run: Results) -> dict[tuple[int, int], AgeSawtooth]:
+    """Work out the age on each link that was used, by source and target."""
+    table = run.messages
+    setup = run.setup
     first_sent = table.groupby(["source", "version"])["sent"].transform("min").to_numpy()
     version, sent, arrived = (table[name].to_numpy() for name in ("version", "sent", "arrived"))
     # An empty message, or its repeat, carries no data.
@@ -47,5 +51,5 @@ def teeth_by_link(run: Results) -> dict[tuple[int, int], Teeth]:
         end = min(setup.duration, *(ship.leave or np.inf for ship in ships))
         if setup.neighbour_range is not None and setup.sails:
             end = min(end, sent[every].max() + max(ship.period for ship in ships))
-        found[int(source), int(target)] = Teeth(arrived[rows], first_sent[rows], end)
+        found[int(source), int(target)] = AgeSawtooth(arrived[rows], first_sent[rows], end)
     return found

@@ -1,6 +1,7 @@
 """What the summary says about convergence, as lines for people."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from analysis.measures.outcome import Assessment, Outcome, assess
 from analysis.measures.words import count, factor
@@ -8,7 +9,10 @@ from analysis.results import Results
 
 
 def convergence_rows(run: Results) -> Iterator[tuple[str, str]]:
-    """Pairs of a label and plain text. The outcome is worked out afresh, for older folders too."""
+    """Tell of convergence, as pairs of a label and plain text.
+
+    The outcome is worked out afresh, so that older folders have one too.
+    """
     if found := assess(run):
         yield "outcome", outcome_in_words(found)
         if found.rate is not None and found.outcome is not Outcome.STAGNANT:
@@ -31,7 +35,7 @@ def outcome_in_words(found: Assessment) -> str:
 
 
 def rate_in_words(found: Assessment) -> str:
-    """For an assessment that has a rate."""
+    """The linear rate for an iteration and for a second. The assessment must have one."""
     assert found.rate is not None and found.rate_per_second is not None
     return (
         f"a factor of {factor(found.rate)} an iteration, {factor(found.rate_per_second)} a second"
@@ -39,16 +43,16 @@ def rate_in_words(found: Assessment) -> str:
 
 
 def _agreement(run: Results, found: Assessment) -> str:
-    summary, tolerance = run.summary, run.setup.optimum_tolerance
+    """Say whether the ships agreed, what that took, and whether the point is the right one."""
+    summary = run.summary
+    tolerance = run.setup.optimum_tolerance
     if not (summary["converged"] or summary.get("agreed")):
         return "not agreed by the end of the run"
     wrong = " but WRONG" if found.outcome is Outcome.STAGNANT else ""
     if summary["converged"]:
-        effort = (
-            f"after {count(summary['iterations_to_tolerance'], 'iteration')}, "
-            f"{summary['seconds_to_tolerance']:.1f} s and "
-            f"{count(summary['messages_to_tolerance'], 'message')}"
-        )
+        iterations = count(cast(int, summary["iterations_to_tolerance"]), "iteration")
+        messages = count(cast(int, summary["messages_to_tolerance"]), "message")
+        effort = f"after {iterations}, {summary['seconds_to_tolerance']:.1f} s and {messages}"
         if tolerance is not None:
             return f"converged to within {tolerance:g} of the optimum {effort}"
         return f"agreed {effort}{', but on a WRONG point' if wrong else ''}"

@@ -1,5 +1,6 @@
 """Convergence curves: thinned for keeping, and their spread over seeds."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from analysis.results import Array, Results
 AXES = ("time", "iteration", "bytes")
 ERRORS = ("optimum_error", "primal_residual", "dual_residual", "disagreement")
 METRIC = "metrics."
+"""Before its name, the column of one of the agent's own metrics."""
 LEAST = "least."
 MOST = "most."
 """Before a measure's name, the columns of its envelope where a thinned curve ripples."""
@@ -46,16 +48,18 @@ def _mean_of_latest(reports: pd.DataFrame, times: Array) -> Array:
 
 
 def thinned_curve(run: Results) -> dict[str, list[float | None]]:
-    """At most 2 × 48 points: evenly spaced, and as many crowded towards the start.
+    """Keep enough of a run's convergence to draw it in a sweep, as columns fit for JSON.
 
-    Where a measure ripples between the points, they hold its middle, and its envelope is kept too.
+    There are at most 2 × 48 points: evenly spaced, and as many crowded towards the start. Where a
+    measure ripples between the points, they hold its middle, and its envelope is kept too.
     Sailing ships start afresh in each negotiation, so they keep only the agent's metrics.
     """
     if run.setup.agent == "none" or (run.setup.sails and run.metrics.empty):
         return {}
     table = curve(run)
     names = [name for name in table if name.startswith(METRIC)]
-    names += [] if run.setup.sails else [name for name in ERRORS if table[name].notna().any()]
+    if not run.setup.sails:
+        names += [name for name in ERRORS if table[name].notna().any()]
     if not names:
         return {}
     spaced = (spacing(1, len(table), _POINTS) for spacing in (np.linspace, np.geomspace))
@@ -72,14 +76,19 @@ def thinned_curve(run: Results) -> dict[str, list[float | None]]:
 
 
 def _envelope(x: Array, y: Array, places: Array, measure: str) -> Envelope:
-    """An error falls by factors, so its logarithm is what lies on a line."""
+    """Take a measure's envelope; an error's by its logarithm, since it falls by factors."""
     return envelope(x, y, places, geometric=measure in ERRORS and not (y < 0).any())
 
 
 def _short(values: Array) -> list[float | None]:
-    """JSON has no word for a value that has diverged, so it becomes a huge one."""
-    kept = values.clip(-DIVERGED, DIVERGED).tolist()
-    return [None if v != v else float(f"{v:.6g}") if abs(v) > _ZERO else 0.0 for v in kept]
+    """Round to six digits for JSON, in which NaN becomes None and infinity a huge number."""
+
+    def rounded(value: float) -> float | None:
+        if math.isnan(value):
+            return None
+        return float(f"{value:.6g}") if abs(value) > _ZERO else 0.0
+
+    return [rounded(value) for value in values.clip(-DIVERGED, DIVERGED).tolist()]
 
 
 def band(curves: Sequence[pd.DataFrame], by: str, measure: str, points: int = 200) -> pd.DataFrame:

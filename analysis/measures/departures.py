@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from analysis.results import Array, Results
+from analysis.results import Array, Departure, Results
 
 _TOLERANCE = 0.01
-"""In metres."""
+"""A ship within so many metres of its claim has kept to it."""
 
 
-def left_claims(run: Results) -> list[dict[str, Any]]:
+def left_claims(run: Results) -> list[Departure]:
     """For each ship that left its committed claim: when it first did, and by how far at most."""
     if run.claims.empty or run.tracks.empty or run.setup.frozen:
         return []
-    found = []
+    found: list[Departure] = []
     for ship in run.setup.ships:
         times, metres = np.hstack([np.empty((2, 0)), *_errors(run, ship)])
         if (is_off := metres > _TOLERANCE).any():
@@ -46,12 +45,14 @@ def _errors(run: Results, ship: int) -> Iterator[Array]:
     held = [version for version in np.unique(versions).tolist() if finishes[version] < crash]
     ends = [*(finishes[version] for version in held[1:]), steps[-1]]
     for version, end in zip(held, ends, strict=False):
-        times, places = all_times[versions == version], all_places[versions == version]
+        times = all_times[versions == version]
+        places = all_places[versions == version]
         if len(places) > 1 and places[-1] == places[-2]:
             # It ends at rest, and holds that place for ever.
             later = steps[steps > times[-1]]
             times = np.concatenate((times, later))
             places = np.concatenate((places, np.full(len(later), places[-1])))
         in_force = (max(finishes[version], steps[0]) <= times) & (times <= min(end, steps[-1]))
-        times, places = times[in_force], places[in_force]
+        times = times[in_force]
+        places = places[in_force]
         yield np.array([times, np.abs(np.interp(times, steps, sailed) - places)])

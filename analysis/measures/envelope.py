@@ -10,7 +10,7 @@ from analysis.results import Array
 _FEWEST_POINTS = 4
 """Fewer points around a place cannot show a ripple."""
 _ROUNDING = 1e-14
-"""Of an error's first value."""
+"""What is less than this share of an error's first value is rounding."""
 
 
 class Envelope(NamedTuple):

@@ -3,15 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from analysis.measures.separation import UnsafePair, unsafe_pairs
 from analysis.results import Results
 
-_LONG = 3
-"""In periods."""
+_LONG_PERIODS = 3
+"""An age or a pause of more periods than this is worth telling of."""
 _MOST_DETAILED = 3
 """Every unsafe pair is named, but only so many get their history."""
 
@@ -50,10 +50,13 @@ def _incident(run: Results, pair: UnsafePair) -> Incident:
 
 
 def critical_moment(run: Results) -> tuple[float, list[int]]:
-    """Give the time and the ships of the gravest incident, or else of the closest approach."""
+    """Give the time and the ships of the gravest incident, or else of the closest approach.
+
+    It is for a run in which two ships sailed together.
+    """
     for gravest in incidents(run):
         return gravest.time, gravest.ships
-    return run.summary["closest_time"], run.summary["closest_pair"]
+    return cast(float, run.summary["closest_time"]), cast(list[int], run.summary["closest_pair"])
 
 
 def incident_text(run: Results, incident: Incident) -> str:
@@ -74,13 +77,14 @@ def what_happened(run: Results) -> list[str]:
         line
         for incident in found[:_MOST_DETAILED]
         for ship, other in (incident.ships, incident.ships[::-1])
-        for line in _hardships(run, ship, other, incident.time)
+        for line in _handicaps(run, ship, other, incident.time)
     )
     pairs = "; ".join(incident_text(run, incident) for incident in found)
     return [f"The run is unsafe: {pairs}.", *dict.fromkeys(history)]
 
 
-def _hardships(run: Results, ship: int, other: int, time: float) -> Iterator[str]:
+def _handicaps(run: Results, ship: int, other: int, time: float) -> Iterator[str]:
+    """Tell what kept a ship from acting on fresh news of the other before that time."""
     own = run.setup.ships[ship]
     if own.silent:
         return
@@ -96,7 +100,9 @@ def _hardships(run: Results, ship: int, other: int, time: float) -> Iterator[str
     used = used[used["version"] > 0]
     if used.empty:
         yield f"By {time:.1f} s {own.name} had used no message from {name}."
-    elif (age := used["age"].iloc[-1] + time - used["time"].iloc[-1]) > _LONG * own.period:
+        return
+    age = used["age"].iloc[-1] + time - used["time"].iloc[-1]
+    if age > _LONG_PERIODS * own.period:
         yield (
             f"At {time:.1f} s the last message that {own.name} had used from {name} "
             f"was {age:.0f} s old."
@@ -108,14 +114,18 @@ def _longest_pause(run: Results, ship: int, time: float) -> Iterator[str]:
     ships = run.setup.ships
     own = run.activations[(run.activations["ship"] == ship) & (run.activations["time"] < time)]
     marks = np.concatenate(([ships[ship].enter], own["time"][own["outcome"] == "update"], [time]))
-    start, end = marks[np.diff(marks).argmax() :][:2]
-    if end - start <= _LONG * ships[ship].period:
+    longest = np.diff(marks).argmax()
+    start = marks[longest]
+    end = marks[longest + 1]
+    if end - start <= _LONG_PERIODS * ships[ship].period:
         return
     pause = own[own["time"].between(start, end)]
     awaited = Counter(" ".join(pause["waited_for"].dropna()).split())
     why = ""
     if awaited:
-        whom = ", ".join(f"{ships[int(n)].name} in {k}" for n, k in awaited.most_common(3))
+        whom = ", ".join(
+            f"{ships[int(number)].name} in {skips}" for number, skips in awaited.most_common(3)
+        )
         why = f"; it waited for {whom} of its {(pause['outcome'] == 'skip').sum()} skips"
     elif 2 * (pause["outcome"] == "busy").sum() > len(pause):
         why = "; it was still computing"

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.measures.residuals import DIVERGED, convergence_columns
 from analysis.measures.trend import FEWEST_ITERATIONS, Direction, Trend, trend
-from analysis.results import Array, Results
+from analysis.results import Array, Results, Summary
 
 _ERRORS = ("primal_residual", "dual_residual", "disagreement", "optimum_error")
 _LONG_STAY = 0.1
@@ -173,7 +172,7 @@ class _Series:
 
 
 def _factor(slope: float) -> float:
-    """With six digits of its distance from 1, and within what JSON can hold."""
+    """Turn a logarithm's slope into a factor for JSON, with six digits of its distance from 1."""
     factor = float(np.exp(np.clip(slope, -700, 700)))
     if 0.5 < factor < 2:
         return round(1 + float(f"{factor - 1:.6g}"), 15)
@@ -187,7 +186,10 @@ def assess(run: Results) -> Assessment | None:
 
 
 def _has_errors(run: Results) -> bool:
-    """An agent that was never activated has not converged, whatever it would report."""
+    """Whether the run has an outcome at all.
+
+    An agent that was never activated has not converged, whatever it would report.
+    """
     if run.setup.agent == "none" or run.setup.sails:
         return False
     reports = _is_reported(run, "primal_residual") or _is_reported(run, "optimum_error")
@@ -199,6 +201,7 @@ def _is_reported(run: Results, measure: str) -> bool:
 
 
 def _assess(series: _Series) -> Assessment:
+    """Decide the outcome by an overflow, the tolerance or a stall, or else by the trend."""
     measure = "distance to the optimum" if series.has_optimum else "residual"
     rows = np.flatnonzero(series.errors < DIVERGED)
     found = series.trend(rows)
@@ -206,7 +209,9 @@ def _assess(series: _Series) -> Assessment:
     def verdict(outcome: Outcome, reason: str, rated: bool) -> Assessment:
         rate, per_second = series.factors(rows, found)
         if rated:
-            return Assessment(outcome, reason, measure, rate, per_second, rate)
+            return Assessment(
+                outcome, reason, measure, rate=rate, rate_per_second=per_second, last_factor=rate
+            )
         return Assessment(outcome, reason, measure, last_factor=rate)
 
     if series.overflowed:
@@ -231,6 +236,7 @@ def _assess(series: _Series) -> Assessment:
 
 
 def _reason(series: _Series, rows: NDArray[np.intp], found: Trend) -> str:
+    """Put the trend into words, as the end of a sentence about the error."""
     if series.iterations_in(rows) < FEWEST_ITERATIONS:
         return f"shows no trend in under {FEWEST_ITERATIONS} iterations; lengthen the run"
     last = f"{series.errors[rows[-1]]:.3g}"
@@ -248,7 +254,7 @@ def _reason(series: _Series, rows: NDArray[np.intp], found: Trend) -> str:
 
 
 def _is_rated(series: _Series, rows: NDArray[np.intp], found: Trend) -> bool:
-    """Where the outcome is known without it, even a few iterations give a rate."""
+    """Whether to state a rate. Where the outcome is known without it, a few iterations give one."""
     return found.geometric or 4 <= series.iterations_in(rows) < FEWEST_ITERATIONS
 
 
@@ -270,15 +276,19 @@ def _above_floor(series: _Series, rows: NDArray[np.intp], found: Trend) -> NDArr
 
 
 @np.errstate(over="ignore")
-def progress(run: Results) -> dict[str, Any]:
+def progress(run: Results) -> Summary:
     """The keys of the summary that tell of convergence. Each is None where it has no meaning."""
-    efforts = {
-        "iterations_to_tolerance": "iteration",
-        "seconds_to_tolerance": "time",
-        "messages_to_tolerance": "messages",
+    found: Summary = {
+        "outcome": None,
+        "converged": None,
+        "iterations_to_tolerance": None,
+        "seconds_to_tolerance": None,
+        "messages_to_tolerance": None,
+        "agreed": None,
+        "optimum_error": None,
+        "linear_rate": None,
+        "linear_rate_per_second": None,
     }
-    rates = ("linear_rate", "linear_rate_per_second")
-    found = dict.fromkeys(("outcome", "converged", *efforts, "agreed", "optimum_error", *rates))
     if run.setup.agent != "none":
         found["optimum_error"] = _last_optimum_error(run)
     if not _has_errors(run):
@@ -297,7 +307,9 @@ def progress(run: Results) -> dict[str, Any]:
     first = series.entry(ratios)
     found["converged"] = first is not None
     if first is not None:
-        found |= {key: series.table[column][first].item() for key, column in efforts.items()}
+        found["iterations_to_tolerance"] = series.table["iteration"][first].item()
+        found["seconds_to_tolerance"] = series.table["time"][first].item()
+        found["messages_to_tolerance"] = series.table["messages"][first].item()
     return found
 
 

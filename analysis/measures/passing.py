@@ -57,8 +57,8 @@ def deepest_share(start: Places, end: Places, length: Array, beam: Array) -> Arr
     ]
     candidates = [np.zeros(len(start)), np.ones(len(start))]
     with np.errstate(all="ignore"):
-        for (level, slope), (its_level, its_slope) in itertools.combinations(lines, 2):
-            candidates.append((its_level - level) / (slope - its_slope))
+        for (level, slope), (other_level, other_slope) in itertools.combinations(lines, 2):
+            candidates.append((other_level - level) / (slope - other_slope))
     shares = np.clip(np.nan_to_num(candidates), 0, 1)
     least = safety_index(between(start, end, shares), length, beam).argmin(axis=0)
     return shares[least, np.arange(len(start))]

@@ -13,17 +13,36 @@ from analysis.results import Array, Results, Setup
 _LARGEST = ("primal_residual", "dual_residual", "disagreement", "optimum_error")
 _SUMMED = ("objective", "lagrangian")
 # Later columns go at the end.
-_ORDER = ("iteration", "time", "messages", *_LARGEST[:3], *_SUMMED, "bytes", "optimum_error")
+_ORDER = (
+    "iteration",
+    "time",
+    "messages",
+    "primal_residual",
+    "dual_residual",
+    "disagreement",
+    "objective",
+    "lagrangian",
+    "bytes",
+    "optimum_error",
+)
 DIVERGED = 1e100
 """Past this, squares and an axis's own arithmetic come near to overflowing."""
 
 
 def convergence(run: Results, by: str = "time") -> pd.DataFrame:
-    """The fleet's residuals and disagreement (the largest) and objective and Lagrangian (sums).
+    """Tabulate how far the fleet is from agreement, as the `run` goes on.
 
-    By "time" there is a row for each finish, from each present ship's latest update. By
-    "iteration" there is a row for each iteration that every ship has finished, at the time when
-    the last one did. `messages` and `bytes` count what was sent before then, for each receiver.
+    The residuals and the disagreement are the fleet's largest; the objective and the Lagrangian
+    are its sums. `messages` and `bytes` count what was sent before a row's time, for each receiver.
+
+    With `by="time"` there is a row for each finish, from each present ship's latest update. With
+    `by="iteration"` there is a row for each iteration that every ship has finished, at the time
+    when the last one did.
+
+    >>> run = testbed.simulate(testbed.load("quadratic"))
+    >>> residuals = convergence(run, by="iteration")["primal_residual"]
+    >>> bool(residuals.iloc[-1] < residuals.iloc[0] / 100)
+    True
     """
     if by not in ("time", "iteration"):
         raise AnalysisError(f'by = {by!r}: must be "time" or "iteration"')
@@ -71,8 +90,9 @@ def _finished_by_ship(run: Results) -> NDArray[np.intp]:
 def _spans_as_latest(
     setup: Setup, ship: NDArray[np.int64], steps: Array, by: str
 ) -> tuple[Spans, NDArray[np.bool_]]:
-    """The table has a row for each step. In which of them is each update its ship's latest?
+    """Find the rows of the table in which each update is its ship's latest.
 
+    `steps` has each update's finish or its iteration, and the table a row for each distinct one.
     Also gives the rows that are complete: every ship that counts in them has an update.
     """
     marks, starts = np.unique(steps, return_inverse=True)
@@ -91,9 +111,11 @@ def _spans_as_latest(
             counts_until = starts[end - 1] + 1 if has_updates else 0
             if leave >= setup.duration:
                 complete[counts_until:] = False
-        complete[counts_from : starts[first] if has_updates else counts_until] = False
         if has_updates:
+            complete[counts_from : starts[first]] = False
             stops[end - 1] = counts_until
+        else:
+            complete[counts_from:counts_until] = False
     return Spans(starts, stops, len(marks)), complete
 
 
@@ -117,6 +139,9 @@ def _latest_errors(name: str, errors: Array, ship: NDArray[np.int64], gaps_are_n
 
 
 def bytes_sent(run: Results) -> NDArray[np.int64]:
-    """Before each row of the messages, and after the last. No sender makes a duplicate."""
+    """Sum the bytes sent before each row of the messages, and after the last.
+
+    A duplicate is the radio's doing, so it does not count.
+    """
     own = np.asarray(run.messages["kind"].array) != "duplicate"
     return np.append(0, np.cumsum(run.messages["bytes"].to_numpy() * own))

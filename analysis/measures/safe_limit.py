@@ -27,9 +27,10 @@ from analysis.measures.statistics import unsafe_share
 
 @dataclass(frozen=True)
 class Limit:
-    """`table` has a row for each value, in order; the other fields are None where not shown."""
+    """What the runs show of how far a key can go. A finding that they do not show is None."""
 
     table: pd.DataFrame
+    """A row for each value, in order."""
     tolerated: float | None
     """The last value up to which every share is below the threshold."""
     exceeded: float | None
@@ -51,8 +52,11 @@ def find_limit(
     The values are taken in the order of `results`, which must be chosen before the runs.
     """
     results = results.assign(safe=results[holds])
-    table, level = unsafe_share(results, key, confidence), 1 - confidence
-    values, runs, unsafe = table[key].tolist(), table["runs"].to_numpy(), table["unsafe"].to_numpy()
+    table = unsafe_share(results, key, confidence)
+    level = 1 - confidence
+    values = table[key].tolist()
+    runs = table["runs"].to_numpy()
+    unsafe = table["unsafe"].to_numpy()
     doubtful = unsafe + runs - table["counted"].to_numpy()
     upper = np.where(
         doubtful < runs, special.betaincinv(doubtful + 1, runs - doubtful, confidence), 1
@@ -61,16 +65,17 @@ def find_limit(
     above = _at_least(unsafe, runs, threshold) <= level / len(table)
     passed = list(itertools.takewhile(bool, below))
     return Limit(
-        table.assign(upper=upper, below=below, above=above),
-        values[len(passed) - 1] if passed else None,
-        values[above.argmax()] if above.any() else None,
-        _recovery(results, key, values, level),
+        table=table.assign(upper=upper, below=below, above=above),
+        tolerated=values[len(passed) - 1] if passed else None,
+        exceeded=values[above.argmax()] if above.any() else None,
+        recovery=_recovery(results, key, values, level),
     )
 
 
 def _recovery(
     results: pd.DataFrame, key: str, values: list[float], level: float
 ) -> tuple[float, float] | None:
+    """Find the two values of which the later is most clearly the safer, if any is beyond doubt."""
     verdicts = results.assign(safe=results["safe"].astype("Float64").astype(float))
     safe = verdicts.pivot(index="seed", columns=key, values="safe")
     chances = {}
@@ -82,4 +87,5 @@ def _recovery(
 
 
 def _at_least(count: Any, total: Any, chance: float) -> Any:
+    """The binomial probability of `count` or more successes in `total` trials."""
     return special.bdtr(total - count, total, 1 - chance)

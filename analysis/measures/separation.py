@@ -2,7 +2,7 @@
 
 import cmath
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,27 @@ from numpy.typing import NDArray
 
 from analysis.measures import passing
 from analysis.measures.passing import HullPair, Places, between
-from analysis.results import Array, Results, Setup
+from analysis.results import Array, Results, Setup, Summary
 
-_COLUMNS = ("time", "ship", "safety_index", "intruder", "distance", "nearest", "touching")
-_FIGURES = (
-    *("safe", "min_safety_index", "min_distance", "closest_pair", "closest_time"),
-    *("hulls_touched", "worst_pair", "worst_time"),
-)
 Indices = NDArray[np.intp]
+
+_NO_VERDICT: Summary = {
+    "safe": None,
+    "min_safety_index": None,
+    "min_distance": None,
+    "closest_pair": None,
+    "closest_time": None,
+    "hulls_touched": None,
+    "worst_pair": None,
+    "worst_time": None,
+}
+_NO_PLANNED_VERDICT: Summary = {
+    "planned_safe": None,
+    "planned_distance": None,
+    "planned_pair": None,
+}
+_MOMENTS = 2001
+"""Plans are judged at so many evenly spaced times."""
 
 
 class UnsafePair(NamedTuple):
@@ -105,7 +118,9 @@ class _Fleet:
 
 
 def safety(run: Results, between_steps: bool = False) -> pd.DataFrame:
-    """Tabulate how close each ship was to the others: a row for each plant step, unless alone.
+    """Tabulate how close each ship was to the others: a row for each plant step of the `run`.
+
+    A ship that is alone on the water has no rows.
 
     `safety_index` is the paper's ε: how far the `intruder` is outside a box that reaches one own
     length ahead and astern and one own beam to each side, in the own path frame. `distance` is
@@ -114,7 +129,10 @@ def safety(run: Results, between_steps: bool = False) -> pd.DataFrame:
     With `between_steps` there are also rows for the moments at which each ship had its least
     distance and its least index, which is where the summary takes its figures:
 
-        analysis.safety(run, between_steps=True)["distance"].min()
+    >>> run = testbed.simulate(testbed.load("head-on", {"agent": "none", "duration": 20}))
+    >>> least = safety(run, between_steps=True)["distance"].min()
+    >>> bool(abs(least - run.summary["min_distance"]) < 1e-9)
+    True
     """
     fleet = _Fleet.of(run.tracks, run.setup)
     if between_steps and not run.tracks.empty:
@@ -125,12 +143,11 @@ def safety(run: Results, between_steps: bool = False) -> pd.DataFrame:
         worst = steps["worst_time"][by_ship["safety_index"].idxmin()]
         fleet = fleet.filled_in(np.union1d(closest, worst))
     parts = [_safety_of(own, fleet) for own in range(len(fleet.lengths))]
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    order = np.argsort(columns[0], kind="stable")
-    return pd.DataFrame({name: c[order] for name, c in zip(_COLUMNS, columns, strict=True)})
+    table = pd.DataFrame({name: np.concatenate([own[name] for own in parts]) for name in parts[0]})
+    return table.sort_values("time", kind="stable", ignore_index=True)
 
 
-def _safety_of(own: int, fleet: _Fleet) -> tuple[NDArray, ...]:
+def _safety_of(own: int, fleet: _Fleet) -> dict[str, NDArray]:
     """One ship's part of each of the safety table's columns."""
     seen = fleet.seen_from(own)
     rows = np.flatnonzero(np.isfinite(seen).any(axis=1))
@@ -142,13 +159,15 @@ def _safety_of(own: int, fleet: _Fleet) -> tuple[NDArray, ...]:
     hulls = fleet.hulls(np.array([rows[near]] * 2), np.array([np.full_like(other, own), other]))
     touching = np.zeros(len(rows), dtype=bool)
     touching[near[np.isfinite(hulls.overlap_share())]] = True
-    return (
-        fleet.times[rows],
-        np.full(len(rows), own + 1),
-        *(index.min(axis=1), index.argmin(axis=1) + 1),
-        *(distance.min(axis=1), distance.argmin(axis=1) + 1),
-        touching,
-    )
+    return {
+        "time": fleet.times[rows],
+        "ship": np.full(len(rows), own + 1),
+        "safety_index": index.min(axis=1),
+        "intruder": index.argmin(axis=1) + 1,
+        "distance": distance.min(axis=1),
+        "nearest": distance.argmin(axis=1) + 1,
+        "touching": touching,
+    }
 
 
 def _from_entry(run: Results) -> pd.DataFrame:
@@ -283,18 +302,18 @@ def unsafe_pairs(run: Results) -> list[UnsafePair]:
     return sorted(found, key=lambda pair: pair.time)
 
 
-def verdict(run: Results) -> dict[str, Any]:
+def verdict(run: Results) -> Summary:
     """The summary's figures on safety. `safe` is None where no ship sails."""
     if run.setup.frozen or run.tracks.empty:
-        return dict.fromkeys(_FIGURES)
+        return _NO_VERDICT.copy()
     return judge(_from_entry(run), run.setup)
 
 
-def judge(tracks: pd.DataFrame, setup: Setup) -> dict[str, Any]:
+def judge(tracks: pd.DataFrame, setup: Setup) -> Summary:
     """Work out the figures on safety from a table of tracks, along the whole of every step."""
     steps = _close_steps(_Fleet.of(tracks, setup).filled_in(), setup.safe_distance)
     if not len(steps["ship"]):
-        return dict.fromkeys(_FIGURES) | {"safe": True, "hulls_touched": False}
+        return {**_NO_VERDICT, "safe": True, "hulls_touched": False}
     closest = steps["distance"].argmin()
     worst = steps["safety_index"].argmin()
     # The safety domain lies along the guide line, so a hull at an angle can reach out of it.
@@ -311,26 +330,19 @@ def judge(tracks: pd.DataFrame, setup: Setup) -> dict[str, Any]:
     }
 
 
-_MOMENTS = 2001
-
-
 def last_plans(run: Results) -> pd.DataFrame:
+    """Pick out the finite points of each ship's latest plan that has any."""
     plans = run.plans[np.isfinite(run.plans[["time", "north", "east"]]).all(axis="columns")]
     return plans[plans["version"] == plans.groupby("ship")["version"].transform("max")]
 
 
-def planned_verdict(run: Results) -> dict[str, Any]:
+def planned_verdict(run: Results) -> Summary:
     """The verdict on safety if each ship sailed its last plan, straight from point to point."""
-    names = {
-        "planned_safe": "safe",
-        "planned_distance": "min_distance",
-        "planned_pair": "closest_pair",
-    }
     if not run.setup.frozen or run.plans.empty or run.tracks.empty:
-        return dict.fromkeys(names)
+        return _NO_PLANNED_VERDICT.copy()
     plans = last_plans(run).sort_values("time", kind="stable")
     if plans["ship"].nunique() < 2:
-        return dict.fromkeys(names)
+        return _NO_PLANNED_VERDICT.copy()
     moments = np.linspace(plans["time"].min(), plans["time"].max(), _MOMENTS)
     tracks = []
     for ship, plan in plans.groupby("ship"):
@@ -342,4 +354,8 @@ def planned_verdict(run: Results) -> dict[str, Any]:
         columns = {"time": within, "ship": ship, "course": course, "path_course": course}
         tracks.append(pd.DataFrame(columns | places))
     found = judge(pd.concat(tracks), run.setup)
-    return {name: found[key] for name, key in names.items()}
+    return {
+        "planned_safe": found["safe"],
+        "planned_distance": found["min_distance"],
+        "planned_pair": found["closest_pair"],
+    }

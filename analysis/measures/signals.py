@@ -1,27 +1,15 @@
 """A few figures for each signal of the user's plant."""
 
-from typing import TypedDict
-
 import numpy as np
 
-from analysis.results import Results
+from analysis.results import Results, SignalFigures
 
 SIGNAL = "signals."
 """In a sweep's table, this, a signal's name and one of its figures name a column."""
 
 
-class SignalFigures(TypedDict):
-    """Each is None if it is not finite, which JSON has no word for."""
-
-    last: float | None
-    peak: float | None
-    """The largest absolute value."""
-    rms: float | None
-    """The root of the square's mean over time, by the trapezoidal rule."""
-
-
 def signal_figures(run: Results) -> dict[str, SignalFigures]:
-    """By name, in the order in which the plant states them."""
+    """Sum up each signal, by name, in the order in which the plant states them."""
     found: dict[str, SignalFigures] = {}
     if run.signals.empty:
         return found

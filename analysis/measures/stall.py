@@ -7,6 +7,7 @@ import numpy as np
 from analysis.results import Array, Results, Setup
 
 _SKIPS_DESPITE_RESEND = 10
+"""With resend on, a ship must have skipped so often in a row to count as stalled."""
 
 
 def is_stalled(run: Results) -> bool:
@@ -15,7 +16,8 @@ def is_stalled(run: Results) -> bool:
     With resend on that could still change, so it takes a long wait to count as a stall.
     """
     table = run.activations
-    times, ships = table["time"].to_numpy(), table["ship"].to_numpy()
+    times = table["time"].to_numpy()
+    ships = table["ship"].to_numpy()
     skipped = np.asarray(table["outcome"].array) == "skip"
     skips = _SKIPS_DESPITE_RESEND if run.setup.resend else 1
     looked = np.full(len(run.setup.ships) + 1, np.inf)
@@ -45,13 +47,15 @@ def _last_at_work(setup: Setup) -> tuple[float, list[int]]:
 def _news_is_coming(run: Results, looked: Array) -> bool:
     """Whether a ship would find a version that it did not have when it last looked."""
     messages = run.messages
-    target, arrived = messages["target"].to_numpy(), messages["arrived"].to_numpy()
+    target = messages["target"].to_numpy()
+    arrived = messages["arrived"].to_numpy()
     fates = np.asarray(messages["fate"].array)
     on_its_way = (fates == "in_flight") | (fates == "receiver_left")
     coming = (on_its_way & np.isfinite(looked[target])) | (arrived > looked[target])
+    # Copies of one version on one link share a key.
     link = messages["source"].to_numpy() * len(looked) + target
-    names = messages["version"].to_numpy() * len(looked) ** 2 + link
-    return not np.isin(names[coming], names[arrived <= looked[target]]).all()
+    keys = messages["version"].to_numpy() * len(looked) ** 2 + link
+    return not np.isin(keys[coming], keys[arrived <= looked[target]]).all()
 
 
 def stall_cause(run: Results) -> str:
@@ -64,7 +68,9 @@ def stall_cause(run: Results) -> str:
 
 
 def _causes(run: Results) -> Iterator[str]:
-    setup, messages = run.setup, run.messages
+    """Name each crash or loss that a ship's last skip waited on."""
+    setup = run.setup
+    messages = run.messages
     end, remaining = _last_at_work(setup)
     last = run.activations.groupby("ship")[["iteration", "waited_for"]].last().dropna()
     sent = messages.groupby(["source", "target"])["version"].max()

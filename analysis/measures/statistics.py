@@ -6,7 +6,7 @@ settings share seeds and are not, so they are never pooled.
 
 from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,23 +15,53 @@ import scipy
 from analysis.errors import AnalysisError
 from analysis.measures.curves import METRIC
 from analysis.measures.outcome import Outcome
+from analysis.results import Array
 
 By = str | Sequence[str] | None
 
 _DECADES = 3
 """An error that spans so many is summed up by its median, on a logarithmic scale."""
-_MEANS = ("runs", "counted", "unfinished", "no_value", "mean", "low", "high")
+
+
+class _Counts(NamedTuple):
+    """How many runs a setting has, and why some are not in its figure."""
+
+    runs: int
+    counted: int
+    unfinished: int
+    no_value: int
+
+    @classmethod
+    def of(cls, runs: pd.DataFrame, counted: int) -> "_Counts":
+        unfinished = int((runs["status"] != "ok").sum())
+        return cls(len(runs), counted, unfinished, no_value=len(runs) - unfinished - counted)
+
+
+class _Estimate(NamedTuple):
+    """A mean or a median with its confidence interval. What too few runs cannot give is NaN."""
+
+    value: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
 
 
 def metric_means(
     results: pd.DataFrame, metric: str, by: By = None, confidence: float = 0.95
 ) -> pd.DataFrame:
-    """A row for each setting: the metric's `mean`, and its interval from `low` to `high`.
+    """Average a metric over the seeds of each setting, with a confidence interval.
+
+    `results` is a sweep's table, and `metric` one of its columns. `by` names the columns that tell
+    settings apart; by default, the varied keys. Each row has the `mean` and its interval from `low`
+    to `high`, at that `confidence`: Student's, or the exact binomial one for a metric that is true
+    or false.
 
     Of the `runs`, only the `counted` are in the mean. The `unfinished` have a status other than
     "ok", and those with `no_value` lack the figure, as when the tolerance was not reached.
-    The interval is Student's, or the exact binomial one for a metric that is true or false.
-    `by` names the columns that tell settings apart; by default, the varied keys.
+
+    >>> results = testbed.sweep("fig5", {"channel.loss": [0]}, seeds=2, workers=1)
+    >>> metric_means(results, "lost")[["channel.loss", "counted", "mean"]]
+       channel.loss  counted  mean
+    0             0        2   0.0
     """
     exact = _share_interval if _is_share(results, metric) else None
     return _means(results, metric, by, confidence, exact)
@@ -42,23 +72,32 @@ def _means(
     metric: str,
     by: By,
     confidence: float,
-    interval_of: Callable[[Any, float], tuple[float, float]] | None,
+    interval_of: Callable[[Array, float], tuple[float, float]] | None,
 ) -> pd.DataFrame:
+    """Make the table of `metric_means`. `interval_of` takes the place of Student's interval."""
     require_share("confidence", confidence)
-    keys, rows = _keys(results, by), []
+    keys = _keys(results, by)
+    rows = []
     for setting, runs in _settings(results, keys):
-        values = _values(runs, metric).dropna().to_numpy()
-        unfinished = int((runs["status"] != "ok").sum())
-        counts = len(runs), len(values), unfinished, len(runs) - unfinished - len(values)
-        mean, *interval = _mean_interval(values, confidence)
+        values = _finite_values(runs, metric).dropna().to_numpy()
+        mean = _mean_interval(values, confidence)
         if interval_of and len(values):
-            interval = [*interval_of(values, confidence)]
-        rows.append((*setting, *counts, mean, *interval))
-    return pd.DataFrame(rows, columns=[*keys, *_MEANS])
+            mean = _Estimate(mean.value, *interval_of(values, confidence))
+        rows.append((*setting, *_Counts.of(runs, len(values)), *mean))
+    return pd.DataFrame(rows, columns=[*keys, *_Counts._fields, "mean", "low", "high"])
 
 
 def unsafe_share(results: pd.DataFrame, by: By = None, confidence: float = 0.95) -> pd.DataFrame:
-    """As `metric_means`, with the number of `unsafe` runs, their `share` and its exact interval."""
+    """Count the `unsafe` runs of each setting, with their `share` and its exact interval.
+
+    `results`, `by`, `confidence` and the other columns are those of `metric_means`.
+
+    >>> import pandas as pd
+    >>> results = pd.DataFrame({"seed": range(4), "status": "ok", "safe": [True] * 3 + [False]})
+    >>> unsafe_share(results)[["unsafe", "share", "low", "high"]].round(3)
+       unsafe  share    low   high
+    0       1   0.25  0.006  0.806
+    """
     table = metric_means(with_unsafe(results), "unsafe", _keys(results, by), confidence)
     unsafe = (table["mean"].fillna(0) * table["counted"]).round().astype(int)
     table.insert(table.columns.get_loc("mean"), "unsafe", unsafe)
@@ -66,17 +105,18 @@ def unsafe_share(results: pd.DataFrame, by: By = None, confidence: float = 0.95)
 
 
 def outcome_shares(results: pd.DataFrame, by: By = None, confidence: float = 0.95) -> pd.DataFrame:
-    """A row for each setting and `outcome`: the `count` of such runs, and their `share`.
+    """Count the runs of each setting by `outcome`, and give each `count` as a `share`.
 
     The share is of the `counted` runs, which have any outcome, with its exact interval from `low`
-    to `high`. The other arguments and columns are those of `metric_means`.
+    to `high`. `results`, `by`, `confidence` and the other columns are those of `metric_means`.
 
-    >>> results = testbed.sweep("quadratic", {"channel.loss": [0, 1]}, seeds=2)
+    >>> results = testbed.sweep("quadratic", {"channel.loss": [0, 1]}, seeds=2, workers=1)
     >>> outcome_shares(results).query("count > 0")["outcome"].tolist()
     ['converged', 'stagnant']
     """
     require_columns(results, "outcome")
-    keys, parts = _keys(results, by), []
+    keys = _keys(results, by)
+    parts = []
     for outcome in Outcome:
         has = (results["outcome"] == outcome).astype("boolean").mask(results["outcome"].isna())
         table = metric_means(results.assign(has=has), "has", keys, confidence)
@@ -90,32 +130,41 @@ def outcome_shares(results: pd.DataFrame, by: By = None, confidence: float = 0.9
 def metric_medians(
     results: pd.DataFrame, metric: str, by: By = None, confidence: float = 0.95
 ) -> pd.DataFrame:
-    """As `metric_means`, with the `median`, in which a run that overflowed counts as infinite.
+    """Take a metric's `median` over the seeds of each setting, with a confidence interval.
 
-    The interval is the exact one between two of the runs, and so needs six of them at 95 %.
+    A run that overflowed counts as infinite. The interval is the exact one between two of the
+    runs, and so needs six of them at 95 %. `results`, `metric`, `by`, `confidence` and the other
+    columns are those of `metric_means`.
+
+    >>> import pandas as pd
+    >>> results = pd.DataFrame({"seed": range(6), "status": "ok", "error": [1, 2, 3, 4, 5, 900]})
+    >>> metric_medians(results, "error")[["median", "low", "high"]]
+       median  low   high
+    0     3.5  1.0  900.0
     """
     require_share("confidence", confidence)
-    _is_share(results, metric)
-    keys, rows = _keys(results, by), []
+    _require_numbers(results, metric)
+    keys = _keys(results, by)
+    rows = []
     for setting, runs in _settings(results, keys):
         values = np.sort(single_values(runs, metric).dropna().to_numpy())
-        unfinished = int((runs["status"] != "ok").sum())
-        counts = len(runs), len(values), unfinished, len(runs) - unfinished - len(values)
-        rows.append((*setting, *counts, *_median_interval(values, confidence)))
-    return pd.DataFrame(rows, columns=[*keys, *_MEANS]).rename(columns={"mean": "median"})
+        median = _median_interval(values, confidence)
+        rows.append((*setting, *_Counts.of(runs, len(values)), *median))
+    return pd.DataFrame(rows, columns=[*keys, *_Counts._fields, "median", "low", "high"])
 
 
-def _median_interval(ordered: Any, confidence: float) -> tuple[float, float, float]:
+def _median_interval(ordered: Array, confidence: float) -> _Estimate:
+    """The median of sorted values, and the exact interval between two of them."""
     count = len(ordered)
     if not count:
-        return np.nan, np.nan, np.nan
+        return _Estimate()
     median = ordered[(count - 1) // 2] / 2 + ordered[count // 2] / 2
     # The true median lies below the (k + 1)th run only if at most k runs do.
     chances = scipy.special.bdtr(np.arange(count), count, 0.5)
     outside = int((chances <= (1 - confidence) / 2).sum())
     if not outside:
-        return median, np.nan, np.nan
-    return median, ordered[outside - 1], ordered[-outside]
+        return _Estimate(median)
+    return _Estimate(median, low=ordered[outside - 1], high=ordered[-outside])
 
 
 def single_values(runs: pd.DataFrame, metric: str) -> pd.Series:
@@ -146,10 +195,20 @@ def paired_differences(
     by: By = None,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """As `metric_means`, for the metric minus that of the run with the same seed at the baseline.
+    """Compare a metric between the values of a key, seed by seed, with a confidence interval.
 
-    The baseline is a value of `key`, by default its first. A pair counts if both runs do.
-    For a metric that is true or false, the interval is Tango's score interval.
+    From each run's `metric` is taken that of the run with the same seed at the `baseline`, which
+    is a value of `key`, by default its first. A pair counts if both runs do. For a metric that is
+    true or false, the interval is Tango's score interval. `results`, `by`, `confidence` and the
+    columns are those of `metric_means`.
+
+    >>> import pandas as pd
+    >>> results = pd.DataFrame(
+    ...     {"protocol": ["sync", "async"] * 2, "seed": [0, 0, 1, 1], "status": "ok"}
+    ... ).assign(updates=[10, 13, 20, 25])
+    >>> paired_differences(results, "updates", baseline="sync")[["protocol", "counted", "mean"]]
+      protocol  counted  mean
+    0    async        2   4.0
     """
     others = [name for name in _keys(results, by) if name != key]
     pairs = paired(results, metric, key, baseline, others)
@@ -157,13 +216,18 @@ def paired_differences(
     return _means(pairs, metric, [*others, key], confidence, score)
 
 
-def _share_interval(values: Any, confidence: float) -> tuple[float, float]:
+def _share_interval(values: Array, confidence: float) -> tuple[float, float]:
+    """The exact interval for the share of values that are 1, the others being 0."""
     return binomial_interval(int(values.sum()), len(values), confidence)
 
 
-def _paired_share_interval(differences: Any, confidence: float) -> tuple[float, float]:
-    """What a score test does not reject (Tango, Statistics in Medicine 17, 1998)."""
-    pairs, quantile = len(differences), scipy.special.ndtri((1 + confidence) / 2)
+def _paired_share_interval(differences: Array, confidence: float) -> tuple[float, float]:
+    """The interval for a difference of two shares, from pairs that differ by 1, 0 or −1.
+
+    It holds what a score test does not reject (Tango, Statistics in Medicine 17, 1998).
+    """
+    pairs = len(differences)
+    quantile = scipy.special.ndtri((1 + confidence) / 2)
 
     def lowest(gained: int, lost: int) -> float:
         def excess(difference: float) -> float:
@@ -172,13 +236,12 @@ def _paired_share_interval(differences: Any, confidence: float) -> tuple[float, 
             variance = pairs * ((root - linear) / (2 * pairs) + difference * (1 - difference))
             return gained - lost - pairs * difference - quantile * np.sqrt(max(0.0, variance))
 
-        return (
-            -1.0
-            if lost == pairs
-            else scipy.optimize.brentq(excess, -1, (gained - lost) / pairs - 1e-9)
-        )
+        if lost == pairs:
+            return -1.0
+        return scipy.optimize.brentq(excess, -1, (gained - lost) / pairs - 1e-9)
 
-    gained, lost = int((differences > 0).sum()), int((differences < 0).sum())
+    gained = int((differences > 0).sum())
+    lost = int((differences < 0).sum())
     return lowest(gained, lost), -lowest(lost, gained)
 
 
@@ -187,7 +250,7 @@ def paired(
 ) -> pd.DataFrame:
     """A table like a sweep's, in which each row is a pair of runs and the metric a difference."""
     require_columns(results, key, metric, *others)
-    _is_share(results, metric)
+    _require_numbers(results, metric)
     levels = results[key].dropna().unique().tolist()
     if len(levels) < 2 or (baseline is not None and baseline not in levels):
         raise AnalysisError(
@@ -196,16 +259,14 @@ def paired(
         )
     match = [*others, "seed"]
     _require_one_run_a_seed(results, [*others, key])
-    table = results[[key, *match, "status"]].assign(**{metric: _values(results, metric)})
+    table = results[[key, *match, "status"]].assign(**{metric: _finite_values(results, metric)})
     is_base = table[key] == (levels[0] if baseline is None else baseline)
     base = table.loc[is_base, [*match, "status", metric]]
     # Every seed of every setting, so that a run without a partner shows on either side.
-    places = (
-        table[match].drop_duplicates().merge(table.loc[~is_base, [key]].drop_duplicates(), "cross")
-    )
-    pairs = places.merge(table, "left", [*match, key]).merge(
-        base, "left", match, suffixes=("", " base")
-    )
+    compared = table.loc[~is_base, [key]].drop_duplicates()
+    pairs = table[match].drop_duplicates().merge(compared, how="cross")
+    pairs = pairs.merge(table, how="left", on=[*match, key])
+    pairs = pairs.merge(base, how="left", on=match, suffixes=("", " base"))
     pairs[metric] -= pairs[f"{metric} base"]
     partner = pairs["status base"].fillna("unpaired")
     pairs["status"] = pairs["status"].where(pairs["status"] != "ok", partner).fillna("unpaired")
@@ -221,17 +282,19 @@ def binomial_interval(count: int, total: int, confidence: float = 0.95) -> tuple
 
 
 def with_unsafe(results: pd.DataFrame) -> pd.DataFrame:
+    """Add the column `unsafe` to a sweep's table: the opposite of `safe`."""
     require_columns(results, "safe")
     return results.assign(unsafe=~results["safe"].astype("boolean"))
 
 
 def varied_keys(results: pd.DataFrame) -> list[str]:
-    """A sweep's table has them first, before `seed`."""
+    """Name the keys that a sweep varied. Its table has them first, before `seed`."""
     require_columns(results)
     return list(results.columns[: results.columns.get_loc("seed")])
 
 
 def require_columns(results: pd.DataFrame, *names: str) -> None:
+    """Refuse anything but a sweep's table that has these columns."""
     if not isinstance(results, pd.DataFrame) or results.empty:
         raise AnalysisError("results: must be a sweep's table, with at least one row")
     known = [str(name) for name in results.columns]
@@ -248,12 +311,19 @@ def require_share(name: str, value: float) -> None:
 
 
 def _keys(results: pd.DataFrame, by: By) -> list[str]:
-    keys = varied_keys(results) if by is None else [by] if isinstance(by, str) else list(by)
+    """Name the columns that tell settings apart."""
+    if by is None:
+        keys = varied_keys(results)
+    elif isinstance(by, str):
+        keys = [by]
+    else:
+        keys = list(by)
     require_columns(results, *keys)
     return keys
 
 
 def _settings(results: pd.DataFrame, keys: list[str]) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Go through the settings: the values of the keys, and the runs that have them."""
     _require_one_run_a_seed(results, keys)
     return iter(results.groupby(keys, sort=False, dropna=False) if keys else [((), results)])
 
@@ -267,22 +337,31 @@ def _require_one_run_a_seed(results: pd.DataFrame, keys: list[str]) -> None:
         )
 
 
-def _is_share(results: pd.DataFrame, metric: str) -> bool:
+def _require_numbers(results: pd.DataFrame, metric: str) -> None:
     require_columns(results, metric)
     kind = pd.api.types.infer_dtype(results[metric].dropna())
     if kind not in ("boolean", "integer", "floating", "mixed-integer-float", "empty"):
         raise AnalysisError(f"{metric}: holds no numbers; choose a figure such as min_distance")
-    return bool(kind == "boolean")
 
 
-def _values(runs: pd.DataFrame, metric: str) -> pd.Series:
+def _is_share(results: pd.DataFrame, metric: str) -> bool:
+    """Whether the metric is true or false, so that its mean is a share."""
+    _require_numbers(results, metric)
+    return bool(pd.api.types.infer_dtype(results[metric].dropna()) == "boolean")
+
+
+def _finite_values(runs: pd.DataFrame, metric: str) -> pd.Series:
     values = single_values(runs, metric)
     return values.where(np.isfinite(values))
 
 
-def _mean_interval(values: Any, confidence: float) -> tuple[float, float, float]:
-    if len(values) < 2:
-        return (values[0] if len(values) else np.nan), np.nan, np.nan
+def _mean_interval(values: Array, confidence: float) -> _Estimate:
+    """The mean, and Student's interval."""
+    if len(values) == 0:
+        return _Estimate()
+    if len(values) == 1:
+        return _Estimate(values[0])
     quantile = scipy.special.stdtrit(len(values) - 1, (1 + confidence) / 2)
-    mean, half = values.mean(), quantile * values.std(ddof=1) / np.sqrt(len(values))
-    return mean, mean - half, mean + half
+    mean = values.mean()
+    half_width = quantile * values.std(ddof=1) / np.sqrt(len(values))
+    return _Estimate(mean, low=mean - half_width, high=mean + half_width)

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Mapping
 from statistics import fmean
-from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from analysis.measures.departures import left_claims
 from analysis.measures.outcome import progress
@@ -13,14 +14,17 @@ from analysis.measures.residuals import bytes_sent
 from analysis.measures.separation import planned_verdict, verdict
 from analysis.measures.signals import signal_figures
 from analysis.measures.stall import is_stalled
-from analysis.results import Array, Results
+from analysis.results import Array, Decision, Manoeuvre, Results, Summary
 
 
-def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
-    outcomes, fates, statuses = (
-        dict(sorted(Counter(np.asarray(column.array).tolist()).items()))
-        for column in (run.activations["outcome"], run.messages["fate"], run.profile["status"])
-    )
+def summarise(run: Results, unsteered: Mapping[int, Array]) -> Summary:
+    """Work out the keys of the summary that follow from a run's tables.
+
+    `unsteered` has, by ship, the north and east of the track that it would have sailed alone.
+    """
+    outcomes = _counts(run.activations["outcome"])
+    fates = _counts(run.messages["fate"])
+    statuses = _counts(run.profile["status"])
     delays = run.messages["arrived"].to_numpy() - run.messages["sent"].to_numpy()
     lost = sum(count for fate, count in fates.items() if fate not in ("delivered", "in_flight"))
     done = manoeuvres(run, unsteered)
@@ -52,8 +56,13 @@ def summarise(run: Results, unsteered: Mapping[int, Array]) -> dict[str, Any]:
     }
 
 
+def _counts(column: pd.Series) -> dict[str, int]:
+    """Count how often each word occurs in a column, in alphabetical order."""
+    return dict(sorted(Counter(np.asarray(column.array).tolist()).items()))
+
+
 def _last_metrics(run: Results) -> dict[str, float | None]:
-    """The mean of the ships' last values. JSON has no word for one that is not finite."""
+    """Average each metric over the ships' last values. JSON has no word for one not finite."""
     if run.metrics.empty:
         return {}
     last = run.metrics.drop_duplicates(["name", "ship"], keep="last")
@@ -63,27 +72,32 @@ def _last_metrics(run: Results) -> dict[str, float | None]:
 
 def _overtaken(run: Results) -> int:
     """Count the versions that first reached a ship after a later one, and were never its input."""
-    table, size = run.messages, len(run.setup.ships) + 1
-    arrived, version = table["arrived"].to_numpy(), table["version"].to_numpy()
-    span = version.max(initial=0) + 1
-    # These rise with the version on each link, and from each link to the next.
-    names = (table["source"].to_numpy() * size + table["target"].to_numpy()) * span + version
-    rows = np.argsort(arrived, kind="stable")[: np.count_nonzero(~np.isnan(arrived))]
-    rows = rows[np.argsort(names[rows] // span, kind="stable")]
-    is_late = names[rows] < np.maximum.accumulate(names[rows])
+    messages = run.messages
+    nodes = len(run.setup.ships) + 1
+    versions = messages["version"].to_numpy().max(initial=0) + 1
+
+    def keys_of(table: pd.DataFrame, receiver: str) -> NDArray[np.int64]:
+        """Number each row so that the numbers rise with the version, and from link to link."""
+        link = table["source"].to_numpy() * nodes + table[receiver].to_numpy()
+        return link * versions + table["version"].to_numpy()
+
+    keys = keys_of(messages, "target")
+    arrived = messages["arrived"].to_numpy()
+    by_arrival = keys[np.argsort(arrived, kind="stable")[: np.count_nonzero(~np.isnan(arrived))]]
+    by_link = by_arrival[np.argsort(by_arrival // versions, kind="stable")]
+    is_late = by_link < np.maximum.accumulate(by_link)
     if not is_late.any():
         return 0
-    late = np.unique(names[rows][is_late])
-    source, ship, used = (run.inputs[name].to_numpy() for name in ("source", "ship", "version"))
-    harmless = [names[rows][~is_late], ((source * size + ship) * span + used)[used < span]]
+    used = keys_of(run.inputs, "ship")[run.inputs["version"].to_numpy() < versions]
+    harmless = [by_link[~is_late], used]
     if run.setup.protocol in ("sync", "bounded"):
-        harmless.append(names[np.asarray(table["kind"].array) == "empty"])
-    return int(np.count_nonzero(~np.isin(late, np.concatenate(harmless))))
+        harmless.append(keys[np.asarray(messages["kind"].array) == "empty"])
+    return int(np.count_nonzero(~np.isin(np.unique(by_link[is_late]), np.concatenate(harmless))))
 
 
-def priorities(run: Results) -> list[dict[str, Any]]:
+def priorities(run: Results) -> list[Decision]:
     """The first decision for each pair that met. `give_way` is None where they negotiated."""
-    pairs: dict[tuple[int, int], dict[str, Any]] = {}
+    pairs: dict[tuple[int, int], Decision] = {}
     table = run.encounters
     for ship, other, situation, role in zip(
         *(table[name].tolist() for name in ("ship", "other", "situation", "role")), strict=True
@@ -94,7 +108,7 @@ def priorities(run: Results) -> list[dict[str, Any]]:
     return [pairs[pair] for pair in sorted(pairs)]
 
 
-def manoeuvres(run: Results, unsteered: Mapping[int, Array]) -> list[dict[str, Any]]:
+def manoeuvres(run: Results, unsteered: Mapping[int, Array]) -> list[Manoeuvre]:
     """For each ship that sailed: its largest step to either side, and the time lost by slowing.
 
     Every ship leaves its lane in a bend, so one with bends is held against its `unsteered` track.
@@ -103,7 +117,7 @@ def manoeuvres(run: Results, unsteered: Mapping[int, Array]) -> list[dict[str, A
         return []
     numbers = run.tracks["ship"].to_numpy()
     columns = run.tracks[["time", "north", "east", "speed", "offset", "leg"]].to_numpy()
-    found = []
+    found: list[Manoeuvre] = []
     for number, ship in run.setup.ships.items():
         time, north, east, speed, offset, leg = columns[numbers == number].T
         if len(time):
@@ -134,7 +148,8 @@ def _to_starboard(points: Array, line: Array) -> Array:
     line = np.vstack((line, line[-1] + len(line) * (line[-1] - line[-2])))
     corner = KDTree(line[:-1]).query(points)[1]
     first = np.array((np.maximum(corner - 1, 0), corner))
-    gap, piece = points - line[first], line[first + 1] - line[first]
+    gap = points - line[first]
+    piece = line[first + 1] - line[first]
     squared = np.maximum((piece**2).sum(axis=-1), np.finfo(float).tiny)
     share = np.clip((gap * piece).sum(axis=-1) / squared, 0, 1)
     distances = np.linalg.norm(gap - share[..., None] * piece, axis=-1)

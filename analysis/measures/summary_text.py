@@ -1,14 +1,14 @@
 """A run's summary as a few lines for people."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import cast
 
 from analysis.measures.convergence_text import convergence_rows
 from analysis.measures.incident import incident_text, incidents
 from analysis.measures.stall import stall_cause
 from analysis.measures.words import count
-from analysis.results import Results
+from analysis.results import Manoeuvre, Results
 
 _MOST_LISTED = 8
 # Less than this is no manoeuvre: a share of the own beam, and seconds.
@@ -19,7 +19,7 @@ _OVERSHOOT = 0.15
 
 
 def summary_rows(run: Results) -> list[tuple[str, str]]:
-    """Pairs of a label and plain text."""
+    """Put the summary into words, as pairs of a label and plain text."""
     setup = run.setup
     about = (
         f"{setup.name}: {count(len(setup.ships), 'ship')}, {setup.duration:g} s, {setup.protocol}, "
@@ -36,6 +36,7 @@ def summary_rows(run: Results) -> list[tuple[str, str]]:
 
 
 def _listed(items: Sequence[str]) -> str:
+    """Join the first few items, and count the rest."""
     rest = len(items) - _MOST_LISTED
     return "; ".join(items[:_MOST_LISTED]) + (f"; and {rest} more" if rest > 0 else "")
 
@@ -45,7 +46,9 @@ def _names(run: Results, ships: Sequence[int], joint: str = " and ") -> str:
 
 
 def _safety(run: Results) -> Iterator[tuple[str, str]]:
-    summary, limit = run.summary, run.setup.safe_distance
+    """Say whether the run was safe, and who came closest."""
+    summary = run.summary
+    limit = run.setup.safe_distance
     nodes = summary["live"]["nodes"] if summary.get("live") else []
     if unlogged := [node["ship"] for node in nodes if not node.get("has_log", True)]:
         names = _names(run, unlogged)
@@ -63,35 +66,39 @@ def _safety(run: Results) -> Iterator[tuple[str, str]]:
     yield "result", f"{'safe' if summary['safe'] else 'UNSAFE'}{touched} ({basis})"
     if found := incidents(run):
         yield "unsafe pairs", _listed([incident_text(run, each) for each in found])
-    pair = _names(run, summary["closest_pair"])
+    pair = _names(run, cast(list[int], summary["closest_pair"]))
     yield "closest", f"{pair}, {summary['min_distance']:.1f} m at {summary['closest_time']:g} s"
 
 
 def _conduct(run: Results) -> Iterator[tuple[str, str]]:
-    yields: dict[int, list[int]] = {}
-    equals = []
+    """Say who had to give way to whom, and what each ship did."""
+    gives_way_to: dict[int, list[int]] = {}
+    negotiating = []
     for decision in run.summary["priorities"]:
         ship = decision["give_way"]
         if ship is None:
-            equals.append(_names(run, decision["ships"]))
+            negotiating.append(_names(run, decision["ships"]))
         else:
-            yields.setdefault(ship, []).append(sum(decision["ships"]) - ship)
-    if yields:
+            first, second = decision["ships"]
+            gives_way_to.setdefault(ship, []).append(second if ship == first else first)
+    if gives_way_to:
         duties = [
             f"{_names(run, [ship])} to {_names(run, others, ', ')}"
-            for ship, others in sorted(yields.items())
+            for ship, others in sorted(gives_way_to.items())
         ]
         yield "to give way", _listed(duties)
-    if equals:
-        yield "to negotiate", _listed(equals)
+    if negotiating:
+        yield "to negotiate", _listed(negotiating)
     done = list(_manoeuvres(run))
     if done or (run.summary["priorities"] and run.summary["manoeuvres"]):
         yield "manoeuvres", _listed(done) or "none"
 
 
 def _manoeuvres(run: Results) -> Iterator[str]:
+    """Describe each ship's manoeuvre, unless it is too small to be one."""
     for done in run.summary["manoeuvres"]:
-        ship, parts = run.setup.ships[done["ship"]], []
+        ship = run.setup.ships[done["ship"]]
+        parts = []
         if done["sidestep"] > _LEAST_SIDESTEP * ship.beam:
             parts.append(_sidestep(done, _LEAST_SIDESTEP * ship.beam))
         if done["time_lost"] > _LEAST_TIME_LOST:
@@ -100,8 +107,8 @@ def _manoeuvres(run: Results) -> Iterator[str]:
             yield f"{ship.name} {', '.join(parts)}"
 
 
-def _sidestep(done: Mapping[str, Any], least: float) -> str:
-    """The larger side first. An older folder does not say which side."""
+def _sidestep(done: Manoeuvre, least: float) -> str:
+    """Say how far a ship went to each side, the larger first. An older folder has no sides."""
     sides = {"aside": done["sidestep"]}
     if "to_port" in done:
         sides = {"to starboard": done["to_starboard"], "to port": done["to_port"]}
@@ -113,6 +120,7 @@ def _sidestep(done: Mapping[str, Any], least: float) -> str:
 
 
 def _timing(run: Results) -> Iterator[tuple[str, str]]:
+    """Count the activations and the messages, by what became of them."""
     summary = run.summary
     done = f"{count(summary['updates'], 'update')}, {count(summary['skips'], 'skip')}"
     stalled = ""
@@ -129,6 +137,7 @@ def _timing(run: Results) -> Iterator[tuple[str, str]]:
 
 
 def _load(run: Results) -> Iterator[tuple[str, str]]:
+    """Say what the ships asked of the radio, against its limit."""
     summary = run.summary
     start, end = summary.get("load_span", (0, run.setup.duration))
     when = "" if (start, end) == (0, run.setup.duration) else f" from {start:g} to {end:g} s"
@@ -139,17 +148,19 @@ def _load(run: Results) -> Iterator[tuple[str, str]]:
                 f"of the busiest ship's slots, for {summary['bytes_a_minute']:,.0f} bytes a minute"
             )
         overload = "; OVERLOADED, the messages cannot fit the link" if load > 1 else ""
-        yield "channel load", f"{100 * load:.{int(load < 0.1)}f} %{when} ({offered}){overload}"
+        decimals = 1 if load < 0.1 else 0
+        yield "channel load", f"{100 * load:.{decimals}f} %{when} ({offered}){overload}"
     elif summary["messages"] and run.setup.agent != "none":
         yield "channel load", f"{offered}{when}, on a link with no limit"
 
 
 def _remarks(run: Results) -> Iterator[tuple[str, str]]:
+    """Give the rows that only some runs have: convergence, metrics and warnings."""
     summary = run.summary
     yield from convergence_rows(run)
     if (distance := summary.get("planned_distance")) is not None:
         verdict = "safe" if summary["planned_safe"] else "UNSAFE"
-        pair = _names(run, summary["planned_pair"])
+        pair = _names(run, cast(list[int], summary["planned_pair"]))
         yield "last plans", f"{verdict} if sailed; {pair} would pass at {distance:.1f} m"
     if summary["solver_failures"] or summary["solver_handovers"]:
         failures = count(summary["solver_failures"], "failed solve")
@@ -180,6 +191,7 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
 
 
 def _live(run: Results) -> Iterator[tuple[str, str]]:
+    """Say what a live run lost outside the model: packets, and whole nodes."""
     if not (live := run.summary.get("live")):
         return
     dropped = sum((Counter(node["dropped"]) for node in live["nodes"]), Counter[str]())

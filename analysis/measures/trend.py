@@ -95,7 +95,10 @@ def trend(errors: Array, iterations: int) -> Trend:
 
 
 def _tails(logs: Array, iterations: int) -> Iterator["_Tail"]:
-    """The second half; then the last quarter if that half bends, and else more of the series."""
+    """Offer the ends of the series in which to look for a trend, in the order to try them.
+
+    First the second half; then the last quarter if that half bends, and else more of the series.
+    """
 
     def tail(share: float, count: int) -> _Tail:
         fitting = max(_FEWEST_WINDOWS, int(iterations * share / 2))
@@ -172,7 +175,7 @@ class _Tail:
 
     @property
     def _line_error(self) -> float:
-        """The same, which is far less, if the levels do not wander."""
+        """The standard error of the slope if the levels do not wander, which is far less."""
         scatter = np.sum(self.misses**2) / (len(self.misses) * np.var(self.centres))
         return float(np.sqrt(_OVERLAP * scatter / self._freedom))
 
@@ -224,13 +227,17 @@ def _line(x: Array, y: Array) -> tuple[float, Array]:
     """The least-squares slope, and how far each point lies above that line."""
     if len(x) < 2:
         return 0.0, np.zeros(len(x))
-    across, up = x - x.mean(), y - y.mean()
+    across = x - x.mean()
+    up = y - y.mean()
     slope = float(across @ up / (across @ across))
     return slope, up - slope * across
 
 
 def _levels(logs: Array, centres: Array, hop: float) -> Array:
-    """Hann windows that overlap by half. Each is averaged with the common slope taken out."""
+    """The logarithm of the root mean square around each centre.
+
+    The windows are Hann's, and overlap by half. Each is averaged with the common slope taken out.
+    """
     reach = int(np.ceil(hop))
     places = np.round(centres).astype(int)[:, None] + np.arange(-reach, reach + 1)
     offsets = places - centres[:, None]
