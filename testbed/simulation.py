@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from analysis.measures import summarise
+from analysis.results import Summary
 from channels.link import Channel
 from channels.ticks import to_seconds
 from ships.agent import Agent, declared
@@ -185,7 +186,7 @@ def _with_recorded_times(scenario: Scenario, log: Log) -> Scenario:
     return load(scenario, changes)
 
 
-def _final_estimates(log: Log, traffic: Traffic) -> dict[str, Any]:
+def _final_estimates(log: Log, traffic: Traffic) -> Summary:
     estimates = log.estimates
     if not estimates:
         return {}

@@ -58,10 +58,11 @@ def metric_means(
     Of the `runs`, only the `counted` are in the mean. The `unfinished` have a status other than
     "ok", and those with `no_value` lack the figure, as when the tolerance was not reached.
 
-    >>> results = testbed.sweep("fig5", {"channel.loss": [0]}, seeds=2, workers=1)
-    >>> metric_means(results, "lost")[["channel.loss", "counted", "mean"]]
-       channel.loss  counted  mean
-    0             0        2   0.0
+    >>> import pandas as pd
+    >>> results = pd.DataFrame({"seed": range(3), "status": "ok", "lost": [4, 5, 6]})
+    >>> metric_means(results, "lost")[["counted", "mean", "low", "high"]].round(2)
+       counted  mean   low  high
+    0        3   5.0  2.52  7.48
     """
     exact = _share_interval if _is_share(results, metric) else None
     return _means(results, metric, by, confidence, exact)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.results import Summary
 from channels.medium import Framing
 from channels.ticks import to_seconds, to_ticks
 from testbed.core.links import framing_of
@@ -44,7 +45,7 @@ class _Demand(NamedTuple):
     """The same with the frames' overhead, or in whole slots."""
 
 
-def channel_figures(scenario: Scenario, log: Log) -> dict[str, Any]:
+def channel_figures(scenario: Scenario, log: Log) -> Summary:
     """Work out the keys of the summary that tell of the load."""
     channel = scenario.channel
     framing = framing_of(channel)
@@ -53,10 +54,12 @@ def channel_figures(scenario: Scenario, log: Log) -> dict[str, Any]:
     on_air = np.array([framing.on_air(size) for size in sizes.tolist()], dtype=float)[which]
     demands = [_demand(broadcasts, on_air, span) for span in _spans(scenario, broadcasts)]
     busiest = max(demands, key=lambda demand: demand.bit_rate)
-    found: dict[str, Any] = {
+    found: Summary = {
         "offered_bit_rate": busiest.bit_rate,
         "bytes_a_minute": max(demand.bytes_a_minute for demand in demands),
-        **dict.fromkeys(("channel_load", "load_limit", "air_time")),
+        "channel_load": None,
+        "load_limit": None,
+        "air_time": None,
     }
     if channel.bit_rate is not None:
         found["channel_load"] = busiest.bit_rate / channel.bit_rate
@@ -65,11 +68,12 @@ def channel_figures(scenario: Scenario, log: Log) -> dict[str, Any]:
     if channel.bit_rate is not None and channel.slots_a_minute is not None:
         greediest = max(demands, key=lambda demand: demand.air_bytes_a_minute)
         share = greediest.air_bytes_a_minute / framing.slot_bytes / channel.slots_a_minute
-        if share > found["channel_load"]:
+        if share > busiest.bit_rate / channel.bit_rate:
             found["channel_load"] = share
             found["load_limit"] = "slots_a_minute"
             busiest = greediest
-    return found | {"load_span": [to_seconds(busiest.span.start), to_seconds(busiest.span.stop)]}
+    found["load_span"] = [to_seconds(busiest.span.start), to_seconds(busiest.span.stop)]
+    return found
 
 
 def _broadcasts(log: Log, framing: Framing) -> _Broadcasts:

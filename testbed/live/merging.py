@@ -6,6 +6,7 @@ from typing import Any
 
 import msgpack
 
+from analysis.results import LiveNode, Summary
 from channels.ticks import to_seconds, to_ticks
 from ships.motion.guidance import Control
 from testbed.core.log import Kind, Log
@@ -81,7 +82,7 @@ def _merged(folder: Path, about: dict[str, Any], found: dict[int, Events]) -> Ru
     traffic = Traffic(scenario)
     fates = _enter(log, traffic, logs, receipts)
     traffic.finish()
-    nodes = [
+    nodes: list[LiveNode] = [
         {
             "ship": ship,
             "died": None if ship in endings else to_seconds(last[ship]),
@@ -98,9 +99,11 @@ def _merged(folder: Path, about: dict[str, Any], found: dict[int, Events]) -> Ru
     return run
 
 
-def _withhold_verdicts(summary: dict[str, Any]) -> None:
-    for key in ("safe", "hulls_touched", "planned_safe", "planned_distance"):
-        summary[key] = None
+def _withhold_verdicts(summary: Summary) -> None:
+    summary["safe"] = None
+    summary["hulls_touched"] = None
+    summary["planned_safe"] = None
+    summary["planned_distance"] = None
     if summary["outcome"] is not None:
         summary["outcome"] = "undecided"
 

@@ -115,7 +115,7 @@ def _contradictions(run: Results) -> Iterator[tuple[str, str]]:
         if not pd.MultiIndex.from_frame(getattr(run, name)[columns]).is_monotonic_increasing:
             yield name, f"its rows are no longer in order of {' and '.join(columns)}"
     outcomes = run.activations["outcome"].value_counts()
-    if any(outcomes.get(word, 0) != run.summary[key] for word, key in _COUNTED.items()):
+    if any(outcomes.get(word, 0) != run.summary.get(key) for word, key in _COUNTED.items()):
         yield "activations", f"its outcomes are not those that {SUMMARY_FILE} counts"
     if run.messages["fate"].value_counts().to_dict() != run.summary["fates"]:
         yield "messages", f"its fates are not those that {SUMMARY_FILE} counts"

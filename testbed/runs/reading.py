@@ -3,11 +3,11 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from analysis.measures import summary_rows
+from analysis.results import Summary
 from testbed.errors import InputError
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, is_sweep
 from testbed.runs.integrity import require_unchanged
@@ -31,7 +31,7 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     return run
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def _read_summary(folder: Path) -> Summary:
     path = folder / SUMMARY_FILE
     if not os.path.isdir(folder):  # noqa: PTH112 (pathlib raises for an overlong name)
         raise InputError(f"{folder}: no such folder; give the one that `ccas run` wrote")

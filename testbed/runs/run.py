@@ -6,12 +6,11 @@ import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from analysis.measures import summary_rows
-from analysis.results import LossModel, Setup, ShipSetup, Span
+from analysis.results import LossModel, Setup, ShipSetup, Span, Summary
 from channels.ticks import to_seconds
 from testbed.display import html_table, text_table
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, staged_folder
@@ -116,7 +115,7 @@ class Run:
     profile: pd.DataFrame
     plans: pd.DataFrame
     encounters: pd.DataFrame
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: Summary = field(default_factory=lambda: Summary())
     guesses: pd.DataFrame = field(default_factory=lambda: empty_table("guesses"))
     metrics: pd.DataFrame = field(default_factory=lambda: empty_table("metrics"))
     claims: pd.DataFrame = field(default_factory=lambda: empty_table("claims"))

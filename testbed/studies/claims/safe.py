@@ -1,6 +1,7 @@
 """The claim that no two ships come too close."""
 
 import itertools
+from typing import cast
 
 from analysis.measures import critical_moment, what_happened
 from analysis.results import Setup
@@ -44,17 +45,21 @@ class Safe(RunClaim):
         if summary["min_distance"] is None:
             return ClaimResult(run, Status.HOLDS, _ALONE, _FAR, rows=[(self.name, _ALONE)])
         if limit is None:
-            worst, margin = "worst", summary["min_safety_index"]
+            margin = cast(float, summary["min_safety_index"])
+            ships = summary["worst_pair"]
+            time = summary["worst_time"]
             label = f"safety index {margin:.2f} m; safe is above 0"
         else:
-            worst, margin = "closest", summary["min_distance"] - limit
+            margin = summary["min_distance"] - limit
+            ships = summary["closest_pair"]
+            time = summary["closest_time"]
             label = f"distance {summary['min_distance']:.2f} m; safe is {limit:g} m or more"
         if summary["hulls_touched"]:
             label += "; hulls touched"
-        pair, time = tuple(summary[f"{worst}_pair"]), summary[f"{worst}_time"]
         if not summary["safe"]:
             time, ships = critical_moment(run)
-            pair = tuple(ships)
+        assert ships is not None and time is not None, "every least distance has a pair and a time"
+        pair = tuple(ships)
         names = " and ".join(run.setup.ships[ship].name for ship in pair)
         rows = [
             (self.name, f"{'held' if summary['safe'] else 'UNSAFE'}: {label}"),

@@ -68,7 +68,7 @@ def _upgraded(stored: _Stored, run: Run) -> Explained | None:
         if len(stored.sentences) > 1:
             raise AnotherRun
         return None
-    times = (run.summary[f"{name}_time"] for name in ("worst", "closest"))
+    times = (run.summary["worst_time"], run.summary["closest_time"])
     if not "".join(stored.sentences).startswith(tuple(f"At {time:.1f} s " for time in times)):
         raise AnotherRun
     cause = [

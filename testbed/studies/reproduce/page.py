@@ -4,6 +4,7 @@ import json
 import platform
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -97,7 +98,8 @@ def _seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> F
 
 def _one_run(scenario: Scenario, seed: int) -> Figure:
     run = simulate(scenario, seed)
-    closest, duration = run.summary["closest_time"], run.scenario.duration
+    closest = cast(float, run.summary["closest_time"])
+    duration = run.scenario.duration
     window = max(0, closest - duration / 4), min(duration, closest + duration / 4)
     with sheet((10.2, 4.0), {}) as figure:
         tracks, margin = figure.subplots(1, 2)

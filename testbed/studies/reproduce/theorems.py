@@ -58,7 +58,7 @@ class CaseResult(NamedTuple):
     """What became of a case."""
 
     case: DelayCase
-    outcome: str
+    outcome: str | None
     rate: float | None
     residual: float
     """The primal one, at the end."""

@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
@@ -99,7 +99,7 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
     yield None
     try:
         run = simulate(scenario, **arguments)
-        summary = run.summary | (measure(run) if measure else {})
+        summary: dict[str, Any] = {**run.summary, **(measure(run) if measure else {})}
         summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
         for name, own in signal_figures(run).items():
             summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
