@@ -10,6 +10,7 @@ from analysis.results import Results
 _POINT = ["path", "time", "north", "east"]
 _INPUT = ["ship", "iteration", "source"]
 NO_PATH = -1
+"""In place of the number of a path, where there is none."""
 
 
 class Beliefs(NamedTuple):
@@ -28,7 +29,7 @@ class Beliefs(NamedTuple):
 
 
 def beliefs(run: Results, updates: pd.DataFrame) -> Beliefs:
-    """`updates` are rows of the activations."""
+    """Find the plans and guesses that these updates, rows of the activations, worked with."""
     updates = updates[["time", "ship", "iteration"]].astype({"iteration": "int64"})
     plans = run.plans.dropna()
     plans = plans.assign(path=plans.groupby(["ship", "version"]).ngroup())
@@ -48,11 +49,16 @@ def beliefs(run: Results, updates: pd.DataFrame) -> Beliefs:
     own = newest(made, updates["ship"], updates["iteration"])
     paths = pd.concat([plans[_POINT], guesses[_POINT]])
     paths = paths[paths["path"].isin(inputs["path"]) | paths["path"].isin(own)]
-    return Beliefs(inputs.sort_values(["update", "source"]), own, paths.sort_values(_POINT[:2]))
+    return Beliefs(
+        inputs.sort_values(["update", "source"]), own, paths.sort_values(["path", "time"])
+    )
 
 
 def newest(made: pd.DataFrame, ships: pd.Series, versions: pd.Series) -> pd.Series:
-    """The plan that each version carried: after a failed solve, the last good one."""
+    """Find the path that each ship's version carried: after a failed solve, the last good one.
+
+    `made` has the `ship`, the `version` and the `path` of each that was made.
+    """
     asked = pd.DataFrame({"ship": ships, "version": versions}).sort_values("version")
     found = pd.merge_asof(asked, made.sort_values("version"), on="version", by="ship")
     return found["path"].fillna(NO_PATH).astype("int64").set_axis(asked.index).loc[ships.index]

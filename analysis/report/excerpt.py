@@ -12,11 +12,11 @@ import pandas as pd
 
 from analysis.figures.selection import Window, chosen_window
 from analysis.measures.incident import critical_moment
-from analysis.measures.summary_text import count
+from analysis.measures.words import count
 from analysis.results import Results
 
 MOST_ROWS = 600_000
-"""Of all tables together."""
+"""The player is given at most so many rows, of all tables together."""
 _VERSION = ["source", "version"]
 _COPY = ["source", "target", "version"]
 
@@ -55,6 +55,7 @@ def excerpt(run: Results, window: Window | None = None) -> Excerpt:
 
 
 def _activations(run: Results, start: float, end: float) -> pd.DataFrame:
+    """Pick the activations in the span, and each ship's last few before it."""
     table = run.activations
     updated = table["outcome"] == "update"
     skipped = table["outcome"] == "skip"
@@ -75,7 +76,7 @@ def _activations(run: Results, start: float, end: float) -> pd.DataFrame:
 
 
 def _messages(run: Results, activations: pd.DataFrame, start: float, end: float) -> pd.DataFrame:
-    """Those on their way in the span, and the fate of each earlier version that it refers to."""
+    """Pick the messages on their way in the span, and one of each earlier version it refers to."""
     table = run.messages[run.messages["sent"] <= end]
     during = (table["sent"] >= start) | (table["arrived"] >= start) | (table["fate"] == "in_flight")
     earlier = table[~during]
@@ -95,10 +96,12 @@ def _messages(run: Results, activations: pd.DataFrame, start: float, end: float)
 
 
 def _among(rows: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    """Tell for each row whether the other table has one with the same values."""
     return pd.MultiIndex.from_frame(rows).isin(pd.MultiIndex.from_frame(others))
 
 
 def _with_first_use(messages: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
+    """Add to each message the first update that used its version."""
     names = {"ship": "used_by", "iteration": "used_in", "time": "used_at", "age": "used_age"}
     uses = inputs[inputs["ship"] != inputs["source"]].rename(columns=names)
     by_target = uses.assign(target=uses["used_by"]).drop_duplicates(_COPY)
@@ -123,8 +126,11 @@ def _affordable(run: Results, start: float, end: float) -> tuple[float, float]:
     times = times[(times >= start) & (times <= end)]
     if len(times) <= MOST_ROWS:
         return start, end
-    moment, _ = critical_moment(run)
-    focus = moment if moment is not None and start <= moment <= end else start
+    focus = start
+    if run.summary["closest_time"] is not None:
+        moment, _ = critical_moment(run)
+        if start <= moment <= end:
+            focus = moment
     reach = max(float(np.partition(np.abs(times - focus), MOST_ROWS)[MOST_ROWS]), 1e-6)
     digits = 2 - math.floor(math.log10(reach))
     return max(start, round(focus - reach, digits)), min(end, round(focus + reach, digits))

@@ -12,7 +12,9 @@ from analysis.measures.incident import critical_moment
 from analysis.report.beliefs import NO_PATH, beliefs
 from analysis.results import Results
 
-_MOST_UPDATES, _MOMENTS = 60, 400
+_MOST_UPDATES = 60
+_MOMENTS = 400
+"""Two plans are compared at so many evenly spaced times."""
 
 
 def expected_distances(run: Results, ship: int, other: int, until: float) -> pd.Series:
@@ -22,7 +24,8 @@ def expected_distances(run: Results, ship: int, other: int, until: float) -> pd.
         (table["outcome"] == "update") & (table["ship"] == ship) & (table["time"] <= until)
     ]
     inputs, own, paths = beliefs(run, done.tail(_MOST_UPDATES))
-    points, found = dict(list(paths.groupby("path"))), {}
+    points = dict(list(paths.groupby("path")))
+    found = {}
     for held in inputs[(inputs["source"] == other) & (inputs["path"] != NO_PATH)].itertuples():
         if own[held.update] == NO_PATH:
             continue
@@ -31,12 +34,13 @@ def expected_distances(run: Results, ship: int, other: int, until: float) -> pd.
         end = min(p["time"].max() for p in both)
         if start < end:
             times = np.linspace(start, end, _MOMENTS)
-            mine, its = (np.interp(times, p["time"], p["north"] + 1j * p["east"]) for p in both)
-            found[held.time] = np.abs(mine - its).min()
+            mine, theirs = (np.interp(times, p["time"], p["north"] + 1j * p["east"]) for p in both)
+            found[held.time] = np.abs(mine - theirs).min()
     return pd.Series(found, dtype=float)
 
 
 def expectation_figure(run: Results) -> Figure:
+    """Draw the gravest pair's real distance beside the closest approach that each expected."""
     moment, pair = critical_moment(run)
     tracks = (run.tracks[run.tracks["ship"] == ship].set_index("time") for ship in pair)
     one, other = (track["north"] + 1j * track["east"] for track in tracks)
@@ -46,10 +50,11 @@ def expectation_figure(run: Results) -> Figure:
         ax.plot(real.index, real, color=INK, label="real distance", gid="real")
         start = moment
         top = 4 * max(run.setup.safe_distance or 0, *(run.setup.ships[n].length for n in pair))
-        for ship, its, dashes in zip(pair, pair[::-1], ("-", "--"), strict=True):
-            if len(expected := expected_distances(run, ship, its, moment)):
+        for ship, partner, dashes in zip(pair, pair[::-1], ("-", "--"), strict=True):
+            if len(expected := expected_distances(run, ship, partner, moment)):
                 words = f"closest approach that {ship_label(run, ship)} expected"
-                times, values = [*expected.index, moment], [*expected, expected.iloc[-1]]
+                times = [*expected.index, moment]
+                values = [*expected, expected.iloc[-1]]
                 ax.step(
                     times,
                     values,
@@ -59,7 +64,8 @@ def expectation_figure(run: Results) -> Figure:
                     label=words,
                     gid=f"expected-{ship}",
                 )
-                start, top = min(start, times[0]), max(top, 1.1 * expected.max())
+                start = min(start, times[0])
+                top = max(top, 1.1 * expected.max())
         ax.axvline(moment, color=ALARM, linestyle=":", linewidth=0.9, label="critical moment")
         start = 0 if start == moment else start
         ax.set(xlabel="time (s)", ylabel="distance between centres (m)", ylim=(0, top))

@@ -39,7 +39,7 @@ class Picture(NamedTuple):
 
 
 def render(template: str, **context: Any) -> str:
-    """Every value is escaped, so users' text is never markup."""
+    """Fill in a page's template. Every value is escaped, so users' text is never markup."""
     pages = Environment(
         loader=PackageLoader("analysis.report", "."),
         autoescape=True,
@@ -52,7 +52,7 @@ def render(template: str, **context: Any) -> str:
 
 @paper_style()
 def pictures(figures: Iterable[tuple[str, Figure]]) -> list[Picture]:
-    """As PNG, whose size does not grow with the run's."""
+    """Turn named figures into pictures for a page: PNG, whose size does not grow with the run's."""
     found = []
     for name, figure in figures:
         file = io.BytesIO()
@@ -119,6 +119,7 @@ def run_page(
 
 
 def _residual_rows(run: Results) -> list[tuple[str, str]]:
+    """Give each residual's last and largest value, as pairs of a label and plain text."""
     names = reported(run, RESIDUALS)
     table = convergence(run)[names].dropna(axis=1, how="all") if names else {}
     return [
@@ -128,6 +129,7 @@ def _residual_rows(run: Results) -> list[tuple[str, str]]:
 
 
 def _figures(run: Results, explained: Explained | None) -> Iterator[tuple[str, Figure]]:
+    """Draw the figures that apply to a run's page, each with its name."""
     if run.summary["safe"] is False:
         yield "expected separation", expectation_figure(run)
     if explained is not None and explained.events:
@@ -160,6 +162,16 @@ class Listing(NamedTuple):
     """Each run's cells, and its command."""
 
 
+class _Ranking(NamedTuple):
+    """How to put a sweep's worst runs first."""
+
+    words: str
+    ascending: dict[str, bool]
+    """Each column to sort by, and whether its least comes first."""
+    columns: list[str]
+    """Those to show."""
+
+
 def sweep_page(
     name: str,
     results: pd.DataFrame,
@@ -176,10 +188,12 @@ def sweep_page(
     """
     done = results[results["status"] == "ok"]
     failed = results[~results["status"].isin(("ok", "pending"))]
-    words, order, columns = _ranking(done, margin)
+    ranking = _ranking(done, margin)
     ranks = {outcome: rank for rank, outcome in enumerate(_WORST_OUTCOME_FIRST)}
     done = done.assign(outcome_rank=done["outcome"].map(ranks).astype(float))
-    worst = done.sort_values(list(order), ascending=list(order.values()), kind="stable")
+    worst = done.sort_values(
+        list(ranking.ascending), ascending=list(ranking.ascending.values()), kind="stable"
+    )
     return render(
         "sweep.html",
         title=name,
@@ -187,43 +201,55 @@ def sweep_page(
         setting_columns=list(settings),
         setting_rows=list(zip(*settings.values(), strict=True)),
         pictures=pictures(figures),
-        worst=_listing(worst, MOST_WORST, f"finished runs, {words}", columns, repeat),
+        worst=_listing(
+            worst, MOST_WORST, f"finished runs, {ranking.words}", ranking.columns, repeat
+        ),
         failed=_listing(failed, MOST_FAILED, "runs that failed", ["status", "error"], repeat),
     )
 
 
-def _ranking(done: pd.DataFrame, margin: str) -> tuple[str, dict[str, bool], list[str]]:
-    """In words; each column to sort by and whether its least comes first; the columns to show."""
+def _ranking(done: pd.DataFrame, margin: str) -> _Ranking:
+    """Rank the finished runs by safety where ships sail, else by convergence, else by timing."""
     if done["safe"].notna().any():
-        columns = ["safe", "min_safety_index", "min_distance", "closest_time", "lost"]
-        return f"the unsafe first, then by least {margin}", {"safe": True, margin: True}, columns
+        return _Ranking(
+            words=f"the unsafe first, then by least {margin}",
+            ascending={"safe": True, margin: True},
+            columns=["safe", "min_safety_index", "min_distance", "closest_time", "lost"],
+        )
     if done["outcome"].notna().any():
-        order = {"outcome_rank": True, "seconds_to_tolerance": False, "optimum_error": False}
-        columns = ["outcome", "optimum_error", "linear_rate", "seconds_to_tolerance", "stalled"]
-        return "the worst outcome first, then the slowest or furthest off", order, columns
+        return _Ranking(
+            words="the worst outcome first, then the slowest or furthest off",
+            ascending={"outcome_rank": True, "seconds_to_tolerance": False, "optimum_error": False},
+            columns=["outcome", "optimum_error", "linear_rate", "seconds_to_tolerance", "stalled"],
+        )
     # An earlier version kept no outcome.
     if done["converged"].notna().any():
-        order = {"converged": True, "seconds_to_tolerance": False, "updates": True}
-        return "those that did not converge first, then the slowest", order, [*order, "stalled"]
-    order = {"stalled": False, "updates": True, "lost": False}
-    return "the stalled first, then by fewest updates", order, [*order, "longest_delay"]
+        return _Ranking(
+            words="those that did not converge first, then the slowest",
+            ascending={"converged": True, "seconds_to_tolerance": False, "updates": True},
+            columns=["converged", "seconds_to_tolerance", "updates", "stalled"],
+        )
+    return _Ranking(
+        words="the stalled first, then by fewest updates",
+        ascending={"stalled": False, "updates": True, "lost": False},
+        columns=["stalled", "updates", "lost", "longest_delay"],
+    )
 
 
 def _listing(
     runs: pd.DataFrame, most: int, words: str, columns: list[str], repeat: Repeat
 ) -> Listing | None:
+    """Tabulate the first few of these runs, or give None if there are none."""
     if runs.empty:
         return None
-    keys = varied_keys(runs)
-    rows = [
-        (
-            # A setting is shown in full, since two may differ in a late digit.
-            [*(_cell(run[key], "") for key in [*keys, "seed"]), *(_cell(run[c]) for c in columns)],
-            repeat(run["setting"], run["seed"]),
-        )
-        for run in runs.head(most).to_dict("records")
-    ]
-    return Listing(f"{len(rows):,} of {len(runs):,} {words}.", [*keys, "seed", *columns], rows)
+    keys = [*varied_keys(runs), "seed"]
+    rows = []
+    for run in runs.head(most).to_dict("records"):
+        # A setting is shown in full, since two may differ in a late digit.
+        setting = [_cell(run[key], digits="") for key in keys]
+        figures = [_cell(run[column]) for column in columns]
+        rows.append((setting + figures, repeat(run["setting"], run["seed"])))
+    return Listing(f"{len(rows):,} of {len(runs):,} {words}.", keys + columns, rows)
 
 
 def _cell(value: Any, digits: str = ".6g") -> str:

@@ -35,8 +35,11 @@ def payload(run: Results, part: Excerpt, blamed: Sequence[Mapping[str, Any]]) ->
     moments = _moments(run, part)
     updates = part.activations[part.activations["outcome"] == "update"]
     inputs, own, paths = beliefs(run, updates)
-    claimed, claims = _claims(run, updates, int(paths["path"].max()) + 1 if len(paths) else 0)
-    tracks, paths = _tracks(run, part, paths), pd.concat([paths, claims]) if len(claims) else paths
+    tracks = _tracks(run, part, paths)
+    next_path = int(paths["path"].max()) + 1 if len(paths) else 0
+    claimed, claims = _claims(run, updates, first=next_path)
+    if len(claims):
+        paths = pd.concat([paths, claims])
     tables = {
         "activations": activations.assign(
             **{
@@ -78,7 +81,10 @@ def payload(run: Results, part: Excerpt, blamed: Sequence[Mapping[str, Any]]) ->
 def _claims(
     run: Results, updates: pd.DataFrame, first: int
 ) -> tuple[dict[str, pd.Series], pd.DataFrame]:
-    """For each update its ship's latest claim in each state, as paths from `first` on."""
+    """Find for each update its ship's latest claim in each state, and those claims' points.
+
+    The claims become paths, numbered from `first` on.
+    """
     claims = run.claims.dropna()
     claims = claims.assign(path=first + claims.groupby(["ship", "version", "state"]).ngroup())
     made = claims[["ship", "version", "state", "path"]].drop_duplicates()
@@ -101,11 +107,13 @@ def _waits(run: Results, activations: pd.DataFrame) -> pd.DataFrame:
 
 
 def _moments(run: Results, part: Excerpt) -> list[dict[str, Any]]:
-    """Those that a button leads to: the unsafe pairs, the gravest first, and then the closest."""
+    """List the moments that a button leads to: the unsafe pairs, gravest first, and the closest."""
     summary = run.summary
     found = []
 
-    def offer(label: str, time: float | None, ships: list[int], unsafe: bool = False) -> None:
+    def offer(
+        label: str, time: float | None, ships: list[int] | None, unsafe: bool = False
+    ) -> None:
         if time is not None and part.start <= time <= part.end:
             found.append({"label": label, "time": time, "ships": ships, "unsafe": unsafe})
 
@@ -121,6 +129,7 @@ def _moments(run: Results, part: Excerpt) -> list[dict[str, Any]]:
 
 
 def _ship(run: Results, number: int) -> dict[str, Any]:
+    """Describe one ship for the scripts: its settings, its colour and its outlines."""
     ship = run.setup.ships[number]
     names = ("length", "beam", "waypoints", "enter", "leave", "crash", "silent", "period")
     # The tables know a ship by its number.
@@ -135,7 +144,7 @@ def _ship(run: Results, number: int) -> dict[str, Any]:
 
 
 def _tracks(run: Results, part: Excerpt, paths: pd.DataFrame) -> pd.DataFrame:
-    """They run on past the span, to show what became of the plans held in it."""
+    """Cut out the tracks, which run on past the span to show what became of its plans."""
     tracks = run.tracks
     if run.setup.frozen:
         return tracks.sort_values("ship")
@@ -147,11 +156,12 @@ def _tracks(run: Results, part: Excerpt, paths: pd.DataFrame) -> pd.DataFrame:
 
 
 def _packed(column: pd.Series) -> dict[str, Any]:
-    """Doubles keep every number exact; text is an index into `words`."""
+    """Compress a column as doubles, which keep each number exact. Text is an index in `words`."""
     words = {}
     if len(column) and not pd.api.types.is_numeric_dtype(column):
         codes, names = pd.factorize(column)
-        column, words = pd.Series(codes), {"words": names.tolist()}
+        column = pd.Series(codes)
+        words = {"words": names.tolist()}
     # With the bytes of one rank side by side, the high ones pack to almost nothing.
     ranks = np.ascontiguousarray(column.to_numpy(), dtype="<f8").view(np.uint8).reshape(-1, 8).T
     return {"packed": base64.b64encode(zlib.compress(ranks.tobytes())).decode(), **words}
