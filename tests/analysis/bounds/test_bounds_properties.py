@@ -35,7 +35,8 @@ def assert_bounds_hold(scenario, claims=None):
         assert audit.finding(claim).verdict == "held", audit.finding(claim)
 
 
-@settings(max_examples=120)
+# The test of the measures holds 40 more against the bounds.
+@settings(max_examples=80)
 @given(ASYNC | SYNC)
 def test_the_bounds_hold(scenario):
     assert_bounds_hold(scenario)
@@ -89,6 +90,8 @@ def test_the_measures_equal_those_of_plain_loops(scenario):
         expected["age"].append(ticks(use.time) - sent)
         expected["staleness"].append(ticks(use.time) - activated)
     expected["round"] = [b - a for own in updates.values() for a, b in itertools.pairwise(own)]
+    audit = Audit(run)
+    assert {audit.finding(claim).verdict for claim in HOLD[scenario.protocol]} == {"held"}
     table = analysis.delays(run).query("finished")
     for measure, lengths in expected.items():
         assert sorted(map(ticks, table["seconds"][table["measure"] == measure])) == sorted(lengths)

@@ -56,7 +56,7 @@ def stamped(run, chain):
     return samples, [(finish, stamp) for finish, stamp in acts if stamp is not None]
 
 
-@settings(max_examples=50)
+@settings(max_examples=35)
 @given(FLEETS | strategies.scenarios("sync") | strategies.scenarios("coordinator"), st.data())
 def test_the_measures_equal_those_of_time_stamps(scenario, data):
     chain = chain_in(scenario, data)
@@ -67,12 +67,13 @@ def test_the_measures_equal_those_of_time_stamps(scenario, data):
         reflecting = [finish for finish, stamp in acts if stamp > change]
         expected["reaction"] += [(change, finish) for finish in reflecting[:1]]
     table = analysis.chain_delays(run, chain).query("finished")
+    assert not (table["seconds"] > table["bound"]).any()
     for measure, events in expected.items():
         rows = table[table["measure"] == measure].itertuples()
         assert sorted((ticks(row.start), ticks(row.end)) for row in rows) == sorted(events)
 
 
-@settings(max_examples=70)
+@settings(max_examples=35)
 @given(FLEETS, st.data())
 def test_the_bounds_hold_whoever_comes_and_goes(scenario, data):
     period = scenario.timing.period

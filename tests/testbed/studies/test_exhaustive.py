@@ -57,9 +57,8 @@ def test_random_loss_allows_every_pattern_on_every_link():
 
 
 def test_resends_are_cases_too():
-    scenario = keys(duration=20, protocol="sync", timing={"compute": 1}, channel={"loss": 0.5})
+    scenario = keys(duration=22, protocol="sync", timing={"compute": 1}, channel={"loss": 0.5})
     scenario["ships"][1]["phase"] = 5
-    scenario["duration"] = 22
     verdict, seen = patterns_run(scenario)
     expected = set()
     for first, second in itertools.product(
