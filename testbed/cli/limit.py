@@ -15,6 +15,7 @@ from testbed.cli.options import (
     load_agent,
     load_code,
     load_plant,
+    read_settings,
 )
 from testbed.cli.sweep import SchedulerOption, TimeLimitOption, WorkersOption, reporting, worst_run
 from testbed.display import text_table
@@ -69,7 +70,7 @@ def limit(
     from testbed.studies.limit.files import write_figure
     from testbed.studies.limit.span import is_range, parse_range
     from testbed.studies.sweeps.custom_code import CustomCode
-    from testbed.studies.sweeps.grid import Base, parse_set, parse_vary
+    from testbed.studies.sweeps.grid import Base, parse_vary
 
     first, *others = sorted(vary, key=lambda option: not is_range(option))
     if len(others) > 1 or any(is_range(option) and ".py:" not in option for option in others):
@@ -90,7 +91,7 @@ def limit(
     )
     if across and out is None:
         out = unused_folder(Path("runs"), f"{Path(scenario).stem[:40]}-limit")
-    base = Base(scenario, parse_set(settings or ()), code)
+    base = Base(scenario, read_settings(settings, agent), code)
     found, results = seek_limit(
         base, asked, across, load_claim(claim, chain), method, out, reporting
     )

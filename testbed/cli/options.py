@@ -43,6 +43,20 @@ ChainOption = Annotated[
 ]
 
 
+def read_settings(settings: list[str] | None, agent: str | None) -> dict[str, Any]:
+    """The overrides that the --set options ask for. `agent` is the value of --agent, if any."""
+    from testbed.scenario.overrides import parse_settings
+
+    try:
+        overrides = parse_settings(settings or ())
+    except ValueError as error:
+        raise InputError(f"--set: {error}") from None
+    named = str(overrides.get("agent"))
+    if agent is None and ":" in named:
+        raise InputError(f"--set agent: takes a built-in name; give yours as --agent {named:.99}")
+    return overrides
+
+
 def load_scenario(
     source: str,
     settings: list[str] | None,
@@ -50,20 +64,17 @@ def load_scenario(
     agent: str | None = None,
     plant: str | None = None,
 ) -> "Scenario":
+    """Load the scenario with all that the command's options change in it."""
     from testbed.scenario.loading import load
-    from testbed.scenario.overrides import parse_settings
 
-    try:
-        overrides: dict[str, Any] = parse_settings(settings or ())
-    except ValueError as error:
-        raise InputError(f"--set: {error}") from None
+    overrides = read_settings(settings, agent)
     if plant is not None:
         overrides["plant.custom"] = True
     if agent is not None:
         overrides["agent"] = "custom"
-    elif ":" in (named := str(overrides.get("agent"))):
-        raise InputError(f"--set agent: takes a built-in name; give yours as --agent {named:.99}")
-    return load(source, overrides if seed is None else overrides | {"seed": seed})
+    if seed is not None:
+        overrides["seed"] = seed
+    return load(source, overrides)
 
 
 def load_agent(reference: str | None) -> "AgentFactory | None":

@@ -21,6 +21,7 @@ from testbed.cli.options import (
     load_code,
     load_plant,
     progress_bar,
+    read_settings,
 )
 from testbed.display import text_table
 from testbed.studies.reproduce import PAPER_SEEDS, SEEDS_PER_IPOPT_SEED
@@ -64,14 +65,14 @@ def sweep(
     from testbed.studies.sweeps.custom_code import CustomCode
     from testbed.studies.sweeps.driver import finished
     from testbed.studies.sweeps.folder import RESULTS_FILE
-    from testbed.studies.sweeps.grid import Base, make_grid, parse_set, parse_vary
+    from testbed.studies.sweeps.grid import Base, make_grid, parse_vary
     from testbed.studies.sweeps.overview import settings_table
 
     varied = parse_vary(vary or ())
     named = (value for key in varied if key.lower() == "agent" for value in varied[key])
     rivals = {name: load_code(name, "--vary agent") for name in named if ":" in str(name)}
     code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
-    grid = make_grid(Base(scenario, parse_set(settings or ()), code), varied, seeds)
+    grid = make_grid(Base(scenario, read_settings(settings, agent), code), varied, seeds)
     total = len(grid.settings) * seeds
     with (
         reporting(grid.name, total, out) as report,

@@ -24,13 +24,6 @@ Cell = bool | int | float | str | None
 _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|(?<!\w)'[^']*'|.""", re.DOTALL)
 
 
-def parse_set(options: Iterable[str]) -> dict[str, Any]:
-    try:
-        return parse_settings(options)
-    except ValueError as error:
-        raise InputError(f"--set: {error}") from None
-
-
 def parse_vary(options: Iterable[str]) -> dict[str, list[Any]]:
     """KEY=V1,V2 options as `sweep` takes them. Each value is read as `--set` would read it."""
     vary: dict[str, list[Any]] = {}
@@ -82,8 +75,12 @@ def cell(scenario: Scenario, key: str, given: Any) -> Cell:
 
 def value_of(key: str, shown: Cell) -> Any:
     """The inverse of `cell`."""
-    is_inline = isinstance(shown, str) and shown.startswith(("{", "["))
-    return parse_set([f"{key}={shown}"])[key] if is_inline else shown
+    if not (isinstance(shown, str) and shown.startswith(("{", "["))):
+        return shown
+    try:
+        return parse_settings([f"{key}={shown}"])[key]
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def _inline_toml(value: Any) -> str:

@@ -137,3 +137,12 @@ def test_a_notebook_shows_a_short_table_with_names_as_text():
         assert "<b>" not in page
         assert "<script>" in repr(shown)
         assert len(repr(shown).splitlines()) < 10
+
+
+@pytest.mark.parametrize("command", [["sweep"], ["limit", "--vary", "channel.loss=0:1"]])
+def test_a_study_says_where_an_own_agent_belongs(command, tmp_path):
+    out = tmp_path / "study"
+    finished = ccas(*command, "fig5", "--set", "agent=mine.py:Mine", "--out", out)
+    assert finished.status == 2
+    assert "give yours as --agent mine.py:Mine" in finished.err
+    assert not out.exists()
