@@ -7,11 +7,13 @@ Rows = Sequence[tuple[str, str]]
 
 
 def text_table(rows: Rows) -> str:
+    """Lay the rows out as lines of text, with the values under each other."""
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:<{width}}  {value}" for label, value in rows)
 
 
 def html_table(rows: Rows) -> str:
+    """Lay the rows out for a notebook. Users' text in them stays text."""
     cells = "".join(
         f'<tr><th style="text-align:left">{escape(label)}</th>'
         f'<td style="text-align:left">{escape(value)}</td></tr>'

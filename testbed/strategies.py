@@ -18,32 +18,74 @@ __all__ = ["loss_patterns", "scenarios", "schedules", "times", "weakly_hard_patt
 
 _PERIODS = (10, 1, 20)
 _FLEETS = 9801
+"""How many seeds are drawn from, for a scenario with [traffic]."""
 _WIDEST_WINDOW = 1000
 _WINDOWS_DRAWN = 4
 
 
 def times(low: float, high: float) -> st.SearchStrategy[float]:
-    """Seconds on the clock's grid from `low` to `high`; often the ends, and values that tie."""
+    """Draw seconds on the clock's grid; often the two ends, and round values that tie.
+
+    Args:
+        low: The least, 0 or more.
+        high: The most.
+
+    Example:
+        >>> from hypothesis import given, settings
+        >>> @settings(max_examples=5, deadline=None)
+        ... @given(times(0, 3))
+        ... def test_delay(delay):
+        ...     assert testbed.load("fig5", {"channel.delay": delay}).longest_delay <= 3
+        >>> test_delay()
+    """
     if not 0 <= low <= high < math.inf:
         raise InputError(f"times({low!r}, {high!r}): give finite seconds with 0 ≤ low ≤ high")
     return trials.ticks(to_ticks(low), to_ticks(high)).map(to_seconds)
 
 
 def loss_patterns(in_a_row: int) -> st.SearchStrategy[list[bool]]:
-    """Values for a `loss` key that lose at most `in_a_row` messages in a row, even in repeats."""
+    """Draw values for a `loss` key: lists in which True is a lost message.
+
+    Args:
+        in_a_row: The most losses in a row, also where the list starts over.
+
+    Example:
+        >>> from hypothesis import given, settings
+        >>> @settings(max_examples=3, deadline=None)
+        ... @given(loss_patterns(in_a_row=2))
+        ... def test_something_arrives(pattern):
+        ...     run = testbed.simulate(testbed.load("fig5", {"channel.loss": pattern}))
+        ...     assert run.summary["fates"]["delivered"] > 0
+        >>> test_something_arrives()
+    """
     if not isinstance(in_a_row, int) or in_a_row < 0:
         raise InputError(f"losses in a row = {in_a_row!r}: must be a whole number, 0 or more")
     bursts = st.lists(trials.below(in_a_row + 1), min_size=1, max_size=4)
-    return bursts.map(lambda runs: [lost for run in runs for lost in (False, *[True] * run)])
+
+    def spelled_out(lengths: list[int]) -> list[bool]:
+        pattern = []
+        for length in lengths:
+            pattern += [False] + [True] * length
+        return pattern
+
+    return bursts.map(spelled_out)
 
 
 def weakly_hard_patterns(at_most: int, in_any: int) -> st.SearchStrategy[list[bool]]:
-    """Values for a `loss` key that lose `at_most` among `in_any` in a row, even in repeats.
+    """Draw values for a `loss` key that keep a weakly hard rule, also where the list starts over.
+
+    Args:
+        at_most: How many messages may be lost in a window.
+        in_any: How many messages in a row make a window.
 
     Example:
-        @given(weakly_hard_patterns(at_most=1, in_any=3))
-        def test_my_bound(pattern):
-            run = testbed.simulate(testbed.load("fig5", {"channel.loss": pattern}))
+        >>> from hypothesis import given, settings
+        >>> @settings(max_examples=5, deadline=None)
+        ... @given(weakly_hard_patterns(at_most=1, in_any=3))
+        ... def test_share_lost(pattern):
+        ...     scenario = testbed.load("fig5", {"channel.loss": pattern})
+        ...     assert sum(scenario.channel.loss) <= len(pattern) / 3
+        >>> test_share_lost()
     """
     if not (
         isinstance(at_most, int)
@@ -69,6 +111,7 @@ def weakly_hard_patterns(at_most: int, in_any: int) -> st.SearchStrategy[list[bo
 
 
 def _keeps_when_repeated(rule: LossRule, pattern: list[bool]) -> bool:
+    """Whether the pattern keeps the rule in the windows that span its repeats too."""
     repeated = pattern * (2 + rule.in_any // len(pattern))
     places = tuple(place for place, lost in enumerate(repeated) if lost)
     return rule.allowed(places) == places
@@ -77,13 +120,26 @@ def _keeps_when_repeated(rule: LossRule, pattern: list[bool]) -> bool:
 def schedules(
     scenario: Source, overrides: Mapping[str, Any] | None = None
 ) -> st.SearchStrategy[Scenario]:
-    """The scenario with values from its ranges in place of its draws, as `ccas falsify` tries them.
+    """Draw the scenario with values from its ranges in place of its draws, as `falsify` does.
 
-    The arguments are those of `testbed.load`. Of a scenario with [traffic], it draws the seed.
+    Of a scenario with [traffic], it draws the seed. Hypothesis prints a failing example as a call
+    of `testbed.load` that makes it again.
+
+    Args:
+        scenario: Anything that `testbed.load` takes.
+        overrides: Changes to its keys, as for `testbed.load`.
+
+    Example:
+        >>> from hypothesis import given, settings
+        >>> @settings(max_examples=3, deadline=None)
+        ... @given(schedules("fig5", {"channel.delay": {"kind": "uniform", "high": 2}}))
+        ... def test_delay(scenario):
+        ...     assert testbed.simulate(scenario).summary["longest_delay"] <= 2
+        >>> test_delay()
     """
     loaded = load(scenario, overrides)
     if loaded.traffic is not None:
-        seeds = trials.below(_FLEETS).map(loaded.seed.__add__)
+        seeds = trials.below(_FLEETS).map(lambda offset: loaded.seed + offset)
         return seeds.map(lambda seed: _one_fleet(scenario, {**(overrides or {}), "seed": seed}))
     space = Space(loaded)
     space.dials(space.talkers)  # Refuses now what Hypothesis would report as a failed example.
@@ -99,11 +155,13 @@ def schedules(
 
 
 def _one_fleet(scenario: Source, overrides: dict[str, Any]) -> Scenario:
+    """The scenario under one seed, which draws its traffic."""
     source = "scenario" if isinstance(scenario, Scenario) else repr(scenario)
     return _printed_as(load(scenario, overrides), f"testbed.load({source}, {overrides!r})")
 
 
 def _printed_as(scenario: Scenario, call: str) -> Scenario:
+    """Have Hypothesis print the scenario as this call, which makes it again."""
     scenario._call = call
     return scenario
 
@@ -126,15 +184,29 @@ def scenarios(
     losses_in_a_row: int = 0,
     real_clocks: bool = False,
 ) -> st.SearchStrategy[Scenario]:
-    """Short scenarios for timing only, with one period, computation within it and bounded delay.
+    """Draw short scenarios of timing only that meet the assumptions of the bounds.
 
-    Delays reach three periods, so messages overtake each other, and some are duplicated.
-    With `real_clocks` the ships also have jitter, drift, periods of their own, and overruns.
+    The ships have one period and compute within it. Delays reach three periods, so messages
+    overtake each other, and some are duplicated.
+
+    Args:
+        protocol: "async", "sync", "bounded" or "coordinator".
+        max_ships: The largest fleet; the smallest has two ships.
+        losses_in_a_row: The most messages in a row that a link loses.
+        real_clocks: Whether ships also have jitter, drift, periods of their own, and overruns.
+
+    Example:
+        >>> from hypothesis import given, settings
+        >>> @settings(max_examples=3, deadline=None)
+        ... @given(scenarios("async", max_ships=3))
+        ... def test_no_ship_waits(scenario):
+        ...     assert testbed.simulate(scenario).summary["skips"] == 0
+        >>> test_no_ship_waits()
     """
     if not isinstance(max_ships, int) or not 2 <= max_ships <= MOST_STEERED:
         raise InputError(f"max_ships = {max_ships!r}: must be from 2 to {MOST_STEERED}")
     common = {"protocol": protocol, "agent": "none"}
-    load(common | {"ships": [{}]})
+    load(common | {"ships": [{}]})  # Refuses an unknown protocol now, and not as a failed example.
     losses = loss_patterns(losses_in_a_row)
 
     def in_turn(high: float) -> st.SearchStrategy[list[float]]:
@@ -167,22 +239,24 @@ def scenarios(
                 {"source": source, "target": target} | draw(st.fixed_dictionaries(link))
                 for source, target in draw(st.lists(st.sampled_from(ends), max_size=3, unique=True))
             ]
-        periods = (12 + 2 * losses_in_a_row) * (1 + real_clocks)
+        periods = 12 + 2 * losses_in_a_row
+        if real_clocks:
+            periods *= 2
         timing = {"duration": periods * period, "timing": {"period": period}}
         keys = common | timing | {"channel": channel, "ships": ships}
-        return _printed_as(load(keys), f"testbed.load({_telling(keys)!r})")
+        return _printed_as(load(keys), f"testbed.load({_without_defaults(keys)!r})")
 
     return scenario()
 
 
-def _telling(keys: Any) -> Any:
-    """Without the keys of the fleet that say what is the default anyway."""
+def _without_defaults(keys: Any) -> Any:
+    """Leave out the keys that only say what is the default, to print a shorter call."""
     if isinstance(keys, list):
-        return list(map(_telling, keys))
+        return list(map(_without_defaults, keys))
     if not isinstance(keys, dict) or "source" in keys:
         return keys
     plain: Any = ([], [0.0], [False])
-    kept = {key: _telling(value) for key, value in keys.items() if value not in plain}
+    kept = {key: _without_defaults(value) for key, value in keys.items() if value not in plain}
     return {
         key: value
         for key, value in kept.items()
