@@ -144,7 +144,7 @@ def as_saved(
     cast = Cast(scenario, agent, plant)
     if fault := _missing_code(scenario, cast, channel):
         raise InputError(f"{scenario.name}: {fault}")
-    if isinstance(agent, Mapping) and scenario.agent == "none":
+    if agent is not None and scenario.agent == "none":
         raise InputError(f'{scenario.name}: agent = "none" runs no agent on any ship; remove it')
     if agent is not None or plant is not None:
         try:
@@ -164,7 +164,7 @@ def _missing_code(scenario: Scenario, cast: Cast, channel: Channel | None) -> st
                 )
             return (
                 f'ship {number} has agent = "custom", and needs the agent itself; '
-                f"give agent={{{number}: Mine}} in Python"
+                f"give --agent module:Class, or agent={{{number}: Mine}} in Python"
             )
     if scenario.channel.custom and channel is None:
         return "channel.custom = true needs the channel itself; give channel= to testbed.simulate"
@@ -178,10 +178,12 @@ def _missing_code(scenario: Scenario, cast: Cast, channel: Channel | None) -> st
 
 def _with_recorded_times(scenario: Scenario, log: Log) -> Scenario:
     """Measured computation times become lists, so that the saved scenario replays them."""
+    numbers = range(1, len(scenario.ships) + 1)
+    measured = [number for number in numbers if scenario.timing_of(number).compute == "measured"]
+    taken = log.compute_times() if measured else {}
     changes = {
-        f"ships.{number}.compute": list(map(to_seconds, log.compute_times(number))) or 0.0
-        for number, ship in enumerate(scenario.ships, 1)
-        if ship.timing(scenario.timing).compute == "measured"
+        f"ships.{number}.compute": list(map(to_seconds, taken.get(number, ()))) or 0.0
+        for number in measured
     }
     return load(scenario, changes)
 

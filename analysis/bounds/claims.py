@@ -126,13 +126,19 @@ def diameter(setup: Setup) -> int:
     """The most links that lie between two ships which are connected at all."""
     if setup.links is None:
         return 1
+    from scipy.sparse import lil_matrix
     from scipy.sparse.csgraph import shortest_path
 
-    joined = np.zeros((len(setup.ships) + 1,) * 2)
+    nodes = np.arange(len(setup.ships) + 1)
+    joined = lil_matrix((len(nodes), len(nodes)))
     for link in links_of(setup):
         joined[link] = 1
-    hops = shortest_path(joined, unweighted=True)
-    return max(1, int(hops[np.isfinite(hops)].max()))
+    longest = 1
+    # From a few ships at a time, since a table of all pairs would not fit a large fleet.
+    for starts in np.array_split(nodes, len(nodes) // 200 + 1):
+        hops = shortest_path(joined, "D", unweighted=True, indices=starts)
+        longest = max(longest, int(hops[np.isfinite(hops)].max()))
+    return longest
 
 
 def one_fleet(setup: Setup) -> str | None:

@@ -49,7 +49,7 @@ def plot_ages(
             say_empty(ax, "no message was sent")
             return ax
         if len(nodes - {0}) > MOST_LANES:
-            edges = summary_edges(span)
+            edges = summary_edges(run, span)
             draw_age_spread(ax, run, (_peaks(sawtooth, edges) for sawtooth in links.values()), span)
             return ax
         edges = np.linspace(*span, _BINS + 1)

@@ -1,5 +1,7 @@
 """What stands in for a lane for each ship, or a row for each link, where there are too many."""
 
+import math
+import statistics
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -19,6 +21,7 @@ MOST_LANES = 200
 """Past this many ships a lane is thinner than a line."""
 SUMMARY_SIZE = (7.0, 3.4)
 _BINS = 100
+_FEWEST_PERIODS = 10
 _LOOKS: dict[str, dict[str, Any]] = {
     "messages sent": {"color": "#0072b2", "linestyle": "-"},
     "messages lost": {"color": ALARM, "linestyle": "--"},
@@ -28,9 +31,16 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-def summary_edges(span: tuple[float, float]) -> Array:
-    """The times between which a summary counts."""
-    return np.linspace(*span, _BINS + 1)
+def summary_edges(run: Results, span: tuple[float, float]) -> Array:
+    """The times between which a summary counts: whole periods, so that the timers do not beat."""
+    start, end = span
+    period = statistics.median(ship.period for ship in run.setup.ships.values())
+    periods = (end - start) / period
+    if periods < _FEWEST_PERIODS:
+        return np.linspace(start, end, _BINS + 1)
+    each = math.ceil(periods / _BINS)
+    # The last step takes what is left over.
+    return np.append(start + period * each * np.arange(periods // each), end)
 
 
 def draw_activity(ax: Axes, run: Results, ships: list[int], span: tuple[float, float]) -> None:
@@ -44,7 +54,7 @@ def draw_activity(ax: Axes, run: Results, ships: list[int], span: tuple[float, f
         "skips": activations["time"][activations["outcome"] == "skip"],
         "still busy": activations["time"][activations["outcome"] == "busy"],
     }
-    edges = summary_edges(span)
+    edges = summary_edges(run, span)
     keys = []
     for words, moments in times.items():
         counts = np.histogram(moments, edges)[0]
@@ -61,7 +71,7 @@ def draw_age_spread(
 ) -> None:
     """`peaks` holds each link's greatest age between the `summary_edges`, or NaN."""
     table = pd.DataFrame(np.array(list(peaks)))
-    edges = summary_edges(span)
+    edges = summary_edges(run, span)
     keys = [
         _steps(ax, edges, table.max(), "oldest link", color=ALARM, linestyle=":"),
         _steps(ax, edges, table.quantile(0.9), "90th percentile", color=GREY, linestyle="--"),

@@ -4,7 +4,7 @@ import math
 import struct
 import sys
 from array import array
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from math import inf, nan
 
@@ -187,9 +187,12 @@ class Log:
         made = self._updates()
         return np.column_stack((made["ship"], made["iteration"])).tolist()
 
-    def compute_times(self, ship: int) -> list[int]:
-        made = self._updates()
-        return (made["finish"] - made["time"])[made["ship"] == ship].tolist()
+    def compute_times(self) -> Mapping[int, list[int]]:
+        """For each ship that has updated, the ticks that each update took."""
+        found: dict[int, list[int]] = {}
+        for ship, time, finish in self._updates()[["ship", "time", "finish"]].tolist():
+            found.setdefault(ship, []).append(finish - time)
+        return found
 
     def _updates(self) -> np.ndarray:
         rows = np.frombuffer(self.activations, [(name, "i8") for name in ACTIVATION_FIELDS])

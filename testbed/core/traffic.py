@@ -1,5 +1,6 @@
 """Who is on the water, where, and near whom."""
 
+import bisect
 import heapq
 import itertools
 import math
@@ -68,6 +69,17 @@ class Traffic:
         self.graph = _links_by_source(fleet, scenario.links)
         """For each ship that is not silent, those that it has a link to."""
         self._known_fleets: dict[str, Mapping[int, Vessel]] = {}
+        self._present: list[int] = []
+        self._comings_and_goings = sorted(
+            (
+                (time, ship)
+                for ship, there in self.presence.items()
+                if there
+                for time in (there.start, there.stop)
+            ),
+            reverse=True,
+        )
+        """Those still to come, the next one last."""
 
     def fleet_known_to(self, ship: int) -> Mapping[int, Vessel]:
         """A ship whose messages this one cannot read is silent to it."""
@@ -91,7 +103,17 @@ class Traffic:
         return (time for time, _ in itertools.groupby(times))
 
     def regroup(self, time: int) -> None:
-        self.near = self._neighbourhoods(time)
+        """Judge who is there and near whom. The times must not go back."""
+        while self._comings_and_goings and self._comings_and_goings[-1][0] <= time:
+            _, ship = self._comings_and_goings.pop()
+            if ship in self.near:
+                self._present.remove(ship)
+                del self.near[ship]
+            else:
+                bisect.insort(self._present, ship)
+                self.near[ship] = self._present
+        if self.reach is not None and self._present:
+            self.near = self._neighbourhoods(time)
         self.sources.clear()
         self.peers.clear()
 
@@ -114,11 +136,9 @@ class Traffic:
         return found
 
     def _neighbourhoods(self, time: int) -> dict[int, list[int]]:
-        present = [ship for ship, there in self.presence.items() if time in there]
-        if self.reach is None or not present:
-            return dict.fromkeys(present, present)
         from scipy.spatial import KDTree
 
+        present = self._present
         places = [self.moving[ship].state_at(time)[:2] for ship in present]
         found = KDTree(places).query_ball_point(places, self.reach, return_sorted=True)
         return {ship: [present[i] for i in near] for ship, near in zip(present, found, strict=True)}

@@ -33,7 +33,7 @@ class Server:
         version = 0
         while True:
             yield Moment(self.radio.env, time, order)
-            clients = [ship for ship in traffic.near if not traffic.fleet[ship].silent]
+            clients = sorted(ship for ship in traffic.near if not traffic.fleet[ship].silent)
             if clients:
                 version += 1
                 self._call(clients[int(random.random() * len(clients))], version, time)

@@ -28,7 +28,7 @@ def setup_of(scenario: Scenario) -> Setup:
         seed=scenario.seed,
         duration=scenario.duration,
         protocol=scenario.protocol,
-        agent=scenario.agent,
+        agent=scenario.agent_names,
         frozen=scenario.frozen,
         iterations=scenario.control.iterations,
         sails=scenario.sails,

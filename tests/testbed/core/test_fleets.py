@@ -88,7 +88,7 @@ def test_to_the_others_a_ship_that_they_cannot_read_is_a_silent_one(tmp_path):
     silent = testbed.simulate(testbed.load(scenario, {"ships.3.silent": True}))
     for table in ("messages", "tracks", "plans"):
         assert getattr(mixed, table).equals(getattr(silent, table))
-    assert mixed.summary["metrics"] == {"heard": 0}
+    assert mixed.summary["metrics"] == {"heard": 0} and "agent ccas + custom" in str(mixed)
     saved = testbed.open_run(mixed.save(tmp_path, plots=False))
     assert saved.setup.links == {(a, b) for a in (1, 2, 4) for b in (1, 2, 4) if a != b}
     with pytest.raises(testbed.InputError, match=r"agent=\{3: Mine\}"):
