@@ -1,5 +1,6 @@
 // The run's tables as columns, and look-ups in them. player.py packs what this unpacks.
 
+/** Inflate one column. Its bytes come by rank: the first of every double, then the second, … */
 async function unpackColumn({ packed, words }) {
   const text = atob(packed);
   const zipped = new Uint8Array(text.length);
@@ -18,8 +19,8 @@ async function unpackColumn({ packed, words }) {
 async function unpackRun(data) {
   const tables = {};
   for (const [name, columns] of Object.entries(data.tables)) {
-    const unpacked = Object.entries(columns).map(async ([key, c]) => [key, await unpackColumn(c)]);
-    tables[name] = Object.fromEntries(await Promise.all(unpacked));
+    const unpack = async ([key, column]) => [key, await unpackColumn(column)];
+    tables[name] = Object.fromEntries(await Promise.all(Object.entries(columns).map(unpack)));
   }
   return new Run(data, tables);
 }
@@ -43,7 +44,7 @@ function rowsOf(column, value) {
   return [low, firstWhere(low, column.length, (row) => column[row] > value)];
 }
 
-/** Between the rows of a track or a path; null outside them. */
+/** Interpolate a place between the rows of a track or a path; null outside their times. */
 function placeAt(table, [low, high], time) {
   if (low === high || time < table.time[low] || time > table.time[high - 1]) return null;
   const row = firstWhere(low, high, (each) => table.time[each] > time) - 1;
@@ -55,6 +56,7 @@ function placeAt(table, [low, high], time) {
 
 const distance = (a, b) => Math.hypot(a.north - b.north, a.east - b.east);
 
+/** A run's settings and tables. An update, a skip or a message is named by its row. */
 class Run {
   constructor({ tables: _, ...settings }, tables) {
     Object.assign(this, settings, tables);
@@ -111,7 +113,8 @@ class Run {
 
   /** The ship's last update to have reached its "time" or its "finish". One cut short has none. */
   lastUpdate(ship, column, time) {
-    const [rows, times] = [this.updates[ship], this.activations[column]];
+    const rows = this.updates[ship];
+    const times = this.activations[column];
     const later = (i) => times[rows[i]] > time || times[rows[i]] >= this.endOf(ship);
     return rows[firstWhere(0, rows.length, later) - 1];
   }
@@ -126,6 +129,7 @@ class Run {
     return rows.filter((row) => this.messages.version[row] === version);
   }
 
+  /** Where the ship is, and its courses and speed; null if it is not on the water. */
   pose(ship, time) {
     const { tracks } = this;
     const rows = rowsOf(tracks.ship, ship);
@@ -133,8 +137,10 @@ class Run {
     const place = placeAt(tracks, rows, this.frozen ? tracks.time[rows[0]] : time);
     if (!place) return null;
     const { row, next, share, north, east } = place;
-    const turned = (angle) => angle[row] + share * (((angle[next] - angle[row] + 540) % 360) - 180);
-    const [course, pathCourse] = [turned(tracks.course), turned(tracks.path_course)];
+    const shorterTurn = (from, to) => ((to - from + 540) % 360) - 180;
+    const turned = (angle) => angle[row] + share * shorterTurn(angle[row], angle[next]);
+    const course = turned(tracks.course);
+    const pathCourse = turned(tracks.path_course);
     return { north, east, course, pathCourse, speed: tracks.speed[row] };
   }
 
@@ -153,9 +159,11 @@ class Run {
   }
 }
 
+/** The points of a track or a path between two times, with one interpolated at each end. */
 function pointsOf(table, rows, start, end) {
-  const low = firstWhere(...rows, (row) => table.time[row] > start);
-  const high = firstWhere(low, rows[1], (row) => table.time[row] >= end);
+  const [firstRow, endRow] = rows;
+  const low = firstWhere(firstRow, endRow, (row) => table.time[row] > start);
+  const high = firstWhere(low, endRow, (row) => table.time[row] >= end);
   const point = (row) => ({
     time: table.time[row],
     north: table.north[row],

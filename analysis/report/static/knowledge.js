@@ -33,9 +33,12 @@ function waitsOf(run, update) {
   return [...reasons.values()];
 }
 
+/** What the ship holds of another, by a row of the inputs that it read at the time `used`. */
 function heldOf(run, ship, row, time, used) {
   const { inputs, messages } = run;
-  const [source, version, path] = [inputs.source[row], inputs.version[row], inputs.path[row]];
+  const source = inputs.source[row];
+  const version = inputs.version[row];
+  const path = inputs.path[row];
   const points = run.pathFrom(path, time);
   const expected = run.frozen ? null : run.pathAt(path, time);
   const pose = run.pose(source, time);
@@ -62,7 +65,7 @@ function heldOf(run, ship, row, time, used) {
 const firstToArrive = (messages, rows) =>
   rows.sort((a, b) => messages.arrived[a] - messages.arrived[b])[0];
 
-/** Judged at the track's own steps, since a guess has only its two ends. */
+/** How far the ship will stray from a path: at the track's steps, for a guess has only two. */
 function largestGap(run, ship, path, points) {
   if (run.frozen || !points.length) return NaN;
   const track = run.trackBetween(ship, points[0].time, points.at(-1).time);

@@ -3,6 +3,13 @@
 const LEAST_HULL_PIXELS = 14;
 const MOST_TRACK_POINTS = 1500;
 
+/** The sine and the cosine of a course in degrees. */
+function direction(course) {
+  const angle = (course * Math.PI) / 180;
+  return { sin: Math.sin(angle), cos: Math.cos(angle) };
+}
+
+/** Shows the ships where they are, with the plans that the chosen ship holds of them. */
 class SeaMap extends Surface {
   constructor(player) {
     super("map", player);
@@ -25,18 +32,20 @@ class SeaMap extends Surface {
     const margin = lengths * Math.max(...sizes, this.run.safeDistance ?? 0);
     const [north, east] = ["north", "east"].map((axis) => {
       const values = points.length ? points.map((point) => point[axis]) : [0];
-      const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
+      const low = values.reduce((a, b) => Math.min(a, b));
+      const high = values.reduce((a, b) => Math.max(a, b));
       return { middle: (low + high) / 2, extent: high - low + 2 * margin };
     });
     this.centre = { north: north.middle, east: east.middle };
     this.scale = Math.min(this.height / north.extent, this.width / east.extent);
   }
 
+  /** The x and y of a place, in pixels. */
   project({ north, east }) {
     const { centre, scale } = this;
     return [
-      this.middle[0] + (east - centre.east) * scale,
-      this.middle[1] - (north - centre.north) * scale,
+      this.width / 2 + (east - centre.east) * scale,
+      this.height / 2 - (north - centre.north) * scale,
     ];
   }
 
@@ -50,8 +59,9 @@ class SeaMap extends Surface {
     this.centre = { north: north + dy / this.scale, east: east - dx / this.scale };
   }
 
-  zoom(factor, x = this.middle[0], y = this.middle[1]) {
-    const [dx, dy] = [x - this.middle[0], y - this.middle[1]];
+  zoom(factor, x = this.width / 2, y = this.height / 2) {
+    const dx = x - this.width / 2;
+    const dy = y - this.height / 2;
     this.shift(-dx, -dy);
     this.scale = clamp(this.scale * factor, 1e-6, 1e3);
     this.shift(dx, dy);
@@ -79,7 +89,6 @@ class SeaMap extends Surface {
   paint() {
     const { run } = this;
     const { time, ship: chosen, known } = this.player;
-    this.middle = [this.width / 2, this.height / 2];
     if (byId("follow").checked) this.centre = run.pose(chosen, time) ?? this.centre;
     this.afloat = run.ships
       .map((ship) => ({ ship, pose: run.pose(ship, time) }))
@@ -100,6 +109,7 @@ class SeaMap extends Surface {
     this.paintScale();
   }
 
+  /** A line through places in the ship's colour, thinned if they are many. */
   trace(points, ship, look) {
     const stride = Math.ceil(points.length / MOST_TRACK_POINTS);
     const shown = points.filter((_, i) => i % stride === 0 || i === points.length - 1);
@@ -155,9 +165,9 @@ class SeaMap extends Surface {
     this.line(ring, this.run.nodes[ship].colour, { width: 1.5, fill: "white" });
   }
 
-  /** An outline given to starboard and ahead, in metres. */
+  /** Turn an outline, given in metres to starboard and ahead, into pixels around a pose. */
   placed(outline, pose, course) {
-    const [sin, cos] = [Math.sin, Math.cos].map((f) => f((course * Math.PI) / 180));
+    const { sin, cos } = direction(course);
     return outline.map(([aside, ahead]) =>
       this.project({
         north: pose.north + ahead * cos - aside * sin,
@@ -169,11 +179,12 @@ class SeaMap extends Surface {
   isIntruded(ship, pose) {
     const { length, beam } = this.run.nodes[ship];
     const { safeDistance } = this.run;
-    const [sin, cos] = [Math.sin, Math.cos].map((f) => f((pose.pathCourse * Math.PI) / 180));
-    return this.afloat.some(({ ship: other, pose: its }) => {
+    const { sin, cos } = direction(pose.pathCourse);
+    return this.afloat.some(({ ship: other, pose: theirs }) => {
       if (other === ship) return false;
-      if (safeDistance !== null) return distance(pose, its) < safeDistance;
-      const [north, east] = [its.north - pose.north, its.east - pose.east];
+      if (safeDistance !== null) return distance(pose, theirs) < safeDistance;
+      const north = theirs.north - pose.north;
+      const east = theirs.east - pose.east;
       return (
         Math.abs(cos * north + sin * east) <= length && Math.abs(cos * east - sin * north) <= beam
       );
@@ -202,9 +213,10 @@ class SeaMap extends Surface {
     this.line(outline, edge, { fill: colour });
   }
 
-  /** Each in a corner that is still free, or not at all; the chosen ship has first pick. */
+  /** Name each ship in a corner that is still free, if any; the chosen ship has first pick. */
   paintNames() {
     const isChosen = ({ ship }) => ship === this.player.ship;
+    const overlap = (a, b) => a.x < b.x + b.width && b.x < a.x + a.width && Math.abs(a.y - b.y) < 13;
     const taken = this.afloat
       .map(({ pose }) => this.project(pose))
       .map(([x, y]) => ({ x: x - 5, y, width: 10 }));
@@ -212,7 +224,8 @@ class SeaMap extends Surface {
       const { name, beam, colour } = this.run.nodes[each.ship];
       const words = shortened(name, 20);
       const [x, y] = this.project(each.pose);
-      const [width, gap] = [this.pen.measureText(words).width + 6, 7 + (beam * this.scale) / 2];
+      const width = this.pen.measureText(words).width + 6;
+      const gap = 7 + (beam * this.scale) / 2;
       const corners = [
         [gap, -gap - 6],
         [-gap - width, gap + 6],
@@ -221,13 +234,8 @@ class SeaMap extends Surface {
       ];
       const spot = [...corners, [gap, 0], [-gap - width, 0]]
         .map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }))
-        .filter((a) => a.x >= 0 && a.x + a.width <= this.width)
-        .find(
-          (a) =>
-            !taken.some(
-              (b) => a.x < b.x + b.width && b.x < a.x + a.width && Math.abs(a.y - b.y) < 13,
-            ),
-        );
+        .filter((box) => box.x >= 0 && box.x + box.width <= this.width)
+        .find((box) => !taken.some((other) => overlap(box, other)));
       if (!spot) continue;
       taken.push(spot);
       this.text(words, spot.x, spot.y, { colour, bold: isChosen(each), halo: true });
@@ -236,7 +244,9 @@ class SeaMap extends Surface {
 
   paintScale() {
     const length = roundStep(50 / this.scale);
-    const [left, right, y] = [12, 12 + length * this.scale, this.height - 12];
+    const left = 12;
+    const right = left + length * this.scale;
+    const y = this.height - 12;
     this.line(
       [
         [left, y - 4],

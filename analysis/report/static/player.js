@@ -2,6 +2,7 @@
 
 const SPEEDS = [0.1, 1, 5, 20, 100, 1000];
 
+/** Plays a run: it listens to the controls, and redraws the map, the diagram and the table. */
 class Player {
   constructor(run) {
     this.run = run;
@@ -10,7 +11,7 @@ class Player {
     this.ship =
       (run.moments[0]?.ships ?? []).find((ship) => talkers.includes(ship)) ?? talkers[0] ?? 1;
     this.frame = null;
-    this.map = byId("map") && new SeaMap(this);
+    this.map = byId("map") ? new SeaMap(this) : null;
     this.timeline = new Timeline(this);
     this.fillControls();
     this.listen();
@@ -30,7 +31,7 @@ class Player {
     for (const event of run.blamed) byId("blamed").append(this.buttonFor(event));
   }
 
-  /** It leads to an event that the explanation would repair, as its receiver saw it. */
+  /** Make a button that leads to an event that the explanation would repair, as its receiver saw it. */
   buttonFor(event) {
     const button = document.createElement("button");
     button.textContent = blamedText(this.run, event);
@@ -105,6 +106,7 @@ class Player {
     this.seek(time);
   }
 
+  /** Stop at a moment, with its ships in view. */
   jump({ time, ships }) {
     if (!ships.includes(this.ship)) this.ship = ships[0];
     byId("follow").checked = false;

@@ -14,7 +14,11 @@ function roundStep(least) {
   return power * [1, 2, 5, 10].find((factor) => factor * power >= least);
 }
 
-/** A subclass has paint(), pan(dx, dy), zoom(factor, x, y), showAll(), tipAt(x, y), click(x, y). */
+/**
+ * A canvas that can be dragged, zoomed and pointed at.
+ *
+ * A subclass has paint(), pan(dx, dy), zoom(factor, x, y), showAll(), tipAt(x, y), click(x, y).
+ */
 class Surface {
   constructor(id, player) {
     this.canvas = byId(id);
@@ -40,26 +44,27 @@ class Surface {
   listen() {
     const { canvas } = this;
     const tip = byId("tip");
-    let grip = null;
+    let drag = null;
     canvas.addEventListener("pointerdown", (event) => {
       if (event.button) return;
-      grip = { x: event.clientX, y: event.clientY, moved: false };
+      drag = { x: event.clientX, y: event.clientY, moved: false };
       canvas.setPointerCapture(event.pointerId);
     });
     canvas.addEventListener("pointermove", (event) => {
-      if (!grip) return showTip(tip, this.tipAt(...this.pointer(event)), event);
-      const [dx, dy] = [event.clientX - grip.x, event.clientY - grip.y];
-      if (!grip.moved && Math.hypot(dx, dy) < 4) return;
-      grip = { x: event.clientX, y: event.clientY, moved: true };
+      if (!drag) return showTip(tip, this.tipAt(...this.pointer(event)), event);
+      const dx = event.clientX - drag.x;
+      const dy = event.clientY - drag.y;
+      if (!drag.moved && Math.hypot(dx, dy) < 4) return;
+      drag = { x: event.clientX, y: event.clientY, moved: true };
       tip.hidden = true;
       this.pan(dx, dy);
       this.draw();
     });
     canvas.addEventListener("pointerup", (event) => {
-      if (grip && !grip.moved) this.click(...this.pointer(event));
-      grip = null;
+      if (drag && !drag.moved) this.click(...this.pointer(event));
+      drag = null;
     });
-    canvas.addEventListener("pointercancel", () => (grip = null));
+    canvas.addEventListener("pointercancel", () => (drag = null));
     canvas.addEventListener("pointerleave", () => (tip.hidden = true));
     // The wheel alone scrolls the page, which these canvases almost fill.
     canvas.addEventListener(
@@ -82,7 +87,8 @@ class Surface {
 
   measure() {
     const { canvas } = this;
-    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    this.width = canvas.clientWidth;
+    this.height = canvas.clientHeight;
     canvas.width = Math.round(this.width * devicePixelRatio);
     canvas.height = Math.round(this.height * devicePixelRatio);
   }
@@ -115,6 +121,13 @@ class Surface {
     pen.globalAlpha = 1;
   }
 
+  /** A single straight line. */
+  segment(x0, y0, x1, y1, colour, style) {
+    const from = [x0, y0];
+    const to = [x1, y1];
+    this.line([from, to], colour, style);
+  }
+
   text(words, x, y, { colour = INK, align = "left", bold = false, halo = false } = {}) {
     const { pen } = this;
     pen.save();
@@ -135,6 +148,7 @@ function polygon(x, y, radius, corners) {
   return angles.map((angle) => [x + radius * Math.cos(angle), y + radius * Math.sin(angle)]);
 }
 
+/** Put the tooltip beside the pointer, on the side where it fits; hide it if there is no text. */
 function showTip(tip, text, { clientX, clientY }) {
   tip.hidden = !text;
   if (!text) return;
@@ -146,7 +160,8 @@ function showTip(tip, text, { clientX, clientY }) {
 }
 
 function gapToSegment(x, y, [x0, y0], [x1, y1]) {
-  const [dx, dy] = [x1 - x0, y1 - y0];
+  const dx = x1 - x0;
+  const dy = y1 - y0;
   const share = clamp(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0, 1);
   return Math.hypot(x0 + share * dx - x, y0 + share * dy - y);
 }

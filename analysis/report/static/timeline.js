@@ -3,6 +3,7 @@
 const AXIS_HEIGHT = 22;
 const MOST_MESSAGES_DRAWN = 3000;
 
+/** Shows `span` seconds from `start`, and follows the player's time. */
 class Timeline extends Surface {
   constructor(player) {
     super("timeline", player);
@@ -19,7 +20,8 @@ class Timeline extends Surface {
     this.names = run.nodes.map(({ name }) => shortened(name, 16));
     this.left = 16 + 7 * Math.max(...this.lanes.map((node) => this.names[node].length));
     const periods = run.ships.map((ship) => run.nodes[ship].period).sort((a, b) => a - b);
-    this.show(run.start, (run.ships.length > 12 ? 3 : 6) * periods[periods.length >> 1]);
+    const medianPeriod = periods[Math.floor(periods.length / 2)];
+    this.show(run.start, (run.ships.length > 12 ? 3 : 6) * medianPeriod);
   }
 
   show(start, span) {
@@ -40,7 +42,7 @@ class Timeline extends Surface {
   }
 
   x(time) {
-    return this.left + ((time - this.start) / this.span) * this.room;
+    return this.left + ((time - this.start) / this.span) * this.plotWidth;
   }
 
   y(node) {
@@ -48,7 +50,7 @@ class Timeline extends Surface {
   }
 
   timeAt(x) {
-    return this.start + ((x - this.left) / this.room) * this.span;
+    return this.start + ((x - this.left) / this.plotWidth) * this.span;
   }
 
   pan(dx) {
@@ -86,13 +88,13 @@ class Timeline extends Surface {
 
   paint() {
     const { pen } = this;
-    this.room = this.width - this.left - 16;
+    this.plotWidth = this.width - this.left - 16;
     this.bottom = this.height - AXIS_HEIGHT;
     this.paintLanes();
     this.paintAxis();
     pen.save();
     pen.beginPath();
-    pen.rect(this.left - 5, 0, this.room + 10, this.bottom);
+    pen.rect(this.left - 5, 0, this.plotWidth + 10, this.bottom);
     pen.clip();
     this.paintMessages();
     this.paintActivations();
@@ -100,15 +102,7 @@ class Timeline extends Surface {
     const now = this.x(this.player.time);
     pen.fillStyle = "#ffffff58";
     pen.fillRect(Math.max(now, this.left - 5), 0, this.width, this.bottom);
-    if (now >= this.left - 5)
-      this.line(
-        [
-          [now, 0],
-          [now, this.bottom],
-        ],
-        INK,
-        { width: 1.5 },
-      );
+    if (now >= this.left - 5) this.segment(now, 0, now, this.bottom, INK, { width: 1.5 });
   }
 
   paintLanes() {
@@ -119,7 +113,7 @@ class Timeline extends Surface {
     for (const node of this.lanes) {
       const { enter = 0, leave } = this.run.nodes[node];
       const ends = [enter, leave ?? Infinity].map((time) =>
-        clamp(this.x(time), this.left, this.left + this.room),
+        clamp(this.x(time), this.left, this.left + this.plotWidth),
       );
       this.line(
         ends.map((x) => [x, this.y(node)]),
@@ -135,23 +129,17 @@ class Timeline extends Surface {
   }
 
   paintAxis() {
-    const step = roundStep((this.span * 100) / Math.max(this.room, 100));
+    const step = roundStep((this.span * 100) / Math.max(this.plotWidth, 100));
     for (let tick = Math.ceil(this.start / step); tick * step <= this.start + this.span; tick++) {
       const x = this.x(tick * step);
-      this.line(
-        [
-          [x, 0],
-          [x, this.bottom + 3],
-        ],
-        "#00000012",
-      );
+      this.segment(x, 0, x, this.bottom + 3, "#00000012");
       const words = `${decimal(tick * step, 9)} s`;
       const centre = Math.min(x, this.width - this.pen.measureText(words).width / 2);
       this.text(words, centre, this.bottom + 13, { colour: QUIET, align: "center" });
     }
   }
 
-  /** A loss has no time of its own, so it is marked at the sending. */
+  /** When a message's arrow ends. A loss has no time of its own, so it is put at the sending. */
   endOf(message) {
     const { fate, arrived, sent } = this.run.messages;
     if (fate[message] === "delivered") return arrived[message];
@@ -160,7 +148,8 @@ class Timeline extends Surface {
 
   paintMessages() {
     const { sent, target } = this.run.messages;
-    const [all, chosen] = [byId("all-messages").checked, this.player.ship];
+    const all = byId("all-messages").checked;
+    const chosen = this.player.ship;
     const blamed = this.run.blamedMessages;
     const rows = [];
     for (let row = 0; row < sent.length && sent[row] <= this.start + this.span; row++) {
@@ -184,21 +173,16 @@ class Timeline extends Surface {
     const down = Math.sign(target[row] - source[row]);
     const from = [this.x(sent[row]), this.y(source[row]) + down * this.bar];
     const to = [this.x(this.endOf(row)), this.y(target[row]) - down * (this.bar + (lost ? 4 : 0))];
-    const dashes = delivered ? (kind[row] === "update" ? [] : DASHED) : DOTTED;
+    let dashes = DOTTED;
+    if (delivered) dashes = kind[row] === "update" ? [] : DASHED;
     if (this.run.blamedMessages.has(row)) this.line([from, to], BLAMED, { width: 8 });
     const strong = many ? 1.3 : 2.4;
     this.line([from, to], colour, inUse ? { width: strong } : { dashes, alpha: many ? 0.3 : 0.7 });
     const [x, y] = to;
     if (delivered) this.line(polygon(x, y, many ? 1 : 2, 8), colour, { fill: colour });
-    for (const slant of lost ? [3, -3] : []) {
-      this.line(
-        [
-          [x - 3, y - slant],
-          [x + 3, y + slant],
-        ],
-        ALARM,
-        { width: 1.5 },
-      );
+    if (lost) {
+      this.segment(x - 3, y - 3, x + 3, y + 3, ALARM, { width: 1.5 });
+      this.segment(x - 3, y + 3, x + 3, y - 3, ALARM, { width: 1.5 });
     }
     return { row, from, to };
   }

@@ -40,10 +40,12 @@ function waitText(run, ship, now, { reason, time, others }) {
   }
 }
 
+/** What the chosen ship is doing, from its `knowledge`. */
 function doingText(run, { ship, time, present, update, skip, waits }) {
   const { enter, leave, crash, silent } = run.nodes[ship];
-  if (!present)
+  if (!present) {
     return time < enter ? `It enters at ${seconds(enter)}.` : `It left at ${seconds(leave)}.`;
+  }
   if (silent) return "It is silent: it neither sends nor listens.";
   const crashed = time >= (crash ?? Infinity) ? ` Its computer crashed at ${seconds(crash)}.` : "";
   if (update === undefined) return crashed ? `It made no update.${crashed}` : "It has made no update yet.";
@@ -61,9 +63,13 @@ function endingText(run, ship, update, time) {
   return `${finish > time ? "is computing until" : "finished at"} ${seconds(finish)}`;
 }
 
+/** The version that an update used, or why it had none to use. */
 function versionText({ version, basis, guessed }) {
-  const why = { silent: basis, unheard: basis, gone: basis, expired: `${version} expired` }[basis];
-  return guessed ? `guess (${why ?? `no plan in ${version}`})` : (why ?? String(version));
+  let why = null;
+  if (["silent", "unheard", "gone"].includes(basis)) why = basis;
+  if (basis === "expired") why = `${version} expired`;
+  if (guessed) return `guess (${why ?? `no plan in ${version}`})`;
+  return why ?? String(version);
 }
 
 /** The rows of the table. A ship that has only just come near is waited for, but not yet used. */
@@ -71,7 +77,12 @@ function knowledgeRows(run, { ship, time, others, needs }) {
   const newcomers = [...needs.keys()]
     .filter((source) => !others.some((held) => held.source === source))
     .map((source) => ({
-      ...{ source, basis: "unheard", age: NaN, ageNow: NaN, offNow: NaN, offLater: NaN },
+      source,
+      basis: "unheard",
+      age: NaN,
+      ageNow: NaN,
+      offNow: NaN,
+      offLater: NaN,
       newest: newestSent(run, source, ship, time),
     }));
   return [...others, ...newcomers].map((held) => ({
@@ -112,7 +123,8 @@ function blamedText(run, { kind, source, target, version, time, seconds: length 
 
 function activationTip(run, row) {
   const { activations: table, inputs } = run;
-  const [name, time] = [run.nodes[table.ship[row]].name, seconds(table.time[row])];
+  const { name } = run.nodes[table.ship[row]];
+  const time = seconds(table.time[row]);
   if (table.outcome[row] === "skip") {
     return `${name}: skipped at ${time}\n${awaitedText(run, row)}`;
   }
@@ -145,7 +157,9 @@ function activationTip(run, row) {
 
 function messageTip(run, row) {
   const { messages: table, nodes } = run;
-  const [source, fate, kind] = [table.source[row], table.fate[row], table.kind[row]];
+  const source = table.source[row];
+  const fate = table.fate[row];
+  const kind = table.kind[row];
   const lines = [
     `${nodes[source].name} → ${nodes[table.target[row]].name}: ` +
       `${source ? "version" : "call"} ${table.version[row]}${kind === "update" ? "" : ` (${kind})`}`,
@@ -172,7 +186,8 @@ function useText(run, message) {
 }
 
 function shipTip(run, ship, chosen, time) {
-  const [pose, own] = [run.pose(ship, time), run.pose(chosen, time)];
+  const pose = run.pose(ship, time);
+  const own = run.pose(chosen, time);
   const lines = [
     run.nodes[ship].name,
     `north ${decimal(pose.north, 1)} m, east ${decimal(pose.east, 1)} m`,
