@@ -26,6 +26,8 @@ Several: TypeAlias = Sequence[Results] | Mapping[str, Results | Sequence[Results
 
 _AXES = {"time": "simulated time", "iteration": "iteration", "bytes": "bytes sent"}
 _SIZE = (5.0, 3.4)
+_REACH = 1e18
+"""How far from where the curves start their axis goes, up and down."""
 _DASHES = ("-", "--", "-.", ":")
 # None of these colours is a ship's.
 _LOOKS = {
@@ -155,6 +157,7 @@ def _draw_bands(
         least = min(least, table["low"].min())
     if 0 < least < np.inf:
         ax.set_yscale("log", nonpositive="mask")
+        _limit_decades(ax)
     fewest, most = (end(map(len, groups.values())) for end in (min, max))
     if most > 1:
         runs = f"{fewest} to {most}" if fewest < most else most
@@ -165,6 +168,14 @@ def _draw_bands(
     _label_x_axis(ax, by)
     ax.set_ylabel(_words(measure))
     legend_below(ax, keys, title)
+
+
+def _limit_decades(ax: Axes) -> None:
+    """A curve that overflows, or ends at exactly 0, leaves the frame and flattens no other."""
+    starts = [y[y > 0][0] for line in ax.lines if ((y := np.asarray(line.get_ydata())) > 0).any()]
+    if starts:
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, min(starts) / _REACH), min(high, max(starts) * _REACH))
 
 
 def _label_x_axis(ax: Axes, by: str) -> None:

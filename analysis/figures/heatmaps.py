@@ -6,9 +6,11 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+from matplotlib.ticker import FixedFormatter
 from matplotlib.transforms import Bbox
 
 from analysis.errors import AnalysisError
@@ -39,6 +41,8 @@ _CONVERGES = {
     Outcome.STAGNANT: False,
     Outcome.DIVERGING: False,
 }
+_REDDEST = 1.3
+"""All faster growth has this rate's colour, so that slow growth does not look like none."""
 _CURVE_STYLES = ("--", ":", "-.")
 _CURVE_COLOUR = "#117733"
 
@@ -62,7 +66,9 @@ class _Cells:
         matrix[self.rows, self.columns] = values
         return matrix
 
-    def draw(self, ax: Axes, matrix: Array, norm: Normalize, colours: str, label: str) -> None:
+    def draw(
+        self, ax: Axes, matrix: Array, norm: Normalize, colours: str, label: str, **bar: Any
+    ) -> None:
         # Loading it takes a second, which figures without it should not cost.
         import seaborn
 
@@ -72,7 +78,7 @@ class _Cells:
             vmax=norm.vmax,
             norm=norm,
             cmap=colours,
-            cbar_kws={"label": label},
+            cbar_kws={"label": label, **bar},
             xticklabels=False,
             yticklabels=False,
             ax=ax,
@@ -209,7 +215,7 @@ def plot_stability(
     cells = _Cells(verdicts, x, y)
     if curves and not (is_quantity(verdicts[x]) and is_quantity(verdicts[y])):
         raise AnalysisError(f"curves: need numbers for both {x} and {y}")
-    holding = cells.matrix(verdicts["mean"])
+    holding = cells.matrix(verdicts["mean"].where(2 * verdicts["counted"] > verdicts["runs"]))
     with drawing(ax, SIZE, look) as ax:
         if "linear_rate" in runs and runs["linear_rate"].notna().any():
             colours = _draw_rates(ax, cells, runs)
@@ -242,9 +248,18 @@ def _draw_rates(ax: Axes, cells: _Cells, runs: pd.DataFrame) -> Array:
     """Blue below 1 and red above, each side on a scale of its own."""
     rates = cells.matrix(metric_medians(runs, "linear_rate", [cells.y, cells.x])["median"])
     low = min(float(np.nanmin(rates)), 0.999)
-    high = max(float(np.nanmax(rates)), 1.001)
-    cells.draw(ax, rates, TwoSlopeNorm(1, low, high), "vlag", metric_label("linear_rate"))
+    high = float(np.clip(np.nanmax(rates), 1.001, _REDDEST))
+    ticks = [low, (low + 1) / 2, 1, (1 + high) / 2, high]
+    bar = {"ticks": ticks, "format": FixedFormatter([_tick(rate) for rate in ticks])}
+    if np.nanmax(rates) > high:
+        bar["extend"] = "max"
+    cells.draw(ax, rates, TwoSlopeNorm(1, low, high), "vlag", metric_label("linear_rate"), **bar)
     return rates
+
+
+def _tick(rate: float) -> str:
+    """With two digits of its distance from 1."""
+    return f"{1 + float(f'{rate - 1:.2g}'):.10g}"
 
 
 def _draw_border(ax: Axes, holding: Array) -> Any:
@@ -283,7 +298,9 @@ def _draw_curves(
     places = np.linspace(middles[0], middles[-1], 16 * (len(middles) - 1) + 1)
     for number, (name, curve) in enumerate(curves.items()):
         style: dict[str, Any] = {"color": _CURVE_COLOUR, "linestyle": _CURVE_STYLES[number % 3]}
-        values = [curve(float(x)) for x in np.interp(places, middles, cells.xs)]
+        # The columns are equally wide whatever their values, so the axis bends smoothly.
+        across = scipy.interpolate.pchip_interpolate(middles, cells.xs.to_numpy(float), places)
+        values = [curve(float(x)) for x in across]
         ax.plot(places, cells.height(values), gid=f"curve-{number}", **style)
         keys.append(key(plain(name), **style))
     return keys

@@ -54,7 +54,8 @@ def metric_label(metric: str) -> str:
 
 
 def key_label(key: str) -> str:
-    unit = _UNITS.get(key.rpartition(".")[2])
+    """The key with its unit. An agent's own options have none that is known."""
+    unit = None if key.startswith("options.") else _UNITS.get(key.rpartition(".")[2])
     return plain(f"{key} ({unit})" if unit else key)
 
 

@@ -86,6 +86,10 @@ class _Series:
 
     @property
     def overflowed(self) -> bool:
+        return any(np.isinf(self.table[name][-1:]).any() for name in _ERRORS)
+
+    @property
+    def is_vast(self) -> bool:
         return any((self.table[name][-1:] >= DIVERGED).any() for name in _ERRORS)
 
     @property
@@ -203,7 +207,7 @@ def _is_reported(run: Results, measure: str) -> bool:
 def _assess(series: _Series) -> Assessment:
     """Decide the outcome by an overflow, the tolerance or a stall, or else by the trend."""
     measure = "distance to the optimum" if series.has_optimum else "residual"
-    rows = np.flatnonzero(series.errors < DIVERGED)
+    rows = np.flatnonzero(np.isfinite(series.errors))
     found = series.trend(rows)
 
     def verdict(outcome: Outcome, reason: str, rated: bool) -> Assessment:
@@ -214,7 +218,10 @@ def _assess(series: _Series) -> Assessment:
             )
         return Assessment(outcome, reason, measure, last_factor=rate)
 
-    if series.overflowed:
+    may_return = found.direction is Direction.FALLS or (
+        found.direction is Direction.UNCLEAR and found.bends
+    )
+    if series.overflowed or (series.is_vast and not may_return):
         is_rated = _is_rated(series, rows, found) and found.slope > 0
         return verdict(Outcome.DIVERGING, "has DIVERGED beyond all bounds", is_rated)
     ratios = series.errors / series.tolerance

@@ -125,6 +125,8 @@ def _latest_errors(name: str, errors: Array, ship: NDArray[np.int64], gaps_are_n
     Before its first report an error is infinite, so that it cannot hide behind another ship's.
     Formats 1 and 2 left a gap for a value of NaN, which is infinite too.
     """
+    # A residual is a size, whatever sign the agent gave it.
+    errors = np.abs(errors)
     missing = np.isnan(errors)
     if missing.all() or not missing.any():
         return errors

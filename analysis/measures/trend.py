@@ -86,7 +86,7 @@ def trend(errors: Array, iterations: int) -> Trend:
         tails.append(tail)
     finest = tails[0]
     settled = _has_settled(logs[half:]) or _has_settled(logs[len(logs) * 3 // 4 :])
-    if settled or (is_long and finest.is_floor):
+    if settled or (is_long and finest.is_floor and _is_rough(logs[half:], finest, iterations)):
         return Trend(Direction.FLAT, 0.0, half)
     rise = finest.levels[-1] - logs[: len(logs) // 10].max()
     if rise > _BLOWN_UP and finest.last_slope > 0 and not finest.bends:
@@ -215,6 +215,9 @@ class _Tail:
         if abs(late - middle) > max(abs(middle - early), doubt * abs(late)):
             # Another mode is coming to the fore, and may lead anywhere.
             return False
+        if late > 0 and self.bends and 2 * doubt < self.lasting_share < 1 - _STEADY:
+            # Growth that is slowing, but not as a power does, may be a long transient.
+            return False
         return bool(self.lasting_share > -2 * doubt)
 
 
@@ -250,6 +253,14 @@ def _levels(logs: Array, centres: Array, hop: float) -> Array:
         squares = (weights * np.exp(2 * (level - peak[:, None]))).sum(axis=1)
         levels = peak + np.log(squares / weights.sum(axis=1)) / 2
     return levels
+
+
+def _is_rough(logs: Array, tail: _Tail, iterations: int) -> bool:
+    """Whether the errors forget their past within a window. A slow wave can hide its decay."""
+    errors = np.exp(logs - logs.max())
+    step = max(1, round(2 * len(logs) / iterations))
+    change = np.mean((errors[step:] - errors[:-step]) ** 2) / 2
+    return bool(np.var(errors) * step <= change * tail.hop / 1.5)
 
 
 def _has_settled(logs: Array) -> bool:

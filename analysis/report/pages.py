@@ -219,7 +219,12 @@ def _ranking(done: pd.DataFrame, margin: str) -> _Ranking:
     if done["outcome"].notna().any():
         return _Ranking(
             words="the worst outcome first, then the slowest or furthest off",
-            ascending={"outcome_rank": True, "seconds_to_tolerance": False, "optimum_error": False},
+            ascending={
+                "outcome_rank": True,
+                "seconds_to_tolerance": False,
+                "optimum_error": False,
+                "linear_rate": False,
+            },
             columns=["outcome", "optimum_error", "linear_rate", "seconds_to_tolerance", "stalled"],
         )
     # An earlier version kept no outcome.

@@ -41,6 +41,8 @@ class ClaimResult:
     """The finding in full."""
     strain: float | None = None
     """What a search should climb, where the margin gives it no slope."""
+    provisional: bool = False
+    """Whether the verdict rests on a trend that a longer run might overturn."""
     resolution: float = 0.0
     """A breach smaller than this cannot be seen in a figure."""
     delay: Delay | None = None

@@ -50,7 +50,10 @@ class Converges(RunClaim):
         if found.outcome is Outcome.DIVERGING and margin >= 0:
             margin = -1.0
         end = run.setup.duration
-        return ClaimResult(run, status, label, margin, start=end, end=end, rows=rows)
+        provisional = found.outcome in (Outcome.CONVERGING, Outcome.STAGNANT)
+        return ClaimResult(
+            run, status, label, margin, start=end, end=end, rows=rows, provisional=provisional
+        )
 
     def story(self, found: ClaimResult) -> list[str]:
         return [f"The outcome is {found.label}."]

@@ -19,10 +19,12 @@ _LONGER = (4, 16)
 def claim_figures(
     claim: RunClaim, run: Run, simulate: Callable[[Scenario], Run]
 ) -> dict[str, bool | float]:
-    """Judge the run, or a longer one if it is undecided. Without a verdict, HOLDS is missing."""
+    """Judge the run, or a longer one if it is in doubt. Without a verdict, HOLDS is missing."""
     found = claim.judge(run)
     for times in _LONGER:
-        if found.status is not Status.UNDECIDED:
+        # A fall that is hidden in its own oscillation or noise looks like a standstill at first.
+        is_doubtful = found.broken and found.provisional and times == _LONGER[0]
+        if found.status is not Status.UNDECIDED and not is_doubtful:
             break
         try:
             longer = load(run.scenario, {"duration": times * run.scenario.duration})

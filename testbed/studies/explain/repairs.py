@@ -49,8 +49,15 @@ class Timeline:
         self.plant = plant
         copies = run.messages.groupby(["source", "target", "sent", "version"])["arrived"].min()
         self.messages: defaultdict[tuple[int, int], list[Event]] = defaultdict(list)
+        flying = run.messages.loc[run.messages["fate"] == "in_flight", copies.index.names]
+        under_way = set(flying.itertuples(index=False, name=None))
         for (source, target, sent, version), arrived in copies.items():
             delay = None if pd.isna(arrived) else to_seconds(to_ticks(arrived) - to_ticks(sent))
+            if delay is None and (source, target, sent, version) in under_way:
+                # It is not lost. It takes as long as the one before, if that outlasts the run too.
+                before = self.messages[int(source), int(target)][-1:]
+                left = to_seconds(to_ticks(run.setup.duration) - to_ticks(sent) + 1)
+                delay = max([left, *(event.seconds or 0 for event in before)])
             event = Event(
                 LOST if delay is None else LATE,
                 int(source),
@@ -100,6 +107,12 @@ class Timeline:
         """It stands alone, with every delay and loss written out."""
         run, radio = self._rerun(repairs, None)
         return pinned(run.scenario, {}, {}, radio.fates)
+
+    def repeated(self, repairs: Repairs, times: int) -> Run:
+        """The repaired run with its timing over again, for so many times as long."""
+        scenario = self.repaired_scenario(repairs)
+        longer = load(scenario, {"duration": times * scenario.duration})
+        return simulate(longer, agent=self.agent, plant=self.plant)
 
     def _rerun(self, repairs: Repairs, shake: int | None) -> tuple[Run, "_Radio"]:
         random, changes = Random(f"{shake}/shake"), {}

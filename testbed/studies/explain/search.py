@@ -1,10 +1,11 @@
 """From a run that breaks a claim to its cause."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from random import Random
 
-from testbed.errors import EndlessExchange
+from testbed.errors import EndlessExchange, InputError
 from testbed.scenario.model import Scenario
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 from testbed.studies.explain.repairs import Event, Repairs, Timeline
@@ -14,6 +15,8 @@ ALGORITHM = "algorithm"
 CHANCE_TRIES = 10
 # Of a period. Anything quicker is blamed only if the slower events do not explain the run.
 _NOTABLE = 0.5
+_LONGER = 3
+"""A repair that leaves only a trend is checked in a run so many times as long."""
 
 
 @dataclass
@@ -33,6 +36,8 @@ class Explanation:
     holds_by_chance: int = 0
     """Of CHANCE_TRIES runs with small changes that have nothing to do with the events."""
     ideal_is_undecided: bool = False
+    steady: bool = False
+    """Whether the timing is too slow throughout, so that no few events are to blame."""
     runs: int = 0
     repaired: Scenario | None = None
 
@@ -70,7 +75,15 @@ class CauseSearch:
         if outliers and self._mends(outliers):
             found.at_once = False
             self._blame(outliers, ideal, [list(outliers)])
-        elif (result := self._judge(ideal)).holds:
+        elif (result := self._judge(ideal)).holds and found.claim.is_about_the_end:
+            # Over the long run, repairing a few events cannot make up for all the others.
+            if self._mends(best := self.timeline.at_best()):
+                found.at_once = False
+                self._blame(best, ideal, [list(best)])
+            else:
+                found.steady = True
+                found.cause = TIMING
+        elif result.holds:
             before = [event for event in ideal if event.time < found.result.end]
             gross = [e for e in before if e.seconds is None or e.seconds >= self.notable]
             self._blame(ideal, ideal, [gross, before])
@@ -108,7 +121,13 @@ class CauseSearch:
 
         Ships that steer choose between manoeuvres, so there a repair must survive a small change.
         """
-        if not self._judge(repairs).holds:
+        result = self._judge(repairs)
+        if result.holds and result.provisional:
+            # Repairs near the end could otherwise just bend the last of the curve.
+            self.found.runs += 1
+            with suppress(InputError):
+                result = self.found.claim.judge(self.timeline.repeated(repairs, _LONGER))
+        if not result.holds:
             return False
         scenario = self.timeline.run.scenario
         if not scenario.sails or scenario.agent == "none" or self.found.claim.is_about_timing:

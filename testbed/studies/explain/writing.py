@@ -38,6 +38,11 @@ def _cause(found: Explanation) -> str:
         )
     if found.ideal_is_undecided:
         return "No cause can be named: with ideal timing there is no verdict; lengthen the run."
+    if found.steady:
+        return (
+            f"The cause is timing, but no few events: the run {passing} with no delay and no "
+            "computation time, and not when each is as short as the shortest that it had."
+        )
     if not found.events:
         ideal = f"the run {failing} with ideal timing too (no loss, delay or computation time)"
         if found.cause == ALGORITHM:
@@ -53,7 +58,7 @@ def _cause(found: Explanation) -> str:
 
 
 def _evidence(found: Explanation) -> Iterator[str]:
-    if not found.repeats or found.ideal_is_undecided:
+    if not found.repeats or found.ideal_is_undecided or found.steady:
         return
     chance = f"it {found.claim.passing} in {found.holds_by_chance} of {CHANCE_TRIES} tries"
     if not found.events:

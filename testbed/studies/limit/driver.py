@@ -137,6 +137,8 @@ def seek_limit(
         lines = search.lines(stored, method.threshold, method.confidence)
         table = search.table(stored)
         found = LimitResult(claim.name, span.key, search.across, lines, table)
+        if (table["status"] == "failed").all():
+            raise InputError(f"every run failed; the first: {table['error'].iloc[0]}")
         if table["holds"].isna().all() and (table["status"] == "ok").all():
             _require_applicable_run(claim, grid)
         if out is not None:
@@ -147,6 +149,9 @@ def seek_limit(
         text = bisection_text(found, durations.pop() if len(durations) == 1 else None)
     else:
         text = seeds_text(found, claim, method.threshold, method.confidence, needed)
+    if span.whole and span.key.startswith("options."):
+        reals = f"{float(span.first)}:{float(span.last)}"
+        text += f"\n\nOnly whole numbers were tried, as the default is one. For any, write {reals}."
     return replace(found, text=text), results
 
 

@@ -58,7 +58,7 @@ class LimitResult:
 
         It takes `ax` and the keywords of any figure; a map also `curves`, as `plot_stability` does.
         """
-        edges = {value: list(map(fmean, line.edges)) for value, line in self.by_value.items()}
+        edges = {value: self._places(line) for value, line in self.by_value.items()}
         if self.across is not None:
             # The values that narrowed an edge differ from column to column, and make no rows.
             grid = self.table[self.table["first_look"]]
@@ -68,6 +68,12 @@ class LimitResult:
         for place in edges[None]:
             ax.axvline(place, color="black", linestyle="--", linewidth=0.8, gid="edge")
         return ax
+
+    def _places(self, line: LimitLine) -> list[float]:
+        """Where to draw the edges. A test over seeds may show a limit, but no value that fails."""
+        if not line.edges and line.holds not in (None, self.table[self.key].iloc[-1]):
+            return [float(line.holds or 0)]
+        return list(map(fmean, line.edges))
 
     def __repr__(self) -> str:
         return self.text

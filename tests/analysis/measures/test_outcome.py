@@ -55,6 +55,8 @@ COURSES = {
     "a drift": (lambda k: k, "diverging", None),
     "to infinity": (lambda k: np.float64(30) ** k, "diverging", 30),
     "to NaN": (lambda k: 1.0 if k < 9 else math.nan, "diverging", None),
+    "with a sign": (lambda k: -(1.05**k), "diverging", 1.05),
+    "a vast transient": (lambda k: math.exp(4 * k - k**1.5 / 7.5), "undecided", None),
     "still rising, but not for ever": (lambda k: k * 0.999**k, "undecided", None),
     "a cycle as long as a third of the run": (lambda k: 0.9 ** (k % 101), "undecided", None),
 }
@@ -207,3 +209,11 @@ def test_a_noisy_fall_is_never_taken_for_a_floor_and_a_floor_never_for_a_trend()
     floors = Counter(trend(each, 300).direction for each in noise)
     assert falls[Direction.FALLS] > 30 and set(falls) <= {Direction.FALLS, Direction.UNCLEAR}
     assert floors[Direction.FLAT] > 35 and set(floors) <= {Direction.FLAT, Direction.UNCLEAR}
+
+
+@pytest.mark.parametrize("iterations", [120, 200, 400])
+def test_a_slow_wave_that_dies_away_is_never_flat(iterations):
+    k = np.arange(iterations)
+    for turn in np.linspace(0.03, 0.4, 20):
+        found = trend(0.996**k * np.abs(np.cos(turn * k)), iterations)
+        assert found.direction in (Direction.FALLS, Direction.UNCLEAR), turn

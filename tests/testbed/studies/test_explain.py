@@ -177,3 +177,9 @@ def test_what_is_undecided_or_does_not_apply_is_not_explained():
     assert (found["verdict"], found["cause"], found["runs"]) == ("undecided", None, 0)
     with pytest.raises(testbed.InputError, match="no ship sails"):
         testbed.explain(short, "safe")
+
+
+def test_a_steady_delay_is_not_blamed_on_the_last_few_messages():
+    found = testbed.explain(testbed.simulate(lagged_quadratic([1, 1, 1], 20, 1.7, 1, None, 100)))
+    assert (found["cause"], found["events"]) == ("timing", [])
+    assert "no few events" in found["sentences"][0]
