@@ -29,6 +29,7 @@ class Account:
         self._readable = 0
 
     def use(self, count: int = 1) -> None:
+        """Count lines from which a measurement was read."""
         self.used += count
         self._readable += count
 
@@ -50,9 +51,11 @@ class Account:
         self.pass_over(cause, count, example)
 
     def assume(self, *assumptions: str) -> None:
+        """Note what the reader took for granted, each thing once."""
         self._assumed += [text for text in dict.fromkeys(assumptions) if text not in self._assumed]
 
     def ignore_columns(self, labels: list[str]) -> None:
+        """Note the columns that were not read."""
         self._unused_columns += [label for label in labels if label]
 
     def check(self) -> None:

@@ -18,7 +18,7 @@ _BESIDE = re.compile(
 
 @contextmanager
 def unpacked(file: IO[bytes]) -> Iterator[IO[bytes]]:
-    """The file itself if it is no archive."""
+    """Open the one file inside an archive, or give the file itself if it is no archive."""
     mark = file.read(4)
     file.seek(0)
     try:
@@ -35,6 +35,7 @@ def unpacked(file: IO[bytes]) -> Iterator[IO[bytes]]:
 
 
 def _only_file(archive: zipfile.ZipFile) -> IO[bytes]:
+    """Open the archive's file of data, and refuse an archive that has none or several."""
     names = archive.namelist()
     if _SPREADSHEET_PARTS.intersection(names):
         raise ValueError("is not text but a spreadsheet or a document; save it as CSV")

@@ -17,10 +17,14 @@ from testbed.readers.geodesy import KNOT, ahead, north_east
 from testbed.readers.notices import counted, tell
 
 Position = tuple[float, float]
+"""Latitude and longitude, in degrees."""
 
 _SAME_PLACE = 1.0
+"""Places that are less than so many metres apart count as one."""
 # In shares of a leg: a start this near to a waypoint is at it, and this near to the leg is on it.
-_AT_WAYPOINT, _ON_LEG = 0.02, 1 / 3
+_AT_WAYPOINT = 0.02
+_ON_LEG = 1 / 3
+# A ship makes for a waypoint that lies within this angle of its course.
 _HEADING_FOR = math.radians(20)
 # A ship with a course but no route gets a leg of this many seconds.
 _STRAIGHT_ON = 1800
@@ -46,6 +50,7 @@ class _Object(dict[str, Any]):
         self.unused = {_plain(key): key for key, value in pairs if value is not None}
 
     def take(self, key: str) -> Any:
+        """The key's value or None. The key counts as used from now on."""
         self.unused.pop(_plain(key), None)
         return self.get(_plain(key))
 
@@ -61,6 +66,7 @@ class _Node:
         return self.value is not None
 
     def get(self, *spellings: str) -> "_Node":
+        """The child under any of these keys. A missing one is a node that is false."""
         if self and not isinstance(self.value, dict):
             raise self.fault("must be an object in { }")
         found = [self.value.take(key) for key in spellings] if self else []
@@ -68,6 +74,7 @@ class _Node:
         return _Node(value, f"{self.path}.{spellings[0]}".lstrip("."))
 
     def items(self, limit: int) -> list["_Node"]:
+        """The entries of a list, of which there may be at most `limit`."""
         if self and not isinstance(self.value, list):
             raise self.fault("must be a list in [ ]")
         if len(self.value or ()) > limit:
@@ -102,7 +109,7 @@ class _Route:
     """Of each leg, in m/s."""
     passed: int
     """How many of the file's waypoints the ship has reached or passed at its start."""
-    off: float
+    to_first_waypoint: float
     """Metres from the start to the file's first waypoint."""
 
 
@@ -124,6 +131,7 @@ def read_situation(text: str, origin: str) -> dict[str, Any]:
 
 
 def _plain(key: str) -> str:
+    """A key as it is looked up: in lower case, without underscores or spaces."""
     return re.sub(r"[_\s]", "", key).lower()
 
 
@@ -175,6 +183,8 @@ def _scenario(root: _Node, origin: str) -> dict[str, Any]:
 
 
 def _understood(ships: list[ShipKeys], routes: list[_Route]) -> str:
+    """What was read, in a line for the user."""
+
     def spread(values: list[float]) -> str:
         return " to ".join(dict.fromkeys(f"{round(end(values), 1):g}" for end in (min, max)))
 
@@ -185,19 +195,23 @@ def _understood(ships: list[ShipKeys], routes: list[_Route]) -> str:
         f"{spread(knots)} kn"
     )
     return line + "".join(
-        f"; ship {number} starts {route.off:.0f} m from its first waypoint, and skips "
-        f"{counted(route.passed, 'waypoint')}"
+        f"; ship {number} starts {route.to_first_waypoint:.0f} m from its first waypoint, "
+        f"and skips {counted(route.passed, 'waypoint')}"
         for number, route in enumerate(routes, 1)
-        if route.passed and route.off >= _SAME_PLACE
+        if route.passed and route.to_first_waypoint >= _SAME_PLACE
     )
 
 
 def _hull(ship: _Node) -> _Node:
+    """The object that holds the ship's dimensions, which differs between releases."""
     return ship.get("static").get("dimensions") or ship.get("static")
 
 
 def _ship(node: _Node, route: _Route, centre: Position) -> ShipKeys:
-    static, hull, speeds = node.get("static"), _hull(node), route.speeds
+    """A ship's scenario keys, but for its name, on the map around `centre`."""
+    static = node.get("static")
+    hull = _hull(node)
+    speeds = route.speeds
     ship: ShipKeys = {
         "waypoints": (north_east(route.corners, centre).round(2) + 0.0).tolist(),
         "speed": speeds if len(set(speeds)) > 1 else speeds[0],
@@ -211,6 +225,7 @@ def _ship(node: _Node, route: _Route, centre: Position) -> ShipKeys:
 
 
 def _extent(hull: _Node, whole: str, *parts: str) -> float:
+    """A length or a width, given whole or as the distances from the antenna to both ends."""
     if not hull.get(whole) and all(hull.get(part) for part in parts):
         total = sum(hull.get(part).number(0, 1000) for part in parts)
         hull = _Node(_Object([(whole, total)]), hull.path)
@@ -218,17 +233,20 @@ def _extent(hull: _Node, whole: str, *parts: str) -> float:
 
 
 def _route(ship: _Node) -> _Route:
+    """The ship's route from its start on, without the waypoints that it has already passed."""
     initial = ship.get("initial", "start_pose")
     waypoints = ship.get("waypoints").items(MAX_WAYPOINTS - 1)
-    start, course = initial.get("position"), initial.get("cog", "course", "heading")
+    start = initial.get("position")
+    course = initial.get("cog", "course", "heading")
     corners = [_position(start if start or not waypoints else waypoints[0])]
     places = [_position(waypoint) for waypoint in waypoints]
-    seen = [complex(*place) for place in north_east(places, corners[0])] if places else []
+    relative = [complex(*place) for place in north_east(places, corners[0])] if places else []
     passed = 0
-    if seen and abs(seen[0]) >= _SAME_PLACE:
+    if relative and abs(relative[0]) >= _SAME_PLACE:
         bow = cmath.rect(1, math.radians(course.number(-360, 360))) if course else None
-        passed = _passed(seen, bow, _extent(_hull(ship), "length", "a", "b"))
-    speeds, speed = [], initial.get("sog", "speed")
+        passed = _passed(relative, bow, _extent(_hull(ship), "length", "a", "b"))
+    speeds = []
+    speed = initial.get("sog", "speed")
     for index, (waypoint, place) in enumerate(zip(waypoints, places, strict=True)):
         # A leg belongs to the waypoint at its end; one without a speed keeps the speed so far.
         leg = waypoint.get("leg")
@@ -239,16 +257,17 @@ def _route(ship: _Node) -> _Route:
     if not speeds:
         speeds.append(_speed(speed))
         corners.append(ahead(corners[0], course.number(-360, 360), speeds[0] * _STRAIGHT_ON))
-    return _Route(corners, speeds, passed, abs(seen[0]) if seen else 0)
+    return _Route(corners, speeds, passed, to_first_waypoint=abs(relative[0]) if relative else 0)
 
 
 def _passed(waypoints: list[complex], bow: complex | None, length: float) -> int:
     """How many waypoints a ship has behind it. They are north + i·east from the ship."""
     first = waypoints[0]
     legs = [(a, b - a) for a, b in itertools.pairwise(waypoints)]
-    if abs(first) <= max(length, _AT_WAYPOINT * abs(legs[0][1]) if legs else 0):
+    first_leg = waypoints[1] - first if legs else 0
+    if abs(first) <= max(length, _AT_WAYPOINT * abs(first_leg)):
         return 1
-    course = bow or (legs[0][1] if legs else 0) or first
+    course = bow or first_leg or first
     if abs(cmath.phase(first / course)) <= _HEADING_FOR:
         return 0
     near = []
@@ -258,12 +277,17 @@ def _passed(waypoints: list[complex], bow: complex | None, length: float) -> int
             distance = abs(begin + min(max(along, 0), 1) * leg)
             if distance <= _ON_LEG * abs(leg):
                 is_over = along >= 1 or abs(begin + leg) <= length
-                near.append((round(distance), index + 1 + is_over))
-    # A ship far from every leg has yet to join its route.
-    return min(near)[1] if near else 0
+                passed = index + 2 if is_over else index + 1
+                near.append((round(distance), passed))
+    if not near:
+        # A ship far from every leg has yet to join its route.
+        return 0
+    _, passed = min(near)
+    return passed
 
 
 def _data_speed(node: _Node) -> _Node:
+    """The speed under a node's `data`, where some releases wrap it in an object."""
     speed = node.get("data").get("sog")
     return speed.get("value") if isinstance(speed.value, dict) else speed
 
@@ -275,6 +299,7 @@ def _position(node: _Node) -> Position:
 
 
 def _speed(knots: _Node) -> float:
+    """A speed in m/s."""
     if knots.number(0, MAX_SPEED / KNOT) < 0.01:
         raise knots.fault("the ship lies still, but every ship must make way; give it a speed")
     return round(knots.number(0, math.inf) * KNOT, 4)

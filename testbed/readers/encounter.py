@@ -21,6 +21,7 @@ ShipKeys = dict[str, Any]
 
 
 def scenario_of(name: str, description: str, ships: Sequence[ShipKeys]) -> dict[str, Any]:
+    """The keys of a scenario for these ships."""
     return {
         "format": 1,
         "name": one_line(name),
@@ -59,17 +60,20 @@ def duration(ships: Sequence[ShipKeys]) -> int:
 
 
 def _corners(ship: ShipKeys) -> NDArray[np.complex128]:
+    """The waypoints as north + i·east."""
     return np.array([complex(north, east) for north, east in ship["waypoints"]])
 
 
 def _passing_times(ship: ShipKeys) -> NDArray[np.float64]:
+    """When the ship is at each waypoint, if it keeps to its route."""
     legs = np.abs(np.diff(_corners(ship))) / ship["speed"]
     return ship.get("enter", 0) + np.concatenate([[0], np.cumsum(legs)])
 
 
 def _track(ship: ShipKeys, times: NDArray[np.float64]) -> NDArray[np.complex128]:
     """North + i·east on the route and on along its last leg; NaN while the ship is absent."""
-    corners, passing = _corners(ship), _passing_times(ship)
+    corners = _corners(ship)
+    passing = _passing_times(ship)
     velocity = (corners[-1] - corners[-2]) / (passing[-1] - passing[-2])
     track = np.interp(times, passing, corners) + velocity * np.maximum(0, times - passing[-1])
     return np.where((times >= passing[0]) & (times < ship.get("leave", math.inf)), track, np.nan)

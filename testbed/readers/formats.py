@@ -40,6 +40,7 @@ def binary_format(head: bytes) -> str | None:
 
 
 def is_nmea(text: str) -> bool:
+    """Whether the text has a sentence of AIS near its beginning."""
     return bool(_NMEA.search(text, 0, _HEAD))
 
 

@@ -14,7 +14,7 @@ _EARTH = Geod(ellps="WGS84")
 
 
 def north_east(positions: ArrayLike, origin: ArrayLike) -> Points:
-    """A flat map that keeps every distance and bearing from the origin true."""
+    """Metres north and east of the origin, on a map that keeps distances and bearings from it."""
     latitudes, longitudes = np.transpose(positions).tolist()
     latitude, longitude = ([part] * len(latitudes) for part in np.asarray(origin).tolist())
     bearing, _, distance = _EARTH.inv(longitude, latitude, longitudes, latitudes)
@@ -23,6 +23,7 @@ def north_east(positions: ArrayLike, origin: ArrayLike) -> Points:
 
 
 def ahead(position: tuple[float, float], course: float, distance: float) -> tuple[float, float]:
+    """The position so many metres further along a course, which is in degrees."""
     longitude, latitude, _ = _EARTH.fwd(position[1], position[0], course, distance)
     return latitude, longitude
 
@@ -34,15 +35,18 @@ def to_space(positions: Points) -> Points:
     sin = np.sin(latitudes)
     normal = _EARTH.a / np.sqrt(1 - _EARTH.es * sin * sin)
     across = normal * np.cos(latitudes)
-    x, y = across * np.cos(longitudes), across * np.sin(longitudes)
+    x = across * np.cos(longitudes)
+    y = across * np.sin(longitudes)
     return np.column_stack((x, y, (1 - _EARTH.es) * normal * sin))
 
 
 def lengths(rows: Points) -> Points:
+    """The length of the vector in each row."""
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def from_space(points: Points) -> Points:
+    """The inverse of `to_space`."""
     x, y, z = points.T.tolist()
     return np.column_stack(_centred().transform(x, y, z, direction="INVERSE")[:2])
 

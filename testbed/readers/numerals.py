@@ -13,11 +13,12 @@ _GROUPED = {
 
 
 def tidy(cell: str) -> str:
+    """A cell in the form in which it is compared: plain signs, lower case, no outer spaces."""
     return unicodedata.normalize("NFKC", cell[:100]).strip().lower().replace("−", "-")
 
 
 def number(cell: str, mark: str) -> Decimal | None:
-    """None unless the cell is a number whose decimal mark is `mark`, a point or a comma."""
+    """Read a cell as a number whose decimal mark is `mark`, a point or a comma; or else None."""
     text = tidy(cell)
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(rf"[^-\d{mark}]", "", text)
@@ -32,7 +33,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     doubtful = ""
     for cell in cells:
         if "," in cell or "." in cell:
-            point, comma = number(cell, "."), number(cell, ",")
+            point = number(cell, ".")
+            comma = number(cell, ",")
             if (point is None) != (comma is None):
                 return "." if comma is None else ","
             if point is not None and "," in cell:

@@ -3,13 +3,19 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 from statistics import median
+from typing import NamedTuple
 
 from testbed.limits import MAX_PROBES
 from testbed.readers.account import Account
 from testbed.readers.notices import counted
 
-Probe = tuple[Decimal, Decimal | None]
-"""When a probe was sent and its delay, in seconds; None if it was lost."""
+
+class Probe(NamedTuple):
+    """One measurement of a link, in seconds."""
+
+    sent: Decimal
+    delay: Decimal | None
+    """None if it was lost."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +31,18 @@ class Reading:
     is_one_way: bool = False
     """Whether the file says that its delays are no round trips."""
 
+    def delays(self) -> list[Decimal]:
+        """Those of the probes that were answered."""
+        return [probe.delay for probe in self.probes if probe.delay is not None]
+
+    def span(self) -> Decimal:
+        """Seconds from the first probe to the last."""
+        return self.probes[-1].sent - self.probes[0].sent
+
     def in_a_line(self) -> str:
-        delays = [delay for _, delay in self.probes if delay is not None]
-        span = float(self.probes[-1][0] - self.probes[0][0])
+        """What was read, for the user."""
+        delays = self.delays()
+        span = float(self.span())
         line = (
             f"read as {self.source}: {counted(len(self.probes), 'probe')} over {span:.6g} s, "
             f"{len(self.probes) - len(delays):,} lost ({self.inferred:,} inferred from gaps in "
@@ -37,6 +52,7 @@ class Reading:
 
 
 def check_count(probes: int | Decimal) -> None:
+    """Raise ValueError if so many probes are over the limit."""
     if probes > MAX_PROBES:
         raise ValueError(
             f"has more than the limit of {MAX_PROBES:,} probes, lost ones included; "

@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from testbed.limits import MAX_TITLE_ROWS
 from testbed.readers.numerals import tidy
@@ -29,8 +30,13 @@ _RULE = re.compile(r"[-=_*~+|:\s]*(?:---|===|___|\*\*\*|~~~)[-=_*~+|:\s]*")
 NO_ROW = "as titles, headers, rules or comments"
 """Why a line of a table is left out that is no row of values."""
 
-Row = tuple[int, list[str]]
-"""A line number and the cells of that line, at least one for each column."""
+
+class Row(NamedTuple):
+    """One line of a table's body."""
+
+    line: int
+    cells: list[str]
+    """At least one for each column."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Heading:
 
     @classmethod
     def of(cls, label: str) -> "Heading":
+        """Take a label such as "Delay (ms)" apart into its name and its unit."""
         text = unicodedata.normalize("NFKC", label[:_LONGEST_NAME]).strip().lower()
         if match := _UNIT.fullmatch(text):
             text, unit = (part for part in match.groups() if part is not None)
@@ -60,6 +67,14 @@ class Table:
     separator: str
     rows: Iterator[Row]
     header_line: int = 0
+
+
+class _Header(NamedTuple):
+    """A line that may be a table's header."""
+
+    line: int
+    separator: str
+    columns: list[Heading]
 
 
 def find_column(columns: list[Heading], names: Iterable[str]) -> int | None:
@@ -85,26 +100,29 @@ def count_filled(lines: Iterable[str]) -> int:
 
 
 def read_table(lines: Iterable[str], is_header: Callable[[list[Heading]], bool]) -> Table | None:
-    """None if no row near the top is the header. The rows raise ValueError for a broken line."""
+    """Find the header, which `is_header` knows, and the separator. None if no top row is one.
+
+    The table's rows raise ValueError for a broken line.
+    """
     lines = iter(lines)
     top = list(itertools.islice(lines, MAX_TITLE_ROWS + 1))
-    header: tuple[int, str, list[Heading]] | None = None
+    header: _Header | None = None
     # A title may hold a column's name too; the header is the nearest to the data.
     for number, line in enumerate(top, 1):
-        if header and _is_data(line, header[1], len(header[2])):
+        if header and _is_data(line, header.separator, len(header.columns)):
             break
         for separator in _SEPARATORS:
             if separator == _SPACES and _is_delimited(line, top[number:]):
                 continue
             columns = [Heading.of(cell) for cell in _header_cells(line, separator)]
             if columns and is_header(columns):
-                header = number, separator, columns
+                header = _Header(number, separator, columns)
                 break
     if not header:
         return None
-    number, separator, columns = header
-    body = itertools.chain(top[number:], lines)
-    return Table(columns, separator, rows_of(body, number, separator, len(columns)), number)
+    body = itertools.chain(top[header.line :], lines)
+    rows = rows_of(body, header.line, header.separator, len(header.columns))
+    return Table(header.columns, header.separator, rows, header.line)
 
 
 def _is_delimited(line: str, below: list[str]) -> bool:
@@ -115,12 +133,14 @@ def _is_delimited(line: str, below: list[str]) -> bool:
 
 
 def _is_data(line: str, separator: str, width: int) -> bool:
+    """Whether a line is as wide as the table, and has a number where a row would."""
     cells = line.split() if separator == _SPACES else line.split(separator)
     leading = cells[:1] if separator == _SPACES else cells
     return len(cells) >= width and any(re.match(r"\W{0,9}\d", cell) for cell in leading)
 
 
 def _header_cells(line: str, separator: str) -> list[str]:
+    """The names in a line, if it were a header with this separator."""
     line = line[:20_000].lstrip("#\ufeff").rstrip()
     if separator == _SPACES:
         names = re.findall(r'"([^"]*)"|([^\s(\[]+(?: ?[(\[][^)\]]{0,20}[)\]])?)', line)
@@ -139,15 +159,16 @@ def rows_of(lines: Iterable[str], above: int, separator: str, width: int) -> Ite
     for number, cells in rows:
         text = "".join(cells).strip()
         if text and not _REMARK.match(cells[0]) and not _RULE.fullmatch(text[:_LONGEST_NAME]):
-            yield number, cells + [""] * (width - len(cells))
+            yield Row(number, cells + [""] * (width - len(cells)))
 
 
 def _spaced(lines: Iterable[str], above: int, width: int) -> Iterator[Row]:
+    """The rows of a table whose cells have spaces between them."""
     widest = 0
     for number, line in enumerate(lines, above + 1):
         cells = _split(line.replace('"', ""), width)
         widest = max(widest, len(cells))
-        yield number, cells
+        yield Row(number, cells)
     if 0 < widest < width:
         raise ValueError(
             f"line {above}: has {width} column names, but no row has more than {widest} values; "
@@ -159,11 +180,13 @@ def _split(line: str, width: int) -> list[str]:
     if width == 1:
         return [line.strip().strip(";,")]
     # Two spaces in a row that is short of a word stand for an empty cell.
-    words, cells = line.split(), line.strip().split(" ")
+    words = line.split()
+    cells = line.strip().split(" ")
     return cells if len(words) < len(cells) == width else words
 
 
 def _delimited(lines: Iterable[str], above: int, separator: str, width: int) -> Iterator[Row]:
+    """The rows of a table whose cells have a mark between them, and may be in quotes."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = above + 1
     try:
@@ -175,7 +198,7 @@ def _delimited(lines: Iterable[str], above: int, separator: str, width: int) -> 
                 )
             if above + reader.line_num > number + 1:
                 raise ValueError(f"line {number}: a quote is opened and not closed; close it")
-            yield number, cells
+            yield Row(number, cells)
             number = above + reader.line_num + 1
     except csv.Error:
         raise ValueError(f"line {number}: a cell is too long or its quote never closes") from None

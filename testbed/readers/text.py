@@ -72,7 +72,7 @@ def open_blocks(
         with path.open("rb") as file, unpacked(file) if kind else nullcontext(file) as content:
             size = max(1, path.stat().st_size)
             # The first pass, which finds the encoding, is the quicker by far.
-            checked = _Passes(content, limit, lambda: progress(0.1 * file.tell() / size))
+            checked = _ByteBlocks(content, limit, lambda: progress(0.1 * file.tell() / size))
             encoding = _encoding(checked, kind)
             content.seek(0)
             text = io.TextIOWrapper(content, encoding, errors="replace")
@@ -84,6 +84,7 @@ def open_blocks(
 
 
 def _blocks(text: IO[str], advance: Callable[[], None]) -> Iterator[str]:
+    """The text in blocks that end with a line. `advance` is called after each."""
     while block := text.read(_BLOCK):
         block = (block + text.readline(_BLOCK)).lstrip("\ufeff").rstrip("\x1a")
         yield _END_OF_STRING.sub("", block) if "\0" in block else block
@@ -91,6 +92,7 @@ def _blocks(text: IO[str], advance: Callable[[], None]) -> Iterator[str]:
 
 
 def _check_kind(path: Path, limit: int) -> None:
+    """Refuse what is not a plain file of at most `limit` bytes."""
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -110,7 +112,7 @@ def _check_kind(path: Path, limit: int) -> None:
 
 
 @dataclass(frozen=True)
-class _Passes:
+class _ByteBlocks:
     """The bytes of a file, from its start each time that they are asked for."""
 
     content: IO[bytes]
@@ -129,13 +131,14 @@ class _Passes:
             yield block
 
 
-def _encoding(blocks: _Passes, kind: Measurements | None) -> str:
+def _encoding(blocks: _ByteBlocks, kind: Measurements | None) -> str:
+    """Find the encoding in which the whole file is text, or raise ValueError."""
     head = next(iter(blocks), b"")[:_HEAD]
     if binary := binary_format(head):
         raise ValueError(f"is not text but {binary}")
     # A byte-order mark knows better than the user.
     if kind and kind.encoding is not None and not head.startswith(tuple(_MARKS)):
-        return _given(blocks, kind.encoding, kind.option)
+        return _checked_encoding(blocks, kind.encoding, kind.option)
     remedy = "save it as UTF-8 text"
     if kind:
         remedy += f", or name its encoding, as in {kind.option.format('cp1251')}"
@@ -155,7 +158,8 @@ def _encoding(blocks: _Passes, kind: Measurements | None) -> str:
     )
 
 
-def _given(blocks: _Passes, encoding: str, option: str) -> str:
+def _checked_encoding(blocks: _ByteBlocks, encoding: str, option: str) -> str:
+    """The encoding that the user named, if it exists and the file is text in it."""
     try:
         "".encode(encoding)
     except (LookupError, ValueError):
@@ -169,6 +173,7 @@ def _given(blocks: _Passes, encoding: str, option: str) -> str:
 
 
 def _candidates(head: bytes) -> list[str]:
+    """The encodings to try, in order, for a file that begins so."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return [encoding]
@@ -179,7 +184,8 @@ def _candidates(head: bytes) -> list[str]:
     return wide or ["utf-8", "cp1252"]
 
 
-def _is_text(blocks: _Passes, encoding: str) -> bool:
+def _is_text(blocks: _ByteBlocks, encoding: str) -> bool:
+    """Whether all of the file decodes, and holds no control character that text would not."""
     try:
         plain = (text.encode() for text in codecs.iterdecode(blocks, encoding))
         # Deleting bytes is the quickest search for any of several.
@@ -188,7 +194,7 @@ def _is_text(blocks: _Passes, encoding: str) -> bool:
         return False
 
 
-def _check_zeros(blocks: _Passes) -> None:
+def _check_zeros(blocks: _ByteBlocks) -> None:
     """Name the line at which plain text turns into zero bytes."""
     line = 1
     for block in blocks:
@@ -205,7 +211,8 @@ def _check_zeros(blocks: _Passes) -> None:
             return
 
 
-def _check_western(blocks: _Passes, remedy: str) -> None:
+def _check_western(blocks: _ByteBlocks, remedy: str) -> None:
+    """Refuse a file that decodes as Windows-1252 but seems to be in another code page."""
     line = 1
     for block in blocks:
         if not block.isascii() and (found := _NOT_WESTERN.search(block)):

@@ -89,10 +89,11 @@ def readings_of_times(cells: Sequence[str], unit: str, mark: str) -> list[list[D
         return [[None if count is None else count * scale for count in counts]]
     day_first = [_moment(cell, day_first=True) for cell in cells]
     month_first = [_moment(cell, day_first=False) for cell in cells]
-    unread = [sum(time is None for time in times) for times in (day_first, month_first)]
-    if unread[0] == unread[1] and day_first != month_first:
+    unread_day_first = sum(time is None for time in day_first)
+    unread_month_first = sum(time is None for time in month_first)
+    if unread_day_first == unread_month_first and day_first != month_first:
         return [day_first, month_first]
-    return [day_first if unread[0] <= unread[1] else month_first]
+    return [day_first if unread_day_first <= unread_month_first else month_first]
 
 
 def assumed_of_times(cells: Sequence[str], unit: str, mark: str) -> list[str]:
@@ -138,7 +139,13 @@ def is_zone(text: str) -> bool:
 
 def scale_since_1970(count: Decimal) -> Decimal:
     """Seconds per count. A present-day count since 1970 shows its unit by its size."""
-    return Decimal(1000) ** -sum(count > 10**power for power in (11, 14, 17))
+    if count > 10**17:
+        return SECONDS_IN["ns"]
+    if count > 10**14:
+        return SECONDS_IN["us"]
+    if count > 10**11:
+        return SECONDS_IN["ms"]
+    return SECONDS_IN["s"]
 
 
 def past_midnight(earlier: Decimal, clock: Decimal) -> Decimal:
@@ -147,7 +154,10 @@ def past_midnight(earlier: Decimal, clock: Decimal) -> Decimal:
 
 
 def _seconds_per_count(counts: Iterable[Decimal | None], unit: str) -> Decimal:
-    """DAY for a spreadsheet's day numbers."""
+    """The unit of these counts in seconds, as named or as their size shows.
+
+    It is DAY for a spreadsheet's day numbers.
+    """
     known = sorted({count for count in counts if count is not None})
     if unit in SECONDS_IN or not known:
         return SECONDS_IN.get(unit, Decimal(1))
@@ -158,6 +168,7 @@ def _seconds_per_count(counts: Iterable[Decimal | None], unit: str) -> Decimal:
 
 
 def _parts(cell: str) -> re.Match[str] | None:
+    """A cell taken apart into the groups of `_MOMENT`, if it is a time."""
     text = tidy(cell)
     if compact := _COMPACT.fullmatch(text):
         text = "{} {}:{}:{}".format(*compact.groups())
@@ -165,6 +176,7 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 
 def _moment(cell: str, day_first: bool) -> Decimal | None:
+    """Seconds since 1970 in UTC, or since midnight without a date; None for no time."""
     if not (parts := _parts(cell)):
         return None
     date = (parts["date"] or "") + (parts["year"] or "")
@@ -189,6 +201,7 @@ def _minutes_ahead_of_utc(parts: re.Match[str]) -> int:
 
 @lru_cache(maxsize=4096)
 def _midnight(date: str, day_first: bool) -> int | None:
+    """The start of a date in seconds since 1970, or None if it cannot be read."""
     if _NO_YEAR.fullmatch(date):
         date = f"{date} {_ANY_YEAR}"
     # Nobody who writes a date with points puts the month first.

@@ -56,7 +56,7 @@ def read_trace(
         reading.account.assume("delays are one way, and are not halved")
     probes = reading.probes
     return Trace(
-        times=tuple(round(float(time - probes[0][0]), 9) for time, _ in probes),
+        times=tuple(round(float(probe.sent - probes[0].sent), 9) for probe in probes),
         delays=tuple(None if delay is None else float(delay) for _, delay in probes),
         round_trip=round_trip,
         understood="\n".join([reading.in_a_line(), *reading.account.statement()]),
@@ -64,6 +64,7 @@ def read_trace(
 
 
 def _read(text: str, name: str, column: str | None, unit: str, interval: float | None) -> Reading:
+    """Give the text to the reader that it is for. Raises ValueError with the remedy."""
     if unit and unit not in SECONDS_IN:
         raise ValueError(f"unit = {unit!r} is unknown; use s, ms, us or ns")
     if foreign := foreign_format(text, name):
@@ -80,11 +81,10 @@ def _read(text: str, name: str, column: str | None, unit: str, interval: float |
         raise ValueError("is the output of ping, which needs no column or unit; remove them")
     else:
         reading = read_ping(text, step)
-    probes = reading.probes
-    delays = [delay for _, delay in probes if delay is not None]
+    delays = reading.delays()
     if not delays:
         raise ValueError("holds no measured delay; use a trace in which some probe was answered")
     reading.account.check()
-    if max(probes[-1][0] - probes[0][0], *delays) > MAX_SECONDS:
+    if max(reading.span(), *delays) > MAX_SECONDS:
         raise ValueError(f"its length or a delay exceeds {MAX_SECONDS:g} s; check the units")
     return reading

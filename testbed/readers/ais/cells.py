@@ -11,11 +11,12 @@ from testbed.readers.geodesy import Points
 
 
 def words(cells: NDArray[Any]) -> list[str]:
+    """The cells as text."""
     return [c.decode(errors="ignore") if isinstance(c, bytes) else c for c in cells.tolist()]
 
 
 def numbers(cells: NDArray[Any]) -> Points:
-    """NaN for none."""
+    """The cells as numbers, with NaN for each that is none."""
     if cells.dtype.kind in "fi":
         return cells.astype(float, copy=False)
     codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
@@ -23,7 +24,7 @@ def numbers(cells: NDArray[Any]) -> Points:
 
 
 def _value(cell: str) -> float:
-    """Degrees, knots and hulls stay below 1000, so a comma marks decimals."""
+    """One cell's number. Degrees, knots and hulls stay below 1000, so a comma marks decimals."""
     try:
         return float(cell.replace(",", ".").replace("−", "-") or "nan")
     except ValueError:

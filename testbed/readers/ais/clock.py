@@ -85,6 +85,7 @@ class Clock:
         return times
 
     def check_order(self) -> None:
+        """Raise ValueError if the file has not shown whether the day or the month comes first."""
         if not self._ambiguous_date:
             return
         if self.day_first is None:
@@ -151,13 +152,17 @@ def _by_form(cells: list[str], mark: str) -> dict[Decimal | None, list[int]]:
 
 
 def _possible(times: Points) -> Points:
+    """The times, with NaN for each that no report can have."""
     # A time of day east of Greenwich may fall before midnight in UTC.
     times = np.where((times < 0) & (times > -DAY), times + DAY, times)
     return np.where((times >= 0) & (times < _LAST_SECOND), times, np.nan)
 
 
 def _in_iso_form(cells: list[str]) -> Points | None:
-    """The common case, a hundred times as fast."""
+    """Read cells that are all ISO times in UTC, or else give None.
+
+    This common case is a hundred times as fast as the general one.
+    """
     if not (cells and all(map(_ISO.fullmatch, cells))):
         return None
     try:

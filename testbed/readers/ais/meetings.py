@@ -10,10 +10,14 @@ from testbed.readers.ais.voyages import Voyage
 from testbed.readers.geodesy import Points, lengths
 
 NEAR = 1000.0
+"""Ships meet if they pass within so many metres."""
 # Ships must have been this far apart. Where the tracks allow, a scenario begins at four times that.
-_APART_HULLS, _APART_METRES = 10, 400.0
+_APART_HULLS = 10
+_APART_METRES = 400.0
 _LONGEST_LEAD = 900.0
+"""The most seconds that a scenario begins before its meeting."""
 _PASSING_SPEED = 1.0
+"""The least speed, in m/s, at which one ship passes the other."""
 
 
 @dataclass(frozen=True)
@@ -24,10 +28,11 @@ class Meeting:
     time: float
     pair: tuple[Voyage, Voyage]
     well_apart: float
+    """The distance at which these two have not yet begun to meet."""
 
     @property
     def voyages(self) -> tuple[Voyage, Voyage]:
-        """From when the two are well apart until after they have passed."""
+        """The two voyages, cut from when they are well apart until after they have passed."""
         one, other = self.pair
         times, apart = _separation(one, other)
         leading = (times < self.time) & (times >= self.time - _LONGEST_LEAD)
@@ -58,7 +63,8 @@ def closest_meetings(voyages: Sequence[Voyage]) -> list[Meeting]:
 
 def made_fast(voyages: Sequence[Voyage]) -> Iterator[tuple[Voyage, Voyage]]:
     """A shorter ship and the longer one that it stays alongside for most of its voyage."""
-    for pair in Tracks(voyages).passing_within(NEAR)[0].voyages.T.tolist():
+    pairs, _ = Tracks(voyages).passing_within(NEAR)
+    for pair in pairs.voyages.T.tolist():
         short, long = sorted((voyages[index] for index in pair), key=lambda voyage: voyage.length)
         times, apart = _separation(short, long)
         alongside = np.linalg.norm(apart, axis=1) < (short.length + long.length) / 2
@@ -68,6 +74,7 @@ def made_fast(voyages: Sequence[Voyage]) -> Iterator[tuple[Voyage, Voyage]]:
 
 def _separation(one: Voyage, other: Voyage) -> tuple[Points, Points]:
     """From the other ship to the one, each second that both are under way."""
-    start, end = max(one.times[0], other.times[0]), min(one.times[-1], other.times[-1])
+    start = max(one.times[0], other.times[0])
+    end = min(one.times[-1], other.times[-1])
     times = np.arange(start, end + 0.5)
     return times, one.at(times) - other.at(times)

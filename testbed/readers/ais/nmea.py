@@ -61,6 +61,7 @@ def read_log(blocks: Iterator[str], reports: Reports) -> str:
 
 
 def _enter(messages: Iterator[AisMessage], reports: Reports) -> None:
+    """Decode the messages, and enter their positions and sizes in `reports`."""
     account = reports.account
     positions: list[_Position] = []
     hulls: list[_Hull] = []
@@ -113,6 +114,8 @@ def _position(decoded: Any, message: AisMessage) -> _Position:
 
 
 def _hull(decoded: Any) -> _Hull | None:
+    """The name and size in a decoded message, if it is of a type that has them."""
+
     def metres(field: str) -> float:
         return getattr(decoded, field, None) or 0
 

@@ -1,6 +1,7 @@
 """How far apart pairs of voyages are, worked out for many pairs at once."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,25 +11,49 @@ from testbed.readers.geodesy import Points, lengths
 
 Indices = NDArray[np.intp]
 _SEARCH_STEP = 120.0
+"""Seconds between the moments at which the search looks for ships that are near each other."""
 # A whole day's at once would fill the memory.
-_STEPS_AT_ONCE, _PAIRS_AT_ONCE = 15, 2000
+_STEPS_AT_ONCE = 15
+_PAIRS_AT_ONCE = 2000
+
+
+class _Approaches(NamedTuple):
+    """How near pairs of voyages came, and when. A pair may be there several times."""
+
+    voyages: Indices
+    """Two rows, with a column for each approach."""
+    distances: Points
+    times: Points
+
+    def only(self, chosen: Indices | NDArray[np.bool_]) -> "_Approaches":
+        return _Approaches(self.voyages[:, chosen], self.distances[chosen], self.times[chosen])
+
+    def closest_of_each_pair(self) -> "_Approaches":
+        """In order of the pairs. Of two that are as close, the earlier is kept."""
+        one, other = self.voyages
+        ordered = self.only(np.lexsort((self.times, self.distances, other, one)))
+        is_new_pair = np.diff(ordered.voyages, prepend=-1).any(axis=0)
+        return ordered.only(np.flatnonzero(is_new_pair))
 
 
 class Tracks:
     """Voyages laid end to end on one clock, so that one search finds a place on any of them."""
 
     def __init__(self, voyages: Sequence[Voyage]) -> None:
-        self.starts, self.ends = np.array([(v.times[0], v.times[-1]) for v in voyages]).T
+        self.starts = np.array([voyage.times[0] for voyage in voyages])
+        self.ends = np.array([voyage.times[-1] for voyage in voyages])
         self.top_speeds = np.array([voyage.top_speed for voyage in voyages])
-        first, last = np.floor(self.starts), np.ceil(self.ends) + 1
+        first = np.floor(self.starts)
+        last = np.ceil(self.ends) + 1
         self.shifts = np.cumsum(last - first) - last
+        """What to add to each voyage's times to get those of the one clock."""
         self.clock = np.concatenate(
-            [v.times + s for v, s in zip(voyages, self.shifts, strict=True)]
+            [voyage.times + shift for voyage, shift in zip(voyages, self.shifts, strict=True)]
         )
         self.points = np.concatenate([voyage.points for voyage in voyages])
 
     def at(self, voyages: Indices, times: Points) -> Points:
-        """Before and after a voyage, its ship is at its ends."""
+        """Where each voyage is at its time. Before and after a voyage, its ship is at its ends."""
         clock = times.clip(self.starts[voyages], self.ends[voyages]) + self.shifts[voyages]
         later = np.searchsorted(self.clock, clock).clip(1)
         share = (clock - self.clock[later]) / (self.clock[later] - self.clock[later - 1])
@@ -43,22 +68,27 @@ class Tracks:
         return spans, self.clock[reports] - shifts[spans]
 
     def passing_within(self, reach: float) -> tuple["Pairs", Points]:
-        """Those pairs, in order, and when each is closest."""
-        found = []
+        """The pairs that come within so many metres, in order, and when each is closest."""
+        found = [_Approaches(np.empty((2, 0), np.intp), np.empty(0), np.empty(0))]
         for near, times in self._may_be_within(reach):
             distances, moments = near.closest(times - _SEARCH_STEP / 2, times + _SEARCH_STEP / 2)
-            rows = np.vstack((near.voyages.astype(float), distances, moments))
-            found.append(_least_of_each_pair(rows[:, distances <= reach]))
-        rows = _least_of_each_pair(np.hstack([np.empty((4, 0)), *found]))
-        return Pairs(self, rows[:2].astype(np.intp)), rows[3]
+            approaches = _Approaches(near.voyages, distances, moments)
+            found.append(approaches.only(distances <= reach).closest_of_each_pair())
+        closest = _Approaches(
+            voyages=np.hstack([part.voyages for part in found]),
+            distances=np.concatenate([part.distances for part in found]),
+            times=np.concatenate([part.times for part in found]),
+        ).closest_of_each_pair()
+        return Pairs(self, closest.voyages), closest.times
 
     def _may_be_within(self, reach: float) -> Iterator[tuple["Pairs", Points]]:
         """Pairs, and times around which they may be that near, found without trying every pair."""
         firsts, lasts = (np.rint(t / _SEARCH_STEP).astype(int) for t in (self.starts, self.ends))
         margins = self.top_speeds * _SEARCH_STEP / 2
-        parts = _ranges(firsts // _STEPS_AT_ONCE, lasts // _STEPS_AT_ONCE + 1)[1]
+        _, parts = _ranges(firsts // _STEPS_AT_ONCE, lasts // _STEPS_AT_ONCE + 1)
         for part in np.unique(parts).tolist():
-            found, times = [], []
+            found = []
+            times = []
             for step in range(part * _STEPS_AT_ONCE, (part + 1) * _STEPS_AT_ONCE):
                 there = np.flatnonzero((firsts <= step) & (step <= lasts))
                 if len(there) > 1:
@@ -72,17 +102,23 @@ class Tracks:
 
 
 class Pairs:
-    """`voyages` has two rows. Times are kept to those at which both ships are under way."""
+    """Many pairs of voyages, whose distances are worked out together.
+
+    `voyages` has two rows, and a column for each pair. Times are kept to those from `begin` to
+    `finish`, at which both ships are under way.
+    """
 
     def __init__(self, tracks: Tracks, voyages: Indices) -> None:
-        self.tracks, self.voyages = tracks, voyages
-        self.begin, self.finish = tracks.starts[voyages].max(0), tracks.ends[voyages].min(0)
+        self.tracks = tracks
+        self.voyages = voyages
+        self.begin = tracks.starts[voyages].max(0)
+        self.finish = tracks.ends[voyages].min(0)
 
     def only(self, chosen: Indices | NDArray[np.bool_]) -> "Pairs":
         return Pairs(self.tracks, self.voyages[:, chosen])
 
     def gaps(self, times: Points) -> Points:
-        """From the second ship to the first, at a time for each pair."""
+        """The vector from the second ship to the first, at a time for each pair."""
         one, other = self.voyages
         times = times.clip(self.begin, self.finish)
         return self.tracks.at(one, times) - self.tracks.at(other, times)
@@ -120,12 +156,13 @@ class Pairs:
         pairs, times = map(np.concatenate, zip((each, since), *inside, (each, until), strict=True))
         # Complex numbers sort by their real parts first, and runs that are in order cost little.
         order = np.argsort(pairs + 1j * times, kind="stable")
-        pairs, times = pairs[order], times[order]
+        pairs = pairs[order]
+        times = times[order]
         return pairs, times, self.only(pairs).gaps(times)
 
 
 def _near(places: Points, radii: Points) -> Indices:
-    """The balls that touch, as two rows. It tries those that overlap on the widest axis."""
+    """The pairs of balls that touch, as two rows. Only those that overlap on an axis are tried."""
     along = places[:, np.ptp(places, axis=0).argmax()]
     order = np.argsort(along - radii)
     stops = np.searchsorted((along - radii)[order], (along + radii)[order], side="right")
@@ -140,9 +177,3 @@ def _ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
     counts = stop - first
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) + (stop - np.cumsum(counts))[owners]
-
-
-def _least_of_each_pair(rows: Points) -> Points:
-    """The rows are two voyages, a distance and a time."""
-    rows = rows[:, np.lexsort(rows[::-1])]
-    return rows[:, np.diff(rows[:2], prepend=-1).any(axis=0)]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,13 @@ _UNKNOWN_SOG = 102.2
 _SLAB = 2**23
 
 
+class Motion(NamedTuple):
+    """The speed and the course, in degrees, that a ship reported."""
+
+    knots: float
+    course: float
+
+
 @dataclass
 class AisShip:
     """All that a file says under one MMSI."""
@@ -37,8 +44,8 @@ class AisShip:
     name: str = ""
     length: float | None = None
     beam: float | None = None
-    motion: tuple[float, float] | None = None
-    """Knots and course in its first report, if it gave both."""
+    motion: Motion | None = None
+    """That of its first report, if it gave both speed and course."""
     reports: Points = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of time, latitude and longitude, in order of time."""
     extent: float = 0.0
@@ -59,8 +66,12 @@ class _Batch:
 
 
 def is_ship(mmsi: NDArray[np.int64]) -> Flags:
-    """Not an aircraft (111), a beacon (970, 972, 974), a coast station (00) or a buoy (99)."""
-    country, series = mmsi // 10**4 % 1000, mmsi // 10**7
+    """Which of these MMSIs are ships'.
+
+    The others are aircraft (111), beacons (970, 972, 974), coast stations (00) and buoys (99).
+    """
+    country = mmsi // 10**4 % 1000
+    series = mmsi // 10**7
     ashore = (country >= 201) & (country <= 775) & np.isin(series, (0, 99))
     return ~(ashore | np.isin(mmsi // 10**6, (111, 970, 972, 974)))
 
@@ -80,7 +91,10 @@ class Reports:
         self._room = np.empty(0)
 
     def describe(self, table: Columns) -> None:
-        """Columns: mmsi; any of name, length, beam and the sides. The first usable value holds."""
+        """Take the names and sizes in a part of the file. A ship's first usable value holds.
+
+        Columns: mmsi; any of name, length, beam and the sides.
+        """
         codes, ships = pd.factorize(table["mmsi"])
         for key, known in self._known.items():
             if not any(name in table for name in (key, *_SIDES.get(key, ()))):
@@ -101,13 +115,16 @@ class Reports:
         unit: str = "",
         separator: str = ",",
     ) -> None:
-        """Columns: mmsi, time as text, latitude, longitude; any of sog, cog, no_ship, long_range.
+        """Take the positions in a part of the file.
 
-        `quote` words a row, by its place, for the account of what was left out.
+        Columns: mmsi, time as text, latitude, longitude; any of sog, cog, no_ship, long_range.
+        `quote` words a row, by its place, for the account of what was left out. `unit` is that of
+        the times, and `separator` the table's.
         """
         mmsi = table["mmsi"]
         latitude = table["latitude"]
         longitude = table["longitude"]
+        # Each row's code is the place of its MMSI in `ships`.
         codes, ships = pd.factorize(mmsi, sort=True)
         afloat = is_ship(ships)[codes]
         if "no_ship" in table:
@@ -141,24 +158,32 @@ class Reports:
         ships = ships[counts > 0]
         counts = counts[counts > 0]
         is_new = _not_in(self._vessels, ships)
-        firsts = rows[counts.cumsum() - counts][is_new]
-        knots = _numbers(table, "sog", firsts)
-        knots = np.where(long_range[firsts] & (knots == UNKNOWN_KNOTS), np.nan, knots)
-        courses = _numbers(table, "cog", firsts)
-        for index, ship in enumerate(ships[is_new].tolist()):
-            motion = _motion(float(knots[index]), float(courses[index]))
-            self._vessels[ship] = AisShip(ship, motion=motion)
+        first_rows = rows[counts.cumsum() - counts]
+        self._add_ships(table, first_rows[is_new], long_range)
         places = np.column_stack((latitude[rows], longitude[rows]))
         times = [self._stored(each[order]) for each in times]
         self._batches.append(_Batch(ships, counts, times, self._stored(places)))
 
+    def _add_ships(self, table: Columns, rows: NDArray[np.intp], long_range: Flags) -> None:
+        """Make a ship of each of these rows, which is the first under its MMSI."""
+        knots = _numbers(table, "sog", rows)
+        knots = np.where(long_range[rows] & (knots == UNKNOWN_KNOTS), np.nan, knots)
+        courses = _numbers(table, "cog", rows)
+        for index, mmsi in enumerate(table["mmsi"][rows].tolist()):
+            motion = _motion(float(knots[index]), float(courses[index]))
+            self._vessels[mmsi] = AisShip(mmsi, motion=motion)
+
     def _remember_coarse(self, table: Columns, rows: NDArray[np.intp]) -> None:
+        """Keep the places of these long-range reports, to drop them if exact ones come too."""
         places = np.column_stack((table["latitude"][rows], table["longitude"][rows]))
         for ship, own in pd.Series(rows).groupby(table["mmsi"][rows]).indices.items():
             self._coarse_places[int(ship)].append(places[own])
 
     def _stored(self, values: Points) -> Points:
-        """In a large slab, which goes back to the system when it is freed. Small arrays do not."""
+        """Copy values into a large slab.
+
+        A slab's memory goes back to the system when it is freed. That of small arrays does not.
+        """
         if values.size > len(self._room):
             self._room = np.empty(max(_SLAB, values.size))
         stored = self._room[: values.size]
@@ -187,25 +212,18 @@ class Reports:
         return rows[timed], [self.clock.run_on(reading[codes[timed]]) for reading in readings]
 
     def vessels(self) -> list[AisShip]:
-        """Call it once: the parts are given up as they are merged, to save memory."""
+        """Every ship with all its reports, in order of MMSI.
+
+        Call it once: the parts are given up as they are merged, to save memory.
+        """
         self.account.check()
         self.clock.check_order()
         ships = np.array(sorted(self._vessels), dtype=np.int64)
         totals = np.zeros(len(ships), dtype=np.int64)
         for batch in self._batches:
             totals[np.searchsorted(ships, batch.ships)] += batch.counts
-        merged = np.empty((totals.sum(), 3))
         ends = totals.cumsum()
-        filled = ends - totals
-        while self._batches:
-            batch = self._batches.pop(0)
-            owners = np.searchsorted(ships, batch.ships)
-            counts = batch.counts
-            shifts = np.repeat(filled[owners] - (counts.cumsum() - counts), counts)
-            rows = shifts + np.arange(len(shifts))
-            merged[rows, 0] = batch.times[0 if self.clock.day_first else -1]
-            merged[rows, 1:] = batch.places
-            filled[owners] += counts
+        merged = self._merge_batches(ships, totals)
         self.clock.join_at_midnight(merged[:, 0])
         vessels = [self._vessels[ship] for ship in ships.tolist()]
         low, high = (end.reduceat(merged[:, 1:], ends - totals) for end in (np.minimum, np.maximum))
@@ -222,7 +240,23 @@ class Reports:
         self.clock.check_precision([vessel.reports for vessel in vessels])
         return vessels
 
+    def _merge_batches(self, ships: NDArray[np.int64], totals: NDArray[np.int64]) -> Points:
+        """Rows of time, latitude and longitude, ship after ship. `totals` counts each ship's."""
+        merged = np.empty((totals.sum(), 3))
+        next_free_row = totals.cumsum() - totals
+        while self._batches:
+            batch = self._batches.pop(0)
+            owners = np.searchsorted(ships, batch.ships)
+            first_in_batch = batch.counts.cumsum() - batch.counts
+            shifts = np.repeat(next_free_row[owners] - first_in_batch, batch.counts)
+            rows = shifts + np.arange(len(shifts))
+            merged[rows, 0] = batch.times[0 if self.clock.day_first else -1]
+            merged[rows, 1:] = batch.places
+            next_free_row[owners] += batch.counts
+        return merged
+
     def _prefer_exact_reports(self, vessel: AisShip) -> None:
+        """Drop a ship's long-range reports, unless it has no others."""
         places = np.concatenate(self._coarse_places.pop(vessel.mmsi))
         # As complex numbers, a latitude and a longitude are compared at once.
         coarse = np.isin(vessel.reports[:, 1:] @ [1, 1j], places @ [1, 1j])
@@ -238,6 +272,7 @@ def _not_in(known: Container[int], ships: NDArray[np.int64]) -> Flags:
 
 
 def _numbers(table: Columns, key: str, rows: NDArray[np.intp]) -> Points:
+    """These rows of a column as numbers; NaN if the table has no such column."""
     return numbers(table[key][rows]) if key in table else np.full(len(rows), np.nan)
 
 
@@ -249,8 +284,9 @@ def _sizes(table: Columns, key: str, rows: NDArray[np.intp]) -> list[tuple[int, 
     return list(zip(table["mmsi"][rows[usable]].tolist(), sizes[usable].tolist(), strict=True))
 
 
-def _motion(knots: float, course: float) -> tuple[float, float] | None:
+def _motion(knots: float, course: float) -> Motion | None:
+    """A reported speed and course, or None if either is a code for "unknown"."""
     if course < 0:
         # NOAA read the 12 bits of tenths of a degree as a signed number.
         course = round(course + 409.6, 1)
-    return (knots, course) if 0 <= knots < _UNKNOWN_SOG and 0 <= course < 360 else None
+    return Motion(knots, course) if 0 <= knots < _UNKNOWN_SOG and 0 <= course < 360 else None

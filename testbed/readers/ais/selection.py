@@ -31,6 +31,7 @@ _LISTED = 5
 _READING = 0.7
 
 Note = Callable[[str], None]
+"""Takes a line for the user."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Selection:
     """Counted from the closest. With none, every selected ship is taken."""
 
     def takes(self, mmsi: NDArray[np.int64], latitude: Points, longitude: Points) -> Flags:
+        """Which of these reports are of the ships and in the area that were asked for."""
         taken = np.isin(mmsi, list(self.mmsi)) if self.mmsi else np.ones(len(mmsi), bool)
         if self.area:
             south, west, north, east = self.area
@@ -91,6 +93,7 @@ def read_ais(
 
 
 def _read(blocks: Iterator[str], name: str, reports: Reports) -> str:
+    """Give the text to the reader of logs or of tables, and return what it was read as."""
     top = next(blocks, "")
     blocks = itertools.chain([top], blocks)
     foreign = foreign_format(top, name)
@@ -110,6 +113,7 @@ def _read(blocks: Iterator[str], name: str, reports: Reports) -> str:
 def _check_found(
     vessels: list[AisShip], voyages: list[Voyage], selection: Selection, note: Note
 ) -> None:
+    """Tell of ships that were asked for and not found, and refuse a selection with no voyage."""
     if unheard := selection.mmsi - {vessel.mmsi for vessel in vessels}:
         raise ValueError(f"MMSI {min(unheard)} has no report in the selection; check the number")
     if still := selection.mmsi - {voyage.vessel.mmsi for voyage in voyages}:
@@ -119,6 +123,7 @@ def _check_found(
 
 
 def _unattached(voyages: list[Voyage], note: Note) -> list[Voyage]:
+    """The voyages, without those of ships that are made fast to another, as a tug is."""
     if len(voyages) > MAX_SHIPS:
         raise ValueError(
             f"the selection has {len(voyages)} voyages, and the limit is {MAX_SHIPS}; "
@@ -134,6 +139,7 @@ def _unattached(voyages: list[Voyage], note: Note) -> list[Voyage]:
 def _under_way(
     vessels: list[AisShip], span: tuple[float, float], selection: Selection, note: Note
 ) -> list[Voyage]:
+    """The voyages between --start and --end. `span` is the file's first and last time."""
     first, last = span
     start = _time("--start", selection.start, first) if selection.start else -math.inf
     end = _time("--end", selection.end, first) if selection.end else math.inf
@@ -172,6 +178,7 @@ def _under_way(
 
 
 def _time(option: str, text: str, first: float) -> float:
+    """Read --start or --end as seconds since 1970. `first` is the file's first time."""
     is_date = re.fullmatch(r"\d{4}-\d\d-\d\d", text)
     readings = readings_of_times([f"{text} 0:00" if is_date else text], "s", ".")
     if len(readings) > 1 or (time := readings[0][0]) is None:
@@ -181,6 +188,7 @@ def _time(option: str, text: str, first: float) -> float:
 
 
 def _encounter(voyages: list[Voyage], rank: int, note: Note) -> Meeting:
+    """The meeting of this rank, counted from the closest. The closest few are listed."""
     meetings = closest_meetings(voyages)
     if not meetings:
         raise ValueError(
@@ -200,6 +208,7 @@ def _encounter(voyages: list[Voyage], rank: int, note: Note) -> Meeting:
 
 
 def _scenario(voyages: Sequence[Voyage], meeting: float | None, note: Note) -> dict[str, Any]:
+    """The scenario keys of these voyages. `meeting` is the time of their encounter, if any."""
     if unmeasured := [voyage for voyage in voyages if not voyage.vessel.length]:
         note(f"Length unknown, taken as {ASSUMED_LENGTH:g} m: {_named(unmeasured)}")
     if slender := [voyage for voyage in voyages if not voyage.vessel.beam]:
@@ -213,7 +222,9 @@ def _scenario(voyages: Sequence[Voyage], meeting: float | None, note: Note) -> d
     description = (
         f"From AIS. Time 0 is {start}; the origin is at latitude {latitude:.5f}, longitude "
         f"{longitude:.5f}. MMSI {', '.join(str(voyage.vessel.mmsi) for voyage in voyages[:20])}"
-    ) + " and others" * (len(voyages) > 20)
+    )
+    if len(voyages) > 20:
+        description += " and others"
     name = " and ".join(ship["name"] for ship in ships) if len(ships) < 3 else f"{len(ships)} ships"
     scenario = scenario_of(name, description, ships)
     if scenario["duration"] > MAX_SECONDS:

@@ -36,6 +36,7 @@ class AisMessage:
     """Whatever tells it from other messages whose parts arrive at the same time."""
 
     def may_go_on_with(self, origin: dict[str, str]) -> bool:
+        """Whether a part of this origin may be the message's next."""
         return all(self.origin.get(key, value) == value for key, value in origin.items())
 
 
@@ -53,6 +54,7 @@ class SentenceReader:
         self._unfinished: dict[str, list[AisMessage]] = defaultdict(list)
 
     def read(self, text: str, line: int) -> Iterator[AisMessage]:
+        """The messages that are completed by this line, whose number is `line`."""
         if "\0" in text:
             self.account.reject("for zero bytes, as a power cut leaves", example=f"line {line}")
             self._latest_stamp = ""
@@ -75,6 +77,7 @@ class SentenceReader:
                 yield message
 
     def finish(self) -> None:
+        """Account for what is left over at the end of the log."""
         for messages in self._unfinished.values():
             for message in messages:
                 self._give_up(message)
@@ -87,6 +90,7 @@ class SentenceReader:
             self.account.pass_over("as time lines that no sentence needs", self._time_lines)
 
     def _take_other_line(self, text: str, line: int) -> None:
+        """Account for a line without a whole sentence. It may give the time for those after it."""
         if "VDM" in text or "VDO" in text or text.startswith(("$", "!")):
             self.account.reject("as a sentence that breaks off", example=f"line {line}")
             if text.startswith("$"):
@@ -105,6 +109,10 @@ class SentenceReader:
     def _take(
         self, sentence: re.Match[str], line: int, stamp: str, before: str
     ) -> AisMessage | None:
+        """Check a sentence, and return the message that it completes, if any.
+
+        `before` is the text in front of it on its line.
+        """
         body = sentence["body"]
         is_ais = body[2:5] in ("VDM", "VDO")
         if is_ais:
@@ -158,6 +166,7 @@ class SentenceReader:
 
 
 def _origin(channel: str, before: str) -> dict[str, str]:
+    """The radio channel, group and receiver of a sentence, as far as they are given."""
     origin = {"channel": channel} if channel else {}
     if group := _GROUP.search(before):
         origin["group"] = group[1]

@@ -64,6 +64,7 @@ def stamp_within(body: str) -> str | None:
 
 @lru_cache(maxsize=256)
 def _stamp(before: str, after: str) -> str:
+    """Look for a tag block's time, a date with a clock, a count, and at last a clock alone."""
     if tagged := _TAGGED.search(before) or _TAGGED.search(after):
         return tagged[1]
     clock_alone = ""

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,17 @@ _SAMPLE = 200
 _SECOND_OF_MINUTE = 63
 
 
+class _Fitness(NamedTuple):
+    """How well a column would do as the reports' time. Earlier fields count for more."""
+
+    is_readable: bool
+    changes_in_a_day: bool
+    has_dates: bool
+    is_named_like_a_time: bool
+    rank_of_name: int
+    """Higher for a name that is earlier in `_TIMES`."""
+
+
 def read_positions(blocks: Iterator[str], reports: Reports) -> str:
     """Enter a table's rows in `reports`, and return what the file was read as."""
     top = next(blocks, "")
@@ -113,20 +124,23 @@ def _with_units(table: Table, lines: list[str]) -> Table:
 
 
 def _places(columns: list[Heading], names: dict[str, tuple[str, ...]]) -> dict[str, int]:
+    """For each key, the place of the column that has one of its names, if any has."""
     places = {key: find_column(columns, spellings) for key, spellings in names.items()}
     return {key: place for key, place in places.items() if place is not None}
 
 
 def _time_column(table: Table, lines: list[str]) -> int | None:
-    """By its values first, and by its name among equals."""
-    body, width = lines[table.header_line :], len(table.columns)
+    """The place of the column with the reports' times: by its values, and then by its name."""
+    body = lines[table.header_line :]
+    width = len(table.columns)
     sample = []
     for line in body[:: max(1, len(body) // _SAMPLE)]:
         try:
-            sample += [cells for _, cells in rows_of([line], 0, table.separator, width)]
+            sample += [row.cells for row in rows_of([line], 0, table.separator, width)]
         except ValueError:
             continue
-    ranks, seconds_only = {}, None
+    ranks = {}
+    seconds_only = None
     for place, column in enumerate(table.columns):
         if column.name not in _TIMES and _NO_TIME_OF_REPORT.search(column.name):
             continue
@@ -144,7 +158,13 @@ def _time_column(table: Table, lines: list[str]) -> int | None:
             moves = len({time % DAY for time in times}) > 1 and column.name not in _OPTIONAL["date"]
             dated = readable and min(times) > 365 * DAY
             order = _TIMES.index(column.name) if column.name in _TIMES else len(_TIMES)
-            ranks[place] = readable, moves, dated, is_named, -order
+            ranks[place] = _Fitness(
+                is_readable=readable,
+                changes_in_a_day=moves,
+                has_dates=dated,
+                is_named_like_a_time=is_named,
+                rank_of_name=-order,
+            )
     if seconds_only and not ranks:
         raise ValueError(
             f"the column {seconds_only.label[:40]!r} holds only the second of the minute; "
@@ -154,13 +174,17 @@ def _time_column(table: Table, lines: list[str]) -> int | None:
 
 
 def _are_seconds_of_minutes(times: list[Any]) -> bool:
-    whole = all(0 <= time <= _SECOND_OF_MINUTE and time == int(time) for time in times)
-    return whole and (times != sorted(times) or len(set(times)) == 1 < len(times) - 8)
+    """Whether these are AIS's own time stamps, and not seconds that count up from the start."""
+    if not all(0 <= time <= _SECOND_OF_MINUTE and time == int(time) for time in times):
+        return False
+    is_constant = len(times) >= 10 and len(set(times)) == 1
+    return is_constant or times != sorted(times)
 
 
 def _regular(block: str, above: int, table: Table, places: dict[str, int]) -> pd.DataFrame | None:
     """The cells by line number, from pandas, if every line has all its cells and no more."""
-    data, separator = (block.removesuffix("\n") + "\n").encode(), table.separator.encode()
+    data = (block.removesuffix("\n") + "\n").encode()
+    separator = table.separator.encode()
     if separator == b" " or (b"#" in data and (data.startswith(b"#") or b"\n#" in data)):
         return None
     marks = data.translate(None, bytes(set(range(256)) - {*b'"\n', *separator}))
@@ -201,6 +225,7 @@ def _has_pair(data: bytes, pair: bytes) -> bool:
 
 
 def _irregular(block: str, above: int, table: Table, places: dict[str, int]) -> pd.DataFrame:
+    """The cells by line number, read line by line, for a block that `_regular` declines."""
     rows = dict(rows_of(io.StringIO(block), above, table.separator, len(table.columns)))
     columns = {place: [row[place] for row in rows.values()] for place in places.values()}
     return pd.DataFrame(columns, index=list(rows), dtype=object)
@@ -213,6 +238,7 @@ def _add(
     scales: dict[str, float],
     reports: Reports,
 ) -> None:
+    """Turn a block's cells into the columns that `reports` takes, and enter them there."""
     raw = {key: cells[place] for key, place in places.items()}
     columns = {key: column.to_numpy() for key, column in raw.items()}
     columns |= {key: numbers(columns[key]) for key in ("latitude", "longitude")}
@@ -236,7 +262,7 @@ def _add(
 
 
 def _long_range(columns: Columns) -> NDArray[np.bool_]:
-    """By the type of message; without that, by a coarse position together with whole knots."""
+    """Which rows are long-range reports: by their type, or else a coarse place and whole knots."""
     if "message" in columns:
         types = numbers(columns["message"])
         if ((types >= 1) & (types <= LONG_RANGE_TYPE)).all():
@@ -254,12 +280,13 @@ def _lacks_date(times: pd.Series) -> bool:
 
 
 def _each(column: pd.Series, read: Callable[[str], Any], kind: type) -> Any:
+    """Read every cell of a column, calling `read` once for each distinct one."""
     codes, cells = pd.factorize(column)
     return np.array([read(cell) for cell in cells.tolist()], dtype=kind)[codes]
 
 
 def _numbers_of_ships(column: pd.Series) -> NDArray[np.int64]:
-    """0 for none."""
+    """Each row's MMSI, or 0 if it has none."""
     values = column.to_numpy() if column.dtype == float else _each(column, _mmsi, float)
     is_one = (values > 0) & (values < 10**10) & (values == np.floor(values))
     return np.where(is_one, values, 0).astype(np.int64)
@@ -267,7 +294,7 @@ def _numbers_of_ships(column: pd.Series) -> NDArray[np.int64]:
 
 @lru_cache(maxsize=2**16)
 def _mmsi(cell: str) -> float:
-    """A spreadsheet's 3.67E+08 has lost digits, and would merge ships."""
+    """Read an MMSI. A spreadsheet's 3.67E+08 is refused: it has lost digits, and merges ships."""
     value = number(cell, ".") or number(cell, ",")
     if value is None:
         return 0

@@ -23,7 +23,8 @@ IMPOSSIBLE_SPEED = 80 * KNOT
 _SPACING = 20.0
 _LONGEST_SILENCE = 600.0
 # A ship that swings at anchor gets no farther than this many hulls, or metres.
-_LEAST_HULLS, _LEAST_METRES = 3, 100.0
+_LEAST_HULLS = 3
+_LEAST_METRES = 100.0
 LONGEST_DEGREE = 111_700.0
 
 
@@ -43,12 +44,15 @@ class Voyage:
         return self.vessel.length or ASSUMED_LENGTH
 
     def at(self, times: ArrayLike) -> Points:
+        """Where the ship is at these times, in Earth-centred metres."""
         return np.array([np.interp(np.asarray(times), self.times, x) for x in self.points.T]).T
 
     def between(self, start: float, end: float) -> "Voyage":
+        """The part of the voyage between two times."""
         if start <= self.times[0] and self.times[-1] <= end:
             return self
-        start, end = max(start, self.times[0]), min(end, self.times[-1])
+        start = max(start, self.times[0])
+        end = min(end, self.times[-1])
         times = np.array([start, *self.times[(self.times > start) & (self.times < end)], end])
         return Voyage(self.vessel, times, self.at(times), self.top_speed)
 
@@ -58,24 +62,27 @@ class Voyage:
 
 
 def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage], int]:
-    """Those that lie between two times, cut to them; and the number of wild fixes dropped."""
+    """A ship's voyages between two times, cut to them; and the number of wild fixes dropped."""
     reports = _reports(vessel)
     least = max(_LEAST_METRES, _LEAST_HULLS * (vessel.length or ASSUMED_LENGTH))
     if reports is vessel.reports and vessel.extent * LONGEST_DEGREE < least:
         return [], 0
     reports = _thinned(reports)
-    times, points = reports[:, 0], to_space(reports[:, 1:])
+    times = reports[:, 0]
+    points = to_space(reports[:, 1:])
     seconds, speeds = _steps(times, points)
     if speeds.max(initial=0) > IMPOSSIBLE_SPEED:
-        sound = _sound(times, points, speeds)
-        times, points = times[sound], points[sound]
+        sound = _sound_fixes(times, points, speeds)
+        times = times[sound]
+        points = points[sound]
         seconds, speeds = _steps(times, points)
     moving = np.zeros(len(times) + 1, bool)
     moving[1:-1] = (speeds >= _UNDER_WAY) & (speeds <= IMPOSSIBLE_SPEED)
     moving[1:-1] &= seconds <= _LONGEST_SILENCE
     voyages = []
     for first, last in (moving[1:] != moving[:-1]).nonzero()[0].reshape(-1, 2).tolist():
-        steps, fixes = slice(first, last), slice(first, last + 1)
+        steps = slice(first, last)
+        fixes = slice(first, last + 1)
         # Drifting at anchor gives many short stretches, and none that gets anywhere.
         if speeds[steps].dot(seconds[steps]) < least:
             continue
@@ -86,45 +93,66 @@ def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage],
     return far, len(reports) - len(times)
 
 
-def _sound(times: Points, points: Points, steps: Points) -> NDArray[np.bool_]:
-    """Impossible jumps cut a track into pieces. Those that do not join the longest are wild.
+def _sound_fixes(times: Points, points: Points, speeds: Points) -> NDArray[np.bool_]:
+    """Which fixes are not wild.
 
+    Impossible jumps cut a track into pieces, and those that do not join the longest are wild.
     A piece that lasts longer than a silence may is kept: two ships may share one MMSI.
     """
-    pieces = np.split(np.arange(len(times)), np.flatnonzero(steps > IMPOSSIBLE_SPEED) + 1)
+    pieces = np.split(np.arange(len(times)), np.flatnonzero(speeds > IMPOSSIBLE_SPEED) + 1)
     longest = max(range(len(pieces)), key=lambda place: len(pieces[place]))
+    forwards = pieces[longest:]
+    backwards = [piece[::-1] for piece in pieces[longest::-1]]
     sound = np.zeros(len(times), bool)
-    for side in (pieces[longest:], [piece[::-1] for piece in pieces[longest::-1]]):
+    for side in (forwards, backwards):
         place = 0
         while place < len(side):
-            sound[side[place]], last = True, side[place][-1]
-            speeds, later = {}, place + 1
-            while later < len(side):
-                first, final = side[later][[0, -1]]
-                if (seconds := abs(times[first] - times[last])) > _LONGEST_SILENCE:
-                    break
-                speeds[later] = math.dist(points[first], points[last]) / seconds
-                if abs(times[final] - times[first]) > _LONGEST_SILENCE:
-                    break
-                later += 1
-            best = min(speeds, key=speeds.__getitem__, default=None)
-            place = later if best is None or speeds[best] > IMPOSSIBLE_SPEED else best
+            sound[side[place]] = True
+            place = _next_sound_piece(side, place, times, points)
     return sound
 
 
+def _next_sound_piece(
+    pieces: list[NDArray[np.intp]], place: int, times: Points, points: Points
+) -> int:
+    """The piece that the ship gets to most easily from the one at `place`.
+
+    If it can get to none, that is the first beyond a long silence, or the first that lasts long.
+    """
+    last = pieces[place][-1]
+    speeds = {}
+    later = place + 1
+    while later < len(pieces):
+        first, final = pieces[later][[0, -1]]
+        seconds = abs(times[first] - times[last])
+        if seconds > _LONGEST_SILENCE:
+            break
+        speeds[later] = math.dist(points[first], points[last]) / seconds
+        if abs(times[final] - times[first]) > _LONGEST_SILENCE:
+            break
+        later += 1
+    easiest = min(speeds, key=speeds.__getitem__, default=None)
+    if easiest is None or speeds[easiest] > IMPOSSIBLE_SPEED:
+        return later
+    return easiest
+
+
 def _reports(vessel: AisShip) -> Points:
-    """A ship heard once sails on at the speed and course that it gave."""
+    """The ship's reports. One that was heard once sails on at the speed and course it gave."""
     if len(vessel.reports) > 1 or not vessel.motion:
         return vessel.reports
-    (time, latitude, longitude), (knots, course) = vessel.reports[0], vessel.motion
+    time, latitude, longitude = vessel.reports[0]
+    knots, course = vessel.motion
     later = ahead((latitude, longitude), course, knots * KNOT * _LONGEST_SILENCE)
     return np.array([vessel.reports[0], [time + _LONGEST_SILENCE, *later]])
 
 
 def _thinned(reports: Points) -> Points:
+    """The reports, without each that follows the last one kept by less than `_SPACING`."""
     if (reports[1:, 0] - reports[:-1, 0] >= _SPACING).all():
         return reports
-    kept, due = [], -math.inf
+    kept = []
+    due = -math.inf
     for index, time in enumerate(reports[:, 0].tolist()):
         if time >= due:
             kept.append(index)
@@ -156,13 +184,15 @@ def ships_of(voyages: Sequence[Voyage], meeting: float | None) -> tuple[list[Shi
     start = min(voyage.times[0] for voyage in voyages)
     end = max(voyage.times[-1] for voyage in voyages)
     hull = max(_FINEST_HULL, *(voyage.length for voyage in voyages))
-    ships, names = [], Counter[str]()
+    ships = []
+    names = Counter[str]()
     for voyage in voyages:
         name = voyage.vessel.name or str(voyage.vessel.mmsi)
         names[name] += 1
         places = north_east(from_space(voyage.points), origin)
         corners = _corners(voyage.times, places, hull)
-        times, waypoints = voyage.times[corners] - start, places[corners]
+        times = voyage.times[corners] - start
+        waypoints = places[corners]
         if meeting is not None:
             planned = [np.interp(meeting - start, times, axis) for axis in waypoints.T]
             waypoints += north_east(from_space(voyage.at([meeting])), origin) - planned
@@ -184,16 +214,22 @@ def ships_of(voyages: Sequence[Voyage], meeting: float | None) -> tuple[list[Shi
 
 
 def _corners(times: Points, places: Points, hull: float) -> list[int]:
-    """Douglas and Peucker's rule, with the error taken at equal times so that ships still meet."""
+    """Which fixes become waypoints.
+
+    It is Douglas and Peucker's rule, with the error taken at equal times so that ships still meet.
+    """
     track = places[:, 0] + 1j * places[:, 1]
-    last, reach = len(track) - 1, np.abs(track - track[0])
+    last = len(track) - 1
+    reach = np.abs(track - track[0])
     if reach.max() < _SHORTEST_LEG * hull:
         # Too short for a corner; a ship that turns back would get a leg of no length.
         return [0, int(reach.argmax())]
-    corners, legs = {0, last}, [(0, last)]
+    corners = {0, last}
+    legs = [(0, last)]
     while legs:
         first, final = legs.pop()
-        ends, part = [first, final], slice(first, final + 1)
+        ends = [first, final]
+        part = slice(first, final + 1)
         error = np.abs(track[part] - np.interp(times[part], times[ends], track[ends]))
         room = np.abs(track[part, None] - track[ends]).min(axis=1) >= _SHORTEST_LEG * hull
         worst = first + int((error * room).argmax())

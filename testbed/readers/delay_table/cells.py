@@ -46,16 +46,18 @@ class TableColumn:
         return repr(self.heading.label[:40])
 
     def quote(self, row: int) -> str:
+        """A cell with its line, for a message."""
         return f"line {self.lines[row]}: {self.cells[row].strip()[:40]!r}"
 
 
 def value_and_unit(cell: str) -> tuple[str, str]:
+    """Split a cell such as "40 ms". The unit is "" if it names none."""
     match = _WITH_UNIT.fullmatch(text := tidy(cell))
     return (match[1], match[2]) if match and match[2] in SECONDS_IN else (text, "")
 
 
 def delays_in(column: TableColumn, unit: str, account: Account) -> list[Decimal | None]:
-    """Seconds, or None for a lost probe. `unit` is the user's, if any."""
+    """Read a column as delays in seconds, with None for a loss. `unit` is the user's, if any."""
     named = column.heading.unit
     if unit and SECONDS_IN.get(named, SECONDS_IN[unit]) != SECONDS_IN[unit]:
         raise ValueError(f"unit = {unit!r} contradicts the column {column.label}; remove it")
@@ -85,6 +87,7 @@ def delays_in(column: TableColumn, unit: str, account: Account) -> list[Decimal 
 
 
 def flags_in(column: TableColumn) -> list[bool]:
+    """Read a column that says of each probe whether it was lost."""
     flags = []
     for row, cell in enumerate(column.cells):
         value = number(cell.replace(",", "."), ".")
@@ -99,6 +102,7 @@ def flags_in(column: TableColumn) -> list[bool]:
 
 
 def counts_in(column: TableColumn) -> list[int]:
+    """Read a column as sequence numbers."""
     counts = []
     for row, cell in enumerate(column.cells):
         # A whole number has no decimals that matter, whichever mark stands before them.
@@ -110,7 +114,7 @@ def counts_in(column: TableColumn) -> list[int]:
 
 
 def times_in(column: TableColumn, interval: Decimal | None, account: Account) -> list[Decimal]:
-    """Seconds from the first row."""
+    """Read a column as times, in seconds from the first row."""
     cells, units = zip(*map(value_and_unit, column.cells), strict=True)
     if len(set(units)) > 1:
         raise ValueError(f"the column {column.label} mixes units; use one for all its times")

@@ -25,6 +25,7 @@ from testbed.readers.probes import Probe, Reading, check_count
 from testbed.readers.tables import (
     NO_ROW,
     Heading,
+    Row,
     Table,
     count_filled,
     find_column,
@@ -47,7 +48,7 @@ _MOST_HIDDEN = 0.1
 
 
 def read_delays(text: str, name: str | None, unit: str, interval: Decimal | None) -> Reading:
-    """`name` and `unit` are the user's for the column of delays, if any."""
+    """Read the probes in a table. `name` and `unit` are the user's for its delays, if any."""
     account = Account()
     names = (Heading.of(name).name,) if name else _DELAYS
     columns = _columns(text.split("\n"), names, account)
@@ -85,9 +86,11 @@ def read_delays(text: str, name: str | None, unit: str, interval: Decimal | None
         missing, inferred = gaps.missing_by_both([counts[row] for row in order], missing)
     elif not interval:
         gaps.check_beat(missing)
-    probes = _with_losses([(times[row], delays[row]) for row in order], missing)
+    probes = _with_losses([Probe(times[row], delays[row]) for row in order], missing)
     is_one_way = bool(_ONE_WAY.search(measured.heading.label))
-    return Reading(source, probes, account, inferred, remarks, is_one_way)
+    return Reading(
+        source, probes, account, inferred=inferred, remarks=remarks, is_one_way=is_one_way
+    )
 
 
 def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list[TableColumn]:
@@ -95,40 +98,43 @@ def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list
     table = _table(lines, names)
     rows = list(table.rows)
     account.pass_over(NO_ROW, count_filled(lines) - len(rows))
-    if rows and _TOTALS.intersection(map(tidy, rows[-1][1])) - set(map(tidy, rows[0][1])):
-        line, _ = rows.pop()
-        account.pass_over("as a row of totals", example=f"line {line}")
+    if rows and _TOTALS.intersection(map(tidy, rows[-1].cells)) - set(map(tidy, rows[0].cells)):
+        totals = rows.pop()
+        account.pass_over("as a row of totals", example=f"line {totals.line}")
     headings = table.columns
-    if rows and (with_units := with_units_below(headings, rows[0][1], SECONDS_IN)):
+    if rows and (with_units := with_units_below(headings, rows[0].cells, SECONDS_IN)):
         headings = with_units
         rows.pop(0)
         account.pass_over(NO_ROW)
     account.use(len(rows))
-    numbers = [line for line, _ in rows]
+    numbers = [row.line for row in rows]
     return [
-        TableColumn(heading, [cells[place] for _, cells in rows], numbers, table.separator)
+        TableColumn(heading, [row.cells[place] for row in rows], numbers, table.separator)
         for place, heading in enumerate(headings)
     ]
 
 
 def _table(lines: list[str], names: tuple[str, ...]) -> Table:
+    """The table that has a column of one of these names, or a bare list of delays as a table."""
     table = read_table(lines, lambda columns: find_column(columns, names) is not None)
     if table:
         return table
-    filled = [(count, [line]) for count, line in enumerate(lines, 1) if line.strip()]
+    filled = [Row(count, [line]) for count, line in enumerate(lines, 1) if line.strip()]
     if not filled:
         raise ValueError("is empty")
-    first = value_and_unit(filled[0][1][0])[0]
+    first_line = filled[0].cells[0]
+    first, _ = value_and_unit(first_line)
     if first in LOST or any(number(first, mark) is not None for mark in ".,"):
         return Table([Heading("delay", names[0], "")], " ", iter(filled))
     raise ValueError(
         f"is neither the output of ping nor a table with a column named {' or '.join(names[:3])}; "
-        f"it begins {filled[0][1][0][:80]!r}. Name the column, as in "
+        f"it begins {first_line[:80]!r}. Name the column, as in "
         'trace = { file = "…", column = "…" }'
     )
 
 
 def _delay_column(columns: list[Heading], names: tuple[str, ...], wanted: str | None) -> int:
+    """The place of the one column that holds the delays. `wanted` is the user's name for it."""
     places = [place for place, column in enumerate(columns) if column.name in names]
     exact = [place for place in places if columns[place].label.lower() == (wanted or "").lower()]
     if len(exact or places) > 1:
@@ -171,7 +177,7 @@ def _may_be_counter(column: TableColumn) -> bool:
 def _own_times(
     clock: TableColumn, interval: Decimal | None, account: Account, remarks: list[str]
 ) -> list[Decimal] | None:
-    """None if they are rounded, and `interval` is to take their place."""
+    """The times in the table; None if they are rounded, and `interval` is to take their place."""
     account.assume(f"{clock.label} is when a probe was sent")
     times = times_in(clock, interval, account)
     hidden = len(times) - len(set(times))
@@ -193,6 +199,7 @@ def _own_times(
 def _spaced_times(
     counts: list[int] | None, rows: int, interval: Decimal | None, account: Account
 ) -> list[Decimal]:
+    """Times for a table that has none: `interval` apart, by sequence number or else by row."""
     if not interval:
         raise ValueError(
             f"does not say when each probe was sent; add a column named time, or {GIVE_INTERVAL}"
@@ -203,10 +210,11 @@ def _spaced_times(
 
 
 def _with_losses(probes: list[Probe], missing: list[int]) -> list[Probe]:
+    """Add as many lost probes as are `missing` in each step, evenly spaced."""
     check_count(len(probes) + sum(missing))
     filled = probes[:1]
     for (earlier, later), lost in zip(itertools.pairwise(probes), missing, strict=True):
-        step = (later[0] - earlier[0]) / (lost + 1)
-        filled += [(earlier[0] + count * step, None) for count in range(1, lost + 1)]
+        step = (later.sent - earlier.sent) / (lost + 1)
+        filled += [Probe(earlier.sent + count * step, None) for count in range(1, lost + 1)]
         filled.append(later)
     return filled

@@ -24,7 +24,10 @@ _UNIT = re.compile(r"(?:delay|rtt|latency|ping)?(?:units?|uom)")
 
 
 def check_unused(column: TableColumn, answered: list[bool], delay_unit: str) -> None:
-    """`answered` says which rows have a delay, and `delay_unit` in what it was read."""
+    """Raise ValueError if the column seems to hold several hosts, a status or other units.
+
+    `answered` says which rows have a delay, and `delay_unit` in what it was read.
+    """
     name = column.heading.name
     cells = [cell.strip() for cell in column.cells]
     of_replies = sorted({cell for cell, has in zip(cells, answered, strict=True) if has})

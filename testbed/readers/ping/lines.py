@@ -66,6 +66,7 @@ class Line:
 
     @property
     def address(self) -> str | None:
+        """The first IP address in the line."""
         found = _ADDRESS.search(self.text)
         return found[0] if found else None
 
@@ -76,7 +77,10 @@ class Line:
 
     @property
     def is_sentence(self) -> bool:
-        """As Windows words a loss. In an unknown code page, the full stop is an unknown sign."""
+        """Whether it is a sentence, as Windows words a loss.
+
+        In an unknown code page, the full stop is an unknown sign.
+        """
         ends = self.text.endswith((".", "。", "।")) or "\ufffd" in self.text[-2:]
         return ends or self.is_english_loss
 
@@ -85,6 +89,7 @@ class Line:
         return bool(_ENGLISH_LOSS.search(self.text))
 
     def summary(self) -> Summary | None:
+        """The counts in this line, if it is the one that sums up a run."""
         if found := _FPING_SUMMARY.match(self.text):
             return Summary(int(found[1]), int(found[2]))
         if found := _WINDOWS_SUMMARY.fullmatch(self.text):
@@ -99,7 +104,10 @@ class Line:
         if not (found := _FPING_LIST.fullmatch(self.text)):
             return []
         delays = [None if word == "-" else Decimal(word) / 1000 for word in found[2].split()]
-        return [Line(self.number, "", None, k, delay, found[1]) for k, delay in enumerate(delays)]
+        return [
+            Line(self.number, "", stamp=None, sequence=sequence, delay=delay, fping_host=found[1])
+            for sequence, delay in enumerate(delays)
+        ]
 
 
 def _unix_summary(text: str) -> Summary | None:
@@ -117,7 +125,7 @@ def _unix_summary(text: str) -> Summary | None:
 
 
 def lines_of(text: str) -> list[Line]:
-    """Those that are neither blank nor comments."""
+    """Read each line of the text that is neither blank nor a comment."""
     lines = []
     for number, raw in enumerate(text.split("\n"), 1):
         # A power cut leaves zero bytes, and the line before them is not whole.
@@ -135,20 +143,26 @@ def lines_of(text: str) -> list[Line]:
 def _line(number: int, text: str) -> Line:
     stamp, text = _unstamped(text)
     if found := _FPING.match(text):
-        delay = _decimal(found[4]) / 1000 if found[4] else None
-        return Line(number, text + " dup!" * bool(found[2]), stamp, int(found[3]), delay, found[1])
+        host, duplicate, count, milliseconds = found.groups()
+        if duplicate:
+            text += " dup!"  # As ping marks one.
+        delay = _decimal(milliseconds) / 1000 if milliseconds else None
+        return Line(number, text, stamp, sequence=int(count), delay=delay, fping_host=host)
     found = _SEQUENCE.search(text, 0, _LONGEST_LINE)
     sequence = int(found[1] or found[2]) if found else None
     return Line(number, text, stamp, sequence, _delay(text[:_LONGEST_LINE], sequence is not None))
 
 
 def _unstamped(text: str) -> tuple[Decimal | None, str]:
+    """Split a line into the time stamp that it begins with, if any, and the rest."""
     if found := _EPOCH.match(text):
         stamp = _decimal(found[1] or found[2])
     elif found := _CLOCK.match(text):
         hour = int(found["hour"])
         if found["half"]:
-            hour = hour % 12 + 12 * (found["half"] == "p")
+            hour %= 12
+        if found["half"] == "p":
+            hour += 12
         stamp = 3600 * hour + 60 * int(found["minute"]) + _decimal(found["second"])
     else:
         return None, text
@@ -161,7 +175,8 @@ def _delay(text: str, is_numbered: bool) -> Decimal | None:
     if _ENGLISH_LOSS.search(text) or not (fields := list(_DELAY.finditer(text))):
         return None
     sign, value, space, unit = fields[-1].groups()
-    before, has_hops = text[: fields[-1].start()], bool(_HOPS.search(text))
+    before = text[: fields[-1].start()]
+    has_hops = bool(_HOPS.search(text))
     # A word after a space is the next field's name, unless the line is seen to be whole.
     if (unit == "m" and sign == "=") or (unit is None and space and not has_hops):
         return None
@@ -180,6 +195,7 @@ def _decimal(text: str) -> Decimal:
 
 
 def is_ping(text: str) -> bool:
+    """Whether the text is the output of ping or one of its kin."""
     return any(
         line.delay is not None
         or line.sequence is not None

@@ -5,13 +5,15 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import NamedTuple
 
 from testbed.readers.account import Account
 from testbed.readers.ping.lines import Line, Summary, lines_of
-from testbed.readers.probes import Reading, check_count
+from testbed.readers.probes import Probe, Reading, check_count
 from testbed.readers.times import DAY, past_midnight
 
 _WRAP = 2**16
+"""Sequence numbers start over here."""
 _HEADING = re.compile(r"h?ping6?[ (].*(?:\d\(\d+\)|\d\W? \d+ \D+$|bytes\) )")
 _TCPING_LOSS = re.compile(r"no reply|no response")
 _PROMPT = re.compile(r"\^c|\S+-(?:c|break|pause|untbr)$|(?:ps )?[a-z]:\\")
@@ -34,6 +36,7 @@ class _Run:
 
 
 def read_ping(text: str, interval: Decimal | None) -> Reading:
+    """Read the probes in ping's output. `interval` is the user's seconds between them, if any."""
     account = Account()
     lines = lines_of(text)
     account.pass_over("as comments", _count_comments(text))
@@ -51,7 +54,8 @@ def read_ping(text: str, interval: Decimal | None) -> Reading:
             f"{hosts[1][:60]}; keep the lines of one host in each file"
         )
     if not any(line.sequence is not None for line in lines):
-        lines, listed = listed or lines, []
+        lines = listed or lines
+        listed = []
     is_numbered = any(line.sequence is not None for line in lines)
     run = _numbered(lines, listed) if is_numbered else _in_order(lines)
     if not any(delay is not None for delay in run.delays):
@@ -64,7 +68,7 @@ def read_ping(text: str, interval: Decimal | None) -> Reading:
         if not (step := interval or _measured_interval(run)):
             account.assume("probes are 1 s apart, as no interval is given")
         times = [count * (step or Decimal(1)) for count in range(len(run.delays))]
-    probes = list(zip(times, run.delays, strict=True))
+    probes = [Probe(time, delay) for time, delay in zip(times, run.delays, strict=True)]
     return Reading("fping" if hosts else "ping", probes, account, remarks=run.remarks)
 
 
@@ -73,6 +77,7 @@ def _count_comments(text: str) -> int:
 
 
 def _account_for(lines: list[Line], run: _Run, is_numbered: bool, account: Account) -> None:
+    """Enter each line in the account, as used, passed over or rejected."""
     replies = [line.number for line in lines if line.delay is not None]
     for line in lines:
         example = f"line {line.number}"
@@ -89,10 +94,12 @@ def _account_for(lines: list[Line], run: _Run, is_numbered: bool, account: Accou
 
 
 def _check(run: _Run) -> None:
+    """Hold the probes against ping's own summary. Add a remark, or raise ValueError."""
     if not run.summary:
         run.remarks.append("no summary to check against")
         return
-    sent, received = run.summary.sent, run.summary.received
+    sent = run.summary.sent
+    received = run.summary.received
     answered = sum(delay is not None for delay in run.delays)
     if sent == len(run.delays) and 0 <= received - answered <= run.other_replies:
         run.remarks.append("agrees with its summary")
@@ -118,7 +125,10 @@ def _second_run(line: Line) -> ValueError:
 
 
 def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
-    """Linux, macOS, BusyBox and fping, which number their probes."""
+    """Read the run of Linux, macOS, BusyBox or fping, which number their probes.
+
+    `listed` are the probes of the list that ends `fping -C`, if there is one.
+    """
     probes: dict[int, Line] = {}
     heading = summary = latest = None
     duplicates = 0
@@ -140,9 +150,11 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
         probe = line.sequence
         if latest is not None and probe < _WRAP:
             probe += _WRAP * max(0, round((latest - probe) / _WRAP))
-        latest, earlier = probe, probes.get(probe)
+        latest = probe
+        earlier = probes.get(probe)
         if earlier is None or earlier.delay is None:
-            probes[probe], repeated = line, None
+            probes[probe] = line
+            repeated = None
         elif line.delay is not None:
             duplicates += 1
             if "dup!" not in line.text and line.address == earlier.address:
@@ -151,11 +163,12 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
                     raise _second_run(line)
                 repeated = probe
     if not probes:
-        return _Run([], False, None, {})
+        return _Run(delays=[], has_heading=False, summary=None, stamps={})
     replies = {probe: line for probe, line in probes.items() if line.delay is not None}
     if listed:
         summary = Summary(len(listed), sum(line.delay is not None for line in listed))
-    start, end = min(probes), max(probes) + 1
+    start = min(probes)
+    end = max(probes) + 1
     is_whole = summary and 0 <= summary.received - len(replies) <= duplicates
     if heading or is_whole:
         first = _first_number(heading, probes[start], summary)
@@ -163,17 +176,19 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
         end = max(end, start + summary.sent) if summary else end
     check_count(end - start)
     return _Run(
-        [replies[probe].delay if probe in replies else None for probe in range(start, end)],
-        heading is not None,
-        summary,
-        {probe - start: line.stamp for probe, line in replies.items() if line.stamp is not None},
+        delays=[replies[probe].delay if probe in replies else None for probe in range(start, end)],
+        has_heading=heading is not None,
+        summary=summary,
+        stamps={
+            probe - start: line.stamp for probe, line in replies.items() if line.stamp is not None
+        },
         used=used | {line.number for line in probes.values()},
         other_replies=duplicates,
     )
 
 
 def _first_number(heading: Line | None, probe: Line, summary: Summary | None) -> int:
-    """Linux counts from 1, and the others from 0."""
+    """The sequence number of a run's first probe: 1 on Linux, and 0 elsewhere."""
     if probe.fping_host or re.search(r"\bseq=|hlim=|timeout for", probe.text):
         return 0
     if not heading:
@@ -184,10 +199,10 @@ def _first_number(heading: Line | None, probe: Line, summary: Summary | None) ->
 
 
 def _in_order(lines: list[Line]) -> _Run:
-    """Windows numbers nothing, but prints a line for each probe: a reply, or else a sentence."""
+    """Read the run of Windows, which numbers nothing but prints a reply or a sentence for each."""
     replies = [place for place, line in enumerate(lines) if line.delay is not None]
     if not replies:
-        return _Run([], False, None, {})
+        return _Run(delays=[], has_heading=False, summary=None, stamps={})
     titles = [place for place, line in enumerate(lines) if _is_title(line)]
     heading = max((place for place in titles if place < replies[0]), default=None)
     seen = Counter(line.wording for line in lines if line.delay is None)
@@ -224,10 +239,10 @@ def _in_order(lines: list[Line]) -> _Run:
             probes.append(line)
     check_count(len(probes))
     return _Run(
-        [line.delay for line in probes],
-        heading is not None,
-        summary,
-        {place: line.stamp for place, line in enumerate(probes) if line.stamp is not None},
+        delays=[line.delay for line in probes],
+        has_heading=heading is not None,
+        summary=summary,
+        stamps={place: line.stamp for place, line in enumerate(probes) if line.stamp is not None},
         used=used | {line.number for line in probes},
         other_replies=sum(line.delay is None and line.address is not None for line in probes),
     )
@@ -241,10 +256,14 @@ def _is_title(line: Line) -> bool:
 
 
 def _first_probe(lines: list[Line], reply: int, seen: Counter[str]) -> int:
-    """Without a heading, the losses before the first reply must be told from a user's title."""
+    """Where the probes begin without a heading: at the losses above the first reply.
+
+    They must be told from a user's title. `seen` counts the lines of each wording.
+    """
     place = reply
     while place:
-        line, below = lines[place - 1], lines[place]
+        line = lines[place - 1]
+        below = lines[place]
         fits = line.number + 1 == below.number and (line.stamp is None) == (below.stamp is None)
         if not (line.is_english_loss or seen[line.wording] > 1 or (fits and line.is_sentence)):
             break
@@ -253,6 +272,7 @@ def _first_probe(lines: list[Line], reply: int, seen: Counter[str]) -> int:
 
 
 def _stamped(run: _Run) -> list[Decimal]:
+    """The run's time stamps in the order of its probes, running on past midnight."""
     stamps = [run.stamps[place] for place in sorted(run.stamps)]
     if max(stamps) < DAY:
         stamps = list(itertools.accumulate(stamps, past_midnight))
@@ -268,7 +288,10 @@ def _stamped(run: _Run) -> list[Decimal]:
 
 
 def _own_times(run: _Run) -> list[Decimal] | None:
-    """Windows keeps no steady beat, as it waits for each reply; so its stamps are the times."""
+    """The stamps as the probes' times, if each has one of its own.
+
+    Windows keeps no steady beat, as it waits for each reply.
+    """
     if len(run.stamps) < len(run.delays):
         return None
     times = _stamped(run)
@@ -277,21 +300,30 @@ def _own_times(run: _Run) -> list[Decimal] | None:
 
 
 def _measured_interval(run: _Run) -> Decimal | None:
+    """The seconds between probes, as the stamps or else the summary show them."""
     interval = None
     if run.summary and run.summary.seconds and run.summary.sent > 1:
         interval = run.summary.seconds / (run.summary.sent - 1)
     if len(run.stamps) > 1:
-        places, stamps = sorted(run.stamps), _stamped(run)
+        places = sorted(run.stamps)
+        stamps = _stamped(run)
         sent = [stamp - (run.delays[k] or 0) for k, stamp in zip(places, stamps, strict=True)]
         # A stamp is that of the reply or of the probe; probes keep the steadier beat.
-        interval = min((_beat(places, times) for times in (sent, stamps)), key=lambda b: b[1])[0]
+        beats = [_beat(places, sent), _beat(places, stamps)]
+        interval = min(beats, key=lambda beat: beat.stray).interval
     return round(interval, 6) if interval and interval > 0 else None
 
 
-def _beat(places: list[int], times: list[Decimal]) -> tuple[Decimal, Decimal]:
-    """The mean interval, and how far the times stray from it."""
+class _Beat(NamedTuple):
+    """The mean interval of some times, and the furthest that one strays from that beat."""
+
+    interval: Decimal
+    stray: Decimal
+
+
+def _beat(places: list[int], times: list[Decimal]) -> _Beat:
     step = (times[-1] - times[0]) / (places[-1] - places[0])
     strays = (
         abs(t - times[0] - step * (k - places[0])) for k, t in zip(places, times, strict=True)
     )
-    return step, round(max(strays), 9)
+    return _Beat(interval=step, stray=round(max(strays), 9))
