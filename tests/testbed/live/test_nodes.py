@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 import analysis
 import testbed
+from ships import Update
 from testbed.live import imc
 from testbed.live.audience import Topic
 from testbed.live.fleet import talkers
@@ -117,6 +118,8 @@ def test_three_tied_boats_are_safe_at_20_percent_loss_and_replay(tmp_path):
             0.2,
         ),
         ("fig4", {}, 0.1),
+        ("quadratic", {"ships.1.agent": "relaxed-admm", "ships.3.agent": "relaxed-admm"}, 0.5),
+        ("field-head-on", {"ships.1.clock_offset": -3, "channel.encoding": "compact"}, 0.2),
     ],
 )
 def test_any_protocol_and_agent_replays_however_late_the_nodes_wake(
@@ -130,6 +133,21 @@ def test_an_agent_of_ones_own_sends_plain_data(tmp_path):
     run = Harbour("quadratic", {"duration": 100}, agent).run(tmp_path)
     assert len(run.metrics)
     assert_replays(run, agent)
+
+
+def test_any_waking_but_a_periodic_timer_is_refused(tmp_path):
+    class Restless:
+        def __init__(self, setup):
+            pass
+
+        def update(self, view):
+            return Update(None, wake_after=1)
+
+    for keys in ({"timing.activation": "poisson"}, {"ships.2.on_arrival": True}):
+        with pytest.raises(testbed.InputError, match="only a periodic timer"):
+            for_live(testbed.load("quadratic", keys), None, 1)
+    with pytest.raises(testbed.InputError, match="cannot run live with wake_after"):
+        Harbour("quadratic", {"duration": 30}, Restless).run(tmp_path)
 
 
 def test_if_a_node_dies_the_others_sail_on_and_the_run_says_so(tmp_path):
