@@ -3,7 +3,8 @@
 Every `ccas` and `pytest` line of an sh block must end with status 0, or N after `# exit N`. Python
 blocks share a namespace. A toml block with ships is loaded. A block whose first line is
 `# NAME.toml` or `# NAME.py` is also saved under that name. `<!-- not run: REASON -->` on the line
-before a block leaves it out.
+before a block leaves it out. `<!-- run small: sweep --seeds 1; explain --budget 4 -->` adds those
+options to those commands, where a reader's run would take too long.
 """
 
 import importlib
@@ -24,6 +25,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"^(?P<skip> *<!-- not run: .+ -->\n)?"
+    r"(?: *<!-- run small: (?P<small>.+) -->\n)?"
     r"(?P<indent> *)```(?P<kind>\w*)\n(?P<text>[\s\S]*?)^ *```$",
     re.MULTILINE,
 )
@@ -47,11 +49,19 @@ def run_line(line):
     return done.returncode, done.stdout + done.stderr
 
 
-def run_commands(text):
+def made_small(line, small):
+    """The line with the options that `small` gives for its command. A later option wins."""
+    for command, options in (each.strip().split(" ", 1) for each in small.split(";") if each):
+        if line.startswith(f"ccas {command} "):
+            return f"{shlex.join(shlex.split(line, comments=True))} {options}"
+    return line
+
+
+def run_commands(text, small):
     for line in text.replace("\\\n", " ").splitlines():
         if re.match(r"(ccas|pytest)( |$)", line):
             expected = re.search(r"# exit (\d+)$", line)
-            status, printed = run_line(line)
+            status, printed = run_line(made_small(line, small))
             assert status == (int(expected[1]) if expected else 0), f"{line}\n{printed}"
 
 
@@ -65,7 +75,7 @@ def run_page(page):
         if name := re.match(r"# ([\w-]+\.(?:toml|py))\n", text):
             Path(name[1]).write_text(text, encoding="utf-8")
         if kind == "sh":
-            run_commands(text)
+            run_commands(text, block["small"] or "")
         elif kind == "python":
             # The blank lines make a traceback name the page's own line.
             above = "\n" * source.count("\n", 0, block.start("text"))
@@ -111,6 +121,13 @@ def test_a_wrong_page_fails_unless_it_opts_out(block, error, scratch):
         run_page(page)
     page.write_text(re.sub(r"(?m)^( *```\w)", r"<!-- not run: wrong -->\n\1", block) + "\n")
     run_page(page)
+
+
+def test_a_block_that_is_run_small_is_still_run(scratch):
+    page = scratch / "page.md"
+    page.write_text("<!-- run small: show --set sped=1 -->\n```sh\nccas show fig5\n```\n")
+    with pytest.raises(AssertionError, match="sped"):
+        run_page(page)
 
 
 def anchors(page):
