@@ -8,8 +8,8 @@ from .chains import chosen_chain as chosen_chain
 from .claims import CLAIMS as CLAIMS
 from .claims import talkers as talkers
 from .events import MEASURES as MEASURES
+from .events import format_distinct as format_distinct
 from .events import is_word as is_word
-from .events import told_apart as told_apart
 from .events import updates as updates
 from .tail import tail_rows as tail_rows
 from .units import SECONDS as SECONDS

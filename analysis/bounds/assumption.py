@@ -8,26 +8,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.bounds.claims import company, talkers
-from analysis.bounds.events import MEASURES, SECOND, by_ship, decimals, lost, shown, ticks, updates
-from analysis.measures.summary_text import count
+from analysis.bounds.claims import talkers, too_few_ships
+from analysis.bounds.events import (
+    MEASURES,
+    SECOND,
+    by_ship,
+    decimals,
+    format_seconds,
+    lost,
+    ticks,
+    updates,
+)
+from analysis.measures.words import count
 from analysis.results import Results
 
-HELD, FAILED, NOT_SHOWN = "held", "failed", "not shown"
+HELD = "held"
+FAILED = "failed"
+NOT_SHOWN = "not shown"
 
 
 class Assumption(NamedTuple):
+    """What a run shows of Assumption 1, or of one of its halves."""
+
     verdict: str
     """"held", "failed" or "not shown"."""
     reason: str
 
 
 def check_assumption(run: Results) -> Assumption:
-    """Whether the paper's Assumption 1 held in this run, and why.
+    """Tell whether Assumption 1 of arXiv:2501.15899 held in this `run`, and why.
 
-    With M ships, s_max iterations are s_max·M updates. A frozen run is one negotiation throughout.
+    It asks that every ship updates once in s_max iterations, and that delays are bounded. With M
+    ships, s_max iterations are s_max·M updates. A frozen run is one negotiation throughout.
+    The `verdict` is "held", "failed" or "not shown", and the `reason` is a sentence.
+
+    >>> check_assumption(testbed.simulate("fig5")).verdict
+    'held'
     """
-    if fault := company(run.setup):
+    if fault := too_few_ships(run.setup):
         return Assumption(NOT_SHOWN, fault)
     halves = _activation(run), _delay(run)
     verdict = min((half.verdict for half in halves), key=(FAILED, NOT_SHOWN, HELD).index)
@@ -35,10 +53,13 @@ def check_assumption(run: Results) -> Assumption:
 
 
 def _activation(run: Results) -> Assumption:
-    setup, done = run.setup, updates(run)
+    """Check the first half: that no ship sits out a whole negotiation."""
+    setup = run.setup
+    done = updates(run)
     if run.summary.get("stalled"):
         return Assumption(FAILED, "the fleet stalled, so its ships stopped updating")
-    ships, places = talkers(setup), dict(by_ship(done.ship))
+    ships = talkers(setup)
+    places = dict(by_ship(done.ship))
     for ship in ships.values():
         if ship.crash is not None:
             return Assumption(
@@ -79,9 +100,14 @@ def _left_waiting(run: Results) -> int | None:
 
 
 def _delay(run: Results) -> Assumption:
-    """A link that falls silent for good leaves a delay that only the end of the run bounds."""
-    setup, table = run.setup, run.messages
-    size, missing = len(setup.ships) + 1, lost(run)
+    """Check the second half: that delays are bounded.
+
+    A link that falls silent for good leaves a delay that only the end of the run bounds.
+    """
+    setup = run.setup
+    table = run.messages
+    size = len(setup.ships) + 1
+    missing = lost(run)
     if missing.any():
         for link, own in by_ship(table["source"].to_numpy() * size + table["target"].to_numpy()):
             crossed = np.flatnonzero(~missing[own])
@@ -101,5 +127,5 @@ def _delay(run: Results) -> Assumption:
         return Assumption(NOT_SHOWN, "no ship used another's message")
     oldest = ages.max() / SECOND
     return Assumption(
-        HELD, f"no message in use was older than {shown(oldest, decimals(oldest, 0))} s"
+        HELD, f"no message in use was older than {format_seconds(oldest, decimals(oldest, 0))} s"
     )

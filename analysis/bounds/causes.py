@@ -66,7 +66,7 @@ class Instant:
 
 @dataclass
 class Cause:
-    """Rows of a run's tables, by their place: `updates` of the activations, the rest messages."""
+    """What led to a delay, as rows: `updates` of the activations, the rest of the messages."""
 
     updates: set[int] = field(default_factory=set)
     used: dict[int, float] = field(default_factory=dict)
@@ -111,7 +111,7 @@ class History:
         return self._delay_along(way, every_input=not chain)
 
     def delay_at(self, time: float) -> Delay | None:
-        """That of the update which begins or finishes at this time; of several, the longest."""
+        """The data age of the update that begins or finishes then; of several, the longest."""
         at_time = np.isclose(self.time, time, rtol=0, atol=5e-10)
         at_time |= np.isclose(self.finish, time, rtol=0, atol=5e-10)
         delays = [
@@ -121,7 +121,10 @@ class History:
         return max(delays, key=lambda delay: delay.end - delay.start, default=None)
 
     def cause_of(self, delay: Delay, since: float = 0.0) -> Cause:
-        """Where all inputs count, they are followed back no further than the time `since`."""
+        """Find the updates and messages behind a delay.
+
+        Where all inputs count, they are followed back no further than the time `since`.
+        """
         cause = Cause()
         if delay.measure == REACTION:
             self._follow_change(delay, cause)
@@ -165,6 +168,7 @@ class History:
         return way
 
     def _oldest_way(self, update: int, among: Collection[int]) -> list[int]:
+        """Of the shortest ways to this update from each ship, the one that began earliest."""
         ways = {int(self.ship[update]): [update]}
         frontier = list(ways.values())
         while frontier:
@@ -180,6 +184,7 @@ class History:
         return min(ways.values(), key=lambda way: (self.time[way[0]], -len(way)))
 
     def _follow_all(self, update: int, since: float, cause: Cause) -> None:
+        """Add all that the update's inputs rest on, back to the time `since`."""
         cause.updates.add(update)
         waiting = [update]
         while waiting:
@@ -210,6 +215,7 @@ class History:
             wanted = int(self.version[update])
 
     def _follow_message(self, delay: Delay, cause: Cause) -> None:
+        """Add the message of a pickup, the update that made it and the one that read it."""
         source, ship = delay.ships
         table = self._on_link(source, ship)
         table = table[is_word(table["kind"], "update") & table["arrived"].notna()]
@@ -227,8 +233,9 @@ class History:
         first = self.nearest_update(ship, delay.start)
         cause.updates.add(first)
         own = self._updates_of(ship)
-        for update in own[own > first][:1].tolist():
-            self._follow_all(update, delay.start, cause)
+        later = own[own > first]
+        if len(later):
+            self._follow_all(int(later[0]), delay.start, cause)
             return
         for source in self._inputs_of(first):
             cause.missed.update(self._missed(source, ship, self.version[first], delay.end).index)

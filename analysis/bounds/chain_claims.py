@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.bounds.chains import REACTION, Chain
-from analysis.bounds.claims import CLAIMS, Terms, protocol, talkers, terms
+from analysis.bounds.claims import CLAIMS, Terms, talkers, terms, wrong_protocol
 from analysis.bounds.events import Whole
 from analysis.results import Setup
 
@@ -26,7 +26,7 @@ def along(setup: Setup, chain: Chain) -> Setup:
 
 def chain_obstacle(setup: Setup, chain: Chain, measure: str) -> str | None:
     """The assumptions of the chain's bound that the settings fail, in words."""
-    if fault := protocol("async", setup=setup):
+    if fault := wrong_protocol(setup, "async"):
         return fault
     if absent := [ship for ship in chain if ship not in talkers(setup)]:
         return f"{setup.ships[absent[0]].name} takes no part"
@@ -81,7 +81,7 @@ class ChainBound:
 def chain_bound(
     setup: Setup, chain: Chain, measure: str, losses: Whole, airtime: int | None
 ) -> ChainBound:
-    """For settings with no obstacle. `losses` is k by source and target."""
+    """Work out a chain's bound, for settings with no obstacle. `losses` is k by link."""
     setup = along(setup, chain)
     sources = np.array(chain[:-1])
     targets = np.array(chain[1:])

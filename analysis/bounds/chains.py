@@ -95,7 +95,10 @@ class ChainRun:
         return stages
 
     def events(self, measure: str) -> Events:
-        """`version` is the first ship's update at which each event starts."""
+        """Measure the reaction times or the data ages.
+
+        An event's `version` is the first ship's update at which it starts.
+        """
         if not all(len(stage.time) for stage in self.stages):
             return no_events()
         return self._reactions() if measure == REACTION else self._data_ages()
@@ -120,14 +123,14 @@ class ChainRun:
         reached = np.ones(len(changes), dtype=bool)
         places = changes + 1
         hops = zip(itertools.pairwise(self.chain), itertools.pairwise(self.stages), strict=True)
-        for link, (earlier, later) in hops:
+        for (source, target), (earlier, later) in hops:
             reached &= places < len(earlier.time)
             places = np.minimum(places, len(earlier.time) - 1)
             reflecting = earlier.version[places]
             # No bound speaks of a wait for a link or a ship that has yet to start.
-            period = ticks(self.run.setup.ships[link[1]].period)
+            period = ticks(self.run.setup.ships[target].period)
             started = earlier.finish[places] > later.time[0] - period
-            covered &= started & (reflecting >= self._first_sent(*link))
+            covered &= started & (reflecting >= self._first_sent(source, target))
             places = later.first_to_use(reflecting)
         never = np.iinfo(np.int64).max
         finish = np.append(self.stages[-1].finish, never)[places]
@@ -152,7 +155,7 @@ class ChainRun:
         )
 
     def _first_sent(self, source: int, target: int) -> float:
-        """Earlier versions were made before the link came into use."""
+        """The first version that was sent on a link. Earlier ones were made before its use."""
         if self.run.setup.has_server:
             return 0
         table = self.run.messages

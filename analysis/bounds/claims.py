@@ -1,4 +1,7 @@
-"""The bounds proved in docs/bounds.md, the paper's two claims, and what each assumes."""
+"""The bounds proved in docs/bounds.md, the paper's two claims, and what each assumes.
+
+A function that is named for a failed assumption says in words how it fails, or gives None.
+"""
 
 import itertools
 import math
@@ -8,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.bounds.events import SECOND, Flags, Whole, ticks, told_apart
+from analysis.bounds.events import SECOND, Flags, Whole, format_distinct, ticks
 from analysis.results import Setup, ShipSetup, Span
 
 
@@ -25,17 +28,17 @@ def link_delay(setup: Setup, source: int, target: int) -> Span:
     return setup.link_delays.get((source, target), setup.delay)
 
 
-def company(setup: Setup) -> str | None:
+def too_few_ships(setup: Setup) -> str | None:
     return "fewer than two ships take part" if len(talkers(setup)) < 2 else None
 
 
-def protocol(*wanted: str, setup: Setup) -> str | None:
+def wrong_protocol(setup: Setup, *wanted: str) -> str | None:
     if setup.protocol in wanted:
         return None
     return f"it is for protocol {' or '.join(wanted)}, not {setup.protocol}"
 
 
-def timers(setup: Setup) -> str | None:
+def aperiodic_timers(setup: Setup) -> str | None:
     """Every bound counts periods, so only a periodic timer may activate a ship."""
     for ship in talkers(setup).values():
         if ship.activation != "periodic":
@@ -45,17 +48,17 @@ def timers(setup: Setup) -> str | None:
     return None
 
 
-def ideal_clocks(setup: Setup) -> str | None:
-    """What the paper takes for granted."""
+def imperfect_clocks(setup: Setup) -> str | None:
+    """The paper takes equal periods, computation within a period and free links for granted."""
     ships = talkers(setup).values()
     if len(periods := {ship.period for ship in ships}) > 1:
-        low, high = told_apart(min(periods), max(periods))
+        low, high = format_distinct(min(periods), max(periods))
         return f"unequal periods ({low} to {high} s, drift included)"
     for ship in ships:
         if ship.jitter.high > ship.jitter.low:
             return f"jitter makes the periods of {ship.name} unequal"
         if ship.period <= ship.compute.high < math.inf:
-            longest, period = told_apart(ship.compute.high, ship.period)
+            longest, period = format_distinct(ship.compute.high, ship.period)
             return (
                 f"computation may fill or pass the period ({ship.name}: "
                 f"up to {longest} s of {period} s)"
@@ -63,7 +66,7 @@ def ideal_clocks(setup: Setup) -> str | None:
     return "the paper has no shared medium" if setup.bit_rate else None
 
 
-def bounded_computation(setup: Setup) -> str | None:
+def unbounded_computation(setup: Setup) -> str | None:
     for ship in talkers(setup).values():
         if math.isinf(ship.compute.high):
             return f"unbounded computation time ({ship.name})"
@@ -73,6 +76,7 @@ def bounded_computation(setup: Setup) -> str | None:
 
 
 def links_of(setup: Setup) -> list[tuple[int, int]]:
+    """List the links between the ships that take part, as source and target."""
     ships = talkers(setup)
     if setup.links is None:
         return list(itertools.permutations(ships, 2))
@@ -90,7 +94,7 @@ def stated_losses(setup: Setup) -> Whole:
     return limits
 
 
-def bounded_delay(setup: Setup) -> str | None:
+def unbounded_delay(setup: Setup) -> str | None:
     if setup.custom_channel:
         return "unbounded delay (a custom channel states no longest one)"
     if setup.rationed:
@@ -106,11 +110,13 @@ def overload(setup: Setup, airtime: int | None) -> str | None:
         return "this folder does not record the air time on its shared medium; run it again"
     for ship in talkers(setup).values():
         period, fastest, slowest = ticks([ship.period, *ship.compute]).tolist()
-        gap = period - _spread(ship) - slowest
         # A ship that waits may send again at its very next activation.
-        gap = max(gap + fastest, fastest) if setup.protocol == "async" else gap
+        gap = period - _jitter_range(ship) - slowest
+        if setup.protocol == "async":
+            # Here it never waits, and computes before each sending.
+            gap = max(gap + fastest, fastest)
         if airtime > gap:
-            needed, given = told_apart(airtime / SECOND, max(gap, 0) / SECOND)
+            needed, given = format_distinct(airtime / SECOND, max(gap, 0) / SECOND)
             return (
                 f"the shared medium may be overloaded (the fleet's messages take {needed} s, "
                 f"and {ship.name} may send again after {given} s)"
@@ -118,8 +124,9 @@ def overload(setup: Setup, airtime: int | None) -> str | None:
     return None
 
 
-def _spread(ship: ShipSetup) -> int:
-    return int(np.diff(ticks(ship.jitter))[0])
+def _jitter_range(ship: ShipSetup) -> int:
+    """J: the ticks between the ship's earliest and its latest jitter."""
+    return int(ticks(ship.jitter.high) - ticks(ship.jitter.low))
 
 
 def diameter(setup: Setup) -> int:
@@ -141,7 +148,7 @@ def diameter(setup: Setup) -> int:
     return longest
 
 
-def one_fleet(setup: Setup) -> str | None:
+def changing_fleet(setup: Setup) -> str | None:
     """Ships that meet in mid-run are at different iterations, and wait by other rules."""
     ships = talkers(setup).values()
     if len({ship.enter for ship in ships}) > 1:
@@ -158,7 +165,7 @@ def one_fleet(setup: Setup) -> str | None:
     return None
 
 
-def all_links(setup: Setup) -> str | None:
+def missing_links(setup: Setup) -> str | None:
     return None if setup.links is None else "the paper has every link"
 
 
@@ -187,11 +194,19 @@ class Terms(NamedTuple):
 
     @property
     def are_simple(self) -> Flags:
+        """Whether P is T, J is 0 and D is 1, so that a bound's short formula holds."""
         return (self.stride == self.period) & (self.jitter == 0) & (self.hops == 1)
+
+
+def _rests_on_rounds(setup: Setup, measure: str) -> bool:
+    """Whether the measure's bound is built on that of a round, in which ships wait."""
+    return measure == "round" or (measure != "pickup" and setup.protocol == "bounded")
 
 
 @dataclass(frozen=True)
 class Bound:
+    """A claim that a measure never passes a formula, and the protocols for which it is made."""
+
     measure: str
     formula: str
     general: str
@@ -203,21 +218,28 @@ class Bound:
     same instant. There the bound itself can be reached."""
     strict: bool = True
     proved: bool = True
+    """False for the paper's claims, which do not always follow from the settings."""
 
     def rests_on_rounds(self, setup: Setup) -> bool:
-        return self.measure == "round" or (self.measure != "pickup" and setup.protocol == "bounded")
+        return _rests_on_rounds(setup, self.measure)
 
     def obstacle(self, setup: Setup) -> str | None:
         """The assumptions that the settings fail, in words."""
-        if fault := protocol(*self.protocols, setup=setup) or company(setup) or timers(setup):
+        fault = wrong_protocol(setup, *self.protocols)
+        if fault := fault or too_few_ships(setup) or aperiodic_timers(setup):
             return fault
-        checks = [bounded_delay, bounded_computation]
-        checks += [one_fleet] * self.rests_on_rounds(setup) + [ideal_clocks] * (not self.proved)
-        checks += [all_links] * (self.measure == "round" and not self.proved)
-        return "; ".join(filter(None, (check(setup) for check in checks))) or None
+        faults = [unbounded_delay(setup), unbounded_computation(setup)]
+        if self.rests_on_rounds(setup):
+            faults.append(changing_fleet(setup))
+        if not self.proved:
+            faults.append(imperfect_clocks(setup))
+            if self.measure == "round":
+                faults.append(missing_links(setup))
+        return "; ".join(filter(None, faults)) or None
 
 
 def _instant(t: Terms) -> Flags:
+    """Whether every message is made and delivered in no time."""
     return (t.delay == 0) & (t.slowest == 0)
 
 
@@ -229,34 +251,55 @@ def _round(t: Terms) -> Whole:
     return (t.hops + 1) * (t.period + t.jitter + t.delay) + t.hops * t.slowest
 
 
-_NEWEST, _WAITING = ("async", "bounded"), ("sync", "bounded")
-
 CLAIMS = {
     "pickup": Bound(
-        "pickup",
-        "T + τ",
-        "P + J + τ",
-        ("async", *_WAITING),
-        lambda t: t.stride + t.jitter + t.delay,
+        measure="pickup",
+        formula="T + τ",
+        general="P + J + τ",
+        protocols=("async", "sync", "bounded"),
+        bound=lambda t: t.stride + t.jitter + t.delay,
         tie=lambda t: (t.delay == 0) & (t.fastest == 0),
     ),
     "age": Bound(
-        "age",
-        "(k+1)T + τ + c₊ − c₋",
-        "(k+1)P + J + τ + c₊ − c₋",
-        _NEWEST,
-        lambda t: _staleness(t) - t.fastest,
-        _instant,
+        measure="age",
+        formula="(k+1)T + τ + c₊ − c₋",
+        general="(k+1)P + J + τ + c₊ − c₋",
+        protocols=("async", "bounded"),
+        bound=lambda t: _staleness(t) - t.fastest,
+        tie=_instant,
     ),
     "staleness": Bound(
-        "staleness", "(k+1)T + τ + c₊", "(k+1)P + J + τ + c₊", _NEWEST, _staleness, _instant
+        measure="staleness",
+        formula="(k+1)T + τ + c₊",
+        general="(k+1)P + J + τ + c₊",
+        protocols=("async", "bounded"),
+        bound=_staleness,
+        tie=_instant,
     ),
-    "round": Bound("round", "2T + c₊ + 2τ", "(D+1)(T + J + τ) + D·c₊", _WAITING, _round),
+    "round": Bound(
+        measure="round",
+        formula="2T + c₊ + 2τ",
+        general="(D+1)(T + J + τ) + D·c₊",
+        protocols=("sync", "bounded"),
+        bound=_round,
+    ),
     "paper-age": Bound(
-        "age", "T + τ", "", ("async",), lambda t: t.period + t.delay, _instant, proved=False
+        measure="age",
+        formula="T + τ",
+        general="",
+        protocols=("async",),
+        bound=lambda t: t.period + t.delay,
+        tie=_instant,
+        proved=False,
     ),
     "paper-round": Bound(
-        "round", "2T", "", ("sync",), lambda t: 2 * t.period, strict=False, proved=False
+        measure="round",
+        formula="2T",
+        general="",
+        protocols=("sync",),
+        bound=lambda t: 2 * t.period,
+        strict=False,
+        proved=False,
     ),
 }
 
@@ -264,41 +307,53 @@ CLAIMS = {
 def terms(
     setup: Setup, measure: str, source: Whole, ship: Whole, losses: Whole, airtime: int | None
 ) -> Terms:
-    """For settings with no obstacle. `losses` is k by source and target."""
+    """Work out the symbols of a measure's bound, for events from each `source` to each `ship`.
+
+    The settings must have no obstacle. `losses` is k by source and target.
+    """
     size = len(setup.ships) + 1
-    delay, own = np.zeros((size, size)), np.zeros((4, size), dtype=np.int64)
+    period, fastest, slowest, jitter = np.zeros((4, size), dtype=np.int64)
     for number, each in talkers(setup).items():
-        own[:, number] = *ticks([each.period, *each.compute]), _spread(each)
+        period[number] = ticks(each.period)
+        fastest[number] = ticks(each.compute.low)
+        slowest[number] = ticks(each.compute.high)
+        jitter[number] = _jitter_range(each)
+    longest_delay = np.zeros((size, size))
     for link in links_of(setup):
-        delay[link] = link_delay(setup, *link).high
-    delays, ones = ticks(delay) + (airtime or 0), np.ones_like(source)
-    period, fastest, slowest, jitter = own
+        longest_delay[link] = link_delay(setup, *link).high
+    delay = ticks(longest_delay) + (airtime or 0)
+
+    def for_each_event(value: int) -> Whole:
+        return np.full(len(source), value, dtype=np.int64)
+
     clock = ship if measure == "pickup" else source
-    if measure == "round" or (measure != "pickup" and setup.protocol == "bounded"):
-        most, spread = period.max() * ones, ((period + jitter).max() - period.max()) * ones
+    if _rests_on_rounds(setup, measure):
         fleet = Terms(
-            most,
-            delays.max() * ones,
-            fastest[source],
-            slowest.max() * ones,
-            most,
-            spread,
-            diameter(setup) * ones,
-            losses.max() * ones,
+            period=for_each_event(period.max()),
+            delay=for_each_event(delay.max()),
+            fastest=fastest[source],
+            slowest=for_each_event(slowest.max()),
+            stride=for_each_event(period.max()),
+            jitter=for_each_event((period + jitter).max() - period.max()),
+            hops=for_each_event(diameter(setup)),
+            losses=for_each_event(losses.max()),
         )
         if measure == "round":
             return fleet
-        stride, spread = _round(fleet), 0 * ones
+        stride = _round(fleet)
+        clock_jitter = for_each_event(0)
     else:
+        # The whole periods that a computation may fill, rounded up.
         periods = np.maximum(1, -(-(slowest + jitter) // np.maximum(period, 1)))
-        stride, spread = (periods * period)[clock], jitter[clock]
+        stride = (periods * period)[clock]
+        clock_jitter = jitter[clock]
     return Terms(
-        period[clock],
-        delays[source, ship],
-        fastest[source],
-        slowest[source],
-        stride,
-        spread,
-        ones,
-        losses[source, ship],
+        period=period[clock],
+        delay=delay[source, ship],
+        fastest=fastest[source],
+        slowest=slowest[source],
+        stride=stride,
+        jitter=clock_jitter,
+        hops=for_each_event(1),
+        losses=losses[source, ship],
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ EXACT_UNTIL = 2**23 * SECOND
 
 
 def ticks(seconds: ArrayLike) -> Whole:
+    """Turn seconds into whole nanoseconds, exactly as the simulator had them."""
     values = np.asarray(seconds, dtype=np.float64)
     if not (np.abs(values) < _LONGEST).all():
         raise AnalysisError(
@@ -33,20 +34,22 @@ def ticks(seconds: ArrayLike) -> Whole:
 
 
 def decimals(one: float, other: float) -> int:
-    """For three digits, or as many as it takes to tell a value from its bound."""
+    """Choose the decimal places for three digits, or as many as tell the two values apart."""
     largest = max(abs(one), abs(other), 1e-9)
     least = min(9, max(2, 2 - math.floor(math.log10(largest))))
     differing = (n for n in range(least, 10) if round(one, n) != round(other, n))
     return next(differing, least)
 
 
-def shown(seconds: float, places: int) -> str:
+def format_seconds(seconds: float, places: int) -> str:
+    """Write a number with at most so many decimal places."""
     return f"{seconds:.{places}f}".rstrip("0").rstrip(".")
 
 
-def told_apart(one: float, other: float) -> tuple[str, str]:
+def format_distinct(one: float, other: float) -> tuple[str, str]:
+    """Write two numbers with enough decimal places to show whether they differ."""
     places = decimals(one, other)
-    return shown(one, places), shown(other, places)
+    return format_seconds(one, places), format_seconds(other, places)
 
 
 class Events(NamedTuple):
@@ -75,10 +78,13 @@ def by_ship(ships: Whole) -> Iterator[tuple[int, Whole]]:
 
 
 def is_word(column: pd.Series, *words: str) -> Flags:
+    """Tell for each row whether the column holds one of these words."""
     return column.isin(words).to_numpy(dtype=bool)
 
 
 class Updates(NamedTuple):
+    """The activations in which a ship computed, as columns. Times are in ticks."""
+
     ship: Whole
     version: Whole
     time: Whole
@@ -86,6 +92,7 @@ class Updates(NamedTuple):
 
 
 def updates(run: Results) -> Updates:
+    """Pick the updates out of a run's activations."""
     table = run.activations
     rows = is_word(table["outcome"], "update")
     return Updates(
@@ -105,16 +112,20 @@ def _readings(run: Results) -> dict[int, Whole]:
 
 
 def no_events() -> Events:
-    return _joined([])
+    whole = np.empty(0, dtype=np.int64)
+    flags = np.empty(0, dtype=bool)
+    return Events(whole, whole, whole, start=whole, end=whole, covered=flags, finished=flags)
 
 
-def _joined(parts: Sequence[Sequence[Any]]) -> Events:
-    nothing = [np.empty(0, dtype=np.int64)] * 5 + [np.empty(0, dtype=bool)] * 2
-    return Events(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+def _joined(parts: Sequence[Events]) -> Events:
+    return Events._make(np.concatenate(column) for column in zip(no_events(), *parts, strict=True))
 
 
 def _pickups(run: Results) -> Events:
-    """Of each version's first copy. The coordinator's messages wait for no timer."""
+    """Measure the time from each version's first sending until its receiver next reads messages.
+
+    The coordinator's messages wait for no timer, and so have no pickup.
+    """
     if run.setup.has_server:
         return no_events()
     table = run.messages
@@ -122,28 +133,44 @@ def _pickups(run: Results) -> Events:
     source, target, version, sent, arrived = (
         table[name].to_numpy()[rows] for name in ("source", "target", "version", "sent", "arrived")
     )
-    sent, arrived = ticks(sent), ticks(arrived)
+    sent = ticks(sent)
+    arrived = ticks(arrived)
     # Made and delivered in no time, a message misses the ships activated ahead of its sender.
-    done, ships = updates(run), len(run.setup.ships) + 1
+    done = updates(run)
+    ships = len(run.setup.ships) + 1
     instant = (done.version * ships + done.ship)[done.finish == done.time]
     late = (arrived == sent) & (source > target)
     late[late] = np.isin((version * ships + source)[late], instant)
 
-    readings, parts = _readings(run), []
+    readings = _readings(run)
+    parts = []
     for ship, own in by_ship(target):
         if (times := readings.get(ship)) is None:
             continue
         following = np.searchsorted(times, arrived[own] + late[own])
         read = following < len(times)
-        own, end = own[read], times[following[read]]
+        own = own[read]
+        end = times[following[read]]
         covered = arrived[own] > times[0] - ticks(run.setup.ships[ship].period)
-        links = source[own], target[own], version[own]
-        parts.append((*links, sent[own], end, covered, np.ones_like(covered)))
+        parts.append(
+            Events(
+                source=source[own],
+                ship=target[own],
+                version=version[own],
+                start=sent[own],
+                end=end,
+                covered=covered,
+                finished=np.ones_like(covered),
+            )
+        )
     return _joined(parts)
 
 
 def _uses(column: str, run: Results) -> Events:
-    """Version 0 was never sent, and a ship's own version crosses no link."""
+    """Measure the age or the staleness, whichever `column` names, of each input of each update.
+
+    Version 0 was never sent, and a ship's own version crosses no link, so neither counts.
+    """
     source, ship, version, time, length = (
         run.inputs[name].to_numpy() for name in ("source", "ship", "version", "time", column)
     )
@@ -157,10 +184,11 @@ def _uses(column: str, run: Results) -> Events:
         began = end - ticks(run.inputs["staleness"].to_numpy()[rows])
         shortest = ticks(min(each.period for each in run.setup.ships.values()))
         covered = began > _last_start(run, _readings(run)) - shortest
-    return Events(source[rows], ship[rows], version[rows], start, end, covered, every)
+    return Events(source[rows], ship[rows], version[rows], start, end, covered, finished=every)
 
 
 def _last_start(run: Results, readings: dict[int, Whole]) -> int:
+    """When the last ship first read its messages, in ticks."""
     starts = [times[0] for times in readings.values()]
     # A ship that never starts keeps the others waiting for as long as it is there.
     starts += [
@@ -172,15 +200,19 @@ def _last_start(run: Results, readings: dict[int, Whole]) -> int:
 
 
 def _rounds(run: Results) -> Events:
-    done, readings, parts = updates(run), _readings(run), []
+    """Measure the time from each update of a ship to its next."""
+    done = updates(run)
+    readings = _readings(run)
+    parts = []
     last_start = _last_start(run, readings)
     for ship, own in by_ship(done.ship):
-        start, version = done.time[own], done.version[own]
+        start = done.time[own]
+        version = done.version[own]
         end = np.append(start[1:], readings[ship][-1])
-        first = np.arange(len(own)) == 0
+        has_next = np.arange(len(own)) < len(own) - 1
         covered = start > last_start - ticks(run.setup.ships[ship].period)
         ships = done.ship[own]
-        parts.append((ships, ships, version, start, end, covered, ~first[::-1]))
+        parts.append(Events(ships, ships, version, start, end, covered, finished=has_next))
     rounds = _joined(parts)
     # An unfinished round tells something only once it is the longest: a stall must not hide.
     longest = rounds.length[rounds.finished & rounds.covered].max(initial=0)
@@ -197,16 +229,24 @@ MEASURES: dict[str, Callable[[Results], Events]] = {
 
 
 def lost(run: Results) -> Flags:
-    """For each message. One that outlasts the run, or its receiver's stay, is not lost."""
+    """Tell for each message whether it was lost.
+
+    One that outlasts the run, or its receiver's stay, was not.
+    """
     return ~is_word(run.messages["fate"], "delivered", "in_flight", "receiver_left")
 
 
 def losses_in_a_row(run: Results) -> Whole:
-    """k by source and target. A version that was never sent to that ship counts too."""
-    table, size = run.messages, len(run.setup.ships) + 1
+    """Find k, the most versions in a row that failed to cross a link, by source and target.
+
+    A version that was never sent to that ship counts too.
+    """
+    table = run.messages
+    size = len(run.setup.ships) + 1
     first = is_word(table["kind"], "update")
     link = (table["source"].to_numpy() * size + table["target"].to_numpy())[first]
-    version, crossed = table["version"].to_numpy()[first], ~lost(run)[first]
+    version = table["version"].to_numpy()[first]
+    crossed = ~lost(run)[first]
     lowest = np.full(size**2, version.max(initial=0))
     np.minimum.at(lowest, link, version)
     highest = np.zeros(size**2, dtype=np.int64)
@@ -218,7 +258,8 @@ def losses_in_a_row(run: Results) -> Whole:
     link = np.concatenate([link[crossed], links, links])
     version = np.concatenate([version[crossed], lowest[links] - 1, highest[links] + 1])
     order = np.lexsort((version, link))
-    link, version = link[order], version[order]
+    link = link[order]
+    version = version[order]
     longest = np.zeros(size**2, dtype=np.int64)
     np.maximum.at(longest, link[1:], np.where(np.diff(link) == 0, np.diff(version) - 1, 0))
     return longest.reshape(size, size)
@@ -226,7 +267,8 @@ def losses_in_a_row(run: Results) -> Whole:
 
 def _newest_at_last_use(run: Results, size: int) -> Whole:
     """The version that each source had finished when each ship last counted it a neighbour."""
-    inputs, done = run.inputs, updates(run)
+    inputs = run.inputs
+    done = updates(run)
     last_use = np.full((size, size), -1)
     link = inputs["source"].to_numpy(), inputs["ship"].to_numpy()
     np.maximum.at(last_use, link, ticks(inputs["time"]))

@@ -13,7 +13,9 @@ _MOST_ROWS = 200
 
 
 def tail_obstacle(audit: Audit) -> str | None:
-    setup, table = audit.setup, audit.run.messages
+    """Say why the age's tail has no bound in this run, or None if it has one."""
+    setup = audit.setup
+    table = audit.run.messages
     if setup.protocol != "async":
         return f"it is for protocol async, not {setup.protocol}"
     if setup.loss is None or not 0 < setup.loss.rate < 1:
@@ -27,30 +29,40 @@ def tail_obstacle(audit: Audit) -> str | None:
 
 
 def age_tail(run: Results) -> pd.DataFrame:
-    """A row for each k: the age bound for k losses in a row, and how often it is passed.
+    """Tabulate how likely the age is to pass each bound, for a `run` under random loss.
 
-    `age` is the largest among the links. `probability` is the most that the loss model allows for
-    any one use of a message, and `measured` the share of this run's `uses` that passed their bound.
+    There is a row for each `k`. `age` is the bound for k losses in a row, the largest among the
+    links. `probability` is the most that the loss model allows for any one use of a message to
+    pass its bound, and `measured` the share of this run's `uses` that did.
+
+    >>> run = testbed.simulate(testbed.load("fig5", {"channel.loss": 0.2}))
+    >>> age_tail(run)[["k", "age", "probability"]].head(2)
+       k   age  probability
+    0  0  20.0         0.20
+    1  1  40.0         0.04
     """
     return tail_of(Audit(run))
 
 
 def tail_of(audit: Audit) -> pd.DataFrame:
+    """Make the table of `age_tail` from an audit, whose events may be measured already."""
     if fault := tail_obstacle(audit):
         raise AnalysisError(f"the age's tail has no bound here: {fault}")
-    assert audit.setup.loss is not None
-    (rate, again), claim, events = audit.setup.loss, CLAIMS["age"], audit.events("age")
-    symbols = terms(audit.setup, "age", events.source, events.ship, 0 * audit.losses, audit.airtime)
+    loss = audit.setup.loss
+    assert loss is not None
+    claim = CLAIMS["age"]
+    events = audit.events("age")
+    symbols = terms(audit.setup, "age", events.source, events.ship, audit.losses, audit.airtime)
     rows = []
     for k in range(min(int(audit.losses.max()) + 2, _MOST_ROWS)):
         bounds = claim.bound(symbols._replace(losses=np.full_like(symbols.losses, k)))
         measured = float((events.length > bounds).mean())
-        rows.append((k, bounds.max() / SECOND, rate * again**k, measured, len(bounds)))
+        rows.append((k, bounds.max() / SECOND, loss.rate * loss.again**k, measured, len(bounds)))
     return pd.DataFrame(rows, columns=["k", "age", "probability", "measured", "uses"])
 
 
 def tail_rows(run: Results) -> list[tuple[str, str]]:
-    """For `ccas check`; none where there is no random loss to speak of."""
+    """Put the first rows of `age_tail` into words for `ccas check`; none if it has no bound."""
     if tail_obstacle(audit := Audit(run)):
         return []
     lines = [

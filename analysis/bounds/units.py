@@ -34,7 +34,9 @@ def unit_for(longest: float) -> TimeUnit:
     """The unit that suits times up to so many seconds."""
     if 0 < longest < 1e-3:
         return _MICROSECONDS
-    return _MILLISECONDS if 0 < longest < 1 else SECONDS
+    if 0 < longest < 1:
+        return _MILLISECONDS
+    return SECONDS
 
 
 def unit_in(text: str) -> TimeUnit | None:

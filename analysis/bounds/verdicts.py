@@ -22,17 +22,20 @@ from analysis.bounds.events import (
     Flags,
     Whole,
     decimals,
+    format_distinct,
+    format_seconds,
     is_word,
     losses_in_a_row,
     lost,
-    shown,
     ticks,
-    told_apart,
 )
-from analysis.measures.summary_text import count
+from analysis.measures.words import count
 from analysis.results import Results, Setup
 
-HELD, BROKEN, EXCEEDED, NOT_APPLICABLE = "held", "broken", "exceeded", "not applicable"
+HELD = "held"
+BROKEN = "broken"
+EXCEEDED = "exceeded"
+NOT_APPLICABLE = "not applicable"
 
 _STORIES = {
     "pickup": "{source} sent version {version} at {start} s; {ship} picked it up at {end} s",
@@ -71,6 +74,8 @@ class Finding:
 
 
 class _Limits(NamedTuple):
+    """A claim held against each event of its measure."""
+
     terms: Terms
     bound: Whole
     strict: Flags
@@ -78,7 +83,7 @@ class _Limits(NamedTuple):
 
 
 class Audit:
-    """One run's events, each measured once.
+    """Holds one run against bounds, and measures each kind of event only once.
 
     `setup` holds the run against other settings. The measures of a chain follow `chain`.
     """
@@ -119,6 +124,7 @@ class Audit:
         return None if seconds is None else round(seconds * SECOND)
 
     def obstacle(self, claim: Bound) -> str | None:
+        """Say why the claim does not apply to this run, or None if it does."""
         if fault := claim.obstacle(self.setup) or self._obstacle_in_run(self.setup):
             return fault
         lossless = claim.proved and claim.rests_on_rounds(self.setup)
@@ -127,6 +133,7 @@ class Audit:
         return self._nothing_to_measure(claim.measure)
 
     def chain_obstacle(self, measure: str) -> str | None:
+        """Say why the chain's bound does not apply to this run, or None if it does."""
         return (
             chain_obstacle(self.setup, self.chain, measure)
             or self._obstacle_in_run(along(self.setup, self.chain))
@@ -148,7 +155,7 @@ class Audit:
         return f"the run has no {in_words(measure)} to measure"
 
     def limits(self, claim: Bound) -> _Limits:
-        """For a claim with no obstacle."""
+        """Hold each event against its own bound, for a claim with no obstacle."""
         events = self.events(claim.measure)
         losses = self.allowed_losses if claim.proved else self.losses
         symbols = terms(self.setup, claim.measure, events.source, events.ship, losses, self.airtime)
@@ -156,10 +163,11 @@ class Audit:
         strict = np.full(len(bound), claim.strict)
         if claim.tie is not None:
             strict &= ~(claim.tie(symbols) & (events.source > events.ship))
-        return _Limits(symbols, bound, strict, _past(events, bound - strict))
+        most = np.where(strict, bound - 1, bound)
+        return _Limits(symbols, bound, strict, broken=_past(events, most))
 
     def chain_bound(self, measure: str) -> ChainBound:
-        """For a measure with no obstacle."""
+        """Work out the chain's bound, for a measure with no obstacle."""
         return chain_bound(self.setup, self.chain, measure, self.allowed_losses, self.airtime)
 
     def finding(self, name: str) -> Finding:
@@ -168,26 +176,30 @@ class Audit:
             return self._chain_finding(name)
         claim = CLAIMS[name]
         events = self.events(claim.measure)
-        about: dict[str, Any] = {"measure": claim.measure, "formula": claim.formula}
         if obstacle := self.obstacle(claim):
             return self._not_applicable(claim.measure, claim.formula, obstacle)
-        symbols, bound, strict, broken = self.limits(claim)
-        rows = np.flatnonzero(broken if broken.any() else events.covered)
-        row = int(rows[(events.length - bound * broken)[rows].argmax()])
-        own = Terms._make(term[row] for term in symbols)
-        about["formula"] = claim.formula if own.are_simple else claim.general
-        places = decimals(int(events.length[row]) / SECOND, int(bound[row]) / SECOND)
+        limits = self.limits(claim)
+        if limits.broken.any():
+            verdict = BROKEN if claim.proved else EXCEEDED
+            row = _row_of_largest(events.length - limits.bound, among=limits.broken)
+        else:
+            verdict = HELD
+            row = _row_of_largest(events.length, among=events.covered)
+        bound = int(limits.bound[row])
+        own = Terms._make(term[row] for term in limits.terms)
+        formula = claim.formula if own.are_simple else claim.general
+        places = decimals(int(events.length[row]) / SECOND, bound / SECOND)
         link = int(events.source[row]), int(events.ship[row])
-        verdict = HELD if not broken[row] else BROKEN if claim.proved else EXCEEDED
         return Finding(
+            measure=claim.measure,
             verdict=verdict,
             reason=_excuse(claim, own) if verdict == EXCEEDED else "",
+            formula=formula,
             events=int(events.covered.sum()),
-            bound=int(bound[row]) / SECOND,
-            relation="<" if strict[row] else "≤",
-            terms=self._values(about["formula"], own, link, places),
-            **about,
-            **self._event(claim.measure, row, int(bound[row])),
+            bound=bound / SECOND,
+            relation="<" if limits.strict[row] else "≤",
+            terms=self._values(formula, own, link, places),
+            **self._event(claim.measure, row, bound),
         )
 
     def finding_against(self, measure: str, seconds: float, strict: bool = False) -> Finding:
@@ -206,25 +218,24 @@ class Audit:
         parts = []
         for place, link in enumerate(itertools.pairwise(self.chain)):
             own = Terms._make(term[place] for term in bound.links)
-            seconds = shown(int(bound.of_links[place]) / SECOND, places)
+            seconds = format_seconds(int(bound.of_links[place]) / SECOND, places)
             values = self._values(bound.link_formula, own, link, places)
             parts.append(f"{seconds} s from {link[0]} to {link[1]} ({values})")
-        seconds = shown(bound.of_last_ship / SECOND, places)
+        seconds = format_seconds(bound.of_last_ship / SECOND, places)
         parts.append(f"{seconds} s at {self.chain[-1]} ({bound.last_formula})")
         return replace(found, terms="; ".join(parts))
 
     def _against(self, measure: str, formula: str, bound: int, strict: bool) -> Finding:
         """Hold all events of a measure against one bound."""
         events = self.events(measure)
-        rows = np.flatnonzero(events.covered)
-        row = int(rows[events.length[rows].argmax()])
+        row = _row_of_largest(events.length, among=events.covered)
         most = bound - 1 if strict else bound
         return Finding(
             measure=measure,
             verdict=BROKEN if _past(events, most)[row] else HELD,
             reason="",
             formula=formula,
-            events=len(rows),
+            events=int(events.covered.sum()),
             bound=bound / SECOND,
             relation="<" if strict else "≤",
             **self._event(measure, row, bound),
@@ -237,9 +248,16 @@ class Audit:
 
     def _values(self, formula: str, own: Terms, link: tuple[int, int], places: int) -> str:
         """The value of each symbol in the formula."""
-        times = dict(zip(("T", "τ", "c₋", "c₊", "P", "J"), own, strict=False))
+        times = {
+            "T": own.period,
+            "τ": own.delay,
+            "c₋": own.fastest,
+            "c₊": own.slowest,
+            "P": own.stride,
+            "J": own.jitter,
+        }
         parts = [
-            f"{symbol} = {shown(int(time) / SECOND, max(places, 3))} s"
+            f"{symbol} = {format_seconds(int(time) / SECOND, max(places, 3))} s"
             for symbol, time in times.items()
             if symbol in formula
         ]
@@ -251,15 +269,21 @@ class Audit:
         return ", ".join(parts)
 
     def _event(self, measure: str, row: int, bound: int) -> dict[str, Any]:
-        events, ships = self.events(measure), self.setup.ships
-        source, ship, version, start, end = (int(column[row]) for column in events[:5])
+        """Describe one event, as the fields of a `Finding` that tell of it."""
+        events = self.events(measure)
+        ships = self.setup.ships
+        source = int(events.source[row])
+        ship = int(events.ship[row])
+        version = int(events.version[row])
+        start = int(events.start[row])
+        end = int(events.end[row])
         places = decimals((end - start) / SECOND, bound / SECOND)
         story = (_STORIES if events.finished[row] else _UNFINISHED)[measure].format(
             source=ships[source].name,
             ship=ships[ship].name,
             version=version,
-            start=shown(start / SECOND, places),
-            end=shown(end / SECOND, places),
+            start=format_seconds(start / SECOND, places),
+            end=format_seconds(end / SECOND, places),
         )
         times = {"worst": (end - start) / SECOND, "start": start / SECOND, "end": end / SECOND}
         return {"event": story, "source": source, "ship": ship, "version": version, **times}
@@ -267,6 +291,11 @@ class Audit:
 
 def in_words(measure: str) -> str:
     return {"reaction": "reaction time", "data_age": "data age"}.get(measure, measure)
+
+
+def _row_of_largest(values: Whole, among: Flags) -> int:
+    rows = np.flatnonzero(among)
+    return int(rows[values[rows].argmax()])
 
 
 def _past(events: Events, most: Whole | int) -> Flags:
@@ -277,24 +306,30 @@ def _past(events: Events, most: Whole | int) -> Flags:
 
 def _excuse(claim: Bound, own: Terms) -> str:
     """The conditions under which the paper's claim follows from a bound, where they fail."""
-    causes = {
-        "the computation time varies": claim.measure == "age" and own.slowest > own.fastest,
-        "c₊ + 2τ is more than T": claim.measure == "round"
-        and own.slowest + 2 * own.delay > own.period,
-        "messages went missing": own.losses > 0,
-    }
-    return " and ".join(cause for cause, present in causes.items() if present)
+    causes = []
+    if claim.measure == "age" and own.slowest > own.fastest:
+        causes.append("the computation time varies")
+    if claim.measure == "round" and own.slowest + 2 * own.delay > own.period:
+        causes.append("c₊ + 2τ is more than T")
+    if own.losses > 0:
+        causes.append("messages went missing")
+    return " and ".join(causes)
 
 
 def check_bounds(run: Results, *, chain: Iterable[int | str] | None = None) -> pd.DataFrame:
-    """A row for each of pickup, age, staleness and round, then paper-age and paper-round.
+    """Hold the delays of a `run` against their bounds, and give a verdict on each.
 
+    There is a row for each of pickup, age, staleness and round, then paper-age and paper-round.
     With a `chain` of ships, such as [1, 2, 3], rows for its reaction and data_age follow.
 
     `verdict` is "held", "broken" or "not applicable", with the failed assumption in `reason`.
     The paper's claims do not always follow from the settings, and read "exceeded" where they fail.
     `worst` is the longest event, or the one furthest past its bound; `event` tells it in words.
     `bound` is that event's own, from `formula` and `terms`, since links can differ.
+
+    >>> table = check_bounds(testbed.simulate("fig5"))
+    >>> table.loc[["age", "staleness"], ["verdict", "worst", "bound"]].values.tolist()
+    [['held', 18.0, 20.0], ['held', 25.0, 27.0]]
     """
     audit = Audit(run, chain=() if chain is None else chosen_chain(run.setup, chain))
     names = [*CLAIMS, *CHAIN_MEASURES] if audit.chain else list(CLAIMS)
@@ -305,10 +340,14 @@ def check_bounds(run: Results, *, chain: Iterable[int | str] | None = None) -> p
 
 
 def delays(run: Results) -> pd.DataFrame:
-    """A row for each pickup, age, staleness and round: `seconds` from `start` to `end`.
+    """List every pickup, age, staleness and round of a `run`, in `seconds` from `start` to `end`.
 
     `source` made `version` and `ship` waited for it; in a round, both are the ship itself.
     `bound` is empty where none applies. `finished` is False for a round that outlasted the run.
+
+    >>> table = delays(testbed.simulate("fig5"))
+    >>> table.groupby("measure", observed=True)["seconds"].max().to_dict()
+    {'pickup': 18.0, 'age': 18.0, 'staleness': 25.0, 'round': 20.0}
     """
     audit = Audit(run)
     bounds = {}
@@ -319,14 +358,15 @@ def delays(run: Results) -> pd.DataFrame:
 
 
 def chain_delays(run: Results, chain: Iterable[int | str]) -> pd.DataFrame:
-    """A row for each reaction time and each data age along a chain of ships.
+    """List every reaction time and every data age along a chain of ships in a `run`.
 
     `chain` gives the ships by number or name, from the one that samples to the one that acts. The
     columns are those of `delays`: `measure` is "reaction" or "data_age", `seconds` run from `start`
     to `end`, and `bound` is empty where none applies.
 
-    Example:
-        chain_delays(run, [1, 2, 3]).groupby("measure")[["seconds", "bound"]].max()
+    >>> table = chain_delays(testbed.simulate("fig5"), [1, 2])
+    >>> table.query("measure == 'reaction'")[["seconds", "bound"]].max().tolist()
+    [50.0, 52.0]
     """
     audit = Audit(run, chain=chosen_chain(run.setup, chain))
     bounds = {
@@ -337,7 +377,7 @@ def chain_delays(run: Results, chain: Iterable[int | str]) -> pd.DataFrame:
 
 
 def _event_table(audit: Audit, bounds: Mapping[str, Whole | int | None]) -> pd.DataFrame:
-    """`bounds` are in ticks, by measure."""
+    """Tabulate the events of each measure that `bounds` names. Its values are in ticks."""
     parts = []
     for code, (measure, bound) in enumerate(bounds.items()):
         events = audit.events(measure)
@@ -356,9 +396,9 @@ def _event_table(audit: Audit, bounds: Mapping[str, Whole | int | None]) -> pd.D
 
 def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
     """Pairs of a label and plain text, for a Finding or a row of `check_bounds`."""
-    number, bound = (
-        told_apart(found.worst, np.nan_to_num(found.bound)) if found.events else ("", "")
-    )
+    number = bound = ""
+    if found.events:
+        number, bound = format_distinct(found.worst, np.nan_to_num(found.bound))
     worst = f"{number} s"
     if found.verdict == NOT_APPLICABLE:
         lines = [f"{NOT_APPLICABLE}: {found.reason}"]
@@ -371,7 +411,6 @@ def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
             BROKEN: f"BROKEN: {worst} is not {limit}",
             EXCEEDED: f"EXCEEDED: {worst} is not {limit}",
         }[found.verdict]
-        lines = [headline, f"bound {found.formula}, with {found.terms}", found.event]
         if found.formula == OWN_FORMULA:
             lines = [headline, found.event]
         elif found.measure in CHAIN_MEASURES:
@@ -379,8 +418,10 @@ def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
             lines = [headline, f"bound {found.formula}, the sum of", *parts, found.event]
         elif found.verdict == HELD and claim != found.measure:
             lines = [f"{headline} ({found.formula})"]
-        elif found.reason:
-            lines.append(f"the paper's claim does not cover this case: {found.reason}")
+        else:
+            lines = [headline, f"bound {found.formula}, with {found.terms}", found.event]
+            if found.reason:
+                lines.append(f"the paper's claim does not cover this case: {found.reason}")
     return [(claim, lines[0]), *(("", line) for line in lines[1:])]
 
 

@@ -10,7 +10,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from analysis.bounds.causes import Delay, History, Instant
 from analysis.bounds.chains import chosen_chain, ship_number
-from analysis.bounds.events import told_apart
+from analysis.bounds.events import format_distinct
 from analysis.bounds.units import unit_for
 from analysis.bounds.verdicts import in_words
 from analysis.errors import AnalysisError
@@ -123,7 +123,7 @@ def _delay_in_words(delay: Delay) -> str:
     unit = unit_for(max(length, delay.bound or 0))
     if delay.bound is None:
         return f"{name} = {unit.text(length)}"
-    measured, bound = told_apart(length * unit.per_second, delay.bound * unit.per_second)
+    measured, bound = format_distinct(length * unit.per_second, delay.bound * unit.per_second)
     return f"{name} = {measured} {unit.symbol}, claimed {delay.relation} {bound} {unit.symbol}"
 
 

@@ -19,10 +19,10 @@ from analysis.bounds import (
     chain_obstacle,
     chosen_chain,
     finding_rows,
+    format_distinct,
     is_word,
     parse_time,
     talkers,
-    told_apart,
     updates,
 )
 from analysis.errors import AnalysisError
@@ -98,7 +98,7 @@ class DelayBound(RunClaim):
         if found.reason and stated is not None:
             # Of the causes that the scenario allows, name those that this run uses.
             found = replace(found, reason=self._finding(run).reason)
-        worst, bound = told_apart(found.worst, found.bound)
+        worst, bound = format_distinct(found.worst, found.bound)
         period = min(ship.period for ship in talkers(run.setup).values())
         ships = self.chain or tuple(dict.fromkeys((found.source or 0, found.ship or 0)))
         return ClaimResult(
