@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 
 import simpy
 
+from channels.ticks import to_ticks
 from testbed.core.log import Response
 from testbed.core.protocols import Message, Trigger
 from testbed.core.ship import ShipLogic
@@ -40,7 +41,8 @@ class ShipDriver:
         self.orders = [activation_order(ship.number, trigger) for trigger in Trigger]
         self._on_request = (self._requested,)
         self._on_due = (self._finish,)
-        Callback(self.env, ship.end, FINISH + ship.number, (self._stop,), None)
+        if ship.end < to_ticks(ship.scenario.duration):
+            Callback(self.env, ship.end, FINISH + ship.number, (self._stop,), None)
 
     def timer_process(self, times: Iterable[int]) -> Process:
         trigger = Trigger.TIMER
