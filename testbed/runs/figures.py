@@ -37,10 +37,14 @@ def write_figures(
     causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
 ) -> list[Path]:
-    """Write the figures that apply. A request that cannot be met is refused before any is."""
+    """Write the figures that apply to these runs in each format, and return the files.
+
+    `asked` names single figures. A request that cannot be met is refused before any is written.
+    """
     figure_names(runs, asked)
     for run in runs:
-        numbers, span = chosen_ships(run, ships), chosen_window(run, window)
+        numbers = chosen_ships(run, ships)
+        span = chosen_window(run, window)
         if "gif" in formats:
             require_motion(run, span, numbers)
     look = look or {}
@@ -57,8 +61,8 @@ def write_figures(
             written.append(folder / name)
             with staged_file(written[-1]) as stage:
                 write(runs[0], stage, window=window, ships=numbers, noun=look.get("noun"))
-            continue
-        written += save_figures(figures, folder, suffix)
+        else:
+            written += save_figures(figures, folder, suffix)
     return written
 
 

@@ -17,6 +17,7 @@ MANIFEST_FILE = "sweep.json"
 
 
 def is_sweep(folder: str | os.PathLike[str]) -> bool:
+    """Whether this is the folder of a sweep."""
     # os.path, unlike pathlib, answers False for a name that is too long to be a file's.
     return os.path.isfile(Path(folder, MANIFEST_FILE))  # noqa: PTH113
 

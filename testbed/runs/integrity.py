@@ -49,11 +49,10 @@ def require_unchanged(run: Results, folder: Path) -> None:
         return
     sums = _read_checksums(folder / CHECKSUMS_FILE)
     for name in _file_names():
-        if name in sums and not (
-            (folder / name).is_file() and _checksum(folder / name) == sums[name]
-        ):
+        path = folder / name
+        if name in sums and not (path.is_file() and _checksum(path) == sums[name]):
             remedy = "restore it, or run it again" if name == SCENARIO_FILE else _REMEDY
-            raise InputError(f"{folder / name}: was changed after the run; {remedy}")
+            raise InputError(f"{path}: was changed after the run; {remedy}")
 
 
 def run_digest(run: Results) -> str:
@@ -69,6 +68,7 @@ def run_digest(run: Results) -> str:
 
 
 def _canonical(content: Any) -> bytes:
+    """Plain data as bytes that do not depend on the order of its keys."""
     return json.dumps(content, sort_keys=True, default=str).encode()
 
 
@@ -87,7 +87,10 @@ def _read_checksums(path: Path) -> dict[str, Any]:
 
 
 def _checksum(path: Path) -> str:
-    """Blind to what changes no verdict: line ends, layout, comments and the names in a scenario."""
+    """A digest of what a file means.
+
+    It is blind to what changes no verdict: line ends, layout, comments and a scenario's names.
+    """
     if path.suffix == ".csv":
         digest = hashlib.sha256()
         with path.open(encoding="utf-8-sig", errors="replace") as file:
@@ -125,7 +128,7 @@ def _contradictions(run: Results) -> Iterator[tuple[str, str]]:
 
 
 def _misfitting_times(run: Results) -> Iterator[tuple[str, str]]:
-    """Most times stand in two tables, which rounding makes differ."""
+    """Each table whose times differ from the same times in another, as after rounding."""
     made = run.activations[run.activations["outcome"] == "update"]
     made = made[["ship", "iteration", "time", "finish"]].drop_duplicates(["ship", "iteration"])
     made = made.set_axis(["source", "version", "begun", "finish"], axis="columns")

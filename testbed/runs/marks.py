@@ -14,7 +14,7 @@ _AS_JSON: TypeAdapter[Mark] = TypeAdapter(Mark)
 
 
 def write_mark(mark: Mark, folder: Path) -> None:
-    """Write into a folder that the caller has staged."""
+    """Write the mark into a folder that the caller has staged."""
     (folder / MARK_FILE).write_bytes(_AS_JSON.dump_json(mark, indent=2) + b"\n")
 
 

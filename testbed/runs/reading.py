@@ -21,7 +21,19 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
-    """Read a run folder that this or any earlier version wrote."""
+    """Read a run folder that this or any earlier version wrote, and return its `Run`.
+
+    Args:
+        folder: One that `ccas run` or `Run.save` wrote.
+
+    Raises:
+        InputError: If the folder is not whole, or was changed after the run.
+
+    Example:
+        >>> folder = testbed.simulate("fig5", seed=3).save("my-run", plots=False)
+        >>> testbed.open_run(folder).scenario.seed
+        3
+    """
     folder = Path(folder)
     summary = _read_summary(folder)
     tables = {name: _read_table(folder / f"{name}.csv", int(summary["format"])) for name in TABLES}
@@ -50,7 +62,10 @@ def _read_summary(folder: Path) -> Summary:
 
 
 def _read_table(path: Path, version: int) -> pd.DataFrame:
-    """A table that the folder's format lacks is empty, and such a column has its default."""
+    """Read one table of a folder whose format is `version`.
+
+    A table that this format lacks is empty, and such a column has its default.
+    """
     schema = TABLES[path.stem]
     columns = {column.name: column for column in schema if column.since <= version}
     if not columns:
@@ -83,7 +98,7 @@ def _read_table(path: Path, version: int) -> pd.DataFrame:
 
 
 def _check_whole(run: Run, folder: Path) -> None:
-    """A table cut short, or tables and a scenario from different runs, would be misread."""
+    """Refuse a table that is cut short, and tables and a scenario from different runs."""
     rows = run.summary.get("rows")
     for name, schema in TABLES.items():
         if schema[0].since > int(run.summary["format"]):
@@ -91,7 +106,7 @@ def _check_whole(run: Run, folder: Path) -> None:
         table = getattr(run, name)
         named = [key for key in ("ship", "source", "target", "other") if key in table]
         # Only messages can name the server, which is 0.
-        first = int(name != "messages" or not run.scenario.has_server)
+        first = 0 if name == "messages" and run.scenario.has_server else 1
         if not isinstance(rows, dict) or len(table) != rows.get(name):
             fault = f"does not have the rows that {SUMMARY_FILE} counts"
         elif not all(table[key].between(first, len(run.scenario.ships)).all() for key in named):

@@ -22,6 +22,7 @@ from testbed.scenario.model import Scenario, Ship
 
 
 def setup_of(scenario: Scenario) -> Setup:
+    """Describe a scenario in the terms of `analysis`, which cannot import it."""
     channel = scenario.channel
     return Setup(
         name=scenario.name,
@@ -50,7 +51,7 @@ def setup_of(scenario: Scenario) -> Setup:
         bit_rate=channel.bit_rate,
         custom_channel=channel.custom,
         rationed=channel.slots_a_minute is not None,
-        loss=_loss(scenario),
+        loss=_loss_model(scenario),
         loss_limit=_loss_limit(channel),
         link_loss_limits={
             (link.source, link.target): _loss_limit(channel.on(link)) for link in channel.links
@@ -58,7 +59,8 @@ def setup_of(scenario: Scenario) -> Setup:
     )
 
 
-def _loss(scenario: Scenario) -> LossModel | None:
+def _loss_model(scenario: Scenario) -> LossModel | None:
+    """The chances of loss, if one random process alone loses messages on every link."""
     channel = scenario.channel
     others = (
         channel.custom,
@@ -77,11 +79,12 @@ def _loss(scenario: Scenario) -> LossModel | None:
 
 
 def _loss_limit(channel: ChannelSettings) -> int | None:
+    """The most losses in a row that a weakly hard rule allows, if there is such a limit."""
     return channel.loss.rule.in_a_row if isinstance(channel.loss, LossWindow) else None
 
 
 def _ship(ship: Ship, scenario: Scenario) -> ShipSetup:
-    """What never comes to pass is left out, so that no verdict can depend on it."""
+    """One ship's setup. What never comes to pass is left out, so no verdict can depend on it."""
     timing = ship.timing(scenario.timing)
     gone = min(ship.leave or scenario.duration, scenario.duration)
     return ShipSetup(
@@ -105,7 +108,33 @@ def _ship(ship: Ship, scenario: Scenario) -> ShipSetup:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """The scenario that repeats the run, its tables as DataFrames, and its summary as a dict."""
+    """The results of one run, as `testbed.simulate` and `testbed.open_run` give them.
+
+    Printing it shows its summary. The tables are pandas DataFrames, with times in seconds;
+    docs/results.md lists their columns.
+
+    Attributes:
+        scenario: The scenario that repeats the run.
+        summary: Its verdicts and figures, as a dict.
+        activations: Each time that a ship was activated, and what came of it.
+        inputs: The version and the age of each message that an update used.
+        messages: Each message to each receiver, with its fate.
+        tracks: Where the ships were.
+        profile: How long each update's solve really took.
+        plans: The paths that ships planned.
+        encounters: The situations and roles that ships found themselves in.
+        guesses: The tracks that ships assumed for others whose plans they lacked.
+        metrics: The numbers that agents reported.
+        claims: The tracks that guarded ships held or asked for.
+        waits: What held a guarded ship up.
+        signals: The state of a plant of your own.
+
+    Example:
+        >>> run = testbed.simulate("fig5")
+        >>> run.summary["skips"]
+        0
+        >>> oldest_by_ship = run.inputs.groupby("ship")["age"].max()
+    """
 
     scenario: Scenario
     activations: pd.DataFrame
@@ -127,7 +156,10 @@ class Run:
         return setup_of(self.scenario)
 
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True) -> Path:
-        """Write the run folder, which must be new or empty."""
+        """Write the run to a folder, which must be new or empty, and return its path.
+
+        With `plots` the figures are drawn there too.
+        """
         with staged_folder(Path(folder), last=SUMMARY_FILE) as stage:
             write_run(self, stage, plots=False)
         if plots:
@@ -142,7 +174,7 @@ class Run:
 
 
 def write_run(run: Run, folder: Path, plots: bool) -> None:
-    """Write into a folder that the caller has staged."""
+    """Write the run's files into a folder that the caller has staged."""
     (folder / SCENARIO_FILE).write_text(run.scenario.to_toml(), encoding="utf-8", newline="\n")
     for name in TABLES:
         getattr(run, name).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
@@ -154,7 +186,7 @@ def write_run(run: Run, folder: Path, plots: bool) -> None:
 
 
 def _draw(run: Run, folder: Path) -> None:
-    """Figures can be drawn again, so no failure here may cost the tables."""
+    """Draw the figures. They can be drawn again, so no failure here may cost the tables."""
     try:
         from testbed.runs.figures import write_figures
 

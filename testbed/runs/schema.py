@@ -9,15 +9,19 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 FORMAT = 3
+"""The format of run folders. Scenario files count theirs apart."""
 
 
 class Column(NamedTuple):
+    """One column of a run's table."""
+
     name: str
     type: str
     """As pandas names it."""
     unit: str = ""
     may_be_empty: bool = False
     since: int = 1
+    """The first format that has it."""
     default: Any = None
     """What the column holds in a folder of a format before `since`."""
 
@@ -35,6 +39,7 @@ def _real(unit: str, *names: str, may_be_empty: bool = False) -> list[Column]:
 
 
 def _since(version: int, *columns: Column) -> list[Column]:
+    """The same columns, marked as first written in this format."""
     return [column._replace(since=version) for column in columns]
 
 
@@ -98,10 +103,11 @@ def column_names(table: str) -> list[str]:
 
 
 def empty_table(table: str) -> pd.DataFrame:
+    """A DataFrame with this table's columns and types, and no rows."""
     return _empty(table).copy(deep=False)
 
 
 @cache
 def _empty(table: str) -> pd.DataFrame:
-    """Making a DataFrame is most of a tiny run's cost, and copying one is cheap."""
+    """Made once, as making a DataFrame is most of a tiny run's cost and a copy is cheap."""
     return pd.DataFrame({column.name: pd.Series(dtype=column.type) for column in TABLES[table]})
