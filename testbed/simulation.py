@@ -41,17 +41,27 @@ def simulate(
     plant: PlantFactory | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Run:
-    """Run a scenario, or anything that `load` accepts, under its own seed or this one.
+    """Simulate a scenario, and return its `Run`. The same scenario and seed give the same run.
 
-    `agent` is a class, or any callable, that makes an agent of your own from an AgentSetup. A dict
-    gives such classes to single ships, by their numbers.
-    `channel` is a model of your own that takes the place of each link's delay and loss.
-    `plant` is the class of a `ships.Plant` of your own, for the agents to control.
-    `progress` is called now and then with the share of the run that is done.
+    Args:
+        scenario: A Scenario, or anything that `testbed.load` takes.
+        seed: Takes the place of the scenario's own.
+        agent: A class, or any callable, that makes an agent of your own from an `AgentSetup`.
+            A dict such as {2: Mine} gives classes to single ships, by their numbers.
+        channel: A `channels.Channel` of your own, in place of each link's delay and loss.
+        plant: The class of a `ships.Plant` of your own, for the agents to control.
+        progress: Is called now and then with the share of the run that is done.
 
-        run = testbed.simulate("crossing-4", seed=3, agent={2: Mine})
+    Raises:
+        InputError: For a fault in the scenario, or in your own code.
+
+    Example:
+        >>> deaf = testbed.load("fig5", {"channel.loss": 1})
+        >>> run = testbed.simulate(deaf, seed=3)
+        >>> set(run.messages["fate"])
+        {'lost'}
     """
-    scenario = with_ships_drawn(as_saved(scenario, seed, agent, channel, plant))
+    scenario = with_ships_drawn(resolve_scenario(scenario, seed, agent, channel, plant))
     world = World(scenario, Cast(scenario, agent, plant), channel)
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):
@@ -65,7 +75,7 @@ def simulate(
 
 
 def assemble(scenario: Scenario, log: Log, traffic: Traffic, reproducible: bool) -> Run:
-    """The tables and the summary of what any driver has logged."""
+    """Make a run, with its tables and its summary, of what any driver has logged."""
     built = tables(log, {number: ship.track for number, ship in traffic.moving.items()})
     run = Run(scenario, **built)
     run.summary.update(
@@ -87,6 +97,7 @@ def assemble(scenario: Scenario, log: Log, traffic: Traffic, reproducible: bool)
 
 @cache
 def installed_versions() -> dict[str, str]:
+    """The versions of all that a run's results may depend on."""
     packages = ("ccas-testbed", "casadi", "numba", "numpy", "pandas", "simpy")
     return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
@@ -121,7 +132,7 @@ def with_own_code(
 
 
 def _with_languages(scenario: Scenario, agent: OwnAgents) -> Scenario:
-    """A mixed fleet's scenario says who reads whom, so that its run can be judged without code."""
+    """Write into a mixed fleet's scenario who reads whom, to judge its run without the code."""
     cast = Cast(scenario, agent)
     changes = {}
     for number, factory in cast.agents.items():
@@ -132,14 +143,14 @@ def _with_languages(scenario: Scenario, agent: OwnAgents) -> Scenario:
     return load(scenario, changes)
 
 
-def as_saved(
+def resolve_scenario(
     source: Source,
     seed: int | None,
     agent: OwnAgents | None,
     channel: Channel | None,
     plant: PlantFactory | None = None,
 ) -> Scenario:
-    """The scenario as it is saved, which says whether it needs code of the user's."""
+    """Load the scenario as it is run and saved, and check that it fits the user's code."""
     scenario = with_own_code(source, seed, agent, channel, plant)
     cast = Cast(scenario, agent, plant)
     if fault := _missing_code(scenario, cast, channel):
@@ -155,6 +166,7 @@ def as_saved(
 
 
 def _missing_code(scenario: Scenario, cast: Cast, channel: Channel | None) -> str | None:
+    """What the scenario needs of the user's code and has not been given, with the remedy."""
     for number, factory in cast.agents.items():
         if factory is None and scenario.agent_of(number) == "custom":
             if not any(cast.classes) and scenario.ships[number - 1].agent is None:
@@ -177,7 +189,7 @@ def _missing_code(scenario: Scenario, cast: Cast, channel: Channel | None) -> st
 
 
 def _with_recorded_times(scenario: Scenario, log: Log) -> Scenario:
-    """Measured computation times become lists, so that the saved scenario replays them."""
+    """Turn measured computation times into lists, so that the saved scenario replays them."""
     numbers = range(1, len(scenario.ships) + 1)
     measured = [number for number in numbers if scenario.timing_of(number).compute == "measured"]
     taken = log.compute_times() if measured else {}
@@ -189,15 +201,17 @@ def _with_recorded_times(scenario: Scenario, log: Log) -> Scenario:
 
 
 def _final_estimates(log: Log, traffic: Traffic) -> Summary:
+    """The summary's `consensus`: each ship's last estimate, if the agents report any."""
     estimates = log.estimates
     if not estimates:
         return {}
-    return {
-        "consensus": [
-            # JSON has no word for a number that has diverged.
-            np.where(np.isfinite(found), found.astype(object), None).tolist()  # type: ignore[call-overload]
-            if (found := estimates.get(ship)) is not None
-            else None
-            for ship in traffic.fleet
-        ]
-    }
+    return {"consensus": [_for_json(estimates.get(ship)) for ship in traffic.fleet]}
+
+
+def _for_json(estimate: Any) -> Any:
+    """An array as lists, with None for a number that has diverged, for which JSON has no word."""
+    if estimate is None:
+        return None
+    numbers = estimate.astype(object)
+    numbers[~np.isfinite(estimate)] = None
+    return numbers.tolist()

@@ -20,7 +20,7 @@ from testbed.live.wire import WireTerms, run_mark
 from testbed.scenario.control import NO_RANGE
 from testbed.scenario.loading import load, with_ships_drawn
 from testbed.scenario.model import Scenario
-from testbed.simulation import as_saved, simulate
+from testbed.simulation import resolve_scenario, simulate
 
 MOST_SPEED = 1000
 LEAST_KEY_BYTES = 16
@@ -45,7 +45,7 @@ def for_live(scenario: Scenario, agent: AgentFactory | None, speed: float) -> Sc
     """The scenario as it runs live. Raises InputError for what cannot."""
     if not 0 < speed <= MOST_SPEED:
         raise InputError(f"--speed {speed:g}: must be more than 0, and at most {MOST_SPEED}")
-    scenario = with_ships_drawn(as_saved(scenario, None, agent, None))
+    scenario = with_ships_drawn(resolve_scenario(scenario, None, agent, None))
     channel = scenario.channel
     is_direct = scenario.has_routes and scenario.sensing == "direct"
     reach = scenario.control.neighbour_range if scenario.has_routes else None
@@ -85,7 +85,7 @@ def for_live(scenario: Scenario, agent: AgentFactory | None, speed: float) -> Sc
 
 
 def warm_up(scenario: Scenario, agent: AgentFactory | None) -> None:
-    """The first update loads libraries and may compile, which no running clock should wait for."""
+    """Simulate a few periods, so that no running clock waits for libraries to load or compile."""
     simulate(
         load(scenario, {"duration": min(scenario.duration, 3 * scenario.longest_period)}),
         agent=agent,

@@ -15,7 +15,7 @@ from testbed.errors import InputError
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
 from testbed.scenario.overrides import parse_settings, plain
-from testbed.simulation import as_saved
+from testbed.simulation import resolve_scenario
 from testbed.studies.sweeps.custom_code import CustomCode, name_of
 
 Cell = bool | int | float | str | None
@@ -137,7 +137,9 @@ class Base:
                 for name in others
                 if any(self._takes(agent, name) for agent in self.agents)
             }
-        return as_saved(load(self.source, changes), None, code.agent, code.channel, code.plant)
+        return resolve_scenario(
+            load(self.source, changes), None, code.agent, code.channel, code.plant
+        )
 
     def _takes(self, agent: Any, option: str) -> bool:
         """An option goes only to those of the agents that have it."""
