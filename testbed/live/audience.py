@@ -32,6 +32,7 @@ class Audience:
             raise InputError(f"--announce {self.announce}: must be the address of one host")
 
     def everyone(self) -> list[Address]:
+        """Every address that the node may send to."""
         return [*self.peers.values(), *filter(None, [self.monitor, self.announce])]
 
     def of(self, topic: Topic, own: Address) -> list[Address]:

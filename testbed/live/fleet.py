@@ -23,6 +23,7 @@ MOST_NODES = 32
 _HEAD_START = 0.5
 """Seconds from when all are ready until time 0."""
 _GRACE = 30.0
+"""Seconds after the run's end until a node that is still there is ended."""
 
 
 def talkers(scenario: Scenario) -> list[int]:
@@ -38,20 +39,16 @@ def launch(
     options: Sequence[str],
     progress: Callable[[float], object],
 ) -> None:
-    """Each node writes its log into the folder. `options` are passed on to `ccas node`."""
+    """Run a node for each ship until all have ended. Each writes its log into the folder.
+
+    `options` are passed on to `ccas node`.
+    """
     (folder / SCENARIO_FILE).write_text(scenario.to_toml(), encoding="utf-8")
     with ExitStack() as stack:
         nodes = {}
         for ship in talkers(scenario):
-            command = [
-                sys.executable,
-                "-m",
-                "testbed",
-                "node",
-                str(folder / SCENARIO_FILE),
-                *options,
-            ]
-            command += ["--ship", str(ship), "--out", str(folder), "--launched"]
+            command = [sys.executable, "-m", "testbed", "node", str(folder / SCENARIO_FILE)]
+            command += [*options, "--ship", str(ship), "--out", str(folder), "--launched"]
             # In a session of its own, so that Ctrl-C reaches this process alone.
             node = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
@@ -80,6 +77,7 @@ def launch(
 
 
 def _port(ship: int, node: "subprocess.Popen[bytes]") -> int:
+    """Wait until a node says at which port it listens."""
     assert node.stdout
     if not (line := node.stdout.readline()):
         raise InputError(f"the node of ship {ship} ended before it was ready")
@@ -106,7 +104,7 @@ class Launcher:
         if not (line := sys.stdin.readline()):
             raise SystemExit(1)
         terms = json.loads(line)
-        threading.Thread(target=_follow, daemon=True).start()
+        threading.Thread(target=_exit_with_launcher, daemon=True).start()
         peers = {int(other): Address("127.0.0.1", its) for other, its in terms["ports"].items()}
         del peers[ship]
         return Rendezvous(
@@ -118,8 +116,8 @@ class Launcher:
         )
 
 
-def _follow() -> None:
-    """Standard input ends with the launcher, however that ends."""
+def _exit_with_launcher() -> None:
+    """End this process when standard input ends, as it does however the launcher ends."""
     while os.read(0, 1):
         pass
     os._exit(1)

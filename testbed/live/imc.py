@@ -18,6 +18,7 @@ _SYNC = 0xFE54
 _HEADER = "HHHdHBHB"
 _HEADER_BYTES = 20
 _CRC_BYTES = 2
+_CRC_POLYNOMIAL = 0xA001
 _SURFACE_VEHICLE = 3
 _METRES_A_SECOND = 0
 MOST_DATA = 65_507 - _HEADER_BYTES - _CRC_BYTES - 2
@@ -44,7 +45,7 @@ class ImcPacket(NamedTuple):
 
 def _crc_entry(byte: int) -> int:
     for _ in range(8):
-        byte = byte >> 1 ^ 0xA001 * (byte & 1)
+        byte = (byte >> 1) ^ _CRC_POLYNOMIAL if byte & 1 else byte >> 1
     return byte
 
 
@@ -55,18 +56,29 @@ def crc(data: bytes) -> int:
     """CRC-16/ARC."""
     value = 0
     for byte in data:
-        value = value >> 8 ^ _CRC_TABLE[(value ^ byte) & 0xFF]
+        value = (value >> 8) ^ _CRC_TABLE[(value ^ byte) & 0xFF]
     return value
 
 
 def serialise(packet: ImcPacket) -> bytes:
-    ends = packet.source, packet.entity, packet.destination, NO_ENTITY
-    fields = _SYNC, packet.message, len(packet.payload), packet.time, *ends
-    data = struct.pack(packet.order + _HEADER, *fields) + packet.payload
+    """A packet as it is sent: header, payload and checksum."""
+    header = struct.pack(
+        packet.order + _HEADER,
+        _SYNC,
+        packet.message,
+        len(packet.payload),
+        packet.time,
+        packet.source,
+        packet.entity,
+        packet.destination,
+        NO_ENTITY,
+    )
+    data = header + packet.payload
     return data + struct.pack(packet.order + "H", crc(data))
 
 
 def parse(data: bytes) -> ImcPacket:
+    """Read a packet in either order of bytes. Raises Refusal for one that is not sound."""
     if len(data) < _HEADER_BYTES + _CRC_BYTES:
         raise Refusal("short")
     order = next((o for o in "<>" if struct.unpack_from(o + "H", data) == (_SYNC,)), None)
@@ -80,7 +92,13 @@ def parse(data: bytes) -> ImcPacket:
     if struct.unpack(order + "H", data[-_CRC_BYTES:]) != (crc(data[:-_CRC_BYTES]),):
         raise Refusal("corrupt")
     return ImcPacket(
-        message, time, source, destination, data[_HEADER_BYTES:-_CRC_BYTES], order, entity
+        message=message,
+        time=time,
+        source=source,
+        destination=destination,
+        payload=data[_HEADER_BYTES:-_CRC_BYTES],
+        order=order,
+        entity=entity,
     )
 
 
@@ -90,6 +108,7 @@ def binary(data: bytes, order: str = "<") -> bytes:
 
 
 def data_of(packet: ImcPacket) -> bytes:
+    """The bytes that a DevDataBinary carries. Raises Refusal if their stated length is wrong."""
     data = packet.payload[2:]
     if packet.payload != binary(data, packet.order):
         raise Refusal("corrupt")
@@ -113,10 +132,12 @@ def estimated_state(state: State, turn_rate: float, order: str = "<") -> bytes:
 
 
 def desired_heading(heading: float, order: str = "<") -> bytes:
+    """The payload that orders a heading, in radians."""
     return struct.pack(order + "d", math.remainder(heading, math.tau))
 
 
 def desired_speed(speed: float, order: str = "<") -> bytes:
+    """The payload that orders a speed, in metres a second."""
     return struct.pack(order + "dB", speed, _METRES_A_SECOND)
 
 

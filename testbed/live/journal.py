@@ -21,7 +21,29 @@ _NESTED: dict[str, Any] = {
     "claims": lambda *claim: claim,
 }
 
-Events = list[list[Any]]
+
+class Event(NamedTuple):
+    """One entry of a node's log."""
+
+    name: str
+    time: int
+    details: list[Any]
+    """What these are depends on the name."""
+
+
+Events = list[Event]
+
+
+class UpdateDetails(NamedTuple):
+    """The details of an "update" event."""
+
+    iteration: int
+    finish: int
+    sources: list[int]
+    versions: list[int]
+    """Of the message used from each source; 0 for none."""
+    result: dict[str, Any] | None
+    """The agent's Update as plain data, which `as_update` turns back."""
 
 
 class Ending(NamedTuple):
@@ -35,11 +57,10 @@ class Ending(NamedTuple):
 
 
 def ending_of(own: Events) -> Ending | None:
-    """None for a node that died."""
-    if not own:
-        return None
-    name, _, *details = own[-1]
-    return Ending(*details) if name == "end" else None
+    """How a node's log ends, or None for a node that died."""
+    if own and own[-1].name == "end":
+        return Ending(*own[-1].details)
+    return None
 
 
 def log_file(folder: Path, ship: int) -> Path:
@@ -55,6 +76,7 @@ class NodeLog(Log):
         self._result: dict[str, Any] | None = None
 
     def write(self, *event: Any) -> None:
+        """Write one event: its name, its time and its details."""
         self.file.write(plain_data.pack(list(event)))
         self.file.flush()
 
@@ -86,14 +108,17 @@ class NodeLog(Log):
         trigger: Trigger = Trigger.TIMER,
     ) -> None:
         versions = [message.version if message else 0 for message in used]
-        self.write("update", time, iteration, finish, sources, versions, self._result)
+        details = UpdateDetails(iteration, finish, sources, versions, self._result)
+        self.write("update", time, *details)
 
 
 def as_update(values: dict[str, Any]) -> Update:
+    """Make an Update again of the plain data that `NodeLog` wrote for it."""
     nested: dict[str, Any] = {
         name: tuple(kind(*each) for each in values[name]) for name, kind in _NESTED.items()
     }
-    solve, control = values["solve"], values["control"]
+    solve = values["solve"]
+    control = values["control"]
     rebuilt: dict[str, Any] = {
         "solve": solve and Solve(*solve),
         "control": control and Control(*control),
@@ -101,7 +126,7 @@ def as_update(values: dict[str, Any]) -> Update:
     return Update(**values | nested | rebuilt)
 
 
-def events(path: Path) -> Iterator[list[Any]]:
-    """One that is cut short at the end is left out."""
+def entries(path: Path) -> Iterator[list[Any]]:
+    """Each event in a log, as the list that was written. One cut short at the end is left out."""
     with path.open("rb") as file:
         yield from msgpack.Unpacker(file, **plain_data.options())

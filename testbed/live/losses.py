@@ -10,6 +10,13 @@ from testbed.live.udp import BUFFER_FULL, SEND_FAILED
 from testbed.scenario.model import Scenario
 
 
+class PacketId(NamedTuple):
+    """Names one packet of a run."""
+
+    source: int
+    sequence: int
+
+
 class Copy(NamedTuple):
     """One receiver's copy of a message, as its sender logs it."""
 
@@ -21,37 +28,37 @@ class Copy(NamedTuple):
 
 
 class Receipts:
-    """What the nodes' logs say of each packet. A packet is its sender and its sequence number."""
+    """What the nodes' logs say of each packet: when it arrived, or else why it did not."""
 
     def __init__(self, scenario: Scenario, logs: Mapping[int, Events]) -> None:
         self.scenario = scenario
-        self.arrivals: dict[tuple[int, int], int] = {}
-        self._copies: dict[tuple[int, int], Copy] = {}
-        self._failed: set[tuple[int, int]] = set()
-        self._too_late: set[tuple[int, int]] = set()
+        self.arrivals: dict[PacketId, int] = {}
+        self._copies: dict[PacketId, Copy] = {}
+        self._failed: set[PacketId] = set()
+        self._too_late: set[PacketId] = set()
         self._endings: dict[int, Ending] = {}
         for ship, own in logs.items():
-            for name, time, *details in own:
+            for name, time, details in own:
                 if name == "receive":
                     source, sequence = details
-                    self.arrivals[source, sequence] = time
+                    self.arrivals[PacketId(source, sequence)] = time
                 elif name == "send":
                     _, _, copies = details
                     made = (Copy(*copy) for copy in copies)
-                    self._copies |= {(ship, copy.sequence): copy for copy in made}
+                    self._copies |= {PacketId(ship, copy.sequence): copy for copy in made}
                 elif name == "send_failed":
-                    self._failed.add((ship, details[0]))
+                    self._failed.add(PacketId(ship, *details))
                 elif name == "sent_late":
-                    self._too_late.add((ship, details[0]))
+                    self._too_late.add(PacketId(ship, *details))
             if ending := ending_of(own):
                 self._endings[ship] = ending
-                self._too_late.update((source, sequence) for source, sequence in ending.unread)
+                self._too_late.update(PacketId(*packet) for packet in ending.unread)
 
     def unlogged_senders(self) -> list[int]:
         """The ships from which others received more than their own logs tell of."""
-        return sorted({source for source, _ in self.arrivals.keys() - self._copies.keys()})
+        return sorted({packet.source for packet in self.arrivals.keys() - self._copies.keys()})
 
-    def losses(self) -> dict[tuple[int, int], str]:
+    def losses(self) -> dict[PacketId, str]:
         """The fate of each packet that never arrived, unless it is still in flight."""
         fates = {}
         unexplained = defaultdict(list)
@@ -68,7 +75,8 @@ class Receipts:
                 fates |= dict.fromkeys(packets, BUFFER_FULL)
         return fates
 
-    def _fate(self, packet: tuple[int, int], copy: Copy) -> str | None:
+    def _fate(self, packet: PacketId, copy: Copy) -> str | None:
+        """Why a packet did not arrive, or None if it was still in flight at the end."""
         if isinstance(copy.leaves, str):
             return copy.leaves
         if packet in self._failed:
@@ -82,7 +90,7 @@ class Receipts:
             return "receiver_left"
         return "unheard"
 
-    def _both_ran(self, packet: tuple[int, int], copy: Copy) -> bool:
-        source, _ = packet
-        ended_well = source in self._endings and copy.target in self._endings
+    def _both_ran(self, packet: PacketId, copy: Copy) -> bool:
+        """Whether neither node died, and the receiver was at work when the packet left."""
+        ended_well = packet.source in self._endings and copy.target in self._endings
         return ended_well and copy.leaves in self.scenario.working(copy.target)

@@ -15,8 +15,17 @@ from testbed.core.protocols import Message
 from testbed.core.traffic import Traffic
 from testbed.errors import InputError
 from testbed.live.fleet import talkers
-from testbed.live.journal import FORMAT, Events, as_update, ending_of, events, log_file
-from testbed.live.losses import Copy, Receipts
+from testbed.live.journal import (
+    FORMAT,
+    Event,
+    Events,
+    UpdateDetails,
+    as_update,
+    ending_of,
+    entries,
+    log_file,
+)
+from testbed.live.losses import Copy, PacketId, Receipts
 from testbed.runs.run import Run
 from testbed.scenario import toml
 from testbed.scenario.loading import load
@@ -42,11 +51,12 @@ def merge(folder: Path) -> Run:
 
 
 def _read(folder: Path) -> tuple[dict[str, Any], dict[int, Events]]:
+    """What the logs say of their run, and each ship's events after its start."""
     about: dict[str, Any] = {}
     logs: dict[int, Events] = {}
     for path in sorted(folder.glob("ship-*.log")):
         try:
-            (name, _, head), *rest = events(path)
+            (name, _, head), *rest = entries(path)
             if name != "start" or head["format"] != FORMAT:
                 raise ValueError
         except _DAMAGE:
@@ -54,16 +64,17 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[int, Events]]:
         about = about or head
         if head["run"] != about["run"] or head["ship"] in logs:
             raise InputError(f"{path}: is of another run, or repeats a ship; keep one run's logs")
-        logs[head["ship"]] = rest
-    if not any(event[0] == "update" for own in logs.values() for event in own):
+        logs[head["ship"]] = [Event(name, time, details) for name, time, *details in rest]
+    if not any(event.name == "update" for own in logs.values() for event in own):
         raise InputError(f"{folder}: holds no log of a node that made an update")
     return about, logs
 
 
 def _merged(folder: Path, about: dict[str, Any], found: dict[int, Events]) -> Run:
+    """Make the run. A node that died is a ship that crashed just after its last event."""
     scenario = load(toml.loads(about["scenario"], "a log"))
     logs = {ship: found.get(ship, []) for ship in talkers(scenario)}
-    last = {ship: max((event[1] for event in own), default=0) for ship, own in logs.items()}
+    last = {ship: max((event.time for event in own), default=0) for ship, own in logs.items()}
     endings = {ship: ending for ship, own in logs.items() if (ending := ending_of(own))}
     changes: dict[str, Any] = {
         f"ships.{ship}.crash": to_seconds(last[ship] + 1) for ship in logs.keys() - endings
@@ -100,6 +111,7 @@ def _merged(folder: Path, about: dict[str, Any], found: dict[int, Events]) -> Ru
 
 
 def _withhold_verdicts(summary: Summary) -> None:
+    """Leave undecided all that a ship without a log could have changed."""
     summary["safe"] = None
     summary["hulls_touched"] = None
     summary["planned_safe"] = None
@@ -111,12 +123,10 @@ def _withhold_verdicts(summary: Summary) -> None:
 def _enter(log: Log, traffic: Traffic, logs: dict[int, Events], receipts: Receipts) -> Fates:
     """Put every event into the log and the plants, in order of time."""
     losses = receipts.losses()
-    every = sorted(
-        ((e, ship) for ship, own in logs.items() for e in own), key=lambda each: each[0][1]
-    )
+
     controls: dict[int, Control | None] = {}
     fates: Fates = defaultdict(list)
-    for (name, time, *details), ship in every:
+    for ship, (name, time, details) in _in_order_of_time(logs):
         if name == "busy":
             log.busy(time, ship)
         elif name == "skip":
@@ -124,15 +134,17 @@ def _enter(log: Log, traffic: Traffic, logs: dict[int, Events], receipts: Receip
         elif name == "end" and time < to_ticks(traffic.scenario.duration):
             log.forget(ship)
         elif name == "update":
-            iteration, finish, sources, versions, result = details
+            iteration, finish, sources, versions, result = UpdateDetails(*details)
             if result is not None:
-                log.result(time, ship, iteration, update := as_update(result))
+                update = as_update(result)
+                log.result(time, ship, iteration, update)
                 controls[ship] = update.control
-            log.update(
-                time, ship, iteration, finish, sources, [_message(0, v, 0) for v in versions]
-            )
+            used = [_message(source=0, version=version, size=0) for version in versions]
+            log.update(time, ship, iteration, finish, sources, used)
         elif name in ("finish", "steer") and ship in traffic.moving:
-            if control := Control(*details[0]) if details else controls.get(ship):
+            # "steer" has its control with it, and "finish" applies that of the last update.
+            control = Control(*details[0]) if details else controls.get(ship)
+            if control:
                 traffic.moving[ship].steer(control, time)
         elif name == "send":
             version, size, copies = details
@@ -142,8 +154,19 @@ def _enter(log: Log, traffic: Traffic, logs: dict[int, Events], receipts: Receip
     return fates
 
 
+def _in_order_of_time(logs: dict[int, Events]) -> list[tuple[int, Event]]:
+    """The events of all ships, each with its ship."""
+
+    def time_of(entry: tuple[int, Event]) -> int:
+        _, event = entry
+        return event.time
+
+    return sorted(((ship, event) for ship, own in logs.items() for event in own), key=time_of)
+
+
 def _message(source: int, version: int, size: int) -> Message:
-    return Message(source, version, version - 1, 0, size, None)
+    """A stand-in for a message, with as much of it as the log needs."""
+    return Message(source, version, previous=version - 1, sent=0, size=size, payload=None)
 
 
 def _enter_copies(
@@ -151,16 +174,17 @@ def _enter_copies(
     message: Message,
     time: int,
     copies: list[Copy],
-    arrivals: dict[tuple[int, int], int],
-    losses: dict[tuple[int, int], str],
+    arrivals: dict[PacketId, int],
+    losses: dict[PacketId, str],
     fates: Fates,
 ) -> None:
+    """Enter each copy of one message in the log, and its delay or loss in `fates`."""
     firsts = [copy for copy in copies if copy.kind != Kind.DUPLICATE]
     duplicates = [[copy] for copy in copies if copy.kind == Kind.DUPLICATE]
     for group in filter(None, [firsts, *duplicates]):
         first_row = log.send(message, [copy.target for copy in group], time, group[0].kind)
         for row, copy in enumerate(group, first_row):
-            packet = message.source, copy.sequence
+            packet = PacketId(message.source, copy.sequence)
             link = fates[message.source, copy.target]
             arrived = arrivals.get(packet)
             delay = None if arrived is None else arrived - time
@@ -175,8 +199,16 @@ def _enter_copies(
 
 
 def _observed(scenario: Scenario, logs: dict[int, Events], fates: Fates) -> Scenario:
-    activations = {
-        n: [e[1] for e in own if e[0] in ("busy", "skip", "update")] for n, own in logs.items()
-    }
-    computations = {n: [e[3] - e[1] for e in own if e[0] == "update"] for n, own in logs.items()}
+    """The scenario with the timing that the nodes saw, so that a simulation replays it."""
+    activations = {}
+    computations = {}
+    for ship, own in logs.items():
+        activations[ship] = [
+            event.time for event in own if event.name in ("busy", "skip", "update")
+        ]
+        computations[ship] = [
+            UpdateDetails(*event.details).finish - event.time
+            for event in own
+            if event.name == "update"
+        ]
     return pinned(scenario, activations, computations, fates)

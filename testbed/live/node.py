@@ -106,6 +106,7 @@ class Node:
         return min([self.end, *times])
 
     def take(self, datagram: bytes) -> None:
+        """Keep a packet that has come for `step` to read, or count why it is dropped."""
         try:
             if (read := self.wire.read(datagram)) is None:
                 return
@@ -127,11 +128,11 @@ class Node:
                 raise InputError(f"ship {self.ship}: cannot run live with wake_after")
         while self.leaving and self.leaving[0].time <= self.clock():
             self._transmit(heapq.heappop(self.leaving))
-        while self.unread and self.unread[0].sent < self.clock() and self._stamp():
+        while self.unread and self.unread[0].sent < self.clock() and self._move_to_now():
             arrival = heapq.heappop(self.unread)
             self.log.write("receive", self.time, arrival.source, arrival.sequence)
             self.logic.deliver(arrival.message)
-        if self.activation is not None and self.activation <= self.clock() and self._stamp():
+        if self.activation is not None and self.activation <= self.clock() and self._move_to_now():
             self._regroup(self.time)
             if self.logic.activate(self.time) is Response.SKIP:
                 self._offer(self.logic.repeats(self.time))
@@ -156,12 +157,13 @@ class Node:
         self.send(Topic.ANNOUNCEMENT, self.wire.packet(imc.ANNOUNCE, payload, self.clock()))
 
     def _transmit(self, delayed: _Delayed) -> None:
+        """Send a packet whose delay is over, and log it if it failed or is too late to be read."""
         if not self.send(delayed.target, delayed.packet):
             self.log.write("send_failed", self.time, delayed.sequence)
         elif self.clock() >= self.scenario.working(delayed.target).stop:
             self.log.write("sent_late", self.time, delayed.sequence)
 
-    def _stamp(self) -> bool:
+    def _move_to_now(self) -> bool:
         """Move on to now, unless the run is over or a finish has to come first."""
         now = max(self.clock(), self.time + 1)
         if now >= self.end or (self.logic.result and self.logic.due <= now):
@@ -170,11 +172,12 @@ class Node:
         return True
 
     def _regroup(self, time: int) -> None:
+        """Take in the ships that have entered or left by this time."""
         while self.changes and self.changes[-1] <= time:
             self.traffic.regroup(self.changes.pop())
 
     def _offer(self, outgoing: Sequence[Outgoing]) -> None:
-        """The scenario's delay and loss are laid over the real link."""
+        """Queue messages to leave, with the scenario's delay and loss laid over the real link."""
         for message, targets, time, kind in outgoing:
             frames = self.framing.frames(message.size)
             transmission = Transmission(time, frames, message.version, message.size)
@@ -192,18 +195,16 @@ class Node:
             self.log.write("send", time, message.version, message.size, copies)
 
     def _publish(self) -> None:
+        """Send the ship's state and its orders as IMC, to whoever gets them."""
         if not (moving := self.traffic.moving.get(self.ship)):
             return
         state = moving.state_at(self.time)
         if moving.frozen:
             state = state._replace(speed=0.0)
         heading, speed = moving.ordered()
+        turn_rate = moving.turn_rate(self.time)
         for topic, message, payload in (
-            (
-                Topic.STATE,
-                imc.ESTIMATED_STATE,
-                imc.estimated_state(state, moving.turn_rate(self.time)),
-            ),
+            (Topic.STATE, imc.ESTIMATED_STATE, imc.estimated_state(state, turn_rate)),
             (Topic.ORDERS, imc.DESIRED_HEADING, imc.desired_heading(heading)),
             (Topic.ORDERS, imc.DESIRED_SPEED, imc.desired_speed(speed)),
         ):

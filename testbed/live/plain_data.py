@@ -6,17 +6,23 @@ from typing import Any
 import msgpack
 import numpy as np
 
-_TUPLE, _ARRAY = 1, 2
+# Our codes for MessagePack's extension types.
+_TUPLE = 1
+_ARRAY = 2
 _DEEPEST = 20
 _ARRAY_TYPES = ("<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "|u1", "|b1")
 
 
 def pack(value: Any) -> bytes:
-    """Raises TypeError for all but None, numbers, text, bytes, lists, tuples, dicts and arrays."""
+    """Turn None, numbers, text, bytes, lists, tuples, dicts and arrays into bytes.
+
+    Raises TypeError for anything else.
+    """
     return bytes(msgpack.packb(value, default=_extension, strict_types=True))
 
 
 def _extension(value: Any) -> Any:
+    """Stand in for a value that MessagePack has no type for."""
     if type(value) is tuple:
         return msgpack.ExtType(_TUPLE, pack(list(value)))
     if type(value) is np.ndarray and value.dtype.str in _ARRAY_TYPES:
@@ -27,7 +33,7 @@ def _extension(value: Any) -> Any:
 
 
 def options(depth: int = 0) -> dict[str, Any]:
-    """For msgpack's readers."""
+    """The keyword arguments with which msgpack reads what `pack` wrote."""
 
     def extended(code: int, data: bytes) -> Any:
         if depth >= _DEEPEST or code not in (_TUPLE, _ARRAY):
@@ -44,6 +50,8 @@ def options(depth: int = 0) -> dict[str, Any]:
 
 
 class PlainCodec:
+    """The codec for a message of plain data, where the agent has none of its own."""
+
     kind = object
 
     def encode(self, message: Any, sender: int) -> bytes:

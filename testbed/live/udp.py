@@ -136,6 +136,7 @@ class Port:
                 self._read()
 
     def _read(self) -> None:
+        """Move what the socket holds to the packets that wait, and count those that do not fit."""
         with self._reading:
             for _ in range(_READ_AT_ONCE):
                 try:

@@ -27,6 +27,8 @@ _SEQUENCE = struct.Struct("<I")
 _HEADER = struct.Struct("<BBIHq")
 """Sender, flags, version, how far the previous version lies back, and the time of sending."""
 assert _HEADER.size == HEADER_BYTES
+
+# The header's flags.
 _EMPTY = 1
 _HAS_STATE = 2
 _ADDRESSED = 4
@@ -34,7 +36,7 @@ _PLAIN = 8
 
 
 def run_mark(scenario: str, start: float, speed: float) -> bytes:
-    """Equal for the nodes of one run, so that packets of any other are foreign."""
+    """A mark that the nodes of one run share, so that packets of any other are foreign."""
     return hashlib.sha256(f"{start!r} {speed!r} {scenario}".encode()).digest()[:_RUN_BYTES]
 
 
@@ -87,7 +89,7 @@ class Wire:
         return imc.serialise(packet)
 
     def write(self, message: Message, target: int, sequence: int, time: int) -> bytes:
-        """`sequence` must differ for each packet to one target."""
+        """The packet that carries a message to one ship. `sequence` must differ for each to it."""
         fits = self.codec is not None and isinstance(message.payload, self.codec.kind)
         applies = {
             _EMPTY: message.empty,
@@ -97,11 +99,12 @@ class Wire:
         }
         flags = sum(flag for flag, is_set in applies.items() if is_set)
         back = min(message.version - message.previous, 0xFFFF)
-        parts = [self.head, _SEQUENCE.pack(sequence)]
-        parts += [_HEADER.pack(self.ship, flags, message.version, back, message.sent)]
-        parts += [STATE.pack(*message.state)] if message.state else []
+        header = _HEADER.pack(self.ship, flags, message.version, back, message.sent)
+        parts = [self.head, _SEQUENCE.pack(sequence), header]
+        if message.state:
+            parts.append(STATE.pack(*message.state))
         try:
-            parts += [message.encoded if fits else self.plain.encode(message.payload, self.ship)]
+            parts.append(message.encoded if fits else self.plain.encode(message.payload, self.ship))
         except (TypeError, OverflowError, ValueError, RecursionError) as error:
             raise InputError(
                 f"ship {self.ship}: {error}; live, a message must be made of numbers, text, "
@@ -144,9 +147,11 @@ class Wire:
         return message, sequence
 
     def _tag(self, data: bytes, target: int) -> bytes:
+        """The code that shows this data to be from a holder of the key, and for this target."""
         return hmac.digest(self.terms.key, bytes([target]) + data, "sha256")[:_TAG_BYTES]
 
     def _message(self, reader: Reader, source: int) -> tuple[Message, int]:
+        """Read the message and its sequence number. Raises ValueError if they make no sense."""
         (sequence,) = reader.fields(_SEQUENCE)
         sender, flags, version, back, sent = _HEADER.unpack(reader.take(_HEADER.size))
         require(sender == source and 0 < back <= version and sent >= 0)
@@ -159,6 +164,15 @@ class Wire:
         payload = codec.decode(reader.rest(), source)
         # A built-in agent must be given nothing but its own kind of message.
         require(codec is self.codec or payload is None or self.is_custom)
-        addressee = self.ship if flags & _ADDRESSED else None
-        fields = source, version, version - back, sent, 0, payload, state, addressee
-        return Message(*fields, empty=bool(flags & _EMPTY)), sequence
+        message = Message(
+            source=source,
+            version=version,
+            previous=version - back,
+            sent=sent,
+            size=0,
+            payload=payload,
+            state=state,
+            addressee=self.ship if flags & _ADDRESSED else None,
+            empty=bool(flags & _EMPTY),
+        )
+        return message, sequence
