@@ -12,7 +12,9 @@ from testbed.errors import InputError
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
 from testbed.studies.falsify import trials
-from testbed.studies.falsify.space import MOST_STEERED, Pinner, Space, Trial
+from testbed.studies.falsify.builder import TrialBuilder
+from testbed.studies.falsify.space import MOST_STEERED, Space
+from testbed.studies.falsify.variables import Trial
 
 __all__ = ["loss_patterns", "scenarios", "schedules", "times", "weakly_hard_patterns"]
 
@@ -142,15 +144,15 @@ def schedules(
         seeds = trials.below(_FLEETS).map(lambda offset: loaded.seed + offset)
         return seeds.map(lambda seed: _one_fleet(scenario, {**(overrides or {}), "seed": seed}))
     space = Space(loaded)
-    space.dials(space.talkers)  # Refuses now what Hypothesis would report as a failed example.
+    space.variables(space.talkers)  # Refuses now what Hypothesis would report as a failed example.
     stated = space.scenario.to_dict()
     source = "scenario" if isinstance(scenario, Scenario) else repr(scenario)
 
     def drawn(trial: Trial) -> Scenario:
-        changes = dict(overrides or {}) | dict(_differences(stated, pins.keys(trial)))
-        return _printed_as(load(pins.keys(trial)), f"testbed.load({source}, {changes!r})")
+        changes = dict(overrides or {}) | dict(_differences(stated, builder.keys(trial)))
+        return _printed_as(load(builder.keys(trial)), f"testbed.load({source}, {changes!r})")
 
-    pins = Pinner(space)
+    builder = TrialBuilder(space)
     return trials.trials(space).map(drawn)
 
 

@@ -1,7 +1,8 @@
 """Searches the timing that a scenario leaves to chance for a case that breaks a claim."""
 
 TRIES = 1000
+"""The default number of tries, where each is a few periods of timing alone."""
 SLOW_TRIES = 100
-"""Where each try runs an agent, or the whole duration."""
+"""The default where each try runs an agent, or the whole duration."""
 MOST_CASES = 50_000
-"""Of an exhaustive search."""
+"""The default limit on the cases of an exhaustive search."""

@@ -3,6 +3,7 @@
 import logging
 import textwrap
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,32 +18,39 @@ from testbed.runs.run import write_run
 from testbed.scenario import toml
 from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify.goals import Goal
-from testbed.studies.falsify.space import Dial, Space, Trial
+from testbed.studies.falsify.space import Space
+from testbed.studies.falsify.variables import Kind, SearchVariable, Trial, Values
+
+COUNTEREXAMPLE_FILE = "counterexample.toml"
+DIAGRAM_FILE = "timing.png"
 
 _MOST_LISTED = 8
 _NAMES = {
-    "phase": "phases",
-    "clock_offset": "clock offsets",
-    "compute": "computation times",
-    "jitter": "jitter",
-    "delay": "delays",
-    "loss": "loss patterns",
+    Kind.PHASE: "phases",
+    Kind.CLOCK_OFFSET: "clock offsets",
+    Kind.COMPUTE: "computation times",
+    Kind.JITTER: "jitter",
+    Kind.DELAY: "delays",
+    Kind.LOSS: "loss patterns",
 }
 
 
 def searched(space: Space) -> list[tuple[str, str]]:
-    dials = space.dials(space.talkers)
-    turned = {dial.key for dial in dials}
-    parts = [name for key, name in _NAMES.items() if key in turned] + ["seeds"] * space.needs_seed
+    """Rows that say what the search varied, and what it had to leave fixed."""
+    kinds = [variable.kind for variable in space.variables(space.talkers)]
+    parts = [name for kind, name in _NAMES.items() if kind in kinds]
+    if space.needs_seed:
+        parts.append("seeds")
     what = ", ".join(parts) or "nothing, for the scenario leaves nothing to chance"
     rows = [("varied", f"{what}; runs of {to_seconds(space.duration):g} s")]
-    fixed = sum(map(space.has_phase, space.talkers)) - sum(dial.key == "phase" for dial in dials)
-    if fixed:
+    with_phase = [ship for ship in space.talkers if space.has_phase(ship)]
+    if fixed := len(with_phase) - kinds.count(Kind.PHASE):
         rows.append(("", f"the scenario fixes {count(fixed, 'phase')}; see --free-phases"))
     return rows
 
 
 def origin(space: Space, trial: Trial) -> str:
+    """Say which part of the scenario the trial is: which ships, and for how long."""
     scenario = space.scenario
     ships = count(len(trial.ships), "ship")
     if len(trial.ships) < len(scenario.ships):
@@ -54,54 +62,56 @@ def origin(space: Space, trial: Trial) -> str:
 
 def schedule(trial: Trial) -> list[tuple[str, str]]:
     """The trial's timing in words, with the ships numbered as in its scenario."""
-    numbers = {old: new for new, old in enumerate((0, *trial.ships))}
-    lines = []
-    for key in _NAMES:
-        groups: defaultdict[tuple[int, ...], list[Dial]] = defaultdict(list)
-        for dial, values in trial.values.items():
-            if dial.key == key and values:
-                groups[values].append(dial)
-        kinds = sorted(groups, key=lambda values: len(groups[values]))
-        for values in kinds:
-            dials = groups[values]
-            noun = "link" if dials[0].targets else "ship"
-            if key != "loss" and values == kinds[-1] and len(dials) > 1:
-                where = f"every {noun}" if len(kinds) == 1 else f"every other {noun}"
-            else:
-                where = _few([_place(dial, numbers) for dial in dials])
-            lines.append(f"{where}: {_setting(key, values, trial.cycle)}")
+    lines = [line for kind in Kind for line in _lines_of(kind, trial)]
     if len(lines) > _MOST_LISTED:
         lines[_MOST_LISTED:] = [f"and {len(lines) - _MOST_LISTED} more, which the scenario lists"]
-    return [("" if place else "schedule", line) for place, line in enumerate(lines)]
+    return [("schedule" if place == 0 else "", line) for place, line in enumerate(lines)]
+
+
+def _lines_of(kind: Kind, trial: Trial) -> Iterator[str]:
+    """A line for each group of ships or links with the same values, the largest group last."""
+    groups: defaultdict[Values, list[SearchVariable]] = defaultdict(list)
+    for variable, values in trial.values.items():
+        if variable.kind is kind and values:
+            groups[values].append(variable)
+    rarest_first = sorted(groups, key=lambda values: len(groups[values]))
+    for values in rarest_first:
+        variables = groups[values]
+        noun = "link" if variables[0].targets else "ship"
+        if kind is not Kind.LOSS and values == rarest_first[-1] and len(variables) > 1:
+            where = f"every {noun}" if len(groups) == 1 else f"every other {noun}"
+        else:
+            where = _few([_place(variable, trial.new_numbers) for variable in variables])
+        yield f"{where}: {_setting(kind, values, trial.cycle)}"
 
 
 def _few(items: list[str]) -> str:
+    """List the first few items, and count the rest."""
     rest = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
     return ", ".join(items[:_MOST_LISTED]) + rest
 
 
-def _place(dial: Dial, numbers: dict[int, int]) -> str:
-    if not dial.targets:
-        return f"ship {numbers[dial.ship]}"
-    targets = [str(numbers[ship]) for ship in dial.targets if ship in numbers]
-    return f"link {numbers[dial.ship]}→{'/'.join(targets)}"
+def _place(variable: SearchVariable, numbers: dict[int, int]) -> str:
+    """Name the variable's ship or link."""
+    if not variable.targets:
+        return f"ship {numbers[variable.ship]}"
+    targets = [str(numbers[ship]) for ship in variable.targets if ship in numbers]
+    return f"link {numbers[variable.ship]}→{'/'.join(targets)}"
 
 
-def _setting(key: str, values: tuple[int, ...], cycle: int) -> str:
-    if key == "loss":
+def _setting(kind: Kind, values: Values, cycle: int) -> str:
+    """A variable's values in words."""
+    if kind is Kind.LOSS:
         lost = _few([str(place + 1) for place in values])
         each = f" of every {cycle}" if cycle else ""
         return f"loses message{'s' if len(values) > 1 else ''} {lost}{each}"
     seconds = _few([f"{to_seconds(value):.10g}" for value in values])
-    return f"{key} {seconds} s{' in turn' if len(values) > 1 else ''}"
-
-
-COUNTEREXAMPLE_FILE = "counterexample.toml"
-DIAGRAM_FILE = "timing.png"
+    return f"{kind} {seconds} s{' in turn' if len(values) > 1 else ''}"
 
 
 def write_counterexample(goal: Goal, trial: Trial, found: ClaimResult, folder: Path) -> None:
-    keys = goal.pinner.keys(trial)
+    """Write the trial's scenario, its run and its timing diagram into a new folder."""
+    keys = goal.builder.keys(trial)
     notes = [f"{label}: {text}" if label else text for label, text in found.rows]
     lines = [
         line for note in (origin(goal.space, trial), *notes) for line in textwrap.wrap(note, 98)
@@ -112,7 +122,8 @@ def write_counterexample(goal: Goal, trial: Trial, found: ClaimResult, folder: P
     with staged_folder(folder, last=SUMMARY_FILE) as stage:
         (stage / COUNTEREXAMPLE_FILE).write_text(text, encoding="utf-8", newline="\n")
         write_run(found.run, stage, plots=not goal.space.timing_only)
-        write_mark(mark := _mark(found), stage)
+        mark = _mark(found)
+        write_mark(mark, stage)
         try:
             for _, figure in figures_of([found.run], asked=["timing"], causes={found.run: mark}):
                 save(figure, stage / DIAGRAM_FILE)
@@ -121,7 +132,10 @@ def write_counterexample(goal: Goal, trial: Trial, found: ClaimResult, folder: P
 
 
 def _mark(found: ClaimResult) -> Mark:
-    """A bound's worst delay; else that of an update at the worst moment; else just the moment."""
+    """What the diagram brings out.
+
+    That is a bound's worst delay; else that of an update at the worst moment; else the moment.
+    """
     if found.delay is not None:
         return found.delay
     # A moment that concerns certain ships is one of their encounter, and not of an update.

@@ -30,11 +30,14 @@ from testbed.studies.falsify.exhaustive import Exhaustion, exhaust
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.search import Search, search
 from testbed.studies.falsify.shrinking import shrink
-from testbed.studies.falsify.space import Trial
+from testbed.studies.falsify.variables import Trial
 from testbed.studies.sweeps.grid import require_count
 
+_MOST_TRIES = 10**9
 _SHRINKING_RUNS = 2000
+"""The runs that shrinking may take where they are quick; else as many as the search may."""
 _TRIES_A_FLEET = 5
+"""Under [traffic], the search goes on to the next seed's fleet after so many tries."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +47,7 @@ class Verdict:
     broken: bool
     tries: int
     margin: float
-    """Of `run`; below 0 if the claim is broken, and at 0 for a tie with a strict bound."""
+    """The margin of `run`: below 0 if the claim is broken, and 0 for a tie with a strict bound."""
     run: Run
     """The shrunk counterexample, or else the try that came closest. Its scenario repeats it."""
     rows: list[tuple[str, str]] = field(default_factory=list)
@@ -72,15 +75,25 @@ def falsify(
 ) -> Verdict:
     """Search the scenario's ranges for timing that breaks a claim, and shrink what is found.
 
-    `claim` is "converges", "safe", a delay bound such as "age" or "reaction 1,2,3 <= 40ms", or a
-    function from a run to a margin: below 0 is broken. `tries` limits the runs, and `seed` chooses
-    them. `free_phases` varies even the phases that the scenario fixes. `agent`, `plant` and
-    `progress` are as for `simulate`. With `out`, a counterexample is written there with its run and
-    its diagram. `exhaustive` runs every pattern of loss that the channel allows; all else must be
-    constant.
+    Args:
+        scenario: A built-in name, a file, a dict of keys or a `Scenario`.
+        claim: "converges", "safe", a delay bound such as "age" or "reaction 1,2,3 <= 40ms", or a
+            function from a run to a margin, which is below 0 if the claim is broken.
+        tries: The most runs to search with.
+        seed: Chooses the tries, in place of the scenario's seed.
+        free_phases: Vary even the phases that the scenario fixes.
+        agent, plant: Your own code, as for `simulate`.
+        out: A new folder for a counterexample, with its run and its diagram.
+        progress: Is called with the share that is done.
+        exhaustive: Run every pattern of loss that the channel allows. All else must be constant.
 
-    >>> falsify("head-on", "paper-age").broken
-    True
+    Returns:
+        The verdict. `broken` says whether a counterexample was found, and `run` is that run, or
+        else the one that came closest.
+
+    Example:
+        >>> testbed.falsify("fig5", "age < 1").broken
+        True
     """
     loaded = with_own_code(scenario, seed, agent, plant=plant)
     show = progress or (lambda _: None)
@@ -95,23 +108,26 @@ def falsify(
                 "draws the traffic or the graph; list the ships and their links"
             )
         most = MOST_CASES if tries is None else tries
-        require_count("tries", most, 10**9)
-        aim = Goal(loaded, claim, free_phases, agent, plant, whole=True)
-        return _verdict_of_cases(aim, exhaust(aim, most, show), out)
+        require_count("tries", most, _MOST_TRIES)
+        goal = Goal(loaded, claim, free_phases=False, agent=agent, plant=plant, whole=True)
+        return _verdict_of_cases(goal, exhaust(goal, most, show), out)
     goals = _goals(loaded, claim, free_phases, agent, plant)
-    aim = next(goals)
-    name = aim.claim.name
-    tries = (TRIES if aim.space.is_quick else SLOW_TRIES) if tries is None else tries
-    require_count("tries", tries, 10**9)
+    goal = next(goals)
+    if tries is None:
+        tries = TRIES if goal.space.is_quick else SLOW_TRIES
+    require_count("tries", tries, _MOST_TRIES)
     if loaded.traffic is None:
-        result = search(aim, tries, show)
+        result = search(goal, tries, show)
     else:
-        aim, result = _search_fleets(aim, goals, tries, show)
+        goal, result = _search_fleets(goal, goals, tries, show)
     if result.closest is None:
-        raise aim.claim.refusal(loaded, result.obstacle)
+        raise goal.claim.refusal(loaded, result.obstacle)
     trial, found = result.closest
     made = f"{result.tries:,} {'try' if result.tries == 1 else 'tries'}"
-    varied = searched(aim.space) + [("", "and the traffic, by its seed")] * bool(loaded.traffic)
+    name = goal.claim.name
+    varied = searched(goal.space)
+    if loaded.traffic is not None:
+        varied.append(("", "and the traffic, by its seed"))
     if not found.broken:
         rows = [("result", f"none found in {made}, which is no proof that {name} holds")]
         if result.tries < tries:
@@ -124,21 +140,38 @@ def falsify(
                 ("endless", f"in {result.endless:,} more, the exchange of messages never ended")
             )
         rows += [*varied, ("closest", found.label)]
-        return Verdict(False, result.tries, found.margin, found.run, rows, result.undecided)
-    budget = _SHRINKING_RUNS if aim.space.is_quick else tries
-    trial, found = shrink(aim, trial, found, budget, show)
+        return _verdict(result, found, rows)
+    budget = _SHRINKING_RUNS if goal.space.is_quick else tries
+    trial, found = shrink(goal, trial, found, budget, show)
     rows = [("result", f"{name} is broken: a counterexample after {made}"), *varied]
-    rows += [("shrunk to", origin(aim.space, trial)), *schedule(trial), *found.rows]
-    rows += _written(aim, trial, found, out)
-    return Verdict(True, result.tries, found.margin, found.run, rows, result.undecided)
+    rows += [("shrunk to", origin(goal.space, trial)), *schedule(trial), *found.rows]
+    rows += _written(goal, trial, found, out)
+    return _verdict(result, found, rows)
 
 
-def _verdict_of_cases(aim: Goal, result: Exhaustion, out: str | os.PathLike[str] | None) -> Verdict:
-    scenario = aim.space.scenario
+def _verdict(
+    result: Search, found: ClaimResult, rows: list[tuple[str, str]], complete: bool = False
+) -> Verdict:
+    return Verdict(
+        broken=found.broken,
+        tries=result.tries,
+        margin=found.margin,
+        run=found.run,
+        rows=rows,
+        undecided=result.undecided,
+        complete=complete,
+    )
+
+
+def _verdict_of_cases(
+    goal: Goal, result: Exhaustion, out: str | os.PathLike[str] | None
+) -> Verdict:
+    """Put an exhaustive search into words, and write its counterexample if it has one."""
+    scenario = goal.space.scenario
     if result.closest is None:
-        raise aim.claim.refusal(scenario, result.obstacle)
+        raise goal.claim.refusal(scenario, result.obstacle)
     trial, found = result.closest
-    name = aim.claim.name
+    name = goal.claim.name
     held = result.tries - result.undecided - result.inapplicable
     if found.broken:
         headline = f"{name} is broken: case {result.tries:,} of {max(result.tries, result.cases):,}"
@@ -156,26 +189,24 @@ def _verdict_of_cases(aim: Goal, result: Exhaustion, out: str | os.PathLike[str]
         rows.append(("undecided", f"{result.undecided:,} of them; a longer duration may tell"))
     if result.inapplicable:
         rows.append(("left out", f"{result.inapplicable:,} of them, as {result.obstacle}"))
-    links = count(sum(len(dial.targets) for dial in trial.values), "link")
+    links = count(sum(len(variable.targets) for variable in trial.values), "link")
     rows.append(("varied", f"the pattern of loss on {links}; runs of {scenario.duration:g} s"))
     if result.depends_on_seed:
         rows.append(("", f"for seed {scenario.seed} only, as the seed moves the margin"))
     if found.broken:
-        rows += [*schedule(trial), *found.rows, *_written(aim, trial, found, out)]
+        rows += [*schedule(trial), *found.rows, *_written(goal, trial, found, out)]
     else:
         rows.append(("closest", found.label))
-    return Verdict(
-        found.broken, result.tries, found.margin, found.run, rows, result.undecided, result.complete
-    )
+    return _verdict(result, found, rows, complete=result.complete)
 
 
 def _written(
-    aim: Goal, trial: Trial, found: ClaimResult, out: str | os.PathLike[str] | None
+    goal: Goal, trial: Trial, found: ClaimResult, out: str | os.PathLike[str] | None
 ) -> list[tuple[str, str]]:
     """Write the counterexample if there is a folder for it, and name its files."""
     if out is None:
         return []
-    write_counterexample(aim, trial, found, Path(out))
+    write_counterexample(goal, trial, found, Path(out))
     files = {"scenario": Path(out, COUNTEREXAMPLE_FILE), "diagram": Path(out, DIAGRAM_FILE)}
     return [(label, str(path)) for label, path in files.items() if path.exists()]
 
@@ -187,26 +218,28 @@ def _goals(
     agent: OwnAgents | None,
     plant: PlantFactory | None,
 ) -> Iterator[Goal]:
-    """Under [traffic], one for each seed's fleet."""
+    """Goals without end, one for each seed in turn. Under [traffic], each has another fleet."""
     while True:
         yield Goal(with_ships_drawn(scenario), claim, free_phases, agent, plant)
         scenario = load(scenario, {"seed": scenario.seed + 1})
 
 
 def _search_fleets(
-    aim: Goal, others: Iterator[Goal], tries: int, progress: Callable[[float], object]
+    goal: Goal, others: Iterator[Goal], tries: int, progress: Callable[[float], object]
 ) -> tuple[Goal, Search]:
-    total, closest = Search(), aim
+    """Spread the tries over many fleets. Gives the closest one's goal, and the sum of all."""
+    total = Search()
+    closest = goal
     for _ in range(tries):
-        found = search(aim, min(_TRIES_A_FLEET, tries - total.tries))
+        found = search(goal, min(_TRIES_A_FLEET, tries - total.tries))
         total.tries += found.tries
         total.undecided += found.undecided
         total.endless += found.endless
         total.obstacle = found.obstacle or total.obstacle
         progress(total.tries / tries)
         if found.closest and total.take(*found.closest):
-            closest = aim
-        if total.tries >= tries or (total.closest and total.closest[1].broken):
+            closest = goal
+        if total.tries >= tries or (total.closest and total.closest.found.broken):
             break
-        aim = next(others)
+        goal = next(others)
     return closest, total

@@ -13,22 +13,24 @@ from testbed.runs.run import Run
 from testbed.scenario.drawn import Burst
 from testbed.simulation import simulate
 from testbed.studies.claims.claim import ClaimResult, Status
+from testbed.studies.falsify.builder import TrialBuilder
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.search import Search
-from testbed.studies.falsify.space import Pinner, Trial
+from testbed.studies.falsify.variables import Kind, Trial, Values
 
 _ANY_LOSS = LossRule(at_most=1, in_any=1)
 _PERIODS_COUNTED = 128
 """So many messages have more patterns than can be run, so no longer run is needed to count."""
 _MANY = 1000
-_CONSTANTS = {
-    "phase": "a phase is left to chance; give each ship one, as in --set 'ships.*.phase=0'",
-    "compute": "a computation time is drawn; give a number or a list",
-    "jitter": "the jitter is drawn; give a number or a list",
-    "delay": "a delay is drawn; give a number or a list",
+"""More cases than this are announced before they are run."""
+_REMEDIES = {
+    Kind.PHASE: "a phase is left to chance; give each ship one, as in --set 'ships.*.phase=0'",
+    Kind.COMPUTE: "a computation time is drawn; give a number or a list",
+    Kind.JITTER: "the jitter is drawn; give a number or a list",
+    Kind.DELAY: "a delay is drawn; give a number or a list",
 }
 
-Case = tuple[tuple[int, ...], ...]
+Case = tuple[Values, ...]
 """For each link that can lose messages, the places of those that it loses."""
 
 
@@ -78,9 +80,9 @@ class _Cases:
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
         self.space = goal.space
-        self.dials = self.space.dials(self.space.talkers)
-        self.rules = [dial.rule or _ANY_LOSS for dial in self.dials]
-        self.lossless: Case = tuple(() for _ in self.dials)
+        self.variables = self.space.variables(self.space.talkers)
+        self.rules = [variable.rule or _ANY_LOSS for variable in self.variables]
+        self.lossless: Case = tuple(() for _ in self.variables)
         if fault := self._other_chance():
             raise self._refusal(f"all but the loss must be constant, and {fault}")
 
@@ -88,17 +90,18 @@ class _Cases:
         return InputError(f"{self.space.scenario.name}: --exhaustive: {reason}")
 
     def _other_chance(self) -> str | None:
-        for dial in self.dials:
-            if dial.key != "loss":
-                return _CONSTANTS.get(dial.key, f"{dial.key} is drawn; give a number")
-            loss = self.space.links[dial.ship, dial.targets[0]].loss
+        """What else than loss is left to chance, with the remedy; None if nothing is."""
+        for variable in self.variables:
+            if variable.kind is not Kind.LOSS:
+                return _REMEDIES.get(variable.kind, f"{variable.kind} is drawn; give a number")
+            loss = self.space.links[variable.ship, variable.targets[0]].loss
             if isinstance(loss, Burst) and loss.rate * (loss.mean_length + 1) >= loss.mean_length:
                 return "these bursts force a loss after every message; lower their rate"
         if self.space.scenario.has_server:
             return "the coordinator chooses at random; use another protocol"
         if any(timing.activation == "poisson" for timing in self.space.timings.values()):
             return 'a Poisson clock is drawn; set activation = "periodic"'
-        if self.space.draws_without_a_dial:
+        if self.space.has_other_draws:
             return (
                 "the channel draws more: duplicates, fading, frame loss, a trace's start, "
                 "or one loss for receivers that come and go"
@@ -119,19 +122,20 @@ class _Cases:
             return cases
         exact = duration == space.duration and all(each.exact for each in counts)
         remedies = ["shorten the duration", "allow fewer losses in a window"]
-        if len(self.dials) > 1:
-            remedies.append(f"leave loss on fewer than these {len(self.dials)} links")
+        if len(self.variables) > 1:
+            remedies.append(f"leave loss on fewer than these {len(self.variables)} links")
         raise self._refusal(
             f"there are {_in_figures(cases, exact)} cases, and the limit is {most:,}; "
             f"{', '.join(remedies)}, or raise --tries"
         )
 
     def _counts(self, duration: int) -> list[PatternCount]:
-        pinner = self.goal.pinner
+        """How many patterns each link allows in so many ticks."""
+        builder = self.goal.builder
         if not self.space.runs_own_code:
             # Timing alone is quick, and no built-in agent sends more than it does.
-            pinner = Pinner(replace(self.space, timing_only=True))
-        keys = pinner.keys(self._trial(self.lossless)._replace(duration=duration))
+            builder = TrialBuilder(replace(self.space, timing_only=True))
+        keys = builder.keys(self._trial(self.lossless)._replace(duration=duration))
         carried = self._carried(simulate(keys, agent=self.goal.agent, plant=self.goal.plant))
         return [rule.count(messages) for rule, messages in zip(self.rules, carried, strict=True)]
 
@@ -150,10 +154,11 @@ class _Cases:
         return one.margin != other.margin
 
     def run_all(self) -> Iterator[tuple[Trial, ClaimResult]]:
-        """Each case leads to those with one more loss, among the messages that it really sent.
+        """Run every case, those with fewer losses first.
 
-        That reaches every case even where a loss changes what is sent, as a resend does: without
-        its last loss, a case is the same up to that message.
+        Each case leads to those with one more loss, among the messages that it really sent. That
+        reaches every case even where a loss changes what is sent, as a resend does: without its
+        last loss, a case is the same up to that message.
         """
         cases = {self.lossless}
         while cases:
@@ -171,6 +176,7 @@ class _Cases:
             cases = following
 
     def _with_another_loss(self, case: Case, carried: list[int]) -> Iterator[Case]:
+        """The cases that also lose one message after a link's last loss."""
         for link, lost in enumerate(case):
             for place in range(lost[-1] + 1 if lost else 0, carried[link]):
                 if self.rules[link].allows(place, lost):
@@ -178,9 +184,8 @@ class _Cases:
 
     def _trial(self, case: Case) -> Trial:
         space = self.space
-        ships = tuple(range(1, len(space.scenario.ships) + 1))
-        values = dict(zip(self.dials, case, strict=True))
-        return Trial(ships, space.duration, space.scenario.seed, values)
+        values = dict(zip(self.variables, case, strict=True))
+        return Trial(space.all_ships, space.duration, space.scenario.seed, values)
 
     def _carried(self, run: Run) -> list[int]:
         """How many messages met each link's loss; those that a shared medium dropped did not."""
@@ -188,14 +193,19 @@ class _Cases:
         rows = ~is_word(table["fate"], "replaced", "queue_full")
         ends = (table[end].to_numpy()[rows].tolist() for end in ("source", "target"))
         sent = Counter(zip(*ends, strict=True))
-        return [max(sent[dial.ship, target] for target in dial.targets) for dial in self.dials]
+        return [
+            max(sent[variable.ship, target] for target in variable.targets)
+            for variable in self.variables
+        ]
 
 
 def _lateness(case: Case) -> tuple[int, Case]:
+    """Orders cases by their last loss, the earliest first."""
     return max((lost[-1] for lost in case if lost), default=0), case
 
 
 def _in_figures(cases: int, exact: bool) -> str:
+    """A count of cases as text. One that is not `exact` is a lower bound."""
     if cases < 10**18:
         return f"{cases:,}" if exact else f"more than {cases:,}"
     return f"more than 10^{math.floor(math.log10(cases))}"

@@ -11,10 +11,10 @@ from hypothesis.errors import Unsatisfiable
 
 from testbed.errors import EndlessExchange
 from testbed.studies.claims.claim import ClaimResult, Status
-from testbed.studies.falsify.goals import Goal
+from testbed.studies.falsify.goals import Attempt, Goal
 from testbed.studies.falsify.patterns import regular_trials
-from testbed.studies.falsify.space import Trial
 from testbed.studies.falsify.trials import trials
+from testbed.studies.falsify.variables import Trial
 
 
 @dataclass
@@ -27,16 +27,16 @@ class Search:
     """Of those, the ones that neither kept nor broke it."""
     endless: int = 0
     """Further trials that gave no run, since the agents woke each other without end."""
-    closest: tuple[Trial, ClaimResult] | None = None
+    closest: Attempt | None = None
     """The trial that broke the claim, or else the one that came closest."""
     obstacle: str = ""
     """Why the claim did not apply to a trial, if that happened."""
 
     def take(self, trial: Trial, found: ClaimResult) -> bool:
         """Keep the trial if it is the closest now, and say whether it is."""
-        is_closer = found.broken or not self.closest or found.margin < self.closest[1].margin
+        is_closer = found.broken or not self.closest or found.margin < self.closest.found.margin
         if is_closer:
-            self.closest = trial, found
+            self.closest = Attempt(trial, found)
         return is_closer
 
 
@@ -51,18 +51,20 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
     """
     result = Search()
     strains: dict[int, float | None] = {}
-    misfits = 0
+    discarded = 0
 
     def discard(obstacle: str) -> None:
-        nonlocal misfits
+        """Note a trial that does not count as a try. Too many of them end the search."""
+        nonlocal discarded
         result.obstacle = obstacle
-        misfits += 1
-        if misfits >= tries:
+        discarded += 1
+        if discarded >= tries:
             raise _Enough
 
     def attempt(trial: Trial) -> float | None:
+        """Run and count the trial, and give its strain: the higher, the nearer to breaking."""
         try:
-            trial, found = goal.settled(trial, goal.attempt(trial))
+            trial, found = goal.settle(trial)
         except EndlessExchange:
             result.endless += 1
             discard("the agents wake each other without end")
@@ -80,7 +82,7 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
         return -found.margin if found.strain is None else found.strain
 
     def strain_of(trial: Trial) -> float | None:
-        """What to climb, or None where the claim does not apply. No trial is run twice."""
+        """The trial's strain, or None where the claim does not apply. No trial is run twice."""
         key = hash((trial.ships, trial.seed, trial.cycle, *trial.values.items()))
         if key not in strains:
             strains[key] = attempt(trial)
@@ -104,7 +106,7 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
             hypothesis.reject()
         hypothesis.target(strain)
 
-    with _no_litter(), suppress(_Enough, Unsatisfiable):
+    with _temporary_cache(), suppress(_Enough, Unsatisfiable):
         for trial in regular_trials(goal.space):
             # Half of the tries are left for random draws.
             if 2 * len(strains) >= tries:
@@ -115,8 +117,8 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
 
 
 @contextmanager
-def _no_litter() -> Iterator[None]:
-    """Even with no database, Hypothesis would keep a cache in the working folder."""
+def _temporary_cache() -> Iterator[None]:
+    """Keep Hypothesis's cache, which it has even with no database, out of the working folder."""
     home = configuration.storage_directory(intent_to_write=False)
     with tempfile.TemporaryDirectory() as scratch:
         configuration.set_hypothesis_home_dir(scratch)

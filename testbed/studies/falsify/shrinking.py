@@ -6,17 +6,46 @@ with CCAS is too slow to go without.
 
 import math
 from collections.abc import Callable, Iterator
+from enum import IntEnum
 from functools import partial
+from typing import NamedTuple
 
 from channels.ticks import TICKS_PER_SECOND, to_ticks
 from testbed.errors import InputError
 from testbed.studies.claims.claim import ClaimResult
-from testbed.studies.falsify.goals import Goal
-from testbed.studies.falsify.space import Dial, Trial
+from testbed.studies.falsify.goals import Attempt, Goal
 from testbed.studies.falsify.trials import round_values
+from testbed.studies.falsify.variables import Kind, SearchVariable, Trial, Values
 
-Values = tuple[int, ...]
 _SHORTEST_TRIED = 6
+"""Of a long list of possible steps, so many of the most promising are tried one by one."""
+
+
+class _Visibility(IntEnum):
+    """How well a counterexample shows its breach. The least is the best."""
+
+    PLAIN = 0
+    TOO_SMALL_FOR_A_FIGURE = 1
+    ONLY_A_TIE = 2
+
+
+class _Weight(NamedTuple):
+    """How hard a variable's values are to read. An earlier field counts before a later one."""
+
+    length: int
+    decimals: int
+    size: int
+
+
+class _Cost(NamedTuple):
+    """How hard a counterexample is to read. An earlier field counts before a later one."""
+
+    visibility: _Visibility
+    ships: int
+    duration: int
+    periods_until_broken: int
+    weight: _Weight
+    losses_repeat: bool
 
 
 def shrink(
@@ -25,19 +54,19 @@ def shrink(
     found: ClaimResult,
     budget: int,
     progress: Callable[[float], object] = lambda _: None,
-) -> tuple[Trial, ClaimResult]:
+) -> Attempt:
     """Take any step that is simpler and still breaks the claim, for at most `budget` runs."""
     shrinker = _Shrinker(goal, trial, found, budget, progress)
     before = None
     while before != shrinker.trial:
         before = shrinker.trial
-        shrinker.sweep()
+        shrinker.try_every_step()
     # A step may have been cut short without a run, or may fail only while the run is short.
     for step in reversed(shrinker.steps):
-        step, final = goal.settled(step, goal.attempt(step))
-        if final.broken:
-            return step, final
-    return trial, found
+        settled = goal.settle(step)
+        if settled.found.broken:
+            return settled
+    return Attempt(trial, found)
 
 
 class _Shrinker:
@@ -65,8 +94,8 @@ class _Shrinker:
             self.space.scenario.sails or goal.claim.is_about_the_end
         )
 
-    def sweep(self) -> None:
-        """The steps that gain most come first, in case the budget runs out."""
+    def try_every_step(self) -> None:
+        """Try each kind of step. Those that gain most come first, in case the budget runs out."""
         if self.space.timing_only:
             for steps in (self._fewer_ships, self._fewer_periods):
                 self._take(steps)
@@ -75,14 +104,16 @@ class _Shrinker:
         self._take(self._all_alike)
         self._take(self._losses_once)
         for simpler in (_plainest, _shorter, _rounder):
-            for dial in self.trial.values:
-                self._take(partial(self._turned, dial, simpler))
+            for variable in self.trial.values:
+                self._take(partial(self._one_variable, variable, simpler))
 
     def _take(self, steps: Callable[[], Iterator[Trial]]) -> None:
+        """Take steps of this kind for as long as one of them is accepted."""
         while any(self._accept(trial) for trial in steps()):
             pass
 
     def _accept(self, trial: Trial) -> bool:
+        """Keep the trial if it still breaks the claim and is simpler, and say whether it is."""
         if trial == self.trial or repr(trial) in self.tried or len(self.tried) >= self.budget:
             return False
         self.tried.add(repr(trial))
@@ -102,44 +133,56 @@ class _Shrinker:
         self.steps.append(trial)
         return True
 
-    def _cost(self, trial: Trial, found: ClaimResult) -> tuple[int, ...]:
-        weights = [_weight(dial, values) for dial, values in trial.values.items()]
-        totals = map(sum, zip(*weights, strict=True))
-        lateness = to_ticks(found.end) // self.space.period if self.can_fail_earlier else 0
-        repeats = int(trial.cycle > 0)
-        return _faintness(found), len(trial.ships), trial.duration, lateness, *totals, repeats
+    def _cost(self, trial: Trial, found: ClaimResult) -> _Cost:
+        weights = [_weight(variable, values) for variable, values in trial.values.items()]
+        periods = to_ticks(found.end) // self.space.period if self.can_fail_earlier else 0
+        return _Cost(
+            visibility=_visibility(found),
+            ships=len(trial.ships),
+            duration=trial.duration,
+            periods_until_broken=periods,
+            weight=_Weight(
+                length=sum(weight.length for weight in weights),
+                decimals=sum(weight.decimals for weight in weights),
+                size=sum(weight.size for weight in weights),
+            ),
+            losses_repeat=trial.cycle > 0,
+        )
 
     def _cut(self, trial: Trial, found: ClaimResult) -> Trial:
-        """Nothing after the offending event can have caused it. An encounter is kept whole."""
+        """End the trial with the period in which the claim breaks. An encounter is kept whole."""
         if not self.space.timing_only:
             return trial
         period = self.space.period
         duration = min(trial.duration, (to_ticks(found.end) // period + 1) * period)
         messages = self.space.messages(duration)
-        values = {
-            dial: tuple(place for place in own if place < messages)
-            if dial.key == "loss"
-            else own[:messages]
-            for dial, own in trial.values.items()
-        }
-        return trial._replace(duration=duration, values=values)
+        kept = {}
+        for variable, values in trial.values.items():
+            if variable.kind is Kind.LOSS:
+                kept[variable] = tuple(place for place in values if place < messages)
+            else:
+                kept[variable] = values[:messages]
+        return trial._replace(duration=duration, values=kept)
 
     def _fewer_ships(self) -> Iterator[Trial]:
+        """Only the ships that the breach concerns, only those of the chain, or one ship less."""
         ships = self.trial.ships
         involved = sorted({ships[number - 1] for number in self.found.ships if number})
         others = [[ship for ship in ships if ship != out] for out in reversed(ships)]
+        # The ships of a chain keep their numbers only if all before them stay too.
         numbered = list(ships[: max(self.space.chain, default=0)])
         for kept in (involved, numbered, *others):
             if 2 <= len(kept) < len(ships) and kept[: len(numbered)] == numbered:
                 values = {
-                    dial: own
-                    for dial, own in self.trial.values.items()
-                    if dial.ship in kept
-                    and not (dial.targets and set(kept).isdisjoint(dial.targets))
+                    variable: own
+                    for variable, own in self.trial.values.items()
+                    if variable.ship in kept
+                    and not (variable.targets and set(kept).isdisjoint(variable.targets))
                 }
                 yield self.trial._replace(ships=tuple(kept), values=values)
 
     def _fewer_periods(self) -> Iterator[Trial]:
+        """The shortest durations, then a half, three quarters and so on, then one period less."""
         period = self.space.period
         shorter = range(period, self.trial.duration, period)
         halving = (shorter[-1 - (len(shorter) >> n)] for n in range(1, len(shorter).bit_length()))
@@ -150,7 +193,7 @@ class _Shrinker:
         """The same events on a clock that starts later: at a whole period, or at an activation."""
         space = self.space
         periods = {space.period_of(ship) for ship in self.trial.ships}
-        phases = {0, *(own[0] for dial, own in self.trial.values.items() if dial.key == "phase")}
+        phases = {0, *self.trial.phases.values()}
         # Fixed phases stay in step only over a common multiple of the periods.
         starts: set[int] = set()
         for step in {*periods, math.lcm(*periods)}:
@@ -162,36 +205,41 @@ class _Shrinker:
             yield self._started_at(start)
 
     def _started_at(self, start: int) -> Trial:
-        values = self.trial.values
-        phases = {dial.ship: own[0] for dial, own in values.items() if dial.key == "phase"}
-        moved: dict[Dial, Values] = {}
-        for dial, own in values.items():
-            period = self.space.period_of(dial.ship)
-            if dial.ship in phases:
-                activations = -((phases[dial.ship] - start) // period)
+        """The trial without its first `start` ticks."""
+        phases = self.trial.phases
+        cycle = self.trial.cycle
+        moved: dict[SearchVariable, Values] = {}
+        for variable, values in self.trial.values.items():
+            period = self.space.period_of(variable.ship)
+            if variable.ship in phases:
+                skipped = len(range(phases[variable.ship], start, period))
             else:
-                activations = start // period
-            if dial.key == "phase":
-                moved[dial] = ((own[0] - start) % period,)
-            elif dial.key == "loss" and self.trial.cycle:
-                cycle = self.trial.cycle
-                moved[dial] = tuple(sorted((place - activations) % cycle for place in own))
-            elif dial.key == "loss":
-                moved[dial] = tuple(place - activations for place in own if place >= activations)
+                skipped = start // period
+            if variable.kind is Kind.PHASE:
+                moved[variable] = ((phases[variable.ship] - start) % period,)
+            elif variable.kind is Kind.LOSS and cycle:
+                moved[variable] = tuple(sorted((place - skipped) % cycle for place in values))
+            elif variable.kind is Kind.LOSS:
+                moved[variable] = tuple(place - skipped for place in values if place >= skipped)
             else:
-                turn = activations % len(own)
-                moved[dial] = own[turn:] + own[:turn]
+                turn = skipped % len(values)
+                moved[variable] = values[turn:] + values[:turn]
         return self.trial._replace(values=moved)
 
     def _all_alike(self) -> Iterator[Trial]:
-        """One setting for all dials of a kind: the plainest, or one that some of them have."""
+        """One setting for all variables of a kind: the plainest, or one that some of them have."""
         values = self.trial.values
-        for key in dict.fromkeys(dial.key for dial in values):
-            dials = [dial for dial in values if dial.key == key]
-            changes = [{dial: next(_plainest(dial, values[dial])) for dial in dials}]
-            if key != "loss" and len({(dial.low, dial.high) for dial in dials}) == 1:
-                known = sorted({values[dial] for dial in dials}, key=partial(_weight, dials[0]))
-                changes += [dict.fromkeys(dials, own) for own in known[:_SHORTEST_TRIED]]
+        for kind in dict.fromkeys(variable.kind for variable in values):
+            variables = [variable for variable in values if variable.kind is kind]
+            changes = [
+                {variable: next(_plainest(variable, values[variable])) for variable in variables}
+            ]
+            ranges = {(variable.low, variable.high) for variable in variables}
+            if kind is not Kind.LOSS and len(ranges) == 1:
+                known = sorted(
+                    {values[variable] for variable in variables}, key=partial(_weight, variables[0])
+                )
+                changes += [dict.fromkeys(variables, own) for own in known[:_SHORTEST_TRIED]]
             for change in changes:
                 trial = self.trial._replace(values={**values, **change})
                 if self._cost(trial, self.found) < self._cost(self.trial, self.found):
@@ -200,24 +248,32 @@ class _Shrinker:
     def _losses_once(self) -> Iterator[Trial]:
         yield self.trial._replace(cycle=0)
 
-    def _turned(
-        self, dial: Dial, simpler: Callable[[Dial, Values], Iterator[Values]]
+    def _one_variable(
+        self,
+        variable: SearchVariable,
+        simpler: Callable[[SearchVariable, Values], Iterator[Values]],
     ) -> Iterator[Trial]:
-        now = self.trial.values[dial]
-        for own in simpler(dial, now):
+        """The trial with each of the `simpler` values for this variable."""
+        now = self.trial.values[variable]
+        for own in simpler(variable, now):
             # While the claim fails by a hair, any value is worth a run that might show it plainly.
-            if _weight(dial, own) < _weight(dial, now) or _faintness(self.found):
-                yield self.trial._replace(values={**self.trial.values, dial: own})
+            is_faint = _visibility(self.found) is not _Visibility.PLAIN
+            if is_faint or _weight(variable, own) < _weight(variable, now):
+                yield self.trial._replace(values={**self.trial.values, variable: own})
 
 
-def _plainest(dial: Dial, values: Values) -> Iterator[Values]:
-    if dial.key == "loss":
+def _plainest(variable: SearchVariable, values: Values) -> Iterator[Values]:
+    """No loss, or the one time in the range that is easiest to read."""
+    if variable.kind is Kind.LOSS:
         yield ()
     else:
-        yield (min(_candidates(dial, dial.low), key=lambda value: _weight(dial, (value,))),)
+        yield (
+            min(_candidates(variable, variable.low), key=lambda value: _weight(variable, (value,))),
+        )
 
 
-def _shorter(dial: Dial, values: Values) -> Iterator[Values]:
+def _shorter(variable: SearchVariable, values: Values) -> Iterator[Values]:
+    """Fewer values: a single one, either half, or all but one."""
     if len(values) > 1:
         yield from ((value,) for value in values[:_SHORTEST_TRIED])
         yield values[: len(values) // 2]
@@ -226,43 +282,54 @@ def _shorter(dial: Dial, values: Values) -> Iterator[Values]:
             yield values[:place] + values[place + 1 :]
 
 
-def _rounder(dial: Dial, values: Values) -> Iterator[Values]:
-    if dial.key == "loss":
+def _rounder(variable: SearchVariable, values: Values) -> Iterator[Values]:
+    """One time made rounder, or every loss one message earlier."""
+    if variable.kind is Kind.LOSS:
         if values and values[0]:
             yield tuple(place - 1 for place in values)
         return
     for place, value in enumerate(values):
         others = [
-            (*values[:place], other, *values[place + 1 :]) for other in _candidates(dial, value)
+            (*values[:place], other, *values[place + 1 :]) for other in _candidates(variable, value)
         ]
-        yield from sorted(others, key=partial(_weight, dial))
+        yield from sorted(others, key=partial(_weight, variable))
 
 
-def _candidates(dial: Dial, value: int) -> list[int]:
-    rounded = (value // 10**n * 10**n + up * 10**n for n in range(1, 13) for up in (0, 1))
-    every = {dial.low, dial.high, *round_values(dial.low, dial.high, 20), *rounded}
-    return sorted(other for other in every if dial.low <= other <= dial.high)
+def _candidates(variable: SearchVariable, value: int) -> list[int]:
+    """The ends and round values of the range, and `value` rounded down and up to powers of ten."""
+    every = {variable.low, variable.high, *round_values(variable.low, variable.high, 20)}
+    for power in range(1, 13):
+        unit = 10**power
+        rounded_down = value // unit * unit
+        every.update((rounded_down, rounded_down + unit))
+    return sorted(other for other in every if variable.low <= other <= variable.high)
 
 
 def _decimals(value: int) -> int:
+    """How many decimals it takes to write these ticks in seconds."""
     return len(f"{value % TICKS_PER_SECOND:09}".rstrip("0"))
 
 
-def _weight(dial: Dial, values: Values) -> tuple[int, int, int]:
-    """How many values, how many decimals, how large.
+def _weight(variable: SearchVariable, values: Values) -> _Weight:
+    """Weigh a variable's values.
 
     The plainest delay is the longest, for then τ is the same in the counterexample as it was.
     """
-    if dial.key == "loss":
-        return len(values), 0, sum(values)
-    if dial.key == "delay":
-        odd = [value for value in values if value != dial.high]
-        return len(values), sum(1 + _decimals(v) for v in odd), sum(dial.high - v for v in odd)
-    return len(values), sum(map(_decimals, values)), sum(map(abs, values))
+    if variable.kind is Kind.LOSS:
+        return _Weight(len(values), decimals=0, size=sum(values))
+    if variable.kind is Kind.DELAY:
+        shorter = [value for value in values if value != variable.high]
+        return _Weight(
+            len(values),
+            decimals=sum(1 + _decimals(value) for value in shorter),
+            size=sum(variable.high - value for value in shorter),
+        )
+    return _Weight(len(values), decimals=sum(map(_decimals, values)), size=sum(map(abs, values)))
 
 
-def _faintness(found: ClaimResult) -> int:
-    """0 if a figure shows the breach, 1 if it is too small for that, 2 if there is just a tie."""
+def _visibility(found: ClaimResult) -> _Visibility:
     if not found.resolution or found.margin <= -found.resolution:
-        return 0
-    return 1 if found.margin < 0 else 2
+        return _Visibility.PLAIN
+    if found.margin < 0:
+        return _Visibility.TOO_SMALL_FOR_A_FIGURE
+    return _Visibility.ONLY_A_TIE

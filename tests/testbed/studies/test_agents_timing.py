@@ -9,7 +9,8 @@ import analysis
 import testbed
 from ships import NOTHING, Update
 from testbed.studies.falsify.goals import Goal
-from testbed.studies.falsify.space import Space, Trial
+from testbed.studies.falsify.space import Space
+from testbed.studies.falsify.variables import Kind, Trial
 
 
 def uniform(low, high):
@@ -94,8 +95,8 @@ def test_a_pattern_of_loss_does_not_start_over_where_quick_messages_make_more():
     channel = {"delay": uniform(1, 30), "loss": 0.1}
     scenario = testbed.load(keys(agent="custom", timing={"on_arrival": True}, channel=channel))
     goal = Goal(scenario, lambda run: 1, False, Eager)
-    dials = goal.space.dials((1, 2))
-    quick = {dial: (dial.low,) if dial.key == "delay" else (0,) for dial in dials}
+    variables = goal.space.variables((1, 2))
+    quick = {each: (each.low,) if each.kind is Kind.DELAY else (0,) for each in variables}
     run = goal.attempt(Trial((1, 2), goal.space.duration, 0, quick)).run
     assert len(run.messages) > 4 * goal.space.messages(goal.space.duration)
     assert run.summary["lost"] == 2

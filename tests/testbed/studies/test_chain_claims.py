@@ -14,7 +14,7 @@ from testbed.studies.claims.choice import chosen_claim
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.search import search
 from testbed.studies.falsify.shrinking import shrink
-from testbed.studies.falsify.space import Trial
+from testbed.studies.falsify.variables import Trial
 
 LOOP = keys(
     [{}, {"phase": 4, "compute": 3}, {"period": 5}],
@@ -67,7 +67,7 @@ def test_a_chains_ships_keep_their_numbers_when_the_case_shrinks():
 
 def test_shrinking_moves_losses_that_only_fail_together_to_the_start():
     goal = Goal(testbed.load(LOOP), "data_age<=30", False, None, whole=True)
-    first, second = goal.space.dials(goal.space.talkers)
+    first, second = goal.space.variables(goal.space.talkers)
     late = Trial((1, 2, 3), goal.space.duration, 0, {first: (31,), second: (32,)})
     assert goal.attempt(late).start == 300
     trial, found = shrink(goal, late, goal.attempt(late), 40)

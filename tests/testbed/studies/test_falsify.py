@@ -137,7 +137,7 @@ def test_the_seed_decides_the_search():
     def closest(seed):
         return search(goals.Goal(testbed.load("head-on", {"seed": seed}), "age", False, None), 15)
 
-    first, again, other = (closest(seed).closest[0].values for seed in (1, 1, 2))
+    first, again, other = (closest(seed).closest.trial.values for seed in (1, 1, 2))
     assert first == again != other
 
 
