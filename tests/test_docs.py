@@ -29,6 +29,12 @@ BLOCK = re.compile(
     r"(?P<indent> *)```(?P<kind>\w*)\n(?P<text>[\s\S]*?)^ *```$",
     re.MULTILINE,
 )
+# The files that the manual takes a reader to have.
+READERS_OWN = {
+    "harbour.csv": "ais-size-in-feet.csv",
+    "ping.txt": "trace-tcping.txt",
+    "traffic_situation_07.json": "situation.json",
+}
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -88,6 +94,8 @@ def run_page(page):
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    for name, sample in READERS_OWN.items():
+        shutil.copy(ROOT / "tests" / "testbed" / "readers" / "cases" / sample, tmp_path / name)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
