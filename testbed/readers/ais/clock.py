@@ -161,7 +161,7 @@ def _possible(times: Points) -> Points:
 def _in_iso_form(cells: list[str]) -> Points | None:
     """Read cells that are all ISO times in UTC, or else give None.
 
-    This common case is a hundred times as fast as the general one.
+    This shortcut for the common case saves a tenth of the time of a large import.
     """
     if not (cells and all(map(_ISO.fullmatch, cells))):
         return None
