@@ -171,7 +171,8 @@ def _printed_as(scenario: Scenario, call: str) -> Scenario:
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     """The overrides that turn the old keys into the new."""
     if key == "ships":
-        old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
+        old = dict(enumerate(old, 1))
+        new = dict(enumerate(new, 1))
     if isinstance(old, dict) and isinstance(new, dict) and "kind" not in old | new:
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))

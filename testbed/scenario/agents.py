@@ -63,7 +63,7 @@ class Cast:
                 self.options_of(owner)
 
     def options_of(self, owner: Any) -> Options:
-        """For an agent's or the plant's class: those that it declares, or else all there are."""
+        """The options of an agent's or the plant's class: those that it declares, or else all."""
         own = declared(owner, "options")
         if own is None:
             defaults = {
@@ -78,6 +78,7 @@ class Cast:
         return Options({name: self.given[name] for name in self.given if name in names}, owner)
 
     def _takes_any(self) -> bool:
+        """Whether some class may take any option, as it declares none or is not at hand."""
         return self.lacks_code or None in self._declarations
 
 

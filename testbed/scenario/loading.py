@@ -88,7 +88,8 @@ def _read(source: Source) -> tuple[str, Mapping[str, Any], Path]:
         return "scenario", source, Path()
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}")
-    name, path = os.fspath(source), Path(source)
+    name = os.fspath(source)
+    path = Path(source)
     # os.path, unlike pathlib, answers False for a name that is too long to be a file's.
     if isinstance(source, str) and name.lower() in builtin.names():
         if not os.path.isfile(name):  # noqa: PTH113

@@ -10,16 +10,17 @@ from testbed.scenario.keys import parse_number, suggest
 
 
 class Options(Mapping[str, Any]):
-    """What is given, over what the agent declares. Like all keys, these are in any letter case.
+    """The options that one agent sees: those that are given, over the defaults that it declares.
 
-    Raises ValueError for an option that the agent does not declare, of another type, or that its
-    `check_options` refuses.
+    Like all keys, they are in any letter case. Raises ValueError for an option that the agent does
+    not declare, that is of another type, or that its `check_options` refuses.
     """
 
     def __init__(self, given: Mapping[str, Any], agent: AgentFactory | None) -> None:
         defaults = declared(agent, "options")
-        self._names = {str(name).lower(): name for name in given if defaults is None}
-        self._names |= {str(name).lower(): name for name in defaults or ()}
+        # An agent that declares no options takes any.
+        accepted = given if defaults is None else defaults
+        self._names = {str(name).lower(): name for name in accepted}
         self._values = {str(name).lower(): value for name, value in (defaults or {}).items()}
         for name, value in given.items():
             if name not in self._names:
