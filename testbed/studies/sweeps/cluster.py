@@ -16,14 +16,18 @@ from testbed.studies.sweeps.records import Job, Record
 CONNECT_SECONDS = 10.0
 
 _ADDRESS = re.compile(r"(?:[a-z]+://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
-_RECOUNT_SECONDS, _WATCH_SECONDS = 5.0, 0.2
+_RECOUNT_SECONDS = 5.0
+"""How often the cluster's threads are counted."""
+_WATCH_SECONDS = 0.2
+"""How often a worker looks whether its task was cancelled."""
 # A cluster that grows with the demand must see more jobs than it has threads.
 _LEAST_WINDOW = 64
-_own = threading.local()
+_this_thread = threading.local()
 
 
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
+    """Hold a Dask client for the scheduler at this address. Raises InputError if there is none."""
     where = f"scheduler {address!r:.80}"
     match = isinstance(address, str) and _ADDRESS.fullmatch(address)
     if not match or not 0 < int(match[1]) < 2**16:
@@ -45,13 +49,15 @@ def connect(address: str) -> Iterator[Any]:
     finally:
         # Dask logs a traceback when it is closed while trying to reach a lost scheduler.
         log = logging.getLogger("distributed.client")
-        was_disabled, log.disabled = log.disabled, True
+        was_disabled = log.disabled
+        log.disabled = True
         with suppress(OSError):
             client.close(timeout=CONNECT_SECONDS)
         log.disabled = was_disabled
 
 
 def run_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Record, None, None]:
+    """Run the jobs on the client's cluster, and give each record as its run ends."""
     from distributed import KilledWorker
 
     def submit(job: Job) -> Any:
@@ -85,26 +91,29 @@ class _Window:
     def __init__(self, client: Any) -> None:
         self.client = client
         self.threads: int | None = None
-        self.counted = -_RECOUNT_SECONDS
+        self.counted_at = -_RECOUNT_SECONDS
 
     def __call__(self) -> int:
         if self.client.status != "running":
             raise ConnectionError
-        if time.monotonic() - self.counted >= _RECOUNT_SECONDS:
+        if time.monotonic() - self.counted_at >= _RECOUNT_SECONDS:
             threads = sum(self.client.nthreads().values())
             if not threads and self.threads != 0:
                 logging.getLogger(__name__).warning("the cluster has no workers; waiting for one")
-            self.threads, self.counted = threads, time.monotonic()
+            self.threads = threads
+            self.counted_at = time.monotonic()
         return max(_LEAST_WINDOW, 3 * (self.threads or 0))
 
 
 def _run(job: Job) -> Record:
-    """Each thread of a Dask worker keeps one process for its runs."""
+    """Do one job on a Dask worker, each of whose threads keeps one process for its runs."""
     from distributed import get_worker
 
-    if not hasattr(_own, "runner"):
-        _own.runner = Runner()
-    worker, runner, done = get_worker(), _own.runner, threading.Event()
+    if not hasattr(_this_thread, "runner"):
+        _this_thread.runner = Runner()
+    runner = _this_thread.runner
+    done = threading.Event()
+    worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 
     # Dask cannot stop a thread. It only marks the task, when its client has gone.
@@ -127,4 +136,4 @@ def _run(job: Job) -> Record:
         watcher.join()
         if runner.cancelled:
             runner.close()
-            del _own.runner
+            del _this_thread.runner

@@ -25,6 +25,7 @@ RIVAL = "agent "
 ONE_SHIP = "ship "
 """There and on the way to a worker, this and a number name the agent of that ship alone."""
 UNKNOWABLE = "cannot be compared"
+"""Stands in a fingerprint for the digest of code that has none."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class CustomCode:
         rival = self.rivals.get(name) if isinstance(name, str) else None
         return replace(self, agent=rival or self.agent, rivals={})
 
-    def _present(self) -> dict[str, Any]:
+    def _by_role(self) -> dict[str, Any]:
+        """Each piece of code that is given, under the name of its role."""
         roles: dict[str, Any] = {"agent": self.agent}
         if isinstance(self.agent, Mapping):
             roles = {f"{ONE_SHIP}{number}": agent for number, agent in self.agent.items()}
@@ -60,9 +62,12 @@ class CustomCode:
         return {role: custom for role, custom in roles.items() if custom is not None} | rivals
 
     def fingerprints(self) -> dict[str, str]:
-        """Each one's name and digest. What has none is unlike everything, itself included."""
+        """The name and digest of the code in each role, by which a folder notices a change.
+
+        Code that has no digest gets a mark that is unlike every other, its own next one included.
+        """
         found = {}
-        for role, custom in self._present().items():
+        for role, custom in self._by_role().items():
             try:
                 mark = digest(custom)
             except Unknowable as kind:
@@ -71,14 +76,14 @@ class CustomCode:
         return found
 
     def pack(self, with_modules: bool) -> bytes:
-        """Each by its role. `with_modules` is for workers that cannot see this disk."""
+        """Pickle the code by its roles. `with_modules` is for workers that cannot see this disk."""
         with ExitStack() as stack, blame("your own code cannot be sent to a worker"):
-            modules = {inspect.getmodule(code_of(custom)) for custom in self._present().values()}
+            modules = {inspect.getmodule(code_of(custom)) for custom in self._by_role().values()}
             for module in modules if with_modules else ():
                 if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            return cloudpickle.dumps(self._present())
+            return cloudpickle.dumps(self._by_role())
 
 
 def as_arguments(roles: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,6 +98,7 @@ def as_arguments(roles: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def name_of(custom: Any) -> str:
+    """What the user's code is called in tables and messages."""
     return str(code_of(custom).__qualname__)
 
 

@@ -45,16 +45,27 @@ def sweep(
 ) -> pd.DataFrame:
     """Run every combination of the values in `vary` with the same seeds; a row for each run.
 
-    `vary` maps dotted keys to lists of values. The seeds count up from the scenario's own.
-    The values of "agent" are built-in names, or agents of your own.
-    With `out`, each run is stored as it ends, and the same call carries on after a break.
-    `workers` defaults to every core; `scheduler` is the address of a Dask scheduler.
-    A run that takes more than `time_limit` seconds, or fails, is a row with that `status`.
-    `agent`, `channel` and `plant` are as for `simulate`.
-    `progress` is called with the share that is done of the runs that were left to do.
+    Args:
+        scenario: A built-in name, a file, a dict of keys or a `Scenario`.
+        vary: Maps dotted keys to lists of values. The values of "agent" are built-in names, or
+            agents of your own.
+        seeds: How many for each setting. They count up from the scenario's own.
+        out: A folder in which each run is stored as it ends, so that the same call carries on
+            after a break.
+        workers: How many runs at a time; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run on its cluster instead.
+        time_limit: In seconds. A run that takes longer, or fails, is a row with that `status`.
+        agent, channel, plant: Your own code, as for `simulate`.
+        progress: Is called with the share that is done of the runs that were left to do.
+
+    Example:
+        >>> results = testbed.sweep("fig5", {"channel.loss": [0.0, 1.0]}, seeds=1, workers=1)
+        >>> (results["lost"] > 0).tolist()
+        [False, True]
     """
     code = CustomCode(agent, channel, plant=plant)
-    grid = make_grid(Base(scenario, {}, code), {} if vary is None else vary, seeds)
+    base = Base(scenario, overrides={}, custom_code=code)
+    grid = make_grid(base, {} if vary is None else vary, seeds)
 
     def report(done: int, left: int) -> None:
         if progress:
@@ -96,6 +107,17 @@ def finished(
         for agent in {setting.agent for setting in grid.settings}
     }
     import_path = () if scheduler else tuple(str(Path(folder).absolute()) for folder in sys.path)
+
+    def job(setting: Setting, seed: int) -> Job:
+        return Job(
+            setting=setting.id,
+            seed=seed,
+            toml=setting.toml,
+            time_limit=float(time_limit),
+            custom_code=packed[setting.agent],
+            import_path=import_path,
+        )
+
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
         if out is None:
@@ -112,12 +134,9 @@ def finished(
         with closing(records):
             for number in itertools.count():
                 left = sum(1 for _ in _left(grid, stored.journal, time_limit, failed))
-                if not number:
+                if number == 0:
                     report(0, left)
-                jobs.rest = (
-                    Job(own.id, seed, own.toml, float(time_limit), packed[own.agent], import_path)
-                    for own, seed in _left(grid, stored.journal, time_limit, failed)
-                )
+                jobs.rest = itertools.starmap(job, _left(grid, stored.journal, time_limit, failed))
                 asked = done + left
                 for record in itertools.islice(records, left):
                     stored.journal.append(record)
@@ -149,5 +168,9 @@ def _left(
     """The runs not yet done; then those that failed earlier, whose cause may have passed."""
     again = {run for run, limit in journal.not_ok.items() if limit is None or limit < time_limit}
     again -= failed_now
-    yield from (run for run in grid.runs() if run[1] not in journal.seeds(run[0].id))
-    yield from (run for run in grid.runs() if (run[0].id, run[1]) in again)
+    for setting, seed in grid.runs():
+        if seed not in journal.seeds(setting.id):
+            yield setting, seed
+    for setting, seed in grid.runs():
+        if (setting.id, seed) in again:
+            yield setting, seed

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -37,8 +38,8 @@ from testbed.studies.sweeps.folder import open_stored
 from testbed.studies.sweeps.records import figure_columns
 
 MAX_PANELS = 12
-# Of each setting, for a band. More would not change it, and would fill the memory.
 MAX_CURVES = 200
+"""The most runs of a setting in a band. More would not change it, and would fill the memory."""
 
 
 def stored_figures(
@@ -58,6 +59,7 @@ def draw_figures(
     curves: pd.DataFrame | None = None,
     log: bool | None = None,
 ) -> list[Path]:
+    """Save every figure that applies into the folder, and give their paths."""
     if format not in FORMATS:
         raise InputError(f"format {format!r:.30}: {suggest(format, FORMATS)}")
     return save_figures(dict(figures(results, metric, look, curves, log)), folder, format)
@@ -71,7 +73,9 @@ def figures(
     log: bool | None = None,
 ) -> Iterator[tuple[str, Figure]]:
     """Each figure that applies, with its name. Keys that a figure has no room for make panels."""
-    metric, known = default_metric(results) if metric is None else metric, figure_columns(results)
+    if metric is None:
+        metric = default_metric(results)
+    known = figure_columns(results)
     if metric not in known:
         raise InputError(f"metric {metric!r:.60}: is no figure; {suggest(metric, known)}")
     if results[metric].isna().all() and metric != default_metric(results):
@@ -88,12 +92,8 @@ def figures(
     # Agents and protocols are compared best as lines in one panel.
     lines = sorted(keys[1:], key=lambda key: (key != "agent", key != "protocol"))
     curve: dict[str, Any] = {"x": keys[0] if keys else None, "hue": lines[0] if lines else None}
-    yield (
-        metric,
-        panels(
-            results, lines[1:], [partial(plot_metric, metric=metric, log=scale.is_log, **curve)]
-        ),
-    )
+    draw = partial(plot_metric, metric=metric, log=scale.is_log, **curve)
+    yield metric, panels(results, lines[1:], [draw])
     yield from outcomes
     if results["safe"].notna().any():
         draws = [partial(plot_unsafe, **curve)]
@@ -133,6 +133,7 @@ def figures(
 def _outcome_figures(
     results: pd.DataFrame, keys: list[str], look: Look
 ) -> Iterator[tuple[str, Figure]]:
+    """The shares of the outcomes, and with two varied keys a map of where runs converge."""
     if results["outcome"].isna().all():
         return
     shares = partial(plot_outcomes, x=keys[0] if keys else None)
@@ -144,6 +145,7 @@ def _outcome_figures(
 
 
 def default_metric(results: pd.DataFrame) -> str:
+    """The column to draw if none is named: safety, else speed of convergence, else updates."""
     if results["min_safety_index"].notna().any():
         return "min_safety_index"
     if results["seconds_to_tolerance"].isna().all() and results["linear_rate"].notna().any():
@@ -163,7 +165,7 @@ def _panels(
     shown = parts[: MAX_PANELS // len(draws)]
     count = len(shown) * len(draws)
     columns = panel_columns(look, min(count, 2 if count <= 4 or len(draws) > 1 else 3))
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     plots: list[Axes] = []
     with sheet((SIZE[0] * columns, SIZE[1] * rows), look, one_legend=True) as figure:
         for number, ((values, part), draw) in enumerate(itertools.product(shown, draws)):

@@ -1,4 +1,8 @@
-"""A digest of the user's code and of every value that it can reach."""
+"""A digest of the user's code and of every value that it can reach.
+
+Sweep folders keep these digests. Any change to what is digested, or to its order, makes them
+refuse the code that they ran with.
+"""
 
 import hashlib
 import inspect
@@ -7,7 +11,7 @@ import types
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,32 +35,40 @@ _GENERATED = {
 
 
 def digest(value: Any) -> str:
-    """Equal only for values that act alike. Raises Unknowable."""
+    """A short text that is equal only for values that act alike. Raises Unknowable."""
     try:
         return _Walk().digest(value)[:16]
     except RecursionError:
         raise Unknowable("deeply nested value") from None
 
 
+class _Seen(NamedTuple):
+    """A digest, with its value: that is kept alive so that no other takes its address."""
+
+    value: Any
+    digest: str
+
+
 class _Walk:
     """Digests each value once, however many others refer to it."""
 
     def __init__(self) -> None:
-        self.seen: dict[int, tuple[Any, str]] = {}
-        """With the value itself, so that no other takes its address."""
+        self.seen: dict[int, _Seen] = {}
 
     def digest(self, value: Any) -> str:
         if type(value) in _PLAIN:
             return repr(value)
         if id(value) not in self.seen:
-            self.seen[id(value)] = value, "cycle"
+            # This is what a part finds that refers back to the value.
+            self.seen[id(value)] = _Seen(value, "cycle")
             parts = "\0".join([type(value).__qualname__, *map(self.digest, _parts(value, self))])
             found = hashlib.sha256(parts.encode(errors="backslashreplace")).hexdigest()
-            self.seen[id(value)] = value, found
-        return self.seen[id(value)][1]
+            self.seen[id(value)] = _Seen(value, found)
+        return self.seen[id(value)].digest
 
 
 def _parts(value: Any, walk: _Walk) -> Iterator[Any]:
+    """The values that decide how this one acts."""
     if type(value) in (list, tuple):
         yield from value
     elif type(value) in (dict, types.MappingProxyType):
@@ -86,6 +98,7 @@ def _parts(value: Any, walk: _Walk) -> Iterator[Any]:
 
 
 def _as_pickled(value: Any) -> Iterator[Any]:
+    """The parts of any other object: those that pickle would rebuild it from."""
     try:
         reduced = (
             (np.ufunc.__name__, value.__name__)
@@ -101,6 +114,7 @@ def _as_pickled(value: Any) -> Iterator[Any]:
 
 
 def _module(module: types.ModuleType) -> Iterator[Any]:
+    """The parts of a module: its name, and for the user's own its source and its variables."""
     yield module.__name__
     if _is_users(module.__name__):
         yield _source(module.__name__)
@@ -108,6 +122,7 @@ def _module(module: types.ModuleType) -> Iterator[Any]:
 
 
 def _function(function: types.FunctionType) -> Iterator[Any]:
+    """The parts of a function: its name, and for the user's own its code and all that it uses."""
     yield from (function.__module__, function.__qualname__)
     is_own = _is_users(function.__module__)
     if is_own or "<locals>" in function.__qualname__:
@@ -124,6 +139,7 @@ def _function(function: types.FunctionType) -> Iterator[Any]:
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
+    """The globals and attributes that this code names, with those of the functions inside it."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
@@ -131,6 +147,7 @@ def _names(code: types.CodeType) -> Iterator[str]:
 
 
 def _class(kind: type) -> Iterator[Any]:
+    """The parts of a class: its name, and for the user's own its source, bases and attributes."""
     yield from (kind.__module__, kind.__qualname__)
     if _is_users(kind.__module__):
         yield from (_source(kind.__module__), kind.__bases__)
@@ -139,7 +156,7 @@ def _class(kind: type) -> Iterator[Any]:
 
 
 def _source(module: str) -> str:
-    """Not that of a script, which also holds the call to `sweep`, and may change."""
+    """The module's file as text. Not a script's, which also calls `sweep`, and may change."""
     if module != "__main__":
         with suppress(OSError, TypeError, KeyError):
             return Path(inspect.getfile(sys.modules[module])).read_bytes().hex()

@@ -26,10 +26,14 @@ FORMAT = 1
 JOURNAL_FILE = "journal.jsonl"
 RESULTS_FILE = "results.csv"
 SETTINGS_FOLDER = "settings"
+_LOCK_FILE = ".lock"
 
 
 class Manifest(BaseModel):
-    """`settings` holds all that were ever asked for; `asked` and the seeds, the latest request."""
+    """What a sweep folder is a sweep of.
+
+    `settings` holds all that were ever asked for; `asked` and the seeds, the latest request.
+    """
 
     format: int = FORMAT
     name: str
@@ -51,6 +55,8 @@ class Manifest(BaseModel):
 
 @dataclass(frozen=True)
 class Stored:
+    """An open sweep folder, whose runs can be read as a table or as curves."""
+
     folder: Path
     manifest: Manifest
     journal: Journal
@@ -61,7 +67,8 @@ class Stored:
 
     def _records(self, earlier: bool) -> Iterator[tuple[str, int, Record | None]]:
         """The runs last asked for, and with `earlier` those that other requests left here."""
-        manifest, asked = self.manifest, set(self.manifest.asked)
+        manifest = self.manifest
+        asked = set(manifest.asked)
         wanted = range(manifest.first_seed, manifest.first_seed + manifest.seeds)
         for setting in manifest.settings if earlier else manifest.asked:
             seeds = set(wanted if setting in asked else ())
@@ -71,10 +78,13 @@ class Stored:
                 yield setting, seed, record
 
     def rows(self, earlier: bool = True) -> Iterator[Row]:
-        columns, cells = self.columns, self.manifest.settings
-        return (columns.row(name, cells[name], *run) for name, *run in self._records(earlier))  # type: ignore[arg-type]
+        """A row for each run. Without `earlier`, only for those that were last asked for."""
+        columns = self.columns
+        for setting, seed, record in self._records(earlier):
+            yield columns.row(setting, self.manifest.settings[setting], seed, record)
 
     def frame(self, earlier: bool = True) -> pd.DataFrame:
+        """The `rows` as a table."""
         return self.columns.frame(self.rows(earlier))
 
     def curves(self, most_seeds: int | None = None) -> pd.DataFrame:
@@ -101,16 +111,25 @@ def setting_file(folder: Path, setting: str) -> Path:
 
 
 def open_sweep(folder: str | os.PathLike[str], *, curves: bool = False) -> pd.DataFrame:
-    """The table of a sweep folder that this or any earlier version wrote.
+    """Read the table of a sweep folder that this or any earlier version wrote.
 
     The sweep may be unfinished, or still running: a run not yet done has the status "pending".
-    With `curves`, the table holds the runs' convergence curves instead.
+
+    Args:
+        folder: The `out` of `sweep`, or the `--out` of `ccas sweep`.
+        curves: Give the runs' convergence curves instead, with a row for each point.
+
+    Example:
+        >>> _ = testbed.sweep("fig5", seeds=1, workers=1, out="study")
+        >>> testbed.open_sweep("study")["status"].tolist()
+        ['ok']
     """
     stored = open_stored(Path(folder))
     return stored.curves() if curves else stored.frame()
 
 
 def open_stored(folder: Path) -> Stored:
+    """Open a sweep folder for reading, which takes no lock."""
     stored = Stored(folder, read_manifest(folder), Journal(folder / JOURNAL_FILE))
     stored.journal.warn_if_mixed()
     return stored
@@ -129,12 +148,9 @@ def read_manifest(folder: Path) -> Manifest:
     raise InputError(f"{path}: has format {data['format']!r:.30}; upgrade ccas-testbed to read it")
 
 
-_LOCK_FILE = ".lock"
-
-
 @contextmanager
 def lock_folder(folder: Path, grid: Grid) -> Iterator[tuple[Stored, Grid]]:
-    """The folder, and the grid with its settings named as the folder names them.
+    """Hold the folder for this sweep. Gives it, and the grid with the folder's names for settings.
 
     The system releases the lock when this process ends, however it ends.
     """
@@ -158,30 +174,34 @@ def lock_folder(folder: Path, grid: Grid) -> Iterator[tuple[Stored, Grid]]:
 
 
 def write_results(stored: Stored) -> None:
+    """Write the table of all the folder's runs as CSV."""
     with _durable(stored.folder / RESULTS_FILE) as file:
         stored.columns.write_csv(file, stored.rows())
 
 
 def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
-    custom_code, settings = grid.base.custom_code.fingerprints(), {}
-    if is_sweep(folder) or (folder / JOURNAL_FILE).stat().st_size:
-        earlier = read_manifest(folder)
-        # Agents may be added to a varied `agent`, or left out.
-        rivals = {
-            role: mark
-            for role, mark in (custom_code | earlier.guests).items()
-            if role.startswith(RIVAL)
-        }
-        custom_code, earlier.guests = rivals | custom_code, rivals | earlier.guests
-        if custom_code.keys() == earlier.guests.keys():
-            # Code that has not got through one run may be mended in place.
-            for role in custom_code:
-                if not journal.has_results(_settings_of(earlier, role)):
-                    earlier.guests[role] = custom_code[role]
-        if fault := _mismatch(folder, earlier, grid, custom_code):
-            raise InputError(f"{folder}: holds a different sweep: {fault}; choose another folder")
-        settings = earlier.settings
-    return _ask(folder, grid, journal, custom_code, settings)
+    """Start a sweep in the folder, or carry on with its own. Refuses a different one."""
+    fingerprints = grid.base.custom_code.fingerprints()
+    is_new = not is_sweep(folder) and (folder / JOURNAL_FILE).stat().st_size == 0
+    if is_new:
+        return _ask(folder, grid, journal, fingerprints, settings={})
+    earlier = read_manifest(folder)
+    # Agents may be added to a varied `agent`, or left out.
+    rivals = {
+        role: mark
+        for role, mark in (fingerprints | earlier.guests).items()
+        if role.startswith(RIVAL)
+    }
+    fingerprints = rivals | fingerprints
+    earlier.guests = rivals | earlier.guests
+    if fingerprints.keys() == earlier.guests.keys():
+        # Code that has not got through one run may be mended in place.
+        for role in fingerprints:
+            if not journal.has_results(_settings_of(earlier, role)):
+                earlier.guests[role] = fingerprints[role]
+    if fault := _mismatch(folder, earlier, grid, fingerprints):
+        raise InputError(f"{folder}: holds a different sweep: {fault}; choose another folder")
+    return _ask(folder, grid, journal, fingerprints, earlier.settings)
 
 
 def extend(stored: Stored, grid: Grid) -> tuple[Stored, Grid]:
@@ -194,7 +214,7 @@ def _ask(
     folder: Path,
     grid: Grid,
     journal: Journal,
-    custom_code: dict[str, str],
+    fingerprints: dict[str, str],
     settings: dict[str, tuple[Cell, ...]],
 ) -> tuple[Stored, Grid]:
     """Write the request down, beside the `settings` that the folder has."""
@@ -204,22 +224,22 @@ def _ask(
     grid = replace(grid, settings=tuple(renamed))
     asked = {setting.id: setting.cells for setting in grid.settings}
     for setting in grid.settings:
-        _write(setting_file(folder, setting.id), setting.toml)
+        _write_if_changed(setting_file(folder, setting.id), setting.toml)
     manifest = Manifest(
         name=grid.name,
         keys=grid.keys,
-        guests=custom_code,
+        guests=fingerprints,
         settings=asked if asked.keys() >= settings.keys() else settings | asked,
         asked=tuple(asked),
         first_seed=grid.seeds.start,
         seeds=len(grid.seeds),
     )
-    _write(folder / MANIFEST_FILE, manifest.model_dump_json(indent=2) + "\n")
+    _write_if_changed(folder / MANIFEST_FILE, manifest.model_dump_json(indent=2) + "\n")
     return Stored(folder, manifest, journal), grid
 
 
 def _settings_of(manifest: Manifest, role: str) -> list[str]:
-    """Those that run the code in this role."""
+    """The settings that run the code in this role."""
     return [
         name
         for name, cells in manifest.settings.items()
@@ -228,26 +248,27 @@ def _settings_of(manifest: Manifest, role: str) -> list[str]:
 
 
 def _mismatch(
-    folder: Path, earlier: Manifest, grid: Grid, custom_code: dict[str, str]
+    folder: Path, earlier: Manifest, grid: Grid, fingerprints: dict[str, str]
 ) -> str | None:
-    """Runs belong together if this request would give the folder's settings their scenarios."""
+    """How this request differs from the folder's sweep, in words; None if it does not.
+
+    They belong together if the request would give the folder's settings their scenarios.
+    """
     if earlier.keys != grid.keys:
         return f"it varies {', then '.join(earlier.keys) or 'nothing'}"
-    if earlier.guests != custom_code:
-        then, now = (
-            {role: mark for role, mark in one.items() if other.get(role) != mark}
-            for one, other in ((earlier.guests, custom_code), (custom_code, earlier.guests))
-        )
-        if UNKNOWABLE in _named(now):
-            return f"{_named(now)} may not be what it ran with"
-        return f"it ran with {_named(then)}, not {_named(now)}"
+    if earlier.guests != fingerprints:
+        then = _code_only_in(earlier.guests, other=fingerprints)
+        now = _code_only_in(fingerprints, other=earlier.guests)
+        if UNKNOWABLE in now:
+            return f"{now} may not be what it ran with"
+        return f"it ran with {then}, not {now}"
     unchanged = {setting.id for setting in grid.settings}
     for name, cells in earlier.settings.items():
         if name in unchanged:
             continue
         given = dict(zip(grid.keys, map(value_of, grid.keys, cells), strict=True))
         if (
-            f"{RIVAL}{given.get('agent')}" in custom_code
+            f"{RIVAL}{given.get('agent')}" in fingerprints
             and given["agent"] not in grid.base.custom_code.rivals
         ):
             # That agent is not at hand, so another's settings have to vouch for the folder.
@@ -264,13 +285,17 @@ def _mismatch(
     return None
 
 
-def _named(custom_code: dict[str, str]) -> str:
-    return " and ".join(map(" ".join, custom_code.items())) or "no code of your own"
+def _code_only_in(fingerprints: dict[str, str], other: dict[str, str]) -> str:
+    """Name the code whose fingerprint the `other` lacks."""
+    named = [f"{role} {mark}" for role, mark in fingerprints.items() if other.get(role) != mark]
+    return " and ".join(named) or "no code of your own"
 
 
 def _difference(old: Any, new: Any, key: str = "") -> str:
+    """The first key in which two scenarios differ, in words."""
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
+        old = dict(enumerate(old, 1))
+        new = dict(enumerate(new, 1))
     if isinstance(old, dict) and isinstance(new, dict):
         for part in old | new:
             if old.get(part) != new.get(part):
@@ -281,7 +306,7 @@ def _difference(old: Any, new: Any, key: str = "") -> str:
     return f"its {key} is {was}, not {now}"
 
 
-def _write(path: Path, text: str) -> None:
+def _write_if_changed(path: Path, text: str) -> None:
     if not (path.is_file() and path.read_bytes() == text.encode()):
         with _durable(path) as file:
             file.write(text)
@@ -289,6 +314,7 @@ def _write(path: Path, text: str) -> None:
 
 @contextmanager
 def _durable(path: Path) -> Iterator[TextIO]:
+    """A file to write, which takes the path's place only once all of it is on the disk."""
     with staged_file(path) as stage, stage.open("w", encoding="utf-8", newline="") as file:
         yield file
         file.flush()

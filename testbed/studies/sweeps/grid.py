@@ -18,7 +18,13 @@ from testbed.scenario.overrides import parse_settings, plain
 from testbed.simulation import resolve_scenario
 from testbed.studies.sweeps.custom_code import CustomCode, name_of
 
+MAX_SETTINGS = 10_000
+MAX_RUNS = 1_000_000
+
+Vary = Mapping[str, Iterable[Any]]
+"""The values of each varied key."""
 Cell = bool | int | float | str | None
+"""A varied key's value, as the table shows it."""
 
 # An apostrophe inside a word opens no quotation.
 _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|(?<!\w)'[^']*'|.""", re.DOTALL)
@@ -29,7 +35,8 @@ def parse_vary(options: Iterable[str]) -> dict[str, list[Any]]:
     vary: dict[str, list[Any]] = {}
     for option in options:
         key, equals, text = (part.strip() for part in option.partition("="))
-        where, pieces = f"--vary {option[:80]}", _split(text)
+        where = f"--vary {option[:80]}"
+        pieces = _split(text)
         if not (key and equals and all(pieces)):
             raise InputError(f"{where}: must be KEY=V1,V2, as in channel.loss=0,0.05,0.1")
         if any(re.match(r"0\d", piece) for piece in pieces[1:]):
@@ -45,9 +52,13 @@ def parse_vary(options: Iterable[str]) -> dict[str, list[Any]]:
 
 def _split(text: str) -> list[str]:
     """Split at the commas outside brackets and quotes."""
-    pieces, depth = [""], 0
+    pieces = [""]
+    depth = 0
     for token in _TOKEN.findall(text):
-        depth += (token in "[{") - (token in "]}")
+        if token in ("[", "{"):
+            depth += 1
+        elif token in ("]", "}"):
+            depth -= 1
         if token == "," and depth <= 0:
             pieces.append("")
         else:
@@ -91,12 +102,6 @@ def _inline_toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=float)
 
 
-MAX_SETTINGS = 10_000
-MAX_RUNS = 1_000_000
-
-Vary = Mapping[str, Iterable[Any]]
-
-
 @dataclass(frozen=True)
 class Setting:
     """One value of each varied key. `id` changes with anything that the runs depend on."""
@@ -110,7 +115,7 @@ class Setting:
 
 @dataclass(frozen=True)
 class Base:
-    """What all settings share."""
+    """What all settings share: the scenario, the user's changes to it, and the user's code."""
 
     source: Source
     overrides: Mapping[str, Any]
@@ -119,7 +124,10 @@ class Base:
     """The values of a varied `agent`."""
 
     def scenario(self, given: Mapping[str, Any]) -> Scenario:
-        """All changes are made in one step, as `ccas run` makes them: two steps can differ."""
+        """The scenario with these values of the varied keys.
+
+        All changes are made in one step, as `ccas run` makes them: two steps can differ.
+        """
         changes = {key: value for key, value in self.overrides.items() if key not in given}
         changes |= given
         code = self.custom_code.choosing(given.get("agent"))
@@ -142,12 +150,13 @@ class Base:
         )
 
     def _takes(self, agent: Any, option: str) -> bool:
-        """An option goes only to those of the agents that have it."""
+        """Whether the agent has this option. An option goes only to those that have it."""
         factory = self.custom_code.rivals.get(str(agent)) or ALGORITHMS.get(str(agent).lower())
         declared = declared_options(factory)
         return factory is not None and (declared is None or option in map(str.lower, declared))
 
     def setting(self, given: Mapping[str, Any]) -> Setting:
+        """The setting with these values of the varied keys."""
         scenario = self.scenario(given)
         shown = {key: cell(scenario, key, value) for key, value in given.items()}
         if scenario.agent == "custom" and "agent" in given:
@@ -161,6 +170,8 @@ class Base:
 
 @dataclass(frozen=True)
 class Grid:
+    """The runs that a sweep asks for: every setting under every seed."""
+
     name: str
     base: Base
     keys: tuple[str, ...]
@@ -168,11 +179,12 @@ class Grid:
     seeds: range
 
     def runs(self) -> Iterator[tuple[Setting, int]]:
-        """Seed by seed, so that an unfinished sweep has covered its settings evenly."""
+        """Each setting with each seed; seed by seed, so that an unfinished sweep is even."""
         return ((setting, seed) for seed in self.seeds for setting in self.settings)
 
 
 def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
+    """Cross the varied keys' values. Raises InputError for a setting that would not run."""
     values = listed(vary)
     if "agent" in values:
         base = _with_rivals(base, values["agent"])
@@ -186,6 +198,7 @@ def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
         )
     crossed = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
     first = base.scenario(crossed[0])
+    # This refuses a last seed that is too large.
     load(first, {"seed": first.seed + seeds - 1})
     settings: dict[tuple[Cell, ...], Setting] = {}
     for given in crossed:
@@ -196,14 +209,17 @@ def make_grid(base: Base, vary: Vary, seeds: int) -> Grid:
                 "and vary no key that a later one replaces"
             )
     numbers = range(first.seed, first.seed + seeds)
-    return Grid(first.name, base, tuple(values), tuple(settings.values()), numbers)
+    return Grid(
+        first.name, base, keys=tuple(values), settings=tuple(settings.values()), seeds=numbers
+    )
 
 
 def _with_rivals(base: Base, agents: list[Any]) -> Base:
-    """A class among the values gets a name for the table."""
+    """The base with the values of a varied `agent`. A class among them gets a name of its own."""
     if base.custom_code.agent is not None:
         raise InputError("agent: is both given and varied; list your own among the values")
-    rivals, names = dict(base.custom_code.rivals), []
+    rivals = dict(base.custom_code.rivals)
+    names = []
     for agent in agents:
         name = agent
         if callable(agent):
@@ -216,10 +232,12 @@ def _with_rivals(base: Base, agents: list[Any]) -> Base:
 
 
 def describe(keys: Iterable[str], cells: Iterable[Cell]) -> str:
+    """A setting in words, as in "channel.loss = 0.1, protocol = sync"."""
     return ", ".join(f"{key} = {value!s:.60}" for key, value in zip(keys, cells, strict=True))
 
 
 def require_count(name: str, value: Any, most: int) -> None:
+    """Raise InputError unless the value is a whole number from 1 to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} = {value!r:.40}: must be a whole number from 1 to {most:,}")
 

@@ -22,6 +22,7 @@ class Unknowable(Exception):
 
 
 def is_ours_or_pythons(module: str) -> bool:
+    """Whether the module belongs to the testbed or to the standard library."""
     package = module.partition(".")[0]
     return package in _OURS or package in sys.stdlib_module_names
 
@@ -61,17 +62,19 @@ def imported_files(code: types.CodeType, package: str | None) -> dict[str, bytes
 
 
 def _imported_names(code: types.CodeType, package: str | None) -> Iterator[str]:
-    """Whatever may be a module: in `from a import b` that is both a and a.b."""
+    """The names that the code imports and that may be modules: a and a.b for `from a import b`."""
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for place, step in enumerate(steps):
         if step.opname == "IMPORT_NAME":
+            # The two instructions before it load the number of dots and the names after `import`.
             dots = "." * steps[place - 2].argval
+            members = steps[place - 1].argval or ()
             with suppress(ImportError):
                 name = importlib.util.resolve_name(dots + step.argval, package)
                 if code.co_name != "<module>" and {"sys", "path"} <= set(code.co_names):
                     _require_found(name)
                 yield name
-                yield from (f"{name}.{member}" for member in steps[place - 1].argval or ())
+                yield from (f"{name}.{member}" for member in members)
         elif step.argval in _IMPORTERS and step.opname.startswith(_LOOK_UPS):
             yield _constant_argument(steps[place + 1 :])
     for constant in code.co_consts:
@@ -80,6 +83,7 @@ def _imported_names(code: types.CodeType, package: str | None) -> Iterator[str]:
 
 
 def _require_found(name: str) -> None:
+    """Raise Unknowable if the module cannot be found until its importer has changed `sys.path`."""
     top = name.partition(".")[0]
     if not is_ours_or_pythons(top) and _find(top, None) is None:
         raise Unknowable(f"search path that is set while it runs (for {name})")
@@ -95,7 +99,7 @@ def _constant_argument(steps: list[dis.Instruction]) -> str:
 
 
 def _users_specs(name: str) -> Iterator[ModuleSpec]:
-    """Those of a.b.c and of the packages above it, none of which is imported for this."""
+    """Where the user's a, a.b and a.b.c lie, for the name a.b.c. None is imported for this."""
     parts = name.split(".")
     folders = None
     for depth in range(1, len(parts) + 1):
@@ -109,6 +113,7 @@ def _users_specs(name: str) -> Iterator[ModuleSpec]:
 
 
 def _find(name: str, folders: list[str] | None) -> ModuleSpec | None:
+    """Look for a module in its package's folders, or with None on the search path."""
     if folders is not None:
         # Under its full name, a folder without __init__.py would need its parent imported.
         spec = PathFinder.find_spec(name.rpartition(".")[2], folders)

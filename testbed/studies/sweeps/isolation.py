@@ -27,6 +27,7 @@ class UsersModules:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: types.ModuleType | None = None
     ) -> ModuleSpec | None:
+        """Find the module as Python would, and note it if it is the user's."""
         if is_ours_or_pythons(name):
             return None
         finders = (
@@ -58,7 +59,7 @@ class UsersModules:
 
 
 def _is_own(module: str, file: str) -> bool:
-    """Libraries may lie outside this environment too, as after `pip install --user`."""
+    """Whether the module is the user's. After `pip install --user`, libraries lie elsewhere too."""
     is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
     return is_users(module, file) and not is_installed
 

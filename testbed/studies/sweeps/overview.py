@@ -19,6 +19,7 @@ from analysis.measures import (
 )
 
 MAX_LINES = 40
+# The columns, with their headings, where ships sail and where they stand still.
 _SAILING = {"time_lost": "time lost (s)", "sidestep": "sidestep (m)", "bytes_sent": "bytes sent"}
 _STILL = {
     "seconds_to_tolerance": "time to tolerance (s)",
@@ -31,7 +32,7 @@ _FOOTNOTE = "Means over the seeds, with 95 % intervals in brackets."
 
 
 def settings_table(results: pd.DataFrame) -> str:
-    """Empty where there are too many settings to read, or nothing but timing to tell."""
+    """The table as text. Empty with too many settings to read, or nothing but timing to tell."""
     if results["setting"].nunique() > MAX_LINES or not (columns := setting_columns(results)):
         return ""
     cells = [[name, *values] for name, values in columns.items()]
@@ -50,13 +51,12 @@ def setting_columns(results: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _figures(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
+    """The heading and the cells of each column of results."""
     names = {}
     if results["safe"].notna().any():
         names = _SAILING
-        yield (
-            "unsafe",
-            [_share(row, row["unsafe"]) for row in _rows(unsafe_share(results, "setting"))],
-        )
+        rows = _rows(unsafe_share(results, "setting"))
+        yield "unsafe", [_share(row, row["unsafe"]) for row in rows]
     elif results["outcome"].notna().any():
         names = _STILL
         shares = outcome_shares(results, "setting")
@@ -80,11 +80,13 @@ def _figures(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
 
 
 def _medians(results: pd.DataFrame, metric: str) -> list[str]:
+    """Each setting's median as text, with how many of its runs overflowed."""
     infinite = np.isinf(results[metric]).groupby(results["setting"]).sum()
     cells = []
     for row in _rows(metric_medians(results, metric, "setting")):
-        vast = f" ({count:,} infinite)" if (count := infinite[row["setting"]]) else ""
-        cells.append(f"{row['median']:.4g}{vast}{_lacking(row)}" if row["counted"] else "-")
+        count = infinite[row["setting"]]
+        overflowed = f" ({count:,} infinite)" if count else ""
+        cells.append(f"{row['median']:.4g}{overflowed}{_lacking(row)}" if row["counted"] else "-")
     return cells
 
 
@@ -93,12 +95,14 @@ def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _share(row: dict[str, Any], count: int) -> str:
+    """So many of a setting's runs as text, with the interval of their share."""
     if not row["counted"]:
         return "-"
     return f"{count:,} of {row['counted']:,} [{100 * row['low']:.1f}, {100 * row['high']:.1f} %]"
 
 
 def _mean(row: dict[str, Any], metric: str) -> str:
+    """A setting's mean as text."""
     if not row["counted"]:
         return "-"
     if metric in _WITH_INTERVAL and row["counted"] > 1:
@@ -111,7 +115,7 @@ def _mean(row: dict[str, Any], metric: str) -> str:
 
 
 def _lacking(row: dict[str, Any]) -> str:
-    """A figure of only some of the runs must say so, as the others may be the worst."""
+    """A note for a figure of only some of the runs, since the others may be the worst."""
     if row["counted"] == row["runs"]:
         return ""
     return f" (of {row['counted']:,} in {row['runs']:,})"

@@ -23,6 +23,7 @@ from testbed.errors import InputError
 from testbed.studies.sweeps.records import Job, Record
 
 ATTEMPTS = 3
+"""A run counts as crashed once so many workers have ended under it."""
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _START = """import sys
@@ -30,10 +31,14 @@ if sys.argv[1] not in sys.path: sys.path.insert(0, sys.argv[1])
 from testbed.studies.sweeps.worker import serve
 serve()"""
 _DEAD = object()
+"""Stands for the reply of a worker that has ended."""
 
 
 class Runner:
-    """Use it from one thread, with which its process ends. Any thread may call `cancel`."""
+    """Runs jobs one at a time in a worker process, which it replaces if that ends.
+
+    Use it from one thread, with which its process ends. Any thread may call `cancel`.
+    """
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -41,7 +46,7 @@ class Runner:
         self._lock = threading.Lock()
 
     def run(self, job: Job) -> Record:
-        """Raises InputError if no run can be started; whatever a run does is in its Record."""
+        """Do the job. Whatever its run does is in the Record; InputError if none can be started."""
         for _ in range(ATTEMPTS):
             self._send(job)
             started = self._receive()
@@ -69,6 +74,7 @@ class Runner:
         return crashed(job, f"its worker ended {ATTEMPTS} times ({ending})")
 
     def cancel(self) -> None:
+        """Stop the present run, and refuse any other."""
         with self._lock:
             self.cancelled = True
         self._kill()
@@ -77,9 +83,11 @@ class Runner:
         """End the process, and say how it ended."""
         self._kill()
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
         if process is None:
             return ""
+        # Leaving the block closes the process's pipes.
         with suppress(OSError), process:
             pass
         code = process.wait()
@@ -94,6 +102,7 @@ class Runner:
                 os.killpg(self._process.pid, signal.SIGKILL)
 
     def _send(self, job: Job) -> None:
+        """Hand the job to the process, which is started first if there is none."""
         with self._lock:
             if self.cancelled:
                 raise InputError("the sweep was stopped")
@@ -112,6 +121,8 @@ class Runner:
             return _DEAD
 
     def _await(self, seconds: float, expired: threading.Event) -> Any:
+        """The next reply. If it takes more than so many seconds, set `expired` and end the run."""
+
         def expire() -> None:
             expired.set()
             self._kill()
@@ -127,6 +138,7 @@ class Runner:
 
 
 def crashed(job: Job, how: str) -> Record:
+    """The record of a run that gave no reply."""
     return Record(setting=job.setting, seed=job.seed, status="crashed", error=how)
 
 
@@ -149,17 +161,18 @@ def usable_cores() -> int:
 
 
 def run_locally(jobs: Iterator[Job], workers: int) -> Generator[Record, None, None]:
+    """Run so many jobs at a time on this machine, and give each record as its run ends."""
     runners: list[Runner] = []
-    own = threading.local()
+    this_thread = threading.local()
     stopped = threading.Event()
 
     def run(job: Job) -> Record:
-        if not hasattr(own, "runner"):
-            own.runner = Runner()
-            runners.append(own.runner)
+        if not hasattr(this_thread, "runner"):
+            this_thread.runner = Runner()
+            runners.append(this_thread.runner)
             if stopped.is_set():
-                own.runner.cancel()
-        return own.runner.run(job)
+                this_thread.runner.cancel()
+        return this_thread.runner.run(job)
 
     threads = ThreadPoolExecutor(workers)
     try:

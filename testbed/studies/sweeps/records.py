@@ -50,12 +50,17 @@ _log = logging.getLogger(__name__)
 
 
 class Journal:
-    """Holds only where each run's line is, so that memory stays small. A later line wins."""
+    """The file with a line for each run that has ended. Of two lines for a run, the later wins.
+
+    Only where each line starts is held in memory, so that a large sweep needs little.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._places: dict[str, dict[int, int]] = {}
+        """The byte at which each run's line starts, by its setting and its seed."""
         self._end = 0
+        """The byte after the last whole line."""
         self._installations: Counter[frozenset[tuple[str, str]]] = Counter()
         self.not_ok: dict[tuple[str, int], float | None] = {}
         """Each run that gave no figures, with the time limit if that is what it ran into."""
@@ -77,6 +82,7 @@ class Journal:
             _log.warning(f"{path}: damaged lines are ignored ({damaged}); a sweep does them again")
 
     def _note(self, record: Record) -> None:
+        """Take account of the record whose line starts at `_end`."""
         self._places.setdefault(record.setting, {})[record.seed] = self._end
         if record.status == "ok":
             self.not_ok.pop((record.setting, record.seed), None)
@@ -86,15 +92,17 @@ class Journal:
             self.not_ok[record.setting, record.seed] = record.time_limit
 
     def seeds(self, setting: str) -> Iterable[int]:
+        """The seeds of this setting whose runs have ended, well or not."""
         return self._places.get(setting, {}).keys()
 
     def has_results(self, settings: Iterable[str]) -> bool:
+        """Whether any run of these settings has ended well."""
         return any(
             (each, seed) not in self.not_ok for each in settings for seed in self.seeds(each)
         )
 
     def append(self, record: Record) -> None:
-        """On the disk when this returns. Only the holder of the folder's lock may call it."""
+        """Add the record; it is on the disk on return. The caller must hold the folder's lock."""
         line = json.dumps(record.model_dump(exclude_defaults=True)).encode() + b"\n"
         try:
             with self.path.open("r+b") as file:
@@ -113,14 +121,18 @@ class Journal:
         self._end += len(line)
 
     def records(self, setting: str, seeds: Iterable[int]) -> Iterator[tuple[int, Record | None]]:
+        """Each seed with the record of its run, or with None if that has not ended."""
         places = self._places.get(setting, {})
         with self.path.open("rb") as file:
             for seed in seeds:
                 if seed in places:
                     file.seek(places[seed])
-                yield seed, _parse(file.readline()) if seed in places else None
+                    yield seed, _parse(file.readline())
+                else:
+                    yield seed, None
 
     def warn_if_mixed(self) -> None:
+        """Warn if the runs were not all made with the same versions of the code."""
         if len(self._installations) > 1:
             shared = frozenset.intersection(*self._installations)
             parts = [
@@ -186,23 +198,21 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 class Columns:
+    """The layout of a sweep's table: the names and types of its columns, in order."""
+
     def __init__(self, keys: Sequence[str], metrics: Iterable[str]) -> None:
         self.later = _LATER | dict.fromkeys(sorted(metrics), "float64")
         self.types = _FIRST | self.later
         self.names = [*keys, "seed", "status", *_FIRST, "error", "setting", *self.later]
 
     def row(self, setting: str, cells: Sequence[Cell], seed: int, record: Record | None) -> Row:
-        status, error = (record.status, record.error) if record else ("pending", None)
-        figure = (record.figures if record else {}).get
-        return (
-            *cells,
-            seed,
-            status,
-            *map(figure, _FIRST),
-            error,
-            setting,
-            *map(figure, self.later),
-        )
+        """One run's values, in the order of `names`. A run without a record is pending."""
+        status = record.status if record else "pending"
+        error = record.error if record else None
+        figures = record.figures if record else {}
+        first = [figures.get(name) for name in _FIRST]
+        later = [figures.get(name) for name in self.later]
+        return (*cells, seed, status, *first, error, setting, *later)
 
     def frame(self, rows: Iterable[Row]) -> pd.DataFrame:
         return pd.DataFrame(list(rows), columns=self.names).astype(self.types)
@@ -214,6 +224,7 @@ class Columns:
 
 
 def figure_columns(results: pd.DataFrame) -> list[str]:
+    """The names of the columns that hold what the runs gave."""
     return [*_FIRST, *_LATER, *(name for name in results if name.startswith(_OWN))]
 
 

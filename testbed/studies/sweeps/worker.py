@@ -40,6 +40,7 @@ _PR_SET_PDEATHSIG = 1
 _LONGEST_COMPILATION = 600
 _LONGEST_ERROR = 500
 _MODEL = ("channels", "ships", "testbed/core", "testbed/engine")
+"""The folders whose code decides what happens in a run."""
 _ONE_SOLVE = {
     "duration": 1,
     "ships": [
@@ -50,10 +51,12 @@ _ONE_SOLVE = {
 
 
 def serve() -> None:
+    """Answer jobs until the sweep that started this process has gone."""
     if sys.platform == "linux":
         # Ends even a run that is stuck in compiled code, where no Python thread gets a turn.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     # What an agent prints or reads must not get into the conversation.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -69,6 +72,7 @@ def serve() -> None:
 
 
 def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
+    """Queue the jobs as they come, and end the process when their pipe closes."""
     try:
         while True:
             jobs.put(pickle.load(requests))
@@ -78,6 +82,7 @@ def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
 
 
 def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
+    """Do the job, and give its replies as they fall due."""
     try:
         scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
         sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
@@ -111,21 +116,23 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
         return
-    figures = {
-        name: value
-        for name, value in summary.items()
-        if (isinstance(value, int | float) and name not in ("format", "seed"))
-        or (name == "outcome" and value is not None)
-        or value is INFINITE
-    }
+
     yield Record(
         setting=job.setting,
         seed=job.seed,
         status="ok",
-        figures=figures,
+        figures={name: value for name, value in summary.items() if _is_figure(name, value)},
         curve=curve,
         versions=summary["versions"] | {"source": _source_digest()},
     )
+
+
+def _is_figure(name: str, value: Any) -> bool:
+    """Whether the journal keeps this entry of a summary."""
+    if name == "outcome":
+        return value is not None
+    is_number = isinstance(value, int | float) or value is INFINITE
+    return is_number and name not in ("format", "seed")
 
 
 def _overflowed(run: Run) -> Iterator[str]:
@@ -140,20 +147,24 @@ def _overflowed(run: Run) -> Iterator[str]:
 
 @cache
 def _source_digest() -> str:
-    """Tells edits apart in a checkout, whose version number stays the same."""
+    """A digest of our model's code. It tells edits apart where the version number is the same."""
     root = Path(__file__).parents[3]
     files = (path for part in _MODEL for path in sorted((root / part).rglob("*.py")))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
 def _words(error: BaseException) -> str:
+    """The error as one short line that any file can hold."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return " ".join(text.split())[:_LONGEST_ERROR].encode(errors="backslashreplace").decode()
 
 
 @cache
 def _compile(solver: str) -> None:
-    """The first worker of a machine fills the cache on disk, while the others wait for it."""
+    """Compile the solver, so that this does not count towards a run's time limit.
+
+    The first worker of a machine fills the cache on disk, while the others wait for it.
+    """
     with ExitStack() as held:
         # Without the lock each worker compiles for itself, which is only slower.
         with suppress(OSError, KeyError):
