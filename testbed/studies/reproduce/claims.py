@@ -40,11 +40,13 @@ class PaperClaim(NamedTuple):
 
 DISTANCE_2_3 = DISTANCE._replace(column="distance_2_3", words="least distance of ships 2 and 3")
 _SOLVE_3 = SOLVE._replace(column="solve_mean_3", words="ship 3's mean IPOPT solve")
+# Each ship's rank in the crossing: the higher gives way, and equals negotiate.
 _RANKS_4 = {1: 0, 4: 0, 2: 1, 3: 2}
 _RANKS_6 = _RANKS_4 | {5: 0, 6: 0}
 
 
 def _no_gain_in_time(name: str, evidence: Evidence) -> Judgement:
+    """Whether this experiment's extra iterations, which take time, leave the margin as it is."""
     finding = difference(evidence.runs, MARGIN, name, "4-async").is_no_gain()
     return if_iterations_fit(evidence.runs, name, finding)
 
@@ -64,57 +66,59 @@ _TIMING = (
     PaperClaim(
         "fig4",
         "Under sync, ship 1 skips an activation while it waits for ship 3 (Fig. 4).",
-        lambda e: skips_as_in_fig4(e.fig4),
+        lambda evidence: skips_as_in_fig4(evidence.fig4),
     ),
     PaperClaim(
         "fig5",
         "Under async, the first five updates use versions 0 0 0, 0 0 0, 1 1 0, 1 1 0 and 1 1 1 "
         "(Fig. 5).",
-        lambda e: uses_versions_as_in_fig5(e.fig5),
+        lambda evidence: uses_versions_as_in_fig5(evidence.fig5),
     ),
     PaperClaim(
         "sync-round",
         "A round of sync can take up to two periods, 2 T.",
-        lambda e: rounds_reach_two_periods(e.runs, ("4-sync", "6-sync")),
+        lambda evidence: rounds_reach_two_periods(evidence.runs, ("4-sync", "6-sync")),
     ),
 )
 _CROSSINGS = (
     PaperClaim(
         "crossings-safe",
         "Both protocols bring four and six ships safely through the crossing.",
-        lambda e: all_safe(e.runs, MARGIN, ("4-sync", "4-async", "6-sync", "6-async")),
+        lambda evidence: all_safe(
+            evidence.runs, MARGIN, ("4-sync", "4-async", "6-sync", "6-async")
+        ),
     ),
     PaperClaim(
         "crossings-rules",
         "Ship 3 gives way to all, and ship 2 to all but ship 3; the rest negotiate.",
-        lambda e: all_of(
-            *(follows_rules(e.runs, name, _RANKS_4) for name in ("4-sync", "4-async")),
-            *(follows_rules(e.runs, name, _RANKS_6) for name in ("6-sync", "6-async")),
+        lambda evidence: all_of(
+            *(follows_rules(evidence.runs, name, _RANKS_4) for name in ("4-sync", "4-async")),
+            *(follows_rules(evidence.runs, name, _RANKS_6) for name in ("6-sync", "6-async")),
         ),
     ),
     PaperClaim(
         "protocols-alike-4",
         "Sync and async give similar results with four ships.",
-        lambda e: difference(e.runs, MARGIN, "4-sync", "4-async").is_slight(),
+        lambda evidence: difference(evidence.runs, MARGIN, "4-sync", "4-async").is_slight(),
     ),
     PaperClaim(
         "protocols-alike-6",
         "Sync and async give similar results with six ships.",
-        lambda e: difference(e.runs, MARGIN, "6-sync", "6-async").is_slight(),
+        lambda evidence: difference(evidence.runs, MARGIN, "6-sync", "6-async").is_slight(),
     ),
     PaperClaim(
         "loss-margin",
         "Losing 5 % of broadcasts lowers the six ships' safety margin.",
-        lambda e: difference(e.runs, MARGIN, "6-loss", "6-async").has_sign(-1),
+        lambda evidence: difference(evidence.runs, MARGIN, "6-loss", "6-async").is_negative(),
     ),
 )
 _ITERATIONS = (
     PaperClaim(
         "iterations",
         "More iterations do not help: s_max = 5 and 10 are no safer than 2.",
-        lambda e: all_of(
+        lambda evidence: all_of(
             *(
-                difference(e.runs, MARGIN, name, "4-instant-2").is_no_gain()
+                difference(evidence.runs, MARGIN, name, "4-instant-2").is_no_gain()
                 for name in ("4-instant-5", "4-instant-10")
             )
         ),
@@ -122,7 +126,9 @@ _ITERATIONS = (
     PaperClaim(
         "iterations-10-lower",
         "The safety index is lower at s_max = 10 than at 2.",
-        lambda e: difference(e.runs, MARGIN, "4-instant-10", "4-instant-2").has_sign(-1),
+        lambda evidence: difference(
+            evidence.runs, MARGIN, "4-instant-10", "4-instant-2"
+        ).is_negative(),
     ),
     *(
         PaperClaim(
@@ -137,110 +143,116 @@ _EQUALS = (
     PaperClaim(
         "protocol-decides",
         "Of six ships, 1 yields to 4 under sync, and 4 to 1 under async (here at their tie).",
-        lambda e: _swaps_at_tie(e, "six", "6-tie-sync", "6-tie-async", directed=True),
+        lambda evidence: _swaps_at_tie(evidence, "six", "6-tie-sync", "6-tie-async", directed=True),
     ),
     PaperClaim(
         "order-decides",
         "The order of updates can decide who yields among equals (ships 1 and 4 of six).",
-        lambda e: _swaps_at_tie(e, "six", "6-tie-first-1", "6-tie-first-4"),
+        lambda evidence: _swaps_at_tie(evidence, "six", "6-tie-first-1", "6-tie-first-4"),
     ),
     PaperClaim(
         "order-decides-heat",
         "The order of updates can decide who yields among equals (here two ships alone).",
-        lambda e: _swaps_at_tie(e, "two", "2-tie-first-1", "2-tie-first-2"),
+        lambda evidence: _swaps_at_tie(evidence, "two", "2-tie-first-1", "2-tie-first-2"),
     ),
 )
 _FIELD = (
     PaperClaim(
         "field-safe",
         "The boats keep 5 m apart in all five field scenarios.",
-        lambda e: all_safe(e.runs, DISTANCE, FIELD),
+        lambda evidence: all_safe(evidence.runs, DISTANCE, FIELD),
     ),
     PaperClaim(
         "field-pairs",
         "The give-way boat turns when head-on or overtaking, and slows when crossing.",
-        lambda e: all_of(
-            gives_way_by(e.runs, "field-head-on", 1, "sidestep"),
-            gives_way_by(e.runs, "field-crossing", 2, "time_lost"),
-            gives_way_by(e.runs, "field-overtaking", 2, "sidestep"),
+        lambda evidence: all_of(
+            gives_way_by(evidence.runs, "field-head-on", 1, "sidestep"),
+            gives_way_by(evidence.runs, "field-crossing", 2, "time_lost"),
+            gives_way_by(evidence.runs, "field-overtaking", 2, "sidestep"),
         ),
     ),
     PaperClaim(
         "field-rules",
         "Of three boats, 3 gives way to both and 1 to 2; when 2 and 3 are tied, 1 to both.",
-        lambda e: all_of(
-            follows_rules(e.runs, "field-3-ordered", {2: 0, 1: 1, 3: 2}),
-            follows_rules(e.runs, "field-3-tied", {2: 0, 3: 0, 1: 1}),
+        lambda evidence: all_of(
+            follows_rules(evidence.runs, "field-3-ordered", {2: 0, 1: 1, 3: 2}),
+            follows_rules(evidence.runs, "field-3-tied", {2: 0, 3: 0, 1: 1}),
         ),
     ),
     PaperClaim(
         "tied-pair-closer",
         "Boats 2 and 3 pass closer when tied than when ordered (10 m against 15 m).",
-        lambda e: difference(e.runs, DISTANCE_2_3, *TIED_AND_ORDERED).has_sign(-1),
+        lambda evidence: difference(evidence.runs, DISTANCE_2_3, *TIED_AND_ORDERED).is_negative(),
     ),
     PaperClaim(
         "tied-fleet-closer",
         "The tied case passes closer (here read as the closest of any two boats).",
-        lambda e: difference(e.runs, DISTANCE, *TIED_AND_ORDERED).has_sign(-1),
+        lambda evidence: difference(evidence.runs, DISTANCE, *TIED_AND_ORDERED).is_negative(),
     ),
 )
 _SOLVES = (
     PaperClaim(
         "solves-in-time",
         "Every update takes less than the control step ΔT (Tables II and III).",
-        lambda e: solves_in_time(e.ipopt, list(PUBLISHED)),
+        lambda evidence: solves_in_time(evidence.ipopt, list(PUBLISHED)),
     ),
     PaperClaim(
         "solves-ships",
         "An update takes longer with six ships than with four.",
-        lambda e: difference(e.ipopt, SOLVE, "6-async", "4-async").has_sign(1),
+        lambda evidence: difference(evidence.ipopt, SOLVE, "6-async", "4-async").is_positive(),
     ),
     PaperClaim(
         "solves-protocols",
         "An update takes about as long under sync as under async.",
-        lambda e: all_of(
-            *(difference(e.ipopt, SOLVE, f"{n}-sync", f"{n}-async").is_slight() for n in (4, 6))
+        lambda evidence: all_of(
+            *(
+                difference(evidence.ipopt, SOLVE, f"{n}-sync", f"{n}-async").is_slight()
+                for n in (4, 6)
+            )
         ),
     ),
     PaperClaim(
         "solves-iterations",
         "The time of an update barely changes with s_max.",
-        lambda e: all_of(
-            *(difference(e.ipopt, SOLVE, f"4-smax-{n}", "4-async").is_slight() for n in (5, 10))
+        lambda evidence: all_of(
+            *(
+                difference(evidence.ipopt, SOLVE, f"4-smax-{n}", "4-async").is_slight()
+                for n in (5, 10)
+            )
         ),
     ),
     PaperClaim(
         "solves-loss",
         "An update takes longer under 5 % loss.",
-        lambda e: difference(e.ipopt, SOLVE, "6-loss", "6-async").has_sign(1),
+        lambda evidence: difference(evidence.ipopt, SOLVE, "6-loss", "6-async").is_positive(),
     ),
     PaperClaim(
         "solves-tied",
         "Boat 3's updates take longer when it is tied with boat 2 (Table III).",
-        lambda e: difference(e.ipopt, _SOLVE_3, *TIED_AND_ORDERED).has_sign(1),
+        lambda evidence: difference(evidence.ipopt, _SOLVE_3, *TIED_AND_ORDERED).is_positive(),
     ),
 )
 _THEOREMS = (
     PaperClaim(
         "beta-condition",
         "The theorems cover CCAS as it is run. They need β > 2L under sync, and β > L under async.",
-        lambda e: beta_is_large_enough(e.theory),
+        lambda evidence: beta_is_large_enough(evidence.theory),
     ),
     PaperClaim(
         "sync-converges",
         "Sync-CCAS converges for β > 2L and any λ between 0 and 2 (Theorem 2).",
-        lambda e: converge_as_promised(e.theory, "sync"),
+        lambda evidence: converge_as_promised(evidence.theory, "sync"),
     ),
     PaperClaim(
         "any-delay",
         "Async-CCAS converges for β > L under any bounded delay (Section IV-B); λ is limited "
         "only to between 0 and 2.",
-        lambda e: converge_as_promised(e.theory, "above"),
+        lambda evidence: converge_as_promised(evidence.theory, "above"),
     ),
     PaperClaim(
         "any-delay-small-lambda",
         "Async-CCAS converges under any bounded delay (here with λ below a threshold, as 1 is).",
-        lambda e: converge_as_promised(e.theory, "below"),
+        lambda evidence: converge_as_promised(evidence.theory, "below"),
     ),
 )
 TOPICS = {

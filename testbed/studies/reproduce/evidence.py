@@ -31,6 +31,7 @@ from testbed.studies.sweeps.folder import JOURNAL_FILE, Stored
 from testbed.studies.sweeps.grid import MAX_RUNS, Base, Grid, make_grid, require_count
 
 Reporting = Callable[[str, int, Path], AbstractContextManager[Callable[[int, int], None]]]
+"""Given a label, a number of runs and a folder, it holds a function that shows progress."""
 
 FOLDERS = {
     DEFAULT: {"newton": "default", "ipopt": "ipopt"},
@@ -61,7 +62,7 @@ def head_starts(ties: Mapping[str, Tie]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class _ByName(Base):
-    """Each name is a scenario of its own, so that one set of workers does them all."""
+    """The base of a sweep over experiments' names, so that one set of workers does them all."""
 
     head_starts: Mapping[str, float] = field(default_factory=dict)
 
@@ -91,7 +92,10 @@ def _gather(
     for solver, folder in FOLDERS[agent].items():
         overrides = {"agent": agent, "control.solver": solver}
         base = _ByName(
-            "", overrides, CustomCode(measure=claim_figures), head_starts=head_starts(ties)
+            source="",
+            overrides=overrides,
+            custom_code=CustomCode(measure=claim_figures),
+            head_starts=head_starts(ties),
         )
         if solver == "ipopt":
             few = math.ceil(seeds / SEEDS_PER_IPOPT_SEED)
@@ -100,7 +104,9 @@ def _gather(
             grid = make_grid(base, {"name": list(EXPERIMENTS)}, seeds)
         with (
             reporting(f"{agent}, {solver}", len(grid.settings) * len(grid.seeds), out) as report,
-            finished(grid, out / folder, workers, None, TIME_LIMIT, report) as stored,
+            finished(
+                grid, out / folder, workers, scheduler=None, time_limit=TIME_LIMIT, report=report
+            ) as stored,
         ):
             tables[solver] = _with_measures(stored, grid)
     return Evidence(
@@ -115,6 +121,7 @@ def _gather(
 
 
 def _with_measures(stored: Stored, grid: Grid) -> pd.DataFrame:
+    """The sweep's table, with the figures of `claim_figures` that only its journal keeps."""
     table = stored.frame(earlier=False)
     figures = pd.DataFrame(
         record.figures if record else {}

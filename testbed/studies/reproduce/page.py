@@ -50,12 +50,14 @@ _COMPARED = {
     ),
     "field": ((DISTANCE_2_3, TIED_AND_ORDERED), (DISTANCE, TIED_AND_ORDERED)),
 }
+"""For each topic, a figure of each metric in these experiments, seed by seed."""
 _SHOWN = {
     "crossings": ("4-sync", "4-async", "6-sync", "6-async", "6-loss"),
     "iterations": ("4-instant-5", "4-instant-10"),
     "equals": ("2-tie-first-1", "2-tie-first-2"),
     "field": FIELD,
 }
+"""For each topic, the experiments whose first run is drawn."""
 
 
 def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
@@ -81,6 +83,7 @@ def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
 
 @paper_style()
 def _seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> Figure:
+    """Draw a metric across these experiments: a line for each seed, and the means."""
     figure = Figure((5.0, 3.0), layout="constrained")
     ax = figure.add_subplot()
     values = runs.pivot(index="name", columns="seed", values=metric.column).loc[list(names)]
@@ -97,6 +100,7 @@ def _seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> F
 
 
 def _one_run(scenario: Scenario, seed: int) -> Figure:
+    """Draw a run's tracks around its closest approach, beside its safety margins."""
     run = simulate(scenario, seed)
     closest = cast(float, run.summary["closest_time"])
     duration = run.scenario.duration
@@ -158,6 +162,7 @@ def _page(evidence: Mapping[str, Evidence], judged: list[Judged], times: pd.Data
 
 
 def _experiment_rows(evidence: Evidence) -> Iterator[dict[str, object]]:
+    """For the page's list of experiments: what each changes, and the file that repeats it."""
     settings = evidence.runs.groupby("name")["setting"].first()
     starts = head_starts(evidence.ties)
     for name, (builtin, _) in EXPERIMENTS.items():
@@ -171,6 +176,7 @@ def _experiment_rows(evidence: Evidence) -> Iterator[dict[str, object]]:
 
 
 def _time_rows(times: pd.DataFrame) -> Iterator[tuple[str, str, list[str]]]:
+    """For a table of solve times: the experiment, the source, and each ship's cell in ms."""
     for (name, source), ships in times.groupby(["experiment", "source"], sort=False):
         digits = {"paper": 0, "ipopt": 1, "default": 2}[source]
         cells = [

@@ -31,6 +31,7 @@ def printed(evidence: Mapping[str, Evidence], judged: list[Judged], paths: Itera
 
 
 def _tally(findings: Iterable[Judgement]) -> str:
+    """How many findings have each verdict, in words."""
     verdicts = Counter(finding.verdict for finding in findings)
     return ", ".join(f"{number} {verdict}" for verdict, number in verdicts.most_common())
 

@@ -148,6 +148,7 @@ def beta_is_large_enough(theory: Theory) -> Judgement:
 
 
 def _against(beta: float, lipschitz: float) -> str:
+    """β in words, as a multiple of L."""
     return f"β = {beta:g} = {beta / lipschitz:.2g} L"
 
 

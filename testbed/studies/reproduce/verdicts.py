@@ -15,6 +15,8 @@ Verdict = Literal["confirmed", "not confirmed", "not comparable"]
 
 
 class Judgement(NamedTuple):
+    """The verdict on a claim of the paper, with what was measured and why that decides it."""
+
     verdict: Verdict
     measured: tuple[str, ...]
     reason: str
@@ -25,12 +27,14 @@ class IncomparableError(Exception):
 
 
 def decided(holds: object, measured: Iterable[str], yes: str, no: str) -> Judgement:
+    """Confirm the claim for the reason `yes` if it holds, and else deny it for the reason `no`."""
     if holds:
         return Judgement("confirmed", tuple(measured), yes)
     return Judgement("not confirmed", tuple(measured), no)
 
 
 def attempt(test: Callable[[], Judgement]) -> Judgement:
+    """Judge a claim. If the runs cannot speak to it, the verdict is "not comparable"."""
     try:
         return test()
     except IncomparableError as error:
@@ -38,7 +42,7 @@ def attempt(test: Callable[[], Judgement]) -> Judgement:
 
 
 def all_of(*parts: Judgement) -> Judgement:
-    """One part that fails decides."""
+    """Join the judgements of a claim's parts. The worst verdict decides, and gives the reasons."""
     order: tuple[Verdict, ...] = ("not confirmed", "not comparable", "confirmed")
     verdict = min((part.verdict for part in parts), key=order.index)
     reasons = (part.reason for part in parts if part.verdict == verdict)
@@ -64,18 +68,21 @@ CONFIDENCE = 0.95
 
 
 class Metric(NamedTuple):
+    """A column by which experiments are compared, and how it is put into words."""
+
     column: str
     words: str
     unit: str
     scale: float
+    """Turns the column's values into `unit`."""
     slight: float
     """The share of the baseline's mean up to which a difference counts as none."""
 
 
-MARGIN = Metric("min_safety_index", "least safety index", "m", 1, 0.1)
-DISTANCE = Metric("min_distance", "least distance", "m", 1, 0.1)
+MARGIN = Metric("min_safety_index", "least safety index", unit="m", scale=1, slight=0.1)
+DISTANCE = Metric("min_distance", "least distance", unit="m", scale=1, slight=0.1)
 # The paper calls its six-ship means similar, and they differ by 20 %.
-SOLVE = Metric("solve_mean", "mean IPOPT solve", "ms", 1000, 0.2)
+SOLVE = Metric("solve_mean", "mean IPOPT solve", unit="ms", scale=1000, slight=0.2)
 
 
 class Difference(NamedTuple):
@@ -87,13 +94,22 @@ class Difference(NamedTuple):
     measured: tuple[str]
     unit: str
 
-    def has_sign(self, sign: Literal[-1, 1]) -> Judgement:
-        least, most = sorted((sign * self.low, sign * self.high))
-        side = "above" if sign > 0 else "below"
-        no = "The difference goes the other way." if most < 0 else "The interval includes zero."
-        return decided(least > 0, self.measured, f"The whole interval is {side} zero.", no)
+    def is_positive(self) -> Judgement:
+        """Whether the experiment's figure is surely above its baseline's."""
+        return self._lies("above", holds=self.low > 0, is_reversed=self.high < 0)
+
+    def is_negative(self) -> Judgement:
+        """Whether the experiment's figure is surely below its baseline's."""
+        return self._lies("below", holds=self.high < 0, is_reversed=self.low > 0)
+
+    def _lies(self, side: str, holds: bool, is_reversed: bool) -> Judgement:
+        no = "The interval includes zero."
+        if is_reversed:
+            no = "The difference goes the other way."
+        return decided(holds, self.measured, f"The whole interval is {side} zero.", no)
 
     def is_slight(self) -> Judgement:
+        """Whether the difference is surely too small to count, either way."""
         band = f"±{self.slight:.2f} {self.unit}"
         beyond = self.low > self.slight or self.high < -self.slight
         return decided(
@@ -104,6 +120,7 @@ class Difference(NamedTuple):
         )
 
     def is_no_gain(self) -> Judgement:
+        """Whether any gain over the baseline is surely too small to count."""
         gain = f"gain of more than {self.slight:.2f} {self.unit}"
         no = f"There is a {gain}." if self.low > self.slight else f"The interval allows a {gain}."
         yes = f"A {gain} is ruled out." + (" There is a smaller one." if self.low > 0 else "")
@@ -111,7 +128,9 @@ class Difference(NamedTuple):
 
 
 def difference(results: pd.DataFrame, metric: Metric, name: str, baseline: str) -> Difference:
-    column, unit = metric.column, metric.unit
+    """An experiment less its baseline, seed by seed."""
+    column = metric.column
+    unit = metric.unit
     runs = runs_of(results, (name, baseline), column)
     runs = runs.assign(**{column: runs[column] * metric.scale})
     found = paired_differences(runs, column, "name", baseline, confidence=CONFIDENCE).iloc[0]
@@ -127,27 +146,31 @@ def difference(results: pd.DataFrame, metric: Metric, name: str, baseline: str) 
         if metric.unit == "m" and (unsafe := len(own) - own["safe"].sum()):
             measured += f"; {unsafe} unsafe in {label}"
     slight = metric.slight * abs(means[baseline])
-    return Difference(found["low"], found["high"], slight, (measured,), unit)
+    return Difference(
+        low=found["low"], high=found["high"], slight=slight, measured=(measured,), unit=unit
+    )
 
 
 def swaps_who_yields(
     results: pd.DataFrame, ships: tuple[int, int], name: str, other: str, directed: bool = False
 ) -> Judgement:
-    """An exact sign test on the seeds in which another ship passes astern.
+    """Whether another ship passes astern in `other` than in `name`, by an exact sign test.
 
     If `directed`, the claim is that the first ship does so in `name` and the second in `other`.
     """
-    column = "astern_{}_{}".format(*ships)
+    first, second = ships
+    column = f"astern_{first}_{second}"
     runs = runs_of(results, (name, other), column)
-    yields = runs.pivot(index="seed", columns="name", values=column) == ships[0]
-    seeds, level = len(yields), 1 - CONFIDENCE
+    yields = runs.pivot(index="seed", columns="name", values=column) == first
+    seeds = len(yields)
+    level = 1 - CONFIDENCE
     if _sign_test(seeds, 0) > level:
         raise IncomparableError(f"A sign test cannot pass with so few seeds ({seeds}).")
     forth = int((yields[name] > yields[other]).sum())
     back = int((yields[name] < yields[other]).sum())
     chance = _sign_test(forth, back)
     measured = (
-        f"ship {ships[0]} passes astern of ship {ships[1]} in {yields[name].sum()} of {seeds} "
+        f"ship {first} passes astern of ship {second} in {yields[name].sum()} of {seeds} "
         f"runs of {name} and {yields[other].sum()} of {other}; sign test p = {chance:.2g}"
     )
     if chance <= level:
@@ -159,11 +182,12 @@ def swaps_who_yields(
 
 
 def _sign_test(forth: int, back: int) -> float:
-    """Two-sided."""
+    """The chance of so uneven a split, either way, if changes go forth and back alike."""
     return min(1.0, 2 * special.bdtr(min(forth, back), forth + back, 0.5)) if forth + back else 1.0
 
 
 def all_safe(results: pd.DataFrame, metric: Metric, names: Sequence[str]) -> Judgement:
+    """Whether every run of these experiments is safe."""
     runs = runs_of(results, names, "safe", metric.column)
     measured = [
         f"{name}: {len(own) - own['safe'].sum()} of {len(own)} unsafe; {metric.words} "
@@ -176,7 +200,8 @@ def all_safe(results: pd.DataFrame, metric: Metric, names: Sequence[str]) -> Jud
 
 
 def follows_rules(results: pd.DataFrame, name: str, ranks: Mapping[int, int]) -> Judgement:
-    """The ship of higher rank gives way; in a crossing on a collision course, it passes astern."""
+    """Whether the ship of higher rank gives way, and on a collision course passes astern."""
+    # For each pair, the ship that must give way; 0 for equals.
     duties = {
         (one, other): 0 if ranks[one] == ranks[other] else max(one, other, key=ranks.__getitem__)
         for one, other in combinations(sorted(ranks), 2)
@@ -184,18 +209,22 @@ def follows_rules(results: pd.DataFrame, name: str, ranks: Mapping[int, int]) ->
     runs = runs_of(results, [name])
     rulings = runs.reindex(columns=[f"gives_way_{one}_{other}" for one, other in duties])
     ruled = (rulings == list(duties.values())).all(axis=1)
-    remarks, cut_across = [], False
+    remarks = []
+    cut_across = False
     for (one, other), ship in duties.items():
+        if ship == 0:
+            continue
         columns = [f"astern_{one}_{other}", f"conflict_{one}_{other}"]
         astern, conflict = runs.reindex(columns=columns).to_numpy(dtype=float).T
-        stands_on = one + other - ship
-        if ship and (ahead := astern == stands_on).any():
-            excused = not conflict[ahead].any()
-            cut_across |= not excused
-            remarks.append(
-                f"{ship} passes ahead of {stands_on} in {ahead.sum()}"
-                + " (never on a collision course)" * excused
-            )
+        stands_on = other if ship == one else one
+        ahead = astern == stands_on
+        if ahead.any():
+            remark = f"{ship} passes ahead of {stands_on} in {ahead.sum()}"
+            if conflict[ahead].any():
+                cut_across = True
+            else:
+                remark += " (never on a collision course)"
+            remarks.append(remark)
     measured = f"{name}: the paper's priorities in {ruled.sum()} of {len(runs)} runs; " + (
         ", ".join(remarks) or "no give-way ship passes ahead"
     )
@@ -205,8 +234,10 @@ def follows_rules(results: pd.DataFrame, name: str, ranks: Mapping[int, int]) ->
 
 
 def gives_way_by(results: pd.DataFrame, name: str, ship: int, figure: str) -> Judgement:
-    """Of two ships, this one has the duty and the larger `figure`."""
-    own, other = f"{figure}_{ship}", f"{figure}_{3 - ship}"
+    """Whether, of ships 1 and 2, this one has the duty and the larger `figure`."""
+    other_ship = 2 if ship == 1 else 1
+    own = f"{figure}_{ship}"
+    other = f"{figure}_{other_ship}"
     runs = runs_of(results, [name], own, other, "gives_way_1_2")
     held = (runs["gives_way_1_2"] == ship) & (runs[own] > runs[other])
     words, unit = {"sidestep": ("steps aside", "m"), "time_lost": ("loses", "s")}[figure]
@@ -219,6 +250,7 @@ def gives_way_by(results: pd.DataFrame, name: str, ship: int, figure: str) -> Ju
 
 
 def rounds_reach_two_periods(results: pd.DataFrame, names: Sequence[str]) -> Judgement:
+    """Whether the longest round of these experiments takes exactly two periods."""
     runs = runs_of(results, names, "longest_round", "skips", "updates")
     measured = [
         f"{name}: longest round {own['longest_round'].max():g} T; 2 T or more in "
@@ -232,10 +264,12 @@ def rounds_reach_two_periods(results: pd.DataFrame, names: Sequence[str]) -> Jud
 
 
 def solves_in_time(results: pd.DataFrame, names: Sequence[str]) -> Judgement:
+    """Whether every solve of these experiments ends within the control step."""
     runs = runs_of(results, names, "solve_max")
     steps = runs["name"].map({name: experiment(name).control.step for name in names})
     worst = (runs["solve_max"] / steps).idxmax()
-    seconds, step = runs["solve_max"][worst], steps[worst]
+    seconds = runs["solve_max"][worst]
+    step = steps[worst]
     measured = (
         f"nearest to ΔT = {step:g} s: an IPOPT solve of {seconds:.2f} s in {runs['name'][worst]}"
     )
@@ -245,7 +279,10 @@ def solves_in_time(results: pd.DataFrame, names: Sequence[str]) -> Judgement:
 
 
 def if_iterations_fit(results: pd.DataFrame, name: str, finding: Judgement) -> Judgement:
-    """A ship that is still computing misses an activation, and its s_max iterations run late."""
+    """The finding, or "not comparable" if the experiment's iterations do not fit their call.
+
+    A ship that is still computing misses an activation, and its s_max iterations run late.
+    """
     runs = runs_of(results, [name], "busy", "updates")
     if not (busy := runs["busy"].sum()):
         return finding
@@ -264,11 +301,13 @@ _FIG5_VERSIONS = {
     (1, 2): (1, 1, 0),
     (2, 2): (1, 1, 1),
 }
-"""By ship and iteration."""
-_AS_DRAWN, _NOT_AS_DRAWN = "That is the paper's order of events.", "The paper's order differs."
+"""The version of each ship's message that an update uses, by the update's ship and iteration."""
+_AS_DRAWN = "That is the paper's order of events."
+_NOT_AS_DRAWN = "The paper's order differs."
 
 
 def skips_as_in_fig4(run: Run) -> Judgement:
+    """Whether ship 1 updates, skips and updates again."""
     first = run.activations[run.activations["ship"] == 1].head(3)
     events = ", ".join(f"{row.outcome} at {row.time:g} s" for row in first.itertuples())
     holds = first["outcome"].tolist() == ["update", "skip", "update"]
@@ -276,6 +315,7 @@ def skips_as_in_fig4(run: Run) -> Judgement:
 
 
 def uses_versions_as_in_fig5(run: Run) -> Judgement:
+    """Whether the first five updates use the versions that the paper draws."""
     inputs = run.inputs.sort_values("source").groupby(["ship", "iteration"])["version"]
     used = {update: tuple(versions) for update, versions in inputs}
     found = {update: used.get(update, ()) for update in _FIG5_VERSIONS}

@@ -94,10 +94,9 @@ def test_every_call_lasts_one_control_step():
 
 @pytest.fixture
 def short(monkeypatch):
-    for name, (builtin, changes) in EXPERIMENTS.items():
-        monkeypatch.setitem(
-            EXPERIMENTS, name, (builtin, changes | {"duration": 12, "control.horizon": 3})
-        )
+    for name, whole in EXPERIMENTS.items():
+        changes = whole.changes | {"duration": 12, "control.horizon": 3}
+        monkeypatch.setitem(EXPERIMENTS, name, whole._replace(changes=changes))
     monkeypatch.setattr(ties, "SEEDS", range(1))
     monkeypatch.setattr(theorems, "CASES", theorems.CASES[:1])
     for problem, changes in theorems.CHANGES.items():

@@ -211,7 +211,7 @@ def test_pairing_finds_a_small_loss_under_a_wide_spread():
     table = runs({"6-async": {"min_safety_index": base}, "6-loss": {"min_safety_index": lossy}})
     found = difference(table.sample(frac=1, random_state=0), MARGIN, "6-loss", "6-async")
     assert found[:2] == pytest.approx(tuple(stats.ttest_rel(lossy, base).confidence_interval()))
-    assert found.has_sign(-1).verdict == "confirmed"
+    assert found.is_negative().verdict == "confirmed"
 
 
 @pytest.mark.parametrize("claim", ["protocols-alike-4", "iterations-5-timed"])
