@@ -6,6 +6,12 @@ from .cause import CauseChoice as CauseChoice
 from .convergence import plot_convergence as plot_convergence
 from .heatmaps import plot_heatmap as plot_heatmap
 from .heatmaps import plot_stability as plot_stability
+from .layout import drawing as drawing
+from .layout import legend_below as legend_below
+from .layout import new_figure as new_figure
+from .layout import note as note
+from .layout import panel_columns as panel_columns
+from .layout import require_labels_matched as require_labels_matched
 from .look import Look as Look
 from .perfetto import write_trace as write_trace
 from .run_figures import figure_names as figure_names
@@ -17,12 +23,6 @@ from .selection import Ships as Ships
 from .selection import Window as Window
 from .selection import chosen_ships as chosen_ships
 from .selection import chosen_window as chosen_window
-from .sheets import drawing as drawing
-from .sheets import legend_below as legend_below
-from .sheets import note as note
-from .sheets import panel_columns as panel_columns
-from .sheets import require_labels_matched as require_labels_matched
-from .sheets import sheet as sheet
 from .style import ALARM as ALARM
 from .style import GREY as GREY
 from .style import INK as INK

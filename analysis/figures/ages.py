@@ -9,11 +9,11 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from analysis.figures.labels import heading, key, say_empty
 from analysis.figures.large_fleet import MOST_LANES, draw_age_spread, summary_edges
-from analysis.figures.lettering import size_in_points, small
+from analysis.figures.layout import drawing, legend_below, note, with_noun
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, nodes_of
-from analysis.figures.sheets import drawing, legend_below, note, with_noun
 from analysis.figures.style import ALARM, INK
+from analysis.figures.text import size_in_points, small
 from analysis.figures.time_axis import time_axis
 from analysis.measures.ages import AgeSawtooth, sawtooth_by_link
 from analysis.results import Array, Results
@@ -31,12 +31,21 @@ def plot_ages(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """A row for each link, by receiver: the greatest age of its newest message in each moment.
+    """Draw the age of every link's newest message over a `run`: a row for each link, by receiver.
 
-    x is in seconds. A link is blank before its first delivery, and once nothing is sent on it.
-    Of over 200 ships, the spread of the links' ages is drawn instead.
+    x is in seconds, and the colour is the greatest age in each moment. A link is blank before its
+    first delivery, and once nothing is sent on it. `window` is a start and an end in seconds, and
+    `ships` are numbers or names. Of over 200 ships, the spread of the links' ages is drawn instead.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> ax = plot_ages(testbed.simulate("fig5"), ships=[1, 2])
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['2→1', '1→2']
     """
-    nodes, span = set(nodes_of(run, chosen_ships(run, ships))), chosen_window(run, window)
+    nodes = set(nodes_of(run, chosen_ships(run, ships)))
+    span = chosen_window(run, window)
     links = {
         link: sawtooth for link, sawtooth in sawtooth_by_link(run).items() if nodes.issuperset(link)
     }
@@ -99,6 +108,7 @@ def plot_ages(
 
 
 def _peaks(sawtooth: AgeSawtooth, edges: Array) -> Array:
+    """The link's greatest age between each two neighbouring edges."""
     peaks = np.fmax(sawtooth.age_at(edges[:-1]), sawtooth.age_at(edges[1:]))
     bins = np.searchsorted(edges, sawtooth.arrived[1:]) - 1
     inside = (bins >= 0) & (bins < len(peaks))
@@ -107,6 +117,7 @@ def _peaks(sawtooth: AgeSawtooth, edges: Array) -> Array:
 
 
 def _name_rows(ax: Axes, rows: dict[tuple[int, int], int]) -> None:
+    """Name each link if there is room, and else some of the receivers."""
     room = int(size_in_points(ax)[1] / (1.6 * small())) or 1
     if len(rows) <= room:
         ax.set_yticks(range(len(rows)), [f"{source}→{target}" for source, target in rows])
@@ -118,7 +129,7 @@ def _name_rows(ax: Axes, rows: dict[tuple[int, int], int]) -> None:
             if row - max(named.values(), default=-len(rows)) >= len(rows) / room:
                 named[target] = row
         ax.set_yticks(list(named.values()), list(map(str, named)))
-        ax.set_ylabel(with_noun("links, by receiving ship"))
+        ax.set_ylabel(with_noun("links, by receiving ship", ax))
     ax.tick_params(axis="y", labelsize=small())
 
 
@@ -128,15 +139,16 @@ def _mark(
     events: pd.DataFrame,
     words: str,
     size: float,
-    **look: Any,
+    **style: Any,
 ) -> list[Any]:
+    """Mark events, given as time, source and target, on their links; give the legend's entry."""
     times, sources, targets = events.to_numpy(float).T
     places = np.array(
         [rows.get(link, np.nan) for link in zip(sources.tolist(), targets.tolist(), strict=True)]
     )
     if not np.isfinite(places).any():
         return []
-    look |= {"linestyle": "none"}
+    style |= {"linestyle": "none"}
     ax.plot(
         times,
         places,
@@ -146,6 +158,6 @@ def _mark(
         scaley=False,
         rasterized=len(times) > 5000,
         gid=words.partition(",")[0],
-        **look,
+        **style,
     )
-    return [key(words, markersize=4, **look)]
+    return [key(words, markersize=4, **style)]

@@ -10,10 +10,10 @@ from PIL import Image
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import heading, ship_keys
-from analysis.figures.lettering import small
+from analysis.figures.layout import legend_below, new_figure
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
-from analysis.figures.sheets import legend_below, sheet
 from analysis.figures.style import paper_style, ship_colour
+from analysis.figures.text import small
 from analysis.figures.tracks import LEAST_HULL, draw_guides, frame_tracks, hull_outline, poses_at
 from analysis.measures.separation import safety
 from analysis.results import Results
@@ -33,8 +33,9 @@ def write_gif(
     ships: Ships | None = None,
     noun: str | None = None,
 ) -> None:
-    """The ships sailing through the window in eight seconds; by default, while they are near."""
-    numbers, span = chosen_ships(run, ships), chosen_window(run, window)
+    """Write a GIF of eight seconds: of the window, or by default of when the ships are near."""
+    numbers = chosen_ships(run, ships)
+    span = chosen_window(run, window)
     require_motion(run, span, numbers)
     if window is None:
         span = _encounter(run, span, numbers)
@@ -60,6 +61,7 @@ def write_gif(
 
 
 def require_motion(run: Results, span: tuple[float, float], ships: list[int]) -> None:
+    """Refuse a GIF in which no ship would sail."""
     if run.setup.frozen or run.tracks.empty:
         raise AnalysisError("no ship sails in this run, so there is no GIF to make")
     if rows_within(run.tracks, span, ships).empty:
@@ -67,7 +69,7 @@ def require_motion(run: Results, span: tuple[float, float], ships: list[int]) ->
 
 
 def _encounter(run: Results, span: tuple[float, float], ships: list[int]) -> tuple[float, float]:
-    """The long runs in and out would shrink the hulls to specks."""
+    """Find the span in which the ships are near. A longer one would shrink the hulls to specks."""
     table = rows_within(safety(run), span, ships)
     reach = max(run.setup.safe_distance or 0, *(run.setup.ships[ship].length for ship in ships))
     near = table["time"][table["distance"] <= table["distance"].min() + _NEAR * reach]
@@ -77,15 +79,16 @@ def _encounter(run: Results, span: tuple[float, float], ships: list[int]) -> tup
 def _frames(
     run: Results, span: tuple[float, float], ships: list[int], noun: str | None
 ) -> Iterator[Image.Image]:
-    """The chart is drawn once, and only what moves is drawn over it for each frame."""
+    """Draw each frame. The chart is drawn once, and only what moves is drawn over it again."""
     tracks = rows_within(run.tracks, span, ships)
-    with sheet((5.0, 5.3), {"noun": noun}) as figure:
+    with new_figure((5.0, 5.3), {"noun": noun}) as figure:
         figure.set(dpi=120, facecolor="white")
-        canvas, ax = FigureCanvasAgg(figure), figure.add_subplot()
+        canvas = FigureCanvasAgg(figure)
+        ax = figure.add_subplot()
         scale = frame_tracks(ax, run, tracks)
         draw_guides(ax, run, ships)
         ax.set_title(heading(run))
-        legend_below(ax, ship_keys(run, ships))
+        legend_below(ax, ship_keys(run, ships, ax))
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
 
@@ -94,7 +97,8 @@ def _frames(
     decimals = max(0, -int(np.floor(np.log10(times[1] - times[0]))))
     actors = []
     for ship, track in tracks.groupby("ship"):
-        colour, settings = ship_colour(ship), run.setup.ships[ship]
+        colour = ship_colour(ship)
+        settings = run.setup.ships[ship]
         dot = "o" if settings.length * scale < LEAST_HULL else ""
         (wake,) = ax.plot([], [], color=colour, lw=0.8, marker=dot, ms=3.5, markevery=[-1])
         hull = Polygon(np.zeros((3, 2)), color=colour, linewidth=0.6)

@@ -55,7 +55,7 @@ class DrawnMessages:
 
     def heads(self, ax: Axes) -> list[Bbox]:
         """Where the arrowheads are, in the pixels of settled axes."""
-        arrows = self.arrows[~self.arrows["look"].isin(_ENDS)]
+        arrows = self.arrows[~self.arrows["kind"].isin(_ENDS)]
         point = ax.figure.dpi / 72
         tips = ax.transData.transform(arrows[["ends", "reaches"]].to_numpy())
         shafts = ax.transData.transform(arrows[["sent", "leaves"]].to_numpy()) - tips
@@ -69,7 +69,7 @@ class DrawnMessages:
 def draw_messages(
     ax: Axes, run: Results, nodes: list[int], span: tuple[float, float], cause: Cause | None = None
 ) -> DrawnMessages:
-    """With a `cause`, its messages stand out and the rest are grey."""
+    """Draw the messages between the nodes. With a `cause`, its own stand out from the rest."""
     table = _arrows(messages_within(run, span, nodes), run.setup.duration)
     if cause is not None:
         return _draw_with_cause(ax, table, cause)
@@ -78,7 +78,7 @@ def draw_messages(
     if len(table) > _MOST_ARROWS:
         sender = int(table["source"].min())
         arrows = table[table["source"] == sender]
-        omission = f"{len(table):,} messages; arrows only from {ship_label(run, sender)}"
+        omission = f"{len(table):,} messages; arrows only from {ship_label(run, sender, ax)}"
         omission += " (the figure ages has all)"
     if len(arrows) > _MOST_ARROWS:
         arrows = table[:0]
@@ -86,24 +86,24 @@ def draw_messages(
     under_way = (arrows["ends"].clip(*span) - arrows["sent"].clip(*span)).sum() / np.ptp(span)
     faded = (arrows["source"] != arrows["source"].min()) & (under_way > _MOST_UNDER_WAY)
     if faded.any():
-        omission = f"messages from {ship_label(run, arrows['source'].min())} stand out"
+        omission = f"messages from {ship_label(run, arrows['source'].min(), ax)} stand out"
     width = 0.8 if len(arrows) <= 60 else 0.55
     for row in arrows.itertuples():
         alpha = 0.15 if faded[row.Index] else 1
         _draw_arrow(ax, row, color=ship_colour(row.source), linewidth=width, alpha=alpha)
     # Every loss is marked even where its arrow is left out.
-    marked = table if table["look"].isin(_ENDS).sum() <= _MOST_CROSSES else arrows
+    marked = table if table["kind"].isin(_ENDS).sum() <= _MOST_CROSSES else arrows
     keys: list[Artist] = []
-    for look, dashes in _DASHES.items():
-        rows = marked if look == "lost" else arrows
-        rows = rows[rows["look"] == look]
+    for kind, dashes in _DASHES.items():
+        rows = marked if kind == "lost" else arrows
+        rows = rows[rows["kind"] == kind]
         if rows.empty:
             continue
-        end = _ENDS.get(look, {})
+        end = _ENDS.get(kind, {})
         if end:
             size = 4.5 if len(nodes) <= 10 and len(rows) <= 100 else 2.5
-            _mark_ends(ax, rows, markersize=size, gid=look, **end)
-        keys.append(key(look, color=GREY, linestyle=dashes, markersize=4.5, **end))
+            _mark_ends(ax, rows, markersize=size, gid=kind, **end)
+        keys.append(key(kind, color=GREY, linestyle=dashes, markersize=4.5, **end))
     return DrawnMessages(arrows, keys, omission)
 
 
@@ -134,11 +134,11 @@ def _draw_with_cause(ax: Axes, table: pd.DataFrame, cause: Cause) -> DrawnMessag
         gid="held",
     )
     for row in missed.itertuples():
-        _draw_arrow(ax, row, color=ALARM, linewidth=1.1 if row.look == "lost" else 0.7)
-    is_lost = missed["look"] == "lost"
+        _draw_arrow(ax, row, color=ALARM, linewidth=1.1 if row.kind == "lost" else 0.7)
+    is_lost = missed["kind"] == "lost"
     _mark_ends(ax, missed[is_lost], markersize=4.5, gid="lost", **_ENDS["lost"])
     pale_cross = _ENDS["lost"] | {"markeredgecolor": PALE, "markeredgewidth": 0.8}
-    _mark_ends(ax, others[others["look"] == "lost"], markersize=3.5, gid="other lost", **pale_cross)
+    _mark_ends(ax, others[others["kind"] == "lost"], markersize=3.5, gid="other lost", **pale_cross)
     keys: list[Artist] = []
     if len(used):
         keys.append(key("message", color=ship_colour(used["source"].iloc[0])))
@@ -151,35 +151,36 @@ def _draw_with_cause(ax: Axes, table: pd.DataFrame, cause: Cause) -> DrawnMessag
     return DrawnMessages(pd.concat([used, missed]), keys, omission)
 
 
-def _draw_arrow(ax: Axes, row: Any, **look: Any) -> None:
+def _draw_arrow(ax: Axes, row: Any, **style: Any) -> None:
     head = f"-|>,head_length={_HEAD_LENGTH},head_width={_HEAD_WIDTH}"
     arrow = FancyArrowPatch(
         (row.sent, row.leaves),
         (row.ends, row.reaches),
-        arrowstyle="-" if row.look in _ENDS else head,
+        arrowstyle="-" if row.kind in _ENDS else head,
         shrinkA=0,
         shrinkB=0,
         in_layout=False,
         gid=f"message-{row.Index}",
-        **{"linestyle": _DASHES[row.look], "zorder": 2, **look},
+        **{"linestyle": _DASHES[row.kind], "zorder": 2, **style},
     )
     ax.add_artist(arrow)
 
 
-def _mark_ends(ax: Axes, rows: pd.DataFrame, **look: Any) -> None:
-    ax.plot(rows["ends"], rows["reaches"], linestyle="none", zorder=5, **look)
+def _mark_ends(ax: Axes, rows: pd.DataFrame, **style: Any) -> None:
+    ax.plot(rows["ends"], rows["reaches"], linestyle="none", zorder=5, **style)
 
 
 def _arrows(table: pd.DataFrame, duration: float) -> pd.DataFrame:
     """Where each arrow runs. A loss has no time of its own, so it is marked at the sending."""
-    delivered, flying = table["fate"] == "delivered", table["fate"] == "in_flight"
+    delivered = table["fate"] == "delivered"
+    flying = table["fate"] == "in_flight"
     lost = ~delivered & ~flying
     direction = np.sign(table["target"] - table["source"])
     cases = [lost, flying, table["kind"] == "resend", table["kind"] == "duplicate"]
-    looks = ["message", "lost", "in flight at the end", "resend", "duplicate"]
+    kinds = ["lost", "in flight at the end", "resend", "duplicate"]
     return table[["source", "target", "sent"]].assign(
         ends=np.select([delivered, flying], [table["arrived"], duration], table["sent"]),
         leaves=table["source"] + BAR * direction,
         reaches=table["target"] - np.where(lost, 2 * BAR, BAR) * direction,
-        look=pd.Categorical.from_codes(np.select(cases, [1, 2, 3, 4], 0), looks),
+        kind=np.select(cases, kinds, default="message"),
     )

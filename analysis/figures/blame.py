@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from analysis.bounds.causes import Delay, History
 from analysis.figures.cause import window_of
 from analysis.figures.labels import key
-from analysis.figures.sheets import legend_also, note, sheet
+from analysis.figures.layout import legend_also, new_figure, note
 from analysis.figures.style import ALARM
 from analysis.figures.timing import plot_timing, timing_size
 from analysis.results import Results
@@ -23,19 +23,21 @@ def blame_figure(
     breach: str | None = "too close",
     delay: Delay | None = None,
 ) -> Figure:
-    """`breach` names what happens at the `moment`; with None, no moment is marked.
+    """Draw the timing diagram around the `events` that an explanation would repair.
 
-    A `delay` that passed its bound is drawn with its cause, in place of that mark.
+    `breach` names what happens at the `moment`; with None, no moment is marked. A `delay` that
+    passed its bound is drawn with its cause, in place of that mark.
     """
     period = max(ship.period for ship in run.setup.ships.values())
-    first, last = (end(event["time"] for event in events) for end in (min, max))
+    first = min(event["time"] for event in events)
+    last = max(event["time"] for event in events)
     reaches = breach is not None and moment - last < 8 * period
     window = max(0, first - 2 * period), max(moment if reaches else 0, last + 2 * period) + period
     if delay is not None:
         start, end = window_of(History(run), delay)
         window = min(start, max(0, first - period / 2)), max(end, last + period / 2)
         breach = None
-    with sheet(timing_size(run), {}, one_legend=True) as figure:
+    with new_figure(timing_size(run), {}, one_legend=True) as figure:
         ax = plot_timing(run, window=window, cause=delay, ax=figure.add_subplot())
         for place, event in enumerate(events):
             times = event["time"], event["time"] + (event["seconds"] or 0)

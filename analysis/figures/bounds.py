@@ -1,7 +1,7 @@
 """Each delay's distribution against its bound, and the age of one link over time."""
 
 import textwrap
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,17 +16,27 @@ from analysis.bounds.tail import tail_obstacle, tail_of
 from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit, in_words
 from analysis.errors import AnalysisError
 from analysis.figures.labels import ship_name
+from analysis.figures.layout import drawing, legend_below, new_figure, note, panel_columns
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships
-from analysis.figures.sheets import drawing, legend_below, note, panel_columns, sheet
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
 from analysis.figures.time_axis import time_axis
 from analysis.measures.ages import sawtooth_by_link
 from analysis.results import Results
 
 _BINS = 40
-_BARS, _LINE = "#9ab8d1", "#0072b2"
-_MOST_TEETH = 80
+_BARS = "#9ab8d1"
+_LINE = "#0072b2"
+_MOST_PERIODS = 80
+
+
+class _Level(NamedTuple):
+    """A straight line across a plot, at a bound or at the worst event."""
+
+    seconds: float
+    label: str
+    colour: str
+    dashes: str
 
 
 def plot_bounds(
@@ -37,10 +47,17 @@ def plot_bounds(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """The distribution of pickup, age, staleness or round, with the worst event's bound.
+    """Draw the distribution of one kind of delay in a `run`, with the worst event's bound.
 
-    "tail" draws how often each age was exceeded, against the most that random loss allows.
-    "reaction" and "data_age" are those of a `chain` of ships, such as [1, 2, 3].
+    `measure` is "pickup", "age", "staleness" or "round"; or "reaction" or "data_age", along a
+    `chain` of ships such as [1, 2, 3]. "tail" draws how often each age was exceeded, against the
+    most that random loss allows.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> plot_bounds(testbed.simulate("fig5"), "staleness").get_title("left")
+    'staleness: held'
     """
     choices = (*MEASURES, "tail", *CHAIN_MEASURES)
     if measure not in choices:
@@ -50,10 +67,12 @@ def plot_bounds(
     audit = Audit(run, chain=() if chain is None else chosen_chain(run.setup, chain))
     tail = tail_of(audit) if measure == "tail" else None
     with drawing(ax, (4.5, 3.0), look) as ax:
-        return _distribution(audit, measure, ax) if tail is None else _tail(audit, tail, ax)
+        return (
+            _draw_distribution(audit, measure, ax) if tail is None else _draw_tail(audit, tail, ax)
+        )
 
 
-def _tail(audit: Audit, table: pd.DataFrame, ax: Axes) -> Axes:
+def _draw_tail(audit: Audit, table: pd.DataFrame, ax: Axes) -> Axes:
     ages = np.sort(audit.events("age").length) / SECOND
     shown = np.unique(len(ages) - np.geomspace(1, len(ages), 400).round().astype(int))
     ax.plot(
@@ -93,10 +112,16 @@ def plot_age(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """The age of the newest message that has crossed a link, with a dot at each use.
+    """Draw the age of the newest message on one link of a `run`, with a dot at each use.
 
     `link` is a source and a target; by default, that of the worst age. `window` is a start and an
     end in seconds; by default, up to 80 periods around the link's worst age.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> plot_age(testbed.simulate("fig5"), link=(1, 2)).get_title("left")
+    'age on the link from ship 1 to ship 2'
     """
     ships = run.setup.ships
     if link is not None and not (len(link) == len(set(link) & set(ships)) == 2):
@@ -104,7 +129,7 @@ def plot_age(
     if window is not None and not -np.inf < window[0] < window[1] < np.inf:
         raise AnalysisError(f"window = {window!r}: give a start and a later end, in seconds")
     with drawing(ax, (7.0, 3.0), look) as ax:
-        return _sawtooth(Audit(run), link, window, ax)
+        return _draw_sawtooth(Audit(run), link, window, ax)
 
 
 def bounds_figure(run: Results, look: Look | None = None, chain: Ships | None = None) -> Figure:
@@ -116,18 +141,19 @@ def bounds_figure(run: Results, look: Look | None = None, chain: Ships | None = 
     layout.append(["link", last])
     if panel_columns(look or {}, 2) == 1:
         layout = [[name] for name in dict.fromkeys(name for row in layout for name in row)]
-    with sheet((3.6 * len(layout[0]), 2.5 * len(layout)), look or {}) as figure:
+    with new_figure((3.6 * len(layout[0]), 2.5 * len(layout)), look or {}) as figure:
         axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
         for measure in measures:
-            _distribution(audit, measure, axes[measure])
-        _sawtooth(audit, None, None, axes["link"])
+            _draw_distribution(audit, measure, axes[measure])
+        _draw_sawtooth(audit, None, None, axes["link"])
         if last == "tail":
-            _tail(audit, tail_of(audit), axes["tail"])
+            _draw_tail(audit, tail_of(audit), axes["tail"])
     return figure
 
 
-def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
-    found, events = audit.finding(measure), audit.events(measure)
+def _draw_distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
+    found = audit.finding(measure)
+    events = audit.events(measure)
     applies = found.verdict != NOT_APPLICABLE
     name = in_words(measure)
     ax.set_title(f"{name}: {found.verdict.upper() if found.verdict == BROKEN else found.verdict}")
@@ -136,8 +162,8 @@ def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     if not found.events:
         return _empty(ax, "nothing to measure")
     seconds = (events.length[events.covered] if applies else events.length) / SECOND
-    lines = [(found.worst, "worst", GREY, "-"), *_limits(audit, measure)]
-    right = 1.05 * max(seconds.max(), *(line[0] for line in lines)) or 1.0
+    lines = [_Level(found.worst, "worst", GREY, "-"), *_limits(audit, measure)]
+    right = 1.05 * max(seconds.max(), *(line.seconds for line in lines)) or 1.0
     unit = time_axis(ax.xaxis, name, right)
     # The bins end at the worst event and include their upper edge, so that no bar reaches past a
     # bound that held.
@@ -156,29 +182,30 @@ def _distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     return ax
 
 
-def _limits(
-    audit: Audit, measure: str, row: int | None = None
-) -> list[tuple[float, str, str, str]]:
-    """Value, label, colour and dashes of each claim on a measure, for one event or the worst."""
+def _limits(audit: Audit, measure: str, row: int | None = None) -> list[_Level]:
+    """A line for each claim on a measure that applies, for one event or the worst."""
     lines = []
     if measure in CHAIN_MEASURES and not audit.chain_obstacle(measure):
-        lines.append((audit.finding(measure).bound, "bound", ALARM, "--"))
+        lines.append(_Level(audit.finding(measure).bound, "bound", ALARM, "--"))
     for name, claim in CLAIMS.items():
         if claim.measure == measure and not audit.obstacle(claim):
             found = audit.finding(name)
             bound = found.bound if row is None else audit.limits(claim).bound[row] / SECOND
             # Not every font has these two subscripts.
             formula = found.formula.replace("c₊", "c$_+$").replace("c₋", "c$_-$")
-            look = ("bound", ALARM, "--") if claim.proved else ("paper's", INK, ":")
-            lines.append((float(bound), f"{look[0]} {formula}", *look[1:]))
+            if claim.proved:
+                lines.append(_Level(float(bound), f"bound {formula}", ALARM, "--"))
+            else:
+                lines.append(_Level(float(bound), f"paper's {formula}", INK, ":"))
     return lines
 
 
-def _sawtooth(
+def _draw_sawtooth(
     audit: Audit, link: tuple[int, int] | None, window: tuple[float, float] | None, ax: Axes
 ) -> Axes:
     ax.set(xlabel="time (s)", ylabel="age (s)")
-    events, setup = audit.events("age"), audit.setup
+    events = audit.events("age")
+    setup = audit.setup
     if link is None and len(events.end):
         found = audit.finding("age")
         link = found.source or 0, found.ship or 0
@@ -188,12 +215,13 @@ def _sawtooth(
         return _empty(ax, "no message was used" + (" on this link" if link else ""))
     worst = int(rows[events.length[rows].argmax()])
     if window is None:
-        span = min(setup.duration, _MOST_TEETH * setup.ships[source].period)
+        span = min(setup.duration, _MOST_PERIODS * setup.ships[source].period)
         start = float(np.clip(events.end[worst] / SECOND - span / 2, 0, setup.duration - span))
         window = start, start + span
 
     colour = ship_colour(source)
-    used, age = events.end[rows] / SECOND, events.length[rows] / SECOND
+    used = events.end[rows] / SECOND
+    age = events.length[rows] / SECOND
     time, newest = _sawtooth_line(audit.run, source, target)
     if len(time):
         ax.plot(time, newest, color=colour, lw=0.9, label="newest received")
@@ -201,11 +229,11 @@ def _sawtooth(
     limits = _limits(audit, "age", worst)
     for value, label, ink, style in limits:
         ax.axhline(value, color=ink, ls=style, lw=1, label=label)
-    top = max(age.max(), newest.max(initial=0), *(line[0] for line in limits)) or 1.0
+    top = max(age.max(), newest.max(initial=0), *(line.seconds for line in limits)) or 1.0
     ax.set(xlim=window, ylim=(0, 1.05 * top))
     time_axis(ax.xaxis, "time", window[1])
     time_axis(ax.yaxis, "age", top)
-    names = (ship_name(audit.run, ship) for ship in (source, target))
+    names = (ship_name(audit.run, ship, ax) for ship in (source, target))
     ax.set_title("age on the link from {} to {}".format(*names))
     legend_below(ax)
     return ax

@@ -14,10 +14,10 @@ from analysis.bounds.events import format_distinct
 from analysis.bounds.units import unit_for
 from analysis.bounds.verdicts import in_words
 from analysis.errors import AnalysisError
-from analysis.figures.lettering import BACKING, Room
+from analysis.figures.layout import label_later, note, reworded
 from analysis.figures.selection import Ships
-from analysis.figures.sheets import label_later, note, reworded
 from analysis.figures.style import ALARM, INK, plain
+from analysis.figures.text import BACKING, LabelPlacer
 from analysis.results import Results
 
 CauseChoice = tuple[int | str, float] | Delay | Instant
@@ -63,7 +63,7 @@ def chosen_delay(
 
 
 def window_of(history: History, delay: Delay) -> tuple[float, float]:
-    """One that holds the delay, and every computation and loss on its way."""
+    """Find a window that holds the delay, and every computation and loss on its way."""
     setup = history.run.setup
     cause = history.cause_of(replace(delay, every_input=False))
     updates = sorted(cause.updates)
@@ -113,12 +113,12 @@ def draw_delay(ax: Axes, delay: Delay, last_lane: int) -> None:
     )
     ax.add_artist(arrow)
     note(ax, plain(delay.label))
-    label_later(ax, partial(_label_delay, _delay_in_words(delay), delay, height, colour))
+    label_later(ax, partial(_label_delay, _delay_in_words(delay, ax), delay, height, colour))
 
 
-def _delay_in_words(delay: Delay) -> str:
+def _delay_in_words(delay: Delay, ax: Axes) -> str:
     is_alone = delay.measure == "data_age" and len(delay.ships) == 1
-    name = reworded("computation time" if is_alone else in_words(delay.measure))
+    name = reworded("computation time" if is_alone else in_words(delay.measure), ax)
     length = delay.end - delay.start
     unit = unit_for(max(length, delay.bound or 0))
     if delay.bound is None:
@@ -127,10 +127,10 @@ def _delay_in_words(delay: Delay) -> str:
     return f"{name} = {measured} {unit.symbol}, claimed {delay.relation} {bound} {unit.symbol}"
 
 
-def _label_delay(words: str, delay: Delay, height: float, colour: str, room: Room) -> str:
-    left, right = room.ax.get_xlim()
+def _label_delay(words: str, delay: Delay, height: float, colour: str, placer: LabelPlacer) -> str:
+    left, right = placer.ax.get_xlim()
     middle = (max(delay.start, left) + min(delay.end, right)) / 2
-    look: dict[str, Any] = {"ha": "center", "va": "top", "color": colour, "bbox": BACKING}
-    if room.put(words, (middle, height), xytext=(0, -2.5), gid="delay-label", **look):
+    style: dict[str, Any] = {"ha": "center", "va": "top", "color": colour, "bbox": BACKING}
+    if placer.put(words, (middle, height), xytext=(0, -2.5), gid="delay-label", **style):
         return ""
     return words

@@ -1,7 +1,7 @@
 """Residuals and costs, against iteration or against simulated time."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, Unpack
+from typing import Any, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import heading, key, say_empty
+from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
-from analysis.figures.sheets import drawing, legend_below
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
 from analysis.figures.sweep_labels import is_quantity, key_label, ranked_keys, value_label
 from analysis.figures.time_axis import time_axis
@@ -29,14 +29,24 @@ _SIZE = (5.0, 3.4)
 _REACH = 1e18
 """How far from where the curves start their axis goes, up and down."""
 _DASHES = ("-", "--", "-.", ":")
+
+
+class _Line(NamedTuple):
+    """How one measure is named and drawn."""
+
+    words: str
+    colour: str
+    dashes: str = "-"
+
+
 # None of these colours is a ship's.
-_LOOKS = {
-    "optimum_error": ("distance to the optimum", "#117733", "-"),
-    "primal_residual": ("primal residual", INK, "-"),
-    "dual_residual": ("dual residual", "#ee7733", "-"),
-    "disagreement": ("disagreement", "#6699cc", "--"),
-    "objective": ("objective", INK, "-"),
-    "lagrangian": ("augmented Lagrangian", "#aa4499", "--"),
+_LINES = {
+    "optimum_error": _Line("distance to the optimum", "#117733"),
+    "primal_residual": _Line("primal residual", INK),
+    "dual_residual": _Line("dual residual", "#ee7733"),
+    "disagreement": _Line("disagreement", "#6699cc", "--"),
+    "objective": _Line("objective", INK),
+    "lagrangian": _Line("augmented Lagrangian", "#aa4499", "--"),
 }
 
 
@@ -46,6 +56,7 @@ def reported(run: Results, measures: Sequence[str]) -> list[str]:
 
 
 def own_metrics(run: Results) -> list[str]:
+    """Name the columns that hold the agent's own metrics."""
     return [METRIC + name for name in sorted(run.metrics["name"].unique())]
 
 
@@ -57,11 +68,17 @@ def plot_convergence(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """Columns of `analysis.convergence` against "time", "iteration" or "bytes".
+    """Draw how the errors of a `run`, or of several, change `by` "time", "iteration" or "bytes".
 
-    For one run, the `measures` are by default the residuals, with their tolerances. For several,
-    one measure is drawn: a line for each run in a list, or a median and a band for each list in a
-    dict and for each setting in a sweep's curves.
+    `measures` are columns of `analysis.convergence`; for one run, by default the residuals, with
+    their tolerances. For several runs one measure is drawn: a line for each run in a list, or a
+    median and a band for each list in a dict and for each setting in a sweep's curves.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> plot_convergence(testbed.simulate("quadratic"), by="iteration").get_yscale()
+    'log'
     """
     if by not in _AXES:
         raise AnalysisError(f'by = {by!r:.40}: must be "time", "iteration" or "bytes"')
@@ -78,7 +95,7 @@ def plot_convergence(
 
 
 def _words(measure: str) -> str:
-    return _LOOKS[measure][0] if measure in _LOOKS else plain(measure.removeprefix(METRIC))
+    return _LINES[measure].words if measure in _LINES else plain(measure.removeprefix(METRIC))
 
 
 def _groups(runs: Several) -> tuple[dict[str, list[pd.DataFrame]], str | None]:
@@ -107,16 +124,22 @@ def _groups(runs: Several) -> tuple[dict[str, list[pd.DataFrame]], str | None]:
 
 
 def _one_measure(groups: dict[str, list[pd.DataFrame]], asked: str | Sequence[str] | None) -> str:
+    """Check the measure to draw for several runs; by default, the first that any has."""
     curves = [each for group in groups.values() for each in group]
     columns = dict.fromkeys(
-        [*_LOOKS, *(name for each in curves for name in each if name.startswith(METRIC))]
+        [*_LINES, *(name for each in curves for name in each if name.startswith(METRIC))]
     )
     available = [
         name
         for name in columns
         if any(name in each and each[name].notna().any() for each in curves)
     ]
-    names = available[:1] if asked is None else [asked] if isinstance(asked, str) else list(asked)
+    if asked is None:
+        names = available[:1]
+    elif isinstance(asked, str):
+        names = [asked]
+    else:
+        names = list(asked)
     if len(names) != 1 or names[0] not in available:
         raise AnalysisError(
             f"measures = {asked!r:.80}: for several runs choose one of: "
@@ -128,6 +151,7 @@ def _one_measure(groups: dict[str, list[pd.DataFrame]], asked: str | Sequence[st
 def _draw_bands(
     ax: Axes, groups: dict[str, list[pd.DataFrame]], by: str, measure: str, title: str | None
 ) -> None:
+    """Draw each group's median, and a band for its spread or its ripple."""
     keys = []
     least = np.inf
     ripples = False
@@ -158,7 +182,8 @@ def _draw_bands(
     if 0 < least < np.inf:
         ax.set_yscale("log", nonpositive="mask")
         _limit_decades(ax)
-    fewest, most = (end(map(len, groups.values())) for end in (min, max))
+    fewest = min(map(len, groups.values()))
+    most = max(map(len, groups.values()))
     if most > 1:
         runs = f"{fewest} to {most}" if fewest < most else most
         widened = ", widened by any ripple" if ripples else ""
@@ -171,7 +196,7 @@ def _draw_bands(
 
 
 def _limit_decades(ax: Axes) -> None:
-    """A curve that overflows, or ends at exactly 0, leaves the frame and flattens no other."""
+    """Limit the axis, so that a curve that overflows or ends at 0 flattens no other."""
     starts = [y[y > 0][0] for line in ax.lines if ((y := np.asarray(line.get_ydata())) > 0).any()]
     if starts:
         low, high = ax.get_ylim()
@@ -198,8 +223,8 @@ def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:
     logarithmic = residuals_only and (values > 0).any(axis=None)
     keys = []
     for number, name in enumerate(names, 1):
-        words, colour, dashes = _LOOKS.get(name, (_words(name), ship_colour(number), "-"))
-        look: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.1}
+        words, colour, dashes = _LINES.get(name, _Line(_words(name), ship_colour(number)))
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.1}
         if values[name].notna().any():
             ax.plot(
                 table[by],
@@ -209,12 +234,12 @@ def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:
                 markersize=3,
                 markeredgewidth=0,
                 gid=name,
-                **look,
+                **style,
             )
         zeros = values[name] == 0
         if logarithmic and zeros.any():
             words += " (always 0)" if zeros.all() else " (gaps are 0)"
-        keys.append(key(words, **look))
+        keys.append(key(words, **style))
     keys += _draw_tolerances(ax, run, names)
     if logarithmic:
         ax.set_yscale("log", nonpositive="mask")
@@ -229,20 +254,19 @@ def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:
     if by == "iteration":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     _label_x_axis(ax, by)
-    summed = set(names) <= set(COSTS)
-    ax.set_ylabel(
-        "largest in the fleet"
-        if residuals_only
-        else "sum over the fleet"
-        if summed
-        else "mean over the fleet" * has_metrics
-    )
+    if residuals_only:
+        ax.set_ylabel("largest in the fleet")
+    elif set(names) <= set(COSTS):
+        ax.set_ylabel("sum over the fleet")
+    else:
+        ax.set_ylabel("mean over the fleet" if has_metrics else "")
     ax.set_title(heading(run))
     legend_below(ax, keys)
 
 
 def _chosen(run: Results, measures: str | Sequence[str] | None) -> list[str]:
-    available = reported(run, list(_LOOKS)) + own_metrics(run)
+    """Check the measures to draw for one run; by default its residuals, or else all it has."""
+    available = reported(run, list(_LINES)) + own_metrics(run)
     if not available:
         raise AnalysisError(f"agent {run.setup.agent} reported no residuals or costs in this run")
     if measures is None:
@@ -258,18 +282,22 @@ def _draw_tolerances(ax: Axes, run: Results, names: list[str]) -> list[Line2D]:
     if "primal_residual" in names or "disagreement" in names:
         levels["primal tolerance"] = run.setup.primal_tolerance, INK
     if "dual_residual" in names:
-        levels["dual tolerance"] = run.setup.dual_tolerance, _LOOKS["dual_residual"][1]
+        levels["dual tolerance"] = run.setup.dual_tolerance, _LINES["dual_residual"].colour
     if "optimum_error" in names and run.setup.optimum_tolerance is not None:
-        levels["optimum tolerance"] = run.setup.optimum_tolerance, _LOOKS["optimum_error"][1]
-    if len({level for level, _ in levels.values()}) == 1:
-        levels = {"tolerance": (next(iter(levels.values()))[0], GREY)}
+        levels["optimum tolerance"] = run.setup.optimum_tolerance, _LINES["optimum_error"].colour
+    distinct = {level for level, _ in levels.values()}
+    if len(distinct) == 1:
+        levels = {"tolerance": (distinct.pop(), GREY)}
     for words, (level, colour) in levels.items():
         ax.axhline(level, color=colour, linestyle=":", linewidth=0.9, gid=words.replace(" ", "_"))
     return [key(words, color=colour, linestyle=":") for words, (_, colour) in levels.items()]
 
 
 def _compress_outliers(ax: Axes, values: pd.DataFrame) -> None:
-    """Costs may be negative, and may start or end orders of magnitude from where they stay."""
+    """Make the scale logarithmic beyond the usual values, if a few are far larger.
+
+    Costs may be negative, and may start or end orders of magnitude from where they stay.
+    """
     sizes = np.abs(values.to_numpy())
     sizes = sizes[sizes > 0]
     if len(sizes) and sizes.max() > 100 * np.median(sizes):

@@ -39,7 +39,7 @@ def _installed() -> dict[str, str]:
 
 
 def font_settings(font: str | None) -> dict[str, Any]:
-    """Without a `font`, the one that the user's settings name."""
+    """Matplotlib's settings for a font; without one, for that which the user's settings name."""
     families = list(mpl.rcParams["font.family"]) if font is None else _families(font)
     path = font_manager.findfont(font_manager.FontProperties(family=families))
     first = font_manager.get_font(path).family_name

@@ -1,5 +1,6 @@
 """A sweep over two keys as coloured cells: any metric, or where an iteration is stable."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
@@ -15,9 +16,8 @@ from matplotlib.transforms import Bbox
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import key
-from analysis.figures.lettering import Room
+from analysis.figures.layout import drawing, label_later, legend_below, note
 from analysis.figures.look import Look
-from analysis.figures.sheets import drawing, label_later, legend_below, note
 from analysis.figures.style import GREY, INK, plain
 from analysis.figures.sweep_labels import (
     SIZE,
@@ -29,6 +29,7 @@ from analysis.figures.sweep_labels import (
     value_label,
 )
 from analysis.figures.sweep_scale import Scale
+from analysis.figures.text import LabelPlacer
 from analysis.measures.outcome import Outcome
 from analysis.measures.statistics import metric_means, metric_medians, with_unsafe
 from analysis.results import Array
@@ -86,7 +87,7 @@ class _Cells:
         across = [value_label(value, max(8, 50 // len(self.xs))) for value in self.xs]
         up = [value_label(value, 18) for value in self.ys]
         for axis, names in ((ax.xaxis, across), (ax.yaxis, up)):
-            every = -(-len(names) // _MOST_WRITTEN)
+            every = math.ceil(len(names) / _MOST_WRITTEN)
             axis.set_ticks(np.arange(len(names))[::every] + 0.5, names[::every])
         ax.tick_params(axis="y", labelrotation=0)
         ax.set(xlabel=key_label(self.x), ylabel=key_label(self.y), ylim=(0, len(self.ys)))
@@ -97,6 +98,7 @@ class _Cells:
 
 
 def _two_keys(results: pd.DataFrame, x: str | None, y: str | None) -> tuple[str, str]:
+    """Choose the keys of the two axes, where the user has not."""
     rest = iter(ranked_keys(results, besides=[x, y]))
     x = x or next(rest, None)
     y = y or next(rest, None)
@@ -116,10 +118,21 @@ def plot_heatmap(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """A metric's mean, or with "unsafe" that share, for each pair of values of two keys.
+    """Draw a metric's mean as a coloured cell for each pair of values of two keys.
 
-    `limits` fixes the ends of the colour scale, so that several maps can be compared. With `log`
-    that scale is logarithmic and the median is drawn, as in `plot_metric`.
+    `results` is a sweep's table, and `metric` one of its columns, or "unsafe" for that share.
+    `x` and `y` are the keys; by default, the varied ones. `limits` fixes the ends of the colour
+    scale, so that several maps can be compared. With `log` that scale is logarithmic and the
+    median is drawn, as in `plot_metric`.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> import pandas as pd
+    >>> settings = pd.DataFrame({"channel.loss": [0, 0, 1, 1], "protocol": ["async", "sync"] * 2})
+    >>> results = settings.assign(seed=0, status="ok", updates=[9, 9, 9, 3])
+    >>> plot_heatmap(results, "updates").get_xlabel()
+    'channel.loss'
     """
     x, y = _two_keys(results, x, y)
     scale = Scale(with_unsafe(results) if metric == "unsafe" else results, metric, log)
@@ -130,7 +143,7 @@ def plot_heatmap(
         limits = (0, 1) if metric == "unsafe" or shown.isna().all() else (shown.min(), shown.max())
     norm = _norm(limits[0], limits[1], scale.is_log)
     with drawing(ax, SIZE, look) as ax:
-        cells.draw(ax, cells.matrix(shown), norm, "viridis", metric_label(metric))
+        cells.draw(ax, cells.matrix(shown), norm, "viridis", metric_label(metric, ax))
         records = table.assign(shown=shown, row=cells.rows, column=cells.columns).to_dict("records")
         roomy = max(len(cells.xs), len(cells.ys)) <= _MOST_WRITTEN
         label_later(ax, partial(_label_cells, records, norm, roomy))
@@ -139,14 +152,14 @@ def plot_heatmap(
     return ax
 
 
-def _label_cells(cells: list[Any], norm: Normalize, roomy: bool, room: Room) -> str:
+def _label_cells(cells: list[Any], norm: Normalize, roomy: bool, placer: LabelPlacer) -> str:
     """Each cell's number and fraction if all fit; else a cross on those that lack runs."""
     lacking = [cell for cell in cells if cell["counted"] < cell["runs"]]
-    if roomy and all(_label_cell(room, cell, _cell_text(cell), norm) for cell in cells):
+    if roomy and all(_label_cell(placer, cell, _cell_text(cell), norm) for cell in cells):
         return ""
-    room.clear()
+    placer.clear()
     for cell in lacking:
-        room.put_over("×", _middle(cell), color=_ink_on(cell, norm))
+        placer.put_over("×", _middle(cell), color=_ink_on(cell, norm))
     if not roomy:
         return ""
     return "no room for the numbers" + ("; × lacks runs" if lacking else "")
@@ -159,11 +172,11 @@ def _cell_text(cell: Mapping[str, Any]) -> str:
     return "\n".join(words)
 
 
-def _label_cell(room: Room, cell: Mapping[str, Any], text: str, norm: Normalize) -> bool:
+def _label_cell(placer: LabelPlacer, cell: Mapping[str, Any], text: str, norm: Normalize) -> bool:
     corners = [(cell["column"], cell["row"]), (cell["column"] + 1, cell["row"] + 1)]
-    frame = Bbox(room.ax.transData.transform(corners))
-    look: dict[str, Any] = {"color": _ink_on(cell, norm), "ha": "center", "va": "center"}
-    return room.put(text, _middle(cell), frame, xytext=(0, 0), **look)
+    frame = Bbox(placer.ax.transData.transform(corners))
+    style: dict[str, Any] = {"color": _ink_on(cell, norm), "ha": "center", "va": "center"}
+    return placer.put(text, _middle(cell), frame, xytext=(0, 0), **style)
 
 
 def _middle(cell: Mapping[str, Any]) -> tuple[float, float]:
@@ -175,6 +188,7 @@ def _ink_on(cell: Mapping[str, Any], norm: Normalize) -> str:
 
 
 def _norm(low: float, high: float, log: bool) -> Normalize:
+    """Make a colour scale between two ends, widened if they are one or do not suit a logarithm."""
     if not log:
         return Normalize(low, high) if low < high else Normalize(low - 1, high + 1)
     if low <= 0:
@@ -205,9 +219,12 @@ def plot_stability(
     the cells in which most runs converge from the others. `curves` are functions from `x` to `y`
     to draw over the map, such as a closed form, by their names for the legend.
 
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
     >>> vary = {"control.beta": [4, 20], "control.relaxation": [1, 1.9]}
     >>> late = testbed.load("quadratic", {"channel.delay": 12})
-    >>> ax = plot_stability(testbed.sweep(late, vary, seeds=2))
+    >>> ax = plot_stability(testbed.sweep(late, vary, seeds=1, workers=1))
     """
     x, y = _two_keys(results, x, y)
     runs = _with_verdicts(results)
@@ -245,7 +262,7 @@ def _with_verdicts(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def _draw_rates(ax: Axes, cells: _Cells, runs: pd.DataFrame) -> Array:
-    """Blue below 1 and red above, each side on a scale of its own."""
+    """Colour the cells by rate: blue below 1 and red above, each side on a scale of its own."""
     rates = cells.matrix(metric_medians(runs, "linear_rate", [cells.y, cells.x])["median"])
     low = min(float(np.nanmin(rates)), 0.999)
     high = float(np.clip(np.nanmax(rates), 1.001, _REDDEST))
@@ -253,12 +270,13 @@ def _draw_rates(ax: Axes, cells: _Cells, runs: pd.DataFrame) -> Array:
     bar = {"ticks": ticks, "format": FixedFormatter([_tick(rate) for rate in ticks])}
     if np.nanmax(rates) > high:
         bar["extend"] = "max"
-    cells.draw(ax, rates, TwoSlopeNorm(1, low, high), "vlag", metric_label("linear_rate"), **bar)
+    label = metric_label("linear_rate", ax)
+    cells.draw(ax, rates, TwoSlopeNorm(1, low, high), "vlag", label, **bar)
     return rates
 
 
 def _tick(rate: float) -> str:
-    """With two digits of its distance from 1."""
+    """Write a rate with two digits of its distance from 1."""
     return f"{1 + float(f'{rate - 1:.2g}'):.10g}"
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from analysis.bounds.units import unit_for
-from analysis.figures.sheets import with_noun
+from analysis.figures.layout import with_noun
 from analysis.figures.style import GREY, INK, plain, ship_colour
 from analysis.results import Results
 
@@ -21,23 +21,24 @@ def _shortened(text: str, most: int) -> str:
     return plain(text if len(text) <= most else f"{text[: most - 1]}…")
 
 
-def ship_label(run: Results, number: int) -> str:
+def ship_label(run: Results, number: int, ax: Axes) -> str:
     """The name, with the number by which the tables know the ship."""
     if number == 0:
         return "coordinator"
     name = run.setup.ships[number].name
     if name.lower() == f"ship {number}":
-        return ship_name(run, number)
+        return ship_name(run, number, ax)
     return _shortened(f"{number} {name}", 20)
 
 
-def ship_name(run: Results, number: int) -> str:
-    """The user's name for the ship, or else the noun and the number."""
+def ship_name(run: Results, number: int, ax: Axes) -> str:
+    """The user's name for the ship, or else this figure's noun and the number."""
     name = run.setup.ships[number].name
-    return with_noun(name) if name == f"ship {number}" else _shortened(name, 30)
+    return with_noun(name, ax) if name == f"ship {number}" else _shortened(name, 30)
 
 
 def heading(run: Results, window: tuple[float, float] | None = None) -> str:
+    """A plot's title: the scenario and its protocol, and the window if that is not the whole."""
     setup = run.setup
     text = f"{_shortened(setup.name, 32)}, {setup.protocol}"
     if window in (None, (0, setup.duration)):
@@ -50,17 +51,19 @@ def heading(run: Results, window: tuple[float, float] | None = None) -> str:
     return f"{text}: {start} to {end} {unit.symbol} of {whole}"
 
 
-def key(label: str, **look: Any) -> Line2D:
+def key(label: str, **style: Any) -> Line2D:
     """An entry for a legend."""
-    return Line2D([], [], label=label, **{"color": INK, "linewidth": 0.9, **look})
+    return Line2D([], [], label=label, **{"color": INK, "linewidth": 0.9, **style})
 
 
-def ship_keys(run: Results, ships: Sequence[int]) -> list[Line2D]:
+def ship_keys(run: Results, ships: Sequence[int], ax: Axes) -> list[Line2D]:
+    """The legend's entries for these ships; none if their colours would repeat."""
     if len(ships) > MOST_NAMED:
         return []
-    return [key(ship_label(run, ship), color=ship_colour(ship), linewidth=2) for ship in ships]
+    return [key(ship_label(run, ship, ax), color=ship_colour(ship), linewidth=2) for ship in ships]
 
 
 def say_empty(ax: Axes, reason: str) -> None:
-    text = textwrap.fill(with_noun(reason), 36)
+    """Write in the middle of the axes why there is nothing to draw."""
+    text = textwrap.fill(with_noun(reason, ax), 36)
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)

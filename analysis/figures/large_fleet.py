@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from analysis.figures.labels import heading, key, say_empty
+from analysis.figures.layout import legend_below, note, with_noun
 from analysis.figures.selection import nodes_of
-from analysis.figures.sheets import legend_below, note, with_noun
 from analysis.figures.style import ALARM, GREY, INK
 from analysis.figures.time_axis import time_axis
 from analysis.results import Array, Results
@@ -22,7 +22,7 @@ MOST_LANES = 200
 SUMMARY_SIZE = (7.0, 3.4)
 _BINS = 100
 _FEWEST_PERIODS = 10
-_LOOKS: dict[str, dict[str, Any]] = {
+_STYLES: dict[str, dict[str, Any]] = {
     "messages sent": {"color": "#0072b2", "linestyle": "-"},
     "messages lost": {"color": ALARM, "linestyle": "--"},
     "updates": {"color": INK, "linestyle": "-"},
@@ -59,7 +59,7 @@ def draw_activity(ax: Axes, run: Results, ships: list[int], span: tuple[float, f
     for words, moments in times.items():
         counts = np.histogram(moments, edges)[0]
         if counts.any():
-            keys.append(_steps(ax, edges, counts / np.diff(edges), words, **_LOOKS[words]))
+            keys.append(_steps(ax, edges, counts / np.diff(edges), words, **_STYLES[words]))
     if not keys:
         say_empty(ax, "no ship is activated")
     ax.set_ylabel("a second, in the whole fleet")
@@ -69,7 +69,10 @@ def draw_activity(ax: Axes, run: Results, ships: list[int], span: tuple[float, f
 def draw_age_spread(
     ax: Axes, run: Results, peaks: Iterable[Array], span: tuple[float, float]
 ) -> None:
-    """`peaks` holds each link's greatest age between the `summary_edges`, or NaN."""
+    """Draw the median, the 90th percentile and the oldest of the links' ages.
+
+    `peaks` holds each link's greatest age between the `summary_edges`, or NaN.
+    """
     table = pd.DataFrame(np.array(list(peaks)))
     edges = summary_edges(run, span)
     keys = [
@@ -85,9 +88,9 @@ def draw_age_spread(
     )
 
 
-def _steps(ax: Axes, edges: Array, values: Any, words: str, **look: Any) -> Line2D:
-    ax.stairs(np.asarray(values), edges, baseline=None, linewidth=1.1, gid=words, **look)
-    return key(words, linewidth=1.1, **look)
+def _steps(ax: Axes, edges: Array, values: Any, words: str, **style: Any) -> Line2D:
+    ax.stairs(np.asarray(values), edges, baseline=None, linewidth=1.1, gid=words, **style)
+    return key(words, linewidth=1.1, **style)
 
 
 def _finish(
@@ -97,5 +100,5 @@ def _finish(
     ax.set_ylim(bottom=0)
     time_axis(ax.xaxis, "time", span[1])
     ax.set_title(heading(run, span))
-    note(ax, with_noun(remark))
+    note(ax, with_noun(remark, ax))
     legend_below(ax, keys)

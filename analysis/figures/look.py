@@ -34,8 +34,10 @@ class Look(TypedDict, total=False):
 _WIDTHS = {"column": 3.5, "page": 7.16}
 # A point is TeX's, so that what \the\columnwidth prints can be pasted.
 _AN_INCH = {"": 1, "in": 1, "cm": 2.54, "mm": 25.4, "pt": 72.27}
-_INCHES = (1.5, 40)
-_POINTS = (4, 40)
+_LEAST_INCHES = 1.5
+_MOST_INCHES = 40
+_LEAST_POINTS = 4
+_MOST_POINTS = 40
 _KINDS: dict[str, tuple[Any, str]] = {
     "font": (str, "a font's name"),
     "font_size": (int | float, "a number of points"),
@@ -50,7 +52,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
 
 
 def checked(look: Look) -> Look:
-    """Without the keywords that are None, and with the lengths in inches."""
+    """Refuse a wrong look. Give the rest without the keywords that are None, and in inches."""
     if unknown := sorted(set(look) - set(Look.__annotations__)):
         raise TypeError(
             f"unexpected keyword {unknown[0]!r}; "
@@ -60,13 +62,16 @@ def checked(look: Look) -> Look:
     for name, value in given.items():
         if name not in _KINDS:
             given[name] = _inches(name, value)
-        elif not isinstance(value, _KINDS[name][0]):
-            raise AnalysisError(f"{name} {value!r:.60}: must be {_KINDS[name][1]}")
+            continue
+        kind, in_words = _KINDS[name]
+        if not isinstance(value, kind):
+            raise AnalysisError(f"{name} {value!r:.60}: must be {in_words}")
     if not given.get("noun", "ship").strip():
         raise AnalysisError("noun: is empty; give a word such as car, or leave it out")
-    if not _POINTS[0] <= given.get("font_size", _POINTS[0]) <= _POINTS[1]:
+    size = given.get("font_size")
+    if size is not None and not _LEAST_POINTS <= size <= _MOST_POINTS:
         raise AnalysisError(
-            f"font size {given['font_size']:g}: must be from {_POINTS[0]} to {_POINTS[1]} points"
+            f"font size {size:g}: must be from {_LEAST_POINTS} to {_MOST_POINTS} points"
         )
     return given
 
@@ -77,9 +82,10 @@ def _inches(name: str, length: object) -> float:
     inches = float(found[1]) / _AN_INCH[found[2]] if found else math.nan
     if name == "width":
         inches = _WIDTHS.get(text, inches)
-    if not _INCHES[0] <= inches <= _INCHES[1]:
+    if not _LEAST_INCHES <= inches <= _MOST_INCHES:
+        choices = "column, page, or a length" if name == "width" else "a length"
         raise AnalysisError(
-            f"{name} {length!r:.60}: must be {'column, page, or ' * (name == 'width')}a length "
-            f"from {_INCHES[0]} to {_INCHES[1]} inches, such as 3.5in, 8.9cm, 89mm or 252pt"
+            f"{name} {length!r:.60}: must be {choices} "
+            f"from {_LEAST_INCHES} to {_MOST_INCHES} inches, such as 3.5in, 8.9cm, 89mm or 252pt"
         )
     return inches

@@ -22,7 +22,8 @@ from analysis.figures.selection import (
 from analysis.results import Results
 
 Event = dict[str, Any]
-_COMPUTATION, _RADIO = 1, 2
+_COMPUTATION = 1
+_RADIO = 2
 # A flow arrow must start and end inside a slice, so sending and receiving last one tick.
 _TICK = 0.001
 
@@ -35,8 +36,9 @@ def write_trace(
     ships: Ships | None = None,
     noun: str | None = None,
 ) -> None:
-    """Updates as slices, skips and losses as instants, and messages as flow arrows."""
-    numbers, span = chosen_ships(run, ships), chosen_window(run, window)
+    """Write a trace: updates as slices, skips and losses as instants, and messages as arrows."""
+    numbers = chosen_ships(run, ships)
+    span = chosen_window(run, window)
     nodes = nodes_of(run, numbers)
     events = itertools.chain(
         _names(run, nodes, noun), _activations(run, span, numbers), _messages(run, span, nodes)
@@ -49,6 +51,7 @@ def write_trace(
 
 
 def _event(phase: str, name: str, node: int, thread: int, seconds: float, **more: Any) -> Event:
+    """Make one trace event. `phase` is the format's letter for its kind."""
     # Viewers take 0 for the system's idle process, and want threads' numbers unique throughout.
     process = node or 1000
     place = {"pid": process, "tid": 10_000 * thread + process, "ts": _microseconds(seconds)}
@@ -72,7 +75,8 @@ def _names(run: Results, nodes: list[int], noun: str | None) -> Iterator[Event]:
 
 
 def _activations(run: Results, span: tuple[float, float], ships: list[int]) -> Iterator[Event]:
-    table, inputs = activations_within(run, span, ships), run.inputs
+    table = activations_within(run, span, ships)
+    inputs = run.inputs
     inputs = inputs[inputs["time"].isin(table["time"])]
     rows = inputs.groupby(["ship", "iteration"]).indices
     used = inputs[["source", "version"]].to_numpy()
@@ -90,7 +94,8 @@ def _activations(run: Results, span: tuple[float, float], ships: list[int]) -> I
 def _messages(run: Results, span: tuple[float, float], nodes: list[int]) -> Iterator[Event]:
     broadcast = None
     for row in messages_within(run, span, nodes).itertuples():
-        name, sending = f"version {row.version}", (row.source, _RADIO, row.sent)
+        name = f"version {row.version}"
+        sending = (row.source, _RADIO, row.sent)
         if broadcast != (sending, name):
             broadcast = sending, name
             verb = "resend" if row.kind == "resend" else "send"

@@ -1,4 +1,4 @@
-"""The figures of a run folder, each on a sheet of its own. Several runs become panels."""
+"""The figures of a run folder, in which several runs become panels."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -11,10 +11,10 @@ from analysis.figures.ages import AGES_SIZE, plot_ages
 from analysis.figures.cause import CauseChoice
 from analysis.figures.convergence import COSTS, RESIDUALS, own_metrics, plot_convergence, reported
 from analysis.figures.labels import MOST_NAMED
+from analysis.figures.layout import Size, letter_panel, new_figure, panel_columns
 from analysis.figures.look import Look
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window
-from analysis.figures.sheets import Size, letter_panel, panel_columns, sheet
 from analysis.figures.signals import SIGNALS_SIZE, plot_signals, signal_groups
 from analysis.figures.timing import plot_timing, timing_size
 from analysis.figures.tracks import closest_approach, plot_tracks
@@ -25,7 +25,10 @@ _MOST_SIGNAL_PANELS = 6
 
 
 def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str]:
-    """Those asked for; by default those that apply, with `ages` only for a large fleet."""
+    """Name the figures to draw: those asked for, or else those that apply to these runs.
+
+    `ages` is drawn unasked only for a large fleet.
+    """
     applies = {
         "timing": True,
         "ages": bool(asked) or any(len(run.setup.ships) > MOST_NAMED for run in runs),
@@ -50,9 +53,10 @@ def figures_of(
     causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
 ) -> Iterator[tuple[str, Figure]]:
-    """By name. Convergence is always of the whole fleet and the whole run.
+    """Draw each figure of these runs, and give it with its name.
 
-    `causes` are for the timing diagram, by run, and `chain` for those and for the bounds.
+    Convergence is always of the whole fleet and the whole run. `causes` are for the timing
+    diagram, by run, and `chain` for those and for the bounds.
     """
     look = look or {}
 
@@ -85,9 +89,12 @@ def figures_of(
 
 
 def _panels(runs: Sequence[Results], plot: Callable[..., object], size: Size, look: Look) -> Figure:
-    # All panels share one legend.
-    height = size[1] + (len(runs) - 1) * (size[1] - 0.8) - 0.7 * (len(runs) > 1)
-    with sheet((size[0], height), look, one_legend=True) as figure:
+    """Draw one plot of each run, below each other. `size` is that of a single plot."""
+    width, height = size
+    if len(runs) > 1:
+        # All panels share one legend.
+        height = height + (len(runs) - 1) * (height - 0.8) - 0.7
+    with new_figure((width, height), look, one_legend=True) as figure:
         panels = []
         for place, run in enumerate(runs):
             ax = figure.add_subplot(len(runs), 1, place + 1)
@@ -102,10 +109,16 @@ def _panels(runs: Sequence[Results], plot: Callable[..., object], size: Size, lo
 
 
 def _tracks(run: Results, window: Window | None, ships: list[int], look: Look) -> Figure:
+    """Draw the whole map, and a close-up if two ships sailed together."""
     count = 1 if closest_approach(run, chosen_window(run, window), ships) is None else 2
     columns = panel_columns(look, count)
-    size = (5.0, 5.4) if count == 1 else (8.0, 4.6) if columns == 2 else (4.0, 7.6)
-    with sheet(size, look, one_legend=True) as figure:
+    if count == 1:
+        size = (5.0, 5.4)
+    elif columns == 2:
+        size = (8.0, 4.6)
+    else:
+        size = (4.0, 7.6)
+    with new_figure(size, look, one_legend=True) as figure:
         for place in range(count):
             ax = figure.add_subplot(count // columns, columns, place + 1)
             plot_tracks(run, window=window, ships=ships, close_up=place == 1, ax=ax)
@@ -117,7 +130,7 @@ def _signals(run: Results, window: Window | None, look: Look) -> Figure:
     stems = list(signal_groups(run))
     panels: Sequence[str | None] = stems if len(stems) <= _MOST_SIGNAL_PANELS else [None]
     width, height = SIGNALS_SIZE
-    with sheet((width, height + 1.7 * (len(panels) - 1)), look, one_legend=True) as figure:
+    with new_figure((width, height + 1.7 * (len(panels) - 1)), look, one_legend=True) as figure:
         axes = figure.subplots(len(panels), squeeze=False, sharex=True)[:, 0]
         for names, ax in zip(panels, axes, strict=True):
             plot_signals(run, names=names, window=window, ax=ax)
@@ -129,6 +142,7 @@ def _signals(run: Results, window: Window | None, look: Look) -> Figure:
 
 
 def _measures(run: Results) -> list[list[str]]:
+    """Group the measures of convergence that the run has into those that share a plot."""
     groups = [reported(run, RESIDUALS), reported(run, COSTS), own_metrics(run)]
     return [names for names in groups if names]
 
@@ -136,8 +150,11 @@ def _measures(run: Results) -> list[list[str]]:
 def _convergence(runs: Sequence[Results], look: Look) -> Figure:
     groups: Sequence[list[str] | None] = _measures(runs[0]) if len(runs) == 1 else [None]
     # Sailing ships start afresh in each negotiation, so their iterations add nothing to the time.
-    axes = ("iteration", "time")[-panel_columns(look, 1 if runs[0].setup.sails else 2) :]
-    with sheet((2.4 + 2.6 * len(axes), 0.5 + 2.2 * len(groups)), look, one_legend=True) as figure:
+    columns = panel_columns(look, 1 if runs[0].setup.sails else 2)
+    axes = ["iteration", "time"] if columns == 2 else ["time"]
+    with new_figure(
+        (2.4 + 2.6 * len(axes), 0.5 + 2.2 * len(groups)), look, one_legend=True
+    ) as figure:
         grid = figure.subplots(len(groups), len(axes), squeeze=False)
         for names, row in zip(groups, grid, strict=True):
             for by, ax in zip(axes, row, strict=True):

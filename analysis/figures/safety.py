@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
+from analysis.figures.layout import drawing, legend_below, with_noun
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
-from analysis.figures.sheets import drawing, legend_below, with_noun
 from analysis.figures.style import ALARM, INK, ship_colour
 from analysis.measures.separation import safety
 from analysis.results import Results
@@ -31,11 +31,21 @@ def plot_safety(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """Each ship's safety index or, where a safe distance is set, its distance to the nearest.
+    """Draw how close the ships of a `run` came, over time.
 
-    The axes keep to the part near the threshold; the curves are drawn whole.
+    That is each ship's safety index or, where a safe distance is set, its distance to the nearest.
+    `ships` are numbers or names. Without a `window` (start, end), the axes keep to the part near
+    the threshold; the curves are drawn whole.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> run = testbed.simulate(testbed.load("head-on", {"agent": "none", "duration": 20}))
+    >>> plot_safety(run, window=(0, 10)).get_ylabel()
+    'safety index ε (m)'
     """
-    numbers, span = chosen_ships(run, ships), chosen_window(run, window)
+    numbers = chosen_ships(run, ships)
+    span = chosen_window(run, window)
     if not has_safety(run):
         raise AnalysisError("no two ships sail together in this run, so it has no safety to draw")
     limit = run.setup.safe_distance
@@ -45,7 +55,7 @@ def plot_safety(
         steps = np.union1d(run.tracks["time"], table["time"])
         few = len(numbers) <= MOST_NAMED
         # Two ships often share a curve, which their unlike dashes show.
-        looks: dict[int, dict[str, Any]] = {
+        styles: dict[int, dict[str, Any]] = {
             ship: {
                 "color": ship_colour(ship),
                 "linewidth": 1.4 if few else 0.7,
@@ -57,9 +67,9 @@ def plot_safety(
             # The line breaks where the ship is alone on the water.
             spell = np.searchsorted(steps, own["time"]) - np.arange(len(own))
             for _, part in own.groupby(spell):
-                ax.plot(part["time"], part[measure], gid=f"ship-{ship}", **looks[ship])
+                ax.plot(part["time"], part[measure], gid=f"ship-{ship}", **styles[ship])
         words = "safety index ε (m)" if limit is None else "distance to the nearest ship (m)"
-        ax.set(xlim=span, xlabel="time (s)", ylabel=with_noun(words))
+        ax.set(xlim=span, xlabel="time (s)", ylabel=with_noun(words, ax))
         ax.set_title(heading(run, span))
         if table.empty:
             say_empty(ax, "no two ships are on the water together")
@@ -88,6 +98,6 @@ def plot_safety(
             key(unsafe, color=ALARM, linestyle="--"),
             key(lowest, marker="o", markersize=4, linestyle="none"),
         ]
-        named = [key(ship_label(run, ship), **looks[ship]) for ship in numbers if few]
+        named = [key(ship_label(run, ship, ax), **styles[ship]) for ship in numbers if few]
         legend_below(ax, named + keys)
     return ax

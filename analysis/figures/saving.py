@@ -34,8 +34,7 @@ def save(figure: Figure | Axes, path: str | os.PathLike[str]) -> None:
     `figure` may also be one of its Axes. The suffix of `path` is .png, .pdf, .svg or .pgf.
     A closed figure can still be saved again.
 
-    Example:
-        analysis.save(analysis.plot_timing(run, width="column"), "timing.pdf")
+    >>> save(plot_timing(testbed.simulate("fig5"), width="column"), "timing.pdf")
     """
     whole: Any = figure.figure.figure
     try:
@@ -53,7 +52,7 @@ def save(figure: Figure | Axes, path: str | os.PathLike[str]) -> None:
 
 
 def _save_for_tex(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """The document's own fonts set the text. LaTeX is run to measure it."""
+    """Save as PGF, whose text the document's own fonts set. LaTeX is run to measure it."""
     from matplotlib.backends.backend_pgf import LatexError
 
     ours = {"pgf.texsystem": "pdflatex", "pgf.rcfonts": False}

@@ -19,10 +19,12 @@ _TICK = 1e-9
 
 
 def chosen_window(run: Results, window: Window | None) -> tuple[float, float]:
+    """Check the user's window, and give its start and end in seconds within the run."""
     duration = run.setup.duration
     try:
         start, end = (None, None) if window is None else np.atleast_1d(np.array(window, object))
-        start, end = float(0 if start is None else start), float(duration if end is None else end)
+        start = float(0 if start is None else start)
+        end = float(duration if end is None else end)
     except (TypeError, ValueError):
         raise AnalysisError(f"window {window!r:.60}: must be (start, end), in seconds") from None
     about = f"window {start:g}:{end:g}"
@@ -36,6 +38,7 @@ def chosen_window(run: Results, window: Window | None) -> tuple[float, float]:
 
 
 def chosen_ships(run: Results, ships: Ships | None) -> list[int]:
+    """Check the user's choice of ships, and give their numbers in order; by default, all."""
     fleet = run.setup.ships
     if ships is None:
         return list(fleet)
@@ -58,15 +61,17 @@ def rows_within(table: pd.DataFrame, window: tuple[float, float], ships: list[in
 
 
 def activations_within(run: Results, window: tuple[float, float], ships: list[int]) -> pd.DataFrame:
-    """With the updates that began earlier and are still being computed."""
-    table, (start, end) = run.activations, window
+    """Pick the activations in a window, with the earlier updates that are still being computed."""
+    table = run.activations
+    (start, end) = window
     reaches = (table["time"] >= start) | (table["finish"] > start)
     return table[reaches & (table["time"] <= end) & table["ship"].isin(ships)]
 
 
 def messages_within(run: Results, window: tuple[float, float], nodes: list[int]) -> pd.DataFrame:
     """Those between the nodes that are sent in the window or are under way during it."""
-    table, (start, end) = run.messages, window
+    table = run.messages
+    (start, end) = window
     table = table[table["sent"] <= end]
     reaches = (
         (table["sent"] >= start) | (table["arrived"] >= start) | (table["fate"] == "in_flight")

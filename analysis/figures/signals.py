@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import MOST_NAMED, heading, key
+from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
 from analysis.figures.selection import Window, chosen_window
-from analysis.figures.sheets import drawing, legend_below
 from analysis.figures.style import ALARM, INK, plain, ship_colour
 from analysis.figures.time_axis import time_axis
 from analysis.measures.residuals import DIVERGED
@@ -38,12 +38,22 @@ def plot_signals(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """Draw the signals of a run's own plant against time, in seconds.
+    """Draw the signals of a `run` with a plant of your own against time, in seconds.
 
     `names` chooses among them, where "gap" also stands for "gap 1", "gap 2" and so on. Of more
-    than ten, the median and the range are drawn.
+    than ten, the median and the range are drawn. `window` is a start and an end in seconds.
 
-        analysis.plot_signals(run, names="gap", window=(0, 20))
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> class Tank:
+    ...     def __init__(self, options, random): self.level = 0.0
+    ...     def advance(self, seconds): self.level += seconds
+    ...     def measure(self, ship): return self.level
+    ...     def apply(self, ship, action): self.level -= action
+    ...     def state(self): return {"level": self.level}
+    >>> plot_signals(testbed.simulate("fig5", plant=Tank), window=(0, 20)).get_ylabel()
+    'level'
     """
     chosen = _chosen(run, names)
     span = chosen_window(run, window)

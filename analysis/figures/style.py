@@ -27,7 +27,10 @@ _SHADES = (1.0, 0.65, 0.82)
 
 
 def ship_colour(number: int) -> str:
-    """Ships count from 1; after ten the hues return, darker. The coordinator, 0, is grey."""
+    """The colour of a ship in all figures.
+
+    Ships count from 1; after ten the hues return, darker. The coordinator, 0, is grey.
+    """
     if number == 0:
         return "#595959"
     turn, hue = divmod(int(number) - 1, len(_COLOURS))
@@ -43,7 +46,7 @@ def tint(colour: str, strength: float) -> str:
 
 
 def plain(text: str) -> str:
-    """Users' text on one line, neither read as mathematics nor left out of a legend."""
+    """Make users' text one line that is neither read as mathematics nor left out of a legend."""
     text = "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
@@ -75,9 +78,11 @@ _SETTINGS: dict[str, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "ccas-testbed",
 }
-_ON_SCREEN, _ON_PAPER = 9, 8
+_ON_SCREEN = 9
+_ON_PAPER = 8
 """The size of the font in points, without and with a chosen width."""
 _STYLED = ContextVar("styled", default=False)
+"""Whether our settings are in force, which would otherwise pass for the user's own."""
 
 
 def _settings(look: Look) -> dict[Any, Any]:

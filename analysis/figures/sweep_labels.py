@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from analysis.figures.sheets import note, with_noun
+from analysis.figures.layout import note, with_noun
 from analysis.figures.style import plain
 from analysis.measures.statistics import varied_keys
+from analysis.measures.words import count
 
 SIZE = (5.6, 3.5)
 
@@ -47,9 +48,10 @@ _STATUS_WORDS = {"timeout": "timed out", "pending": "not yet run"}
 _LONGEST_VALUE = 60
 
 
-def metric_label(metric: str) -> str:
+def metric_label(metric: str, ax: Axes) -> str:
+    """The words for a column of a sweep's table, with its unit and this figure's noun."""
     if metric in _METRICS:
-        return with_noun(_METRICS[metric])
+        return with_noun(_METRICS[metric], ax)
     return plain(metric.removeprefix("metrics.").replace("_", " "))
 
 
@@ -60,6 +62,7 @@ def key_label(key: str) -> str:
 
 
 def value_label(value: Any, width: int = _LONGEST_VALUE) -> str:
+    """Write a key's value, shortened and broken into lines of so many letters."""
     if pd.isna(value):
         return "unset"
     if pd.api.types.is_bool(value):
@@ -71,6 +74,7 @@ def value_label(value: Any, width: int = _LONGEST_VALUE) -> str:
 
 
 def is_quantity(column: pd.Series) -> bool:
+    """Whether the values are all numbers, and so have places on an axis."""
     return bool(column.dtype.kind in "iuf" and column.notna().all())
 
 
@@ -87,9 +91,10 @@ def caption(
     ax: Axes, what: str, table: pd.DataFrame, results: pd.DataFrame, metric: str, noun: str
 ) -> None:
     """Say what is shown, of how many runs, and which runs are not in it."""
-    fewest, most = table["runs"].min(), table["runs"].max()
-    seeds = f"{most:,} seed{'s' * int(most > 1)}"
-    title = f"{what}; {f'{fewest:,} to ' * int(fewest < most)}{seeds}"
+    fewest = table["runs"].min()
+    most = table["runs"].max()
+    seeds = count(most, "seed")
+    title = f"{what}; {fewest:,} to {seeds}" if fewest < most else f"{what}; {seeds}"
     statuses = results["status"][results["status"] != "ok"].value_counts().sort_index()
     reasons = [f"{n:,} {_STATUS_WORDS.get(status, status)}" for status, n in statuses.items()]
     if lacking := table["no_value"].sum():

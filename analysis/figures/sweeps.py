@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.figures.labels import say_empty
-from analysis.figures.lettering import Room, small
+from analysis.figures.layout import drawing, label_later, legend_below, note
 from analysis.figures.look import Look
-from analysis.figures.sheets import drawing, label_later, legend_below, note
 from analysis.figures.style import ALARM, GREY, ship_colour
 from analysis.figures.sweep_labels import (
     SIZE,
@@ -22,6 +21,7 @@ from analysis.figures.sweep_labels import (
     value_label,
 )
 from analysis.figures.sweep_scale import Scale
+from analysis.figures.text import LabelPlacer, small
 from analysis.measures.outcome import Outcome
 from analysis.measures.statistics import (
     outcome_shares,
@@ -61,11 +61,20 @@ def plot_metric(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """A metric's mean against the key `x`, with its interval; a line for each value of `hue`.
+    """Draw a metric's mean against the key `x`, with a line for each value of the key `hue`.
 
-    Behind them is a dot for each run. By default `x` is the numeric key with the most values, and
-    the other keys make the lines. With `log` the axis is logarithmic and the median is drawn, as it
-    is by default for an error that spans three decades or more.
+    `results` is a sweep's table, and `metric` one of its columns. Each mean has its interval at
+    that `confidence`, and behind it a dot for each run. By default `x` is the numeric key with the
+    most values, and the other keys make the lines. With `log` the axis is logarithmic and the
+    median is drawn, as it is by default for an error that spans three decades or more.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> import pandas as pd
+    >>> results = pd.DataFrame({"channel.loss": [0, 0.5], "seed": 0, "status": "ok"})
+    >>> plot_metric(results.assign(lost=[0, 7]), "lost").get_xlabel()
+    'channel.loss'
     """
     x, hues = _choose(results, x, hue)
     scale = Scale(results, metric, log)
@@ -77,7 +86,7 @@ def plot_metric(
             ax.set_yscale("log")
         shown = {name: scale.shown(table[name]) for name in ("mean", "low", "high")}
         _draw(ax, table.assign(**shown), x, hues, runs=runs)
-        ax.set_ylabel(metric_label(metric))
+        ax.set_ylabel(metric_label(metric, ax))
         if metric in _REFERENCES:
             ax.axhline(_REFERENCES[metric], color=GREY, linewidth=0.7, zorder=0)
         level = f"{100 * confidence:g} %"
@@ -101,9 +110,18 @@ def plot_outcomes(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """The share of each outcome that occurs against the key `x`, with its exact interval.
+    """Draw the share of each outcome that occurs against the key `x`.
 
-    `results` is a sweep's table in which no other key varies. The rest is as for `plot_metric`.
+    `results` is a sweep's table in which no other key varies. Each share has its exact interval at
+    that `confidence`.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> import pandas as pd
+    >>> results = pd.DataFrame({"channel.loss": [0, 1], "seed": 0, "status": "ok"})
+    >>> plot_outcomes(results.assign(outcome=["converged", "stagnant"])).get_ylabel()
+    'share of runs'
     """
     x, _ = _choose(results, x, None)
     table = outcome_shares(results, [x] if x else [], confidence).rename(columns={"share": "mean"})
@@ -127,7 +145,18 @@ def plot_unsafe(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """The share of unsafe runs against the key `x`, with its exact binomial interval."""
+    """Draw the share of unsafe runs against the key `x`, with a line for each value of `hue`.
+
+    `results` is a sweep's table. Each share has its exact binomial interval at that `confidence`.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> import pandas as pd
+    >>> results = pd.DataFrame({"channel.loss": [0, 1], "seed": 0, "status": "ok"})
+    >>> plot_unsafe(results.assign(safe=[True, False])).get_ylabel()
+    'share of unsafe runs'
+    """
     return plot_metric(with_unsafe(results), "unsafe", x, hue, confidence=confidence, ax=ax, **look)
 
 
@@ -142,7 +171,20 @@ def plot_paired(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """The metric at each value of `key` minus that at the baseline, seed by seed, against `x`."""
+    """Draw the mean difference that a key makes to a metric, seed by seed, against the key `x`.
+
+    `results` is a sweep's table, and `metric` one of its columns. From each run is taken the run
+    with the same seed at the `baseline`, which is a value of `key`, by default its first. Each
+    mean has its interval at that `confidence`, as in `paired_differences`.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> import pandas as pd
+    >>> results = pd.DataFrame({"protocol": ["sync", "async"], "seed": 0, "status": "ok"})
+    >>> plot_paired(results.assign(updates=[10, 13]), "updates").get_ylabel().splitlines()
+    ['updates', 'async − sync']
+    """
     others = ranked_keys(results, besides=[key, x])
     others = [x, *others] if x and x != key else others
     pairs = paired(results, metric, key, baseline, others)
@@ -156,13 +198,14 @@ def plot_paired(
         _draw(ax, table, x, hues, first=2 if hues == [key] else 1)
         ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
         minuend = value_label(levels[0]) if len(levels) == 1 else "each"
-        ax.set_ylabel(f"{metric_label(metric)}\n{minuend} − {value_label(baseline)}")
+        ax.set_ylabel(f"{metric_label(metric, ax)}\n{minuend} − {value_label(baseline)}")
         what = f"Mean paired difference and {100 * confidence:g} % interval"
         caption(ax, what, table, pairs, metric, "pairs")
     return ax
 
 
 def _choose(results: pd.DataFrame, x: str | None, hue: str | None) -> tuple[str | None, list[str]]:
+    """Choose the key of the horizontal axis, and those whose values make the lines."""
     require_columns(results, *filter(None, (x, hue)))
     rest = ranked_keys(results, besides=[x, hue])
     if x is None:
@@ -251,10 +294,12 @@ def _lay_out(ax: Axes, table: pd.DataFrame, x: str | None, numeric: bool) -> Any
     if not numeric:
         places, levels = pd.factorize(table[x], use_na_sentinel=False)
         labels = [value_label(level, max(8, 60 // len(levels))) for level in levels]
-        ax.set_xticks(range(len(levels)), labels, rotation=90 * (len(levels) > _MOST_TICKS))
+        rotation = 90 if len(levels) > _MOST_TICKS else 0
+        ax.set_xticks(range(len(levels)), labels, rotation=rotation)
         ax.set_xlim(-0.5, len(levels) - 0.5)
         return places
-    low, high = table[x].min(), table[x].max()
+    low = table[x].min()
+    high = table[x].max()
     if low > 0 and high >= _LOG_SPAN * low:
         ax.set_xscale("log")
     elif table[x].dtype.kind != "f":
@@ -263,7 +308,7 @@ def _lay_out(ax: Axes, table: pd.DataFrame, x: str | None, numeric: bool) -> Any
 
 
 def _shifted(ax: Axes, places: Any, every: pd.Series, shift: float, numeric: bool) -> Any:
-    """Lines stand a little apart, so that their intervals do not hide each other."""
+    """Move a line a little to one side, so that the intervals do not hide each other."""
     if not numeric:
         return places + shift
     if ax.get_xscale() == "log":
@@ -275,18 +320,17 @@ def _mark_incomplete(ax: Axes, line: pd.DataFrame, colour: str, number: int) -> 
     """Write n/N at each point that lacks runs; along the top, where there is no point."""
     points = line[line["counted"] < line["runs"]].to_dict("records")
 
-    def put_fractions(room: Room) -> str:
+    def put_fractions(placer: LabelPlacer) -> str:
         missed = 0
         for point in points:
-            place, text = (point["place"], point["mean"]), f"{point['counted']}/{point['runs']}"
+            height = point["mean"]
             if not point["counted"]:
-                place = (
-                    point["place"],
-                    ax.transData.inverted().transform(
-                        (0, ax.bbox.y1 - (1 + 1.4 * number) * small() * room.point)
-                    )[1],
-                )
-            missed += not room.put_beside(text, place, 2, True, color=colour)
+                pixels = ax.bbox.y1 - (1 + 1.4 * number) * small() * placer.point
+                _, height = ax.transData.inverted().transform((0, pixels))
+            text = f"{point['counted']}/{point['runs']}"
+            place = point["place"], height
+            if not placer.put_beside(text, place, gap=2, needed=True, color=colour):
+                missed += 1
         return f"no room for {missed} of the fractions" if missed else ""
 
     ax.update_datalim(

@@ -1,5 +1,6 @@
 """The timing diagram, in the manner of Figs. 4 and 5 of arXiv:2501.15899."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
@@ -25,7 +26,7 @@ from analysis.figures.cause import (
 )
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
 from analysis.figures.large_fleet import MOST_LANES, SUMMARY_SIZE, draw_activity
-from analysis.figures.lettering import BACKING, Room, size_in_points, small
+from analysis.figures.layout import drawing, label_later, legend_below, note, with_noun
 from analysis.figures.look import Look
 from analysis.figures.selection import (
     Ships,
@@ -35,8 +36,8 @@ from analysis.figures.selection import (
     chosen_window,
     nodes_of,
 )
-from analysis.figures.sheets import drawing, label_later, legend_below, note, with_noun
 from analysis.figures.style import GREY, INK, PALE, ship_colour, tint
+from analysis.figures.text import BACKING, LabelPlacer, size_in_points, small
 from analysis.figures.time_axis import time_axis
 from analysis.results import Results
 
@@ -48,62 +49,80 @@ _FEWEST_LABELLED = 0.6
 
 
 def _label_activations(
-    run: Results, table: pd.DataFrame, ships: list[int], messages: DrawnMessages, room: Room
+    run: Results,
+    table: pd.DataFrame,
+    ships: list[int],
+    messages: DrawnMessages,
+    placer: LabelPlacer,
 ) -> str:
-    """With digits for the versions used of `ships`. All of a kind go if many have no room."""
-    omitted = []
+    """Name each activation, and list the versions that it used of `ships`.
+
+    Returns words for the labels that had no room.
+    """
     table = table.assign(next=run.activations.groupby("ship")["time"].shift(-1))
-    kinds: list[Any] = [("activation names", _instants(run, table), _put_instant)]
+    omitted = [_put_all(placer, table, _instants(run, table), _put_instant, "activation names")]
     if ships:
-        put_versions = partial(_put_versions, heads=messages.heads(room.ax))
-        kinds.append(("lists of versions", _versions(run, table, ships), put_versions))
-    for words, labels, put in kinds:
-        labelled, taken = len(room.labels), len(room.taken)
-        missed = 0
-        for index, text in labels.items():
-            missed += not put(room, text, table.loc[index])
-            if missed > (1 - _FEWEST_LABELLED) * len(labels):
-                room.clear(room.labels[labelled:])
-                del room.taken[taken:]
-                missed = len(labels)
-                break
-        if missed:
-            omitted.append(
-                f"{missed} of {len(labels)} {words}" if missed < len(labels) else f"the {words}"
-            )
-    return f"no room for {' or '.join(omitted)}" if omitted else ""
+        put = partial(_put_versions, heads=messages.heads(placer.ax))
+        omitted.append(
+            _put_all(placer, table, _versions(run, table, ships), put, "lists of versions")
+        )
+    return f"no room for {' or '.join(filter(None, omitted))}" if any(omitted) else ""
 
 
-def _put_instant(room: Room, text: str, row: pd.Series) -> bool:
-    time, ship = row["time"], row["ship"]
-    look: dict[str, Any] = {"ha": "center", "va": "bottom", "bbox": BACKING, "zorder": 4.5}
-    return room.put(
+def _put_all(
+    placer: LabelPlacer,
+    table: pd.DataFrame,
+    labels: Labels,
+    put: Callable[[LabelPlacer, str, pd.Series], bool],
+    kind: str,
+) -> str:
+    """Put the labels of one kind, or none if many have no room. Returns words for the missing."""
+    labelled = len(placer.labels)
+    taken = len(placer.taken)
+    missed = 0
+    for index, text in labels.items():
+        if not put(placer, text, table.loc[index]):
+            missed += 1
+        if missed > (1 - _FEWEST_LABELLED) * len(labels):
+            placer.clear(placer.labels[labelled:])
+            del placer.taken[taken:]
+            return f"the {kind}"
+    return f"{missed} of {len(labels)} {kind}" if missed else ""
+
+
+def _put_instant(placer: LabelPlacer, text: str, row: pd.Series) -> bool:
+    time = row["time"]
+    ship = row["ship"]
+    style: dict[str, Any] = {"ha": "center", "va": "bottom", "bbox": BACKING, "zorder": 4.5}
+    return placer.put(
         text,
         (time, ship - MARK),
         xytext=(0, 0),
         fontsize=1.15 * small(),
         gid=f"instant-{ship}-{time}",
-        **look,
+        **style,
     )
 
 
-def _put_versions(room: Room, text: str, row: pd.Series, heads: list[Bbox]) -> bool:
-    """Inside the bar, or else after it on the lane, or else below; never on an arrowhead."""
-    time, finish, ship = row["time"], row["finish"], row["ship"]
-    look: dict[str, Any] = {"color": "black", "zorder": 4.5, "gid": f"versions-{ship}-{time}"}
-    on_lane: dict[str, Any] = look | {"xytext": (1.2, -0.4), "va": "center"}
-    end = np.fmin(row["next"], room.ax.get_xlim()[1])
+def _put_versions(placer: LabelPlacer, text: str, row: pd.Series, heads: list[Bbox]) -> bool:
+    """Put a list of versions in its bar, else after it, else below; never on an arrowhead."""
+    time = row["time"]
+    finish = row["finish"]
+    ship = row["ship"]
+    style: dict[str, Any] = {"color": "black", "zorder": 4.5, "gid": f"versions-{ship}-{time}"}
+    on_lane: dict[str, Any] = style | {"xytext": (1.2, -0.4), "va": "center"}
+    end = np.fmin(row["next"], placer.ax.get_xlim()[1])
     bar, gap = (
-        Bbox(room.ax.transData.transform([(left, ship + BAR), (right, ship - BAR)]))
+        Bbox(placer.ax.transData.transform([(left, ship + BAR), (right, ship - BAR)]))
         for left, right in ((time, finish), (finish, end))
     )
-    is_high = bar.height >= 0.95 * small() * room.point
-    if is_high and room.put(text, (time, ship), bar, **on_lane):
+    is_high = bar.height >= 0.95 * small() * placer.point
+    if is_high and placer.put(text, (time, ship), bar, **on_lane):
         return True
-    if room.put(text, (finish, ship), gap, heads, bbox=BACKING, **on_lane):
+    if placer.put(text, (finish, ship), gap, heads, bbox=BACKING, **on_lane):
         return True
-    below: dict[str, Any] = look | {"va": "top", "bbox": BACKING, "avoiding": heads}
-    return any(room.put(text, (time, ship + BAR), xytext=(0, -drop), **below) for drop in (1, 5))
+    below: dict[str, Any] = style | {"va": "top", "bbox": BACKING, "avoiding": heads}
+    return any(placer.put(text, (time, ship + BAR), xytext=(0, -drop), **below) for drop in (1, 5))
 
 
 def _instants(run: Results, shown: pd.DataFrame) -> Labels:
@@ -113,13 +132,14 @@ def _instants(run: Results, shown: pd.DataFrame) -> Labels:
     awaited = iterations.bfill().fillna(iterations.ffill().fillna(0) + 1)
     labels = {}
     for row in shown[shown["outcome"] != "busy"].itertuples():
-        step = f"{'-' * (row.outcome == 'skip')}{awaited[row.Index]}"
+        sign = "-" if row.outcome == "skip" else ""
+        step = f"{sign}{awaited[row.Index]}"
         labels[row.Index] = f"$t_{{{row.ship}}}^{{{step}}}$"
     return labels
 
 
 def _versions(run: Results, shown: pd.DataFrame, ships: list[int]) -> Labels:
-    """A dash stands for a ship that the update did not take into account."""
+    """List the version that each update used of each ship, with a dash for one it left out."""
     inputs = run.inputs
     inputs = inputs[inputs["time"].isin(shown["time"]) & inputs["source"].isin(ships)]
     used = inputs.set_index(["ship", "iteration", "source"])["version"].to_dict()
@@ -138,6 +158,7 @@ _OUTSIDE_CAUSE = "#e2e2e2"
 
 
 def timing_size(run: Results, ships: Ships | None = None) -> tuple[float, float]:
+    """The width and height in inches that suit a timing diagram of these ships."""
     numbers = chosen_ships(run, ships)
     if len(numbers) > MOST_LANES:
         return SUMMARY_SIZE
@@ -155,17 +176,21 @@ def plot_timing(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """A lane for each ship with its activations, computations and messages.
+    """Draw a `run` as a lane for each ship, with its activations, computations and messages.
 
-    x is in seconds and a lane's y is its ship's number; the coordinator's is 0. Without a
-    `window` (start, end), a long run shows its first few periods. Over 200 ships get no lanes,
-    but the rates of their updates and messages.
+    x is in seconds and a lane's y is its ship's number; the coordinator's is 0. `ships` chooses
+    the lanes, by number or name. Without a `window` (start, end), a long run shows its first few
+    periods. Over 200 ships get no lanes, but the rates of their updates and messages.
 
     `cause` is a ship and a time. It brings out all that the update nearest that time depends on,
     and spans the age of its data with an arrow. A `chain` that ends at that ship keeps to one way.
 
-    Example:
-        plot_timing(run, cause=(3, 0.055), chain=[1, 2, 3], width="column")
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> ax = plot_timing(testbed.simulate("fig5"), cause=(2, 45), chain=[1, 2], noun="car")
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['car 1', 'car 2', 'car 3']
     """
     numbers = chosen_ships(run, ships)
     if isinstance(cause, Instant):
@@ -194,12 +219,8 @@ def plot_timing(
         elif len(begun):
             label_later(ax, partial(_label_activations, run, begun, numbers, messages))
             listed = ", ".join(map(str, numbers))
-            keys.append(
-                key(
-                    with_noun(f"digits: versions used of ship{'s' * (len(numbers) > 1)} {listed}"),
-                    linestyle="none",
-                )
-            )
+            noun = with_noun("ships" if len(numbers) > 1 else "ship", ax)
+            keys.append(key(f"digits: versions used of {noun} {listed}", linestyle="none"))
         if cause is not None and span[0] <= cause.time <= span[1]:
             draw_instant(ax, cause)
         ax.set_title(heading(run, span))
@@ -217,6 +238,7 @@ def _plot_cause(
     ax: Axes | None,
     look: Look,
 ) -> Axes:
+    """Draw the timing diagram with one delay's cause in colour, and all else in grey."""
     history = History(run)
     delay = chosen_delay(history, choice, chain, ships)
     span = window_of(history, delay) if window is None else chosen_window(run, window)
@@ -245,7 +267,8 @@ def _plot_cause(
 
 def _readable_window(run: Results, ships: list[int]) -> tuple[float, float]:
     """A few periods from the first activation, and more if a message takes longer to be used."""
-    setup, table = run.setup, run.activations
+    setup = run.setup
+    table = run.activations
     table = table[table["ship"].isin(ships)]
     if table.empty:
         return 0.0, setup.duration
@@ -263,7 +286,7 @@ def _readable_window(run: Results, ships: list[int]) -> tuple[float, float]:
 def _draw_lanes(
     ax: Axes, run: Results, nodes: list[int], span: tuple[float, float], below: float = 0
 ) -> None:
-    """`below` is more room under the last lane."""
+    """Set up the axes with a named line for each node. `below` is more room under the last."""
     if nodes[-1] - nodes[0] >= len(nodes):
         _close_gaps(ax, nodes)
     margin = 0.015 * (span[1] - span[0])
@@ -272,7 +295,7 @@ def _draw_lanes(
     ax.set_ylim(nodes[-1] + 0.5 + below, nodes[0] - 0.7)
     ax.hlines(nodes, *span, color=PALE, linewidth=0.6, zorder=0)
     named = nodes[:: int(np.ceil(len(nodes) * 1.25 * small() / size_in_points(ax)[1]))]
-    ax.set_yticks(named, [ship_label(run, node) for node in named])
+    ax.set_yticks(named, [ship_label(run, node, ax) for node in named])
     ax.tick_params(axis="y", length=0, labelsize=small())
     ax.spines["left"].set_visible(False)
 
@@ -289,7 +312,10 @@ def _close_gaps(ax: Axes, nodes: list[int]) -> None:
 
 
 def _draw_activations(ax: Axes, table: pd.DataFrame, cause: Cause | None = None) -> list[Artist]:
-    """With a `cause`, the updates outside it are grey."""
+    """Draw the computations as bars and the activations as marks; give their legend's entries.
+
+    With a `cause`, the updates outside it are grey.
+    """
     keys: list[Artist] = []
     crowded = len(table) > _MOST_VECTORS
     updates = table[table["outcome"] == "update"]
@@ -332,7 +358,7 @@ def _draw_activations(ax: Axes, table: pd.DataFrame, cause: Cause | None = None)
         keys.append(key("activation", marker="|", markersize=8, linestyle="none"))
     for outcome, (marker, words) in _IDLE.items():
         idle = table[table["outcome"] == outcome]
-        look: dict[str, Any] = {"marker": marker, "ls": "none", "mfc": "white", "mew": 0.9}
+        style: dict[str, Any] = {"marker": marker, "ls": "none", "mfc": "white", "mew": 0.9}
         size = float(np.clip(spacing / 2, 1.5, 4.5))
         if len(idle):
             place = idle["time"], idle["ship"]
@@ -343,7 +369,7 @@ def _draw_activations(ax: Axes, table: pd.DataFrame, cause: Cause | None = None)
                 zorder=5,
                 rasterized=crowded,
                 gid=outcome,
-                **look,
+                **style,
             )
-            keys.append(key(words, markersize=4.5, **look))
+            keys.append(key(words, markersize=4.5, **style))
     return keys

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_keys
-from analysis.figures.lettering import Room, size_in_points
+from analysis.figures.layout import drawing, label_later, legend_below
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
-from analysis.figures.sheets import drawing, label_later, legend_below
 from analysis.figures.style import ALARM, GREY, INK, ship_colour, tint
+from analysis.figures.text import LabelPlacer, size_in_points
 from analysis.measures.separation import last_plans, safety
 from analysis.results import Array, Results, ShipSetup
 
@@ -40,8 +40,11 @@ def poses_at(track: pd.DataFrame, times: ArrayLike, angle: str = "course") -> Ar
 
 
 def _placed(outline: Array, pose: Array) -> Array:
-    cos, sin = np.cos(np.radians(pose[2])), np.sin(np.radians(pose[2]))
-    return pose[:2] + outline @ np.array([(sin, cos), (cos, -sin)])
+    """Turn an outline, in metres ahead and to starboard, into east and north around a pose."""
+    east, north, degrees = pose
+    cos = np.cos(np.radians(degrees))
+    sin = np.sin(np.radians(degrees))
+    return (east, north) + outline @ np.array([(sin, cos), (cos, -sin)])
 
 
 def hull_outline(ship: ShipSetup, pose: Array) -> Array:
@@ -57,7 +60,7 @@ def domain_outline(ship: ShipSetup, pose: Array, safe_distance: float | None) ->
 
 
 def draw_guides(ax: Axes, run: Results, ships: list[int]) -> None:
-    """A line that several ships share is drawn once, or its dashes would fill in."""
+    """Draw the guide lines. A shared one is drawn once, or its dashes would fill in."""
     routes = {tuple(map(tuple, run.setup.ships[ship].waypoints or ())) for ship in ships}
     for route in sorted({min(route, route[::-1]) for route in routes if route}):
         north, east = np.array(route).T
@@ -74,7 +77,8 @@ def frame(ax: Axes, centre: Array, extent: Array, stretch: ArrayLike = (1, 1)) -
     ax.set(ylim=(centre[1] - half[1], centre[1] + half[1]))
     ax.set_aspect(factors[1] / factors[0])
     for name, axis, factor in zip(("east", "north"), (ax.xaxis, ax.yaxis), factors, strict=True):
-        axis.set_label_text(f"{name} (m)" + f", stretched ×{factor}" * bool(factor > 1))
+        stretched = f", stretched ×{factor}" if factor > 1 else ""
+        axis.set_label_text(f"{name} (m){stretched}")
     ax.locator_params(nbins=5)
     return float(scale)
 
@@ -82,9 +86,11 @@ def frame(ax: Axes, centre: Array, extent: Array, stretch: ArrayLike = (1, 1)) -
 def frame_tracks(ax: Axes, run: Results, tracks: pd.DataFrame) -> float:
     """Show all of the tracks. A narrow strip is stretched across, and its axis says so."""
     fleet = [run.setup.ships[ship] for ship in tracks["ship"].unique()]
-    length, beam = max(ship.length for ship in fleet), max(ship.beam for ship in fleet)
+    length = max(ship.length for ship in fleet)
+    beam = max(ship.beam for ship in fleet)
     points = tracks[["east", "north"]].to_numpy()
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     extent = 1.12 * (high - low) + 2 * max(length, beam)
     scales = np.array(size_in_points(ax)) / extent
     stretch = [1, 1]
@@ -104,6 +110,16 @@ class Approach(NamedTuple):
     figure: str
 
 
+class _Label(NamedTuple):
+    """Words to put beside a hull."""
+
+    text: str
+    ship: int
+    pose: Array
+    gap: float = 5.0
+    """From the pose to the words, in points."""
+
+
 def plot_tracks(
     run: Results,
     *,
@@ -113,12 +129,21 @@ def plot_tracks(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """Tracks, with hulls at several moments; for a frozen run, each ship's last plan.
+    """Draw the map of a `run`: its tracks, with hulls at several moments.
 
-    x is east and y is north, in metres. `close_up` shows only the closest approach, with the
-    safety domains.
+    x is east and y is north, in metres. A frozen run shows each ship's last plan. `window` is a
+    start and an end in seconds, and `ships` are numbers or names. `close_up` shows only the
+    closest approach, with the safety domains.
+
+    It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
+    height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
+
+    >>> run = testbed.simulate(testbed.load("head-on", {"agent": "none", "duration": 20}))
+    >>> plot_tracks(run, ships=[1]).get_xlabel()
+    'east (m)'
     """
-    numbers, span = chosen_ships(run, ships), chosen_window(run, window)
+    numbers = chosen_ships(run, ships)
+    span = chosen_window(run, window)
     if run.tracks.empty:
         raise AnalysisError("no ship sails in this run, so it has no tracks; give ships waypoints")
     approach = closest_approach(run, span, numbers)
@@ -138,12 +163,12 @@ def plot_tracks(
 
 
 def closest_approach(run: Results, span: tuple[float, float], ships: list[int]) -> Approach | None:
-    """Of any of these ships to any ship at all."""
+    """Find the closest that any of these ships came to any ship at all within the span."""
     if run.setup.frozen:
         return None
     found: Any = run.summary
-    partial = span != (0, run.setup.duration) or len(ships) < len(run.setup.ships)
-    if partial:
+    is_part = span != (0, run.setup.duration) or len(ships) < len(run.setup.ships)
+    if is_part:
         table = rows_within(safety(run, between_steps=True), span, ships)
         if table.empty:
             return None
@@ -160,16 +185,17 @@ def closest_approach(run: Results, span: tuple[float, float], ships: list[int]) 
         return None
     if run.setup.safe_distance is None and found["min_safety_index"] <= 0:
         index = f"ε = {found['min_safety_index']:.1f} m".replace("-", "−")
-        name = "deepest of what is shown" if partial else "deepest intrusion"
+        name = "deepest of what is shown" if is_part else "deepest intrusion"
         return Approach(found["worst_time"], found["worst_pair"], name, index)
     distance = f"{found['min_distance']:.1f} m"
-    name = "closest of what is shown" if partial else "closest approach"
+    name = "closest of what is shown" if is_part else "closest approach"
     return Approach(found["closest_time"], found["closest_pair"], name, distance)
 
 
 def _planned_tracks(run: Results, ships: list[int]) -> pd.DataFrame:
-    """In the form of tracks. A ship without a plan stays where it is."""
-    parts, plans = [run.tracks[:0]], last_plans(run)
+    """Give the last plans in the form of tracks. A ship without a plan stays where it is."""
+    parts = [run.tracks[:0]]
+    plans = last_plans(run)
     for ship in ships:
         plan = plans[plans["ship"] == ship]
         if len(plan) > 1:
@@ -194,7 +220,7 @@ def _draw_whole(
     draw_guides(ax, run, ships)
     for ship, track in tracks.groupby("ship"):
         _draw_track(ax, ship, track, marker="." if planned else "")
-    keys = [*ship_keys(run, ships), key("guide line", **GUIDE)]
+    keys = [*ship_keys(run, ships, ax), key("guide line", **GUIDE)]
     if approach:
         poses = _pair_poses(run, approach)
         for ship, pose in zip(approach.pair, poses, strict=True):
@@ -202,7 +228,7 @@ def _draw_whole(
         centre = poses[:, :2].mean(axis=0)
         ring: dict[str, Any] = {"marker": "o", "ls": "none", "color": ALARM, "mfc": "none"}
         ax.plot(*centre, markersize=18, mew=0.8, zorder=5, gid="closest", **ring)
-        label_later(ax, lambda room: room.keep_clear(centre, 8))
+        label_later(ax, lambda placer: placer.keep_clear(centre, 8))
         keys.append(key(approach.name, markersize=7, mew=0.8, **ring))
     _draw_moments(ax, run, tracks, scale)
     legend_below(ax, keys)
@@ -212,34 +238,38 @@ def _draw_moments(ax: Axes, run: Results, tracks: pd.DataFrame, scale: float) ->
     """A solid hull where each ship starts and, unless they are many, pale ones at round times."""
     fleet = dict(list(tracks.groupby("ship")))
     few = len(fleet) <= MOST_NAMED
-    first, last = tracks["time"].min(), tracks["time"].max()
-    moments, names, stamps = np.empty(0), [], []
+    first = tracks["time"].min()
+    last = tracks["time"].max()
+    moments = np.empty(0)
+    names = []
+    stamps = []
     if few and last > first:
         moments = np.asarray(MaxNLocator(6 if len(fleet) <= 3 else 4).tick_values(first, last))
     for ship, track in fleet.items():
-        start, (pose,) = track["time"].iloc[0], poses_at(track, track["time"][:1])
+        start = track["time"].iloc[0]
+        (pose,) = poses_at(track, [start])
         _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{start:g}", solid=True)
         words = f"{ship}: {start:.6g} s" if few else str(ship)
-        names.append((words, ship, pose, 5.0))
+        names.append(_Label(words, ship, pose))
     for ship, track in fleet.items():
         times = moments[(moments > track["time"].iloc[0]) & (moments <= track["time"].iloc[-1])]
         for time, pose in zip(times, poses_at(track, times), strict=True):
             _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=False)
-            stamps.append((f"{time:.6g} s", ship, pose, 5.0))
+            stamps.append(_Label(f"{time:.6g} s", ship, pose))
     label_later(ax, partial(_put_labels, names, stamps))
 
 
-Label = tuple[str, int, Array, float]
-"""The text, its ship and pose, and the gap between them in points."""
+def _put_labels(names: list[_Label], stamps: list[_Label], placer: LabelPlacer) -> str:
+    """Put the ships' names, and then the times where they lie on no line."""
 
+    def put(label: _Label, needed: bool, weight: str) -> bool:
+        place = tuple(label.pose[:2])
+        colour = ship_colour(label.ship)
+        return placer.put_beside(label.text, place, label.gap, needed, color=colour, weight=weight)
 
-def _put_labels(names: list[Label], stamps: list[Label], room: Room) -> str:
-    missed = 0
-    for labels, weight in ((names, "bold"), (stamps, "normal")):
-        for text, ship, pose, gap in labels:
-            look: dict[str, Any] = {"color": ship_colour(ship), "weight": weight}
-            missed += not room.put_beside(text, tuple(pose[:2]), gap, labels is names, **look)
-    return f"no room for {missed} of {len(names) + len(stamps)} labels" if missed else ""
+    placed = [put(name, needed=True, weight="bold") for name in names]
+    placed += [put(stamp, needed=False, weight="normal") for stamp in stamps]
+    return "" if all(placed) else f"no room for {placed.count(False)} of {len(placed)} labels"
 
 
 def _pair_poses(run: Results, approach: Approach) -> Array:
@@ -248,7 +278,9 @@ def _pair_poses(run: Results, approach: Approach) -> Array:
 
 
 def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
-    setup, poses = run.setup, _pair_poses(run, approach)
+    """Draw the ships around an approach, then and a little earlier, with the pair's domains."""
+    setup = run.setup
+    poses = _pair_poses(run, approach)
     reach = max(setup.safe_distance or 0, *(setup.ships[ship].length for ship in approach.pair))
     fleet = dict(list(run.tracks.groupby("ship")))
     near = {ship: poses_at(track, [approach.time])[0] for ship, track in fleet.items()}
@@ -275,17 +307,19 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
             (on_path,) = poses_at(track, [approach.time], "path_course")
             outline = domain_outline(setup.ships[ship], on_path, setup.safe_distance)
             colour = ship_colour(ship)
-            look: dict[str, Any] = {"edgecolor": colour, "facecolor": to_rgba(colour, 0.1)}
-            ax.add_artist(Polygon(outline, ls=":", lw=0.9, gid=f"domain-{ship}", **look))
+            style: dict[str, Any] = {"edgecolor": colour, "facecolor": to_rgba(colour, 0.1)}
+            ax.add_artist(Polygon(outline, ls=":", lw=0.9, gid=f"domain-{ship}", **style))
     ax.plot(*poses[:, :2].T, color=INK, linewidth=0.7, marker=".", markersize=3, zorder=5)
 
-    def put_numbers(room: Room) -> str:
+    def put_numbers(placer: LabelPlacer) -> str:
         for pose in (*near.values(), *np.linspace(poses[0], poses[1], 10)):
-            room.keep_clear(pose[:2], 4)
-        seen = [n for n, pose in near.items() if ax.viewLim.contains(*pose[:2])]
-        return _put_labels(
-            [(str(n), n, near[n], 6 + setup.ships[n].beam * scale) for n in seen], [], room
-        )
+            placer.keep_clear(pose[:2], 4)
+        numbers = [
+            _Label(str(ship), ship, pose, gap=6 + setup.ships[ship].beam * scale)
+            for ship, pose in near.items()
+            if ax.viewLim.contains(*pose[:2])
+        ]
+        return _put_labels(numbers, [], placer)
 
     label_later(ax, put_numbers)
     ax.set_title(f"{approach.name}: {approach.figure} at {approach.time:.6g} s")
@@ -294,14 +328,15 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
 
 
 def _draw_track(ax: Axes, ship: int, track: pd.DataFrame, marker: str = "") -> None:
-    look: dict[str, Any] = {"color": ship_colour(ship), "linewidth": 0.9, "markersize": 3}
-    ax.plot(track["east"], track["north"], marker=marker, gid=f"track-{ship}", **look)
+    style: dict[str, Any] = {"color": ship_colour(ship), "linewidth": 0.9, "markersize": 3}
+    ax.plot(track["east"], track["north"], marker=marker, gid=f"track-{ship}", **style)
 
 
 def _draw_hull(
     ax: Axes, run: Results, ship: int, pose: Array, scale: float, name: str, solid: bool
 ) -> None:
-    colour, settings = ship_colour(ship), run.setup.ships[ship]
+    colour = ship_colour(ship)
+    settings = run.setup.ships[ship]
     fill = colour if solid else tint(colour, 0.35)
     outline = hull_outline(settings, pose)
     layer = 4 if solid else 3

@@ -111,9 +111,11 @@ def outcome_shares(results: pd.DataFrame, by: By = None, confidence: float = 0.9
     The share is of the `counted` runs, which have any outcome, with its exact interval from `low`
     to `high`. `results`, `by`, `confidence` and the other columns are those of `metric_means`.
 
-    >>> results = testbed.sweep("quadratic", {"channel.loss": [0, 1]}, seeds=2, workers=1)
-    >>> outcome_shares(results).query("count > 0")["outcome"].tolist()
-    ['converged', 'stagnant']
+    >>> import pandas as pd
+    >>> outcomes = ["converged", "converged", "converged", "stagnant"]
+    >>> results = pd.DataFrame({"seed": range(4), "status": "ok", "outcome": outcomes})
+    >>> outcome_shares(results).query("count > 0")[["outcome", "share"]].values.tolist()
+    [['converged', 0.75], ['stagnant', 0.25]]
     """
     require_columns(results, "outcome")
     keys = _keys(results, by)

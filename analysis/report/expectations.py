@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.figures.labels import ship_label
+from analysis.figures.layout import legend_below, new_figure
 from analysis.figures.safety import SAFETY_SIZE
-from analysis.figures.sheets import legend_below, sheet
 from analysis.figures.style import ALARM, INK, ship_colour
 from analysis.measures.incident import critical_moment
 from analysis.report.beliefs import NO_PATH, beliefs
@@ -45,14 +45,14 @@ def expectation_figure(run: Results) -> Figure:
     tracks = (run.tracks[run.tracks["ship"] == ship].set_index("time") for ship in pair)
     one, other = (track["north"] + 1j * track["east"] for track in tracks)
     real = (one - other).abs().dropna()
-    with sheet(SAFETY_SIZE, {}) as figure:
+    with new_figure(SAFETY_SIZE, {}) as figure:
         ax = figure.add_subplot()
         ax.plot(real.index, real, color=INK, label="real distance", gid="real")
         start = moment
         top = 4 * max(run.setup.safe_distance or 0, *(run.setup.ships[n].length for n in pair))
         for ship, partner, dashes in zip(pair, pair[::-1], ("-", "--"), strict=True):
             if len(expected := expected_distances(run, ship, partner, moment)):
-                words = f"closest approach that {ship_label(run, ship)} expected"
+                words = f"closest approach that {ship_label(run, ship, ax)} expected"
                 times = [*expected.index, moment]
                 values = [*expected, expected.iloc[-1]]
                 ax.step(
@@ -70,6 +70,6 @@ def expectation_figure(run: Results) -> Figure:
         start = 0 if start == moment else start
         ax.set(xlabel="time (s)", ylabel="distance between centres (m)", ylim=(0, top))
         ax.set_xlim(start, moment + 0.2 * (moment - start) + 1)
-        ax.set_title(" and ".join(ship_label(run, ship) for ship in pair))
+        ax.set_title(" and ".join(ship_label(run, ship, ax) for ship in pair))
         legend_below(ax)
     return figure

@@ -14,9 +14,9 @@ from analysis.bounds.verdicts import bounds_rows, check_bounds
 from analysis.figures.blame import blame_figure
 from analysis.figures.bounds import bounds_figure
 from analysis.figures.convergence import RESIDUALS, plot_convergence, reported
+from analysis.figures.layout import new_figure
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Window
-from analysis.figures.sheets import sheet
 from analysis.figures.style import paper_style
 from analysis.measures.incident import what_happened
 from analysis.measures.residuals import convergence
@@ -141,7 +141,7 @@ def _figures(run: Results, explained: Explained | None) -> Iterator[tuple[str, F
         ("residuals", reported(run, RESIDUALS), plot_convergence),
     ):
         if applies:
-            with sheet(SAFETY_SIZE, {}) as figure:
+            with new_figure(SAFETY_SIZE, {}) as figure:
                 draw(run, ax=figure.add_subplot())
             yield name, figure
 

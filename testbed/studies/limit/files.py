@@ -77,9 +77,9 @@ def _edge(data: dict[str, Any]) -> Edge:
 
 def limit_figure(found: LimitResult, look: "Look | None" = None) -> dict[str, "Figure"]:
     """The result's one figure, by the name of its file."""
-    from analysis.figures import SIZE, sheet
+    from analysis.figures import SIZE, new_figure
 
-    with sheet(SIZE, look or {}) as figure:
+    with new_figure(SIZE, look or {}) as figure:
         found.plot(ax=figure.add_subplot())
     return {"stability" if found.across else "limit": figure}
 

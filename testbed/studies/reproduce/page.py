@@ -13,10 +13,10 @@ from analysis.figures import (
     GREY,
     INK,
     figures_of,
+    new_figure,
     paper_style,
     plot_safety,
     plot_tracks,
-    sheet,
     ship_colour,
 )
 from analysis.measures import metric_means
@@ -105,7 +105,7 @@ def _one_run(scenario: Scenario, seed: int) -> Figure:
     closest = cast(float, run.summary["closest_time"])
     duration = run.scenario.duration
     window = max(0, closest - duration / 4), min(duration, closest + duration / 4)
-    with sheet((10.2, 4.0), {}) as figure:
+    with new_figure((10.2, 4.0), {}) as figure:
         tracks, margin = figure.subplots(1, 2)
         plot_tracks(run, window=window, ax=tracks)
         plot_safety(run, ax=margin)

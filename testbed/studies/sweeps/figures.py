@@ -18,6 +18,7 @@ from analysis.figures import (
     SIZE,
     Look,
     Scale,
+    new_figure,
     panel_columns,
     plain,
     plot_convergence,
@@ -28,7 +29,6 @@ from analysis.figures import (
     plot_stability,
     plot_unsafe,
     ranked_keys,
-    sheet,
     value_label,
 )
 from testbed.errors import InputError
@@ -167,7 +167,7 @@ def _panels(
     columns = panel_columns(look, min(count, 2 if count <= 4 or len(draws) > 1 else 3))
     rows = math.ceil(count / columns)
     plots: list[Axes] = []
-    with sheet((SIZE[0] * columns, SIZE[1] * rows), look, one_legend=True) as figure:
+    with new_figure((SIZE[0] * columns, SIZE[1] * rows), look, one_legend=True) as figure:
         for number, ((values, part), draw) in enumerate(itertools.product(shown, draws)):
             first = plots[number % len(draws)] if share_y and number >= len(draws) else None
             ax = figure.add_subplot(rows, columns, number + 1, sharey=first)

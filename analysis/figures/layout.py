@@ -1,13 +1,13 @@
 """Where every figure is drawn, so that each obeys the keywords of `Look` in the same way.
 
-A plot only registers its legend, notes and labels. They are set once the layout is known.
+A plot only registers its legend, notes and labels. They are set once the layout is known. Until
+then the figure carries them as a draft, so a plot needs nothing but its axes.
 """
 
 import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,20 +19,22 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from analysis.errors import AnalysisError
-from analysis.figures.lettering import Room, size_in_points, small, text_width, wrapped
 from analysis.figures.look import Look, checked
 from analysis.figures.style import paper_style
 from analysis.figures.tex import as_typeset
+from analysis.figures.text import LabelPlacer, size_in_points, small, text_width, wrapped
 from analysis.figures.ticks import has_named_ticks, untangle
 from analysis.figures.time_axis import TimeFormatter, back_to_seconds
 from analysis.figures.wording import Wording, replace_noun, unmatched_label
 
 Size = tuple[float, float]
 """Width and height in inches, where the user chooses neither."""
-Labelling = Callable[[Room], str | None]
+Labelling = Callable[[LabelPlacer], str | None]
 """Puts labels, and returns words for those that had no room."""
 
 _NARROWEST_PANEL = 3.2
+"""In inches."""
+_MOST_LAYOUTS = 3
 _LEGEND: dict[str, Any] = {
     "columnspacing": 1.1,
     "handlelength": 1.7,
@@ -44,6 +46,8 @@ _LEGEND: dict[str, Any] = {
 
 @dataclass
 class _Extras:
+    """What one plot has asked to have added, once the layout is known."""
+
     keys: list[Any] = field(default_factory=list)
     legend_title: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -59,69 +63,75 @@ class _Draft:
     plots: dict[Axes, _Extras] = field(default_factory=dict)
 
 
-class Sheet(Figure):
+class LaidOutFigure(Figure):
     """A figure of ours. It knows its words that a user's label can replace."""
 
     offered: Iterable[str] = ()
 
 
-_OPEN: ContextVar[_Draft | None] = ContextVar("open sheet", default=None)
+_DRAFT = "_ccas_draft"
+"""The attribute in which a figure, ours or the caller's, keeps its draft while it is drawn."""
 
 
-def _draft() -> _Draft:
-    draft = _OPEN.get()
-    assert draft is not None, "draw inside `drawing` or `sheet`"
+def _draft(ax: Axes) -> _Draft:
+    draft = getattr(ax.figure.figure, _DRAFT, None)
+    assert draft is not None, "draw inside `drawing` or `new_figure`"
     return draft
 
 
 def _extras(ax: Axes) -> _Extras:
-    return _draft().plots.setdefault(ax, _Extras())
+    return _draft(ax).plots.setdefault(ax, _Extras())
 
 
-def with_noun(text: str) -> str:
-    """Our own words, with the user's noun for "ship". Never pass it a name from a file."""
-    draft = _OPEN.get()
-    return text if draft is None else replace_noun(text, draft.wording.noun)
+def with_noun(text: str, ax: Axes) -> str:
+    """Put this figure's noun for "ship" into our own words. Never pass it a name from a file."""
+    return replace_noun(text, _draft(ax).wording.noun)
 
 
-def reworded(text: str) -> str:
-    """For words inside the axes: the user's label in their place, if there is one."""
-    return _draft().wording.reworded(text)
+def reworded(text: str, ax: Axes) -> str:
+    """Give the user's label in place of our words inside the axes, if there is one."""
+    return _draft(ax).wording.reworded(text)
 
 
 def require_labels_matched(look: Look, figures: Iterable[Figure]) -> None:
     """Raise if one of the user's labels replaced nothing in any of these figures."""
-    offered = (words for each in figures if isinstance(each, Sheet) for words in each.offered)
+    offered = (
+        words for each in figures if isinstance(each, LaidOutFigure) for words in each.offered
+    )
     if fault := unmatched_label(look, offered):
         raise AnalysisError(fault)
 
 
 def legend_below(ax: Axes, keys: Sequence[Any] | None = None, title: str | None = None) -> None:
-    """Of the `keys`, or else of the artists that have a label."""
+    """Ask for a legend below the plot: of the `keys`, or else of the artists that have a label."""
     extras = _extras(ax)
     extras.keys = list(ax.get_legend_handles_labels()[0] if keys is None else keys)
     extras.legend_title = title
 
 
 def legend_also(ax: Axes, key: Any) -> None:
+    """Add one more entry to the legend that the plot has asked for."""
     _extras(ax).keys.append(key)
 
 
 def note(ax: Axes, words: str) -> None:
     """Say what the plot leaves out: in its title, or as a warning if the user chose the title."""
-    _extras(ax).notes += [words] if words else []
+    if words:
+        _extras(ax).notes.append(words)
 
 
 def label_later(ax: Axes, labelling: Labelling) -> None:
+    """Ask for labels inside the axes, to be placed once their size is settled."""
     _extras(ax).labellings.append(labelling)
 
 
 def letter_panel(ax: Axes, place: int) -> None:
+    """Begin the plot's title with (a), (b) and so on, by its place from 0."""
     _extras(ax).letter = f"({chr(ord('a') + place % 26)})"
 
 
 def panel_columns(look: Look, wanted: int) -> int:
-    """As many as wanted, or as fit the chosen width."""
+    """Count the panels to put side by side: as many as wanted, or as fit the chosen width."""
     width = checked(look).get("width")
     return max(1, min(wanted, int(float(width) / _NARROWEST_PANEL))) if width else wanted
 
@@ -132,56 +142,65 @@ def drawing(ax: Axes | None, size: Size, look: Look) -> Iterator[Axes]:
     look = checked(look)
     if ax is not None and {"width", "height"} & set(look):
         raise AnalysisError("width and height are those of a new figure; leave them or ax out")
-    if ax is not None and _OPEN.get() is not None:
+    if ax is not None and hasattr(ax.figure.figure, _DRAFT):
+        # It is one panel of a figure that its maker will finish.
         _extras(ax)
         yield ax
         return
-    with paper_style(look), _opened(look) as draft:
+    with paper_style(look):
+        draft = _Draft(Wording(look))
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.figure(figsize=_size(size, look), layout="constrained").add_subplot()
-        _extras(ax)
-        yield ax
-        _finish(ax.figure.figure, draft, look, one_legend=False)
+        with _drafted(ax.figure.figure, draft):
+            _extras(ax)
+            yield ax
+            _finish(ax.figure.figure, draft, look, one_legend=False)
         # Not an error, since a program may give one set of labels to several figures.
         if fault := unmatched_label(look, draft.wording.offered):
             logging.getLogger(__name__).warning(fault)
 
 
 @contextmanager
-def sheet(size: Size, look: Look, *, one_legend: bool = False) -> Iterator[Figure]:
-    """Draw several plots inside this, each with `ax=` and none with the look."""
+def new_figure(size: Size, look: Look, *, one_legend: bool = False) -> Iterator[Figure]:
+    """Make a figure for several plots. Draw them inside this, each with `ax=` and no look."""
     look = checked(look)
-    with paper_style(look), _opened(look) as draft:
+    with paper_style(look):
+        draft = _Draft(Wording(look))
         # Not through pyplot, which would start the user's backend and show the figure.
         dpi = mpl.rcParams["savefig.dpi"]
-        figure = Sheet(_size(size, look), None if dpi == "figure" else dpi, layout="constrained")
+        figure = LaidOutFigure(
+            _size(size, look), None if dpi == "figure" else dpi, layout="constrained"
+        )
         # With one canvas and one resolution, each text is measured once.
         FigureCanvasAgg(figure)
-        yield figure
-        _finish(figure, draft, look, one_legend)
+        with _drafted(figure, draft):
+            yield figure
+            _finish(figure, draft, look, one_legend)
         figure.offered = draft.wording.offered
         # Saving would otherwise lay it out again, which is half of its cost.
         figure.set_layout_engine(None)
 
 
 @contextmanager
-def _opened(look: Look) -> Iterator[_Draft]:
-    draft = _Draft(Wording(look))
-    token = _OPEN.set(draft)
+def _drafted(figure: Figure, draft: _Draft) -> Iterator[None]:
+    """Let the figure carry the draft, and leave no trace of it afterwards."""
+    setattr(figure, _DRAFT, draft)
     try:
-        yield draft
+        yield
     finally:
-        _OPEN.reset(token)
+        delattr(figure, _DRAFT)
 
 
 def _size(size: Size, look: Look) -> Size:
+    """The user's size in inches. A height that is not chosen follows the width, within limits."""
     width = float(look.get("width") or size[0])
     return width, float(look.get("height") or size[1] * min(max(width / size[0], 0.8), 1.2))
 
 
 def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
+    """Put in the user's words, then set the titles, legends and labels that the plots asked for."""
     plots = draft.plots
     wording = draft.wording
     for ax in plots:
@@ -191,21 +210,23 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
         _reword_axis(ax.yaxis, None, wording)
     titles = {ax: _title(ax, extras, look, draft) for ax, extras in plots.items()}
     if len(plots) > 1 and isinstance(title := look.get("title"), str):
-        title = wrapped(wording.users(title), _font(), 70 * figure.get_figwidth())
+        title = wrapped(wording.users(title), _font_size(), 70 * figure.get_figwidth())
         figure.suptitle(as_typeset(title))
-    in_title, crowded = look.get("title", True) is True, dict.fromkeys(plots, "")
+    in_title = look.get("title", True) is True
+    crowded = dict.fromkeys(plots, "")
 
     def set_titles() -> bool:
         """Whether a title or an axis's label has changed its number of lines."""
         changed = False
         for ax, extras in plots.items():
-            width, where = size_in_points(ax)[0], mpl.rcParams["axes.titlelocation"]
+            width = size_in_points(ax)[0]
+            where = mpl.rcParams["axes.titlelocation"]
             notes = [*extras.notes, crowded[ax]] if in_title else []
-            text = wrapped("\n".join(filter(None, (titles[ax], *notes))), 0.9 * _font(), width)
+            text = wrapped("\n".join(filter(None, (titles[ax], *notes))), 0.9 * _font_size(), width)
             changed |= len(text.splitlines()) != len(ax.get_title(where).splitlines())
-            ax.set_title(as_typeset(text), fontsize=0.9 * _font(), color=ax.title.get_color())
+            ax.set_title(as_typeset(text), fontsize=0.9 * _font_size(), color=ax.title.get_color())
         for ax, ylabel in ylabels.items():
-            label = wrapped(ylabel, _font(), 1.1 * size_in_points(ax)[1])
+            label = wrapped(ylabel, _font_size(), 1.1 * size_in_points(ax)[1])
             changed |= label.count("\n") != ax.get_ylabel().count("\n")
             ax.set_ylabel(as_typeset(label))
         return changed
@@ -215,28 +236,29 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
     # Before the legend, which lies under the names.
     if named := [ax for ax in plots if has_named_ticks(ax.xaxis)]:
         _lay_out(figure)
-        for axis in filter(
-            has_named_ticks, (axis for ax in named for axis in (ax.xaxis, ax.yaxis))
-        ):
-            untangle(axis)
+        for ax in named:
+            for axis in filter(has_named_ticks, (ax.xaxis, ax.yaxis)):
+                untangle(axis)
     if look.get("legend", True):
         _legends(figure, draft, one_legend)
-    for last in (False, False, True):
+    # A title that tells of missing labels takes room from the axes, which may displace more.
+    for attempt in range(1, _MOST_LAYOUTS + 1):
         _lay_out(figure)
-        rooms = [Room(ax) for ax in plots]
-        for room, extras in zip(rooms, plots.values(), strict=True):
+        placers = [LabelPlacer(ax) for ax in plots]
+        for placer, extras in zip(placers, plots.values(), strict=True):
             labellings = extras.labellings if look.get("labels") is not False else []
-            crowded[room.ax] = "; ".join(filter(None, [put(room) for put in labellings]))
-        if not set_titles() or last:
+            crowded[placer.ax] = "; ".join(filter(None, [put(placer) for put in labellings]))
+        if not set_titles() or attempt == _MOST_LAYOUTS:
             break
-        for room in rooms:
-            room.clear()
-    for ax, extras in plots.items():
-        for omission in filter(None, () if in_title else (*extras.notes, crowded[ax])):
-            logging.getLogger(__name__).warning(f"In the figure: {omission}")
+        for placer in placers:
+            placer.clear()
+    if not in_title:
+        for ax, extras in plots.items():
+            for omission in filter(None, (*extras.notes, crowded[ax])):
+                logging.getLogger(__name__).warning(f"In the figure: {omission}")
 
 
-def _font() -> float:
+def _font_size() -> float:
     return float(mpl.rcParams["font.size"])
 
 
@@ -254,6 +276,7 @@ def _lay_out(figure: Any) -> None:
 
 
 def _title(ax: Axes, extras: _Extras, look: Look, draft: _Draft) -> str:
+    """Choose a plot's title: its own or the user's, after its panel's letter."""
     chosen = look.get("title", True)
     own = ax.get_title(mpl.rcParams["axes.titlelocation"])
     if chosen is not True:
@@ -289,9 +312,11 @@ def _reword_axis(axis: Axis, chosen: str | None, wording: Wording) -> None:
 
 
 def _legends(figure: Any, draft: _Draft, one: bool) -> None:
+    """Set a legend under each plot that asked for one, or `one` under the whole figure."""
     wording = draft.wording
 
     def arguments(keys: Sequence[Any], title: str | None, width: float) -> dict[str, Any]:
+        """The keywords of a legend with the fewest rows that fit that width, in points."""
         named = {wording.reworded(key.get_label()): key for key in keys}
         labels = [wrapped(label, small(), width - 3 * small()) for label in named]
         widths = [text_width(label, small()) + 3.3 * small() for label in labels]
@@ -327,7 +352,10 @@ def _legends(figure: Any, draft: _Draft, one: bool) -> None:
 
 
 def _depth_of_x_axis(ax: Axes) -> float:
-    """In points. The caller's own axes may have another font than ours."""
+    """How far the ticks and the label reach below the axes, in points.
+
+    The caller's own axes may have another font than ours.
+    """
     axis = ax.xaxis
     tick: Any = axis.get_major_ticks(1)[0]
     size = float(tick.label1.get_fontsize())

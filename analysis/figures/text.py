@@ -28,7 +28,7 @@ def small() -> float:
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
-    """Only roughly, until the layout is settled."""
+    """The width and height of the axes; only roughly, until the layout is settled."""
     scale = 72 / ax.figure.dpi
     return ax.bbox.width * scale, ax.bbox.height * scale
 
@@ -40,15 +40,17 @@ def text_width(text: str, size: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _line_width(line: str, font: FontProperties) -> float:
+    if not line:
+        return 0
     is_math = is_math_text(line)
-    line = line if is_math else line.replace(r"\$", "$")
-    return (
-        _HINTING * text_to_path.get_text_width_height_descent(line, font, is_math)[0] if line else 0
-    )
+    if not is_math:
+        line = line.replace(r"\$", "$")
+    width, _, _ = text_to_path.get_text_width_height_descent(line, font, is_math)
+    return _HINTING * width
 
 
 def wrapped(text: str, size: float, width: float) -> str:
-    """Broken at spaces, so that each line fits the width where it can."""
+    """Break the text at spaces, so that each line fits the width in points where it can."""
     lines = []
     for paragraph in text.split("\n"):
         if text_width(paragraph, size) <= width or is_math_text(paragraph):
@@ -64,15 +66,20 @@ def wrapped(text: str, size: float, width: float) -> str:
     return "\n".join(lines)
 
 
-class Room:
-    """The inside of settled axes. Boxes are in the display's pixels."""
+class LabelPlacer:
+    """Puts labels inside axes whose size is settled, and remembers the room that each takes.
+
+    Boxes are in the display's pixels, and `point` is the number of pixels in a point.
+    """
 
     def __init__(self, ax: Axes) -> None:
-        self.ax, self.point = ax, ax.figure.dpi / 72
+        self.ax = ax
+        self.point = ax.figure.dpi / 72
         self.taken: list[Bbox] = []
         self.labels: list[Annotation] = []
 
     def keep_clear(self, point: ArrayLike, radius: float) -> None:
+        """Let no label come within so many points of this place."""
         centre = self.ax.transData.transform(point)
         self.taken.append(Bbox([centre - radius * self.point, centre + radius * self.point]))
 
@@ -82,11 +89,15 @@ class Room:
         point: Any,
         within: Bbox | None = None,
         avoiding: Sequence[Bbox] = (),
-        **look: Any,
+        **style: Any,
     ) -> bool:
-        """`xytext` is the offset in points. The label may slide sideways into the frame."""
-        label = self._label(text, point, look)
-        box, frame = label.get_window_extent(), self.ax.bbox
+        """Put a label at its point if there is room, and tell whether there was.
+
+        `xytext` is the offset in points. The label may slide sideways into the frame.
+        """
+        label = self._label(text, point, style)
+        box = label.get_window_extent()
+        frame = self.ax.bbox
         slide = max(0, frame.x0 + self.point - box.x0) - max(0, box.x1 + self.point - frame.x1)
         if within is None and abs(slide) <= box.width:
             label.xyann = label.xyann[0] + slide / self.point, label.xyann[1]
@@ -95,16 +106,19 @@ class Room:
         fits = fits and not box.count_overlaps(list(avoiding))
         return self._keep(label, box if fits and self._is_free(box) else None)
 
-    def put_over(self, text: str, point: Any, **look: Any) -> None:
-        """Centred on its point, whether or not there is room."""
+    def put_over(self, text: str, point: Any, **style: Any) -> None:
+        """Put a label centred on its point, whether or not there is room."""
         centred = {"ha": "center", "va": "center", "xytext": (0, 0)}
-        self.labels.append(self._label(text, point, look | centred))
+        self.labels.append(self._label(text, point, style | centred))
 
     def put_beside(
-        self, text: str, point: Any, gap: float, needed: bool = False, **look: Any
+        self, text: str, point: Any, gap: float, needed: bool = False, **style: Any
     ) -> bool:
-        """On the freest side of its point. Only a label that is `needed` may lie on a line."""
-        label = self._label(text, point, look | {"ha": "center", "va": "center", "xytext": (0, 0)})
+        """Put a label on the freest side of its point, and tell whether any had room.
+
+        Only a label that is `needed` may lie on a line.
+        """
+        label = self._label(text, point, style | {"ha": "center", "va": "center", "xytext": (0, 0)})
         centred = label.get_window_extent()
         reach = np.array(centred.size) / 2 + gap * self.point
         offsets = [side * reach for side in _SIDES]
@@ -133,9 +147,9 @@ class Room:
             self.labels.remove(label)
             label.remove()
 
-    def _label(self, text: str, point: Any, look: dict[str, Any]) -> Annotation:
-        look = {"fontsize": small(), "zorder": 6, "annotation_clip": False} | look
-        return self.ax.annotate(text, point, textcoords="offset points", in_layout=False, **look)
+    def _label(self, text: str, point: Any, style: dict[str, Any]) -> Annotation:
+        style = {"fontsize": small(), "zorder": 6, "annotation_clip": False} | style
+        return self.ax.annotate(text, point, textcoords="offset points", in_layout=False, **style)
 
     def _is_free(self, box: Bbox) -> bool:
         inside = self.ax.bbox.count_contains(box.get_points()) == 2
