@@ -141,10 +141,16 @@ def test_dnv_situations_are_too(number):
     assert run.summary["safe"] and seamanship.makes_way(run)
 
 
-@pytest.mark.parametrize("seed", [9, 25, 46, 48, 54, 66, 118, 135])
-def test_traffic_in_which_ships_must_heed_each_others_plans(seed):
-    run = testbed.simulate(testbed.load("random-any", {"duration": 500}), seed)
-    assert run.summary["safe"]
+@pytest.mark.parametrize(
+    ("addition", "seed"),
+    [*(("follow_plans", seed) for seed in (25, 46, 66, 135)), ("widen_risk", 118)],
+)
+def test_traffic_that_is_safe_with_an_addition_and_unsafe_without(addition, seed):
+    """The seeds are picked as hard cases. tests/benchmarks/additions.py gives the rates."""
+    scenario = testbed.load("random-any", {"duration": 400})
+    without = testbed.load(scenario, {f"options.{addition}": False})
+    assert testbed.simulate(scenario, seed).summary["safe"] is True
+    assert testbed.simulate(without, seed).summary["safe"] is False
 
 
 def test_a_slightly_faster_ship_overtakes_in_the_end():
