@@ -7,10 +7,11 @@ from enum import Enum
 from random import Random
 from typing import Any, ClassVar, NamedTuple
 
+from ships.arrays import Array
 from ships.codecs import Codec
 from ships.motion.guidance import Control, State
 from ships.motion.hulls import Hull
-from ships.motion.routes import Array, Route
+from ships.motion.routes import Route
 from ships.parameters import Parameters
 
 
@@ -22,8 +23,11 @@ class Vessel:
     length: float
     beam: float
     silent: bool = False
+    """It sends nothing that the own ship can read."""
     target: tuple[float, ...] | None = None
+    """In a consensus problem, the point that this ship would like all to agree on."""
     weight: float = 1.0
+    """How much that target counts."""
     hull: Hull | None = None
     enter: float = 0.0
     leave: float = math.inf
@@ -35,7 +39,9 @@ class Conditions:
     """How the fleet is simulated and judged."""
 
     period: float = 10.0
+    """The longest of the ships' periods."""
     plant_step: float = 1.0
+    """The seconds by which the hulls are moved at a time."""
     safe_distance: float | None = None
     senses_directly: bool = True
     neighbour_range: float | None = None
@@ -44,13 +50,26 @@ class Conditions:
 
 @dataclass(frozen=True)
 class AgentSetup:
-    """What an agent is made from, once for each ship and run."""
+    """What an agent is made from, once for each ship and run.
+
+    The testbed passes it to the agent's constructor. Most agents need only `ship`, `fleet`,
+    `options` and `random`. To try an agent without a run, make one yourself:
+
+    >>> from random import Random
+    >>> from ships.agent import Vessel
+    >>> from ships.parameters import INLAND
+    >>> fleet = {1: Vessel(route=None, length=50, beam=9, target=(3.0,))}
+    >>> setup = AgentSetup(1, fleet, INLAND.parameters, frozen=True, random=Random(0))
+    >>> setup.fleet[setup.ship].target
+    (3.0,)
+    """
 
     ship: int
     """The own ship's number, from 1."""
     fleet: Mapping[int, Vessel]
     parameters: Parameters
     frozen: bool
+    """Whether the ships stand still, so that they solve one problem for the whole run."""
     random: Random
     """This agent's own stream under the run's seed."""
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -78,7 +97,16 @@ class Received:
 # Neither this nor Update is frozen, which would triple the cost of making one.
 @dataclass(slots=True)
 class View:
-    """What a ship knows when it is activated."""
+    """What a ship knows when it is activated: the argument of `Agent.update`.
+
+    `time` is the ship's clock, and `iteration` counts its updates from 1. `inbox` holds a message
+    from each ship that it listens to, or None until one has come, and `states` where the ships near
+    it are.
+
+    >>> view = View(time=20.0, iteration=3, inbox={1: 4.0, 2: 6.0, 3: None}, states={})
+    >>> [ship for ship, message in view.inbox.items() if message is not None]
+    [1, 2]
+    """
 
     time: float
     """By the ship's own clock, as are all times that an agent is given or returns."""
@@ -104,18 +132,32 @@ class View:
 
 
 class Silence(Enum):
-    """The type of NOTHING."""
+    """The type of `NOTHING`, the message of an update that sends nothing.
+
+    Receivers keep what they had. None, by contrast, is sent like any other message.
+
+    >>> has_news = False
+    >>> Update("news" if has_news else NOTHING).message is NOTHING
+    True
+    """
 
     NOTHING = "nothing"
 
 
 NOTHING = Silence.NOTHING
-"""As an update's message: send nothing, so that receivers keep what they had."""
+"""As an update's message: send nothing."""
 
 
 @dataclass(frozen=True)
 class Addressed:
-    """As an update's message: one for each ship named, and none for the others."""
+    """As an update's message: one for each ship named, and none for the others.
+
+    `messages` maps each receiver's number to what it is sent.
+
+    >>> update = Update(Addressed({2: "slow down", 3: "stand on"}))
+    >>> update.message.messages[3]
+    'stand on'
+    """
 
     messages: Mapping[int, Any]
 
@@ -155,7 +197,16 @@ class Solve(NamedTuple):
 
 @dataclass(slots=True, unsafe_hash=True)
 class Update:
-    """The result of one iteration. It takes effect when the computation finishes."""
+    """The result of one iteration. It takes effect when the computation finishes.
+
+    Only `message`, which goes to the neighbours, is required. `control` steers the ship. The
+    residuals, `estimate`, `objective` and `metrics` are recorded, to judge and draw the run.
+
+    >>> before, after = 4.0, 4.5
+    >>> update = Update(after, primal_residual=abs(after - before), estimate=[after])
+    >>> update.primal_residual
+    0.5
+    """
 
     message: Any
     primal_residual: float | None = None
@@ -209,13 +260,16 @@ class Agent:
     Only `update` is required. The rest is all that an agent may offer, with the defaults. A class
     need not inherit from this one to get them.
 
-        class Counter:
-            def __init__(self, setup):
-                self.heard = 0
-
-            def update(self, view):
-                self.heard += len(view.received)
-                return Update(self.heard)
+    >>> class Counter:
+    ...     def __init__(self, setup):
+    ...         self.heard = 0
+    ...
+    ...     def update(self, view):
+    ...         self.heard += len(view.received)
+    ...         return Update(self.heard)
+    >>> run = testbed.simulate({"ships": 2, "duration": 30}, agent=Counter)
+    >>> len(run.activations)
+    6
     """
 
     # These four are read from the class, before any agent is made.

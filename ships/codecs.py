@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 # No place or time in a scenario comes near this, and squares of it do not overflow.
 LARGEST = 1e15
@@ -18,32 +18,38 @@ class Codec(Protocol):
 
     @property
     def kind(self) -> type:
-        """Of the messages that it encodes."""
+        """The type of the messages that it encodes."""
 
-    def encode(self, message: Any, sender: int) -> bytes: ...
+    def encode(self, message: Any, sender: int) -> bytes:
+        """The bytes that go on the air. Their number sets the message's size."""
 
     def decode(self, data: bytes, sender: int) -> Any:
-        """Raises ValueError for any bytes that are no message."""
+        """The message that a receiver reads. Raises ValueError for bytes that are no message."""
 
 
 class Reader:
     """Takes bytes apart from the front. Raises ValueError if they run out."""
 
     def __init__(self, data: bytes) -> None:
-        self.data, self.place = data, 0
+        self.data = data
+        self.place = 0
 
     def take(self, count: int) -> bytes:
+        """The next `count` bytes."""
         if (end := self.place + count) > len(self.data):
             raise ValueError("the message is cut short")
-        taken, self.place = self.data[self.place : end], end
+        taken = self.data[self.place : end]
+        self.place = end
         return taken
 
     def fields(self, layout: struct.Struct) -> tuple[Any, ...]:
+        """The next numbers, which must be finite and of a possible size."""
         values = layout.unpack(self.take(layout.size))
         require(sum(map(abs, values)) < LARGEST)
         return values
 
     def doubles(self, count: int) -> Array:
+        """The next `count` 64-bit floats."""
         return np.frombuffer(self.take(8 * count), _DOUBLE)
 
     def rest(self) -> bytes:
@@ -51,16 +57,18 @@ class Reader:
 
 
 def doubles(numbers: Array) -> bytes:
+    """The numbers as 64-bit floats, which `Reader.doubles` reads back exactly."""
     return np.asarray(numbers, _DOUBLE).tobytes()
 
 
 def require(condition: Any) -> None:
+    """Refuse the message that is being decoded, unless the condition holds."""
     if not condition:
         raise ValueError("the message holds an impossible value")
 
 
 class VectorCodec:
-    """So many numbers, exactly."""
+    """Writes a vector of `size` numbers as bytes, exactly."""
 
     kind = np.ndarray
 

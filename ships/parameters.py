@@ -48,6 +48,7 @@ class Preset:
     period: float
     speed: float
     safe_distance: float | None = None
+    """None judges safety by the ships' domains."""
     plain_risk_weight: float | None = None
     """K_ca for `ccas-plain`, where that does better with one of its own."""
 
@@ -112,6 +113,7 @@ FIELD = Preset(
 _LENGTHS = ("port_width", "risk_length", "risk_width", "reference_length", "reference_beam")
 _TIMES = ("step", "course_lag", "plan_lifetime")
 _PER_SQUARED_LENGTH = ("beta", "offset_weight", "port_weight", "lane_weight")
+# How many times the inland room a ship has to either side in open water.
 _OPEN_WATER = 2.0
 
 
@@ -138,5 +140,5 @@ def scaled(longest_hull: float, mean_speed: float) -> Preset:
 
 
 def _rounded(value: float) -> float:
-    """Four digits keep a printed scenario readable."""
+    """Round to four digits, which keep a printed scenario readable."""
     return float(f"{value:.4g}")

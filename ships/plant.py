@@ -11,22 +11,31 @@ class Plant:
     constructor with a parameter `ships` is also given their number. A class need not inherit from
     this one.
 
-        class Tank:
-            def __init__(self, options, random):
-                self.level = 1.0
-                self.inflow = 0.0
-
-            def advance(self, seconds):
-                self.level += self.inflow * seconds
-
-            def measure(self, ship):
-                return self.level
-
-            def apply(self, ship, action):
-                self.inflow = action
-
-            def state(self):
-                return {"level": self.level}
+    >>> class Tank:
+    ...     def __init__(self, options, random):
+    ...         self.level = 1.0
+    ...         self.inflow = 0.0
+    ...
+    ...     def advance(self, seconds):
+    ...         self.level += self.inflow * seconds
+    ...
+    ...     def measure(self, ship):
+    ...         return self.level
+    ...
+    ...     def apply(self, ship, action):
+    ...         self.inflow = action
+    ...
+    ...     def state(self):
+    ...         return {"level": self.level}
+    >>> class Drain:
+    ...     def __init__(self, setup):
+    ...         pass
+    ...
+    ...     def update(self, view):
+    ...         return Update(NOTHING, action=-0.05 * view.measurement)
+    >>> run = testbed.simulate({"ships": 1, "duration": 100}, agent=Drain, plant=Tank)
+    >>> print(run.signals["value"].iloc[-1] < 0.01)
+    True
     """
 
     options: ClassVar[Mapping[str, Any] | None] = None

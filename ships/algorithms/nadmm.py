@@ -1,4 +1,4 @@
-"""One client's step of nonlinear ADMM, shared by every built-in agent."""
+"""One client's step of nonlinear ADMM, shared by CCAS and the agent `quadratic`."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 
 class Iterate(NamedTuple):
+    """What one client carries from an iteration to the next."""
+
     local: Array
     """w_i, in the frame of the consensus."""
     multiplier: Array
@@ -20,12 +22,15 @@ class Iterate(NamedTuple):
 
     @classmethod
     def starting_at(cls, local: Array) -> "Iterate":
+        """The iterate that agrees with the consensus `local`, and has no multiplier yet."""
         zero = np.zeros(local.shape)
         return cls(local, zero, zero)
 
 
 @dataclass(frozen=True)
 class Nadmm:
+    """The equations of one client's iteration, for a penalty and a relaxation."""
+
     penalty: float
     """β."""
     relaxation: float
@@ -63,6 +68,8 @@ class Nadmm:
 
 
 def _rms(poses: Array) -> float:
+    """The root mean square distance of the poses from the origin. Courses do not count."""
     flat = poses.ravel()
-    north, east = flat[::3], flat[1::3]
+    north = flat[::3]
+    east = flat[1::3]
     return math.sqrt((north.dot(north) + east.dot(east)) / len(north))

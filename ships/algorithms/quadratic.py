@@ -10,8 +10,11 @@ import numpy as np
 
 from ships.agent import Agent, AgentSetup, Needs, Update, View
 from ships.algorithms.nadmm import Iterate, Nadmm
+from ships.arrays import Array
 from ships.codecs import VectorCodec
-from ships.motion.routes import Array
+
+# The first rows of a step's result: w⁺, the own message ξ̂, ξ and z⁺.
+_LOCAL, _MESSAGE, _CONSENSUS, _MULTIPLIER = range(4)
 
 
 class Quadratic(Agent):
@@ -22,37 +25,43 @@ class Quadratic(Agent):
     language = "quadratic"
 
     def __init__(self, setup: AgentSetup) -> None:
-        own, parameters = setup.fleet[setup.ship], setup.parameters
+        own = setup.fleet[setup.ship]
+        parameters = setup.parameters
         self.target = np.array(own.target, dtype=float)
-        self.weight, self.penalty = own.weight, parameters.beta
+        self.weight = own.weight
+        self.penalty = parameters.beta
         self.local = self.multiplier = self.zero = np.zeros_like(self.target)
         self.codec = VectorCodec(self.target.size)
-        self.step = cache(
-            partial(_as_matrix, Nadmm(self.penalty, parameters.relaxation), own.weight)
-        )
+        nadmm = Nadmm(self.penalty, parameters.relaxation)
+        self.step_matrix = cache(partial(_step_matrix, nadmm, own.weight))
+        """For a number of messages, the matrix that does one step."""
 
     def update(self, view: View) -> Update:
         heard = [self.zero if message is None else message for message in view.inbox.values()]
-        rows = self.step(len(heard)).dot([self.local, self.multiplier, self.target, *heard])
-        self.local, self.multiplier = rows[0], rows[3]
-        multiplier, miss, gap, change = rows[3:].tolist()
-        far, primal = math.hypot(*miss), math.hypot(*gap)
-        objective = self.weight / 2 * far * far
-        priced = sum(map(mul, multiplier, gap))
+        rows = self.step_matrix(len(heard)).dot([self.local, self.multiplier, self.target, *heard])
+        self.local = rows[_LOCAL]
+        self.multiplier = rows[_MULTIPLIER]
+        multiplier, from_target, gap, change = rows[_MULTIPLIER:].tolist()
+        distance = math.hypot(*from_target)
+        primal = math.hypot(*gap)
+        objective = self.weight / 2 * distance * distance
+        multiplier_term = sum(map(mul, multiplier, gap))
         return Update(
-            rows[1],
+            rows[_MESSAGE],
             primal_residual=primal,
             dual_residual=self.penalty * math.hypot(*change),
-            consensus=rows[2],
+            consensus=rows[_CONSENSUS],
             estimate=self.local,
             numbers=len(gap),
             objective=objective,
-            lagrangian=objective + priced + self.penalty / 2 * primal * primal,
+            lagrangian=objective + multiplier_term + self.penalty / 2 * primal * primal,
         )
 
 
-def _as_matrix(nadmm: Nadmm, weight: float, count: int) -> Array:
-    """The step is linear here, and one product is far quicker than its arithmetic.
+def _step_matrix(nadmm: Nadmm, weight: float, count: int) -> Array:
+    """`Nadmm.step` as a matrix, which it can be since the step is linear here.
+
+    Doing the step's arithmetic at each update makes a whole run a third slower.
 
     From w, z, the target and `count` messages, it gives w⁺, the own message and ξ; then z⁺, and how
     far w⁺ is from the target, from ξ and from w.

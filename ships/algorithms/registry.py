@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ships.agent import AgentFactory, Needs
+from ships.agent import AgentFactory, declared
 from ships.algorithms.ccas.agent import Ccas, PlainCcas
 from ships.algorithms.guard.agent import Guarded
 from ships.algorithms.quadratic import Quadratic
@@ -18,12 +18,6 @@ ALGORITHMS: dict[str, AgentFactory] = {
 }
 
 
-def needs_of(agent: AgentFactory | None) -> Needs:
-    needs = getattr(agent, "needs", None)
-    return needs if isinstance(needs, Needs) else Needs()
-
-
 def declared_options(agent: AgentFactory | None) -> Mapping[str, Any] | None:
     """The defaults in the attribute `options`, or None if the agent takes whatever it is given."""
-    options = getattr(agent, "options", None)
-    return options if isinstance(options, Mapping) else None
+    return declared(agent, "options")

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ships.agent import Addressed, Agent, AgentSetup, Needs, Update, View
+from ships.arrays import Array
 from ships.codecs import VectorCodec
-from ships.motion.routes import Array
 
 
 class RelaxedAdmm(Agent):
@@ -29,8 +29,11 @@ class RelaxedAdmm(Agent):
 
     def __init__(self, setup: AgentSetup) -> None:
         own = setup.fleet[setup.ship]
-        self.ship, self.target, self.weight = setup.ship, np.array(own.target), own.weight
-        self.penalty, self.relaxation = setup.options["penalty"], setup.options["relaxation"]
+        self.ship = setup.ship
+        self.target = np.array(own.target)
+        self.weight = own.weight
+        self.penalty = setup.options["penalty"]
+        self.relaxation = setup.options["relaxation"]
         self.estimate: Array = np.zeros_like(self.target)
         self.codec = VectorCodec(self.target.size)
         self.duals = dict.fromkeys(setup.graph[self.ship], self.estimate)
@@ -42,10 +45,12 @@ class RelaxedAdmm(Agent):
         neighbours = [ship for ship in view.inbox if ship != self.ship]
         for ship in neighbours:
             if view.versions[ship] > self.taken[ship]:
-                self.taken[ship], dual = view.versions[ship], self.duals[ship]
+                self.taken[ship] = view.versions[ship]
+                dual = self.duals[ship]
                 self.duals[ship] = dual + self.relaxation * (view.inbox[ship] - dual)
         pull = sum((self.duals[ship] for ship in neighbours), self.weight * self.target)
-        last, estimate = self.estimate, pull / (self.weight + self.penalty * len(neighbours))
+        last = self.estimate
+        estimate = pull / (self.weight + self.penalty * len(neighbours))
         self.estimate = estimate
         return Update(
             Addressed({j: 2 * self.penalty * estimate - self.duals[j] for j in neighbours}),

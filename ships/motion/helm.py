@@ -9,12 +9,21 @@ from ships.motion.hulls import Hull, Motion
 from ships.motion.routes import Route, wrap
 from ships.parameters import Parameters
 
-Order = tuple[float, float, float | None]
-"""The offset, the share of nominal speed, and a course that takes the place of the offset."""
 ROW = 7
-"""The numbers that a step adds."""
+"""How many numbers a step adds to a track."""
 NANOSECONDS = 1_000_000_000
 """In a second. Steps are laid out in whole ones, so that no rounding can lengthen a step."""
+
+
+class Order(NamedTuple):
+    """What the helm is told to do for a while."""
+
+    offset: float
+    """Metres to starboard of the guide line."""
+    speed_share: float
+    """Of the leg's nominal speed."""
+    course: float | None = None
+    """A course to steer in the place of the offset."""
 
 
 class Position(NamedTuple):
@@ -28,22 +37,26 @@ class Helm:
     """Steers one hull along one route. It keeps no state of the voyage."""
 
     def __init__(self, route: Route, hull: Hull, parameters: Parameters) -> None:
-        self.route, self.hull = route, hull
-        self.most, self.gain = parameters.max_course_radians, parameters.guidance_gain
+        self.route = route
+        self.hull = hull
+        self.max_course = parameters.max_course_radians
+        self.gain = parameters.guidance_gain
 
     def line_of_sight(self, course: float, error: float) -> float:
         """What to steer on a leg of that course, to get so many metres to starboard."""
-        return course + self.most * tanh(self.gain * error)
+        return course + self.max_course * tanh(self.gain * error)
 
     def departure(self) -> Position:
         """Where the ship enters."""
-        return Position(self.hull.steady(*departure(self.route)[:4]), 0)
+        north, east, course, speed, leg = departure(self.route)
+        return Position(self.hull.steady(north, east, course, speed), leg)
 
     def row(self, position: Position) -> list[float]:
         """The numbers that `sail` adds for a step that ends here."""
         frame = self.route.legs[position.leg].frame
-        offset = frame.locate(*position.motion[:2])[1]
-        return [*position.motion[:4], offset, frame.course, position.leg]
+        north, east, course, speed, *_ = position.motion
+        _, offset = frame.locate(north, east)
+        return [north, east, course, speed, offset, frame.course, position.leg]
 
     def sail_on_grid(
         self, position: Position, order: Order, start: int, end: int, grid: int, rows: list[float]
@@ -69,24 +82,23 @@ class Helm:
 
         Each step adds north, east, course, speed, offset, the leg's course and its index to `rows`.
         """
-        (wanted, share, course), move, steer = order, self.hull.move, self.line_of_sight
+        wanted_offset, speed_share, course = order
         north, east, heading = motion[:3]
         leg = self.route.legs[index]
         frame = leg.frame
-        offset = frame.locate(north, east)[1]
+        _, offset = frame.locate(north, east)
         for seconds in steps:
             if course is None:
-                ordered = steer(frame.course, wanted - offset)
+                ordered = self.line_of_sight(frame.course, wanted_offset - offset)
             else:
                 ordered = heading + wrap(course - heading)
-            motion = move(motion, ordered, share * leg.speed, seconds)
-            north, east, heading = motion[0], motion[1], motion[2]
-            ahead, aside = north - frame.north, east - frame.east
-            offset = frame.cos * aside - frame.sin * ahead
-            if frame.cos * ahead + frame.sin * aside >= leg.wheel_over:
+            motion = self.hull.move(motion, ordered, speed_share * leg.speed, seconds)
+            north, east, heading, speed = motion[:4]
+            along, offset = frame.locate(north, east)
+            if along >= leg.wheel_over:
                 index = self.route.leg_at(north, east, index)
                 leg = self.route.legs[index]
                 frame = leg.frame
-                offset = frame.locate(north, east)[1]
-            rows += north, east, heading, motion[3], offset, frame.course, index
+                _, offset = frame.locate(north, east)
+            rows += north, east, heading, speed, offset, frame.course, index
         return Position(motion, index)

@@ -11,7 +11,7 @@ Motion = tuple[float, ...]
 
 
 class Hull(Protocol):
-    """It keeps no state, so that anyone may sail it ahead."""
+    """How a ship answers its orders. It keeps no state, so that anyone may sail it ahead."""
 
     stop_order: float
     """The share of nominal speed that stops it soonest. Under that order it then lies still."""
@@ -45,21 +45,25 @@ class Kinematic:
 
 
 class Nomoto:
-    """T·r′ + r = K·δ in yaw, with a rudder, an autopilot and a lag in surge.
+    """A hull with inertia: T·r′ + r = K·δ in yaw, with a rudder, an autopilot and a lag in surge.
 
     K·L/U and T·U/L are constants, so the yaw is stated by distance sailed: the curvature r/U lags
-    the rudder. A ship that lies still therefore does not turn. docs/model.md gives the sources.
+    the rudder. A ship that lies still therefore does not turn. docs/model.md gives the sources. Its
+    motion ends with that curvature and the rudder's angle.
     """
 
     stop_order = -1.0
 
     # The 45 m Zefakkel at 4 m/s: K = 0.37 /s and T = 33 s.
-    GAIN, LAG = 0.37 * 45 / 4, 33 * 4 / 45
-    MOST_RUDDER, RUDDER_RATE = math.radians(30), math.radians(10)
+    GAIN = 0.37 * 45 / 4
+    LAG = 33 * 4 / 45
+    MOST_RUDDER = math.radians(30)
+    RUDDER_RATE = math.radians(10)
     SURGE_LAG_A_METRE = 1.0
 
     def __init__(self, length: float, parameters: Parameters) -> None:
-        self.gain, self.lag_distance = self.GAIN / length, self.LAG * length
+        self.gain = self.GAIN / length
+        self.lag_distance = self.LAG * length
         self.surge_lag = self.SURGE_LAG_A_METRE * length
         self.course_lag = parameters.course_lag
         # A quicker autopilot than this would be unstable with the rudder's limits, or the step.
@@ -70,6 +74,7 @@ class Nomoto:
         return north, east, course, speed, 0.0, 0.0
 
     def move(self, motion: Motion, course: float, speed: float, seconds: float) -> Motion:
+        """Let the autopilot set the rudder for the ordered course, and take one step."""
         _, _, heading, surge, curvature, _ = motion
         # Critically damped, with the mean delay that the planner assumes.
         reach = max(self.shortest_turn, surge * max(self.course_lag, self.least_lag)) / 2
@@ -78,23 +83,28 @@ class Nomoto:
         return self.move_by_rudder(motion, rudder, speed, seconds)
 
     def move_by_rudder(self, motion: Motion, order: float, speed: float, seconds: float) -> Motion:
-        """Both lags are solved exactly. Astern power stops the ship, but gives no sternway."""
+        """One step under an ordered rudder angle and speed.
+
+        Both lags are solved exactly. Astern power stops the ship, but gives no sternway.
+        """
         north, east, heading, surge, curvature, rudder = motion
         if surge == 0 and speed <= 0:
             return motion
         swing = self.RUDDER_RATE * seconds
         order = max(-self.MOST_RUDDER, min(self.MOST_RUDDER, order))
         rudder = max(rudder - swing, min(rudder + swing, order))
-        later = speed + (surge - speed) * math.exp(-seconds / self.surge_lag)
-        if later < 0:
-            later, seconds = 0.0, self.surge_lag * math.log(1 - surge / speed)
-        run = speed * seconds + (surge - later) * self.surge_lag
-        steady = self.gain * rudder
-        bent = steady + (curvature - steady) * math.exp(-run / self.lag_distance)
-        turn = steady * run + (curvature - bent) * self.lag_distance
+        new_surge = speed + (surge - speed) * math.exp(-seconds / self.surge_lag)
+        if new_surge < 0:
+            # The ship stops within the step, and sails only until then.
+            new_surge = 0.0
+            seconds = self.surge_lag * math.log(1 - surge / speed)
+        run = speed * seconds + (surge - new_surge) * self.surge_lag
+        steady = self.gain * rudder  # The curvature that this rudder gives in the end.
+        new_curvature = steady + (curvature - steady) * math.exp(-run / self.lag_distance)
+        turn = steady * run + (curvature - new_curvature) * self.lag_distance
         north += run * math.cos(heading + turn / 2)
         east += run * math.sin(heading + turn / 2)
-        return north, east, heading + turn, later, bent, rudder
+        return north, east, heading + turn, new_surge, new_curvature, rudder
 
 
 HULLS: dict[str, Callable[[float, Parameters], Hull]] = {"kinematic": Kinematic, "nomoto": Nomoto}

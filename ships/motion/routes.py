@@ -7,13 +7,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ships.arrays import Array
 
 
 def wrap(angle: float) -> float:
@@ -22,37 +20,38 @@ def wrap(angle: float) -> float:
 
 
 class PathFrame:
-    """Origin at a waypoint, x along the guide line: the paper's {ϖ_i}."""
+    """The coordinates of one leg, the paper's {ϖ_i}: from its waypoint, x along the guide line."""
 
     def __init__(self, north: float, east: float, course: float) -> None:
-        self.north, self.east, self.course = north, east, course
-        self.cos, self.sin = cos, sin = math.cos(course), math.sin(course)
-        self._origin = north, east, course
+        self.north = north
+        self.east = east
+        self.course = course
+        self.cos = cos = math.cos(course)
+        self.sin = sin = math.sin(course)
+        self._origin = np.array((north, east, course), dtype=float)
         self._rotation = np.array(((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)))
 
     def locate(self, north: float, east: float) -> tuple[float, float]:
         """A point's distance along and to starboard of the guide line."""
-        north, east = north - self.north, east - self.east
+        north = north - self.north
+        east = east - self.east
         return self.cos * north + self.sin * east, self.cos * east - self.sin * north
 
     def point(self, along: float, across: float) -> tuple[float, float]:
-        cos, sin = self.cos, self.sin
+        """The north and east of the point so far along and to starboard of the guide line."""
+        cos = self.cos
+        sin = self.sin
         return self.north + cos * along - sin * across, self.east + sin * along + cos * across
 
     def to_path(self, poses: Array) -> Array:
-        """R_i (η − η^WP) for poses whose last axis is north, east, course."""
-        rows = poses.reshape(-1, 3) - _repeated(self._origin, poses.size // 3)
+        """World poses in this frame: R_i (η − η^WP). The last axis is north, east, course."""
+        rows = poses.reshape(-1, 3) - self._origin
         return rows.dot(self._rotation.T).reshape(poses.shape)
 
     def to_world(self, poses: Array) -> Array:
+        """The inverse of `to_path`."""
         rows = poses.reshape(-1, 3).dot(self._rotation)
-        return (rows + _repeated(self._origin, len(rows))).reshape(poses.shape)
-
-
-@lru_cache(maxsize=512)
-def _repeated(row: tuple[float, ...], count: int) -> Array:
-    """On arrays this small, broadcasting costs several times as much as the arithmetic."""
-    return np.tile(row, (count, 1))
+        return (rows + self._origin).reshape(poses.shape)
 
 
 # Caps how far a hairpin moves the corner of an offset lane, as a multiple of the offset.
@@ -61,6 +60,8 @@ _MAX_MITRE = 3.0
 
 @dataclass(frozen=True)
 class Leg:
+    """A straight stretch of a route, and the nominal speed on it."""
+
     frame: PathFrame
     speed: float
     wheel_over: float
@@ -68,10 +69,10 @@ class Leg:
 
 
 class Route:
-    """Legs whose courses are unwrapped along the route.
+    """A ship's guide line as legs, and its lane, which lies `offset` metres to starboard of it.
 
-    Every ship takes this ship's course from these legs, so all hold it on one branch and
-    averaging courses is safe at any heading.
+    The legs' courses are unwrapped along the route. Every ship takes this ship's course from them,
+    so all hold it on one branch and averaging courses is safe at any heading.
     """
 
     def __init__(
@@ -110,8 +111,10 @@ class Route:
 
     def locate(self, state: Sequence[Any]) -> tuple[float, float]:
         """A ship's distance along its active leg, and its offset to starboard of it."""
-        return self.legs[state[4]].frame.locate(state[0], state[1])
+        north, east, _, _, leg = state
+        return self.legs[leg].frame.locate(north, east)
 
     def course(self, state: Sequence[Any]) -> float:
-        """That of the ship's active leg."""
-        return self.legs[state[4]].frame.course
+        """The course of the ship's active leg."""
+        *_, leg = state
+        return self.legs[leg].frame.course

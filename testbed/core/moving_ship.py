@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from channels.ticks import TICKS_PER_SECOND, to_ticks
+from ships.arrays import Array
 from ships.motion.guidance import Control, State
 from ships.motion.helm import ROW, Helm, Order
 from ships.motion.hulls import Hull
-from ships.motion.routes import Array, Route
+from ships.motion.routes import Route
 from ships.parameters import Parameters
 
 TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_course", "leg")
 _NEVER = 2**63
+# The seconds over which a rate of turn is measured.
 _INSTANT = 1e-3
 
 
@@ -46,7 +48,8 @@ class MovingShip:
         """The time of the first row of the track."""
         self.position = self.helm.departure()
         self.rows = array("d")
-        self.order: Order = route.offset, 1.0, None
+        self.on_lane = Order(route.offset, speed_share=1.0)
+        self.order = self.on_lane
         self.changes: Iterator[_Change] = iter(())
         self.change = _Change(_NEVER, self.order)
         """The next one. `changes` are those after it."""
@@ -83,11 +86,11 @@ class MovingShip:
         if self.frozen:
             return
         self.advance(time)
-        orders: list[Order] = list(
-            zip(control.offsets or repeat(0.0), control.speeds, control.courses or repeat(None))  # noqa: B905
-        )
+        offsets = control.offsets or repeat(0.0)
+        courses = control.courses or repeat(None)
+        orders = list(map(Order, offsets, control.speeds, courses))
         if not control.hold:
-            orders.append((self.route.offset, 1.0, None))
+            orders.append(self.on_lane)
         self.changes = map(_Change, count(to_ticks(control.start), to_ticks(control.step)), orders)
         self.change = next(self.changes, _Change(_NEVER, self.order))
         order = self._due_order(time)
@@ -110,11 +113,13 @@ class MovingShip:
         wanted, share, course = self.order
         leg = self.route.legs[self.position.leg]
         if course is None:
-            offset = leg.frame.locate(*self.position.motion[:2])[1]
+            north, east, *_ = self.position.motion
+            _, offset = leg.frame.locate(north, east)
             course = self.helm.line_of_sight(leg.frame.course, wanted - offset)
         return course, share * leg.speed
 
     def unsteered_track(self, presence: range) -> Array:
+        """The north and east that the ship would have sailed with no orders."""
         twin = MovingShip(
             self.route, self.hull, self.parameters, self.grid, presence.start, self.frozen
         )
@@ -131,6 +136,7 @@ class MovingShip:
             self.time = time
 
     def _due_order(self, time: int) -> Order:
+        """Take the changes up to this time, and return the order that then holds."""
         order = self.order
         while self.change.time <= time:
             order = self.change.order

@@ -87,7 +87,7 @@ def test_a_ruling_is_kept_while_the_overtaker_draws_level():
         (2, "overtaking", "give_way"),
     )
     assert tracker.survey(passage(5, 55, 0, 20), slow, {2: 1}) == ()
-    assert tracker.rulings[2].role == "give_way" and tracker.in_the_way == {2}
+    assert tracker.priorities[2].role == "give_way" and tracker.in_the_way == {2}
     tracker.survey(passage(400, 55, 0, 20), slow, {2: 20})
     assert not tracker.in_the_way
 

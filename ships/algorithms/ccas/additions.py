@@ -13,10 +13,11 @@ import numpy as np
 
 from ships.algorithms.ccas import starts
 from ships.algorithms.ccas.problem import Problem, Solution, Solver
+from ships.arrays import Array
 from ships.motion import forecast
-from ships.motion.routes import Array, PathFrame, Route, wrap
+from ships.motion.routes import PathFrame, Route, wrap
 from ships.parameters import Parameters
-from ships.rules import Passage, Ruling
+from ships.rules import Passage, Priority
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ def follow_plans(
     return problem._replace(speeds=speeds, courses=courses)
 
 
+# The share of a step's motion by which the risk is lengthened.
 _SWEPT_SHARE = 0.6
+# A bend reaches as far as a ship sails in this many course lags.
 _LAGS_TO_TURN = 2
 
 
@@ -110,13 +113,13 @@ _PARALLEL = math.radians(12)
 
 
 def ignore_overtakers(
-    own: Passage, others: Mapping[int, Passage], rulings: Mapping[int, Ruling]
+    own: Passage, others: Mapping[int, Passage], priorities: Mapping[int, Priority]
 ) -> set[int]:
     """The ships that come up on a parallel course. A ship that felt their risk would run away."""
     return {
         ship
         for ship, other in others.items()
-        if rulings[ship].overtaken and abs(wrap(own.course - other.course)) < _PARALLEL
+        if priorities[ship].overtaken and abs(wrap(own.course - other.course)) < _PARALLEL
     }
 
 
@@ -131,6 +134,7 @@ def return_to_lane(problem: Problem) -> Problem:
 
 # The exponent of the risk above which a plan is clear enough to hurry on.
 _CLEAR = 3.0
+# Shares of full speed: below the first an overtaker follows, and below the second a ship crawls.
 _SLOWED = 0.98
 _CRAWLING = 0.7
 

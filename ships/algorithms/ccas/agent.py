@@ -18,9 +18,9 @@ from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.algorithms.ccas.risk import EncounterTracker
 from ships.algorithms.nadmm import Iterate, Nadmm
+from ships.arrays import Array
 from ships.codecs import Codec
 from ships.motion.guidance import Control, State
-from ships.motion.routes import Array
 
 
 class _Attempt(NamedTuple):
@@ -35,14 +35,16 @@ class _Attempt(NamedTuple):
 class Ccas(Agent):
     """Avoids collisions by the paper's negotiation, with six additions that `options` switch off.
 
-    It is made from an `AgentSetup`. A subclass may override `extra_cost` and `next_beta`, and its
-    `options` are added to these:
+    It is made from `setup`, an `AgentSetup`; `solver` takes the place of `control.solver`. A
+    subclass may override `extra_cost` and `next_beta`, and its `options` are added to these:
 
-        class Softer(ships.Ccas):
-            options = {"follow_plans": False}
-
-            def next_beta(self, beta, primal, dual):
-                return 0.99 * beta
+    >>> class Softer(ships.Ccas):
+    ...     options = {"follow_plans": False}
+    ...
+    ...     def next_beta(self, beta, primal, dual):
+    ...         return 0.99 * beta
+    >>> testbed.simulate("head-on", agent=Softer).summary["safe"]
+    True
     """
 
     needs = Needs(routes=True, all_links=True)
@@ -176,7 +178,8 @@ class Ccas(Agent):
     def _steer(self, update: Update) -> None:
         """Add the orders for the own ship, and the track that they should give."""
         start = self.negotiation.start
-        self.control = Control(start, self.parameters.step, *self.inputs[0].T.tolist())
+        offsets, speeds = self.inputs[0].T.tolist()
+        self.control = Control(start, self.parameters.step, offsets, speeds)
         update.control = self.control
         update.plan = np.empty(self.iterate.local[0].shape)
         update.plan[:, 0] = start + self.step_times
@@ -197,6 +200,7 @@ class Ccas(Agent):
         self._adapt_beta(primal, dual)
 
     def _adapt_beta(self, primal: float, dual: float) -> None:
+        """Take the β that `next_beta` asks for."""
         beta = self.next_beta(self.nadmm.penalty, primal, dual)
         if beta != self.nadmm.penalty:
             if not (isinstance(beta, Real) and 0 < float(beta) < math.inf):
@@ -204,7 +208,10 @@ class Ccas(Agent):
             self.nadmm = Nadmm(float(beta), self.nadmm.relaxation)
 
     def _starts_negotiation(self, view: View) -> bool:
-        """Frozen ships hold one negotiation, and start over only if they are other ships."""
+        """Whether this update is the first of a negotiation, as every s_max-th is.
+
+        Frozen ships hold one negotiation, and start over only if they are other ships.
+        """
         before = self.round
         self.round = 0 if self.setup.frozen else (view.iteration - 1) // self.parameters.iterations
         if self.round != before:
@@ -212,14 +219,22 @@ class Ccas(Agent):
         return self.setup.frozen and set(view.states) != set(self.negotiation.ships)
 
     def _begin(self, view: View) -> None:
+        """Set up a negotiation: its local problem, the solver's start and the first iterate."""
         route = self.setup.fleet[self.setup.ship].route
         assert route is not None
         offset = route.offset
         if self.control is not None and not self.setup.frozen:
             entry = int((view.time - self.control.start) / self.control.step + 1e-9)
-            offset = self.control.offsets[entry] if entry < len(self.control.offsets) else offset
+            if entry < len(self.control.offsets):
+                offset = self.control.offsets[entry]
         negotiation = Negotiation(
-            self.setup, view, self.proposal, offset, self.tracker, self.added, self.geometry
+            self.setup,
+            view,
+            own_last=self.proposal,
+            last_offset=offset,
+            tracker=self.tracker,
+            added=self.added,
+            known=self.geometry,
         )
         negotiation.problem = self.adjusted(negotiation.problem, negotiation.start)
         inputs = self._carried_over(negotiation)
@@ -237,9 +252,8 @@ class Ccas(Agent):
             return inputs
         last = self.negotiation
         passed = round((negotiation.start - last.start) / self.parameters.step)
-        moved = self.inputs.take(
-            np.arange(passed, passed + self.parameters.horizon), 1, mode="clip"
-        )
+        steps = np.arange(passed, passed + self.parameters.horizon)
+        moved = self.inputs.take(steps, axis=1, mode="clip")
         if negotiation.ships == last.ships:
             return moved
         for ship, row in negotiation.rows.items():
@@ -281,7 +295,7 @@ class Ccas(Agent):
         return problem, starts.cheapest(problem, solver, found, self.inputs)
 
     def _fleet_positions(self, poses: Array) -> Array:
-        """In the order of the whole fleet, so that the ships' copies can be compared."""
+        """North and east in the order of the whole fleet, so that copies can be compared."""
         positions = np.full((len(self.setup.fleet), poses.shape[1], 2), np.nan)
         positions[[ship - 1 for ship in self.negotiation.ships]] = poses[..., :2]
         return positions

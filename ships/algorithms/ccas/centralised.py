@@ -13,7 +13,7 @@ import numpy as np
 
 from ships.algorithms.ccas import statement
 from ships.algorithms.ccas.negotiation import Negotiation
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 _OPTIONS = {
     "print_time": False,
@@ -44,23 +44,31 @@ class Planner(Protocol):
 
 
 class _Program:
+    """A nonlinear program that is put together piece by piece, and solved by IPOPT."""
+
     def __init__(self) -> None:
-        self.blocks: list[tuple[Any, Array, Array, Array]] = []
+        self.symbols: list[Any] = []
+        self.start: list[float] = []
+        self.lower: list[float] = []
+        self.upper: list[float] = []
         self.equations: list[Any] = []
+        """Expressions that must be zero."""
 
     def variables(self, start: Array, lower: Any = -np.inf, upper: Any = np.inf) -> Any:
-        symbols = statement.symbols(f"x{len(self.blocks)}", start.shape)
-        limits = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
-        self.blocks.append((symbols, start, *limits))
+        """Add unknowns of the shape of `start`, and return their symbols."""
+        symbols = statement.symbols(f"x{len(self.symbols)}", start.shape)
+        self.symbols.append(symbols)
+        self.start.extend(start.flat)
+        self.lower.extend(np.broadcast_to(lower, start.shape).flat)
+        self.upper.extend(np.broadcast_to(upper, start.shape).flat)
         return symbols
 
     def solve(self, cost: Any, wanted: Any) -> Array | None:
-        symbols, *numbers = zip(*self.blocks, strict=True)
-        start, lower, upper = (np.concatenate([np.ravel(b) for b in blocks]) for blocks in numbers)
-        unknowns = statement.column(*symbols)
+        """The values of the expressions `wanted` at a minimum of the cost, or None if it fails."""
+        unknowns = statement.column(*self.symbols)
         program = {"x": unknowns, "f": cost, "g": statement.column(*self.equations)}
         solver = ca.nlpsol("centralised", "ipopt", program, _OPTIONS)
-        found = solver(x0=start, lbx=lower, ubx=upper, lbg=0, ubg=0)
+        found = solver(x0=self.start, lbx=self.lower, ubx=self.upper, lbg=0, ubg=0)
         if not solver.stats()["success"]:
             return None
         read = ca.Function("read", [unknowns], [statement.column(wanted)])
@@ -69,33 +77,39 @@ class _Program:
 
 def stationary_tracks(agents: Mapping[int, Planner]) -> dict[int, Array] | None:
     """Each ship's north and east at each step, or None if IPOPT finds no stationary point."""
-    program, own_inputs, tracks = _Program(), {}, {}
+    program = _Program()
+    own_inputs = {}
+    tracks = {}
     for ship, agent in agents.items():
-        problem, frame = agent.negotiation.problem, agent.negotiation.frame
+        problem = agent.negotiation.problem
+        frame = agent.negotiation.frame
         inputs = program.variables(agent.inputs[0], problem.lower[0], problem.upper[0])
         later = program.variables(statement.rollout(problem, agent.inputs)[0, 1:])
         poses = np.vstack((problem.start[0], later))
         for k, entry in enumerate(inputs):
             predicted = statement.next_pose(problem, 0, k, poses[k], entry)
             program.equations += [a - b for a, b in zip(predicted, poses[k + 1], strict=True)]
-        own_inputs[ship], tracks[ship] = inputs, frame.to_world(poses)
+        own_inputs[ship] = inputs
+        tracks[ship] = frame.to_world(poses)
 
     cost = 0
     for ship, agent in agents.items():
-        negotiation, problem = agent.negotiation, agent.negotiation.problem
+        negotiation = agent.negotiation
+        problem = agent.negotiation.problem
         # A silent ship keeps the inputs and the poses that it has here.
         inputs = agent.inputs.astype(object)
         poses = statement.rollout(problem, agent.inputs).astype(object)
         for row, other in enumerate(negotiation.ships):
             if other not in agents:
                 continue
-            inputs[row], poses[row] = own_inputs[other], negotiation.frame.to_path(tracks[other])
+            inputs[row] = own_inputs[other]
+            poses[row] = negotiation.frame.to_path(tracks[other])
             if other != ship:
                 # The copy steers by course, where its ship steers by offset.
                 limits = problem.lower[row, :, 0], problem.upper[row, :, 0]
                 inputs[row, :, 0] = program.variables(agent.inputs[row, :, 0], *limits)
                 for k, entry in enumerate(inputs[row]):
-                    course = statement.next_pose(problem, row, k, poses[row, k], entry)[2]
+                    _, _, course = statement.next_pose(problem, row, k, poses[row, k], entry)
                     program.equations.append(course - poses[row, k + 1, 2])
         cost += statement.objective(problem, inputs, poses)
         if (term := agent.extra_term()) is not None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from ships.algorithms.ccas import statement
 from ships.algorithms.ccas.problem import Problem
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 MAX_SHIP_STEPS = 600
 """Ships times steps. The generated code grows with it, and the workspace with its square."""
@@ -52,12 +52,16 @@ def export(example: Problem, guess: Array, scenario: str) -> dict[str, str]:
 
 
 def _functions(like: Problem) -> list[ca.Function]:
-    """Each takes the inputs, a direction and the problem's fields, so that one caller fits all."""
+    """The cost, its gradient and its curvature, for problems of this size.
+
+    Each takes the inputs, a direction and the problem's fields, so that one caller fits all.
+    """
     problem = statement.symbolic(like)
     inputs = statement.symbols("u", like.lower.shape)
     poses = statement.rollout(problem, inputs)
     cost = statement.cost(problem, inputs, poses)
-    flat, direction = statement.column(inputs), ca.SX.sym("direction", inputs.size)
+    flat = statement.column(inputs)
+    direction = ca.SX.sym("direction", inputs.size)
     gradient = ca.gradient(cost, flat)
     results = {
         "ccas_model_cost": [cost, statement.column(poses)],
@@ -74,7 +78,7 @@ def _functions(like: Problem) -> list[ca.Function]:
 
 
 def _initialiser(value: Any, indent: str) -> str:
-    """Every digit is kept, with a paragraph for each ship."""
+    """A number or an array as a C initialiser, with every digit and a paragraph for each ship."""
     if np.ndim(value) < 2:
         return _wrapped(value, "", indent + "    ")
     rows = (_wrapped(row, indent + "    ", indent + "     ") for row in value)
@@ -82,6 +86,7 @@ def _initialiser(value: Any, indent: str) -> str:
 
 
 def _wrapped(value: Any, first: str, later: str) -> str:
+    """Numbers in C's braces, in lines with the indent `first` and then the indent `later`."""
     text = str(np.asarray(value, dtype=float).tolist()).translate(str.maketrans("[]", "{}"))
     return textwrap.fill(
         text, 100, initial_indent=first, subsequent_indent=later, break_on_hyphens=False

@@ -5,7 +5,7 @@ import numpy as np
 from ships.agent import AgentSetup
 from ships.algorithms.ccas import additions, risk
 from ships.algorithms.ccas.problem import Problem
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 
 class Geometry:
@@ -24,6 +24,7 @@ class Geometry:
         widen_risk: bool,
     ) -> None:
         self.key = ships, own_leg, legs
+        """A negotiation with the same key may use this geometry again."""
         self.parameters = parameters = setup.parameters
         self.rows = {ship: row for row, ship in enumerate(ships)}
         self.vessels = vessels = [setup.fleet[ship] for ship in ships]

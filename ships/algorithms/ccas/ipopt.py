@@ -10,7 +10,7 @@ import numpy as np
 
 from ships.algorithms.ccas import statement
 from ships.algorithms.ccas.problem import Problem, Solution, Solver
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 _OPTIONS = {
     "print_time": False,
@@ -33,8 +33,9 @@ _built: dict[tuple[tuple[int, ...], str | None], "Ipopt"] = {}
 
 
 def prepare(like: Problem, term: ca.Function | None = None) -> Solver:
-    """`term`, from `statement.extra_term`, is added to the cost."""
+    """The solver for problems of this size, with `term` from `statement.extra_term` in its cost."""
     key = like.speeds.shape, None if term is None else term.serialize()
+    # The one used last goes to the end, so the first is the one to forget.
     _built[key] = _built.pop(key) if key in _built else Ipopt(like, term)
     if len(_built) > _MOST_KEPT:
         del _built[next(iter(_built))]
@@ -42,6 +43,8 @@ def prepare(like: Problem, term: ca.Function | None = None) -> Solver:
 
 
 class Ipopt:
+    """Solves local problems of one size. Inputs and poses are unknowns, tied by the dynamics."""
+
     def __init__(self, like: Problem, term: ca.Function | None) -> None:
         ships, steps = like.speeds.shape
         with _interrupt_deferred():
@@ -89,7 +92,8 @@ class Ipopt:
                 lbg=0,
                 ubg=0,
             )
-            values, cost = found["x"].full().ravel(), float(found["f"])
+            values = found["x"].full().ravel()
+            cost = float(found["f"])
             solved = self.solver.stats()["success"] and np.isfinite(values).all()
         poses[:, 1:] = values[inputs.size :].reshape(poses[:, 1:].shape)
         inputs = values[: inputs.size].reshape(inputs.shape)
@@ -98,7 +102,7 @@ class Ipopt:
 
 @contextmanager
 def _interrupt_deferred() -> Iterator[None]:
-    """CasADi would swallow a Ctrl-C and report a failed solve, so it is raised afterwards."""
+    """Raise a Ctrl-C after the block. CasADi would swallow it and report a failed solve."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -13,9 +13,10 @@ from ships.algorithms.ccas.additions import Additions
 from ships.algorithms.ccas.geometry import Geometry
 from ships.algorithms.ccas.problem import Problem
 from ships.algorithms.ccas.risk import EncounterTracker, RiskMetric
+from ships.arrays import Array
 from ships.motion import forecast
 from ships.motion.guidance import State
-from ships.motion.routes import Array, Route
+from ships.motion.routes import Route
 from ships.rules import GIVE_WAY, STAND_ON, Passage
 
 
@@ -36,6 +37,7 @@ class Proposal(NamedTuple):
 
 
 def numbers_in_proposal(ships: int, horizon: int) -> int:
+    """How many numbers a proposal holds: the poses of each ship, and those of the plan."""
     return 3 * (horizon + 1) * (ships + 1)
 
 
@@ -81,11 +83,11 @@ class Negotiation:
         self.frame = self.geometry.frame
         spreads, metric = self._risk_shape(added)
         ignored = self._survey(tracker, metric, added)
-        rulings = [tracker.rulings[ship] for ship in self.ships[1:]]
+        priorities = [tracker.priorities[ship] for ship in self.ships[1:]]
         self.problem = self.geometry.problem._replace(
             start=self.frame.to_path(np.array([state[:3] for state in self.states], dtype=float)),
             spreads=spreads,
-            priorities=np.array([0.0, *[ruling.price(parameters) for ruling in rulings]]),
+            priorities=np.array([0.0, *[priority.price(parameters) for priority in priorities]]),
             anchor=self.seed,
             last_offset=float(last_offset),
         )
@@ -113,7 +115,9 @@ class Negotiation:
             for track, route, state in zip(self.seed, self.routes, self.states, strict=True)
         ]
         key = self.ships, self.states[0].leg, legs
-        return known if known and known.key == key else Geometry(setup, *key, added.widen_risk)
+        if known and known.key == key:
+            return known
+        return Geometry(setup, *key, widen_risk=added.widen_risk)
 
     def _risk_shape(self, added: Additions) -> tuple[Array, RiskMetric]:
         """α_x and α_y, and the metric that they give."""
@@ -130,27 +134,31 @@ class Negotiation:
         """Find who gives way and who is in the way. Returns the ships whose risk is ignored."""
         homing = forecast.homing_track(self.states[0], self.routes[0], self.parameters)
         # A neighbour may keep to what is expected of it, or sail straight on.
-        clearances = map(min, *metric.clearances(homing, np.array((self.seed, self.guess))))
+        if_expected, if_straight = metric.clearances(homing, np.array((self.seed, self.guess)))
+        clearances = map(min, if_expected, if_straight)
         own, *passages = map(_passage, self.states, self.routes, self.vessels)
         others = dict(zip(self.ships[1:], passages, strict=True))
         self.encounters = tracker.survey(
             own, others, dict(zip(self.ships, clearances, strict=True))
         )
-        rulings = tracker.rulings
+        priorities = tracker.priorities
         ignored = set()
         if added.ignore_overtakers:
-            ignored = additions.ignore_overtakers(own, others, rulings)
+            ignored = additions.ignore_overtakers(own, others, priorities)
         in_the_way = tracker.in_the_way - ignored
         self.way_is_clear = not in_the_way
         """Whether guidance could take the ship back to its lane and speed."""
-        self.only_overtaking = all(rulings[ship].situation == "overtaking" for ship in in_the_way)
+        situations = [priorities[ship].situation for ship in in_the_way]
+        self.only_overtaking = all(situation == "overtaking" for situation in situations)
         """Whether every neighbour in the way overtakes or is overtaken."""
         self.yielding = set()
         """The rows of the ships that give way in a crossing with the own ship."""
-        for ship, ruling in rulings.items():
-            if ruling == ("crossing", GIVE_WAY):
+        for ship, priority in priorities.items():
+            if priority.situation != "crossing":
+                continue
+            if priority.role == GIVE_WAY:
                 self.yielding.add(0)
-            elif ruling == ("crossing", STAND_ON):
+            elif priority.role == STAND_ON:
                 self.yielding.add(self.rows[ship])
         return ignored
 
@@ -167,19 +175,23 @@ class Negotiation:
 
     def average(self, inbox: Mapping[int, Proposal | None], time: float) -> Array:
         """ξ: each ship's trajectory, averaged over the ships that hold a copy of it."""
-        total, holders = np.zeros(self.guess.shape), [0.0] * len(self.ships)
+        total = np.zeros(self.guess.shape)
+        holders = [0.0] * len(self.ships)
         everyone = range(len(self.ships))
         for row, ship in enumerate(self.ships):
-            proposal, weight = inbox.get(ship), 1.0
+            proposal = inbox.get(ship)
+            weight = 1.0
             held: Sequence[int] = everyone
             if self.vessels[row].silent:
-                held, copies = [row], self.guess[row]
+                held = [row]
+                copies = self.guess[row]
             elif proposal is None or self._expired(proposal, time):
                 copies = self.guess
             else:
                 held, theirs = _rows_in_common(self.ships, proposal.ships)
                 copies = self._on_own_grid(proposal.contribution.take(theirs, 0), proposal)
-                if (weight := proposal.weight) != 1:
+                weight = proposal.weight
+                if weight != 1:
                     copies = weight * copies
             if len(held) == len(total):
                 total += copies
@@ -206,9 +218,11 @@ class Negotiation:
         return tuple(found)
 
     def _expired(self, proposal: Proposal, time: float) -> bool:
+        """Whether a proposal is too old to be relied on at this time."""
         return not self.frozen and time - proposal.made > self.parameters.plan_lifetime
 
     def _on_own_grid(self, poses: Array, proposal: Proposal) -> Array:
+        """A proposal's poses at the times of this negotiation's steps."""
         return forecast.resample(poses, (self.start - proposal.start) / self.parameters.step)
 
 
@@ -216,11 +230,13 @@ class Negotiation:
 def _rows_in_common(
     ours: tuple[int, ...], theirs: tuple[int, ...]
 ) -> tuple[list[int], NDArray[np.intp]]:
+    """The rows of the ships that both lists hold: in ours, and in theirs."""
     common = [row for row, ship in enumerate(ours) if ship in theirs]
     return common, np.array([theirs.index(ours[row]) for row in common], dtype=np.intp)
 
 
 def _passage(state: State, route: Route, vessel: Vessel) -> Passage:
+    """A ship as the rules of the road see it."""
     leg = route.legs[state.leg]
     return Passage(
         state.north, state.east, leg.frame.course, leg.speed, route.offset, vessel.silent

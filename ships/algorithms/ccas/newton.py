@@ -12,10 +12,11 @@ from numba.core import event
 from ships.algorithms.ccas import kernel
 from ships.algorithms.ccas.kernel.search import minimise
 from ships.algorithms.ccas.problem import Problem, Solution, Solver
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 
 def prepare(like: Problem) -> Solver:
+    """Compile the kernel, or load it from the cache, and return the solver."""
     # Under NUMBA_DISABLE_JIT the kernel is plain Python.
     if not getattr(_kernel(), "overloads", True):
         with event.install_listener("numba:compile", _Announcer()):
@@ -24,6 +25,7 @@ def prepare(like: Problem) -> Solver:
 
 
 def solve(problem: Problem, guess: Array) -> Solution:
+    """Minimise from the inputs `guess`. IPOPT goes on from wherever the kernel gives up."""
     inputs, poses, cost, _, optimal = _kernel()(tuple(problem), guess)
     if optimal:
         return Solution(inputs, poses, cost, "solved")
@@ -35,6 +37,7 @@ def solve(problem: Problem, guess: Array) -> Solution:
 
 @cache
 def _kernel() -> Any:
+    """The compiled `minimise`, cached on disk until any of the kernel's files changes."""
     # Numba's cache watches this file alone, but its key includes what a function closes over.
     sources = b"".join(path.read_bytes() for path in sorted(Path(kernel.__path__[0]).glob("*.py")))
     fingerprint = int(hashlib.sha256(sources + str(Problem._fields).encode()).hexdigest()[:15], 16)
@@ -51,7 +54,7 @@ def _kernel() -> Any:
 
 
 class _Announcer(event.Listener):
-    """Hears nothing when the kernel comes from the cache."""
+    """Tells the user once that the kernel is being compiled. One from the cache goes unheard."""
 
     announced = False
 

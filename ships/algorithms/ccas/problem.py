@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 
 class Problem(NamedTuple):
-    """M ships, the own one first, over N steps, in the own path frame.
+    """One ship's local problem: M ships, the own one first, over N steps, in the own path frame.
 
     An input is (u^y, u^s) for the own ship and (χ^d, u^s) for a neighbour. Whatever follows from
     the routes is given step by step, so that a bend may lie inside the horizon.
@@ -49,6 +49,8 @@ class Problem(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """What a solver found for a `Problem`."""
+
     inputs: Array
     """(M, N, 2)."""
     poses: Array
@@ -60,6 +62,6 @@ class Solution(NamedTuple):
 
 
 Solver = Callable[[Problem, Array], Solution]
-"""It takes starting inputs, and keeps no state."""
+"""Solves a problem from starting inputs, and keeps no state."""
 Preparer = Callable[[Problem], Solver]
 """It does the one-off work for a size of problem, so that no solve is timed on that."""

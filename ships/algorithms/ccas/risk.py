@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ships.agent import Encounter, Vessel
-from ships.motion.routes import Array
+from ships.arrays import Array
 from ships.parameters import Parameters
-from ships.rules import Passage, Ruling, closing, rule
+from ships.rules import Passage, Priority, closing, rule
 
 
 def spreads(
@@ -67,7 +67,7 @@ class EncounterTracker:
     """Remembers who gives way, from the start of an encounter until it is opening and clear."""
 
     def __init__(self) -> None:
-        self.rulings: dict[int, Ruling] = {}
+        self.priorities: dict[int, Priority] = {}
         self.engaged: set[int] = set()
         self.in_the_way: set[int] = set()
         """The neighbours that are not clear of the way back to the lane."""
@@ -75,8 +75,8 @@ class EncounterTracker:
     def survey(
         self, own: Passage, others: Mapping[int, Passage], clearances: Mapping[int, float]
     ) -> tuple[Encounter, ...]:
-        """Bring the rulings up to date, and return those that are new."""
-        rulings = {}
+        """Bring the priorities up to date, and return those that are new."""
+        priorities = {}
         engaged = set()
         news = []
         self.in_the_way = set()
@@ -87,11 +87,11 @@ class EncounterTracker:
                 self.in_the_way.add(ship)
             if nearing or not clear:
                 engaged.add(ship)
-            ruling = self.rulings.get(ship)
-            if ruling is None or (ship in engaged and ship not in self.engaged):
-                ruling = rule(own, other)
-                news.append(Encounter(ship, *ruling))
-            rulings[ship] = ruling
-        self.rulings = rulings
+            priority = self.priorities.get(ship)
+            if priority is None or (ship in engaged and ship not in self.engaged):
+                priority = rule(own, other)
+                news.append(Encounter(ship, *priority))
+            priorities[ship] = priority
+        self.priorities = priorities
         self.engaged = engaged
         return tuple(news)

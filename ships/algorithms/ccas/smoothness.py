@@ -7,7 +7,7 @@ that the trajectories move.
 import numpy as np
 
 from ships.algorithms.ccas.problem import Problem
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 
 def lipschitz_constant(problem: Problem) -> float:

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 
 def named(name: str) -> Preparer:
+    """The solver that `control.solver` names."""
     if name == "ipopt":
         from ships.algorithms.ccas import ipopt
 
@@ -18,7 +19,7 @@ def named(name: str) -> Preparer:
 
 
 def with_term(like: Problem, term: Any) -> Solver:
-    """Only IPOPT takes a cost that the kernel was not written for."""
+    """A solver with a user's term in its cost. That is IPOPT, as the kernel's cost is fixed."""
     from ships.algorithms.ccas.ipopt import prepare
 
     return prepare(like, term)
@@ -31,7 +32,8 @@ def recording(prepare: Preparer, record: Callable[[Problem, Array, Solution], ob
     """
 
     def prepared(like: Problem) -> Solver:
-        solver, is_first = prepare(like), True
+        solver = prepare(like)
+        is_first = True
 
         def solve(problem: Problem, guess: Array) -> Solution:
             nonlocal is_first

@@ -8,7 +8,7 @@ import numpy as np
 
 from ships.algorithms.ccas.problem import Problem, Solution, Solver
 from ships.algorithms.ccas.risk import RiskMetric
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 # An exact head-on is a saddle point, so the solver starts this share of y_max to starboard.
 _STARBOARD_NUDGE = 0.1

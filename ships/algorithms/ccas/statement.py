@@ -34,9 +34,12 @@ def next_pose(problem: Problem, ship: int, k: int, pose: Pose, inputs: Sequence[
 
 def risk(problem: Problem, ship: int, k: int, own: Pose, other: Pose) -> Symbol:
     """R_ij at the poses that step k leads to."""
-    cos, sin = ca.cos(problem.courses[0, k]), ca.sin(problem.courses[0, k])
-    dx, dy = other[0] - own[0], other[1] - own[1]
-    along, across = cos * dx + sin * dy, cos * dy - sin * dx
+    cos = ca.cos(problem.courses[0, k])
+    sin = ca.sin(problem.courses[0, k])
+    dx = other[0] - own[0]
+    dy = other[1] - own[1]
+    along = cos * dx + sin * dy
+    across = cos * dy - sin * dx
     spread_x, spread_y = problem.spreads[ship, k]
     return problem.gains[ship, k] * ca.exp(-(along**2) / spread_x - across**2 / spread_y)
 
@@ -54,13 +57,12 @@ def own_effort(problem: Problem, inputs: Sequence[Symbol], offset_before: Symbol
 
 
 def objective(problem: Problem, inputs: Any, poses: Any) -> Symbol:
-    """J_i."""
+    """J_i: the own effort, what the neighbours are asked to do, and the risk from each."""
     ships, steps = problem.speeds.shape
     total: Symbol = 0
     for k in range(steps):
-        total += own_effort(
-            problem, inputs[0, k], inputs[0, k - 1, 0] if k else problem.last_offset
-        )
+        offset_before = inputs[0, k - 1, 0] if k else problem.last_offset
+        total += own_effort(problem, inputs[0, k], offset_before)
         for ship in range(1, ships):
             turn, speed_share = inputs[ship, k]
             total += problem.priorities[ship] * (turn**2 + (1 - speed_share) ** 2)
@@ -80,7 +82,8 @@ def extra_term(
 ) -> ca.Function | None:
     """A user's cost in inputs and world poses, as a function of the inputs and path-frame poses."""
     ships, steps = size
-    inputs, poses = symbols("u", (ships, steps, 2)), symbols("p", (ships, steps + 1, 3))
+    inputs = symbols("u", (ships, steps, 2))
+    poses = symbols("p", (ships, steps + 1, 3))
     world = np.empty_like(poses)
     for place in np.ndindex(ships, steps + 1):
         x, y, course = poses[place]

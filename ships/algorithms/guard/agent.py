@@ -15,7 +15,7 @@ from ships.algorithms.guard.lead_time import LeadTime
 from ships.algorithms.guard.notices import Notice, NoticeCodec
 from ships.algorithms.guard.protocol import ClaimProtocol, Request
 from ships.algorithms.guard.waits import WaitTracker
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 
 class Guarded(Ccas):
@@ -79,24 +79,26 @@ class Guarded(Ccas):
         )
 
     def may_commit(self, request: Request, time: float) -> bool:
-        """Only on grants. No wait is long enough to stand in for them."""
+        """Whether every grant has come. No wait is long enough to stand in for one."""
         return not request.awaited
 
     def adjusted(self, problem: Problem, start: float) -> Problem:
         """Tell the planner what the ship is bound to do before its next claim can begin."""
         standing = self.protocol.standing
         claim = standing.request.claim if standing.request else standing.committed
-        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower = problem.lower.copy()
+        upper = problem.upper.copy()
         bound = self.clock.time_of(self.lead.branch(start, claim)) - start
         for k in range(min(int(bound / problem.step), len(lower[0]))):
             step = self.clock.cell_at(start + (k + 0.25) * problem.step)
-            offset, speed, _ = self.navigator.order(claim.entry(step))
-            next_offset, next_speed, _ = self.navigator.order(claim.entry(step + claim.cell))
-            mean_speed = (max(speed, 0) + max(next_speed, 0)) / 2
-            lower[0, k] = upper[0, k] = (offset + next_offset) / 2, mean_speed
+            first = self.navigator.order(claim.entry(step))
+            second = self.navigator.order(claim.entry(step + claim.cell))
+            mean_speed = (max(first.speed_share, 0) + max(second.speed_share, 0)) / 2
+            lower[0, k] = upper[0, k] = (first.offset + second.offset) / 2, mean_speed
         return problem._replace(lower=lower, upper=upper)
 
     def _outlook(self, view: View) -> Outlook:
+        """Gather what the drafter needs."""
         now = self.clock.cell_at(view.time)
         committed = self.protocol.standing.committed
         return Outlook(
@@ -113,7 +115,8 @@ class Guarded(Ccas):
 
     def _new_claims(self, view: View) -> tuple[tuple[str, Array], ...]:
         """The claims that this update has committed or asked for, as the report draws them."""
-        standing, before = self.protocol.standing, self.protocol.before
+        standing = self.protocol.standing
+        before = self.protocol.before
         claims = []
         if standing.committed is not before.committed or view.finished is None:
             claims.append(("committed", self.clock.track(standing.committed)))

@@ -14,13 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ships.agent import Vessel
+from ships.arrays import Array
 from ships.motion.helm import NANOSECONDS, ROW, Helm, Order, Position
-from ships.motion.routes import Array
 from ships.parameters import Parameters
 
 OFFSET_LEVELS = 120
+"""The levels of an entry's offset from the guide line to `max_offset`, on either side."""
 LANE = 127
+"""As an entry's offset: the ship's own lane, exactly."""
 FULL = 15
+"""As an entry's speed: the nominal one."""
 SLOW = 4
 """About a quarter of the speed, which is the least that CCAS sails at by default."""
 STOP = 0
@@ -82,18 +85,22 @@ class Claim:
         return self.first + len(self.rows) - 1
 
     def entry(self, step: int) -> Entry:
+        """The entry that holds in this step."""
         return self.entries[min((step - self.first) // self.cell, len(self.entries) - 1)]
 
     def mark(self, step: int) -> Position:
+        """The ship's position at the start of this step's cell."""
         return self.marks[min((step - self.first) // self.cell, len(self.marks) - 1)]
 
     def places_at(self, steps: Any) -> Any:
+        """North + i·east at these steps, which may lie outside the rows."""
         places = self.places.take(steps - self.first, mode="clip")
         if self.drift:
             places += self.drift * np.maximum(steps - self.last, 0)
         return places
 
     def rows_at(self, steps: Any) -> Array:
+        """The rows of these steps, with the first or the last for a step outside them."""
         return self.rows.take(steps - self.first, axis=0, mode="clip")
 
     @cached_property
@@ -138,12 +145,15 @@ class Navigator:
         self.last_step = math.ceil(min(vessel.leave / step, NEVER))
 
     def entry_for(self, offset: float, share: float) -> Entry:
+        """The entry that is nearest to an offset in metres and a share of nominal speed."""
         near_lane = abs(offset - self.route.offset) < self.level
         return Entry(LANE if near_lane else round(offset / self.level), round(share * FULL))
 
     def order(self, entry: Entry) -> Order:
+        """What an entry tells the helm."""
         offset = self.route.offset if entry.offset == LANE else entry.offset * self.level
-        return offset, self.hull.stop_order if entry.speed == STOP else entry.speed / FULL, None
+        speed_share = self.hull.stop_order if entry.speed == STOP else entry.speed / FULL
+        return Order(offset, speed_share)
 
     @cached_property
     def stopping(self) -> Stopping:
@@ -236,6 +246,7 @@ class Navigator:
 def _joined(
     part: Claim, entries: Sequence[Entry], marks: list[Position], rows: list[float]
 ) -> Claim:
+    """The claim `part` with these entries and rows added. `marks` are those of the whole."""
     added = np.fromiter(rows, float, len(rows)).reshape(-1, ROW)
     every = np.concatenate((part.rows, added))
     return replace(part, entries=(*part.entries, *entries), marks=marks, rows=every)

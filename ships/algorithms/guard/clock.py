@@ -3,9 +3,9 @@
 import numpy as np
 
 from ships.algorithms.guard.claims import EAST, NORTH, Claim, Navigator
+from ships.arrays import Array
 from ships.motion.guidance import Control
 from ships.motion.helm import NANOSECONDS
-from ships.motion.routes import Array
 
 
 class StepClock:

@@ -9,10 +9,12 @@ import numpy as np
 
 from ships.agent import Vessel
 from ships.algorithms.guard.claims import COURSE, PATH_COURSE, Claim, Navigator
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 # Of the larger beam, on top of what safety asks.
 _MARGIN = 0.25
+# Two ships lock if their courses differ by more than this, with less room ahead and aside than so
+# many lengths and beams.
 _FACING = math.cos(math.radians(140))
 _LENGTHS_TO_TURN = 3
 _BEAMS_TO_PASS = 2.5
@@ -46,7 +48,8 @@ class ConflictChecker:
     ) -> int | None:
         """The first of `one`'s steps, from `since` up to `until`, in which they conflict."""
         radius = self.radius(one.ship, other.ship)
-        a, b = one.box, other.box
+        a = one.box
+        b = other.box
         if max(a.south - b.north, b.south - a.north, a.west - b.east, b.west - a.east) > radius:
             return None
         steps = self._steps(one, other, since, until)
@@ -106,7 +109,8 @@ class ConflictChecker:
         margin = _MARGIN * max(vessel.beam for vessel in vessels)
         lengths = np.array([[vessel.length] for vessel in vessels])
         beams = np.array([[vessel.beam] for vessel in vessels])
-        start, end = rows[:, 0, :, COURSE], rows[:, 1, :, COURSE]
+        start = rows[:, 0, :, COURSE]
+        end = rows[:, 1, :, COURSE]
         courses = (start + end) / 2
         # Each hull is taken on its mean course, and enlarged by how far turning swings a corner.
         swing = (np.hypot(lengths, beams) * np.abs(end - start)).sum(axis=0) / 4
@@ -133,7 +137,8 @@ def _shares_in_boxes(
     turn = np.exp(-1j * courses)
     seen = gaps * turn
     moved = changes * turn
-    enters, leaves = np.zeros(turn.shape), np.ones(turn.shape)
+    enters = np.zeros(turn.shape)
+    leaves = np.ones(turn.shape)
     for start, change, half in ((seen.real, moved.real, along), (seen.imag, moved.imag, across)):
         # A gap that does not change crosses each side infinitely early or late.
         change = np.where(change == 0, 1e-200, change)

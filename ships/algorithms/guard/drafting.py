@@ -20,8 +20,8 @@ from ships.algorithms.guard.claims import (
 )
 from ships.algorithms.guard.clock import StepClock
 from ships.algorithms.guard.conflicts import ConflictChecker
+from ships.arrays import Array
 from ships.motion.guidance import Control
-from ships.motion.routes import Array
 
 # A ship that stops ahead of one on nearly its own course holds it up, but cannot lock with it.
 _SAME_WAY = np.cos(np.radians(25))
@@ -103,7 +103,9 @@ class Drafter:
         return Draft(best, blocker)
 
     def _planned(self, outlook: Outlook) -> Iterator[Entry]:
-        navigator, plan = self.navigator, outlook.plan
+        """The planner's orders as entries, from the branch to the end."""
+        navigator = self.navigator
+        plan = outlook.plan
         for step in range(outlook.branch, outlook.end, navigator.cell):
             middle = self.clock.time_of(step) + navigator.cell_seconds / 2
             if plan is None or (k := int((middle - plan.start) / plan.step)) >= len(plan.speeds):
@@ -187,7 +189,7 @@ class Drafter:
         return [ends[place] for place in places], hindered
 
     def _in_the_way(self, rests: Any, headings: Any, wishes: Array) -> Any:
-        """For each place of rest and each neighbour."""
+        """For each place of rest and each neighbour, whether it lies on the neighbour's way."""
         vessel = self.navigator.vessel
         points = wishes[..., 0] + 1j * wishes[..., 1]
         ways = np.exp(-1j * wishes[:, :-1, 2])

@@ -8,9 +8,10 @@ from functools import cache
 from ships.algorithms.guard.claims import FULL, LANE, SLOW, Claim, Entry, Navigator
 from ships.algorithms.guard.conflicts import ConflictChecker
 
-# In cells.
+# In cells: a first claim's usual length, and one that leaves time to ask for the second.
 _USUAL = 16
 _ENOUGH_TO_ASK = 8
+# The pairs of ships that a warning lists.
 _MOST_NAMED = 5
 
 
@@ -87,6 +88,7 @@ class _Allotment:
         return found
 
     def _claim(self, ship: int, cells: int, speed: int) -> Claim:
+        """The first claim in which the ship sails its lane for so many cells, and stops."""
         navigator = self.navigators[ship]
         if navigator.vessel.silent:
             return navigator.unsteered()

@@ -55,7 +55,10 @@ class GuardedFleet:
         return navigator.top_speed * np.minimum(seconds, longest)
 
     def _longest(self, parameters: Parameters, conditions: Conditions) -> int:
-        """Under a neighbour range, two ships that cannot see each other must be out of reach."""
+        """The most cells that a claim may have.
+
+        Under a neighbour range, two ships that cannot see each other must be out of reach.
+        """
         sight = conditions.neighbour_range
         if sight is None:
             return _MOST_CELLS

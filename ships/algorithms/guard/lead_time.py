@@ -7,7 +7,9 @@ from ships.algorithms.guard.protocol import ClaimProtocol
 
 # The lead from a proposal to its branch is this many times a period and the recent silence.
 _LEAD = 1.5
+# The share of that silence which is remembered at the next update.
 _FORGETTING = 0.985
+# A request that expired counts as a silence of this many times its lead.
 _AFTER_EXPIRY = 1.2
 # In periods: the time to change a blocked plan in, beyond the lead.
 _IN_HAND = 6
@@ -15,9 +17,12 @@ _LEADS_IN_HAND = 2
 _TO_SLOW_DOWN = 4
 # In periods. Until the radio has shown how good it is, the lead is long.
 _FIRST_SILENCE = 6
+# The share of that doubt which is left after each commit.
 _AFTER_COMMIT = 0.7
 # Of the longest claim, which must outlast the wait for the next one.
 _LONGEST_LEAD = 0.3
+# The share of the needed lead that is still worth a chance.
+_WORTH_A_CHANCE = 0.7
 
 
 class LeadTime:
@@ -73,7 +78,7 @@ class LeadTime:
         # A ship that has little water left needs most of it to slow down in.
         lead = max(self.needed, min(self.wanted, left - _TO_SLOW_DOWN * self.period))
         branch = self.clock.cell_at(time + lead) + held.cell
-        if left > max(self.period, self.needed * 0.7):
+        if left > max(self.period, self.needed * _WORTH_A_CHANCE):
             # Rather than stop for certain, it chances a shorter lead.
             return min(branch, held.stop)
         return branch

@@ -65,17 +65,19 @@ class NoticeCodec:
         return Notice(committed, pending[0] if pending else None, grants, proposal)
 
     def _claim(self, reader: Reader, sender: int) -> Claim:
-        navigator, begin = self.fleet.navigators[sender], reader.place
+        """Read the next claim, and sail it unless that has been done already."""
+        navigator = self.fleet.navigators[sender]
+        begin = reader.place
         serial, first, leg, count = reader.fields(_CLAIM)
         motion = reader.doubles(len(navigator.hull.steady(0, 0, 0, 0)))
         spells = reader.take(count * _SPELL.size)
-        if known := self.fleet.sailed[sender].get(data := reader.data[begin : reader.place]):
+        data = reader.data[begin : reader.place]
+        if known := self.fleet.sailed[sender].get(data):
             return known
-        entries = [
-            Entry(offset, both >> 4)
-            for offset, both in _SPELL.iter_unpack(spells)
-            for _ in range(both % _LONGEST_SPELL + 1)
-        ]
+        entries = []
+        for offset, packed in _SPELL.iter_unpack(spells):
+            speed, further_cells = divmod(packed, _LONGEST_SPELL)
+            entries += [Entry(offset, speed)] * (1 + further_cells)
         require(
             np.abs(motion).max() < LARGEST and 0 <= motion[SPEED] <= navigator.top_speed * 1.001
         )
@@ -88,7 +90,7 @@ class NoticeCodec:
         return claim
 
     def _remember(self, ship: int, data: bytes, claim: Claim) -> None:
-        """A claim is repeated in many messages, and sailing it is most of the work."""
+        """Keep a claim by its bytes: many messages repeat it, and sailing it is slow."""
         known = self.fleet.sailed[ship]
         known[data] = claim
         if len(known) > _REMEMBERED:
@@ -96,11 +98,13 @@ class NoticeCodec:
 
 
 def _claim_bytes(claim: Claim) -> bytes:
+    """A claim as its start and its spells, which are runs of equal entries. The stop is implied."""
     assert claim.entries[-1].speed == STOP
     spells = []
     for (offset, speed), same in groupby(claim.entries[:-1]):
         for left in range(len(list(same)), 0, -_LONGEST_SPELL):
-            spells.append(_SPELL.pack(offset, speed << 4 | min(left, _LONGEST_SPELL) - 1))
+            further_cells = min(left, _LONGEST_SPELL) - 1
+            spells.append(_SPELL.pack(offset, speed * _LONGEST_SPELL + further_cells))
     motion, leg = claim.marks[0]
     head = _CLAIM.pack(claim.serial, claim.first, leg, len(spells))
     return b"".join((head, struct.pack(f"<{len(motion)}d", *motion), *spells))

@@ -179,6 +179,7 @@ class ClaimProtocol:
         return view.time - self.fleet.clock_error >= self.vessels[ship].leave
 
     def _others(self, view: View) -> _Others:
+        """Sort the other ships into those to ask, and those whose water is known."""
         others = _Others(talkers=[], certain=[])
         error = self.fleet.clock_error
         for ship, vessel in self.vessels.items():

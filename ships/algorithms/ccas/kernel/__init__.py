@@ -9,7 +9,9 @@ block for each ship, joined only to the own block. The work therefore grows line
     factors  linear solves with them
     search   the step within the limits, the line search and the test of optimality
 
-A ship's 2N inputs are numbered step by step: 2k steers, and 2k + 1 sets the speed.
+There are M ships, the own one first, and N steps. A ship's 2N inputs are numbered step by step: 2k
+steers, and 2k + 1 sets the speed. "A by B" is the derivative of A with respect to B. The arrays are
+made once for a solve, by the functions `new_…`, and the other functions fill them in place.
 """
 
 from collections.abc import Callable
@@ -25,7 +27,7 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
-    """For a function that makes no array, and that only compiled code calls: Python would crash.
+    """Compile a function that makes no array. Only compiled code may call it: Python would crash.
 
     Counting references and a wrapper for Python would take as long to compile as the function.
     """
@@ -33,5 +35,5 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a function that makes arrays or calls large ones, which each caller optimises again."""
+    """Compile a function into each caller: one that makes arrays, or that calls large ones."""
     return numba.njit(**OPTIONS, inline="always")(function)

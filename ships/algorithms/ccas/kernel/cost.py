@@ -7,7 +7,7 @@ import numpy as np
 
 from ships.algorithms.ccas.kernel import compiled, inlined
 from ships.algorithms.ccas.problem import Problem
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 # Past this exponent a risk is below 1e-21 of its peak, and lost in rounding.
 _NO_RISK = 50.0
@@ -27,7 +27,7 @@ class Point(NamedTuple):
     to_port: Array
     """(N,): the share of K_b that each change of offset pays."""
     risks: Array
-    """(M, N)."""
+    """(M, N): the risk from each neighbour after each step."""
 
 
 @inlined
@@ -35,53 +35,67 @@ def new_point(problem: Problem) -> Point:
     ships, steps = problem.speeds.shape
     axes = np.empty((steps, 2))
     for k in range(steps):
-        axes[k, 0], axes[k, 1] = math.cos(problem.courses[0, k]), math.sin(problem.courses[0, k])
+        axes[k, 0] = math.cos(problem.courses[0, k])
+        axes[k, 1] = math.sin(problem.courses[0, k])
     return Point(
-        np.empty((ships, steps, 2)),
-        np.empty((ships, steps + 1, 3)),
-        np.empty((ships, steps, 2)),
-        axes,
-        np.empty(steps),
-        np.empty(steps),
-        np.empty((ships, steps)),
+        inputs=np.empty((ships, steps, 2)),
+        poses=np.empty((ships, steps + 1, 3)),
+        headings=np.empty((ships, steps, 2)),
+        axes=axes,
+        saturation=np.empty(steps),
+        to_port=np.empty(steps),
+        risks=np.empty((ships, steps)),
     )
 
 
 @compiled
 def evaluate(problem: Problem, point: Point) -> float:
+    """The cost of the point's inputs. The rest of the point is filled in on the way."""
     roll_out(problem, point)
     return own_effort(problem, point) + neighbour_terms(problem, point) + penalty(problem, point)
 
 
 @compiled
 def roll_out(problem: Problem, point: Point) -> None:
+    """Fill in the poses that the point's inputs lead to."""
     ships, steps = problem.speeds.shape
-    inputs, poses = point.inputs, point.poses
+    inputs = point.inputs
+    poses = point.poses
     agility = problem.step / problem.course_lag
     for ship in range(ships):
         x, y, course = problem.start[ship, 0], problem.start[ship, 1], problem.start[ship, 2]
-        poses[ship, 0, 0], poses[ship, 0, 1], poses[ship, 0, 2] = x, y, course
+        poses[ship, 0, 0] = x
+        poses[ship, 0, 1] = y
+        poses[ship, 0, 2] = course
         for k in range(steps):
             steering = inputs[ship, k, 0]
             if ship == 0:
                 offset = y * point.axes[k, 0] - x * point.axes[k, 1] - problem.guide[k]
                 point.saturation[k] = math.tanh(problem.guidance_gain * (steering - offset))
                 steering = problem.max_course * point.saturation[k]
-            cos, sin = math.cos(course), math.sin(course)
-            point.headings[ship, k, 0], point.headings[ship, k, 1] = cos, sin
+            cos = math.cos(course)
+            sin = math.sin(course)
+            point.headings[ship, k, 0] = cos
+            point.headings[ship, k, 1] = sin
             run = inputs[ship, k, 1] * problem.speeds[ship, k] * problem.step
             x += run * cos
             y += run * sin
             course += agility * (problem.courses[ship, k] + steering - course)
-            poses[ship, k + 1, 0], poses[ship, k + 1, 1], poses[ship, k + 1, 2] = x, y, course
+            poses[ship, k + 1, 0] = x
+            poses[ship, k + 1, 1] = y
+            poses[ship, k + 1, 2] = course
 
 
 @compiled
 def own_effort(problem: Problem, point: Point) -> float:
-    total, before = 0.0, problem.last_offset
+    """J^e and J^b: what the own ship's changes of offset, slowing and leaving its lane cost."""
+    total = 0.0
+    before = problem.last_offset
     for k in range(problem.speeds.shape[1]):
-        offset, speed_share = point.inputs[0, k, 0], point.inputs[0, k, 1]
-        change, before = offset - before, offset
+        offset = point.inputs[0, k, 0]
+        speed_share = point.inputs[0, k, 1]
+        change = offset - before
+        before = offset
         point.to_port[k] = (1 - math.tanh(change / problem.port_width)) / 2
         total += (problem.offset_weight + problem.port_weight * point.to_port[k]) * change**2
         total += problem.speed_weight * (1 - speed_share) ** 2
@@ -92,8 +106,11 @@ def own_effort(problem: Problem, point: Point) -> float:
 @compiled
 def separation(poses: Array, axes: Array, ship: int, k: int) -> tuple[float, float]:
     """A neighbour's place after step k, along and across the own nominal course."""
-    dx, dy = poses[ship, k + 1, 0] - poses[0, k + 1, 0], poses[ship, k + 1, 1] - poses[0, k + 1, 1]
-    return axes[k, 0] * dx + axes[k, 1] * dy, axes[k, 0] * dy - axes[k, 1] * dx
+    dx = poses[ship, k + 1, 0] - poses[0, k + 1, 0]
+    dy = poses[ship, k + 1, 1] - poses[0, k + 1, 1]
+    cos = axes[k, 0]
+    sin = axes[k, 1]
+    return cos * dx + sin * dy, cos * dy - sin * dx
 
 
 @compiled
@@ -115,6 +132,7 @@ def neighbour_terms(problem: Problem, point: Point) -> float:
 
 @compiled
 def penalty(problem: Problem, point: Point) -> float:
+    """β/2 times the squared distance of the poses from the anchor."""
     ships, steps = problem.speeds.shape
     total = 0.0
     for ship in range(ships):
@@ -125,6 +143,8 @@ def penalty(problem: Problem, point: Point) -> float:
 
 
 class Slopes(NamedTuple):
+    """The first derivatives at a point."""
+
     by_pose: Array
     """(M, N, 3, 3): A, the next pose by the pose."""
     by_input: Array
@@ -138,15 +158,16 @@ class Slopes(NamedTuple):
 @inlined
 def new_slopes(ships: int, steps: int) -> Slopes:
     return Slopes(
-        np.zeros((ships, steps, 3, 3)),
-        np.empty((ships, steps, 3)),
-        np.empty((ships, steps, 3)),
-        np.empty((ships, 2 * steps)),
+        by_pose=np.zeros((ships, steps, 3, 3)),
+        by_input=np.empty((ships, steps, 3)),
+        adjoints=np.empty((ships, steps, 3)),
+        gradient=np.empty((ships, 2 * steps)),
     )
 
 
 @inlined
 def differentiate(problem: Problem, point: Point, slopes: Slopes) -> None:
+    """Fill in all the slopes, at a point that has been evaluated."""
     linearise(problem, point, slopes)
     pose_slopes(problem, point, slopes.adjoints)
     effort_slopes(problem, point, slopes.gradient)
@@ -155,8 +176,10 @@ def differentiate(problem: Problem, point: Point, slopes: Slopes) -> None:
 
 @compiled
 def linearise(problem: Problem, point: Point, slopes: Slopes) -> None:
+    """Fill in A and B: how each step's result changes with its pose and its inputs."""
     ships, steps = problem.speeds.shape
-    a, b = slopes.by_pose, slopes.by_input
+    a = slopes.by_pose
+    b = slopes.by_input
     agility = problem.step / problem.course_lag
     for ship in range(ships):
         for k in range(steps):
@@ -178,10 +201,13 @@ def linearise(problem: Problem, point: Point, slopes: Slopes) -> None:
 def exponent_slope(
     poses: Array, axes: Array, spreads: Array, ship: int, k: int
 ) -> tuple[float, float]:
-    """The risk is gain·exp(−q). This is q by the neighbour's x and y."""
+    """The slope of q by the neighbour's x and y, where the risk is gain·exp(−q)."""
     along, across = separation(poses, axes, ship, k)
-    along, across = 2 * along / spreads[ship, k, 0], 2 * across / spreads[ship, k, 1]
-    return axes[k, 0] * along - axes[k, 1] * across, axes[k, 1] * along + axes[k, 0] * across
+    by_along = 2 * along / spreads[ship, k, 0]
+    by_across = 2 * across / spreads[ship, k, 1]
+    cos = axes[k, 0]
+    sin = axes[k, 1]
+    return cos * by_along - sin * by_across, sin * by_along + cos * by_across
 
 
 @compiled
@@ -207,6 +233,7 @@ def change_derivatives(
     change: float, to_port: float, weight: float, port_weight: float, width: float
 ) -> tuple[float, float]:
     """The first and second derivative of what a change of offset costs."""
+    # The first and second derivative of `to_port` by the change.
     fade = -2 * to_port * (1 - to_port) / width
     bend = -2 * (1 - 2 * to_port) * fade / width
     weight += port_weight * to_port
@@ -218,6 +245,7 @@ def change_derivatives(
 
 @compiled
 def effort_slopes(problem: Problem, point: Point, gradient: Array) -> None:
+    """Start the gradient with the terms that depend on the inputs directly."""
     ships, steps = problem.speeds.shape
     inputs = point.inputs
     for k in range(steps):
@@ -236,6 +264,7 @@ def effort_slopes(problem: Problem, point: Point, gradient: Array) -> None:
 
 @compiled
 def propagate_back(slopes: Slopes) -> None:
+    """Add to the gradient what the inputs do through the poses, from the last step to the first."""
     a, b, adjoints, gradient = slopes
     ships, steps, _ = adjoints.shape
     for ship in range(ships):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ships.algorithms.ccas.kernel import compiled, inlined
 from ships.algorithms.ccas.kernel.hessian import Curvature
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
@@ -21,6 +21,8 @@ _LEAST_PIVOT = 1e-9
 
 
 class Factors(NamedTuple):
+    """The factorised Hessian. A neighbour's *border* is its join with the own inputs."""
+
     tables: Array
     """(M, 4N, 4N): LDLᵀ of the free inputs, bordered by the join. Upper triangles only."""
     inverses: Array
@@ -44,38 +46,48 @@ class Factors(NamedTuple):
 @inlined
 def new_factors(ships: int, steps: int) -> Factors:
     return Factors(
-        np.empty((ships, 4 * steps, 4 * steps)),
-        np.empty((ships, 2 * steps)),
-        np.empty((ships, 2 * steps), np.int64),
-        np.zeros(ships, np.int64),
-        np.zeros(2 * steps, np.int64),
-        np.zeros(2 * steps + 1, np.int64),
-        np.zeros(ships, np.int64),
-        np.zeros(ships),
-        np.empty((ships, 4 * steps)),
+        tables=np.empty((ships, 4 * steps, 4 * steps)),
+        inverses=np.empty((ships, 2 * steps)),
+        free=np.empty((ships, 2 * steps), np.int64),
+        counts=np.zeros(ships, np.int64),
+        border=np.zeros(2 * steps, np.int64),
+        places=np.zeros(2 * steps + 1, np.int64),
+        widths=np.zeros(ships, np.int64),
+        damping=np.zeros(ships),
+        sides=np.empty((ships, 4 * steps)),
     )
 
 
 @compiled
 def choose_border(moving: Flags, factors: Factors) -> None:
+    """Give each own input that can move a column in the borders."""
     count = 0
     for i in range(moving.shape[1]):
-        factors.border[count] = i
-        count += moving[0, i]
+        if moving[0, i]:
+            factors.border[count] = i
+            count += 1
         factors.places[i + 1] = count
 
 
 @compiled
 def factorise(curvature: Curvature, moving: Flags, ship: int, factors: Factors) -> bool:
-    """False if the block is not positive definite. The own block comes after all the others."""
-    table, free, inverses = factors.tables[ship], factors.free[ship], factors.inverses[ship]
-    block, scales = curvature.blocks[ship], curvature.scales[ship]
+    """Factorise one ship's block, and return whether it is positive definite.
+
+    The own block must come after all the others.
+    """
+    table = factors.tables[ship]
+    free = factors.free[ship]
+    inverses = factors.inverses[ship]
+    block = curvature.blocks[ship]
+    scales = curvature.scales[ship]
     count = 0
     for i in range(moving.shape[1]):
-        free[count] = i
-        count += moving[ship, i]
+        if moving[ship, i]:
+            free[count] = i
+            count += 1
     width = factors.places[curvature.joined[ship]] if count else 0
-    factors.counts[ship], factors.widths[ship] = count, width
+    factors.counts[ship] = count
+    factors.widths[ship] = width
     for column in range(count):
         source = block[free[column]]
         for row in range(column + 1):
@@ -96,8 +108,11 @@ def factorise(curvature: Curvature, moving: Flags, ship: int, factors: Factors) 
 
 @compiled
 def add_border(join: Array, joined: int, ship: int, factors: Factors) -> None:
-    table, free = factors.tables[ship], factors.free[ship]
-    count, width = factors.counts[ship], factors.widths[ship]
+    """Copy a neighbour's join into the columns beside its block, with zeros in the corner."""
+    table = factors.tables[ship]
+    free = factors.free[ship]
+    count = factors.counts[ship]
+    width = factors.widths[ship]
     for row in range(count + width):
         if row < count and free[row] < joined:
             source = join[free[row]]
@@ -111,7 +126,10 @@ def add_border(join: Array, joined: int, ship: int, factors: Factors) -> None:
 @compiled
 def absorb_neighbours(factors: Factors) -> None:
     """Add what elimination has left in each neighbour's corner: −Cᵀ H⁻¹ C."""
-    tables, free, counts, places = factors.tables, factors.free[0], factors.counts, factors.places
+    tables = factors.tables
+    free = factors.free[0]
+    counts = factors.counts
+    places = factors.places
     for ship in range(1, len(counts)):
         for column in range(counts[0]):
             if places[free[column]] >= factors.widths[ship]:
@@ -125,13 +143,20 @@ def absorb_neighbours(factors: Factors) -> None:
 @compiled
 def eliminate(table: Array, inverses: Array, pivots: int, row: int, size: int) -> None:
     """Take the first `pivots` rows out of this one. Four at a time save most reads and writes."""
-    first, end, fours = np.uint64(row), np.uint64(size), pivots // 4
+    first = np.uint64(row)
+    end = np.uint64(size)
+    fours = pivots // 4
     out = table[first]
     for four in range(fours):
         top = 4 * four
-        a, b, c, d = table[top], table[top + 1], table[top + 2], table[top + 3]
-        of_a, of_b = a[first] * inverses[top], b[first] * inverses[top + 1]
-        of_c, of_d = c[first] * inverses[top + 2], d[first] * inverses[top + 3]
+        a = table[top]
+        b = table[top + 1]
+        c = table[top + 2]
+        d = table[top + 3]
+        of_a = a[first] * inverses[top]
+        of_b = b[first] * inverses[top + 1]
+        of_c = c[first] * inverses[top + 2]
+        of_d = d[first] * inverses[top + 3]
         for i in range(first, end):
             out[i] -= (of_a * a[i] + of_b * b[i]) + (of_c * c[i] + of_d * d[i])
     for top in range(4 * fours, pivots):
@@ -143,18 +168,24 @@ def eliminate(table: Array, inverses: Array, pivots: int, row: int, size: int) -
 @compiled
 def solve(factors: Factors, gradient: Array, step: Array) -> None:
     """Make the free entries of `step` the Newton step for this gradient."""
-    _, _, free, counts, _, places, widths, _, sides = factors
+    free = factors.free
+    counts = factors.counts
+    places = factors.places
+    widths = factors.widths
+    sides = factors.sides
     ships = len(counts)
     for ship in range(ships):
         for row in range(counts[ship]):
             sides[ship, row] = -gradient[ship, free[ship, row]]
         for i in range(widths[ship]):
             sides[ship, counts[ship] + i] = 0.0
+    # Each neighbour passes its share on to the own ship, which comes last.
     for ship in range(ships - 1, -1, -1):
         substitute_down(factors, ship)
         for row in range(counts[0]):
             if places[free[0, row]] < widths[ship]:
                 sides[0, row] += sides[ship, counts[ship] + places[free[0, row]]]
+    # The own step is found first, and each neighbour's follows from it.
     for ship in range(ships):
         for i in range(widths[ship]):
             sides[ship, counts[ship] + i] = 0.0
@@ -168,7 +199,10 @@ def solve(factors: Factors, gradient: Array, step: Array) -> None:
 
 @compiled
 def substitute_down(factors: Factors, ship: int) -> None:
-    table, side, count = factors.tables[ship], factors.sides[ship], factors.counts[ship]
+    """Forward substitution: solve with L, in place in the ship's right-hand side."""
+    table = factors.tables[ship]
+    side = factors.sides[ship]
+    count = factors.counts[ship]
     for row in range(count):
         factor = side[row] * factors.inverses[ship, row]
         for i in range(np.uint64(row + 1), np.uint64(count + factors.widths[ship])):
@@ -177,7 +211,10 @@ def substitute_down(factors: Factors, ship: int) -> None:
 
 @compiled
 def substitute_up(factors: Factors, ship: int) -> None:
-    table, side, count = factors.tables[ship], factors.sides[ship], factors.counts[ship]
+    """Back substitution: solve with DLᵀ, in place in the ship's right-hand side."""
+    table = factors.tables[ship]
+    side = factors.sides[ship]
+    count = factors.counts[ship]
     for row in range(count - 1, -1, -1):
         rest = side[row]
         # The entry found last is used last, so that the processor can overlap the rows.
@@ -189,7 +226,8 @@ def substitute_up(factors: Factors, ship: int) -> None:
 @compiled
 def add_response(curvature: Curvature, ship: int, i: int, amount: float, gradient: Array) -> None:
     """Change the gradient as the quadratic model does when one input moves by `amount`."""
-    joined, block = curvature.joined, curvature.blocks[ship]
+    joined = curvature.joined
+    block = curvature.blocks[ship]
     for row in range(i):
         gradient[ship, row] += amount * block[i, row]
     for row in range(np.uint64(i), np.uint64(len(block))):

@@ -30,7 +30,7 @@ from ships.algorithms.ccas.kernel.hessian import (
     risk_curvature,
 )
 from ships.algorithms.ccas.problem import Problem
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 MAX_ITERATIONS = 100
 # Optimal: the cost is convex in the free inputs, and a Newton step in them would gain less than
@@ -39,21 +39,30 @@ MAX_ITERATIONS = 100
 TOLERANCE = 1e-7
 _LEAST_GAIN = 1e-14
 _SUFFICIENT_DECREASE = 1e-4
-_LEAST_DAMPING, _MOST_DAMPING, _DAMPING_GROWTH = 1e-3, 1e12, 4.0
+_LEAST_DAMPING = 1e-3
+_MOST_DAMPING = 1e12
+_DAMPING_GROWTH = 4.0
 
 
 @inlined
 def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, bool]:
-    """The inputs, poses and cost; the iterations taken; and whether it is a local minimum."""
+    """Search from the inputs `guess` for a local minimum within the limits.
+
+    Returns the inputs, the poses, the cost, the iterations taken, and whether it found one.
+    """
     ships, steps = problem.speeds.shape
-    point, step = new_point(problem), np.zeros((ships, 2 * steps))
+    point = new_point(problem)
+    step = np.zeros((ships, 2 * steps))
     move(problem, guess, step, 0.0, point.inputs)
     cost = evaluate(problem, point)
     if all_fixed(problem) and math.isfinite(cost):
         return point.inputs, point.poses, cost, 0, True
-    trial, moving = new_point(problem), np.empty((ships, 2 * steps), np.bool_)
-    slopes, curvature = new_slopes(ships, steps), new_curvature(ships, steps)
+    trial = new_point(problem)
+    moving = np.empty((ships, 2 * steps), np.bool_)
+    slopes = new_slopes(ships, steps)
+    curvature = new_curvature(ships, steps)
     factors = new_factors(ships, steps)
+    # The least damping, which grows while steps fail to lower the cost.
     caution = 0.0
     for iteration in range(MAX_ITERATIONS):
         if not math.isfinite(cost):
@@ -73,9 +82,12 @@ def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, 
         if settled and convex:
             move(problem, point.inputs, step, 1.0, trial.inputs)
             return trial.inputs, trial.poses, evaluate(problem, trial), iteration + 1, True
-        lower = line_search(problem, point, cost, slope_along(slopes.gradient, step), step, trial)
-        if lower < cost:
-            point, trial, cost, caution = trial, point, lower, 0.0
+        slope = slope_along(slopes.gradient, step)
+        trial_cost = line_search(problem, point, cost, slope, step, trial)
+        if trial_cost < cost:
+            point, trial = trial, point
+            cost = trial_cost
+            caution = 0.0
         elif settled and caution == 0:
             break
         else:
@@ -85,7 +97,7 @@ def minimise(problem: Problem, guess: Array) -> tuple[Array, Array, float, int, 
 
 @compiled
 def all_fixed(problem: Problem) -> bool:
-    """As they are while a ship's way is clear."""
+    """Whether the limits leave no input any room, as while a ship's way is clear."""
     ships, steps, _ = problem.lower.shape
     for ship in range(ships):
         for k in range(steps):
@@ -97,6 +109,7 @@ def all_fixed(problem: Problem) -> bool:
 
 @compiled
 def any_set(values: Array | Flags) -> bool:
+    """Whether any of the values is true, or not zero."""
     for value in values:  # noqa: SIM110  Numba has no generators, and `.any()` compiles slowly.
         if value:
             return True
@@ -105,22 +118,26 @@ def any_set(values: Array | Flags) -> bool:
 
 @compiled
 def move(problem: Problem, inputs: Array, step: Array, share: float, out: Array) -> None:
+    """Write into `out` the inputs after this share of the step, held within their limits."""
     ships, steps, _ = inputs.shape
     for ship in range(ships):
         for k in range(steps):
             for i in range(2):
                 value = inputs[ship, k, i] + share * step[ship, 2 * k + i]
-                low, high = problem.lower[ship, k, i], problem.upper[ship, k, i]
+                low = problem.lower[ship, k, i]
+                high = problem.upper[ship, k, i]
                 # Rounding must not leave an input a hair inside the limit that it was sent to.
                 hair = 1e-12 * (high - low)
-                out[ship, k, i] = (
-                    low if value < low + hair else high if value > high - hair else value
-                )
+                if value < low + hair:
+                    value = low
+                elif value > high - hair:
+                    value = high
+                out[ship, k, i] = value
 
 
 @compiled
 def find_moving(problem: Problem, inputs: Array, gradient: Array, moving: Flags) -> None:
-    """An input moves unless it is on a limit and the cost does not pull it off."""
+    """Mark the inputs that may move: all but those that the cost presses against a limit."""
     ships, size = gradient.shape
     for ship in range(ships):
         for i in range(size):
@@ -134,7 +151,7 @@ def find_moving(problem: Problem, inputs: Array, gradient: Array, moving: Flags)
 def build_model(
     problem: Problem, point: Point, slopes: Slopes, moving: Flags, curvature: Curvature
 ) -> None:
-    """Build only the blocks of ships that can move."""
+    """Build the Hessian's blocks and joins, for the ships that can move."""
     risk_curvature(problem, point, curvature)
     own_moves = any_set(moving[0])
     for ship in range(len(moving)):
@@ -152,7 +169,8 @@ def factorise_damped(curvature: Curvature, moving: Flags, least: float, factors:
     """Damp each block until it is positive definite, starting near what it needed last time."""
     choose_border(moving, factors)
     for ship in range(len(moving) - 1, -1, -1):
-        last, factors.damping[ship] = factors.damping[ship], least
+        last = factors.damping[ship]
+        factors.damping[ship] = least
         while not factorise(curvature, moving, ship, factors):
             grown = _DAMPING_GROWTH * factors.damping[ship]
             factors.damping[ship] = max(_LEAST_DAMPING, last / _DAMPING_GROWTH, grown)
@@ -188,7 +206,8 @@ def keep_within_limits(
                     most = problem.upper[place] - inputs[place]
                     if step[ship, i] < least or step[ship, i] > most:
                         step[ship, i] = least if step[ship, i] < least else most
-                        moving[ship, i], stopped = False, True
+                        moving[ship, i] = False
+                        stopped = True
                         if step[ship, i] != 0:
                             add_response(curvature, ship, i, step[ship, i], shifted)
             changed |= stopped
@@ -202,6 +221,7 @@ def keep_within_limits(
 
 @compiled
 def slope_along(gradient: Array, step: Array) -> float:
+    """The cost's derivative in the direction of the step."""
     total = 0.0
     for ship in range(step.shape[0]):
         for i in range(step.shape[1]):
@@ -217,8 +237,8 @@ def line_search(
     share = 1.0
     while slope < 0 and share > 1e-3:
         move(problem, point.inputs, step, share, trial.inputs)
-        lower = evaluate(problem, trial)
-        if lower <= cost + _SUFFICIENT_DECREASE * share * slope:
-            return lower
+        trial_cost = evaluate(problem, trial)
+        if trial_cost <= cost + _SUFFICIENT_DECREASE * share * slope:
+            return trial_cost
         share /= 2
     return math.inf
