@@ -1,9 +1,6 @@
-"""The algorithms that a scenario can name, and what any agent's class may declare."""
+"""The algorithms that a scenario can name."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from ships.agent import AgentFactory, declared
+from ships.agent import AgentFactory
 from ships.algorithms.ccas.agent import Ccas, PlainCcas
 from ships.algorithms.guard.agent import Guarded
 from ships.algorithms.quadratic import Quadratic
@@ -16,8 +13,3 @@ ALGORITHMS: dict[str, AgentFactory] = {
     "quadratic": Quadratic,
     "relaxed-admm": RelaxedAdmm,
 }
-
-
-def declared_options(agent: AgentFactory | None) -> Mapping[str, Any] | None:
-    """The defaults in the attribute `options`, or None if the agent takes whatever it is given."""
-    return declared(agent, "options")

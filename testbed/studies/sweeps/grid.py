@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-from ships.algorithms.registry import ALGORITHMS, declared_options
+from ships.agent import declared
+from ships.algorithms.registry import ALGORITHMS
 from testbed.errors import InputError
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
@@ -152,8 +153,8 @@ class Base:
     def _takes(self, agent: Any, option: str) -> bool:
         """Whether the agent has this option. An option goes only to those that have it."""
         factory = self.custom_code.rivals.get(str(agent)) or ALGORITHMS.get(str(agent).lower())
-        declared = declared_options(factory)
-        return factory is not None and (declared is None or option in map(str.lower, declared))
+        known = declared(factory, "options")
+        return factory is not None and (known is None or option in map(str.lower, known))
 
     def setting(self, given: Mapping[str, Any]) -> Setting:
         """The setting with these values of the varied keys."""
