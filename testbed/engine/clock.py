@@ -8,7 +8,8 @@ import simpy
 from testbed.core.protocols import Trigger
 from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES
 
-# SimPy keeps 0 and 1 for itself. A ship adds its number to FINISH.
+# SimPy's priorities: within an instant the lower goes first. SimPy keeps 0 and 1 for itself. A ship
+# adds its number to FINISH.
 TRAFFIC = 2
 FINISH = TRAFFIC + 1
 AIRTIME = FINISH + MAX_SHIPS_WITHOUT_ROUTES + 1
@@ -17,7 +18,7 @@ ACTIVATION = DELIVERY + 1
 
 
 def activation_order(number: int, trigger: Trigger) -> int:
-    """Ships are activated by their numbers, and one ship's triggers in their own order."""
+    """The priority of an activation: by the ship's number, and then by its trigger."""
     return ACTIVATION + number * len(Trigger) + trigger
 
 
@@ -35,7 +36,10 @@ class Moment(simpy.Event):
 
 
 class Callback(simpy.Event):
-    """A timeout that no process waits for: after the delay it hands itself to its handlers."""
+    """A timeout that no process waits for: after the delay it hands itself to its handlers.
+
+    They find what it is about in `details`.
+    """
 
     _ok = True
 

@@ -11,7 +11,7 @@ from testbed.engine.radio import Radio
 
 
 class Server:
-    """Algorithm 2: it calls one client at a time, and the client answers from a delayed copy.
+    """The coordinator of Algorithm 2. It calls one client at a time, which answers from a copy.
 
     v is the mean of the clients' last contributions. A call holds the contributions and leaves the
     averaging to the client's agent, so any agent runs; it is sized as one of them.
@@ -23,7 +23,7 @@ class Server:
         radio.receivers[SERVER] = self.mailbox.receive
 
     def process(self) -> Process:
-        """With M clients there are M calls a period, so each is called once a period on average."""
+        """Call a client drawn at random, as many times a period as there are clients."""
         scenario = self.radio.scenario
         traffic = self.radio.traffic
         random = stream(scenario.seed, "server")
@@ -40,6 +40,7 @@ class Server:
             time += max(1, period // max(1, len(clients)))
 
     def _call(self, client: int, version: int, time: int) -> None:
+        """Send the client the latest message of every ship."""
         table = dict(self.mailbox.latest)
         call = Message(
             source=SERVER,

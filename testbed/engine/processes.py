@@ -45,6 +45,7 @@ class ShipDriver:
             Callback(self.env, ship.end, FINISH + ship.number, (self._stop,), None)
 
     def timer_process(self, times: Iterable[int]) -> Process:
+        """Activate the ship at each of these ticks."""
         trigger = Trigger.TIMER
         order = self.orders[trigger]
         for time in times:
@@ -63,6 +64,7 @@ class ShipDriver:
             self._request(int(self.env.now), trigger)
 
     def activate(self, time: int, trigger: Trigger) -> None:
+        """Activate the ship now. Then schedule its finish, or send what a skip repeats."""
         ship = self.ship
         if time < ship.due and trigger in _PATIENT:
             self._request(ship.due, trigger)
@@ -85,12 +87,14 @@ class ShipDriver:
             Callback(self.env, delay, self.orders[trigger], self._on_request, trigger)
 
     def _requested(self, event: Callback) -> None:
+        """Do an activation that `_request` has scheduled."""
         time = int(self.env.now)
         if event.details in _PATIENT:
             self.runaway.count(self.ship.number, time)
         self.activate(time, event.details)
 
     def _finish(self, event: Callback | None = None) -> None:
+        """Send what the ship has computed, and schedule the activations that it now asks for."""
         ship = self.ship
         had_news = ship.has_news
         for outgoing in ship.finish():
@@ -101,4 +105,5 @@ class ShipDriver:
             self._request(ship.due, Trigger.ARRIVAL)
 
     def _stop(self, event: Callback) -> None:
+        """The ship's computer stops before the run ends, as it leaves or crashes."""
         self.ship.log.forget(self.ship.number)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import simpy
 
@@ -24,6 +24,7 @@ class Broadcast(NamedTuple):
     sent: int
     targets: list[int]
     first_row: int
+    """The log's row for the first target. Those of the others follow it."""
 
 
 class Radio:
@@ -44,9 +45,11 @@ class Radio:
         self.links: defaultdict[int, dict[int, Link | CustomLink]] = defaultdict(dict)
         """By source, then by target."""
         self.receivers: dict[int, Callable[[Message], object]] = {}
+        """For each ship, what takes its messages."""
         self._on_arrival = (self._deliver,)
 
     def send(self, message: Message, targets: list[int], time: int, kind: Kind) -> None:
+        """Log a message, and put it on the link to each target."""
         if targets:
             row = self.log.send(message, targets, time, kind)
             self._propagate(message, time, targets, row, time)
@@ -54,6 +57,7 @@ class Radio:
     def _propagate(
         self, message: Message, sent: int, targets: list[int], first_row: int, now: int
     ) -> None:
+        """Let each target's link lose the message, or schedule its arrival and any duplicate's."""
         source = message.source
         links = self.links[source]
         frames = self.framing.frames(self._framed_size(message)) if self.has_frames else 1
@@ -75,11 +79,13 @@ class Radio:
                 Callback(self.env, delays[1], DELIVERY, self._on_arrival, arrival)
 
     def _framed_size(self, message: Message) -> int:
+        """The bytes to be put into frames, with the addresses that an addressed message needs."""
         if message.addressee is None:
             return message.size
         return self.framing.with_addresses(message.size)
 
     def _connect(self, source: int, target: int) -> Link | CustomLink:
+        """Make a link, when the first message needs it."""
         link = self.links[source][target] = (
             self.factory(source, target)
             if self.custom is None
@@ -88,6 +94,7 @@ class Radio:
         return link
 
     def _deliver(self, arrival: Callback) -> None:
+        """Hand a message to its target, if that ship is still there."""
         time, message, target, row = arrival.details
         if target in self.traffic.near or target == SERVER:
             self.log.deliver(row, time)
@@ -97,22 +104,30 @@ class Radio:
 
 
 class SharedRadio(Radio):
-    """A broadcast reaches its links when the medium has let its last frame out."""
+    """Carries messages over one medium: a broadcast reaches its links after its last frame."""
 
-    def __init__(self, medium: Medium[Broadcast], *radio: Any) -> None:
-        super().__init__(*radio)
+    def __init__(
+        self,
+        env: simpy.Environment,
+        traffic: Traffic,
+        log: Log,
+        custom: Channel | None,
+        medium: Medium[Broadcast],
+    ) -> None:
+        super().__init__(env, traffic, log, custom)
         self.medium = medium
         self.alarm: Moment | None = None
         self.alarm_time: int | None = None
 
     def send(self, message: Message, targets: list[int], time: int, kind: Kind) -> None:
+        """Log a message, and queue it for the medium. That may push another out of the queue."""
         if not targets:
             return
-        broadcast = Broadcast(message, time, targets, self.log.send(message, targets, time, kind))
+        first_row = self.log.send(message, targets, time, kind)
+        broadcast = Broadcast(message, time, targets, first_row)
         queue_key = self._queue_key(broadcast)
-        if dropped := self.medium.offer(
-            broadcast, message.source, queue_key, self._framed_size(message), time
-        ):
+        size = self._framed_size(message)
+        if dropped := self.medium.offer(broadcast, message.source, queue_key, size, time):
             lost, reason = dropped
             for row, _ in enumerate(lost.targets, lost.first_row):
                 self.log.lose(row, reason)
@@ -126,6 +141,7 @@ class SharedRadio(Radio):
         return message.source, version, message.addressee, message.empty
 
     def _set_alarm(self) -> None:
+        """Have `_wake` called when the medium next has something to do."""
         due = self.medium.due()
         if due is not None and due != self.alarm_time:
             self.alarm = Moment(self.env, due, AIRTIME)
@@ -133,6 +149,7 @@ class SharedRadio(Radio):
             self.alarm.callbacks.append(self._wake)
 
     def _wake(self, alarm: simpy.Event) -> None:
+        """Let the medium go on. SimPy cannot cancel an event, so an outdated alarm is ignored."""
         if alarm is self.alarm:
             now = int(self.env.now)
             self.alarm_time = None

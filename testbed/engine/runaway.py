@@ -9,8 +9,9 @@ from testbed.errors import EndlessExchange
 from testbed.limits import MAX_AT_ONE_INSTANT, MAX_EVENTS, MAX_IN_FLIGHT
 from testbed.scenario.model import Scenario
 
-_FIRST_LOOK = 10_000
-_GROWTH_BETWEEN_LOOKS = 1.25
+# Counting the messages in flight is slow, so it waits until a run has grown to so many events.
+_FIRST_CHECK = 10_000
+_GROWTH_BETWEEN_CHECKS = 1.25
 
 
 class RunawayCheck:
@@ -24,9 +25,10 @@ class RunawayCheck:
         self.instant = -1
         self.at_this_instant: dict[int, int] = {}
         self.requests = 0
-        self.next_look = _FIRST_LOOK
+        self.next_check = _FIRST_CHECK
 
     def count(self, ship: int, time: int) -> None:
+        """Note one activation by an arrival or a wake-up. Raises EndlessExchange past a limit."""
         if time != self.instant:
             self.instant = time
             self.at_this_instant = {}
@@ -39,12 +41,12 @@ class RunawayCheck:
                 "channel.delay or wake_after more than 0"
             )
         self.requests += 1
-        if self.requests + len(self.log.targets) > self.next_look:
+        if self.requests + len(self.log.targets) > self.next_check:
             self._check_size(time)
 
     def _check_size(self, time: int) -> None:
         messages = len(self.log.targets)
-        self.next_look = int(_GROWTH_BETWEEN_LOOKS * (self.requests + messages))
+        self.next_check = int(_GROWTH_BETWEEN_CHECKS * (self.requests + messages))
         if self.log.in_flight() > MAX_IN_FLIGHT:
             raise EndlessExchange(
                 f"{self.name}: over {MAX_IN_FLIGHT:,} messages are on their way at "

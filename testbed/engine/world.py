@@ -38,7 +38,7 @@ class World:
             self.plant = CustomPlant(cast.plant, cast.options_of(cast.plant), scenario, self.log)
         parts = self.env, self.traffic, self.log, channel
         medium = medium_of(scenario.channel)
-        self.radio = Radio(*parts) if medium is None else SharedRadio(medium, *parts)
+        self.radio = Radio(*parts) if medium is None else SharedRadio(*parts, medium)
         self.runaway = RunawayCheck(scenario, self.log)
         self.agents: dict[int, Agent | None] = {
             number: make_agent(number, self.traffic, cast)
@@ -55,6 +55,7 @@ class World:
                 self.env.process(driver.timer_process(activation_times(scenario, number)))
 
     def _launch(self, number: int) -> ShipDriver:
+        """Make one ship's logic and its driver, and connect them to the radio."""
         compute_time = compute_times(self.scenario, number)
         agent = self.agents[number]
         ship = ShipLogic(number, agent, self.traffic, self.log, compute_time, self.plant)
@@ -63,7 +64,10 @@ class World:
         return driver
 
     def run(self, progress: Callable[[float], object] | None) -> None:
-        """Nothing happens at `duration` itself: SimPy stops ahead of all our events."""
+        """Run to the scenario's end, and tell `progress` the share that is done.
+
+        Nothing happens at `duration` itself: SimPy stops ahead of all our events.
+        """
         end = to_ticks(self.scenario.duration)
         steps = min(end, _PROGRESS_STEPS) if progress else 1
         for step in range(1, steps + 1):
