@@ -128,6 +128,7 @@ def _changes_of_audience(broadcasts: _Broadcasts, silence: int) -> list[int]:
 
 
 def _demand(broadcasts: _Broadcasts, on_air: NDArray[np.float64], span: range) -> _Demand:
+    """What was offered in this span. `on_air` are each broadcast's bytes with all overhead."""
     rows = slice(*np.searchsorted(broadcasts.sent, [span.start, span.stop]))
     seconds = to_seconds(span.stop - span.start)
 

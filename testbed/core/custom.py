@@ -68,6 +68,7 @@ class CustomAgent(Agent):
                 self.first_control = checked_control(first)
 
     def _offered(self, name: str) -> Any:
+        """What the user's agent, or the one it wraps, offers under one of `Agent`'s names."""
         return declared(provider(self.agent, name), name)
 
     def update(self, view: View) -> Update:
@@ -115,19 +116,22 @@ class CustomAgent(Agent):
             raise ValueError("an action needs a plant; give --plant FILE.py:CLASS, or plant=")
 
     def _limits_broken(self, control: Control, state: State) -> Iterator[str]:
+        """The names of the limits of [control] that these orders go beyond."""
         limits = self.scenario.control
         if any(abs(offset) > limits.max_offset + _SLACK for offset in control.offsets):
             yield "max_offset"
         route = self.fleet[self.ship].route
         if control.courses and route is not None:
+            this_and_next_leg = route.legs[state.leg : state.leg + 2]
             turns = (
-                min(abs(wrap(course - leg.frame.course)) for leg in route.legs[state.leg :][:2])
+                min(abs(wrap(course - leg.frame.course)) for leg in this_and_next_leg)
                 for course in control.courses
             )
             if max(turns) > limits.parameters().max_course_radians + _SLACK:
                 yield "max_course"
             # Every ship swings wide at a corner.
-            if len(route.legs) == 1 and abs(route.locate(state)[1]) > limits.max_offset:
+            _, offset = route.locate(state)
+            if len(route.legs) == 1 and abs(offset) > limits.max_offset:
                 yield "max_offset"
         if any(share < limits.min_speed - _SLACK for share in control.speeds):
             yield "min_speed"
@@ -136,7 +140,10 @@ class CustomAgent(Agent):
 
 
 def _own_copy(setup: AgentSetup) -> AgentSetup:
-    """A large fleet is shared and read-only, since copies would grow with the square of it."""
+    """A setup in which the user's agent cannot change the fleet or the graph of other ships.
+
+    A large fleet is shared and read-only, since copies would grow with the square of it.
+    """
     protect: Any = dict if len(setup.fleet) <= _LARGEST_COPIED_FLEET else MappingProxyType
     return replace(setup, fleet=protect(setup.fleet), graph=protect(setup.graph))
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ships.agent import NOTHING, Addressed, Encounter, Guess, Solve, Update, Wait
+from ships.arrays import Array
 from ships.motion.guidance import Control
-from ships.motion.routes import Array
 from testbed.limits import MAX_MAGNITUDE, MAX_SECONDS
 
 UNCHANGING = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
@@ -56,6 +56,7 @@ def checked_update(update: Update, fleet: Container[int]) -> Update:
 
 
 def _message(message: Any, fleet: Container[int]) -> Any:
+    """A copy of the user's message, with the ships that it addresses checked."""
     if not isinstance(message, Addressed):
         return copy_of(message)
     if not isinstance(message.messages, Mapping):
@@ -120,7 +121,7 @@ def _copy_navigation(update: Update, checked: Update, fleet: Container[int]) -> 
 
 
 def seconds(value: Any, what: str) -> float:
-    """A span of time that the clock can hold."""
+    """The value as a span of time that the clock can hold. `what` names it in an error."""
     if isinstance(value, bool) or not isinstance(value, float | Real):
         raise TypeError(f"{what} must be a number of seconds, not {value!r:.40}")
     if not 0 <= float(value) <= MAX_SECONDS:
@@ -129,6 +130,7 @@ def seconds(value: Any, what: str) -> float:
 
 
 def checked_control(control: Control) -> Control:
+    """A copy of the user's control, whose lists fit together and hold usable numbers."""
     if not isinstance(control, Control):
         raise ValueError("control must be a ships.Control")
     if sorted(map(len, (control.offsets, control.courses))) != [0, len(control.speeds)]:
@@ -171,7 +173,7 @@ def _track(rows: Any) -> Array:
 
 
 def word(text: Any, what: str) -> str:
-    """Text that is safe in a table's cell."""
+    """The text, if it is safe in a table's cell. `what` names it in an error."""
     if not isinstance(text, str) or not _is_word(text):
         raise ValueError(f"{text!r:.70} is no {what}; use a word")
     return text

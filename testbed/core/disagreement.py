@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ships.motion.routes import Array
+from ships.arrays import Array
 
 # Up to here plain Python is quicker than NumPy, by a fifth of a whole run of `quadratic`.
 _FEW_NUMBERS = 200
@@ -51,6 +51,7 @@ class Disagreement:
         return stack.furthest_from(copy) if is_comparable else None
 
     def forget(self, ship: int) -> None:
+        """Drop the copy of a ship that has left."""
         self.points.pop(ship, None)
         if (shape := self.shapes.pop(ship, None)) is not None:
             self.stacks[shape].remove(ship)
@@ -73,14 +74,14 @@ class _Stack:
         self.copies[row] = copy
 
     def remove(self, ship: int) -> None:
-        """The last row takes its place."""
+        """Drop a ship's copy. The last row takes its place."""
         row = self.rows.pop(ship)
         if row < len(self.rows):
             self.rows[max(self.rows, key=self.rows.__getitem__)] = row
             self.copies[row] = self.copies[len(self.rows)]
 
     def furthest_from(self, copy: Array) -> float:
-        """The copy's own row is among them, and adds a distance of zero."""
+        """The largest distance from this copy to one in the stack, where its own adds a zero."""
         count = len(self.rows)
         parts = (self.copies[:count] - copy) ** 2
         squares = parts.sum(axis=-1)

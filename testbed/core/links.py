@@ -18,6 +18,8 @@ _FOR_EVER = 2**63
 
 
 class LinkFactory:
+    """Builds the link from one ship to another, as the scenario's [channel] table describes it."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.seed = scenario.seed
         self.channel = scenario.channel
@@ -36,8 +38,10 @@ class LinkFactory:
                 loss.RandomLoss(settings.duplicate, self._stream("duplicate", name)),
                 delay.sampler(self._stream("duplicate delay", name)),
             )
-        found = [*self._losses(settings, source, target, name), *([replay] if replay else [])]
-        return Link(delay.sampler(self._stream("delay", name)), found, replay, duplication)
+        losses = list(self._losses(settings, source, target, name))
+        if replay:
+            losses.append(replay)
+        return Link(delay.sampler(self._stream("delay", name)), losses, replay, duplication)
 
     def _stream(self, purpose: str, name: object) -> Random:
         return stream(self.seed, f"{purpose}/{name}")
@@ -45,7 +49,7 @@ class LinkFactory:
     def _losses(
         self, settings: ChannelSettings, source: int, target: int, name: str
     ) -> Iterator[loss.LossProcess]:
-        """In the order in which they take the blame: the certain before the random."""
+        """The ways to lose a message, in the order of blame: the certain before the random."""
         for reason, cuts in (("outage", settings.outages), ("partition", settings.partitions)):
             windows = [
                 (to_ticks(cut.start), _FOR_EVER if cut.end is None else to_ticks(cut.end))
@@ -70,6 +74,7 @@ class LinkFactory:
             yield loss.FrameLoss(settings.frame_loss, self._stream("frames", name))
 
     def _replay(self, trace: TraceSettings, name: str) -> Replay:
+        """A link's own place in a recorded trace: the given start, or one that is drawn."""
         if id(trace) not in self._recordings:
             self._recordings[id(trace)] = Recording(trace.times, trace.one_way())
         recording = self._recordings[id(trace)]
@@ -79,6 +84,7 @@ class LinkFactory:
 
 
 def _loss(setting: Any, random: Random) -> loss.LossProcess:
+    """The process that a value of `channel.loss` stands for."""
     if isinstance(setting, Burst):
         return loss.BurstLoss(setting.rate, setting.mean_length, random)
     if isinstance(setting, LossWindow):
@@ -89,6 +95,7 @@ def _loss(setting: Any, random: Random) -> loss.LossProcess:
 
 
 def framing_of(channel: ChannelSettings) -> Framing:
+    """How the channel cuts a message into frames or slots."""
     return Framing(
         channel.frame_bytes,
         channel.frame_overhead,
@@ -99,7 +106,7 @@ def framing_of(channel: ChannelSettings) -> Framing:
 
 
 def medium_of(channel: ChannelSettings) -> Medium[Any] | None:
-    """None where every link is free at all times."""
+    """The medium that all ships share, or None where every link is free at all times."""
     if channel.bit_rate is None:
         return None
     if channel.slots_a_minute is not None:

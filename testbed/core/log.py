@@ -12,7 +12,7 @@ import numpy as np
 
 from channels.ticks import TICKS_PER_SECOND
 from ships.agent import Encounter, Update
-from ships.motion.routes import Array
+from ships.arrays import Array
 from testbed.core.disagreement import Disagreement
 from testbed.core.protocols import Message, Trigger
 from testbed.runs.schema import MEASURES
@@ -36,7 +36,9 @@ class Kind(IntEnum):
 
 
 ABSENT = -1
+"""In place of the iteration and the finish of an activation that made no update."""
 IN_FLIGHT = -1
+"""In place of the arrival of a message that is still on its way."""
 ACTIVATION_FIELDS = ("time", "ship", "outcome", "iteration", "finish", "trigger")
 BROADCAST_FIELDS = ("source", "version", "sent", "bytes", "kind", "receivers")
 # An array takes a packed row twice as fast as a list.
@@ -58,6 +60,7 @@ class Log:
         """One for each result."""
         self.waited_for: list[str] = []
         """One for each skip."""
+        # These lists of tuples hold the columns of the tables of their names, in order.
         self.metrics: list[tuple[float, int, int, str, float]] = []
         self.claims: list[tuple[int, int, str, Array]] = []
         self.waits: list[tuple[int, int, int, str, float]] = []
@@ -86,11 +89,13 @@ class Log:
         self._disagreement = Disagreement()
 
     def busy(self, time: int, ship: int, trigger: Trigger = Trigger.TIMER) -> None:
+        """Record an activation that found the ship still computing."""
         self.activations.fromlist([time, ship, Response.BUSY, ABSENT, ABSENT, trigger])
 
     def skip(
         self, time: int, ship: int, missing: list[int], trigger: Trigger = Trigger.TIMER
     ) -> None:
+        """Record an activation at which the protocol waited for the ships `missing`."""
         self.activations.fromlist([time, ship, Response.SKIP, ABSENT, ABSENT, trigger])
         self.waited_for.append(sys.intern(" ".join(map(str, missing))))
 
@@ -104,6 +109,7 @@ class Log:
         used: Sequence[Message | None],
         trigger: Trigger = Trigger.TIMER,
     ) -> None:
+        """Record an activation that began an update, and the message `used` from each source."""
         self.activations.frombytes(
             _pack_activation(time, ship, _UPDATED, iteration, finish, trigger)
         )
@@ -152,10 +158,11 @@ class Log:
             self.encounters.append((time, ship, encounter))
 
     def forget(self, ship: int) -> None:
-        """A ship that has left disagrees with nobody."""
+        """Stop comparing a ship's consensus with the others', as it has left."""
         self._disagreement.forget(ship)
 
     def signal(self, time: int, name: str, value: float) -> None:
+        """Record one value of the user's plant."""
         place = self.signal_names.setdefault(name, len(self.signal_names))
         self.signals.fromlist([time / TICKS_PER_SECOND, place, value])
 
@@ -173,9 +180,11 @@ class Log:
         return row
 
     def deliver(self, row: int, time: int) -> None:
+        """Close a message's row with the time of its arrival."""
         self.arrivals[row] = time
 
     def lose(self, row: int, reason: str) -> None:
+        """Close a message's row with the reason for its loss."""
         self.arrivals[row] = self.fates.setdefault(reason, -len(self.fates))
 
     def in_flight(self) -> int:
@@ -183,7 +192,7 @@ class Log:
         return self.arrivals.count(IN_FLIGHT)
 
     def updates(self) -> list[list[int]]:
-        """The ship and the iteration of each."""
+        """The ship and the iteration of each update, in order."""
         made = self._updates()
         return np.column_stack((made["ship"], made["iteration"])).tolist()
 
@@ -204,6 +213,7 @@ def _distance(estimate: Array, optimum: Array | None) -> float:
     if optimum is None or estimate.shape != optimum.shape:
         return nan
     if estimate.ndim != 1:
-        estimate, optimum = estimate.ravel(), optimum.ravel()
+        estimate = estimate.ravel()
+        optimum = optimum.ravel()
     distance = math.dist(estimate.tolist(), optimum.tolist())
     return inf if math.isnan(distance) else distance

@@ -34,6 +34,7 @@ def content_of(message: Any) -> Content:
 
 
 def _count(value: Any, content: Content) -> None:
+    """Add what this value holds, and all its parts, to the content."""
     if isinstance(value, float | int):
         content.numbers += 1
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biufmM":
@@ -52,7 +53,7 @@ def _count(value: Any, content: Content) -> None:
 
 
 def _parts(value: Any) -> Iterable[Any]:
-    """A dict's keys and an object's field names are part of the format, and are not sent."""
+    """The values in a container or an object. Keys and field names are format, and not sent."""
     if isinstance(value, list | tuple):
         return value
     if isinstance(value, _CODE):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ships.agent import Agent, declared, provider
-from ships.motion.routes import Array
+from ships.arrays import Array
 from testbed.core.custom import CustomAgent
 from testbed.core.log import Log
 from testbed.core.traffic import Traffic

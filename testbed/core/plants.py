@@ -94,6 +94,7 @@ class CustomPlant:
                 self.log.signal(self.end, name, math.inf)
 
     def _advance(self, time: int) -> None:
+        """Bring the plant up to this tick, and record its signals on the way."""
         while self.time < time:
             if self.interval is None or self.time % self.interval == 0:
                 self._record()
@@ -134,6 +135,7 @@ class CustomPlant:
 
 
 def _asks_for_ships(factory: PlantFactory) -> bool:
+    """Whether the plant's constructor has a parameter `ships`."""
     with suppress(TypeError, ValueError):
         return "ships" in inspect.signature(factory).parameters
     return False

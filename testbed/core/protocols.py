@@ -114,6 +114,7 @@ class _Repeats:
         """For each ship, a byte for each version."""
 
     def is_first(self, message: Message) -> bool:
+        """Note the message's version, and return whether it is new."""
         seen = self.seen[message.source]
         if message.version >= len(seen):
             seen.extend(bytes(message.version + 1))
@@ -124,7 +125,7 @@ class _Repeats:
 
 
 class AsyncMailbox(Mailbox):
-    """Algorithm 3: the highest version received from each ship."""
+    """Algorithm 3: an update uses the highest version received from each ship, and never waits."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -213,7 +214,8 @@ class SyncMailbox(Mailbox):
         return self.highest >= iteration
 
     def receive(self, message: Message) -> None:
-        versions, version = self.held[message.source], message.version
+        versions = self.held[message.source]
+        version = message.version
         versions.setdefault(version, message)
         if version < self.oldest:
             self._drop(versions, version)
@@ -223,14 +225,14 @@ class SyncMailbox(Mailbox):
             self.highest = version
 
     def pick(self, version: int, sources: Sequence[int]) -> Pick | None:
-        shelves = [self.held[source] for source in sources]
+        held_by_source = [self.held[source] for source in sources]
         if self.strict:
             self._drop_before(version)
         elif self.highest > version + 1:
-            leader = max(max(versions, default=0) for versions in shelves)
+            leader = max(max(versions, default=0) for versions in held_by_source)
             if leader > version + 1:
                 return Pick(leader + 1, [self._newest(source, leader) for source in sources])
-        for versions in shelves:
+        for versions in held_by_source:
             if version not in versions and self._awaited(versions, version):
                 return None
         return Pick(version + 1, [self._newest(source, version) for source in sources])
@@ -240,7 +242,7 @@ class SyncMailbox(Mailbox):
         return [source for source in lacking if self._awaited(self.held[source], version)]
 
     def _drop_before(self, version: int) -> None:
-        """This looks at no later version, of which a fast sender piles up ever more."""
+        """Drop all older versions. It looks at no later one, as a fast sender piles those up."""
         for old in range(self.oldest, version):
             for versions in self.held.values():
                 if old in versions:
@@ -248,12 +250,14 @@ class SyncMailbox(Mailbox):
         self.oldest = version
 
     def _drop(self, versions: dict[int, Message], version: int) -> None:
+        """Stop holding a version, but remember it if it is its sender's last with content."""
         message = versions.pop(version)
         spoken = self.spoken.get(message.source)
         if not message.empty and (spoken is None or spoken.version < version):
             self.spoken[message.source] = message
 
     def _awaited(self, versions: dict[int, Message], version: int) -> bool:
+        """Whether to wait for a missing version, from a ship of which `versions` are held."""
         if self.strict:
             return version > 0
         if version == 0 or max(versions, default=0) < version - 1:
@@ -262,7 +266,7 @@ class SyncMailbox(Mailbox):
         return not passed_over
 
     def _newest(self, source: int, limit: int) -> Message | None:
-        """The newest that is not empty, up to that version."""
+        """A ship's newest message that is not empty, up to the version `limit`."""
         versions = self.held[source]
         if (exact := versions.get(limit)) and not exact.empty:
             return exact
@@ -321,6 +325,7 @@ class ClientMailbox(Mailbox):
 
 
 def mailbox_for(scenario: Scenario, ship: int) -> Mailbox:
+    """A new mailbox for this ship, of the scenario's protocol."""
     if scenario.has_server:
         return ClientMailbox(ship)
     if scenario.protocol == "sync":

@@ -46,6 +46,7 @@ class _Version:
     audience: list[int]
 
     def outgoing(self, time: int, kind: Kind) -> list[Outgoing]:
+        """Each of its messages, with the ships of the audience that are to get it."""
         found = []
         rest = self.audience
         if self.addressed:
@@ -194,9 +195,14 @@ class ShipLogic:
         if others is None and self.waits:
             # Without a word that the round is over, the neighbours would wait for ever.
             others = Message(
-                self.number, pick.iteration, self.version, self.due, HEADER_BYTES, None
+                source=self.number,
+                version=pick.iteration,
+                previous=self.version,
+                sent=self.due,
+                size=HEADER_BYTES,
+                payload=None,
+                empty=True,
             )
-            others.empty = True
             self.mailbox.receive(others)
         return _Version(addressed, others, self.mailbox.audience(self.traffic.peers[self.number]))
 
@@ -210,6 +216,7 @@ class ShipLogic:
         return message
 
     def _message(self, pick: Pick, update: Update, payload: Any, addressee: int | None) -> Message:
+        """Wrap a payload as this ship's next version, encoded and sized."""
         message = Message(
             self.number, pick.iteration, self.version, self.due, HEADER_BYTES, payload
         )
@@ -249,7 +256,7 @@ class ShipLogic:
             self.result = pick, update
 
     def _view(self, time: int, trigger: Trigger, sources: list[int], pick: Pick) -> View:
-        """Times are by this ship's clock, and time stamps by their senders'."""
+        """What the agent is shown. Times are by this ship's clock, and stamps by their senders'."""
         offsets = self.clock_offsets
         now = time + self.clock_offset
         inbox: dict[int, Any] = {}

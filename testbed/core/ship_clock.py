@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 from ships.agent import Update
+from ships.arrays import Array
 from ships.motion.guidance import Control
-from ships.motion.routes import Array
 
 
 def true_control(control: Control, offset: float) -> Control:
-    """`offset` is the ship's clock less the true time, in seconds."""
+    """An agent's control in true time. `offset` is the ship's clock less that, in seconds."""
     return replace(control, start=control.start - offset)
 
 
 def true_update(update: Update, offset: float, frozen: bool) -> Update:
-    """The tracks of frozen ships count from the start of their horizon, and so need no change."""
+    """An agent's update with all its times made true.
+
+    The tracks of frozen ships count from the start of their horizon, and so need no change.
+    """
 
     def true_track(track: Array) -> Array:
         return track if frozen else track - (offset, 0.0, 0.0)

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from channels.ticks import TICKS_PER_SECOND
-from ships.motion.routes import Array
+from ships.arrays import Array
 from testbed.core.log import ABSENT, ACTIVATION_FIELDS, BROADCAST_FIELDS, Kind, Log, Response
 from testbed.core.moving_ship import TRACK_FIELDS
 from testbed.core.protocols import TRIGGER_WORDS, Trigger
@@ -25,6 +25,7 @@ _TEXT = pd.Series(dtype="str").dtype
 
 
 def tables(log: Log, tracks: Mapping[int, Array]) -> dict[str, pd.DataFrame]:
+    """Every table of a run, by name. `tracks` are the ships' own, with the TRACK_FIELDS."""
     activations = _columns(log.activations, ACTIVATION_FIELDS)
     built = {
         "activations": _activations(activations, log),
@@ -47,6 +48,7 @@ def tables(log: Log, tracks: Mapping[int, Array]) -> dict[str, pd.DataFrame]:
 
 
 def _frame(columns: Mapping[str, Any], table: str) -> pd.DataFrame:
+    """The columns as that table, in the order and with the types of its schema."""
     types = {column.name: column.type for column in TABLES[table]}
     if len(columns[next(iter(types))]) == 0:
         return empty_table(table)
@@ -64,23 +66,28 @@ def _text(words: Any) -> Any:
 
 
 def _columns(cells: array[Any], names: Sequence[str]) -> dict[str, Any]:
+    """Split a flat array, which holds row after row, into named columns."""
     return dict(zip(names, np.asarray(cells).reshape(-1, len(names)).T, strict=True))
 
 
 def _transposed(rows: Iterable[Sequence[Any]], names: Sequence[str]) -> dict[str, Any]:
+    """Turn rows into named columns."""
     columns = list(zip(*rows, strict=True)) or [()] * len(names)
     return dict(zip(names, map(list, columns), strict=True))
 
 
 def _seconds(ticks: Whole) -> Array:
+    """Ticks as seconds. A negative one is a code for no time, and becomes NaN."""
     return np.where(ticks < 0, np.nan, ticks / TICKS_PER_SECOND)
 
 
 def _words(codes: Whole, words: Iterable[str]) -> Any:
+    """For each code, the word in that place."""
     return _text(list(words)).take(codes)
 
 
 def _sorted(columns: dict[str, Any], *keys: Whole | Array) -> dict[str, Any]:
+    """The columns with their rows sorted by the first key, then the next; ties keep their order."""
     order = np.lexsort(keys[::-1])
     return {name: values[order] for name, values in columns.items()}
 
@@ -104,16 +111,15 @@ def _activations(raw: dict[str, Whole], log: Log) -> dict[str, Any]:
 
 
 def _inputs(activations: dict[str, Whole], log: Log) -> dict[str, Any]:
+    """A row for each source of each update: the version that it used, and how old that was."""
     done = activations["outcome"] == Response.UPDATE
     time, ship, iteration, finish = (
         activations[name][done] for name in ("time", "ship", "iteration", "finish")
     )
-    source, version = np.asarray(log.input_sources), np.asarray(log.input_versions)
+    source = np.asarray(log.input_sources)
+    version = np.asarray(log.input_versions)
     # The update that made each version says when that was begun, and when it was sent.
-    span = iteration.max(initial=0) + 1
-    names = ship * span + iteration
-    order = np.argsort(names, kind="stable")
-    maker = order.take(np.searchsorted(names[order], source * span + version), mode="clip")
+    maker = _rows_of(source, version, ship, iteration)
     used = np.repeat(time, log.input_counts)
     return {
         "time": _seconds(used),
@@ -126,9 +132,20 @@ def _inputs(activations: dict[str, Whole], log: Log) -> dict[str, Any]:
     }
 
 
+def _rows_of(source: Whole, version: Whole, ship: Whole, iteration: Whole) -> Whole:
+    """For each source and version, the row with that ship and iteration. Any row for version 0."""
+    # One number for each pair lets a binary search find them all at once.
+    span = iteration.max(initial=0) + 1
+    keys = ship * span + iteration
+    order = np.argsort(keys, kind="stable")
+    return order.take(np.searchsorted(keys[order], source * span + version), mode="clip")
+
+
 def _messages(log: Log) -> dict[str, Any]:
+    """A row for each receiver of each broadcast."""
     raw = _columns(log.broadcasts, BROADCAST_FIELDS)
-    receivers, arrivals = raw.pop("receivers"), np.asarray(log.arrivals)
+    receivers = raw.pop("receivers")
+    arrivals = np.asarray(log.arrivals)
     raw["sent"] = _seconds(raw["sent"])
     columns = {name: np.repeat(values, receivers) for name, values in raw.items()}
     columns |= {
@@ -165,8 +182,9 @@ def _tracks(tracks: Mapping[int, Array]) -> dict[str, Any]:
 
 def _points(paths: Sequence[Sequence[Any]], table: str) -> dict[str, Any]:
     """A row for each point. A path is its cells in the leading columns, and then its points."""
-    *labels, points = _transposed(paths, [*column_names(table)[:-3], "points"]).items()
-    lengths = [len(path) for path in points[1]]
-    time, north, east = _rounded(np.concatenate([np.empty((0, 3)), *points[1]])).T
-    repeated = {name: np.repeat(cells, lengths) for name, cells in labels}
+    labels = _transposed(paths, [*column_names(table)[:-3], "points"])
+    points = labels.pop("points")
+    lengths = [len(path) for path in points]
+    time, north, east = _rounded(np.concatenate([np.empty((0, 3)), *points])).T
+    repeated = {name: np.repeat(cells, lengths) for name, cells in labels.items()}
     return repeated | {"time": time, "north": north, "east": east}

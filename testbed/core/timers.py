@@ -12,7 +12,7 @@ from testbed.scenario.model import Scenario
 
 
 def stream(seed: int, name: str) -> Random:
-    """The stream of that name. No stream's draws depend on how many another has made."""
+    """The run's random stream of that name. Its draws do not depend on any other stream's."""
     return Random(f"{seed}/{name}")
 
 
@@ -35,10 +35,12 @@ def activation_times(scenario: Scenario, number: int) -> Iterable[int]:
     if timing.jitter == 0:
         return regular
     jitter = as_draw(timing.jitter).sampler(random)
-    return itertools.takewhile(present.stop.__gt__, (time + jitter() for time in regular))
+    jittered = (time + jitter() for time in regular)
+    return itertools.takewhile(lambda time: time < present.stop, jittered)
 
 
 def _after_gaps(time: int, end: int, gap: Callable[[], int]) -> Iterator[int]:
+    """The ticks from `time` up to `end` that lie one drawn gap after another."""
     while (time := time + max(1, gap())) < end:
         yield time
 

@@ -7,12 +7,14 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import Conditions, Vessel
+from ships.arrays import Array
 from ships.motion.guidance import Control, State
 from ships.motion.hulls import HULLS
-from ships.motion.routes import Array, Route
+from ships.motion.routes import Route
 from testbed.core.moving_ship import MovingShip
 from testbed.core.protocols import Message
 from testbed.scenario.checks import plant_steps
@@ -24,6 +26,13 @@ def dead_reckoning(state: State, route: Route, seconds: float) -> State:
     north = state.north + state.speed * seconds * math.cos(state.course)
     east = state.east + state.speed * seconds * math.sin(state.course)
     return state._replace(north=north, east=east, leg=route.leg_at(north, east, state.leg))
+
+
+class _ComingOrGoing(NamedTuple):
+    """A tick at which a ship enters or leaves."""
+
+    time: int
+    ship: int
 
 
 class Traffic:
@@ -40,21 +49,23 @@ class Traffic:
         steps = plant_steps(scenario) if scenario.has_routes else 1
         grid = max(1, to_ticks(parameters.step) // steps)
         self.conditions = Conditions(
-            max(to_seconds(ship.timing(scenario.timing).period_ticks()) for ship in scenario.ships),
-            to_seconds(grid),
-            scenario.safe_distance,
-            scenario.sensing == "direct",
-            scenario.control.neighbour_range,
-            scenario.channel.encoding,
+            period=max(
+                to_seconds(ship.timing(scenario.timing).period_ticks()) for ship in scenario.ships
+            ),
+            plant_step=to_seconds(grid),
+            safe_distance=scenario.safe_distance,
+            senses_directly=scenario.sensing == "direct",
+            neighbour_range=scenario.control.neighbour_range,
+            encoding=scenario.channel.encoding,
         )
         self.moving = {
             ship: MovingShip(
                 vessel.route,
                 vessel.hull,
                 parameters,
-                grid,
-                self.presence[ship].start,
-                scenario.frozen,
+                grid=grid,
+                start=self.presence[ship].start,
+                frozen=scenario.frozen,
             )
             for ship, vessel in fleet.items()
             if vessel.route is not None and vessel.hull is not None and self.presence[ship]
@@ -72,7 +83,7 @@ class Traffic:
         self._present: list[int] = []
         self._comings_and_goings = sorted(
             (
-                (time, ship)
+                _ComingOrGoing(time, ship)
                 for ship, there in self.presence.items()
                 if there
                 for time in (there.start, there.stop)
@@ -82,7 +93,7 @@ class Traffic:
         """Those still to come, the next one last."""
 
     def fleet_known_to(self, ship: int) -> Mapping[int, Vessel]:
-        """A ship whose messages this one cannot read is silent to it."""
+        """The fleet as this ship sees it: one whose messages it cannot read is silent to it."""
         languages = self.scenario.languages
         own = languages[ship]
         if own not in self._known_fleets:
@@ -104,8 +115,8 @@ class Traffic:
 
     def regroup(self, time: int) -> None:
         """Judge who is there and near whom. The times must not go back."""
-        while self._comings_and_goings and self._comings_and_goings[-1][0] <= time:
-            _, ship = self._comings_and_goings.pop()
+        while self._comings_and_goings and self._comings_and_goings[-1].time <= time:
+            ship = self._comings_and_goings.pop().ship
             if ship in self.near:
                 self._present.remove(ship)
                 del self.near[ship]
@@ -144,15 +155,17 @@ class Traffic:
         return {ship: [present[i] for i in near] for ship, near in zip(present, found, strict=True)}
 
     def distance(self, source: int, target: int, time: int) -> float | None:
+        """The metres between two ships, or None unless both have a route."""
         if source not in self.moving or target not in self.moving:
             return None
         return math.dist(self.state(source, time)[:2], self.state(target, time)[:2])
 
     def state(self, ship: int, time: int) -> State:
-        """A ship that has left stays where it was last."""
+        """A ship's true state. One that has left stays where it was last."""
         return self.moving[ship].state_at(min(time, self.presence[ship].stop))
 
     def apply(self, ship: int, action: Control, time: int) -> None:
+        """Steer the ship by this control from `time` on."""
         if ship in self.moving:
             self.moving[ship].steer(action, time)
 
@@ -171,6 +184,7 @@ class Traffic:
         return dict(sorted(states.items()))
 
     def finish(self) -> None:
+        """Sail every ship to the end of its time on the water."""
         for ship, plant in self.moving.items():
             plant.advance(self.presence[ship].stop)
 
@@ -197,6 +211,7 @@ class _OnDemand(dict[int, list[int]]):
 def _links_by_source(
     fleet: Mapping[int, Vessel], links: Iterable[tuple[int, int]] | None
 ) -> Mapping[int, tuple[int, ...]]:
+    """For each ship that is not silent, those it has a link to. None links every pair."""
     targets: dict[int, list[int]] = {n: [] for n, vessel in fleet.items() if not vessel.silent}
     for source, target in itertools.permutations(targets, 2) if links is None else sorted(links):
         if source in targets and target in targets:
@@ -205,10 +220,15 @@ def _links_by_source(
 
 
 class _Sensed(Mapping[int, State]):
-    """Valid during one update only. Many read no state, and so need not sail any ship."""
+    """The states of the ships near one ship, each worked out when it is read.
+
+    Many agents read no state, and so need not sail any ship. It is valid during one update only.
+    """
 
     def __init__(self, traffic: Traffic, ships: list[int], time: int) -> None:
-        self.traffic, self.ships, self.time = traffic, ships, time
+        self.traffic = traffic
+        self.ships = ships
+        self.time = time
 
     def __getitem__(self, ship: int) -> State:
         if ship not in self.ships:
@@ -226,18 +246,20 @@ class _Sensed(Mapping[int, State]):
 
 
 def _vessels(scenario: Scenario) -> dict[int, Vessel]:
-    lag, parameters = scenario.control.course_lag, scenario.control.parameters()
+    """What every ship knows of each ship, by number."""
+    lag = scenario.control.course_lag
+    parameters = scenario.control.parameters()
     return {
         number: Vessel(
             Route(ship.waypoints, ship.leg_speeds(), ship.offset, lag) if ship.waypoints else None,
-            ship.length,
-            ship.beam,
-            ship.silent,
-            ship.target,
-            ship.weight,
-            HULLS[ship.hull or scenario.hull](ship.length, parameters),
-            ship.enter,
-            ship.leave or math.inf,
+            length=ship.length,
+            beam=ship.beam,
+            silent=ship.silent,
+            target=ship.target,
+            weight=ship.weight,
+            hull=HULLS[ship.hull or scenario.hull](ship.length, parameters),
+            enter=ship.enter,
+            leave=ship.leave or math.inf,
         )
         for number, ship in enumerate(scenario.ships, 1)
     }

@@ -39,10 +39,11 @@ def user_error(culprit: str, error: BaseException) -> InputError:
 
 
 def name_of(factory: object) -> str:
-    """Of a class or a function, or else of the object's class."""
+    """What to call the user's class, function or object in a message."""
     return getattr(factory, "__name__", type(factory).__name__)
 
 
 def _is_custom(file: str) -> bool:
+    """Whether a file in a traceback is the user's, and not the testbed's or Python's own."""
     ours = (f"{Path(__file__).parents[1]}{os.sep}", "<frozen", importlib.__file__, copy.__file__)
     return not file.startswith(ours)
