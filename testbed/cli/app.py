@@ -23,6 +23,9 @@ from testbed.cli.run import list_scenarios, run, show
 from testbed.cli.sweep import reproduce, sweep
 from testbed.errors import InputError
 
+# Exit statuses. The last two are those that a shell gives for SIGINT and SIGPIPE.
+_BAD_INPUT = 2
+_INTERRUPTED = 130
 _CLOSED_PIPE = 141
 
 app = typer.Typer(
@@ -67,14 +70,20 @@ def _root(
 
 
 class _Notices(logging.Handler):
-    """Looks standard error up each time, because a progress bar replaces it while it shows."""
+    """Prints the packages' warnings to standard error.
+
+    It looks that up each time, because a progress bar replaces it while it shows.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
         print(record.getMessage(), file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Exit status: 0 done, 1 a bound or claim was broken, 2 bad input, 130 interrupted."""
+    """Run the `ccas` command with these arguments, or else the program's own, and exit.
+
+    Exit status: 0 done, 1 a bound or claim was broken, 2 bad input, 130 interrupted.
+    """
     if arguments is None:
         _spare_the_collector()
     # The matrices here are too small to gain from threads, which would fight a sweep's workers.
@@ -93,7 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         status = _refuse("out of memory; shorten the duration or use fewer ships")
     except KeyboardInterrupt:
-        status = 130
+        status = _INTERRUPTED
     finally:
         for logger in loggers:
             logger.removeHandler(notices)
@@ -101,13 +110,19 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _spare_the_collector() -> None:
-    """The libraries are many objects and no garbage. Searching them took a fifth of a short run."""
+    """Collect garbage seldom, and not at the end.
+
+    The libraries are many objects and no garbage. Searching them took a fifth of a short run.
+    """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int | str | None:
-    """A reader that has gone, as `head` does, is no fault: end quietly, as Unix tools do."""
+    """Run the subcommand, flush what it printed, and give the exit status.
+
+    A reader that has gone, as `head` does, is no fault: end quietly, as Unix tools do.
+    """
     status: int | str | None = 0
     try:
         app(arguments, prog_name="ccas")
@@ -124,10 +139,12 @@ def _dispatch(arguments: Sequence[str] | None) -> int | str | None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return _CLOSED_PIPE
-        return 2 if status == 2 else _refuse(f"standard output: {error.strerror}")
+        if status != _BAD_INPUT:
+            return _refuse(f"standard output: {error.strerror}")
     return status
 
 
 def _refuse(message: str) -> int:
+    """Print the error, and give the exit status for it."""
     print(f"ccas: {message}", file=sys.stderr)
-    return 2
+    return _BAD_INPUT

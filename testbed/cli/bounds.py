@@ -96,12 +96,12 @@ def falsify(
     loaded = load_scenario(scenario, settings, seed, agent, plant)
     claim_name = re.split(r"[^\w-]", claim.rpartition(":")[2].strip())[0]
     name = f"{loaded.name[:40]}-{claim_name.lower()}"
-    require_free(folder := out or unused_folder(Path("runs"), name))
+    folder = out or unused_folder(Path("runs"), name)
+    require_free(folder)
     from testbed.studies.falsify import driver
 
-    with progress_bar(
-        "running every case" if exhaustive else "searching, then shrinking"
-    ) as progress:
+    label = "running every case" if exhaustive else "searching, then shrinking"
+    with progress_bar(label) as progress:
         verdict = driver.falsify(
             loaded,
             load_claim(claim, chain) or claim,

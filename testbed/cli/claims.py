@@ -31,5 +31,6 @@ def load_claim(named: str | None, chain: str | None = None) -> "NamedClaim | Non
             raise InputError(
                 "--chain: lists the ships for --claim reaction or data_age, as in 1,2,3"
             )
-        return f"{found[1]} {chain} {found[2] or ''}"
+        measure, limit = found.groups(default="")
+        return f"{measure} {chain} {limit}"
     return load_code(named, "--claim") if named and ":" in named else named

@@ -37,7 +37,12 @@ def explain(
     run = open_run(folder)
     with progress_bar("explaining") as progress:
         found = find_cause(
-            run, load_claim(claim, chain), load_agent(agent), load_plant(plant), budget, progress
+            run,
+            load_claim(claim, chain),
+            agent=load_agent(agent),
+            plant=load_plant(plant),
+            budget=budget,
+            progress=progress,
         )
-    paths = write_explanation(found, folder, not no_plots)
+    paths = write_explanation(found, folder, plots=not no_plots)
     print(*(textwrap.fill(line, 100) for line in sentences(found)), *paths, sep="\n")

@@ -49,7 +49,10 @@ def export_solver(
 
 
 def _example(scenario: "Scenario", source: str) -> "tuple[Problem, Array]":
-    """Of the run's problems with the most ships, the dearest: there they have most to settle."""
+    """Run the scenario, and give its hardest problem with the guess that it was solved from.
+
+    That is the dearest of those with the most ships: there they have most to settle.
+    """
     from ships.algorithms.ccas import solvers
     from ships.algorithms.ccas.agent import Ccas, PlainCcas
     from ships.algorithms.ccas.codegen import MAX_SHIP_STEPS
@@ -57,19 +60,22 @@ def _example(scenario: "Scenario", source: str) -> "tuple[Problem, Array]":
     from testbed.simulation import simulate
 
     best: tuple[Problem, Array] | None = None
-    best_rank = 0, 0.0
+    most_ships = 0
+    highest_cost = 0.0
 
     def record(problem: "Problem", guess: "Array", solution: "Solution") -> None:
-        nonlocal best, best_rank
-        rank = len(problem.speeds), solution.cost
-        if solution.status != "failed" and rank > best_rank:
-            best, best_rank = (problem, guess), rank
+        nonlocal best, most_ships, highest_cost
+        ships = len(problem.speeds)
+        if solution.status != "failed" and (ships, solution.cost) > (most_ships, highest_cost):
+            best = (problem, guess)
+            most_ships = ships
+            highest_cost = solution.cost
 
     def check_size(share: float) -> None:
-        ships, steps = best_rank[0], scenario.control.horizon
-        if ships * steps > MAX_SHIP_STEPS:
+        steps = scenario.control.horizon
+        if most_ships * steps > MAX_SHIP_STEPS:
             raise InputError(
-                f"{source}: {ships} ships over {steps} steps are too many to export, as their "
+                f"{source}: {most_ships} ships over {steps} steps are too many to export, as their "
                 f"product may be {MAX_SHIP_STEPS} at most; "
                 "lower control.horizon or control.neighbour_range"
             )

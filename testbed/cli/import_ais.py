@@ -1,4 +1,4 @@
-"""ccas import-ais"""
+"""`ccas import-ais`."""
 
 import os
 import re
@@ -50,7 +50,13 @@ def import_ais(
 
     if out and os.path.lexists(out):
         raise InputError(f"{out}: exists already; choose another name for --out, or remove it")
-    selection = Selection(start, end, _area(area) if area else None, _ships(mmsi or []), encounter)
+    selection = Selection(
+        start=start,
+        end=end,
+        area=_area(area) if area else None,
+        mmsi=_ships(mmsi or []),
+        encounter=encounter,
+    )
     note = partial(typer.echo, err=True)
     notes: list[str] = []
     try:
@@ -73,9 +79,10 @@ def import_ais(
 
 
 def _area(text: str) -> tuple[float, float, float, float]:
+    """Read --area as south, west, north and east."""
     try:
         south, west, north, east = map(float, text.split(","))
-        if -90 <= south < north <= 90 and abs(west) <= 180 >= abs(east) and west != east:
+        if -90 <= south < north <= 90 and abs(west) <= 180 and abs(east) <= 180 and west != east:
             return south, west, north, east
     except ValueError:
         pass
@@ -86,6 +93,7 @@ def _area(text: str) -> tuple[float, float, float, float]:
 
 
 def _ships(options: list[str]) -> frozenset[int]:
+    """Read every --mmsi."""
     words = [word.strip() for option in options for word in option.split(",")]
     for word in words:
         if not re.fullmatch(r"\d{1,10}", word):

@@ -13,8 +13,8 @@ from testbed.cli.options import (
     ScenarioArgument,
     SetOption,
     load_agent,
-    load_code,
     load_plant,
+    load_rivals,
     read_settings,
 )
 from testbed.cli.sweep import SchedulerOption, TimeLimitOption, WorkersOption, reporting, worst_run
@@ -77,14 +77,13 @@ def limit(
         raise InputError("--vary: give one key a range, and at most one other values, as KEY=V1,V2")
     asked = parse_range(first)
     across = parse_vary(others)
-    named = (value for key in across if key.lower() == "agent" for value in across[key])
-    rivals = {name: load_code(name, "--vary agent") for name in named if ":" in str(name)}
+    rivals = load_rivals(across)
     code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
     method = Method(
         points=points,
         seeds=seeds,
-        threshold=_share("--threshold", threshold, 0),
-        confidence=_share("--confidence", confidence, 0.5),
+        threshold=_share("--threshold", threshold, least=0),
+        confidence=_share("--confidence", confidence, least=0.5),
         workers=workers,
         scheduler=scheduler,
         time_limit=time_limit,
@@ -104,6 +103,7 @@ def limit(
 
 
 def _share(option: str, text: str, least: float) -> float:
+    """Read an option such as 0.05 or 5%, which must lie between `least` and 1."""
     from pydantic import TypeAdapter
 
     from testbed.scenario.keys import Share

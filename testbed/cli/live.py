@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 LOGS_FOLDER = "logs"
 _LONGEST_WAIT = 86_400
+"""The seconds that --start may lie ahead."""
 
 SpeedOption = Annotated[float, typer.Option(metavar="N", help="Run N times as fast as the clock.")]
 SeedOption = Annotated[int | None, typer.Option(metavar="N", help="The random seed.")]
@@ -103,6 +104,7 @@ def live(
             raise
     run = merging.merge(logs)
     stage = run.save(out / ".merged", plots=not no_plots)
+    # The summary goes last, since it marks the folder as a whole run.
     for path in sorted(stage.iterdir(), key=lambda path: path.name == SUMMARY_FILE):
         path.rename(out / path.name)
     stage.rmdir()
@@ -143,9 +145,11 @@ def node(
     factory = load_agent(agent)
     loaded = load_scenario(scenario, settings, seed, agent)
     loaded = sailing.for_live(loaded, factory, speed)
-    if ship not in (ships := fleet.talkers(loaded)):
+    ships = fleet.talkers(loaded)
+    if ship not in ships:
         raise InputError(f"--ship {ship}: choose from {', '.join(map(str, ships))}")
-    if (path := log_file(out, ship)).exists():
+    path = log_file(out, ship)
+    if path.exists():
         raise InputError(f"{path}: exists already; choose another folder for --out")
     own = udp.address(listen, "--listen")
     key = _key(key_file)
@@ -171,12 +175,15 @@ def node(
             )
         out.mkdir(parents=True, exist_ok=True)
         with progress_bar(loaded.name) as progress:
-            meeting = sailing.Rendezvous(zero, speed, key, base, listeners)
+            meeting = sailing.Rendezvous(
+                start=zero, speed=speed, key=key, imc_base=base, audience=listeners
+            )
             sailing.sail(loaded, ship, factory, port, meeting, path, progress)
     print(path)
 
 
 def _audience(peers: dict[int, "Address"], monitor: str | None, announce: str | None) -> "Audience":
+    """All to whom a node sends: its peers, and the addresses of --monitor and --announce."""
     from testbed.live.audience import Audience
     from testbed.live.udp import address
 
@@ -193,6 +200,7 @@ def _warn_of_no_orders(listeners: "Audience", own: "Address") -> None:
 
 
 def _peer(option: str) -> tuple[int, "Address"]:
+    """Read one --peer as a ship's number and its address."""
     from testbed.live.udp import address
 
     ship, _, where = option.partition("=")
@@ -202,6 +210,7 @@ def _peer(option: str) -> tuple[int, "Address"]:
 
 
 def _key(file: Path | None) -> bytes:
+    """Read the secret of --key-file. It is empty without that option."""
     from testbed.live.sailing import LEAST_KEY_BYTES
 
     if file is None:
@@ -214,6 +223,7 @@ def _key(file: Path | None) -> bytes:
 
 
 def _moment(text: str | None) -> float:
+    """Read --start as seconds since 1970."""
     try:
         if text and ":" in text and (moment := datetime.fromisoformat(text)).tzinfo:
             return moment.timestamp()

@@ -3,7 +3,7 @@
 import importlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -85,20 +85,28 @@ def load_plant(reference: str | None) -> "PlantFactory | None":
     return None if reference is None else load_code(reference, "--plant")
 
 
+def load_rivals(varied: Mapping[str, list[Any]]) -> dict[str, "AgentFactory"]:
+    """The user's own agents among the values of --vary agent, by their references."""
+    references = (value for key in varied if key.lower() == "agent" for value in varied[key])
+    return {each: load_code(each, "--vary agent") for each in references if ":" in str(each)}
+
+
 def load_code(reference: str, option: str) -> Any:
     """Import MODULE:NAME. The working folder is searched too, as under `python -m`."""
     from testbed.core.user_errors import blame
 
     module, _, name = reference.rpartition(":")
     if not module or not name:
-        remedy = "; choose a built-in one with --set agent=NAME" * (option == "--agent")
+        remedy = "; choose a built-in one with --set agent=NAME" if option == "--agent" else ""
         raise InputError(f"{option} {reference}: must be MODULE:CLASS or FILE.py:CLASS{remedy}")
-    folder, file = Path(), None
+    folder = Path()
+    file = None
     if module.endswith(".py"):
         if not os.path.isfile(module):  # noqa: PTH113 (pathlib raises for an overlong name)
             raise InputError(f"{option} {reference}: there is no file {module}")
         file = Path(module).resolve()
-        folder, module = file.parent, file.stem
+        folder = file.parent
+        module = file.stem
     sys.path.insert(0, str(folder.absolute()))
     with blame(f"{option} {reference}"):
         imported = importlib.import_module(module)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class Format(StrEnum):
+    """What --format can ask for."""
+
     PNG = "png"
     PDF = "pdf"
     SVG = "svg"
@@ -107,13 +109,23 @@ def plot(
     chain: ChainOption = None,
 ) -> None:
     """Draw a run's or a sweep's figures again, for the screen or for a paper."""
-    asked = [*(formats or ()), *[Format.GIF] * gif, *[Format.TRACE] * trace] or [Format.PNG]
-    suffixes = [each.value for each in dict.fromkeys(asked)]
+    folders = folder  # The command line knows the argument by this name.
+    asked = _asked_formats(formats, gif=gif, trace=trace)
+    suffixes = [each.value for each in asked]
+    moving = {Format.GIF, Format.TRACE} & set(asked)
     span = None if window is None else parse_window(window)
-    folders, moving = folder, {Format.GIF, Format.TRACE} & set(asked)
-    look: Look = {"width": width, "height": height, "font": font, "font_size": font_size}
-    look |= {"title": title or title is None, "legend": legend, "labels": _words(label, no_labels)}
-    look |= {"noun": noun, "math": math}
+    look: Look = {
+        "width": width,
+        "height": height,
+        "font": font,
+        "font_size": font_size,
+        # True stands for our own title, and False for none.
+        "title": True if title is None else title or False,
+        "legend": legend,
+        "labels": _labels(label, no_labels),
+        "noun": noun,
+        "math": math,
+    }
     from testbed.runs.folders import is_sweep
 
     if len(folders) > 1 and (moving or any(map(is_sweep, folders))):
@@ -124,7 +136,8 @@ def plot(
                 f"{folders[0]}: is a sweep; --window, --ships, --figure, --cause, --chain, --gif "
                 "and --trace need one run's folder"
             )
-        written = _plot_sweep(folders[0], _made(out or folders[0]), suffixes, metric, log, look)
+        target = _made(out or folders[0])
+        written = _plot_sweep(folders[0], target, suffixes, metric=metric, log=log, look=look)
     else:
         from testbed.runs.figures import write_figures
 
@@ -134,26 +147,45 @@ def plot(
             raise InputError(f"{folders[0]}: is one run, and {option} is for a sweep; leave it out")
         fleet = len(runs[0].setup.ships)
         chosen = None if ships is None else parse_ships(ships, fleet)
-        way = None if chain is None else parse_ships(chain, fleet)
+        chain_ships = None if chain is None else parse_ships(chain, fleet)
         update = None if cause is None else _parse_cause(cause, fleet)
         if update and (set(asked) == moving or "timing" not in (figure or ["timing"])):
             raise InputError("--cause: is drawn in the figure timing, which is not asked for")
-        if way is not None and not update and "bounds" not in (figure or ()):
+        if chain_ships is not None and not update and "bounds" not in (figure or ()):
             raise InputError("--chain: is for --cause or --figure bounds; add one of the two")
         causes: dict[Results, CauseChoice] = (
             dict.fromkeys(runs, update) if update else _marks(folders, runs, chosen)
         )
         target = _made(out or (folders[0] if folders[0].is_dir() else Path()))
         written = write_figures(
-            runs, target, suffixes, span, chosen, look, figure or (), causes, way
+            runs,
+            target,
+            formats=suffixes,
+            window=span,
+            ships=chosen,
+            look=look,
+            asked=figure or (),
+            causes=causes,
+            chain=chain_ships,
         )
     for path in written:
         print(path)
 
 
+def _asked_formats(formats: list[Format] | None, gif: bool, trace: bool) -> list[Format]:
+    """Each format that the options ask for, once; PNG if they ask for none."""
+    asked = list(formats or ())
+    if gif:
+        asked.append(Format.GIF)
+    if trace:
+        asked.append(Format.TRACE)
+    return list(dict.fromkeys(asked)) or [Format.PNG]
+
+
 def _plot_sweep(
     folder: Path, out: Path, formats: list[str], metric: str | None, log: bool | None, look: "Look"
 ) -> list[Path]:
+    """Draw the figures of a sweep's or a limit's folder into `out`, and give their paths."""
     from analysis.figures import require_labels_matched
     from testbed.runs.figures import save_figures
     from testbed.studies.limit.files import limit_figure, read_limit
@@ -174,7 +206,7 @@ def _plot_sweep(
 def _marks(
     folders: list[Path], runs: list["Run"], ships: list[int | str] | None
 ) -> dict["Results", "CauseChoice"]:
-    """Those that counterexamples have in their folders, unless they concern ships left out."""
+    """What each counterexample's folder marks as its cause, unless that concerns ships left out."""
     from analysis.bounds import Instant
     from analysis.figures import chosen_ships
     from testbed.runs.marks import read_mark
@@ -188,6 +220,7 @@ def _marks(
 
 
 def _run(folder: Path) -> "Run":
+    """Open the run folder, or simulate the built-in scenario of that name."""
     from testbed.runs.reading import open_run
     from testbed.scenario import builtin
 
@@ -199,20 +232,25 @@ def _run(folder: Path) -> "Run":
 
 
 def _made(folder: Path) -> Path:
+    """The folder, which is made if it is missing."""
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
-def _words(options: list[str] | None, no_labels: bool) -> dict[str, str] | bool | None:
-    if no_labels and options:
+def _labels(options: list[str] | None, no_labels: bool) -> dict[str, str] | bool | None:
+    """Read --label and --no-labels: new words by the old, False for no labels, None for ours."""
+    if not options:
+        return False if no_labels else None
+    if no_labels:
         raise InputError("--label and --no-labels: give only one of the two")
-    if wrong := [option for option in options or () if "=" not in option]:
-        raise InputError(f'--label {wrong[0][:60]}: must be OLD=NEW, as in "ship 1=ferry"')
-    return False if no_labels else dict(option.split("=", 1) for option in options or ()) or None
+    for option in options:
+        if "=" not in option:
+            raise InputError(f'--label {option[:60]}: must be OLD=NEW, as in "ship 1=ferry"')
+    return dict(option.split("=", 1) for option in options)
 
 
 def parse_window(text: str) -> tuple[float | None, float | None]:
-    """In seconds. A start without a unit has that of the end, as in 20:60ms."""
+    """Read --window in seconds. A start without a unit has that of the end, as in 20:60ms."""
     unit = unit_in(text) or SECONDS
     try:
         start, end = (parse_time(side, unit) if side.strip() else None for side in text.split(":"))
@@ -224,6 +262,7 @@ def parse_window(text: str) -> tuple[float | None, float | None]:
 
 
 def _parse_cause(text: str, fleet: int) -> tuple[int | str, float]:
+    """Read --cause as a ship, in a fleet of that size, and a time in seconds."""
     ship, _, time = text.rpartition("@")
     try:
         (named,) = parse_ships(ship, fleet)

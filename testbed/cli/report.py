@@ -9,7 +9,7 @@ import typer
 
 from testbed.cli.plot import parse_window
 from testbed.errors import InputError
-from testbed.runs.folders import staged_file
+from testbed.runs.folders import is_sweep, staged_file
 from testbed.studies.explain import EXPLANATION_FILE
 
 if TYPE_CHECKING:
@@ -32,12 +32,10 @@ def report(
     """Write report.html: what each ship knew, and when. It works offline."""
     span = None if window is None else parse_window(window)
 
-    from testbed.runs.folders import is_sweep
-
     if not is_sweep(folder):
-        page = _run_page(folder, span, not no_plots)
+        page = _run_page(folder, span, plots=not no_plots)
     elif span is None:
-        page = _sweep_page(folder, not no_plots)
+        page = _sweep_page(folder, plots=not no_plots)
     else:
         raise InputError(f"{folder}: is a sweep; --window needs one run's folder")
     with staged_file(folder / REPORT_FILE) as stage:
@@ -46,7 +44,7 @@ def report(
 
 
 def _repeat(file: str, seed: int, scenario: "Scenario", custom_channel: bool) -> str:
-    """A folder holds none of the user's code, so the command has a blank for each piece."""
+    """The command that repeats a run, with a blank for each piece of the user's own code."""
     own = {"agent": scenario.has_own_agent, "plant": scenario.plant.custom}
     roles = [role for role, is_own in own.items() if is_own]
     if custom_channel:
@@ -57,6 +55,7 @@ def _repeat(file: str, seed: int, scenario: "Scenario", custom_channel: bool) ->
 
 
 def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
+    """The HTML of a run's report, with its explanation if the folder has one."""
     from analysis.report import Origin, run_page
     from testbed.runs.folders import SCENARIO_FILE
     from testbed.runs.reading import open_run
@@ -76,6 +75,7 @@ def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
 
 
 def _sweep_page(folder: Path, plots: bool) -> str:
+    """The HTML of a sweep's report."""
     from analysis.report import sweep_page
     from testbed.cli.sweep import sweep_rows
     from testbed.scenario.loading import load
@@ -84,7 +84,8 @@ def _sweep_page(folder: Path, plots: bool) -> str:
     from testbed.studies.sweeps.overview import setting_columns
 
     stored = open_stored(folder)
-    results, manifest = stored.frame(), stored.manifest
+    results = stored.frame()
+    manifest = stored.manifest
     pending = results["status"] == "pending"
     results["error"] = results["error"].astype(object).mask(pending, "not run yet")
 
@@ -93,14 +94,13 @@ def _sweep_page(folder: Path, plots: bool) -> str:
         return _repeat(file, seed, load(folder / file), "channel" in manifest.guests)
 
     by_distance = load(setting_file(folder, results["setting"].iloc[0])).safe_distance is not None
+    draws = plots and (results["status"] == "ok").any()
     return sweep_page(
         manifest.name,
         results,
-        list(sweep_rows(results, len(results))),
-        figures(results, curves=stored.curves(MAX_CURVES))
-        if plots and (results["status"] == "ok").any()
-        else (),
-        repeat,
-        "min_distance" if by_distance else "min_safety_index",
-        setting_columns(results),
+        summary=list(sweep_rows(results, asked=len(results))),
+        figures=figures(results, curves=stored.curves(MAX_CURVES)) if draws else (),
+        repeat=repeat,
+        margin="min_distance" if by_distance else "min_safety_index",
+        settings=setting_columns(results),
     )

@@ -18,8 +18,8 @@ from testbed.cli.options import (
     ScenarioArgument,
     SetOption,
     load_agent,
-    load_code,
     load_plant,
+    load_rivals,
     progress_bar,
     read_settings,
 )
@@ -69,8 +69,7 @@ def sweep(
     from testbed.studies.sweeps.overview import settings_table
 
     varied = parse_vary(vary or ())
-    named = (value for key in varied if key.lower() == "agent" for value in varied[key])
-    rivals = {name: load_code(name, "--vary agent") for name in named if ":" in str(name)}
+    rivals = load_rivals(varied)
     code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
     grid = make_grid(Base(scenario, read_settings(settings, agent), code), varied, seeds)
     total = len(grid.settings) * seeds
@@ -96,14 +95,17 @@ def sweep(
 
 @contextmanager
 def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log, a line now and then."""
+    """Hold a function that shows how many runs are done, of those that were left to do.
+
+    A terminal gets a bar, and a log a line now and then.
+    """
     started = logged = 0.0
     stored = 0
 
     def report(done: int, left: int) -> None:
         nonlocal started, logged, stored
         now = time.monotonic()
-        if not done:
+        if done == 0:
             stored = total - left
             print(f"{stored:,} of {total:,} runs stored, {left:,} to do", file=sys.stderr)
             return
@@ -126,6 +128,7 @@ def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int
 
 
 def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]:
+    """A sweep's totals, as rows to print. This command `asked` for so many of its runs."""
     from analysis.measures import Outcome, count
     from testbed.studies.sweeps.overview import unfinished_rows
 
@@ -143,7 +146,8 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
         yield "within tolerance", f"{results['converged'].sum():,} of {judged:,}"
     if stalled := results["stalled"].sum():
         yield "stalled", f"{stalled:,}"
-    failures, handovers = results["solver_failures"].sum(), results["solver_handovers"].sum()
+    failures = results["solver_failures"].sum()
+    handovers = results["solver_handovers"].sum()
     if failures or handovers:
         yield "solver", f"{count(failures, 'failed solve')}, {handovers:,} handed to IPOPT"
     if not results["reproducible"].all():
@@ -153,6 +157,7 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
 def worst_run(
     results: "pd.DataFrame", out: Path | None, agent: str | None, plant: str | None = None
 ) -> Iterator[tuple[str, str]]:
+    """A row with the command that repeats the least safe run; none if no ship sails."""
     from testbed.studies.sweeps.folder import setting_file
 
     if out is not None and results["min_safety_index"].notna().any():
