@@ -29,16 +29,26 @@ def explain(
 ) -> dict[str, Any]:
     """Name the few lost or late events without which a run would have kept a claim.
 
-    `run` is a run or its folder, and `claim` is as for `falsify`; the default is "safe" where ships
-    sail, and else "converges". Give the `agent` and the `plant` if the run had your own. `budget`
-    limits the reruns. The result is the content of explanation.json; no file is written.
+    Args:
+        run: A run, or its folder.
+        claim: As for `falsify`. The default is "safe" where ships sail, and else "converges".
+        agent, plant: Your own code, if the run had any.
+        budget: The most reruns to spend on making the set of events small.
+        progress: Is called with the share that is done.
 
-    >>> run = simulate(load("fig5", {"channel.loss": [False, True]}))
-    >>> explain(run, "paper-age")["cause"]
-    'timing'
+    Returns:
+        The content of explanation.json, such as `cause`, `events` and `sentences`. No file is
+        written.
+
+    Example:
+        >>> lossy = testbed.load("fig5", {"channel.loss": [False, True]})
+        >>> testbed.explain(testbed.simulate(lossy), "paper-age")["cause"]
+        'timing'
     """
     opened = run if isinstance(run, Run) else open_run(run)
-    return as_data(find_cause(opened, claim, agent, plant, budget, progress or (lambda _: None)))
+    show = progress or (lambda _: None)
+    found = find_cause(opened, claim, agent=agent, plant=plant, budget=budget, progress=show)
+    return as_data(found)
 
 
 def find_cause(

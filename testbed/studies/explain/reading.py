@@ -47,6 +47,7 @@ def read_explanation(run: Run, folder: Path) -> Explained | None:
 
 
 def _name(event: Event) -> tuple[int, int | None, int, float]:
+    """What tells an event from every other of its run."""
     return event.source, event.target, event.version, event.time
 
 
@@ -60,7 +61,7 @@ def _events_of(run: Run) -> list[tuple[int, int | None, int, float]]:
 
 
 def _upgraded(stored: _Stored, run: Run) -> Explained | None:
-    """An older file names no run, but begins with its worst moment.
+    """Read an older file, which names no run but begins with its worst moment.
 
     Its account of that moment may name the wrong ships, and is made anew.
     """
@@ -75,4 +76,5 @@ def _upgraded(stored: _Stored, run: Run) -> Explained | None:
         line for line in stored.sentences if not line.startswith(("At ", "From ", "By ", "What "))
     ]
     events = [event._asdict() for event in stored.events]
-    return Explained([*what_happened(run), *cause], events, critical_moment(run)[0], "too close")
+    moment, _ = critical_moment(run)
+    return Explained([*what_happened(run), *cause], events, moment, "too close")

@@ -10,11 +10,13 @@ from testbed.scenario.model import Scenario
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 from testbed.studies.explain.repairs import Event, Repairs, Timeline
 
+# The causes that can be named.
 TIMING = "timing"
 ALGORITHM = "algorithm"
 CHANCE_TRIES = 10
-# Of a period. Anything quicker is blamed only if the slower events do not explain the run.
+"""So many runs with small, unrelated changes show whether the claim would hold by chance."""
 _NOTABLE = 0.5
+"""An event quicker than this share of a period is blamed only if the slower do not explain."""
 _LONGER = 3
 """A repair that leaves only a trend is checked in a run so many times as long."""
 
@@ -26,6 +28,7 @@ class Explanation:
     claim: RunClaim
     result: ClaimResult
     cause: str | None = None
+    """TIMING or ALGORITHM; None if there is nothing to explain, or it cannot be told."""
     repeats: bool = True
     """Whether the claim is broken again when nothing is repaired."""
     events: list[Event] = field(default_factory=list)
@@ -67,35 +70,34 @@ class CauseSearch:
 
     def complete(self) -> None:
         """Fill in the explanation of a run that breaks its claim."""
-        found, ideal = self.found, self.timeline.ideal()
+        found = self.found
+        ideal = self.timeline.ideal()
         if self._judge({}).holds:
             found.repeats = False
             return
         outliers = self._outliers()
         if outliers and self._mends(outliers):
-            found.at_once = False
-            self._blame(outliers, ideal, [list(outliers)])
-        elif (result := self._judge(ideal)).holds and found.claim.is_about_the_end:
+            self._blame_among_quickest(outliers)
+            return
+        result = self._judge(ideal)
+        best = self.timeline.at_best()
+        if result.holds and found.claim.is_about_the_end:
             # Over the long run, repairing a few events cannot make up for all the others.
-            if self._mends(best := self.timeline.at_best()):
-                found.at_once = False
-                self._blame(best, ideal, [list(best)])
+            if self._mends(best):
+                self._blame_among_quickest(best)
             else:
                 found.steady = True
                 found.cause = TIMING
         elif result.holds:
             before = [event for event in ideal if event.time < found.result.end]
             gross = [e for e in before if e.seconds is None or e.seconds >= self.notable]
-            self._blame(ideal, ideal, [gross, before])
+            self._blame(ideal, shortcuts=[gross, before])
         elif result.broken:
             chances = (self._judge(ideal, shake).holds for shake in range(CHANCE_TRIES))
             found.holds_by_chance = sum(chances)
             found.cause = ALGORITHM if 2 * found.holds_by_chance <= CHANCE_TRIES else None
-        elif result.status is Status.NOT_APPLICABLE and self._mends(
-            best := self.timeline.at_best()
-        ):
-            found.at_once = False
-            self._blame(best, ideal, [list(best)])
+        elif result.status is Status.NOT_APPLICABLE and self._mends(best):
+            self._blame_among_quickest(best)
         else:
             found.ideal_is_undecided = True
 
@@ -108,6 +110,7 @@ class CauseSearch:
         }
 
     def _judge(self, repairs: Repairs, shake: int | None = None) -> ClaimResult:
+        """Rerun with these repairs, count the run, and hold it against the claim."""
         self.found.runs += 1
         self.progress(min(1.0, self.found.runs / (self.budget + CHANCE_TRIES)))
         try:
@@ -132,9 +135,14 @@ class CauseSearch:
         scenario = self.timeline.run.scenario
         if not scenario.sails or scenario.agent == "none" or self.found.claim.is_about_timing:
             return True
-        return self._judge(repairs, CHANCE_TRIES).holds
+        return self._judge(repairs, shake=CHANCE_TRIES).holds
 
-    def _blame(self, repairs: Repairs, ideal: Repairs, shortcuts: list[list[Event]]) -> None:
+    def _blame_among_quickest(self, repairs: Repairs) -> None:
+        """Blame a few of these events, which mend the run if as quick as their quickest kin."""
+        self.found.at_once = False
+        self._blame(repairs, shortcuts=[list(repairs)])
+
+    def _blame(self, repairs: Repairs, shortcuts: list[list[Event]]) -> None:
         """Make the repairs few, from the first of the shortcuts that is enough."""
         found = self.found
         verdicts: dict[tuple[Event, ...], bool] = {(): False}
@@ -154,30 +162,39 @@ class CauseSearch:
             _minimise(found, mends)
         except _OutOfBudget:
             pass
-        self._try_unrelated(ideal if found.at_once else self.timeline.at_best(), shortcuts[0])
+        possible = self.timeline.ideal() if found.at_once else self.timeline.at_best()
+        self._try_unrelated(possible, suspects=shortcuts[0])
         found.cause = TIMING if 2 * found.holds_by_chance < CHANCE_TRIES else None
         blamed = {event: repairs[event] for event in found.events}
         found.repaired = self.timeline.repaired_scenario(blamed)
 
     def _try_unrelated(self, repairs: Repairs, suspects: list[Event]) -> None:
         """Count how often as many repairs of unsuspected events, and a shake, would do as well."""
-        found, random = self.found, Random(self.timeline.run.scenario.seed)
+        found = self.found
+        random = Random(self.timeline.run.scenario.seed)
         excluded = {*found.events, *suspects}
         others = [e for e in repairs if e not in excluded and e.time < found.result.end]
         for shake in range(CHANCE_TRIES):
             unrelated = sorted(others, key=lambda _: random.random())[: len(found.events)]
-            found.holds_by_chance += self._judge({e: repairs[e] for e in unrelated}, shake).holds
+            if self._judge({event: repairs[event] for event in unrelated}, shake).holds:
+                found.holds_by_chance += 1
 
 
 def _minimise(found: Explanation, mends: Callable[[Sequence[Event]], bool]) -> None:
-    """Delta debugging (Zeller and Hildebrandt, 2002). `found.events` is always a repair."""
+    """Drop events from `found.events` for as long as the rest still mend the run.
+
+    This is delta debugging (Zeller and Hildebrandt, 2002). It may be stopped at any point.
+    """
     parts = 2
-    while (count := len(events := found.events)) > 1:
+    while len(found.events) > 1:
+        events = found.events
+        count = len(events)
         parts = min(parts, count)
         cuts = [(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
         rests = (events[:start] + events[end:] for start, end in cuts)
         if rest := next((rest for rest in rests if mends(rest)), None):
-            found.events, parts = rest, max(2, parts - 1)
+            found.events = rest
+            parts = max(2, parts - 1)
         elif parts == count:
             break
         else:

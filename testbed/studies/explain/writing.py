@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,8 @@ _MOST_LISTED = 6
 
 def sentences(found: Explanation) -> list[str]:
     """Tell the cause first, then what happened, and last the evidence for that cause."""
-    claim, result = found.claim, found.result
+    claim = found.claim
+    result = found.result
     if result.holds:
         return [f"The run {claim.passing}, so there is nothing to explain."]
     if result.status is Status.UNDECIDED:
@@ -30,7 +32,9 @@ def sentences(found: Explanation) -> list[str]:
 
 
 def _cause(found: Explanation) -> str:
-    passing, failing = found.claim.passing, found.claim.failing
+    """The sentence that names the cause, or says why none can be named."""
+    passing = found.claim.passing
+    failing = found.claim.failing
     if not found.repeats:
         return (
             f"No cause can be named: with the same timing the run {passing} now, so the agent, or "
@@ -58,6 +62,7 @@ def _cause(found: Explanation) -> str:
 
 
 def _evidence(found: Explanation) -> Iterator[str]:
+    """The sentences that say how far the cause can be trusted."""
     if not found.repeats or found.ideal_is_undecided or found.steady:
         return
     chance = f"it {found.claim.passing} in {found.holds_by_chance} of {CHANCE_TRIES} tries"
@@ -75,6 +80,8 @@ def _evidence(found: Explanation) -> Iterator[str]:
 
 
 def _groups(run: Run, events: list[Event]) -> Iterator[str]:
+    """The events in words: a phrase for those of each kind on each link or ship."""
+
     def name(ship: int | None) -> str:
         return run.setup.ships[ship].name if ship else "the server"
 
@@ -82,28 +89,30 @@ def _groups(run: Run, events: list[Event]) -> Iterator[str]:
     in_flight = set(unfinished.itertuples(index=False, name=None))
 
     def at(event: Event) -> str:
-        """To a tenth of a second, or of the shortest period."""
+        """The event's time, to a tenth of a second or of the shortest period."""
         period = min(1.0, *(ship.period for ship in run.setup.ships.values()))
         return f"{event.time:.{1 - math.floor(math.log10(period))}f}"
 
-    for (kind, source, target), same in groupby(
-        sorted(events, key=lambda e: e[:4]), lambda e: e[:3]
-    ):
-        first, *rest = group = list(same)
-        when = f"from {at(first)} to {at(rest[-1])} s" if rest else f"at {at(first)} s"
-        longest = (
-            ""
-            if kind == LOST
-            else f", of {'up to ' * bool(rest)}{max(e.seconds or 0 for e in group):.3g} s"
-        )
-        if kind == SLOW:
-            yield f"{count(len(group), 'computation')} of {name(source)} begun {when}{longest}"
+    in_order = sorted(events, key=attrgetter("kind", "source", "target", "time"))
+    for (kind, source, target), same in groupby(in_order, attrgetter("kind", "source", "target")):
+        group = list(same)
+        seconds = max(event.seconds or 0 for event in group)
+        if len(group) == 1:
+            when = f"at {at(group[0])} s"
+            longest = f"of {seconds:.3g} s"
         else:
-            noun = "lost message" if kind == LOST else "delay"
-            if kind == LOST and any((source, target, e.time) in in_flight for e in group):
-                noun = "undelivered message"
-            words = count(len(group), noun)
-            yield f"{words} from {name(source)} to {name(target)}, sent {when}{longest}"
+            when = f"from {at(group[0])} to {at(group[-1])} s"
+            longest = f"of up to {seconds:.3g} s"
+        if kind == SLOW:
+            yield f"{count(len(group), 'computation')} of {name(source)} begun {when}, {longest}"
+            continue
+        sent = f"from {name(source)} to {name(target)}, sent {when}"
+        if kind != LOST:
+            yield f"{count(len(group), 'delay')} {sent}, {longest}"
+        elif any((source, target, event.time) in in_flight for event in group):
+            yield f"{count(len(group), 'undelivered message')} {sent}"
+        else:
+            yield f"{count(len(group), 'lost message')} {sent}"
 
 
 def as_data(found: Explanation) -> dict[str, Any]:
@@ -126,7 +135,7 @@ def as_data(found: Explanation) -> dict[str, Any]:
 
 
 def write_explanation(found: Explanation, folder: Path, plots: bool) -> list[Path]:
-    """An earlier explanation's files are replaced or removed."""
+    """Write the explanation's files in place of any earlier ones, and give their paths."""
     data = as_data(found)
     texts = {EXPLANATION_FILE: json.dumps(data, indent=2, ensure_ascii=False) + "\n"}
     if found.repaired is not None:
@@ -139,11 +148,9 @@ def write_explanation(found: Explanation, folder: Path, plots: bool) -> list[Pat
         from analysis.figures import blame_figure, save
 
         with staged_file(folder / DIAGRAM_FILE) as stage:
-            run, breach = found.result.run, found.claim.breach
-            save(
-                blame_figure(run, data["events"], found.result.end, breach, found.result.delay),
-                stage,
-            )
+            result = found.result
+            breach = found.claim.breach
+            save(blame_figure(result.run, data["events"], result.end, breach, result.delay), stage)
         written.append(DIAGRAM_FILE)
     for name in {REPAIRED_FILE, DIAGRAM_FILE} - set(written):
         (folder / name).unlink(missing_ok=True)
