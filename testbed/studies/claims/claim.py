@@ -90,7 +90,7 @@ class RunClaim(ABC):
         return None
 
     def obstacle_to_search(self, scenario: Scenario) -> str | None:
-        """The same for a search of the timing, which may be pointless where a run is not."""
+        """The `obstacle` to a search of the timing, which may be pointless where a run is not."""
         return self.obstacle(scenario)
 
     @abstractmethod
@@ -105,4 +105,5 @@ class RunClaim(ABC):
         return [f"The run {self.failing}: {found.label}."]
 
     def refusal(self, scenario: Scenario, obstacle: str) -> InputError:
+        """The error to raise where this obstacle keeps the claim from applying."""
         return InputError(f"{scenario.name}: the claim {self.name} does not apply: {obstacle}")

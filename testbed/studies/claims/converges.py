@@ -39,7 +39,8 @@ class Converges(RunClaim):
                 "or an estimate and an optimum"
             )
             return ClaimResult(run, Status.NOT_APPLICABLE, reason)
-        status, label = _STATUSES[found.outcome], outcome_in_words(found)
+        status = _STATUSES[found.outcome]
+        label = outcome_in_words(found)
         rows = [("outcome", label)]
         if found.rate is not None and found.outcome is not Outcome.STAGNANT:
             rows.append(("linear rate", rate_in_words(found)))

@@ -80,10 +80,11 @@ class DelayBound(RunClaim):
         if self.chain:
             fault = chain_obstacle(setup_of(scenario), self.chain, self.bound)
             return fault and f"{fault}; change that with --set, or state a limit of your own"
-        bound, setup = CLAIMS[self.bound], setup_of(scenario)
+        bound = CLAIMS[self.bound]
+        setup = setup_of(scenario)
         channels = map(scenario.channel.on, (None, *scenario.channel.links))
-        lossless = bound.proved and bound.rests_on_rounds(setup) and scenario.waits
-        if lossless and all(channel.loss for channel in channels):
+        assumes_no_loss = bound.proved and bound.rests_on_rounds(setup) and scenario.waits
+        if assumes_no_loss and all(channel.loss for channel in channels):
             return "it assumes no loss; add --set channel.loss=0, or try paper-round"
         if (fault := bound.obstacle(setup)) is None:
             return None
@@ -116,6 +117,7 @@ class DelayBound(RunClaim):
         )
 
     def _finding(self, run: Run, stated: Setup | None = None) -> Finding:
+        """The run's worst event, held against our bound or the user's own limit."""
         audit = Audit(run, stated, self.chain)
         if self.own is None:
             return audit.finding(self.bound)
@@ -153,10 +155,12 @@ def parse_delay_claim(text: str, scenario: Scenario) -> DelayBound | None:
         )
     if parts["relation"] is None:
         return DelayBound(measure, chain)
-    return DelayBound(measure, chain, OwnLimit(_seconds(parts["limit"]), parts["relation"] == "<"))
+    own = OwnLimit(_seconds(parts["limit"]), strict=parts["relation"] == "<")
+    return DelayBound(measure, chain, own)
 
 
 def _seconds(text: str) -> float:
+    """Read the limit of a claim, such as 12.5 or 30ms."""
     with suppress(ValueError):
         if 0 <= (seconds := parse_time(text)) <= MAX_SECONDS:
             return seconds
@@ -166,11 +170,12 @@ def _seconds(text: str) -> float:
 
 
 def _longest_wait(run: Run) -> float:
-    """From an update until the last message that the next one needs has arrived.
+    """The longest time from an update until a message that the next one needs has arrived.
 
     Rounds are whole periods, which leaves a search no slope to climb. This wait gives it one.
     """
-    done, table = updates(run), run.messages
+    done = updates(run)
+    table = run.messages
     began = np.full((len(run.setup.ships) + 1, done.version.max() + 1), np.nan)
     began[done.ship, done.version] = done.time / TICKS_PER_SECOND
     waits = table["arrived"].to_numpy() - began[table["target"], table["version"]]

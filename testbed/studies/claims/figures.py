@@ -8,6 +8,7 @@ from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 from testbed.studies.claims.claim import RunClaim, Status
 
+# The names of the figures in a sweep's journal.
 HOLDS = "claim.holds"
 MARGIN = "claim.margin"
 RATE = "claim.linear_rate"

@@ -12,10 +12,11 @@ from testbed.runs.run import Run
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 
 _LARGEST = 1e300
+"""An infinite margin is cut to this, since a search and JSON need a finite number."""
 
 
 class OwnClaim(RunClaim):
-    """The function returns a margin, or a margin and the time at which it was least."""
+    """A claim from the user's function, which returns a margin, or that and when it was least."""
 
     def __init__(self, function: Callable[[Run], Any]) -> None:
         self.function = function

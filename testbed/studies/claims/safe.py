@@ -41,9 +41,10 @@ class Safe(RunClaim):
         return self.obstacle(scenario)
 
     def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
-        summary, limit = run.summary, run.setup.safe_distance
+        summary = run.summary
+        limit = run.setup.safe_distance
         if summary["min_distance"] is None:
-            return ClaimResult(run, Status.HOLDS, _ALONE, _FAR, rows=[(self.name, _ALONE)])
+            return ClaimResult(run, Status.HOLDS, _ALONE, margin=_FAR, rows=[(self.name, _ALONE)])
         if limit is None:
             margin = cast(float, summary["min_safety_index"])
             ships = summary["worst_pair"]
