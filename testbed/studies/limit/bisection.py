@@ -10,9 +10,9 @@ from testbed.studies.limit.span import KeyRange
 MOST_NARROWED = 3
 """Further edges are left as wide as the first look found them."""
 _PRECISION = 1e-3
-"""Of the edge's own value."""
+"""An edge is narrowed until its width is this share of its own value."""
 _FINEST = 1e-5
-"""Of the whole range, for an edge at 0."""
+"""It is never narrowed below this share of the whole range, which ends the search near 0."""
 
 Verdicts = Mapping[float, bool | None]
 """For each value tried, whether the claim holds; None where there is no verdict."""
@@ -26,7 +26,7 @@ class Edge(NamedTuple):
 
 
 def edges(verdicts: Verdicts, span: KeyRange) -> list[Edge]:
-    """In the order of the range. Values without a verdict may lie inside an edge."""
+    """Every change of verdict, in the order of the range. Values without one may lie inside."""
     in_order = sorted(verdicts, reverse=span.first > span.last)
     decided = [value for value in in_order if verdicts[value] is not None]
     return [
@@ -37,7 +37,10 @@ def edges(verdicts: Verdicts, span: KeyRange) -> list[Edge]:
 
 
 def next_values(verdicts: Verdicts, span: KeyRange) -> Iterator[float]:
-    """The middle of each edge; or, around values without a verdict, of the gap on either side."""
+    """The values to try next.
+
+    That is the middle of each edge; or, around values without a verdict, of the gap on either side.
+    """
     for edge in edges(verdicts, span)[:MOST_NARROWED]:
         low, high = sorted(edge)
         inside = sorted(value for value in verdicts if low < value < high)
@@ -55,5 +58,5 @@ def next_values(verdicts: Verdicts, span: KeyRange) -> Iterator[float]:
 
 
 def _round_middle(start: float, end: float) -> float:
-    """Near the middle, with no more digits than that takes."""
+    """A value near the middle, with no more digits than that takes."""
     return round((start + end) / 2, 1 - math.floor(math.log10(end - start)))

@@ -26,7 +26,7 @@ from testbed.studies.limit import CONFIDENCE, POINTS, THRESHOLD
 from testbed.studies.limit.files import write_limit
 from testbed.studies.limit.result import LimitResult
 from testbed.studies.limit.search import EdgeSearch
-from testbed.studies.limit.span import KeyRange, key_range
+from testbed.studies.limit.span import AskedRange, KeyRange, key_range
 from testbed.studies.limit.text import bisection_text, seeds_text
 from testbed.studies.sweeps import TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
@@ -80,17 +80,30 @@ def limit(
 ) -> LimitResult:
     """Find where a claim stops holding, as a numeric key goes from `low` to `high`.
 
-    `claim` is as for `falsify`; the default is "safe" where ships sail, and else "converges".
-    It first looks at `points` values across the range. Where the seed changes nothing, it then
-    narrows each edge by bisection. Otherwise it runs `seeds` seeds at each value, and tests with
-    that `confidence` whether the share of runs that fail is below the `threshold`.
-    `across` maps a second key to a list of values, and gives an edge for each.
-    The other arguments are those of `sweep`. With `out`, that folder also gets limit.json.
+    It first looks across the range. Where the seed changes nothing, it then narrows each edge by
+    bisection. Otherwise it tests at each value whether the share of runs that fail is small.
 
-    >>> steady = {"ships.*.phase": 0, "timing.compute": 1, "channel.delay": 12, "control.beta": 9}
-    >>> found = limit(load("quadratic", steady), "control.relaxation", 1, 1.9)
-    >>> round(found.holds, 1)
-    1.6
+    Args:
+        scenario: A built-in name, a file, a dict of keys or a `Scenario`.
+        key: The dotted key to change, such as "channel.loss".
+        low, high: The ends of its range.
+        claim: As for `falsify`. The default is "safe" where ships sail, and else "converges".
+        agent, channel, plant: Your own code, as for `simulate`.
+        across: Maps a second key to a list of values, and gives an edge for each.
+        points: How many values the first look tries.
+        seeds: The runs at each value of a test; by default the fewest that can pass it.
+        threshold: The share of failing runs that the test tolerates.
+        confidence: That of each of the test's findings.
+        out, workers, scheduler, time_limit, progress: As for `sweep`. The folder `out` also gets
+            limit.json.
+
+    Returns:
+        The result, whose `holds` and `fails` are the values on either side of the first edge.
+
+    Example:
+        >>> found = testbed.limit("fig5", "channel.delay", 0, 4, "age < 20", points=2, workers=1)
+        >>> round(found.holds, 1)
+        2.0
     """
 
     def report(done: int, left: int) -> None:
@@ -101,24 +114,34 @@ def limit(
     def reporter(*_: Any) -> Iterator[Report]:
         yield report
 
-    base = Base(scenario, {}, CustomCode(agent, channel, plant=plant))
-    method = Method(points, seeds, threshold, confidence, workers, scheduler, time_limit)
+    base = Base(scenario, overrides={}, custom_code=CustomCode(agent, channel, plant=plant))
+    method = Method(
+        points=points,
+        seeds=seeds,
+        threshold=threshold,
+        confidence=confidence,
+        workers=workers,
+        scheduler=scheduler,
+        time_limit=time_limit,
+    )
     folder = None if out is None else Path(out)
-    return seek_limit(base, (key, low, high), across or {}, claim, method, folder, reporter)[0]
+    asked = AskedRange(key, low, high)
+    found, _ = seek_limit(base, asked, across or {}, claim, method, folder, reporter)
+    return found
 
 
 def seek_limit(
     base: Base,
-    asked: tuple[str, Any, Any],
+    asked: AskedRange,
     across: Vary,
     named: NamedClaim | None,
     method: Method,
     out: Path | None,
     reporter: Reporter,
 ) -> tuple[LimitResult, pd.DataFrame]:
-    """The result, and the sweep's own table. `asked` is the key with the two ends of its range."""
+    """Do the runs of a limit. Gives the result, and the table of the sweep behind it."""
     second = listed(across)
-    if len(second) > 1 or str(asked[0]).strip().lower() in second:
+    if len(second) > 1 or str(asked.key).strip().lower() in second:
         raise InputError("a limit takes one key with a range, and at most one other with values")
     span = _range_of(base, asked, second)
     needed = least_seeds(method.threshold, method.confidence)
@@ -131,12 +154,18 @@ def seek_limit(
     with (
         reporter(grid.name, len(grid.settings) * len(grid.seeds), out) as report,
         finished(
-            grid, out, method.workers, method.scheduler, method.time_limit, report, search.next_grid
+            grid,
+            out,
+            workers=method.workers,
+            scheduler=method.scheduler,
+            time_limit=method.time_limit,
+            report=report,
+            next_grid=search.next_grid,
         ) as stored,
     ):
         lines = search.lines(stored, method.threshold, method.confidence)
         table = search.table(stored)
-        found = LimitResult(claim.name, span.key, search.across, lines, table)
+        found = LimitResult(claim.name, span.key, search.across, by_value=lines, table=table)
         if (table["status"] == "failed").all():
             raise InputError(f"every run failed; the first: {table['error'].iloc[0]}")
         if table["holds"].isna().all() and (table["status"] == "ok").all():
@@ -155,21 +184,23 @@ def seek_limit(
     return replace(found, text=text), results
 
 
-def _range_of(base: Base, asked: tuple[str, Any, Any], second: Mapping[str, list[Any]]) -> KeyRange:
-    if "agent" not in second:
-        return key_range(base, *asked, {key: values[0] for key, values in second.items()})
-    # Making a grid gives the user's agents among the values their names.
-    key, low, _ = asked
-    named = make_grid(base, {key: [low], **second}, 1).base
-    return key_range(named, *asked, {"agent": named.agents[0]})
+def _range_of(base: Base, asked: AskedRange, second: Mapping[str, list[Any]]) -> KeyRange:
+    """The range in the key's own unit, read at the first value of any second key."""
+    others = {key: values[0] for key, values in second.items()}
+    if "agent" in second:
+        # Making a grid gives the user's agents among the values their names.
+        base = make_grid(base, {asked.key: [asked.low], **second}, seeds=1).base
+        others["agent"] = base.agents[0]
+    return key_range(base, asked.key, asked.low, asked.high, others)
 
 
 def _given(grid: Grid, setting: Setting) -> dict[str, Any]:
+    """The setting's value of each varied key."""
     return {key: value_of(key, cell) for key, cell in zip(grid.keys, setting.cells, strict=True)}
 
 
 def _applicable_claim(named: NamedClaim | None, scenarios: list[Scenario]) -> RunClaim:
-    """A claim that applies to only a part of the range has no verdict in the rest."""
+    """The claim, unless it applies nowhere in the range. Where it does not, it has no verdict."""
     claim = chosen_claim(named, scenarios[0])
     obstacles = [claim.obstacle(scenario) for scenario in scenarios]
     if all(obstacles):
@@ -189,19 +220,25 @@ def _judged_by(claim: RunClaim, grid: Grid) -> Grid:
 def _first_look(
     grid: Grid, span: KeyRange, claim: RunClaim, scenarios: list[Scenario]
 ) -> EdgeSearch:
-    """With all seeds if the keys leave anything to chance; else one, or two for a user's code."""
+    """Begin the search: with all seeds if the keys leave anything to chance.
+
+    Otherwise it begins with one seed, or with two, to see whether the user's code draws.
+    """
     # A loss of 0 or 1 is certain, though all between them is chance.
     middle = grid.base.scenario(_given(grid, grid.settings[0]) | {span.key: span.spread(3)[1]})
     if any(Space(scenario).leaves_to_chance for scenario in (*scenarios, middle)):
-        return EdgeSearch(grid, span, claim, None)
+        return EdgeSearch(grid, span, claim, spare_seeds=None)
     code = grid.base.custom_code
     has_own_code = any((code.agent, code.channel, code.plant, code.rivals))
     first = range(grid.seeds.start, grid.seeds.start + (2 if has_own_code else 1))
-    return EdgeSearch(replace(grid, seeds=first), span, claim, grid.seeds)
+    return EdgeSearch(replace(grid, seeds=first), span, claim, spare_seeds=grid.seeds)
 
 
 def _require_applicable_run(claim: RunClaim, grid: Grid) -> None:
-    """Workers return only numbers, so the reason why a claim does not apply is found here."""
+    """Raise InputError, with the reason, if the claim does not apply to the first setting's run.
+
+    Workers return only numbers, so that run is made again here.
+    """
     given = _given(grid, grid.settings[0])
     code = grid.base.custom_code.choosing(given.get("agent"))
     scenario = grid.base.scenario(given)

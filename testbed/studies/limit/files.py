@@ -27,10 +27,11 @@ COLUMNS = {
     "first_look": "bool",
     "error": "object",
 }
-"""Those of a limit's table, after its keys."""
+"""The columns of a limit's table that follow its keys, with their types."""
 
 
 def write_limit(found: LimitResult, folder: Path) -> None:
+    """Write limit.json into the folder."""
     runs = found.table.astype(object).where(found.table.notna(), None)
     data = {
         "claim": found.claim,
@@ -62,7 +63,7 @@ def read_limit(folder: Path) -> LimitResult | None:
             line["value"]: LimitLine(line["holds"], line["fails"], list(map(_edge, line["edges"])))
             for line in data["by_value"]
         }
-        keys = [data["key"], *filter(None, [data["across"]])]
+        keys = [data["key"], data["across"]] if data["across"] else [data["key"]]
         table = pd.DataFrame(data["runs"])[[*keys, *COLUMNS]].astype(COLUMNS)
         if data["across"] or None in lines:
             return LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)
@@ -85,6 +86,7 @@ def limit_figure(found: LimitResult, look: "Look | None" = None) -> dict[str, "F
 
 
 def write_figure(found: LimitResult, folder: Path) -> list[Path]:
+    """Save the result's figure into the folder as PNG, and give its path in a list."""
     from testbed.runs.figures import save_figures
 
     return save_figures(limit_figure(found), folder, "png")

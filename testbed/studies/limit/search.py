@@ -19,8 +19,9 @@ from testbed.studies.sweeps.records import Record
 
 
 class EdgeSearch:
-    """Begins with a look across the range, in `grid`. Then it narrows each edge, or adds seeds.
+    """Chooses the runs of a limit, and reads its findings from them.
 
+    It begins with a look across the range, in `grid`. Then it narrows each edge, or adds seeds.
     `spare_seeds` is None if the grid is the whole test over seeds. Otherwise the keys leave nothing
     to chance, and those seeds are run only if a second one shows that the user's code does.
     """
@@ -37,6 +38,7 @@ class EdgeSearch:
 
     @property
     def bisects(self) -> bool:
+        """Whether one run decides a value, as far as has been seen."""
         return self.spare_seeds is not None
 
     def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
@@ -53,6 +55,7 @@ class EdgeSearch:
         return None
 
     def _seed_matters(self, stored: Stored) -> bool:
+        """Whether any setting's runs differ from seed to seed."""
         for setting in self.grid.settings:
             first, *others = self._records(stored, setting)
             if any((each.figures, each.curve) != (first.figures, first.curve) for each in others):
@@ -64,6 +67,7 @@ class EdgeSearch:
         return [record for _, record in found if record is not None]
 
     def _narrowing_settings(self, stored: Stored) -> Iterator[Setting]:
+        """The new settings that would narrow the edges."""
         known = {setting.cells for setting in self.grid.settings}
         for value, verdicts in self._verdicts(stored).items():
             others = {self.across: value_of(self.across, value)} if self.across else {}
@@ -73,15 +77,17 @@ class EdgeSearch:
                     yield setting
 
     def _verdicts(self, stored: Stored) -> dict[Cell, Verdicts]:
-        """For each value of the second key, by the first seed."""
+        """The first seed's verdicts along the key, for each value of the second key."""
         found: dict[Cell, Any] = {}
         for setting in self.grid.settings:
-            value = setting.cells[1] if self.across else None
+            cells = dict(zip(self.grid.keys, setting.cells, strict=True))
+            value = cells[self.across] if self.across else None
             first = self._records(stored, setting)[0]
-            found.setdefault(value, {})[setting.cells[0]] = self._holds(first)
+            found.setdefault(value, {})[cells[self.span.key]] = self._holds(first)
         return found
 
     def _holds(self, record: Record) -> Any:
+        """Whether the claim holds in this run; None if it has no verdict."""
         return record.figures.get(self.claim.column or HOLDS)
 
     def table(self, stored: Stored) -> pd.DataFrame:
@@ -112,12 +118,17 @@ class EdgeSearch:
         for value, verdicts in self._verdicts(stored).items():
             if self.bisects:
                 seen = edges(verdicts, self.span)
-                found[value] = LimitLine(*seen[0], seen) if seen else LimitLine(None, None, [])
+                if seen:
+                    found[value] = LimitLine(seen[0].holds, seen[0].fails, edges=seen)
+                else:
+                    found[value] = LimitLine(holds=None, fails=None, edges=[])
                 continue
             runs = runs_at(table, self.across, value)
             test = find_limit(runs, self.span.key, threshold, confidence, "holds")
             seen = []
             if test.tolerated is not None and test.exceeded is not None:
                 seen.append(Edge(test.tolerated, test.exceeded))
-            found[value] = LimitLine(test.tolerated, test.exceeded, seen, test)
+            found[value] = LimitLine(
+                holds=test.tolerated, fails=test.exceeded, edges=seen, test=test
+            )
         return found

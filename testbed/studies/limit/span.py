@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,14 @@ from testbed.scenario.overrides import parse_value
 from testbed.studies.sweeps.grid import Base, cell
 
 MAX_POINTS = 101
+
+
+class AskedRange(NamedTuple):
+    """A key and the two ends of its range as the user gave them, such as "200 ms"."""
+
+    key: str
+    low: Any
+    high: Any
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ def is_range(option: str) -> bool:
     return bool(re.fullmatch(r"\s*[^=\s]+\s*=[^:,]+:[^:,]+", option))
 
 
-def parse_range(option: str) -> tuple[str, Any, Any]:
+def parse_range(option: str) -> AskedRange:
     """The key and the two ends of KEY=LOW:HIGH, each read as `--set` would read it."""
     where = f"--vary {option[:80]}"
     if not is_range(option):
@@ -50,7 +58,7 @@ def parse_range(option: str) -> tuple[str, Any, Any]:
         low, high = map(parse_value, ends.split(":"))
     except ValueError as error:
         raise InputError(f"{where}: {error}") from None
-    return key.strip(), low, high
+    return AskedRange(key.strip(), low, high)
 
 
 def key_range(base: Base, key: str, low: Any, high: Any, others: Mapping[str, Any]) -> KeyRange:
@@ -78,7 +86,7 @@ def key_range(base: Base, key: str, low: Any, high: Any, others: Mapping[str, An
 def _has_whole_default(
     base: Base, scenario: Scenario, option: str, others: Mapping[str, Any]
 ) -> bool:
-    """An option has no type of its own, so 0:1 is a range of reals unless its default is whole."""
+    """Whether the option's default is a whole number. It has no other type to tell that by."""
     code = base.custom_code.choosing(others.get("agent"))
     cast = Cast(scenario, code.agent, code.plant)
     return any(

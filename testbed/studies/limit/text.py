@@ -16,7 +16,7 @@ _WORDS = {True: "holds", False: "fails"}
 
 
 def bisection_text(found: LimitResult, duration: float | None) -> str:
-    """Where one run decides a value. `duration` is the scenario's, unless that is varied."""
+    """The findings where one run decides a value. `duration` is the scenario's, unless varied."""
     table = found.table
     rows: list[tuple[str, str]] = []
     if found.across is None:
@@ -42,6 +42,7 @@ def _shown(value: Cell) -> str:
 
 
 def _verdict_rows(table: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
+    """A row for each value of the first look, with its verdict."""
     is_rated = table["linear_rate"].notna().any()
     for run in table[table["first_look"]].to_dict("records"):
         verdict = "no verdict" if pd.isna(run["holds"]) else _WORDS[run["holds"]]
@@ -65,6 +66,7 @@ def _edge_rows(key: str, line: LimitLine, runs: pd.DataFrame) -> Rows:
 
 
 def _line_in_short(line: LimitLine, runs: pd.DataFrame, key: str) -> str:
+    """The edges at one value of the second key, in one line."""
     if not line.edges:
         return f"no edge: {_no_edge(runs)}"
     words = _edge_in_words(line.edges[0], runs, key)
@@ -81,6 +83,7 @@ def _edge_in_words(edge: Edge, runs: pd.DataFrame, key: str) -> str:
 
 
 def _no_edge(runs: pd.DataFrame) -> str:
+    """Why these runs show no edge, in words."""
     verdicts = runs["holds"].dropna()
     if verdicts.empty:
         return "no value has a verdict"
@@ -89,6 +92,7 @@ def _no_edge(runs: pd.DataFrame) -> str:
 
 
 def _lacking_rows(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """Rows that count the runs which gave no verdict, or did not finish."""
     if lacking := int((table["holds"].isna() & (table["status"] == "ok")).sum()):
         why = "undecided even when made longer, or the claim does not apply"
         yield "no verdict", f"{count(lacking, 'run')}: {why}"
@@ -98,7 +102,7 @@ def _lacking_rows(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
 def seeds_text(
     found: LimitResult, claim: RunClaim, threshold: float, confidence: float, needed: int
 ) -> str:
-    """Where the seed matters. `needed` is the fewest seeds with which a value can pass."""
+    """The findings of a test over seeds. `needed` is the fewest with which a value can pass."""
     parts = []
     for value, line in found.by_value.items():
         assert line.test is not None
@@ -119,11 +123,17 @@ def _percent(share: float) -> str:
 
 
 def _counts(test: Limit, key: str, claim: RunClaim, share: float) -> Iterator[tuple[str, str]]:
+    """A heading, then for each value how many runs fail, and how that compares with `share`."""
     yield key, f"{claim.failed:>14}  {'upper bound':>11}  against {_percent(share)}"
     for row in test.table.to_dict("records"):
         counted = f"{row['unsafe']:,} of {row['counted']:,}"
         bound = f"{100 * row['upper']:.3g} %"
-        verdict = "below" if row["below"] else "above" if row["above"] else "undecided"
+        if row["below"]:
+            verdict = "below"
+        elif row["above"]:
+            verdict = "above"
+        else:
+            verdict = "undecided"
         missing = row["runs"] - row["counted"]
         remark = f"; {missing:,} more without a verdict" if missing else ""
         yield f"{row[key]:.10g}", f"{counted:>14}  {bound:>11}  {verdict}{remark}"
@@ -132,6 +142,7 @@ def _counts(test: Limit, key: str, claim: RunClaim, share: float) -> Iterator[tu
 def _findings(
     test: Limit, key: str, claim: RunClaim, share: float, level: float
 ) -> Iterator[tuple[str, str]]:
+    """Rows that say what the test shows, for the tolerated `share` at the confidence `level`."""
     first, *_, last = test.table[key]
     sure = f"with {_percent(level)} confidence"
     bar = f"{_percent(share)} of runs {claim.failing_runs}"
