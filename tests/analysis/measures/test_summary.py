@@ -14,6 +14,7 @@ from timing_only import keys, northbound, rows, simulate, southbound
 import analysis
 import testbed
 from analysis.errors import AnalysisError
+from analysis.results import Summary
 from ships import Control, Update
 from ships.agent import Encounter
 
@@ -242,3 +243,9 @@ def test_an_estimate_is_held_against_the_weighted_mean_of_the_targets():
     agent = scripted(lambda ship, _: {"estimate": [1, 2] if ship == 1 else [4, 6]})
     run = testbed.simulate(keys(ships, frozen=True), agent=agent)
     assert run.summary["optimum_error"] == 5
+
+
+def test_the_summarys_type_names_the_keys_that_runs_have():
+    summary = testbed.simulate(testbed.load("quadratic", {"duration": 30})).summary
+    assert type(summary) is dict
+    assert summary.keys() == Summary.__annotations__.keys() - {"live"}
