@@ -93,7 +93,7 @@ def load_rivals(varied: Mapping[str, list[Any]]) -> dict[str, "AgentFactory"]:
 
 def load_code(reference: str, option: str) -> Any:
     """Import MODULE:NAME. The working folder is searched too, as under `python -m`."""
-    from testbed.core.user_errors import blame
+    from testbed.core.user_errors import wrap_user_errors
 
     module, _, name = reference.rpartition(":")
     if not module or not name:
@@ -108,7 +108,7 @@ def load_code(reference: str, option: str) -> Any:
         folder = file.parent
         module = file.stem
     sys.path.insert(0, str(folder.absolute()))
-    with blame(f"{option} {reference}"):
+    with wrap_user_errors(f"{option} {reference}"):
         imported = importlib.import_module(module)
     if file is not None and Path(getattr(imported, "__file__", None) or "").resolve() != file:
         raise InputError(

@@ -37,7 +37,7 @@ from testbed.core.custom_checks import (
 )
 from testbed.core.plants import OVERFLOWED
 from testbed.core.timers import stream
-from testbed.core.user_errors import USER_ERRORS, blame, name_of, user_error
+from testbed.core.user_errors import USER_ERRORS, name_of, user_error, wrap_user_errors
 from testbed.scenario.model import Scenario
 
 _SLACK = 1e-6
@@ -59,7 +59,7 @@ class CustomAgent(Agent):
         """The limits of [control] that its orders broke. CCAS keeps to them."""
         self.last: Update | None = None
         self.overflowed = False
-        with blame(f"{self.name} could not be made from an AgentSetup"):
+        with wrap_user_errors(f"{self.name} could not be made from an AgentSetup"):
             self.agent = factory(_own_copy(setup))
             self.encodings = self._offered("encodings")
             if (codec := self._offered("codec")) is not None:
@@ -168,7 +168,7 @@ class _CustomCodec:
         self.culprit = f"the codec of {agent} failed"
 
     def encode(self, message: Any, sender: int) -> bytes:
-        with blame(self.culprit):
+        with wrap_user_errors(self.culprit):
             data = self.codec.encode(message, sender)
             if not isinstance(data, bytes):
                 raise TypeError(f"encode must return bytes, not {type(data).__name__}")
@@ -202,7 +202,7 @@ class CustomLink:
             distance=distance,
             random=self.random,
         )
-        with blame(f"channel {type(self.channel).__name__} failed at {packet.sent:g} s"):
+        with wrap_user_errors(f"channel {type(self.channel).__name__} failed at {packet.sent:g} s"):
             fate = self.channel.transmit(packet)
             if isinstance(fate, Lost):
                 if fate.reason in ("delivered", "in_flight"):

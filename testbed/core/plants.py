@@ -12,7 +12,7 @@ from testbed.core.custom_checks import copy_of, word
 from testbed.core.log import Log
 from testbed.core.protocols import Message
 from testbed.core.timers import stream
-from testbed.core.user_errors import USER_ERRORS, blame, name_of, user_error
+from testbed.core.user_errors import USER_ERRORS, name_of, user_error, wrap_user_errors
 from testbed.errors import InputError
 from testbed.limits import MAX_SIGNAL_ROWS
 from testbed.scenario.model import Scenario
@@ -56,7 +56,9 @@ class CustomPlant:
         self.interval = None if every is None else to_ticks(every)
         self.rows = 0
         self.overflowed = False
-        with blame(f"{self.name} could not be made from the options and a random stream"):
+        with wrap_user_errors(
+            f"{self.name} could not be made from the options and a random stream"
+        ):
             count = {"ships": len(scenario.ships)} if _asks_for_ships(factory) else {}
             self.plant = factory(options, stream(scenario.seed, "plant"), **count)
         for method in _METHODS:

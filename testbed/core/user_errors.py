@@ -15,7 +15,7 @@ USER_ERRORS = (Exception, SystemExit)
 
 
 @contextmanager
-def blame(culprit: str) -> Iterator[None]:
+def wrap_user_errors(culprit: str) -> Iterator[None]:
     """Turn an error in the user's code into an InputError, with the original as its cause."""
     try:
         yield

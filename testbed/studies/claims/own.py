@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from analysis.results import Setup
-from testbed.core.user_errors import blame
+from testbed.core.user_errors import wrap_user_errors
 from testbed.runs.run import Run
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 
@@ -29,7 +29,7 @@ class OwnClaim(RunClaim):
         from hypothesis.errors import HypothesisDeprecationWarning, UnsatisfiedAssumption
 
         duration = run.setup.duration
-        with blame(f"the claim {self.name} failed"), warnings.catch_warnings():
+        with wrap_user_errors(f"the claim {self.name} failed"), warnings.catch_warnings():
             # Hypothesis frowns on `assume` outside its own tests, but it works.
             warnings.filterwarnings(
                 "ignore", "Using `(assume|reject)`", HypothesisDeprecationWarning

@@ -13,7 +13,7 @@ import cloudpickle
 from channels.link import Channel
 from ships.agent import AgentFactory
 from ships.plant import PlantFactory
-from testbed.core.user_errors import blame
+from testbed.core.user_errors import wrap_user_errors
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.agents import OwnAgents
@@ -77,7 +77,7 @@ class CustomCode:
 
     def pack(self, with_modules: bool) -> bytes:
         """Pickle the code by its roles. `with_modules` is for workers that cannot see this disk."""
-        with ExitStack() as stack, blame("your own code cannot be sent to a worker"):
+        with ExitStack() as stack, wrap_user_errors("your own code cannot be sent to a worker"):
             modules = {inspect.getmodule(code_of(custom)) for custom in self._by_role().values()}
             for module in modules if with_modules else ():
                 if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
