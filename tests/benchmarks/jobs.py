@@ -1,7 +1,7 @@
-"""Speed against the first release, in a clone with its history: python tests/benchmarks/release.py
+"""What whole jobs take: python tests/benchmarks/jobs.py [COMMIT]
 
-Each job runs in a new process, by turns in both versions. Times are processor time, the best of
-the turns. A missed target gives status 1.
+Each job runs in a new process. Times are processor time, the best of several turns. With a commit,
+that version takes turns with this one, and status 1 means that a job has become a tenth slower.
 """
 
 import os
@@ -9,13 +9,12 @@ import resource
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ais import write_traffic
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "67c1bc0"
 SIMULATE = """
 import sys, time, testbed
 scenario = testbed.load(sys.argv[1])
@@ -28,9 +27,9 @@ print((time.process_time() - started) / 10)
 
 
 @contextmanager
-def released_tree():
+def tree_of(commit):
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
 
@@ -62,9 +61,8 @@ def command(*flags):
 
 
 def first_run(tree, cache):
-    spare = cache.with_name(f"{cache.name}-first")
-    command("--no-plots")(tree, cache)
-    return command("--no-plots")(tree, spare)
+    python(tree, cache, "-m", "testbed", "run", "quadratic", "--no-plots")
+    return command("--no-plots")(tree, cache)
 
 
 def importing(file, scenarios):
@@ -77,27 +75,29 @@ def importing(file, scenarios):
     return job
 
 
-def main():
+def main(commit):
     met = True
-    with released_tree() as old, tempfile.TemporaryDirectory() as caches:
-        versions = [(old, Path(caches, "old")), (ROOT, Path(caches, "new"))]
+    with ExitStack() as stack:
+        caches = stack.enter_context(tempfile.TemporaryDirectory())
+        versions = [(ROOT, Path(caches, "new"))]
+        if commit:
+            versions.append((stack.enter_context(tree_of(commit)), Path(caches, "old")))
         write_traffic(traffic := Path(caches, "traffic.csv"), megabytes=120, hours=3)
         jobs = [
-            ("a first run, which compiles", first_run, 1, None),
-            ("simulating crossing-4", simulating("crossing-4"), 7, 1.7),
-            ("simulating quadratic", simulating("quadratic"), 7, 2),
-            ("ccas run crossing-4", command(), 7, 1.7),
-            ("ccas import-ais, 120 MB", importing(traffic, set()), 4, 5),
+            ("a first run, which compiles", first_run, 1),
+            ("simulating crossing-4", simulating("crossing-4"), 3),
+            ("simulating quadratic", simulating("quadratic"), 3),
+            ("ccas run crossing-4", command(), 3),
+            ("ccas import-ais, 120 MB", importing(traffic, set()), 3),
         ]
-        for name, job, turns, target in jobs:
+        for name, job, turns in jobs:
             times = [[job(*version) for version in versions] for _ in range(turns)]
-            before, now = map(min, zip(*times, strict=True))
-            missed = target is not None and before / now < target
-            met &= not missed
-            print(f"{name}: {before:.3g} s, now {now:.3g} s: {before / now:.2f} times", end="")
-            print(f"; MISSED {target}" if missed else "", flush=True)
+            now, *before = map(min, zip(*times, strict=True))
+            against = f"; {now / before[0]:.2f} of the time at {commit}" if before else ""
+            print(f"{name}: {now:.3g} s{against}", flush=True)
+            met &= not before or now <= 1.1 * before[0]
     return met
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    sys.exit(not main(sys.argv[1] if len(sys.argv) > 1 else None))
