@@ -18,7 +18,7 @@ import testbed
 from testbed.cli.app import app
 
 KEPT = Path(__file__).with_name("public_names.json")
-STRATEGIES = ("times", "loss_patterns", "scenarios", "schedules")
+STRATEGIES = testbed.strategies.__all__
 # Made by `load`, so its keys are held instead of its signature.
 NOT_CALLED = ("Scenario", "InputError", "Agent", "Channel")
 
