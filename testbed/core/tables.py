@@ -151,6 +151,7 @@ def _messages(log: Log) -> dict[str, Any]:
     columns |= {
         "target": np.asarray(log.targets),
         "arrived": _seconds(arrivals),
+        # In place of a time, a message that did not arrive has the negative code of its fate.
         "fate": _words(np.maximum(-arrivals, 0), log.fates),
         "kind": _words(columns["kind"], (each.name.lower() for each in Kind)),
     }

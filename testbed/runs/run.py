@@ -62,14 +62,12 @@ def setup_of(scenario: Scenario) -> Setup:
 def _loss_model(scenario: Scenario) -> LossModel | None:
     """The chances of loss, if one random process alone loses messages on every link."""
     channel = scenario.channel
-    others = (
-        channel.custom,
-        channel.frame_loss,
-        channel.trace,
-        *(each.start < scenario.duration for each in (*channel.outages, *channel.partitions)),
-    )
-    own = (link.loss is not None or link.frame_loss or link.trace for link in channel.links)
-    if any(others) or any(own) or (scenario.has_routes and channel.needs_distance()):
+    links = [channel.on(link) for link in (None, *channel.links)]
+    causes = set().union(*(link.causes_of_loss() for link in links))
+    others = causes - {"loss", "range", "fading", "outages", "partitions"}
+    is_cut = any(cut.start < scenario.duration for cut in (*channel.outages, *channel.partitions))
+    has_own_loss = any(link.loss is not None for link in channel.links)
+    if others or is_cut or has_own_loss or (scenario.has_routes and channel.needs_distance()):
         return None
     if isinstance(channel.loss, Burst):
         return LossModel(channel.loss.rate, 1 - 1 / channel.loss.mean_length)

@@ -119,6 +119,14 @@ class LinkSettings(Settings):
     trace: TraceSettings | None = None
 
 
+_LOSE_NOTHING = {
+    *("preset", "delay", "loss_scope", "duplicate", "links", "number_format", "encoding"),
+    *("bit_rate", "queue", "frame_bytes", "frame_overhead"),
+    *("slot_bytes", "slot_payloads", "slot_address_bytes", "slots_a_minute"),
+}
+"""The keys that are no cause of loss on a link. Any other counts as one, also a new one."""
+
+
 class ChannelSettings(Settings):
     """The radio: what delays and loses messages on every link, and how ships share the air."""
 
@@ -167,6 +175,14 @@ class ChannelSettings(Settings):
         if self.slots_a_minute and self.slots_a_minute < len(payloads):
             raise ValueError("slots_a_minute must allow the longest frame of slot_payloads")
         return self
+
+    def causes_of_loss(self) -> set[str]:
+        """The keys that are set and can lose a message.
+
+        A caller takes out those that it understands and assumes the worst of the rest, so that a
+        new way to lose messages can give no wrong verdict.
+        """
+        return {key for key, value in self if value and key not in _LOSE_NOTHING}
 
     def needs_distance(self) -> bool:
         """Whether any link's loss depends on how far apart its ships are."""

@@ -129,7 +129,8 @@ class Space:
         if is_poisson or self.scenario.has_server:
             return True
         return any(
-            (link.duplicate or link.frame_loss or link.fading)
+            link.duplicate
+            or link.causes_of_loss() - {"loss", "custom", "range", "trace", "outages", "partitions"}
             or (link.trace and link.trace.start is None)
             or (link.loss and link.loss_scope == "sender" and not self._all_hear_all)
             for link in self.links.values()
@@ -158,10 +159,11 @@ class Space:
             *(each for timing in self.timings.values() for each in (timing.compute, timing.jitter)),
             *(each for link in self.links.values() for each in (link.delay, link.loss)),
         ]
+        steady = {"loss", "custom", "range", "fading", "frame_loss"}
         return not (
             self.needs_positions
             or any(ship.enter or ship.leave for ship in self.scenario.ships)
-            or any(link.trace or link.outages or link.partitions for link in self.links.values())
+            or any(link.causes_of_loss() - steady for link in self.links.values())
             or any(isinstance(setting, tuple) for setting in settings)
         )
 

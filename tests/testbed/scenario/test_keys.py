@@ -179,3 +179,13 @@ def test_every_key_is_documented():
 
 def test_every_key_of_the_controller_is_documented():
     assert not set(ControlSettings.model_fields) - words_in_code("model.md", "scenario.md")
+
+
+def test_a_new_key_of_the_channel_counts_as_a_cause_of_loss_until_it_is_said_to_be_none():
+    from testbed.scenario.channel import ChannelSettings
+
+    class Flaky(ChannelSettings):
+        flaky: float = 0.0
+
+    assert Flaky(delay=1, bit_rate=9600).causes_of_loss() == set()
+    assert Flaky(flaky=0.5, loss=0.1).causes_of_loss() == {"flaky", "loss"}
