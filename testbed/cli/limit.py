@@ -96,7 +96,7 @@ def limit(
     )
     print(found)
     if out is not None:
-        rows = [*worst_run(results, out, agent), ("findings", str(out / LIMIT_FILE))]
+        rows = [*worst_run(results, out, agent, plant), ("findings", str(out / LIMIT_FILE))]
         if not no_plots:
             rows += [("figure", str(path)) for path in write_figure(found, out)]
         print(f"\n{text_table(rows)}")
