@@ -4,7 +4,7 @@ Arriving together is no tie: J^b and the starboard-only proposals favour one of 
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ class Tie(NamedTuple):
 
     edges: pd.DataFrame
     """For each `experiment` (an order of updates) and `seed`: the `head_start` at which it does."""
+    head_start: float = 0.0
+    """Where the experiments take place, if the tie is found."""
 
     @property
     def is_found(self) -> bool:
@@ -37,17 +39,12 @@ class Tie(NamedTuple):
         """The median edge of each order."""
         return self.edges.groupby("experiment", sort=False)["head_start"].median()
 
-    @property
-    def head_start(self) -> float:
-        """Midway between the two orders' edges; 0 if no tie was found."""
-        return round(float(self.by_order.mean()), 1) if self.is_found else 0.0
-
     def describe(self) -> str:
         """Where the tie is and how wide, in words."""
         edges = self.edges["head_start"]
         orders = " and ".join(f"{edge:.1f} m in {name}" for name, edge in self.by_order.items())
         return (
-            f"the tie is at a head start of {self.head_start:.1f} m, and "
+            f"tested at a head start of {self.head_start:.1f} m; the tie is "
             f"{edges.max() - edges.min():.1f} m wide: {len(edges)} bisections end from "
             f"{edges.min():.1f} to {edges.max():.1f} m, with medians of {orders}"
         )
@@ -68,8 +65,28 @@ def find_ties(agent: str, report: Callable[[int, int], None]) -> Mapping[str, Ti
         for name, seed in itertools.product(contest.orders, SEEDS):
             edge = bisect(partial(who_yields, name, seed, contest.ships), -REACH, REACH)
             rows.append({"experiment": name, "seed": seed, "head_start": edge})
-        ties[title] = Tie(pd.DataFrame(rows).astype({"head_start": float}))
+        tie = Tie(pd.DataFrame(rows).astype({"head_start": float}))
+        if tie.is_found:
+            is_safe = partial(_is_safe, agent, contest.orders)
+            tie = tie._replace(head_start=safe_middle(*tie.by_order, is_safe))
+        ties[title] = tie
     return ties
+
+
+def safe_middle(one: float, other: float, is_safe: Callable[[float], bool]) -> float:
+    """Of the tenths between two edges, the safe one nearest the middle; or else the middle.
+
+    Ships may collide at a tie, and then neither has yielded.
+    """
+    places = [round(one + (other - one) * tenths / 10, 1) for tenths in (5, 4, 6, 3, 7, 2, 8, 1, 9)]
+    return next(filter(is_safe, places), places[0])
+
+
+def _is_safe(agent: str, orders: Iterable[str], head_start: float) -> bool:
+    return all(
+        simulate(experiment(name, head_start, agent=agent), seed).summary["safe"]
+        for seed, name in itertools.product(SEEDS, orders)
+    )
 
 
 def bisect(answer: Callable[[float], object], low: float, high: float) -> float | None:

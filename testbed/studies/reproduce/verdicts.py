@@ -156,16 +156,27 @@ def swaps_who_yields(
 ) -> Judgement:
     """Whether another ship passes astern in `other` than in `name`, by an exact sign test.
 
+    Only seeds that are safe in both count.
     If `directed`, the claim is that the first ship does so in `name` and the second in `other`.
     """
     first, second = ships
     column = f"astern_{first}_{second}"
     runs = runs_of(results, (name, other), column)
     yields = runs.pivot(index="seed", columns="name", values=column) == first
-    seeds = len(yields)
     level = 1 - CONFIDENCE
+    if _sign_test(len(yields), 0) > level:
+        raise IncomparableError(f"A sign test cannot pass with so few seeds ({len(yields)}).")
+    safe = runs.pivot(index="seed", columns="name", values="safe").astype(bool)
+    unsafe = [
+        f"{(~safe[each]).sum()} of {len(safe)} runs of {each} are unsafe"
+        for each in (name, other)
+        if not safe[each].all()
+    ]
+    yields = yields[safe.all(axis=1)]
+    seeds = len(yields)
     if _sign_test(seeds, 0) > level:
-        raise IncomparableError(f"A sign test cannot pass with so few seeds ({seeds}).")
+        reason = "Ships that collide have not yielded, and too few seeds are left."
+        return Judgement("not comparable", tuple(unsafe), reason)
     forth = int((yields[name] > yields[other]).sum())
     back = int((yields[name] < yields[other]).sum())
     chance = _sign_test(forth, back)
@@ -178,7 +189,7 @@ def swaps_who_yields(
     else:
         no = "Chance may explain the changes." if forth + back else "No seed changes who yields."
     holds = chance <= level and (forth > back or not directed)
-    return decided(holds, [measured], "The ship that yields changes, beyond chance.", no)
+    return decided(holds, [measured, *unsafe], "The ship that yields changes, beyond chance.", no)
 
 
 def _sign_test(forth: int, back: int) -> float:

@@ -13,7 +13,7 @@ from testbed.studies.reproduce.claims import TOPICS, judge
 from testbed.studies.reproduce.evidence import Evidence
 from testbed.studies.reproduce.experiments import CONTESTS, EXPERIMENTS, solve_times
 from testbed.studies.reproduce.theorems import CASES, FROZEN, QUADRATIC, CaseResult, Theory
-from testbed.studies.reproduce.ties import Tie
+from testbed.studies.reproduce.ties import Tie, safe_middle
 from testbed.studies.reproduce.verdicts import MARGIN, attempt, difference, swaps_who_yields
 
 CLAIMS = {claim.name: claim for topic in TOPICS.values() for claim in topic}
@@ -153,8 +153,21 @@ def test_the_papers_beta_must_exceed_twice_the_constant():
     assert finding("beta-condition", found).verdict == "not confirmed"
 
 
-def test_a_tie_lies_between_the_orders_and_without_one_there_is_no_verdict():
-    assert "of 41.5 m, and 23.0 m wide" in finding("order-decides", evidence()).measured[1]
+def test_a_tie_is_tested_as_near_its_middle_as_is_safe():
+    assert safe_middle(30, 50, lambda at: True) == safe_middle(30, 50, lambda at: False) == 40
+    assert safe_middle(50, 30, lambda at: at < 33 or at > 43) == 44
+
+
+@pytest.mark.parametrize(("collisions", "verdict"), [(2, "confirmed"), (3, "not comparable")])
+def test_ships_that_collide_have_not_yielded(collisions, verdict):
+    safe = [False] * collisions + [True] * (SEEDS - collisions)
+    found = finding("order-decides", evidence({"6-tie-first-4": {"safe": safe}}))
+    assert found.verdict == verdict
+    assert f"{collisions} of {SEEDS} runs of 6-tie-first-4 are unsafe" in found.measured
+
+
+def test_a_tie_is_as_wide_as_its_edges_lie_apart_and_without_one_there_is_no_verdict():
+    assert "the tie is 23.0 m wide" in finding("order-decides", evidence()).measured[1]
     lacking = evidence()._replace(ties=ties([30, 31, np.nan, 50, 52, 53]))
     assert finding("order-decides", lacking).verdict == "not comparable"
 
