@@ -68,6 +68,16 @@ def test_bisection_finds_the_tie_of_ships_that_sail_straight_on():
     assert ties.bisect(lambda at: {0: 1, 1: 4}.get(at), 0, 1) is None
 
 
+def test_at_the_tie_that_is_found_the_order_decides_on_another_seed(monkeypatch):
+    monkeypatch.setattr(ties, "CONTESTS", {"two": ties.CONTESTS["two"]})
+    monkeypatch.setattr(ties, "SEEDS", ties.SEEDS[:1])
+    monkeypatch.setattr(ties, "_HALVINGS", 5)
+    tie = ties.find_ties("ccas", lambda *_: None)["two"]
+    runs = [testbed.simulate(experiment(name, tie.head_start)) for name in tie.by_order.index]
+    assert {claim_figures(run)["astern_1_2"] for run in runs} == {1, 2}
+    assert all(run.summary["safe"] for run in runs)
+
+
 def test_the_quadratic_cases_lie_on_the_side_of_the_threshold_that_they_claim(monkeypatch):
     quadratic = [case for case in theorems.CASES if case.builtin == theorems.QUADRATIC]
     monkeypatch.setattr(theorems, "CASES", quadratic)
