@@ -68,7 +68,8 @@ def find_ties(agent: str, report: Callable[[int, int], None]) -> Mapping[str, Ti
         tie = Tie(pd.DataFrame(rows).astype({"head_start": float}))
         if tie.is_found:
             is_safe = partial(_is_safe, agent, contest.orders)
-            tie = tie._replace(head_start=safe_middle(*tie.by_order, is_safe))
+            one, other = tie.by_order
+            tie = tie._replace(head_start=safe_middle(one, other, is_safe))
         ties[title] = tie
     return ties
 
