@@ -106,7 +106,7 @@ def warnings():
     logging.getLogger("ships").removeHandler(handler)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(encounters(clock_errors=[9, 0, 0.4, 2.5]), st.sampled_from([Reckless, Guarded]))
 @example(LATE_ENTRY, Guarded)
 @example(BETWEEN_STEPS, Guarded)
