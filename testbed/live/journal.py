@@ -22,7 +22,7 @@ _NESTED: dict[str, Any] = {
 }
 
 
-class Event(NamedTuple):
+class JournalEvent(NamedTuple):
     """One entry of a node's log."""
 
     name: str
@@ -31,7 +31,7 @@ class Event(NamedTuple):
     """What these are depends on the name."""
 
 
-Events = list[Event]
+Events = list[JournalEvent]
 
 
 class UpdateDetails(NamedTuple):

@@ -17,8 +17,8 @@ from testbed.errors import InputError
 from testbed.live.fleet import talkers
 from testbed.live.journal import (
     FORMAT,
-    Event,
     Events,
+    JournalEvent,
     UpdateDetails,
     as_update,
     ending_of,
@@ -64,7 +64,7 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[int, Events]]:
         about = about or head
         if head["run"] != about["run"] or head["ship"] in logs:
             raise InputError(f"{path}: is of another run, or repeats a ship; keep one run's logs")
-        logs[head["ship"]] = [Event(name, time, details) for name, time, *details in rest]
+        logs[head["ship"]] = [JournalEvent(name, time, details) for name, time, *details in rest]
     if not any(event.name == "update" for own in logs.values() for event in own):
         raise InputError(f"{folder}: holds no log of a node that made an update")
     return about, logs
@@ -154,10 +154,10 @@ def _enter(log: Log, traffic: Traffic, logs: dict[int, Events], receipts: Receip
     return fates
 
 
-def _in_order_of_time(logs: dict[int, Events]) -> list[tuple[int, Event]]:
+def _in_order_of_time(logs: dict[int, Events]) -> list[tuple[int, JournalEvent]]:
     """The events of all ships, each with its ship."""
 
-    def time_of(entry: tuple[int, Event]) -> int:
+    def time_of(entry: tuple[int, JournalEvent]) -> int:
         _, event = entry
         return event.time
 

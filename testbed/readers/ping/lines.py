@@ -42,7 +42,7 @@ _ENGLISH_LOSS = re.compile(
 
 
 @dataclass(frozen=True)
-class Summary:
+class PingSummary:
     """The counts with which ping ends its output."""
 
     sent: int
@@ -88,15 +88,17 @@ class Line:
     def is_english_loss(self) -> bool:
         return bool(_ENGLISH_LOSS.search(self.text))
 
-    def summary(self) -> Summary | None:
+    def summary(self) -> PingSummary | None:
         """The counts in this line, if it is the one that sums up a run."""
         if found := _FPING_SUMMARY.match(self.text):
-            return Summary(int(found[1]), int(found[2]))
+            return PingSummary(int(found[1]), int(found[2]))
         if found := _WINDOWS_SUMMARY.fullmatch(self.text):
             sent, received, lost = map(int, found.groups())
             # The line of least, greatest and mean delay has the same shape, but for its units.
             has_units = re.search(r"\d ?ms", self.text)
-            return Summary(sent, received) if sent == received + lost and not has_units else None
+            return (
+                PingSummary(sent, received) if sent == received + lost and not has_units else None
+            )
         return None if self.address or "/" in self.text else _unix_summary(self.text)
 
     def fping_list(self) -> list["Line"]:
@@ -110,7 +112,7 @@ class Line:
         ]
 
 
-def _unix_summary(text: str) -> Summary | None:
+def _unix_summary(text: str) -> PingSummary | None:
     """Sent, received, the share lost that follows from them, and perhaps the milliseconds."""
     share = _PERCENT.search(text)
     counts = re.findall(r"\d{1,12}", text[: share.start()] if share else text)
@@ -121,7 +123,7 @@ def _unix_summary(text: str) -> Summary | None:
     if not adds_up and "packets transmitted" not in text:
         return None
     time = re.search(r"(\d{1,12})\D*$", text[share.end() :] if share else text.partition("time")[2])
-    return Summary(sent, int(counts[1]), Decimal(time[1]) / 1000 if time else None)
+    return PingSummary(sent, int(counts[1]), Decimal(time[1]) / 1000 if time else None)
 
 
 def lines_of(text: str) -> list[Line]:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from testbed.readers.account import Account
-from testbed.readers.ping.lines import Line, Summary, lines_of
+from testbed.readers.ping.lines import Line, PingSummary, lines_of
 from testbed.readers.probes import Probe, Reading, check_count
 from testbed.readers.times import DAY, past_midnight
 
@@ -25,7 +25,7 @@ class _Run:
 
     delays: list[Decimal | None]
     has_heading: bool
-    summary: Summary | None
+    summary: PingSummary | None
     stamps: dict[int, Decimal]
     """By the probe's place in `delays`."""
     used: set[int] = field(default_factory=set)
@@ -166,7 +166,7 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
         return _Run(delays=[], has_heading=False, summary=None, stamps={})
     replies = {probe: line for probe, line in probes.items() if line.delay is not None}
     if listed:
-        summary = Summary(len(listed), sum(line.delay is not None for line in listed))
+        summary = PingSummary(len(listed), sum(line.delay is not None for line in listed))
     start = min(probes)
     end = max(probes) + 1
     is_whole = summary and 0 <= summary.received - len(replies) <= duplicates
@@ -187,7 +187,7 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
     )
 
 
-def _first_number(heading: Line | None, probe: Line, summary: Summary | None) -> int:
+def _first_number(heading: Line | None, probe: Line, summary: PingSummary | None) -> int:
     """The sequence number of a run's first probe: 1 on Linux, and 0 elsewhere."""
     if probe.fping_host or re.search(r"\bseq=|hlim=|timeout for", probe.text):
         return 0

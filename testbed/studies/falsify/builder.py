@@ -8,7 +8,7 @@ from typing import Any
 
 from channels.ticks import to_seconds
 from testbed.studies.falsify.space import Space
-from testbed.studies.falsify.variables import Kind, SearchVariable, Trial, Values
+from testbed.studies.falsify.variables import SearchVariable, Trial, Values, VariableKind
 
 Keys = dict[str, Any]
 _SHIP_TIMING = (
@@ -114,7 +114,7 @@ class TrialBuilder:
 
     def _setting(self, variable: SearchVariable, values: Values, trial: Trial) -> Any:
         """A variable's values as a scenario states them."""
-        if variable.kind is Kind.LOSS:
+        if variable.kind is VariableKind.LOSS:
             # A pattern that ends starts over, so one that is not to repeat fills the run.
             pattern = [False] * self.pattern_length(trial)
             for place in values:

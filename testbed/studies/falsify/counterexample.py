@@ -19,19 +19,19 @@ from testbed.scenario import toml
 from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.space import Space
-from testbed.studies.falsify.variables import Kind, SearchVariable, Trial, Values
+from testbed.studies.falsify.variables import SearchVariable, Trial, Values, VariableKind
 
 COUNTEREXAMPLE_FILE = "counterexample.toml"
 DIAGRAM_FILE = "timing.png"
 
 _MOST_LISTED = 8
 _NAMES = {
-    Kind.PHASE: "phases",
-    Kind.CLOCK_OFFSET: "clock offsets",
-    Kind.COMPUTE: "computation times",
-    Kind.JITTER: "jitter",
-    Kind.DELAY: "delays",
-    Kind.LOSS: "loss patterns",
+    VariableKind.PHASE: "phases",
+    VariableKind.CLOCK_OFFSET: "clock offsets",
+    VariableKind.COMPUTE: "computation times",
+    VariableKind.JITTER: "jitter",
+    VariableKind.DELAY: "delays",
+    VariableKind.LOSS: "loss patterns",
 }
 
 
@@ -44,7 +44,7 @@ def searched(space: Space) -> list[tuple[str, str]]:
     what = ", ".join(parts) or "nothing, for the scenario leaves nothing to chance"
     rows = [("varied", f"{what}; runs of {to_seconds(space.duration):g} s")]
     with_phase = [ship for ship in space.talkers if space.has_phase(ship)]
-    if fixed := len(with_phase) - kinds.count(Kind.PHASE):
+    if fixed := len(with_phase) - kinds.count(VariableKind.PHASE):
         rows.append(("", f"the scenario fixes {count(fixed, 'phase')}; see --free-phases"))
     return rows
 
@@ -62,13 +62,13 @@ def origin(space: Space, trial: Trial) -> str:
 
 def schedule(trial: Trial) -> list[tuple[str, str]]:
     """The trial's timing in words, with the ships numbered as in its scenario."""
-    lines = [line for kind in Kind for line in _lines_of(kind, trial)]
+    lines = [line for kind in VariableKind for line in _lines_of(kind, trial)]
     if len(lines) > _MOST_LISTED:
         lines[_MOST_LISTED:] = [f"and {len(lines) - _MOST_LISTED} more, which the scenario lists"]
     return [("schedule" if place == 0 else "", line) for place, line in enumerate(lines)]
 
 
-def _lines_of(kind: Kind, trial: Trial) -> Iterator[str]:
+def _lines_of(kind: VariableKind, trial: Trial) -> Iterator[str]:
     """A line for each group of ships or links with the same values, the largest group last."""
     groups: defaultdict[Values, list[SearchVariable]] = defaultdict(list)
     for variable, values in trial.values.items():
@@ -78,7 +78,7 @@ def _lines_of(kind: Kind, trial: Trial) -> Iterator[str]:
     for values in rarest_first:
         variables = groups[values]
         noun = "link" if variables[0].targets else "ship"
-        if kind is not Kind.LOSS and values == rarest_first[-1] and len(variables) > 1:
+        if kind is not VariableKind.LOSS and values == rarest_first[-1] and len(variables) > 1:
             where = f"every {noun}" if len(groups) == 1 else f"every other {noun}"
         else:
             where = _few([_place(variable, trial.new_numbers) for variable in variables])
@@ -99,9 +99,9 @@ def _place(variable: SearchVariable, numbers: dict[int, int]) -> str:
     return f"link {numbers[variable.ship]}→{'/'.join(targets)}"
 
 
-def _setting(kind: Kind, values: Values, cycle: int) -> str:
+def _setting(kind: VariableKind, values: Values, cycle: int) -> str:
     """A variable's values in words."""
-    if kind is Kind.LOSS:
+    if kind is VariableKind.LOSS:
         lost = _few([str(place + 1) for place in values])
         each = f" of every {cycle}" if cycle else ""
         return f"loses message{'s' if len(values) > 1 else ''} {lost}{each}"

@@ -16,7 +16,7 @@ from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.falsify.builder import TrialBuilder
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.search import Search
-from testbed.studies.falsify.variables import Kind, Trial, Values
+from testbed.studies.falsify.variables import Trial, Values, VariableKind
 
 _ANY_LOSS = LossRule(at_most=1, in_any=1)
 _PERIODS_COUNTED = 128
@@ -24,10 +24,12 @@ _PERIODS_COUNTED = 128
 _MANY = 1000
 """More cases than this are announced before they are run."""
 _REMEDIES = {
-    Kind.PHASE: "a phase is left to chance; give each ship one, as in --set 'ships.*.phase=0'",
-    Kind.COMPUTE: "a computation time is drawn; give a number or a list",
-    Kind.JITTER: "the jitter is drawn; give a number or a list",
-    Kind.DELAY: "a delay is drawn; give a number or a list",
+    VariableKind.PHASE: (
+        "a phase is left to chance; give each ship one, as in --set 'ships.*.phase=0'"
+    ),
+    VariableKind.COMPUTE: "a computation time is drawn; give a number or a list",
+    VariableKind.JITTER: "the jitter is drawn; give a number or a list",
+    VariableKind.DELAY: "a delay is drawn; give a number or a list",
 }
 
 Case = tuple[Values, ...]
@@ -92,7 +94,7 @@ class _Cases:
     def _other_chance(self) -> str | None:
         """What else than loss is left to chance, with the remedy; None if nothing is."""
         for variable in self.variables:
-            if variable.kind is not Kind.LOSS:
+            if variable.kind is not VariableKind.LOSS:
                 return _REMEDIES.get(variable.kind, f"{variable.kind} is drawn; give a number")
             loss = self.space.links[variable.ship, variable.targets[0]].loss
             if isinstance(loss, Burst) and loss.rate * (loss.mean_length + 1) >= loss.mean_length:

@@ -17,7 +17,7 @@ from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.falsify.builder import TrialBuilder
 from testbed.studies.falsify.space import Space
-from testbed.studies.falsify.variables import Kind, Trial
+from testbed.studies.falsify.variables import Trial, VariableKind
 
 _LONGER = 4
 """A verdict on the long run is checked in a run so many times as long."""
@@ -64,7 +64,9 @@ class Goal:
         variables = self.space.variables(self.space.talkers)
         if obstacle := self.claim.obstacle_to_search(scenario):
             raise self.claim.refusal(scenario, obstacle)
-        if not self.space.keeps_pace and any(variable.kind is Kind.LOSS for variable in variables):
+        if not self.space.keeps_pace and any(
+            variable.kind is VariableKind.LOSS for variable in variables
+        ):
             self.space = replace(self.space, pace=self._pace())
         self.builder = TrialBuilder(self.space)
         self._stated = cache(self._stated_setup)
@@ -95,7 +97,8 @@ class Goal:
         A pattern that ends too soon starts over, and loses more than the trial says.
         """
         loses = any(
-            variable.kind is Kind.LOSS and places for variable, places in trial.values.items()
+            variable.kind is VariableKind.LOSS and places
+            for variable, places in trial.values.items()
         )
         if self.space.keeps_pace or trial.cycle or not loses:
             return 0

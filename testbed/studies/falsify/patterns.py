@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from channels.ticks import to_ticks
 from testbed.studies.falsify.space import MOST_STEERED, Space
-from testbed.studies.falsify.variables import Kind, SearchVariable, Trial
+from testbed.studies.falsify.variables import SearchVariable, Trial, VariableKind
 
 Shares = tuple[float, ...]
 """Values in turn, each as a share of the way from the least of a range to the most."""
@@ -47,12 +47,12 @@ class _TrialMaker:
         self.space = space
         self.variables = space.variables(space.talkers)
 
-    def of(self, kind: Kind) -> list[SearchVariable]:
+    def of(self, kind: VariableKind) -> list[SearchVariable]:
         return [variable for variable in self.variables if variable.kind is kind]
 
     def trial(
         self,
-        shares: Mapping[Kind, Shares],
+        shares: Mapping[VariableKind, Shares],
         *,
         staggered: bool = False,
         special: Mapping[SearchVariable, tuple[int, ...]] | None = None,
@@ -62,12 +62,12 @@ class _TrialMaker:
         values: dict[SearchVariable, tuple[int, ...]] = {}
         ships = self.space.all_ships
         for variable in self.variables:
-            if variable.kind is Kind.LOSS:
+            if variable.kind is VariableKind.LOSS:
                 values[variable] = ()
-            elif variable.kind is Kind.PHASE:
+            elif variable.kind is VariableKind.PHASE:
                 place = (variable.ship - 1) / len(ships) if staggered else 0
                 values[variable] = (round(place * (variable.high + 1)),)
-            elif variable.kind is Kind.CLOCK_OFFSET:
+            elif variable.kind is VariableKind.CLOCK_OFFSET:
                 # Clocks that are wrong alike would agree with each other.
                 is_ahead = (variable.ship % 2 == 1) != staggered
                 values[variable] = (variable.high if is_ahead else variable.low,)
@@ -83,29 +83,31 @@ def _held(maker: _TrialMaker) -> Iterator[Trial]:
     """Delay and computation each held at one value for the whole run."""
     for delay, compute in ((_MOST, _MOST), (_LEAST, _LEAST), (_MOST, _LEAST), (_LEAST, _MOST)):
         for staggered in (False, True):
-            yield maker.trial({Kind.DELAY: delay, Kind.COMPUTE: compute}, staggered=staggered)
+            yield maker.trial(
+                {VariableKind.DELAY: delay, VariableKind.COMPUTE: compute}, staggered=staggered
+            )
     for delay in _BETWEEN:
-        yield maker.trial({Kind.DELAY: delay})
+        yield maker.trial({VariableKind.DELAY: delay})
 
 
 def _in_turn(maker: _TrialMaker) -> Iterator[Trial]:
     """One kind of time switches between the ends of its range."""
     for pattern in _IN_TURN:
-        for kind in (Kind.DELAY, Kind.COMPUTE, Kind.JITTER):
+        for kind in (VariableKind.DELAY, VariableKind.COMPUTE, VariableKind.JITTER):
             if maker.of(kind):
                 yield maker.trial({kind: pattern})
 
 
 def _one_link(maker: _TrialMaker) -> Iterator[Trial]:
     """One link is at its slowest, and all others at their quickest."""
-    for variable in maker.of(Kind.DELAY)[:_LINKS_SINGLED_OUT]:
-        yield maker.trial({Kind.DELAY: _LEAST}, special={variable: (variable.high,)})
+    for variable in maker.of(VariableKind.DELAY)[:_LINKS_SINGLED_OUT]:
+        yield maker.trial({VariableKind.DELAY: _LEAST}, special={variable: (variable.high,)})
 
 
 def _losses(maker: _TrialMaker) -> Iterator[Trial]:
     """As much loss as is allowed: in one burst from the start, or in a burst of every cycle."""
     space = maker.space
-    variables = maker.of(Kind.LOSS)
+    variables = maker.of(VariableKind.LOSS)
     if not variables:
         return
     messages = space.messages(to_ticks(space.scenario.duration))
@@ -127,12 +129,12 @@ def _relayed(maker: _TrialMaker) -> Iterator[Trial]:
     all ships, under weakly hard loss.
     """
     space = maker.space
-    has_rule = any(variable.rule for variable in maker.of(Kind.LOSS))
+    has_rule = any(variable.rule for variable in maker.of(VariableKind.LOSS))
     chain = space.chain or (space.talkers[:MOST_STEERED] if has_rule else ())
     variables = [
         variable
         for source, target in dict.fromkeys(itertools.pairwise(chain))
-        for variable in maker.of(Kind.LOSS)
+        for variable in maker.of(VariableKind.LOSS)
         if variable.ship == source and target in variable.targets
     ]
     if len(variables) < 2:

@@ -15,7 +15,7 @@ from testbed.errors import InputError
 from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify.goals import Attempt, Goal
 from testbed.studies.falsify.trials import round_values
-from testbed.studies.falsify.variables import Kind, SearchVariable, Trial, Values
+from testbed.studies.falsify.variables import SearchVariable, Trial, Values, VariableKind
 
 _SHORTEST_TRIED = 6
 """Of a long list of possible steps, so many of the most promising are tried one by one."""
@@ -158,7 +158,7 @@ class _Shrinker:
         messages = self.space.messages(duration)
         kept = {}
         for variable, values in trial.values.items():
-            if variable.kind is Kind.LOSS:
+            if variable.kind is VariableKind.LOSS:
                 kept[variable] = tuple(place for place in values if place < messages)
             else:
                 kept[variable] = values[:messages]
@@ -215,11 +215,11 @@ class _Shrinker:
                 skipped = len(range(phases[variable.ship], start, period))
             else:
                 skipped = start // period
-            if variable.kind is Kind.PHASE:
+            if variable.kind is VariableKind.PHASE:
                 moved[variable] = ((phases[variable.ship] - start) % period,)
-            elif variable.kind is Kind.LOSS and cycle:
+            elif variable.kind is VariableKind.LOSS and cycle:
                 moved[variable] = tuple(sorted((place - skipped) % cycle for place in values))
-            elif variable.kind is Kind.LOSS:
+            elif variable.kind is VariableKind.LOSS:
                 moved[variable] = tuple(place - skipped for place in values if place >= skipped)
             else:
                 turn = skipped % len(values)
@@ -235,7 +235,7 @@ class _Shrinker:
                 {variable: next(_plainest(variable, values[variable])) for variable in variables}
             ]
             ranges = {(variable.low, variable.high) for variable in variables}
-            if kind is not Kind.LOSS and len(ranges) == 1:
+            if kind is not VariableKind.LOSS and len(ranges) == 1:
                 known = sorted(
                     {values[variable] for variable in variables}, key=partial(_weight, variables[0])
                 )
@@ -264,7 +264,7 @@ class _Shrinker:
 
 def _plainest(variable: SearchVariable, values: Values) -> Iterator[Values]:
     """No loss, or the one time in the range that is easiest to read."""
-    if variable.kind is Kind.LOSS:
+    if variable.kind is VariableKind.LOSS:
         yield ()
     else:
         yield (
@@ -284,7 +284,7 @@ def _shorter(variable: SearchVariable, values: Values) -> Iterator[Values]:
 
 def _rounder(variable: SearchVariable, values: Values) -> Iterator[Values]:
     """One time made rounder, or every loss one message earlier."""
-    if variable.kind is Kind.LOSS:
+    if variable.kind is VariableKind.LOSS:
         if values and values[0]:
             yield tuple(place - 1 for place in values)
         return
@@ -315,9 +315,9 @@ def _weight(variable: SearchVariable, values: Values) -> _Weight:
 
     The plainest delay is the longest, for then τ is the same in the counterexample as it was.
     """
-    if variable.kind is Kind.LOSS:
+    if variable.kind is VariableKind.LOSS:
         return _Weight(len(values), decimals=0, size=sum(values))
-    if variable.kind is Kind.DELAY:
+    if variable.kind is VariableKind.DELAY:
         shorter = [value for value in values if value != variable.high]
         return _Weight(
             len(values),

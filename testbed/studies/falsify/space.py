@@ -26,7 +26,7 @@ from testbed.scenario.drawn import (
     time_range,
 )
 from testbed.scenario.model import Scenario, Timing
-from testbed.studies.falsify.variables import Kind, SearchVariable, Trial
+from testbed.studies.falsify.variables import SearchVariable, Trial, VariableKind
 
 MOST_STEERED = 8
 """Of a larger fleet, each try steers this many ships and leaves the rest to the seed."""
@@ -200,7 +200,7 @@ class Space:
         values = dict(trial.values)
         messages = self.messages(trial.duration)
         for variable, places in trial.values.items():
-            if variable.kind is Kind.LOSS and not trial.cycle:
+            if variable.kind is VariableKind.LOSS and not trial.cycle:
                 again = [part * messages + place for part in range(times) for place in places]
                 values[variable] = variable._replace(high=len(again)).allowed(again)
         return trial._replace(duration=times * trial.duration, values=values)
@@ -230,21 +230,24 @@ class Space:
                 'give one, as in {kind = "uniform", low = 1, high = 3}'
             )
         if self.has_phase(ship) and self.fixed_phase(ship) is None:
-            yield SearchVariable(Kind.PHASE, ship, low=0, high=timing.period_ticks() - 1)
+            yield SearchVariable(VariableKind.PHASE, ship, low=0, high=timing.period_ticks() - 1)
         offset = timing.clock_offset
         if isinstance(offset, OffsetRange) and offset.low < offset.high and not self.timing_only:
             yield SearchVariable(
-                Kind.CLOCK_OFFSET, ship, low=to_ticks(offset.low), high=to_ticks(offset.high)
+                VariableKind.CLOCK_OFFSET,
+                ship,
+                low=to_ticks(offset.low),
+                high=to_ticks(offset.high),
             )
-        if compute := _time_variable(Kind.COMPUTE, ship, timing.compute):
+        if compute := _time_variable(VariableKind.COMPUTE, ship, timing.compute):
             yield compute
-        if jitter := _time_variable(Kind.JITTER, ship, timing.jitter):
+        if jitter := _time_variable(VariableKind.JITTER, ship, timing.jitter):
             yield jitter
 
     def _of_links(self, source: int, ends: Sequence[int]) -> Iterator[SearchVariable]:
         links = {end: self.links[source, end] for end in ends if (source, end) in self.links}
         for target, link in links.items():
-            if delay := _time_variable(Kind.DELAY, source, link.delay, targets=(target,)):
+            if delay := _time_variable(VariableKind.DELAY, source, link.delay, targets=(target,)):
                 yield delay
         shared = tuple(target for target, link in links.items() if link.loss_scope == "sender")
         groups: list[tuple[int, ...]] = [(target,) for target in links if target not in shared]
@@ -271,11 +274,13 @@ class Space:
             most = math.ceil(round(rate * self.pace * periods, 9))
             if isinstance(loss, Burst) and loss.mean_length == 1:
                 rule = LossRule(at_most=1, in_any=2)
-        return SearchVariable(Kind.LOSS, source, low=0, high=most, targets=targets, rule=rule)
+        return SearchVariable(
+            VariableKind.LOSS, source, low=0, high=most, targets=targets, rule=rule
+        )
 
 
 def _time_variable(
-    kind: Kind, ship: int, setting: Any, targets: tuple[int, ...] = ()
+    kind: VariableKind, ship: int, setting: Any, targets: tuple[int, ...] = ()
 ) -> SearchVariable | None:
     """The variable for a drawn time. None for a number, a list or a range of no width."""
     if not isinstance(setting, UniformTime | DistributedTime):

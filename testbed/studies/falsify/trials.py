@@ -15,7 +15,7 @@ from channels.ticks import to_ticks
 from testbed.limits import MAX_SECONDS
 from testbed.scenario.drawn import as_draw
 from testbed.studies.falsify.space import MOST_STEERED, Space
-from testbed.studies.falsify.variables import Kind, SearchVariable, Trial, Values
+from testbed.studies.falsify.variables import SearchVariable, Trial, Values, VariableKind
 
 _WIDEST = 99
 _MOST_IN_TURN = 4
@@ -122,26 +122,26 @@ def _near_an_arrival(
         ship
         for ship in space.talkers
         if (ship, receiver) in space.links
-        and ((Kind.PHASE, ship, ()) in values_of or space.fixed_phase(ship) is not None)
+        and ((VariableKind.PHASE, ship, ()) in values_of or space.fixed_phase(ship) is not None)
     ]
     if not senders:
         return None
     sender = senders[draw(below(len(senders)))]
 
-    def time_of(kind: Kind, stated: Any, targets: tuple[int, ...] = ()) -> int:
+    def time_of(kind: VariableKind, stated: Any, targets: tuple[int, ...] = ()) -> int:
         """The sender's time in this trial, or else the longest that the scenario allows."""
         values = values_of.get((kind, sender, targets))
         if values is None:
             return to_ticks(min(as_draw(stated).high, MAX_SECONDS))
-        if kind is Kind.DELAY and not alignment.slowest:
+        if kind is VariableKind.DELAY and not alignment.slowest:
             return min(values)
         return max(values)
 
     arrival = (
-        time_of(Kind.PHASE, space.fixed_phase(sender))
-        + time_of(Kind.JITTER, space.timings[sender].jitter)
-        + time_of(Kind.COMPUTE, space.timings[sender].compute)
-        + time_of(Kind.DELAY, space.links[sender, receiver].delay, targets=(receiver,))
+        time_of(VariableKind.PHASE, space.fixed_phase(sender))
+        + time_of(VariableKind.JITTER, space.timings[sender].jitter)
+        + time_of(VariableKind.COMPUTE, space.timings[sender].compute)
+        + time_of(VariableKind.DELAY, space.links[sender, receiver].delay, targets=(receiver,))
     )
     # The receiver is activated at its earliest.
     arrival -= to_ticks(as_draw(space.timings[receiver].jitter).low)
@@ -157,18 +157,18 @@ def _draw_values(draw: st.DrawFn, space: Space, variables: list[SearchVariable])
     extreme = draw(st.booleans())
     chosen: _Chosen = {}
     for variable in variables:
-        if variable.kind is Kind.LOSS:
+        if variable.kind is VariableKind.LOSS:
             chosen[variable] = draw(_lost_places(variable, space.messages(space.duration)))
-        elif variable.kind is Kind.CLOCK_OFFSET:
+        elif variable.kind is VariableKind.CLOCK_OFFSET:
             ends = st.sampled_from([variable.low, variable.high])
             chosen[variable] = (draw(ends if extreme else ticks(variable.low, variable.high)),)
-        elif variable.kind is not Kind.PHASE:
+        elif variable.kind is not VariableKind.PHASE:
             times = _at_the_ends if extreme else _in_turn
             values = draw(times(variable.low, variable.high))
             # A time repeated is the same trial as that time alone.
             chosen[variable] = values[:1] if len(set(values)) == 1 else values
     # The phases come last, since they are lined up with the times above.
-    phases = [variable for variable in variables if variable.kind is Kind.PHASE]
+    phases = [variable for variable in variables if variable.kind is VariableKind.PHASE]
     for variable in draw(st.permutations(phases)):
         phase = None
         if extreme or draw(st.booleans()):

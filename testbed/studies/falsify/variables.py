@@ -10,7 +10,7 @@ Values = tuple[int, ...]
 """For a time, ticks that are taken in turn. For a loss, the places of the lost messages, from 0."""
 
 
-class Kind(StrEnum):
+class VariableKind(StrEnum):
     """What a variable sets. Each value is that key's name in a scenario."""
 
     PHASE = "phase"
@@ -24,7 +24,7 @@ class Kind(StrEnum):
 class SearchVariable(NamedTuple):
     """One thing that a scenario leaves to chance: a ship's timing, or a link's delay or loss."""
 
-    kind: Kind
+    kind: VariableKind
     ship: int
     """Whose timing it is, or who sends on the link."""
     low: int
@@ -58,7 +58,7 @@ class Trial(NamedTuple):
         return {
             variable.ship: values[0]
             for variable, values in self.values.items()
-            if variable.kind is Kind.PHASE
+            if variable.kind is VariableKind.PHASE
         }
 
     @property

@@ -26,7 +26,8 @@ ATTEMPTS = 3
 """A run counts as crashed once so many workers have ended under it."""
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-_START = """import sys
+_START = """import gc, sys
+gc.set_threshold(100_000)
 if sys.argv[1] not in sys.path: sys.path.insert(0, sys.argv[1])
 from testbed.studies.sweeps.worker import serve
 serve()"""

@@ -5,6 +5,7 @@ started, the only reply is the reason.
 """
 
 import ctypes
+import gc
 import getpass
 import hashlib
 import os
@@ -62,6 +63,8 @@ def serve() -> None:
     os.dup2(2, 1)
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
+    # The libraries are many objects and no garbage, so the collector need not search them.
+    gc.freeze()
     modules = UsersModules()
     sys.meta_path.insert(0, modules)
     while True:

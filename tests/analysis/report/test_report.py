@@ -41,8 +41,8 @@ def table_rows(page, section):
 def test_beliefs_and_guesses_are_what_the_agent_started_from(protocol, sensing, monkeypatch):
     believed, begin = {}, Negotiation.__init__
 
-    def spy(self, setup, view, *rest):
-        begin(self, setup, view, *rest)
+    def spy(self, setup, view, **rest):
+        begin(self, setup, view, **rest)
         for ship, seed, guess in zip(self.ships, self.seed, self.guess, strict=True):
             believed[setup.ship, view.iteration, ship] = view.time, seed, guess
 

@@ -10,7 +10,7 @@ import testbed
 from ships import NOTHING, Update
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.space import Space
-from testbed.studies.falsify.variables import Kind, Trial
+from testbed.studies.falsify.variables import Trial, VariableKind
 
 
 def uniform(low, high):
@@ -96,7 +96,7 @@ def test_a_pattern_of_loss_does_not_start_over_where_quick_messages_make_more():
     scenario = testbed.load(keys(agent="custom", timing={"on_arrival": True}, channel=channel))
     goal = Goal(scenario, lambda run: 1, False, Eager)
     variables = goal.space.variables((1, 2))
-    quick = {each: (each.low,) if each.kind is Kind.DELAY else (0,) for each in variables}
+    quick = {each: (each.low,) if each.kind is VariableKind.DELAY else (0,) for each in variables}
     run = goal.attempt(Trial((1, 2), goal.space.duration, 0, quick)).run
     assert len(run.messages) > 4 * goal.space.messages(goal.space.duration)
     assert run.summary["lost"] == 2
