@@ -151,7 +151,8 @@ class Reports:
             raise ValueError(f"has over {MAX_AIS_REPORTS:,} reports; narrow it with --area")
         long_range = table.get("long_range", np.zeros(len(mmsi), bool))
         self._remember_coarse(table, rows[long_range[rows]])
-        order = np.argsort(codes[rows], kind="stable")
+        # NumPy sorts short integers far faster.
+        order = np.argsort(codes[rows].astype(np.min_scalar_type(len(ships))), kind="stable")
         rows = rows[order]
         counts = np.bincount(codes[rows], minlength=len(ships))
         ships = ships[counts > 0]

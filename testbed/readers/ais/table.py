@@ -207,7 +207,7 @@ def _regular(block: str, above: int, table: Table, places: dict[str, int]) -> pd
                 dtype=types,
                 keep_default_na=False,
                 na_values={place: unknown for place, kind in types.items() if kind == "f8"},
-                skipinitialspace=separator + b" " in data,  # It halves the speed.
+                skipinitialspace=_has_pair(data, separator + b" "),  # It halves the speed.
                 low_memory=False,
             )
     except ValueError:
@@ -216,6 +216,12 @@ def _regular(block: str, above: int, table: Table, places: dict[str, int]) -> pd
     if len(cells) != lines or (np.isnan(ships) if ships.dtype == float else ships == "").any():
         return None
     return cells.set_axis(range(above + 1, above + 1 + len(cells)))
+
+
+def _has_pair(data: bytes, pair: bytes) -> bool:
+    """As `pair in data`, which is slow where the first byte is common."""
+    signs = np.frombuffer(data, np.uint8)
+    return bool(((signs[:-1] == pair[0]) & (signs[1:] == pair[1])).any())
 
 
 def _irregular(block: str, above: int, table: Table, places: dict[str, int]) -> pd.DataFrame:
