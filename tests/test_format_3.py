@@ -50,3 +50,9 @@ def test_the_map_opens_is_drawn_and_carries_on(tmp_path):
     found = testbed.limit(testbed.load("quadratic", keys), "control.relaxation", 1.2, 1.3, **search)
     assert found.table["holds"].all()
     assert (folder / "journal.jsonl").read_bytes() == (KEPT / "limit/journal.jsonl").read_bytes()
+
+
+def test_a_map_whose_edges_do_not_fit_its_runs_is_refused(tmp_path):
+    path = shutil.copytree(KEPT / "limit", tmp_path / "limit") / "limit.json"
+    path.write_text(path.read_text().replace('"value": 2.0', '"value": "2.0"'))
+    assert "limit.json: is damaged" in ccas("plot", path.parent).err

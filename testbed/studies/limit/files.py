@@ -65,7 +65,8 @@ def read_limit(folder: Path) -> LimitResult | None:
         }
         keys = [data["key"], data["across"]] if data["across"] else [data["key"]]
         table = pd.DataFrame(data["runs"])[[*keys, *COLUMNS]].astype(COLUMNS)
-        if data["across"] or None in lines:
+        # An edge at a value that no run has would be left out of the map without a word.
+        if set(lines) == {run.get(data["across"]) for run in data["runs"]}:
             return LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)
     except (OSError, ValueError, TypeError, KeyError, RecursionError):
         pass
