@@ -36,12 +36,6 @@ from analysis.results import Array
 
 # Beyond this many rows or columns the numbers no longer fit their cells.
 _MOST_WRITTEN = 11
-_CONVERGES = {
-    Outcome.CONVERGED: True,
-    Outcome.CONVERGING: True,
-    Outcome.STAGNANT: False,
-    Outcome.DIVERGING: False,
-}
 _REDDEST = 1.3
 """All faster growth has this rate's colour, so that slow growth does not look like none."""
 _CURVE_STYLES = ("--", ":", "-.")
@@ -258,7 +252,8 @@ def _with_verdicts(results: pd.DataFrame) -> pd.DataFrame:
         return results
     if "outcome" not in results or results["outcome"].isna().all():
         raise AnalysisError("no run here has an outcome, so there is no stability to draw")
-    return results.assign(holds=results["outcome"].map(_CONVERGES).astype("boolean"))
+    converges = {outcome: outcome.converges for outcome in Outcome}
+    return results.assign(holds=results["outcome"].map(converges).astype("boolean"))
 
 
 def _draw_rates(ax: Axes, cells: _Cells, runs: pd.DataFrame) -> Array:

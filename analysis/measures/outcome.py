@@ -6,11 +6,11 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.measures.curves import ERRORS
 from analysis.measures.residuals import DIVERGED, convergence_columns
 from analysis.measures.trend import FEWEST_ITERATIONS, Direction, Trend, trend
 from analysis.results import Array, Results, Summary
 
-_ERRORS = ("primal_residual", "dual_residual", "disagreement", "optimum_error")
 _LONG_STAY = 0.1
 """A stay within the tolerance for this share of the run is no dip."""
 _FEW_ITERATIONS = 10
@@ -32,6 +32,13 @@ class Outcome(StrEnum):
     STAGNANT = "stagnant"
     DIVERGING = "diverging"
     UNDECIDED = "undecided"
+
+    @property
+    def converges(self) -> bool | None:
+        """Whether the claim `converges` holds with this outcome; None if that is undecided."""
+        if self is Outcome.UNDECIDED:
+            return None
+        return self in (Outcome.CONVERGED, Outcome.CONVERGING)
 
 
 _OUTCOMES = {
@@ -86,11 +93,11 @@ class _Series:
 
     @property
     def overflowed(self) -> bool:
-        return any(np.isinf(self.table[name][-1:]).any() for name in _ERRORS)
+        return any(np.isinf(self.table[name][-1:]).any() for name in ERRORS)
 
     @property
     def is_vast(self) -> bool:
-        return any((self.table[name][-1:] >= DIVERGED).any() for name in _ERRORS)
+        return any((self.table[name][-1:] >= DIVERGED).any() for name in ERRORS)
 
     @property
     def has_stopped(self) -> bool:

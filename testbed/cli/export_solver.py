@@ -13,7 +13,7 @@ from testbed.runs.folders import require_free, staged_folder
 
 if TYPE_CHECKING:
     from ships.algorithms.ccas.problem import Problem, Solution
-    from ships.motion.routes import Array
+    from ships.arrays import Array
     from testbed.scenario.model import Scenario
 
 

@@ -9,13 +9,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+
 import numpy as np
 import simpy
 from engine import best_seconds, peak_bytes, report
+from pairwise_gossip import Pairwise
 from scipy import stats
 
 import testbed
-from ships import Addressed, Update
+from ships import Update
 
 PERIOD = 10
 COMPUTE = 1, 3
@@ -141,23 +144,9 @@ def memory(duration=3000):
     return report(text, peak < 1e9)
 
 
-class Pairwise:
-    """Randomised gossip, by request and reply. Ship 1 starts at 1, and the others at 0."""
-
-    def __init__(self, setup):
-        self.value = float(setup.ship == 1)
-        self.random = setup.random
-
-    def update(self, view):
-        outbox = {}
-        for heard in view.received:
-            is_request, value = heard.message
-            if is_request:
-                outbox[heard.source] = False, self.value
-            self.value = (self.value + value) / 2
-        if view.trigger == "timer":
-            outbox[self.random.choice(view.targets)] = True, self.value
-        return Update(Addressed(outbox), estimate=[self.value])
+def lone_value(setup):
+    """Ship 1 starts at 1, and the others at 0."""
+    return Pairwise(setup, float(setup.ship == 1))
 
 
 def gossip(ships=6, seconds=2, seeds=2000):
@@ -166,7 +155,7 @@ def gossip(ships=6, seconds=2, seeds=2000):
     first = [[1.0], *[[0.0]] * (ships - 1)]
     left = []
     for seed in range(seeds):
-        last = testbed.simulate(keys, seed, agent=Pairwise).summary.get("consensus", first)
+        last = testbed.simulate(keys, seed, agent=lone_value).summary.get("consensus", first)
         values = [own or start for own, start in zip(last, first, strict=True)]
         left.append(np.var(values) / np.var(first))
     ends = stats.t.interval(0.95, seeds - 1, np.mean(left), stats.sem(left))

@@ -6,13 +6,7 @@ from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
 
-_STATUSES = {
-    Outcome.CONVERGED: Status.HOLDS,
-    Outcome.CONVERGING: Status.HOLDS,
-    Outcome.STAGNANT: Status.FAILS,
-    Outcome.DIVERGING: Status.FAILS,
-    Outcome.UNDECIDED: Status.UNDECIDED,
-}
+_STATUSES = {True: Status.HOLDS, False: Status.FAILS, None: Status.UNDECIDED}
 
 
 class Converges(RunClaim):
@@ -39,7 +33,7 @@ class Converges(RunClaim):
                 "or an estimate and an optimum"
             )
             return ClaimResult(run, Status.NOT_APPLICABLE, reason)
-        status = _STATUSES[found.outcome]
+        status = _STATUSES[found.outcome.converges]
         label = outcome_in_words(found)
         rows = [("outcome", label)]
         if found.rate is not None and found.outcome is not Outcome.STAGNANT:

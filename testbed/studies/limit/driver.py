@@ -1,8 +1,8 @@
 """A search for a limit from start to end."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -30,7 +30,7 @@ from testbed.studies.limit.span import AskedRange, KeyRange, key_range
 from testbed.studies.limit.text import bisection_text, seeds_text
 from testbed.studies.sweeps import TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import finished
+from testbed.studies.sweeps.driver import finished, report_to
 from testbed.studies.sweeps.grid import Base, Grid, Setting, Vary, listed, make_grid, value_of
 
 Report = Callable[[int, int], None]
@@ -106,13 +106,8 @@ def limit(
         2.0
     """
 
-    def report(done: int, left: int) -> None:
-        if progress:
-            progress(done / left if left else 1.0)
-
-    @contextmanager
-    def reporter(*_: Any) -> Iterator[Report]:
-        yield report
+    def reporter(*_: Any) -> AbstractContextManager[Report]:
+        return nullcontext(report_to(progress))
 
     base = Base(scenario, overrides={}, custom_code=CustomCode(agent, channel, plant=plant))
     method = Method(

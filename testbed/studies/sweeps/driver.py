@@ -66,11 +66,7 @@ def sweep(
     code = CustomCode(agent, channel, plant=plant)
     base = Base(scenario, overrides={}, custom_code=code)
     grid = make_grid(base, {} if vary is None else vary, seeds)
-
-    def report(done: int, left: int) -> None:
-        if progress:
-            progress(done / left if left else 1.0)
-
+    report = report_to(progress)
     with finished(grid, out, workers, scheduler, time_limit, report) as stored:
         results = stored.frame(earlier=False)
     if others := Counter(results["status"][results["status"] != "ok"]):
@@ -79,6 +75,16 @@ def sweep(
             f"of {len(results):,} runs, {counts}; see the columns status and error"
         )
     return results
+
+
+def report_to(progress: Callable[[float], object] | None) -> Callable[[int, int], None]:
+    """A `report` for `finished` that tells the user's `progress` the share that is done."""
+
+    def report(done: int, left: int) -> None:
+        if progress:
+            progress(done / left if left else 1.0)
+
+    return report
 
 
 @contextmanager

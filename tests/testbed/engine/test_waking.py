@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pairwise_gossip import Pairwise
 from scipy import stats
 from timing_only import column, keys, northbound, rows
 
@@ -152,25 +153,6 @@ def test_messages_that_multiply_end_the_run(limit, words, monkeypatch):
         testbed.simulate(keys(5, timing={"on_arrival": True}, channel={"delay": uniform(1, 2)}))
 
 
-class Pairwise:
-    """Boyd, Ghosh, Prabhakar and Shah's gossip, by request and reply."""
-
-    def __init__(self, setup):
-        self.value = setup.random.gauss(0, 1)
-        self.random = setup.random
-
-    def update(self, view):
-        outbox = {}
-        for heard in view.received:
-            is_request, value = heard.message
-            if is_request:
-                outbox[heard.source] = False, self.value
-            self.value = (self.value + value) / 2
-        if view.trigger == "timer":
-            outbox[self.random.choice(view.targets)] = True, self.value
-        return Update(Addressed(outbox), estimate=[self.value])
-
-
 def test_randomised_gossip_decays_at_boyds_rate():
     ships, seconds = 4, 2
     timing = {"period": 1, "activation": "poisson", "on_arrival": True}
@@ -182,7 +164,7 @@ def test_randomised_gossip_decays_at_boyds_rate():
         agents = []
 
         def make(setup, agents=agents):
-            agents.append(Pairwise(setup))
+            agents.append(Pairwise(setup, setup.random.gauss(0, 1)))
             agents[-1].first = agents[-1].value
             return agents[-1]
 
