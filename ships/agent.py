@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ships.arrays import Array
 from ships.codecs import Codec
+from ships.defaults import overridable
 from ships.motion.guidance import Control, State
 from ships.motion.hulls import Hull
 from ships.motion.routes import Route
@@ -77,7 +78,7 @@ class AgentSetup:
     graph: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     """For each ship, those that it has a link to."""
     conditions: Conditions = Conditions()
-    common_random: Random = field(default_factory=lambda: Random(0))
+    common_random: Random = field(default_factory=lambda: Random(0), compare=False)
     """A stream that gives every ship of a run the same numbers, to draw one problem a seed."""
     entered: float = 0.0
     """When the ship enters, by its own clock."""
@@ -254,6 +255,7 @@ class Needs:
     """It cannot work through the coordinator's server."""
 
 
+@overridable
 class Agent:
     """An algorithm as one ship runs it, made from an `AgentSetup` once for each ship and run.
 
@@ -302,9 +304,14 @@ class Agent:
         """
         return None
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        """Keep nothing. A subclass may pass its `setup` on to here, but need not."""
+
     def update(self, view: View) -> Update:
-        """Do one iteration."""
-        raise NotImplementedError("an agent needs a method update(view)")
+        """Do one iteration. Called through `super()`, it sends nothing."""
+        if getattr(self.update, "__func__", None) is Agent.update:
+            raise NotImplementedError("an agent needs a method update(view)")
+        return Update(NOTHING)
 
 
 AgentFactory = Callable[[AgentSetup], Agent]
@@ -327,9 +334,10 @@ def declared(agent: object, name: str) -> Any:
     An attribute of another type is the agent's own affair, and only happens to share the name.
     """
     value = getattr(agent, name, None)
-    if value is not None and isinstance(value, _TYPES[name]):
-        return value
-    return getattr(Agent, name)
+    fits = value is not None and isinstance(value, _TYPES[name])
+    if fits and name == "encodings":
+        fits = any(isinstance(each, str) for each in value or ())
+    return value if fits else getattr(Agent, name)
 
 
 def provider(agent: object, name: str) -> object:

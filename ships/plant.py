@@ -3,7 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+from ships.defaults import overridable
 
+
+@overridable
 class Plant:
     """Dynamics of your own, made once for a run as `Mine(options, random)`.
 
@@ -40,6 +43,9 @@ class Plant:
 
     options: ClassVar[Mapping[str, Any] | None] = None
     """Its settings with their defaults, as an agent declares them."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        """Keep nothing. A subclass may pass its arguments on to here, but need not."""
 
     def advance(self, seconds: float) -> None:
         """Let so much time pass, under the actions given so far."""

@@ -72,11 +72,11 @@ class Ccas(Agent):
         self.setup = setup
         self.parameters = setup.parameters
         # An agent that wraps this one hands on its own options, which may lack the switches.
-        self.added = Additions.chosen({**_switches(type(self)), **setup.options}, setup.frozen)
+        self._added = Additions.chosen({**_switches(type(self)), **setup.options}, setup.frozen)
         self.nadmm = Nadmm(setup.parameters.beta, setup.parameters.relaxation)
         self.prepare = solver or solvers.named(setup.parameters.solver)
         self.codec = proposal_codec(setup)
-        self.tracker = EncounterTracker()
+        self._tracker = EncounterTracker()
         self.step_times = self.parameters.step * np.arange(self.parameters.horizon + 1)
         self.geometry: Geometry | None = None
         self.round: int | None = None
@@ -134,7 +134,7 @@ class Ccas(Agent):
         if set(states) == set(self.negotiation.ships):
             return self
         informed = copy.copy(self)
-        informed.tracker = EncounterTracker()
+        informed._tracker = EncounterTracker()
         informed._begin(View(time=0.0, iteration=1, inbox={}, states=states))
         return informed
 
@@ -232,8 +232,8 @@ class Ccas(Agent):
             view,
             own_last=self.proposal,
             last_offset=offset,
-            tracker=self.tracker,
-            added=self.added,
+            tracker=self._tracker,
+            added=self._added,
             known=self.geometry,
         )
         negotiation.problem = self.adjusted(negotiation.problem, negotiation.start)
@@ -287,7 +287,7 @@ class Ccas(Agent):
         self, problem: Problem, solver: Solver, found: Solution
     ) -> tuple[Problem, Solution]:
         """The first solution of a negotiation, or a better one from another start."""
-        if self.added.full_speed_pass:
+        if self._added.full_speed_pass:
             overtaking = self.negotiation.only_overtaking
             if passing := additions.full_speed_pass(problem, solver, found, overtaking):
                 self.negotiation.problem, solution = passing
