@@ -1,7 +1,7 @@
 """Ways to lose a message. A link holds any number of them, and each names its own reason."""
 
 import itertools
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from random import Random
@@ -19,6 +19,7 @@ class Transmission:
     version: int = 0
     size: int = 0
     """In bytes."""
+    targets: Sequence[int] = ()
 
 
 class LossProcess(Protocol):
@@ -75,24 +76,50 @@ class BurstLoss:
         return lost
 
 
+class _Window:
+    """What a weakly hard rule must remember of one link."""
+
+    def __init__(self, rule: LossRule) -> None:
+        self.rule = rule
+        self.messages = 0
+        self.last_losses: deque[int] = deque(maxlen=rule.at_most)
+
+    def allows_loss(self) -> bool:
+        return self.rule.allows(self.messages, self.last_losses)
+
+    def record(self, lost: bool) -> None:
+        if lost:
+            self.last_losses.append(self.messages)
+        self.messages += 1
+
+
 class WindowLoss:
     """Weakly hard loss: a loss that the rule allows happens with probability `rate`."""
 
     reason = "lost"
 
     def __init__(self, rule: LossRule, rate: float, random: Random) -> None:
-        self.rule = rule
         self.rate = rate
         self.draw = random.random
-        self.places = itertools.count()
-        self.last_losses: deque[int] = deque(maxlen=rule.at_most)
+        self.windows: defaultdict[int, _Window] = defaultdict(lambda: _Window(rule))
 
     def drops(self, transmission: Transmission, distance: float | None) -> bool:
-        place = next(self.places)
-        lost = self.draw() < self.rate and self.rule.allows(place, self.last_losses)
-        if lost:
-            self.last_losses.append(place)
+        windows = [self.windows[link] for link in self._links(transmission)]
+        lost = self.draw() < self.rate and all(window.allows_loss() for window in windows)
+        for window in windows:
+            window.record(lost)
         return lost
+
+    def _links(self, transmission: Transmission) -> Sequence[int]:
+        """The links on which the message would be lost. This process serves only one."""
+        return (0,)
+
+
+class SenderWindowLoss(WindowLoss):
+    """The same for all links of a sender. The rule holds on each, whichever messages it carries."""
+
+    def _links(self, transmission: Transmission) -> Sequence[int]:
+        return transmission.targets
 
 
 class PatternLoss:

@@ -274,13 +274,19 @@ class Agent:
     6
     """
 
-    # These four are read from the class, before any agent is made.
+    # These five are read from the class, before any agent is made.
     needs: ClassVar[Needs] = Needs()
     """What it asks of a scenario."""
     options: ClassVar[Mapping[str, Any] | None] = None
     """Its settings with their defaults. With None it takes whatever [options] holds."""
     language: ClassVar[str] = "own"
     """Ships read each other's messages if their agents name the same one."""
+
+    always_broadcasts: ClassVar[bool] = False
+    """Whether each update sends one message to all, and asks for no wake-up. Built-in agents only.
+
+    A search of delay bounds may leave out such an agent.
+    """
 
     @staticmethod
     def check_options(options: Mapping[str, Any]) -> None:
@@ -320,6 +326,7 @@ _TYPES: dict[str, Any] = {
     "needs": Needs,
     "options": Mapping,
     "language": str,
+    "always_broadcasts": bool,
     "check_options": Callable,
     "encodings": tuple | list | set,
     "codec": Codec,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.metadata import version
 from numbers import Integral
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,13 @@ from testbed.core.agents import limits_broken
 from testbed.core.channel_load import channel_figures
 from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
-from testbed.core.tables import tables
+from testbed.core.streams import Streams
+from testbed.core.tables import table
 from testbed.core.traffic import Traffic
 from testbed.engine.world import World
 from testbed.errors import InputError
 from testbed.runs.run import Run
-from testbed.runs.schema import FORMAT
+from testbed.runs.schema import FORMAT, TABLES
 from testbed.scenario.agents import Cast, OwnAgents
 from testbed.scenario.checks import check_cast
 from testbed.scenario.loading import Source, load, with_ships_drawn
@@ -61,7 +63,76 @@ def simulate(
         >>> set(run.messages["fate"])
         {'lost'}
     """
-    scenario = with_ships_drawn(resolve_scenario(scenario, seed, agent, channel, plant))
+    scenario = resolve_scenario(scenario, seed, agent, channel, plant)
+    run, _ = execute(scenario, agent, channel, plant, progress)
+    return complete_run(run)
+
+
+class LazyRun(Run):
+    """A run whose tables and summary are each built when they are first read.
+
+    For a short run they cost far more than the simulation, and a study needs few of them.
+    """
+
+    log: Log
+    traffic: Traffic
+    _notes: Summary
+
+    @classmethod
+    def of(cls, scenario: Scenario, log: Log, traffic: Traffic, notes: Summary) -> "LazyRun":
+        """The run that a driver has logged. `notes` are the keys that only that driver knows."""
+        run = object.__new__(cls)
+        vars(run).update(scenario=scenario, log=log, traffic=traffic, _notes=notes)
+        return run
+
+    def restated(self, scenario: Scenario) -> "LazyRun":
+        """The same log, as a run of another scenario."""
+        return self.of(scenario, self.log, self.traffic, self._notes)
+
+    @property
+    def format(self) -> int:
+        return FORMAT
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "summary":
+            vars(self)[name] = self._summarise()
+        elif name in TABLES:
+            tracks = {number: ship.track for number, ship in self.traffic.moving.items()}
+            vars(self)[name] = table(name, self.log, tracks)
+        else:
+            raise AttributeError(f"'Run' object has no attribute {name!r}")
+        return vars(self)[name]
+
+    def _summarise(self) -> Summary:
+        scenario = self.scenario
+        return {
+            "format": FORMAT,
+            "seed": scenario.seed,
+            "versions": dict(installed_versions()),
+            "reproducible": self._notes["reproducible"],
+            **summarise(self, self.traffic.unsteered_tracks()),
+            **channel_figures(scenario, self.log),
+            **_final_estimates(self.log, self.traffic),
+            "beyond_limits": self._notes.get("beyond_limits", []),
+            "relaxation_threshold": passed_threshold(scenario),
+            "rows": {name: len(getattr(self, name)) for name in TABLES},
+        }
+
+
+def complete_run(run: Run) -> Run:
+    """The same run with everything built, and without the log. Users get only these."""
+    return Run(run.scenario, summary=run.summary, **{name: getattr(run, name) for name in TABLES})
+
+
+def execute(
+    scenario: Scenario,
+    agent: OwnAgents | None,
+    channel: Channel | None,
+    plant: PlantFactory | None,
+    progress: Callable[[float], object] | None = None,
+) -> tuple[LazyRun, Streams]:
+    """Run a scenario that `resolve_scenario` has checked. Gives the run and its random streams."""
+    scenario = with_ships_drawn(scenario)
     world = World(scenario, Cast(scenario, agent, plant), channel)
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):
@@ -69,30 +140,11 @@ def simulate(
         if scenario.tolerance.optimum is not None:
             measure_plans(world.agents, world.traffic, world.log)
     replay = _with_recorded_times(scenario, world.log)
-    run = assemble(replay, world.log, world.traffic, reproducible=replay is scenario)
-    run.summary["beyond_limits"] = limits_broken(world.agents.values())
-    return run
-
-
-def assemble(scenario: Scenario, log: Log, traffic: Traffic, reproducible: bool) -> Run:
-    """Make a run, with its tables and its summary, of what any driver has logged."""
-    built = tables(log, {number: ship.track for number, ship in traffic.moving.items()})
-    run = Run(scenario, **built)
-    run.summary.update(
-        {
-            "format": FORMAT,
-            "seed": scenario.seed,
-            "versions": dict(installed_versions()),
-            "reproducible": reproducible,
-            **summarise(run, traffic.unsteered_tracks()),
-            **channel_figures(scenario, log),
-            **_final_estimates(log, traffic),
-            "beyond_limits": [],
-            "relaxation_threshold": passed_threshold(scenario),
-            "rows": {name: len(table) for name, table in built.items()},
-        }
-    )
-    return run
+    notes: Summary = {
+        "reproducible": replay is scenario,
+        "beyond_limits": limits_broken(world.agents.values()),
+    }
+    return LazyRun.of(replay, world.log, world.traffic, notes), world.streams
 
 
 @cache
@@ -127,8 +179,16 @@ def with_own_code(
         if not callable(plant):
             raise InputError("plant: must be a class, not a name or an object, as in plant=Road")
         changes["plant.custom"] = True
+    if isinstance(source, Scenario) and seed is None:
+        # Loading again would be a third of a short run's cost.
+        changes = {key: value for key, value in changes.items() if not _has(source, key, value)}
     scenario = load(source, changes)
     return scenario if agent is None else _with_languages(scenario, agent)
+
+
+def _has(scenario: Scenario, key: str, value: Any) -> bool:
+    """Whether the scenario already has this mark of the user's code."""
+    return not key.startswith("ships.") and attrgetter(key)(scenario) == value
 
 
 def _with_languages(scenario: Scenario, agent: OwnAgents) -> Scenario:

@@ -1,6 +1,6 @@
 """Whether a run converged, at what rate, and what that took."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -63,6 +63,12 @@ class Assessment:
     rate_per_second: float | None = None
     last_factor: float = 1.0
     """That factor as far as it can be guessed, steady or not."""
+    overflowed: bool = False
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the outcome is reached, and not only foreseen from a trend."""
+        return self.overflowed or self.outcome is Outcome.CONVERGED
 
 
 class _Series:
@@ -230,7 +236,8 @@ def _assess(series: _Series) -> Assessment:
     )
     if series.overflowed or (series.is_vast and not may_return):
         is_rated = _is_rated(series, rows, found) and found.slope > 0
-        return verdict(Outcome.DIVERGING, "has DIVERGED beyond all bounds", is_rated)
+        diverged = verdict(Outcome.DIVERGING, "has DIVERGED beyond all bounds", is_rated)
+        return replace(diverged, overflowed=True)
     ratios = series.errors / series.tolerance
     if not series.has_optimum:
         ratios = np.where(series.informed, ratios, np.inf)

@@ -65,7 +65,7 @@ def convergence_columns(run: Results, by: str) -> dict[str, NDArray[Any]]:
         "messages": sent,
         "bytes": bytes_sent(run)[sent],
     }
-    gaps_are_nan = run.summary.get("format") in (1, 2)
+    gaps_are_nan = run.format in (1, 2)
     for name in _LARGEST:
         values = table[name].to_numpy()[rows]
         values = _latest_errors(name, values, ship, gaps_are_nan)

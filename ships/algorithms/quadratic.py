@@ -23,6 +23,7 @@ class Quadratic(Agent):
     needs = Needs(targets=True, all_links=True)
     options: ClassVar[Mapping[str, Any]] = {}
     language = "quadratic"
+    always_broadcasts = True
 
     def __init__(self, setup: AgentSetup) -> None:
         own = setup.fleet[setup.ship]

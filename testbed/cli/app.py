@@ -82,7 +82,7 @@ class _Notices(logging.Handler):
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the `ccas` command with these arguments, or else the program's own, and exit.
 
-    Exit status: 0 done, 1 a bound or claim was broken, 2 bad input, 130 interrupted.
+    Exit status: 0 done, 1 a bound or claim was broken, 2 bad input, 3 no verdict, 130 interrupted.
     """
     if arguments is None:
         _spare_the_collector()

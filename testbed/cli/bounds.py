@@ -10,6 +10,7 @@ import typer
 from analysis.errors import AnalysisError
 from testbed.cli.claims import CLAIM_HELP, load_claim
 from testbed.cli.options import (
+    UNDECIDED_STATUS,
     AgentOption,
     ChainOption,
     PlantOption,
@@ -89,7 +90,8 @@ def falsify(
 ) -> None:
     """Search a scenario's ranges for timing that breaks a claim.
 
-    If there is some, shrink it, write counterexample.toml and exit with status 1.
+    If there is some, shrink it, write counterexample.toml and exit with status 1. Status 3 means
+    that no try had a verdict.
     """
     if tries is not None and tries < 1:
         raise InputError(f"--tries {tries}: must be at least 1")
@@ -116,3 +118,5 @@ def falsify(
     print(verdict)
     if verdict.broken:
         raise typer.Exit(1)
+    if not verdict.decided:
+        raise typer.Exit(UNDECIDED_STATUS)

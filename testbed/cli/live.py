@@ -103,11 +103,15 @@ def live(
             )
             raise
     run = merging.merge(logs)
-    stage = run.save(out / ".merged", plots=not no_plots)
-    # The summary goes last, since it marks the folder as a whole run.
-    for path in sorted(stage.iterdir(), key=lambda path: path.name == SUMMARY_FILE):
-        path.rename(out / path.name)
-    stage.rmdir()
+    if merge:
+        run.save(out, plots=not no_plots)
+    else:
+        # The folder already holds the logs.
+        stage = run.save(out / ".merged", plots=not no_plots)
+        # The summary goes last, since it marks the folder as a whole run.
+        for path in sorted(stage.iterdir(), key=lambda path: path.name == SUMMARY_FILE):
+            path.rename(out / path.name)
+        stage.rmdir()
     print(text_table([*summary_rows(run), ("folder", str(out))]))
 
 

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from ships.plant import PlantFactory
     from testbed.scenario.model import Scenario
 
+UNDECIDED_STATUS = 3
+"""The exit status of a command that could give no verdict."""
+
 ScenarioArgument = Annotated[
     str,
     typer.Argument(

@@ -4,7 +4,7 @@ import shlex
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -29,6 +29,8 @@ from testbed.studies.sweeps import SEEDS, TIME_LIMIT
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from testbed.studies.sweeps.driver import Report
 
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Runs side by side. Default: one for each core.")
@@ -74,7 +76,7 @@ def sweep(
     grid = make_grid(Base(scenario, read_settings(settings, agent), code), varied, seeds)
     total = len(grid.settings) * seeds
     with (
-        reporting(grid.name, total, out) as report,
+        reporting(grid.name, out) as report,
         finished(grid, out, workers, scheduler, time_limit, report) as stored,
     ):
         results = stored.frame()
@@ -94,20 +96,18 @@ def sweep(
 
 
 @contextmanager
-def reporting(name: str, total: int, out: Path | None) -> Iterator[Callable[[int, int], None]]:
+def reporting(name: str, out: Path | None) -> Iterator["Report"]:
     """Hold a function that shows how many runs are done, of those that were left to do.
 
     A terminal gets a bar, and a log a line now and then.
     """
     started = logged = 0.0
-    stored = 0
 
-    def report(done: int, left: int) -> None:
-        nonlocal started, logged, stored
+    def report(done: int, left: int, stored: int) -> None:
+        nonlocal started, logged
         now = time.monotonic()
         if done == 0:
-            stored = total - left
-            print(f"{stored:,} of {total:,} runs stored, {left:,} to do", file=sys.stderr)
+            print(f"{stored:,} of {stored + left:,} runs stored, {left:,} to do", file=sys.stderr)
             return
         show(done / left)
         if done == 1:

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from channels.ticks import to_seconds
 from ships.agent import Agent, AgentSetup, Update, View, declared, provider
 from testbed.core.custom import CustomAgent
-from testbed.core.timers import stream
+from testbed.core.streams import Streams
 from testbed.core.traffic import Traffic
 from testbed.errors import InputError
 from testbed.scenario.agents import Cast
 
 
-def make_agent(number: int, traffic: Traffic, cast: Cast) -> Agent | None:
+def make_agent(number: int, traffic: Traffic, cast: Cast, streams: Streams) -> Agent | None:
     """Build this ship's agent, or None for a run of timing only."""
     scenario = traffic.scenario
     factory = cast.agents[number]
@@ -22,11 +22,11 @@ def make_agent(number: int, traffic: Traffic, cast: Cast) -> Agent | None:
         fleet=traffic.fleet_known_to(number),
         parameters=traffic.parameters,
         frozen=scenario.frozen,
-        random=stream(scenario.seed, f"agent/{number}"),
+        random=streams.open(f"agent/{number}"),
         options=cast.options_of(factory),
         graph=traffic.graph,
         conditions=traffic.conditions,
-        common_random=stream(scenario.seed, "common"),
+        common_random=streams.open("common"),
         entered=to_seconds(traffic.presence[number].start + scenario.clock_offsets[number]),
     )
     if scenario.agent_of(number) != "custom":

@@ -36,7 +36,7 @@ from testbed.core.custom_checks import (
     word,
 )
 from testbed.core.plants import OVERFLOWED
-from testbed.core.timers import stream
+from testbed.core.streams import Streams
 from testbed.core.user_errors import USER_ERRORS, name_of, user_error, wrap_user_errors
 from testbed.scenario.model import Scenario
 
@@ -183,14 +183,18 @@ class _CustomCodec:
             raise user_error(self.culprit, error) from error
 
 
+class Copies(tuple[int, ...]):
+    """What a channel of our own returns: the delay in ticks of each copy that arrives."""
+
+
 class CustomLink:
     """Asks the user's channel for the fate of each message on one link."""
 
-    def __init__(self, channel: Channel, source: int, target: int, seed: int) -> None:
+    def __init__(self, channel: Channel, source: int, target: int, streams: Streams) -> None:
         self.channel = channel
         self.source = source
         self.target = target
-        self.random = stream(seed, f"channel/{source}>{target}")
+        self.random = streams.open(f"channel/{source}>{target}")
 
     def carry(self, transmission: Transmission, distance: float | None) -> Fate:
         packet = Packet(
@@ -204,6 +208,8 @@ class CustomLink:
         )
         with wrap_user_errors(f"channel {type(self.channel).__name__} failed at {packet.sent:g} s"):
             fate = self.channel.transmit(packet)
+            if isinstance(fate, Copies):
+                return fate
             if isinstance(fate, Lost):
                 if fate.reason in ("delivered", "in_flight"):
                     raise ValueError(f"{fate.reason!r} is no reason for a loss; use another word")

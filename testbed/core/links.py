@@ -1,15 +1,15 @@
 """From the [channel] table to the medium and to each link's models, with their own streams."""
 
 from collections.abc import Iterator
-from random import Random
 from typing import Any
 
 from channels import loss
+from channels.draws import Cycle, Draw
 from channels.link import Duplication, Link, Recording, Replay
 from channels.medium import Framing, Medium, SharedMedium
 from channels.rationing import RationedMedium
 from channels.ticks import to_ticks
-from testbed.core.timers import stream
+from testbed.core.streams import Streams
 from testbed.scenario.channel import ChannelSettings, TraceSettings
 from testbed.scenario.drawn import Burst, LossWindow, as_draw
 from testbed.scenario.model import Scenario
@@ -20,8 +20,8 @@ _FOR_EVER = 2**63
 class LinkFactory:
     """Builds the link from one ship to another, as the scenario's [channel] table describes it."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.seed = scenario.seed
+    def __init__(self, scenario: Scenario, streams: Streams) -> None:
+        self.streams = streams
         self.channel = scenario.channel
         self.special = {(link.source, link.target): link for link in self.channel.links}
         self._sender_losses: dict[int, loss.LossProcess] = {}
@@ -30,21 +30,25 @@ class LinkFactory:
     def __call__(self, source: int, target: int) -> Link:
         settings = self.channel.on(self.special.get((source, target)))
         name = f"{source}>{target}"
-        delay = as_draw(settings.delay)
+        delay = self.streams.sampler(as_draw(settings.delay), f"delay/{name}")
         replay = self._replay(settings.trace, name) if settings.trace else None
-        duplication = None
-        if settings.duplicate:
-            duplication = Duplication(
-                loss.RandomLoss(settings.duplicate, self._stream("duplicate", name)),
-                delay.sampler(self._stream("duplicate delay", name)),
-            )
+        duplication = self._duplication(settings, name) if settings.duplicate else None
         losses = list(self._losses(settings, source, target, name))
         if replay:
             losses.append(replay)
-        return Link(delay.sampler(self._stream("delay", name)), losses, replay, duplication)
+        return Link(delay, losses, replay, duplication)
 
-    def _stream(self, purpose: str, name: object) -> Random:
-        return stream(self.seed, f"{purpose}/{name}")
+    def _duplication(self, settings: ChannelSettings, name: str) -> Duplication:
+        """Which messages arrive again, and how much later: by chance, or as listed."""
+        setting = settings.duplicate
+        chance: loss.LossProcess
+        if isinstance(setting, tuple):
+            chance = loss.PatternLoss([entry is not False for entry in setting])
+            lag: Draw = Cycle(tuple(map(float, setting)))
+        else:
+            chance = loss.RandomLoss(setting, self.streams.for_chance(setting, f"duplicate/{name}"))
+            lag = as_draw(settings.delay)
+        return Duplication(chance, self.streams.sampler(lag, f"duplicate delay/{name}"))
 
     def _losses(
         self, settings: ChannelSettings, source: int, target: int, name: str
@@ -61,17 +65,18 @@ class LinkFactory:
         if settings.range:
             yield loss.Range(settings.range)
         if fading := settings.fading:
-            random = self._stream("fading", name)
+            random = self.streams.open(f"fading/{name}")
             yield loss.Fading(fading.half_distance, fading.exponent, random)
         if settings.loss and settings.loss_scope == "sender":
             if source not in self._sender_losses:
-                own = _loss(settings.loss, self._stream("loss", source))
+                own = self._loss(settings, f"loss/{source}")
                 self._sender_losses[source] = loss.SharedLoss(own)
             yield self._sender_losses[source]
         elif settings.loss:
-            yield _loss(settings.loss, self._stream("loss", name))
+            yield self._loss(settings, f"loss/{name}")
         if settings.frame_loss:
-            yield loss.FrameLoss(settings.frame_loss, self._stream("frames", name))
+            random = self.streams.for_chance(settings.frame_loss, f"frames/{name}")
+            yield loss.FrameLoss(settings.frame_loss, random)
 
     def _replay(self, trace: TraceSettings, name: str) -> Replay:
         """A link's own place in a recorded trace: the given start, or one that is drawn."""
@@ -80,18 +85,21 @@ class LinkFactory:
         recording = self._recordings[id(trace)]
         if trace.start is not None:
             return Replay(recording, to_ticks(trace.start))
-        return Replay(recording, int(self._stream("trace", name).random() * recording.length))
+        share = self.streams.open(f"trace/{name}").random()
+        return Replay(recording, int(share * recording.length))
 
-
-def _loss(setting: Any, random: Random) -> loss.LossProcess:
-    """The process that a value of `channel.loss` stands for."""
-    if isinstance(setting, Burst):
-        return loss.BurstLoss(setting.rate, setting.mean_length, random)
-    if isinstance(setting, LossWindow):
-        return loss.WindowLoss(setting.rule, setting.rate, random)
-    if isinstance(setting, tuple):
-        return loss.PatternLoss(setting)
-    return loss.RandomLoss(setting, random)
+    def _loss(self, settings: ChannelSettings, name: str) -> loss.LossProcess:
+        """The process that the key `loss` stands for, on the stream of that name."""
+        setting = settings.loss
+        if isinstance(setting, tuple):
+            return loss.PatternLoss(setting)
+        if isinstance(setting, Burst):
+            random = self.streams.for_chance(setting.rate, name)
+            return loss.BurstLoss(setting.rate, setting.mean_length, random)
+        if isinstance(setting, LossWindow):
+            window = loss.SenderWindowLoss if settings.loss_scope == "sender" else loss.WindowLoss
+            return window(setting.rule, setting.rate, self.streams.for_chance(setting.rate, name))
+        return loss.RandomLoss(setting, self.streams.for_chance(setting, name))
 
 
 def framing_of(channel: ChannelSettings) -> Framing:

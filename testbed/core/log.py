@@ -187,6 +187,11 @@ class Log:
         """Close a message's row with the reason for its loss."""
         self.arrivals[row] = self.fates.setdefault(reason, -len(self.fates))
 
+    def audiences(self) -> set[tuple[int, int]]:
+        """Each sender with each number of receivers that one of its messages has had."""
+        rows = np.frombuffer(self.broadcasts, [(name, "i8") for name in BROADCAST_FIELDS])
+        return set(rows[rows["kind"] != Kind.DUPLICATE][["source", "receivers"]].tolist())
+
     def in_flight(self) -> int:
         """How many messages are on their way."""
         return self.arrivals.count(IN_FLIGHT)

@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from random import Random
 from typing import Any, Protocol
 
 from channels.ticks import to_seconds, to_ticks
@@ -11,7 +12,6 @@ from ships.plant import PlantFactory
 from testbed.core.custom_checks import copy_of, word
 from testbed.core.log import Log
 from testbed.core.protocols import Message
-from testbed.core.timers import stream
 from testbed.core.user_errors import USER_ERRORS, name_of, user_error, wrap_user_errors
 from testbed.errors import InputError
 from testbed.limits import MAX_SIGNAL_ROWS
@@ -46,7 +46,12 @@ class CustomPlant:
     """
 
     def __init__(
-        self, factory: PlantFactory, options: Mapping[str, Any], scenario: Scenario, log: Log
+        self,
+        factory: PlantFactory,
+        options: Mapping[str, Any],
+        scenario: Scenario,
+        log: Log,
+        random: Random,
     ) -> None:
         self.name = f"plant {name_of(factory)}"
         self.log = log
@@ -60,7 +65,7 @@ class CustomPlant:
             f"{self.name} could not be made from the options and a random stream"
         ):
             count = {"ships": len(scenario.ships)} if _asks_for_ships(factory) else {}
-            self.plant = factory(options, stream(scenario.seed, "plant"), **count)
+            self.plant = factory(options, random, **count)
         for method in _METHODS:
             if not callable(getattr(self.plant, method, None)):
                 raise InputError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,27 +24,26 @@ _DECIMALS = 6
 _TEXT = pd.Series(dtype="str").dtype
 
 
-def tables(log: Log, tracks: Mapping[int, Array]) -> dict[str, pd.DataFrame]:
-    """Every table of a run, by name. `tracks` are the ships' own, with the TRACK_FIELDS."""
-    activations = _columns(log.activations, ACTIVATION_FIELDS)
-    built = {
-        "activations": _activations(activations, log),
-        "inputs": _inputs(activations, log),
-        "messages": _messages(log),
-        "tracks": _tracks(tracks),
-        "profile": _transposed(log.solves, column_names("profile")),
-        "plans": _points(log.plans, "plans"),
-        "guesses": _points(log.guesses, "guesses"),
-        "claims": _points(log.claims, "claims"),
-        "waits": _transposed(log.waits, column_names("waits")),
-        "metrics": _transposed(log.metrics, column_names("metrics")),
-        "signals": _signals(log),
-        "encounters": _transposed(
-            ((time / TICKS_PER_SECOND, ship, *met) for time, ship, met in log.encounters),
-            column_names("encounters"),
+def table(name: str, log: Log, tracks: Mapping[int, Array]) -> pd.DataFrame:
+    """One table of a run. `tracks` are the ships' own, with the TRACK_FIELDS."""
+    names = column_names(name)
+    builders: dict[str, Callable[[], Mapping[str, Any]]] = {
+        "activations": lambda: _activations(_columns(log.activations, ACTIVATION_FIELDS), log),
+        "inputs": lambda: _inputs(_columns(log.activations, ACTIVATION_FIELDS), log),
+        "messages": lambda: _messages(log),
+        "tracks": lambda: _tracks(tracks),
+        "profile": lambda: _transposed(log.solves, names),
+        "plans": lambda: _points(log.plans, name),
+        "guesses": lambda: _points(log.guesses, name),
+        "claims": lambda: _points(log.claims, name),
+        "waits": lambda: _transposed(log.waits, names),
+        "metrics": lambda: _transposed(log.metrics, names),
+        "signals": lambda: _signals(log),
+        "encounters": lambda: _transposed(
+            ((time / TICKS_PER_SECOND, ship, *met) for time, ship, met in log.encounters), names
         ),
     }
-    return {name: _frame(built[name], name) for name in TABLES}
+    return _frame(builders[name](), name)
 
 
 def _frame(columns: Mapping[str, Any], table: str) -> pd.DataFrame:

@@ -4,7 +4,6 @@ from channels.medium import HEADER_BYTES
 from channels.ticks import to_ticks
 from testbed.core.log import Kind
 from testbed.core.protocols import SERVER, AsyncMailbox, Message, Trigger
-from testbed.core.timers import stream
 from testbed.engine.clock import Moment, activation_order
 from testbed.engine.processes import Process
 from testbed.engine.radio import Radio
@@ -26,7 +25,7 @@ class Server:
         """Call a client drawn at random, as many times a period as there are clients."""
         scenario = self.radio.scenario
         traffic = self.radio.traffic
-        random = stream(scenario.seed, "server")
+        random = self.radio.streams.open("server")
         period = to_ticks(scenario.timing.period)
         order = activation_order(SERVER, Trigger.TIMER)
         time = 0

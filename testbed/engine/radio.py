@@ -13,6 +13,7 @@ from testbed.core.custom import CustomLink
 from testbed.core.links import LinkFactory, framing_of
 from testbed.core.log import Kind, Log
 from testbed.core.protocols import SERVER, Message
+from testbed.core.streams import Streams
 from testbed.core.traffic import Traffic
 from testbed.engine.clock import AIRTIME, DELIVERY, Callback, Moment
 
@@ -31,14 +32,20 @@ class Radio:
     """Carries messages over independent links, with no shared medium."""
 
     def __init__(
-        self, env: simpy.Environment, traffic: Traffic, log: Log, custom: Channel | None
+        self,
+        env: simpy.Environment,
+        traffic: Traffic,
+        log: Log,
+        streams: Streams,
+        custom: Channel | None,
     ) -> None:
         self.env = env
         self.traffic = traffic
         self.scenario = scenario = traffic.scenario
         self.log = log
+        self.streams = streams
         self.custom = custom
-        self.factory = LinkFactory(scenario)
+        self.factory = LinkFactory(scenario, streams)
         self.framing = framing_of(scenario.channel)
         self.has_frames = bool(self.framing.frame_bytes or self.framing.slot_payloads)
         self.needs_distance = custom is not None or scenario.channel.needs_distance()
@@ -61,7 +68,7 @@ class Radio:
         source = message.source
         links = self.links[source]
         frames = self.framing.frames(self._framed_size(message)) if self.has_frames else 1
-        transmission = Transmission(now, frames, message.version, message.size)
+        transmission = Transmission(now, frames, message.version, message.size, targets)
         distance = None
         for row, target in enumerate(targets, first_row):
             if self.needs_distance:
@@ -89,7 +96,7 @@ class Radio:
         link = self.links[source][target] = (
             self.factory(source, target)
             if self.custom is None
-            else CustomLink(self.custom, source, target, self.scenario.seed)
+            else CustomLink(self.custom, source, target, self.streams)
         )
         return link
 
@@ -111,10 +118,11 @@ class SharedRadio(Radio):
         env: simpy.Environment,
         traffic: Traffic,
         log: Log,
+        streams: Streams,
         custom: Channel | None,
         medium: Medium[Broadcast],
     ) -> None:
-        super().__init__(env, traffic, log, custom)
+        super().__init__(env, traffic, log, streams, custom)
         self.medium = medium
         self.alarm: Moment | None = None
         self.alarm_time: int | None = None

@@ -13,6 +13,7 @@ from testbed.core.log import Log
 from testbed.core.optimum import weighted_mean
 from testbed.core.plants import CustomPlant
 from testbed.core.ship import ShipLogic
+from testbed.core.streams import Streams
 from testbed.core.timers import activation_times, compute_times
 from testbed.core.traffic import Traffic
 from testbed.engine.coordinator import Server
@@ -32,16 +33,19 @@ class World:
         self.scenario = scenario
         self.env = simpy.Environment()
         self.log = Log(weighted_mean(scenario))
+        self.streams = Streams(scenario.seed)
         self.traffic = Traffic(scenario)
         self.plant = None
         if cast.plant is not None:
-            self.plant = CustomPlant(cast.plant, cast.options_of(cast.plant), scenario, self.log)
-        parts = self.env, self.traffic, self.log, channel
+            options = cast.options_of(cast.plant)
+            random = self.streams.open("plant")
+            self.plant = CustomPlant(cast.plant, options, scenario, self.log, random)
+        parts = self.env, self.traffic, self.log, self.streams, channel
         medium = medium_of(scenario.channel)
         self.radio = Radio(*parts) if medium is None else SharedRadio(*parts, medium)
         self.runaway = RunawayCheck(scenario, self.log)
         self.agents: dict[int, Agent | None] = {
-            number: make_agent(number, self.traffic, cast)
+            number: make_agent(number, self.traffic, cast, self.streams)
             for number, vessel in self.traffic.fleet.items()
             if not vessel.silent
         }
@@ -52,11 +56,12 @@ class World:
             self.env.process(Server(self.radio).process())
         else:
             for number, driver in drivers.items():
-                self.env.process(driver.timer_process(activation_times(scenario, number)))
+                times = activation_times(scenario, number, self.streams)
+                self.env.process(driver.timer_process(times))
 
     def _launch(self, number: int) -> ShipDriver:
         """Make one ship's logic and its driver, and connect them to the radio."""
-        compute_time = compute_times(self.scenario, number)
+        compute_time = compute_times(self.scenario, number, self.streams)
         agent = self.agents[number]
         ship = ShipLogic(number, agent, self.traffic, self.log, compute_time, self.plant)
         driver = ShipDriver(ship, self.radio, self.runaway)

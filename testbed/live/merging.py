@@ -31,7 +31,7 @@ from testbed.scenario import toml
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 from testbed.scenario.pinning import Fates, pinned
-from testbed.simulation import assemble
+from testbed.simulation import LazyRun, complete_run
 
 _DAMAGE = (ValueError, TypeError, KeyError, IndexError, OverflowError, msgpack.UnpackException)
 
@@ -103,7 +103,9 @@ def _merged(folder: Path, about: dict[str, Any], found: dict[int, Events]) -> Ru
         }
         for ship in logs
     ]
-    run = assemble(_observed(scenario, logs, fates), log, traffic, reproducible=False)
+    run = complete_run(
+        LazyRun.of(_observed(scenario, logs, fates), log, traffic, {"reproducible": False})
+    )
     run.summary["live"] = {"speed": about["speed"], "nodes": nodes}
     if logs.keys() - found:
         _withhold_verdicts(run.summary)

@@ -16,6 +16,7 @@ from testbed.core.links import LinkFactory, framing_of
 from testbed.core.log import Kind, Response
 from testbed.core.protocols import Message
 from testbed.core.ship import Outgoing, ShipLogic
+from testbed.core.streams import Streams
 from testbed.core.timers import activation_times, compute_times
 from testbed.core.traffic import Traffic
 from testbed.errors import InputError
@@ -67,8 +68,9 @@ class Node:
         self.clock = clock
         self.send = send
         self.traffic = traffic = Traffic(scenario)
-        own = make_agent(ship, traffic, Cast(scenario, agent))
-        drawn = compute_times(scenario, ship)
+        streams = Streams(scenario.seed)
+        own = make_agent(ship, traffic, Cast(scenario, agent), streams)
+        drawn = compute_times(scenario, ship, streams)
         # A computation takes its drawn time, or as long as it really does.
         self.logic = ShipLogic(
             ship, own, traffic, log, lambda s: max(drawn(s), clock() - self.time)
@@ -76,11 +78,11 @@ class Node:
         is_custom = scenario.agent_of(ship) == "custom"
         self.wire = Wire(ship, traffic.fleet, self.logic.encoder.codec, terms, is_custom)
         self.framing = framing_of(scenario.channel)
-        factory = LinkFactory(scenario)
+        factory = LinkFactory(scenario, streams)
         self.links = {target: factory(ship, target) for target in traffic.graph[ship]}
         self.end = self.logic.end
         self.end_of_run = to_ticks(scenario.duration)
-        self.timer = iter(activation_times(scenario, ship))
+        self.timer = iter(activation_times(scenario, ship, streams))
         self.activation = next(self.timer, None)
         self.changes = sorted(traffic.changes(), reverse=True)
         self.time = -1
@@ -180,7 +182,7 @@ class Node:
         """Queue messages to leave, with the scenario's delay and loss laid over the real link."""
         for message, targets, time, kind in outgoing:
             frames = self.framing.frames(message.size)
-            transmission = Transmission(time, frames, message.version, message.size)
+            transmission = Transmission(time, frames, message.version, message.size, targets)
             copies = []
             for target in targets:
                 fate = self.links[target].carry(transmission, None)

@@ -15,7 +15,7 @@ from channels.ticks import to_seconds
 from testbed.display import html_table, text_table
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, staged_folder
 from testbed.runs.integrity import write_checksums
-from testbed.runs.schema import TABLES, empty_table
+from testbed.runs.schema import FORMAT, TABLES, empty_table
 from testbed.scenario.channel import ChannelSettings
 from testbed.scenario.drawn import Burst, LossWindow, time_range
 from testbed.scenario.model import Scenario, Ship
@@ -152,6 +152,11 @@ class Run:
     @cached_property
     def setup(self) -> Setup:
         return setup_of(self.scenario)
+
+    @property
+    def format(self) -> int:
+        """The format of run folders that the tables follow."""
+        return self.summary.get("format", FORMAT)
 
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True) -> Path:
         """Write the run to a folder, which must be new or empty, and return its path.

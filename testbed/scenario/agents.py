@@ -82,6 +82,12 @@ class Cast:
         return self.lacks_code or None in self._declarations
 
 
+def agents_choose_what_is_sent(scenario: Scenario) -> bool:
+    """Whether some agent may keep silent, address a message or ask to be woken."""
+    classes = Cast(scenario).classes
+    return scenario.agent != "none" and not all(declared(c, "always_broadcasts") for c in classes)
+
+
 class MessageSize(NamedTuple):
     """A message's content, without its header."""
 

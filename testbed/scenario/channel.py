@@ -24,6 +24,15 @@ _Probe = Annotated[
     Annotated[Seconds, Tag("<delay>")] | Annotated[Literal["lost"], Tag("<lost>")],
     choose('a delay or "lost"', lambda value: "<lost>" if value == "lost" else "<delay>"),
 ]
+_Lag = Annotated[
+    Annotated[Seconds, Tag("<lag>")] | Annotated[Literal[False], Tag("<none>")],
+    choose("a time or false", lambda value: "<none>" if value is False else "<lag>"),
+]
+_Duplicates = Annotated[
+    Annotated[Share, Tag("<number>")]
+    | Annotated[tuple[_Lag, ...], Field(min_length=1), Tag("<list>")],
+    choose("a share from 0 to 1, or a list of times and false"),
+]
 
 
 class TraceSettings(Settings):
@@ -113,7 +122,7 @@ class LinkSettings(Settings):
     delay: DrawnTime | None = None
     loss: Loss | None = None
     frame_loss: Share | None = None
-    duplicate: Share | None = None
+    duplicate: _Duplicates | None = None
     range: Length | None = None
     fading: FadingSettings | None = None
     trace: TraceSettings | None = None
@@ -135,7 +144,7 @@ class ChannelSettings(Settings):
     delay: DrawnTime = 0.0
     loss: Loss = 0.0
     loss_scope: Annotated[Literal["link", "sender"], AnyCase] = "link"
-    duplicate: Share = 0.0
+    duplicate: _Duplicates = 0.0
     range: Length | None = None
     fading: FadingSettings | None = None
     bit_rate: BitRate | None = None

@@ -227,7 +227,8 @@ def most_events(scenario: Scenario) -> float:
     """The activations, finishes and messages that the timers bring, if all links are in range."""
     count = len(scenario.ships)
     channel = scenario.channel
-    copies = 1 + max([channel.duplicate, *(link.duplicate or 0 for link in channel.links)])
+    duplicates = (channel.duplicate, *(link.duplicate or 0 for link in channel.links))
+    copies = 1 + max(1 if isinstance(each, tuple) else each for each in duplicates)
     if scenario.has_server:
         # The server's timer runs whoever is there, and each call holds every client's entry.
         calls = count * to_ticks(scenario.duration) / scenario.timing.period_ticks()

@@ -9,6 +9,8 @@ from testbed.scenario.model import Scenario
 
 Fates = dict[tuple[int, int], list[int | None]]
 """For each link, the delay in ticks of each message in turn, or None for a loss."""
+Lags = dict[tuple[int, int], list[int | None]]
+"""For each link, the ticks by which each message's duplicate follows it, or None if it has none."""
 
 
 def pinned(
@@ -16,6 +18,7 @@ def pinned(
     activations: Mapping[int, Sequence[int]],
     computations: Mapping[int, Sequence[int]],
     fates: Fates,
+    lags: Lags | None = None,
 ) -> Scenario:
     """Return the scenario with these activations, computation times and fates in place of draws.
 
@@ -35,7 +38,7 @@ def pinned(
         ship["compute"] = list(map(to_seconds, computations[number])) or 0.0
     keys["channel"] = {key: keys["channel"][key] for key in ("encoding", "number_format")}
     keys["channel"]["links"] = [
-        _link(source, target, delays)
+        _link(source, target, delays) | _duplicates((lags or {}).get((source, target), []))
         for (source, target), delays in sorted(fates.items())
         if delays
     ]
@@ -51,3 +54,10 @@ def _link(source: int, target: int, delays: list[int | None]) -> dict[str, Any]:
         "delay": [to_seconds(least if delay is None else delay) for delay in delays],
         "loss": [delay is None for delay in delays] if None in delays else 0.0,
     }
+
+
+def _duplicates(lags: list[int | None]) -> dict[str, Any]:
+    """The key of a link's table that repeats these messages; none if no message is repeated."""
+    if all(lag is None for lag in lags):
+        return {}
+    return {"duplicate": [False if lag is None else to_seconds(lag) for lag in lags]}

@@ -112,7 +112,7 @@ class Coin:
     options: ClassVar = {"count": 0, "draws": False}
 
     def __init__(self, setup):
-        self.value = setup.options["count"] + setup.options["draws"] * setup.random.random()
+        self.value = setup.options["count"] + (setup.options["draws"] and setup.random.random())
 
     def update(self, view):
         return Update(0, metrics={"value": self.value})

@@ -49,6 +49,7 @@ class Ccas(Agent):
 
     needs = Needs(routes=True, all_links=True)
     language = "ccas"
+    always_broadcasts = True
     encodings = ("full", "compact")
     options: ClassVar[Mapping[str, Any]] = dict.fromkeys(additions.NAMES, True)
 

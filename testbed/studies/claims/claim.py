@@ -1,8 +1,8 @@
 """What every claim offers, and what it finds in a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from analysis.bounds import Chain, Delay
@@ -11,6 +11,9 @@ from testbed.display import Rows
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
+
+LONGER = (4, 16)
+"""A provisional verdict is checked in runs so many times as long, in turn."""
 
 
 class Status(StrEnum):
@@ -42,7 +45,11 @@ class ClaimResult:
     strain: float | None = None
     """What a search should climb, where the margin gives it no slope."""
     provisional: bool = False
-    """Whether the verdict rests on a trend that a longer run might overturn."""
+    """Whether a longer run might give a verdict, or overturn this one."""
+    checked: float = 0.0
+    """The seconds of the longer run that confirmed the verdict, if one did."""
+    rate: float | None = None
+    """The linear rate, for a claim about convergence."""
     resolution: float = 0.0
     """A breach smaller than this cannot be seen in a figure."""
     delay: Delay | None = None
@@ -55,6 +62,11 @@ class ClaimResult:
     @property
     def broken(self) -> bool:
         return self.status is Status.FAILS
+
+    @property
+    def duration(self) -> float:
+        """The seconds of the run that decided."""
+        return self.checked or self.run.scenario.duration
 
 
 class RunClaim(ABC):
@@ -99,6 +111,26 @@ class RunClaim(ABC):
 
         `stated` is the setup that the claim is about, if the run's own pins a narrower timing.
         """
+
+    def settle(self, first: ClaimResult, attempt: Callable[[int], ClaimResult]) -> ClaimResult:
+        """The verdict on a case, from that on its first run. All studies lengthen by this rule.
+
+        A provisional verdict stands if the next longer run gives it too; else that run's takes its
+        place. `attempt` judges the case when it is so many times as long.
+        """
+        found = first
+        for times in LONGER:
+            if not found.provisional:
+                break
+            try:
+                again = attempt(times)
+            except InputError:
+                # The user never asked for this length. It may be too much for us, or for the agent.
+                break
+            if again.status is found.status is not Status.UNDECIDED:
+                return replace(found, checked=again.duration)
+            found = again
+        return found
 
     def story(self, found: ClaimResult) -> Sequence[str]:
         """Sentences on what went wrong in a run that breaks the claim."""

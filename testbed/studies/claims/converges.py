@@ -44,10 +44,19 @@ class Converges(RunClaim):
             margin = 1.0
         if found.outcome is Outcome.DIVERGING and margin >= 0:
             margin = -1.0
+        if found.outcome is Outcome.STAGNANT:
+            margin = 0.0
         end = run.setup.duration
-        provisional = found.outcome in (Outcome.CONVERGING, Outcome.STAGNANT)
         return ClaimResult(
-            run, status, label, margin, start=end, end=end, rows=rows, provisional=provisional
+            run,
+            status,
+            label,
+            margin,
+            start=end,
+            end=end,
+            rows=rows,
+            provisional=not found.is_final,
+            rate=found.rate,
         )
 
     def story(self, found: ClaimResult) -> list[str]:

@@ -9,6 +9,7 @@ from testbed.errors import InputError
 from testbed.runs.reading import open_run
 from testbed.runs.run import Run
 from testbed.scenario.agents import OwnAgents
+from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import Status
 from testbed.studies.explain import BUDGET
@@ -27,7 +28,7 @@ def explain(
     budget: int = BUDGET,
     progress: Callable[[float], object] | None = None,
 ) -> dict[str, Any]:
-    """Name the few lost or late events without which a run would have kept a claim.
+    """Name what made a run break a claim: a few lost or late events, or timing that goes on.
 
     Args:
         run: A run, or its folder.
@@ -67,9 +68,12 @@ def find_cause(
     claim = chosen_claim(named, scenario)
     if obstacle := claim.obstacle(scenario):
         raise claim.refusal(scenario, obstacle)
-    found = Explanation(claim, claim.judge(run))
-    if found.result.status is Status.NOT_APPLICABLE:
-        raise claim.refusal(scenario, found.result.label)
-    if found.result.broken:
-        CauseSearch(found, Timeline(run, agent, plant), budget, progress).complete()
+    first = claim.judge(run)
+    if first.status is Status.NOT_APPLICABLE:
+        raise claim.refusal(scenario, first.label)
+    timeline = Timeline(run, CaseRunner.in_this_process(OwnCode(agent, plant=plant), claim))
+    settled = claim.settle(first, lambda times: claim.judge(timeline.longer(times).run))
+    found = Explanation(claim, run, settled)
+    if settled.broken:
+        CauseSearch(found, timeline, budget, progress).complete()
     return found

@@ -11,7 +11,7 @@ from testbed.errors import InputError
 from testbed.runs.integrity import run_digest
 from testbed.runs.run import Run
 from testbed.studies.explain import EXPLANATION_FILE
-from testbed.studies.explain.repairs import Event
+from testbed.studies.explain.repairs import Event, EventName
 
 
 class _Stored(BaseModel):
@@ -36,7 +36,7 @@ def read_explanation(run: Run, folder: Path) -> Explained | None:
         stored = _Stored.model_validate(json.loads(path.read_bytes()))
     except (OSError, ValueError, RecursionError):
         raise InputError(f"{path}: is damaged; remove it, or run `ccas explain` again") from None
-    if not set(_events_of(run)).issuperset(_name(event) for event in stored.events):
+    if not set(_events_of(run)).issuperset(event.name for event in stored.events):
         raise AnotherRun
     if stored.run is None:
         return _upgraded(stored, run)
@@ -46,13 +46,8 @@ def read_explanation(run: Run, folder: Path) -> Explained | None:
     return Explained(stored.sentences, events, stored.moment, stored.breach)
 
 
-def _name(event: Event) -> tuple[int, int | None, int, float]:
-    """What tells an event from every other of its run."""
-    return event.source, event.target, event.version, event.time
-
-
-def _events_of(run: Run) -> list[tuple[int, int | None, int, float]]:
-    """Every message and computation, as `_name` gives them."""
+def _events_of(run: Run) -> list[EventName]:
+    """Every message and computation, by its name."""
     updates = run.activations[run.activations["outcome"] == "update"].assign(target=None)
     return [
         *run.messages[["source", "target", "version", "sent"]].itertuples(index=False, name=None),

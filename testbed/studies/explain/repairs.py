@@ -1,23 +1,23 @@
-"""A run again, with its own timing but for the events that are repaired."""
+"""A run's messages and computations as events, and the run again with some of them repaired."""
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from channels.link import Lost, Packet
 from channels.ticks import to_seconds, to_ticks
-from ships.plant import PlantFactory
+from testbed.core.custom import Copies
 from testbed.runs.run import Run
-from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
-from testbed.scenario.pinning import Fates, pinned
-from testbed.simulation import simulate
+from testbed.scenario.pinning import Fates, Lags, pinned
+from testbed.studies.cases.runner import CaseRunner, longer
 
 # The kinds of event, as explanation.json names them.
 LOST = "lost"
@@ -39,9 +39,30 @@ class Event(NamedTuple):
     seconds: float | None
     """The delay or the computation time; None for a loss."""
 
+    @property
+    def name(self) -> "EventName":
+        """What tells it from every other event of its run, however long that run goes on."""
+        return self.source, self.target, self.version, self.time
+
+
+EventName = tuple[int, int | None, int, float]
 
 Repairs = Mapping[Event, float]
 """For each event that is repaired, the seconds that it then takes."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """How a rerun differs from the run."""
+
+    repairs: Repairs = field(default_factory=dict)
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    """Overrides of the scenario, for what is no event, such as a timer's jitter."""
+    keeps_duplicates: bool = True
+    shake: int | None = None
+    """A seed, under which each computation takes a little longer or shorter."""
+    skipped: float = 0.0
+    """The ships start afresh, with the timing that the run had from this time on."""
 
 
 def _messages_by_link(run: Run) -> dict[tuple[int, int], list[Event]]:
@@ -88,24 +109,48 @@ def _computations_by_ship(run: Run) -> dict[int, list[Event]]:
     return computations
 
 
-class Timeline:
-    """Every message and computation of a run, from which it can be run again with repairs."""
+def _duplicate_lags(run: Run) -> dict[EventName, int]:
+    """For each message that was duplicated, the ticks by which the copy followed it."""
+    table = run.messages
+    names = ["source", "target", "version", "sent"]
+    is_copy = table["kind"] == "duplicate"
+    pairs = table[is_copy].merge(table[~is_copy], on=names, suffixes=("", "_first"))
+    # A copy that is still on its way must not arrive within the run.
+    lags = (pairs["arrived"] - pairs["arrived_first"]).fillna(run.setup.duration)
+    return dict(
+        zip(pairs[names].itertuples(index=False, name=None), map(to_ticks, lags), strict=True)
+    )
 
-    def __init__(self, run: Run, agent: OwnAgents | None, plant: PlantFactory | None) -> None:
+
+class Timeline:
+    """Every message and computation of a run, from which it can be run again with changes."""
+
+    def __init__(self, run: Run, runner: CaseRunner) -> None:
         self.run = run
-        self.agent = agent
-        self.plant = plant
+        self.runner = runner
         self.messages = _messages_by_link(run)
         self.computations = _computations_by_ship(run)
-        # The fates hold all that the radio did, a shared medium's queue included.
-        channel = run.scenario.channel
-        plain = {"encoding": channel.encoding, "number_format": channel.number_format}
-        self.scenario = load(run.scenario.to_dict() | {"channel": plain})
+        self.lags = _duplicate_lags(run)
+        self._longer = {1: self}
+
+    def longer(self, times: int) -> "Timeline":
+        """That of a run so many times as long, in which the timing goes on as the scenario says."""
+        if times not in self._longer:
+            scenario = self.run.scenario
+            if scenario.channel.custom:
+                # That channel is not at hand, so what it did happens over again.
+                scenario = self.as_scenario(Change())
+            with self.runner.case(longer(scenario, times)) as case:
+                self._longer[times] = Timeline(case.run, self.runner)
+        return self._longer[times]
+
+    def sequences(self) -> list[list[Event]]:
+        """The events of each link and of each ship."""
+        return [*self.messages.values(), *self.computations.values()]
 
     def ideal(self) -> Repairs:
         """No loss, no delay and no computation time, link by link and ship by ship."""
-        sequences = (*self.messages.values(), *self.computations.values())
-        return {event: 0.0 for events in sequences for event in events if event.seconds != 0}
+        return {event: 0.0 for events in self.sequences() for event in events if event.seconds != 0}
 
     def at_best(self) -> Repairs:
         """Every event as quick as the quickest on its link or ship.
@@ -113,46 +158,48 @@ class Timeline:
         Some algorithms count on a steady lag, which a message that takes no time would upset.
         """
         repairs: dict[Event, float] = {}
-        for events in (*self.messages.values(), *self.computations.values()):
+        for events in self.sequences():
             best = min(
                 (event.seconds for event in events if event.seconds is not None), default=0.0
             )
             repairs |= {event: best for event in events if event.seconds != best}
         return repairs
 
-    def rerun(self, repairs: Repairs, shake: int | None = None) -> Run:
-        """Run again with these repairs.
+    @contextmanager
+    def rerun(self, change: Change) -> Iterator[Run]:
+        """Run again with this change. Judge the run inside the block.
 
-        With `shake`, a seed, each computation also takes a little longer or shorter. The run
-        keeps the first one's settings, since those are what a claim is about.
+        It keeps the first one's radio and computation keys, since a claim is about those.
         """
-        again, _ = self._rerun(repairs, shake)
-        again.summary["air_time"] = self.run.summary.get("air_time")
-        return replace(again, scenario=self.run.scenario)
+        scenario, radio = self._replay(change)
+        stated = load(self.run.scenario, {**change.keys, "duration": scenario.duration})
+        with self.runner.case(scenario, radio) as case:
+            yield case.run.restated(stated)
 
-    def repaired_scenario(self, repairs: Repairs) -> Scenario:
-        """The repaired run as a scenario that stands alone: every delay and loss is written out."""
-        run, radio = self._rerun(repairs, shake=None)
-        return pinned(run.scenario, {}, {}, radio.fates)
+    def as_scenario(self, change: Change) -> Scenario:
+        """The changed run as a scenario that stands alone: every delay and loss is written out."""
+        scenario, radio = self._replay(change)
+        with self.runner.case(scenario, radio):
+            return pinned(scenario, {}, {}, radio.fates, radio.lags)
 
-    def repeated(self, repairs: Repairs, times: int) -> Run:
-        """The repaired run with its timing over again, for so many times as long."""
-        scenario = self.repaired_scenario(repairs)
-        longer = load(scenario, {"duration": times * scenario.duration})
-        return simulate(longer, agent=self.agent, plant=self.plant)
-
-    def _rerun(self, repairs: Repairs, shake: int | None) -> tuple[Run, "_ReplayChannel"]:
-        random = Random(f"{shake}/shake")
-        changes = {}
-        most = 0 if shake is None else _SMALL * self.scenario.longest_period
+    def _replay(self, change: Change) -> tuple[Scenario, "_ReplayChannel"]:
+        """The scenario and the radio of a rerun."""
+        first = self.run.scenario
+        repaired = {event.name: seconds for event, seconds in change.repairs.items()}
+        random = Random(f"{change.shake}/shake")
+        most = 0 if change.shake is None else _SMALL * first.longest_period
+        keys = {**change.keys, "duration": first.duration - change.skipped}
         for ship, events in self.computations.items():
-            times = [repairs.get(event, event.seconds or 0.0) for event in events]
-            changes[f"ships.{ship}.compute"] = [
+            kept = [event for event in events if event.time >= change.skipped] or events
+            times = [repaired.get(event.name, event.seconds or 0.0) for event in kept]
+            keys[f"ships.{ship}.compute"] = [
                 abs(time + most * (2 * random.random() - 1)) for time in times
             ] or 0.0
-        radio = _ReplayChannel(self.messages, repairs)
-        scenario = load(self.scenario, changes)
-        return simulate(scenario, agent=self.agent, channel=radio, plant=self.plant), radio
+        # The fates hold all that the radio did, a shared medium's queue included.
+        plain = {"encoding": first.channel.encoding, "number_format": first.channel.number_format}
+        scenario = load(first.to_dict() | {"channel": plain}, keys)
+        lags = self.lags if change.keeps_duplicates else {}
+        return scenario, _ReplayChannel(self.messages, repaired, lags, change.skipped)
 
 
 class _ReplayChannel:
@@ -161,22 +208,35 @@ class _ReplayChannel:
     A message that the first run did not send fares as the nearest in time on its link did.
     """
 
-    def __init__(self, messages: dict[tuple[int, int], list[Event]], repairs: Repairs) -> None:
+    def __init__(
+        self,
+        messages: dict[tuple[int, int], list[Event]],
+        repaired: Mapping[EventName, float],
+        duplicates: Mapping[EventName, int],
+        skipped: float,
+    ) -> None:
         self.messages = messages
-        self.repairs = repairs
+        self.repaired = repaired
+        self.duplicates = duplicates
+        self.skipped = skipped
         self.fates: Fates = defaultdict(list)
+        self.lags: Lags = defaultdict(list)
 
-    def transmit(self, packet: Packet) -> float | Lost:
+    def transmit(self, packet: Packet) -> Any:
         link = packet.source, packet.target
         events = self.messages.get(link, [])
-        place = bisect_left(
-            events, (packet.sent, packet.version), key=lambda e: (e.time, e.version)
-        )
+        sent = packet.sent + self.skipped
+        place = bisect_left(events, (sent, packet.version), key=lambda e: (e.time, e.version))
         near = min(
             events[max(0, place - 1) : place + 1],
-            key=lambda e: (abs(e.time - packet.sent), e.version != packet.version),
+            key=lambda e: (abs(e.time - sent), e.version != packet.version),
             default=None,
         )
-        delay = 0.0 if near is None else self.repairs.get(near, near.seconds)
-        self.fates[link].append(None if delay is None else to_ticks(delay))
-        return Lost() if delay is None else delay
+        seconds = 0.0 if near is None else self.repaired.get(near.name, near.seconds)
+        delay = None if seconds is None else to_ticks(seconds)
+        lag = None if near is None else self.duplicates.get(near.name)
+        self.fates[link].append(delay)
+        self.lags[link].append(lag)
+        if delay is None:
+            return Lost()
+        return Copies((delay,) if lag is None else (delay, delay + lag))

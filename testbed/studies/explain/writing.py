@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
@@ -14,8 +15,9 @@ from testbed.runs.integrity import run_digest
 from testbed.runs.run import Run
 from testbed.studies.claims.claim import Status
 from testbed.studies.explain import DIAGRAM_FILE, EXPLANATION_FILE, REPAIRED_FILE
+from testbed.studies.explain.conditions import ship_name
 from testbed.studies.explain.repairs import LOST, SLOW, Event
-from testbed.studies.explain.search import ALGORITHM, CHANCE_TRIES, Explanation
+from testbed.studies.explain.search import CHANCE_TRIES, Explanation
 
 _MOST_LISTED = 6
 
@@ -24,11 +26,15 @@ def sentences(found: Explanation) -> list[str]:
     """Tell the cause first, then what happened, and last the evidence for that cause."""
     claim = found.claim
     result = found.result
+    length = []
+    if result.duration > found.run.scenario.duration:
+        length = [f"That is by a run of {result.duration:.10g} s, in which the timing goes on."]
     if result.holds:
-        return [f"The run {claim.passing}, so there is nothing to explain."]
+        return [f"The run {claim.passing}, so there is nothing to explain.", *length]
+    story = [*claim.story(result), *length]
     if result.status is Status.UNDECIDED:
-        return [*claim.story(result), "Until that is decided, there is nothing to explain."]
-    return [_cause(found), *claim.story(result), *_evidence(found)]
+        return [*story, "Until that is decided, there is nothing to explain."]
+    return [_cause(found), *story, *_evidence(found)]
 
 
 def _cause(found: Explanation) -> str:
@@ -37,22 +43,26 @@ def _cause(found: Explanation) -> str:
     failing = found.claim.failing
     if not found.repeats:
         return (
-            f"No cause can be named: with the same timing the run {passing} now, so the agent, or "
-            "the version of the testbed, is not the one that made it."
+            f"No cause can be named: with the same timing the run {passing} now. So the agent, its "
+            "state or the testbed's version has changed, or it draws numbers that no seed sets."
         )
-    if found.ideal_is_undecided:
-        return "No cause can be named: with ideal timing there is no verdict; lengthen the run."
-    if found.steady:
+    if found.no_ideal:
+        return f"No cause can be named, as ideal timing gives no verdict ({found.no_ideal})."
+    if found.conditions:
         return (
-            f"The cause is timing, but no few events: the run {passing} with no delay and no "
-            "computation time, and not when each is as short as the shortest that it had."
+            f"The cause is timing, but no few events: "
+            f"{'; '.join(found.conditions.values())}. "
+            f"The run {passing} with {' and '.join(found.conditions)}."
         )
     if not found.events:
-        ideal = f"the run {failing} with ideal timing too (no loss, delay or computation time)"
-        if found.cause == ALGORITHM:
-            return f"The cause is the algorithm: {ideal}."
-        return f"The outcome is too close to name a cause, though {ideal}."
-    groups = list(_groups(found.result.run, found.events))
+        ideal = (
+            f"the run {failing} with ideal timing too "
+            "(in step, with no loss, delay, computation time or fault of a timer)"
+        )
+        if found.cause:
+            return f"The cause is the {found.cause}: {ideal}."
+        return "The outcome is too close to name a cause: small changes to the timing decide it."
+    groups = list(_groups(found.run, found.events))
     if len(groups) > _MOST_LISTED:
         groups[_MOST_LISTED:] = [f"{len(groups) - _MOST_LISTED} more such groups"]
     repaired = f"the run {passing} with only {count(len(found.events), 'event')} repaired"
@@ -63,7 +73,7 @@ def _cause(found: Explanation) -> str:
 
 def _evidence(found: Explanation) -> Iterator[str]:
     """The sentences that say how far the cause can be trusted."""
-    if not found.repeats or found.ideal_is_undecided or found.steady:
+    if not found.repeats or found.no_ideal or found.conditions:
         return
     chance = f"it {found.claim.passing} in {found.holds_by_chance} of {CHANCE_TRIES} tries"
     if not found.events:
@@ -82,9 +92,7 @@ def _evidence(found: Explanation) -> Iterator[str]:
 def _groups(run: Run, events: list[Event]) -> Iterator[str]:
     """The events in words: a phrase for those of each kind on each link or ship."""
 
-    def name(ship: int | None) -> str:
-        return run.setup.ships[ship].name if ship else "the server"
-
+    name = partial(ship_name, run)
     unfinished = run.messages.loc[run.messages["fate"] == "in_flight", ["source", "target", "sent"]]
     in_flight = set(unfinished.itertuples(index=False, name=None))
 
@@ -115,17 +123,24 @@ def _groups(run: Run, events: list[Event]) -> Iterator[str]:
             yield f"{count(len(group), 'lost message')} {sent}"
 
 
+def _moment(found: Explanation) -> float:
+    """When the claim is broken. A verdict on a longer run has its moment at this one's end."""
+    return min(found.result.end, found.run.scenario.duration)
+
+
 def as_data(found: Explanation) -> dict[str, Any]:
     """The content of explanation.json."""
     return {
-        "run": run_digest(found.result.run),
+        "run": run_digest(found.run),
         "claim": found.claim.name,
         "verdict": found.result.status.value,
-        "moment": found.result.end if found.result.broken else None,
+        "moment": _moment(found) if found.result.broken else None,
         "breach": found.claim.breach,
         "cause": found.cause,
         "sentences": sentences(found),
         "events": [event._asdict() for event in sorted(found.events, key=lambda e: e.time)],
+        "conditions": list(found.conditions.values()),
+        "duration": found.result.duration,
         "minimal": found.minimal,
         # The key is older than the other claims, and counts the tries in which any claim held.
         "safe_by_chance": found.holds_by_chance,
@@ -148,9 +163,8 @@ def write_explanation(found: Explanation, folder: Path, plots: bool) -> list[Pat
         from analysis.figures import blame_figure, save
 
         with staged_file(folder / DIAGRAM_FILE) as stage:
-            result = found.result
-            breach = found.claim.breach
-            save(blame_figure(result.run, data["events"], result.end, breach, result.delay), stage)
+            marks = data["events"], _moment(found), found.claim.breach, found.result.delay
+            save(blame_figure(found.run, *marks), stage)
         written.append(DIAGRAM_FILE)
     for name in {REPAIRED_FILE, DIAGRAM_FILE} - set(written):
         (folder / name).unlink(missing_ok=True)

@@ -61,10 +61,7 @@ class TrialBuilder:
             # The links that a mixed fleet's languages leave.
             keys["network"] = {"graph": sorted(map(list, scenario.links)), "directed": True}
         keys["tolerance"].pop("optimum", None)
-        sized = scenario.channel.bit_rate or any(
-            link.frame_loss for link in self.space.links.values()
-        )
-        if self.space.needs_positions or sized:
+        if self.space.needs_positions or self.space.size_matters:
             return keys
         channel = scenario.channel.model_dump(mode="json", exclude_defaults=True)
         # With no positions, range loses nothing; and the preset's other keys are all spelled out.

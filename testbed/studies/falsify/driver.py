@@ -14,7 +14,8 @@ from testbed.runs.run import Run
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source, load, with_ships_drawn
 from testbed.scenario.model import Scenario
-from testbed.simulation import with_own_code
+from testbed.simulation import complete_run, with_own_code
+from testbed.studies.cases.runner import UNSEEDED
 from testbed.studies.claims.choice import NamedClaim
 from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify import MOST_CASES, SLOW_TRIES, TRIES
@@ -54,7 +55,12 @@ class Verdict:
     undecided: int = 0
     """The tries that neither kept nor broke the claim, even when made longer."""
     complete: bool = False
-    """Whether every case was run, which only an exhaustive search that finds nothing does."""
+    """Whether it is a proof: every case was run and kept the claim, and no run drew anything."""
+
+    @property
+    def decided(self) -> bool:
+        """Whether any try had a verdict. If none had, `broken` being False says nothing."""
+        return self.broken or self.undecided < self.tries
 
     def __repr__(self) -> str:
         return text_table(self.rows)
@@ -130,6 +136,8 @@ def falsify(
         varied.append(("", "and the traffic, by its seed"))
     if not found.broken:
         rows = [("result", f"none found in {made}, which is no proof that {name} holds")]
+        if result.undecided == result.tries:
+            rows = [("result", f"undecided: {name} had no verdict in any of {made}")]
         if result.tries < tries:
             why = f"in the others, {result.obstacle}" if result.obstacle else "no new case came up"
             rows.append(("", f"{tries:,} were allowed, but {why}"))
@@ -139,26 +147,31 @@ def falsify(
             rows.append(
                 ("endless", f"in {result.endless:,} more, the exchange of messages never ended")
             )
-        rows += [*varied, ("closest", found.label)]
+        rows += [*varied, *_length_rows(goal, result.longest), ("closest", found.label)]
         return _verdict(result, found, rows)
     budget = _SHRINKING_RUNS if goal.space.is_quick else tries
     trial, found = shrink(goal, trial, found, budget, show)
     rows = [("result", f"{name} is broken: a counterexample after {made}"), *varied]
     rows += [("shrunk to", origin(goal.space, trial)), *schedule(trial), *found.rows]
+    rows += _length_rows(goal, found.duration)
     rows += _written(goal, trial, found, out)
     return _verdict(result, found, rows)
 
 
 def _verdict(
-    result: Search, found: ClaimResult, rows: list[tuple[str, str]], complete: bool = False
+    result: Search,
+    found: ClaimResult,
+    rows: list[tuple[str, str]],
+    complete: bool = False,
+    inapplicable: int = 0,
 ) -> Verdict:
     return Verdict(
         broken=found.broken,
         tries=result.tries,
         margin=found.margin,
-        run=found.run,
+        run=complete_run(found.run),
         rows=rows,
-        undecided=result.undecided,
+        undecided=result.undecided + inapplicable,
         complete=complete,
     )
 
@@ -180,10 +193,14 @@ def _verdict_of_cases(
         headline = (
             f"none found in the first {result.tries:,} cases; resends made more, so raise --tries"
         )
+    elif not held:
+        headline = f"undecided: {name} had no verdict in any of {count(result.tries, 'case')}"
     elif held < result.tries:
         headline = f"{name} holds in {held:,} of {result.tries:,} cases, and fails in none"
     else:
         headline = f"{name} holds in " + (f"all {held:,} cases" if held > 1 else "the only case")
+    if result.streams and held and not found.broken:
+        headline += ", but that is no proof"
     rows = [("result", headline)]
     if result.undecided:
         rows.append(("undecided", f"{result.undecided:,} of them; a longer duration may tell"))
@@ -191,13 +208,24 @@ def _verdict_of_cases(
         rows.append(("left out", f"{result.inapplicable:,} of them, as {result.obstacle}"))
     links = count(sum(len(variable.targets) for variable in trial.values), "link")
     rows.append(("varied", f"the pattern of loss on {links}; runs of {scenario.duration:g} s"))
-    if result.depends_on_seed:
-        rows.append(("", f"for seed {scenario.seed} only, as the seed moves the margin"))
+    if UNSEEDED in result.streams:
+        rows.append(("", "your code draws numbers that no seed sets; draw from setup.random"))
+    elif result.streams:
+        rows.append(("", f"for seed {scenario.seed} only, as the runs draw numbers"))
+    rows += _length_rows(goal, found.duration if found.broken else result.longest)
     if found.broken:
         rows += [*schedule(trial), *found.rows, *_written(goal, trial, found, out)]
     else:
         rows.append(("closest", found.label))
-    return _verdict(result, found, rows, complete=result.complete)
+    is_proof = result.complete and held == result.tries and not result.streams
+    return _verdict(result, found, rows, is_proof, result.inapplicable)
+
+
+def _length_rows(goal: Goal, longest: float) -> list[tuple[str, str]]:
+    """A row with the length that decided, if the claim had runs made longer."""
+    if longest <= goal.space.scenario.duration:
+        return []
+    return [("decided", f"by runs of up to {longest:.10g} s, in which the timing goes on")]
 
 
 def _written(
@@ -235,6 +263,7 @@ def _search_fleets(
         total.tries += found.tries
         total.undecided += found.undecided
         total.endless += found.endless
+        total.longest = max(total.longest, found.longest)
         total.obstacle = found.obstacle or total.obstacle
         progress(total.tries / tries)
         if found.closest and total.take(*found.closest):

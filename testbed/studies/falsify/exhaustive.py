@@ -4,16 +4,15 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 from analysis.bounds import is_word
 from channels.weakly_hard import LossRule, PatternCount
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.drawn import Burst
-from testbed.simulation import simulate
+from testbed.studies.cases.runner import UNSEEDED
 from testbed.studies.claims.claim import ClaimResult, Status
-from testbed.studies.falsify.builder import TrialBuilder
 from testbed.studies.falsify.goals import Goal
 from testbed.studies.falsify.search import Search
 from testbed.studies.falsify.variables import Trial, Values, VariableKind
@@ -44,8 +43,8 @@ class Exhaustion(Search):
     """As counted beforehand; where loss changes what is sent, there turn out more or fewer."""
     inapplicable: int = 0
     complete: bool = False
-    depends_on_seed: bool = False
-    """Whether the user's code draws numbers that move the margin."""
+    streams: set[str] = field(default_factory=set)
+    """The random streams that the user's code drew from, in any case."""
 
 
 def exhaust(goal: Goal, most: int, progress: Callable[[float], object]) -> Exhaustion:
@@ -55,10 +54,9 @@ def exhaust(goal: Goal, most: int, progress: Callable[[float], object]) -> Exhau
     """
     cases = _Cases(goal)
     result = Exhaustion(cases=cases.count(most))
-    result.depends_on_seed = cases.depends_on_seed()
     if result.cases > _MANY:
         logging.getLogger(__name__).warning(f"Running {result.cases:,} cases.")
-    for trial, found in cases.run_all():
+    for trial, found in cases.run_all(result.streams):
         if result.tries == most:
             return result
         result.tries += 1
@@ -106,7 +104,7 @@ class _Cases:
         if self.space.has_other_draws:
             return (
                 "the channel draws more: duplicates, fading, frame loss, a trace's start, "
-                "or one loss for receivers that come and go"
+                "or one loss for receivers that change from message to message"
             )
         return None
 
@@ -133,30 +131,13 @@ class _Cases:
 
     def _counts(self, duration: int) -> list[PatternCount]:
         """How many patterns each link allows in so many ticks."""
-        builder = self.goal.builder
-        if not self.space.runs_own_code:
-            # Timing alone is quick, and no built-in agent sends more than it does.
-            builder = TrialBuilder(replace(self.space, timing_only=True))
-        keys = builder.keys(self._trial(self.lossless)._replace(duration=duration))
-        carried = self._carried(simulate(keys, agent=self.goal.agent, plant=self.goal.plant))
+        keys = self.goal.builder.keys(self._trial(self.lossless)._replace(duration=duration))
+        with self.goal.runner.case(keys) as case:
+            carried = self._carried(case.run)
         return [rule.count(messages) for rule, messages in zip(self.rules, carried, strict=True)]
 
-    def depends_on_seed(self) -> bool:
-        """Whether another seed moves the margin. If it moves the timing too, that is refused."""
-        trial = self._trial(self.lossless)
-        one = self.goal.attempt(trial)
-        other = self.goal.attempt(trial._replace(seed=trial.seed ^ 1))
-        events = ["time", "ship", "finish"]
-        same_timing = one.run.activations[events].equals(other.run.activations[events])
-        if not same_timing or not one.run.messages.equals(other.run.messages):
-            raise self._refusal(
-                "all but the loss must be constant, and another seed changes when ships are "
-                "activated or what they send"
-            )
-        return one.margin != other.margin
-
-    def run_all(self) -> Iterator[tuple[Trial, ClaimResult]]:
-        """Run every case, those with fewer losses first.
+    def run_all(self, streams: set[str]) -> Iterator[tuple[Trial, ClaimResult]]:
+        """Run every case, those with fewer losses first, and add to `streams` what they draw from.
 
         Each case leads to those with one more loss, among the messages that it really sent. That
         reaches every case even where a loss changes what is sent, as a resend does: without its
@@ -167,13 +148,17 @@ class _Cases:
             following: set[Case] = set()
             for case in sorted(cases, key=_lateness):
                 trial = self._trial(case)
-                found = self.goal.attempt(trial)
-                carried = self._carried(found.run)
+                tried, found = self.goal.attempt(trial)
+                streams |= tried.streams()
+                is_first = case == self.lossless
+                if is_first and self.space.runs_own_code and not self.goal.runner.repeats(tried):
+                    streams.add(UNSEEDED)
+                carried = self._carried(tried.run)
                 # Another loss may have kept one of these messages from being sent at all.
                 if all(
                     not lost or lost[-1] < sent for lost, sent in zip(case, carried, strict=True)
                 ):
-                    yield trial, found
+                    yield self.goal.settle(trial, found)
                     following.update(self._with_another_loss(case, carried))
             cases = following
 

@@ -1,5 +1,6 @@
 """A claim and the timing to search, joined: what it takes to try one trial."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -7,20 +8,20 @@ from typing import NamedTuple
 from analysis.results import Setup
 from channels.ticks import to_ticks
 from ships.plant import PlantFactory
-from testbed.errors import EndlessExchange, InputError
 from testbed.runs.run import Run, setup_of
-from testbed.scenario.agents import OwnAgents
+from testbed.scenario.agents import OwnAgents, agents_choose_what_is_sent
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
-from testbed.simulation import simulate
+from testbed.studies.cases.runner import Case, CaseRunner, OwnCode
 from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.falsify.builder import TrialBuilder
-from testbed.studies.falsify.space import Space
+from testbed.studies.falsify.space import Receivers, Space
 from testbed.studies.falsify.variables import Trial, VariableKind
 
-_LONGER = 4
-"""A verdict on the long run is checked in a run so many times as long."""
+_MIXED_AUDIENCES = (
+    'under loss_scope = "sender" a ship must send every message to all, or every one to one ship'
+)
 
 
 class Attempt(NamedTuple):
@@ -31,7 +32,7 @@ class Attempt(NamedTuple):
 
 
 class Goal:
-    """A claim to break and the space to search: it simulates trials, and judges them.
+    """A claim to break and the space to search: it turns trials into cases, and tries them.
 
     Raises InputError if the claim cannot apply to the scenario.
     """
@@ -47,49 +48,77 @@ class Goal:
     ) -> None:
         """With `whole`, even a claim about timing alone is tried for the whole duration."""
         self.claim = chosen_claim(claim, scenario)
+        self.runner = CaseRunner.in_this_process(OwnCode(agent, plant=plant), self.claim)
         about_timing = self.claim.is_about_timing
-        # The user's agent may keep silent or ask to be woken, and so has a say in the timing.
-        timing_only = (about_timing and agent is None) or scenario.agent == "none"
-        self.agent = agent
-        self.plant = plant
         self.space = Space(
             scenario,
-            timing_only=timing_only and plant is None,
             free_phases=free_phases,
             whole=whole or not about_timing,
             chain=self.claim.chain,
             reach=self.claim.reach,
         )
+        if plant is None and (
+            scenario.agent == "none" or (about_timing and not _agents_move_timing(self.space))
+        ):
+            self.space = replace(self.space, timing_only=True)
         # This refuses what has no range to search.
         variables = self.space.variables(self.space.talkers)
         if obstacle := self.claim.obstacle_to_search(scenario):
             raise self.claim.refusal(scenario, obstacle)
-        if not self.space.keeps_pace and any(
-            variable.kind is VariableKind.LOSS for variable in variables
-        ):
-            self.space = replace(self.space, pace=self._pace())
+        has_loss = any(variable.kind is VariableKind.LOSS for variable in variables)
+        may_address = bool(self.space.shared_loss) and not self.space.timing_only
+        if has_loss and (may_address or not self.space.keeps_pace):
+            self._learn_from_a_run()
         self.builder = TrialBuilder(self.space)
         self._stated = cache(self._stated_setup)
 
-    def _pace(self) -> float:
-        """Measure `Space.pace` in one run, so that losses can be placed all through a run."""
-        scenario = self.space.scenario
-        carried = _most_on_a_link(simulate(scenario, agent=self.agent, plant=self.plant))
-        return max(1.0, carried / self.space.messages(to_ticks(scenario.duration)))
+    def _learn_from_a_run(self) -> None:
+        """See how many messages the agents send, and to whom, so that losses can be placed."""
+        space = self.space
+        with self.runner.case(space.scenario) as case:
+            expected = space.messages(to_ticks(space.scenario.duration))
+            pace = 1.0 if space.keeps_pace else max(1.0, _most_on_a_link(case.run) / expected)
+            self.space = replace(space, pace=pace, audiences=self._audiences(case))
+
+    def _audiences(self, case: Case) -> dict[int, Receivers]:
+        """Whom the messages of a run went to, for each sender whose receivers share a loss."""
+        links = Counter(source for source, _ in self.space.links)
+        found: dict[int, Receivers] = {}
+        for source, receivers in case.run.log.audiences():
+            if source in self.space.shared_loss:
+                own = Receivers.ONE if receivers == 1 else Receivers.VARYING
+                own = Receivers.ALL if receivers == links[source] else own
+                found[source] = own if found.get(source, own) is own else Receivers.VARYING
+        return found
 
     def _stated_setup(self, ships: tuple[int, ...]) -> Setup:
         """The setup that the claim is about: the scenario's ranges, not a trial's values."""
         untouched = Trial(ships, self.space.duration, self.space.scenario.seed, values={})
         return setup_of(load(self.builder.keys(untouched)))
 
-    def attempt(self, trial: Trial) -> ClaimResult:
-        """Simulate the trial, and judge it. Raises EndlessExchange if it gives no run."""
+    def attempt(self, trial: Trial) -> tuple[Case, ClaimResult]:
+        """Try the trial at its own length. Raises EndlessExchange if it gives no run."""
         while True:
-            run = simulate(self.builder.keys(trial), agent=self.agent, plant=self.plant)
-            excess = self._messages_past_pattern(trial, run)
+            keys = self.builder.keys(trial)
+            case, found = self.runner.attempt(self.claim, keys, self._stated(trial.ships))
+            excess = self._messages_past_pattern(trial, case.run)
             if excess <= 0:
-                return self.claim.judge(run, self._stated(trial.ships))
+                break
             self.builder.spare = 2 * (self.builder.spare + excess)
+        if self._breaks_shared_loss(trial, case):
+            return case, ClaimResult(case.run, Status.NOT_APPLICABLE, _MIXED_AUDIENCES)
+        return case, found
+
+    def _breaks_shared_loss(self, trial: Trial, case: Case) -> bool:
+        """Whether a ship sent to others than its patterns of loss were made for."""
+        space = self.space
+        if space.timing_only or not space.shared_loss:
+            return False
+        steered = {variable.ship for variable in trial.values if variable.kind is VariableKind.LOSS}
+        return any(
+            source in steered and audience is not space.audiences.get(source, Receivers.ALL)
+            for source, audience in self._audiences(case).items()
+        )
 
     def _messages_past_pattern(self, trial: Trial, run: Run) -> int:
         """How many more messages a link carried than its pattern of loss covers.
@@ -104,23 +133,27 @@ class Goal:
             return 0
         return _most_on_a_link(run) - self.builder.pattern_length(trial)
 
-    def settle(self, trial: Trial) -> Attempt:
-        """Attempt the trial, and give a longer one instead if that settles or overturns it."""
-        found = self.attempt(trial)
-        first = Attempt(trial, found)
-        if not self.claim.is_about_the_end or found.status in (Status.HOLDS, Status.NOT_APPLICABLE):
-            return first
-        longer = self.space.repeated(trial, _LONGER)
-        try:
-            load(self.builder.keys(longer))
-        except InputError:
-            # The longer run would be too large.
-            return first
-        try:
-            again = self.attempt(longer)
-        except EndlessExchange:
-            return first
-        return first if found.broken and again.broken else Attempt(longer, again)
+    def settle(self, trial: Trial, first: ClaimResult | None = None) -> Attempt:
+        """The trial's verdict, with the trial at the length that gave it.
+
+        `first` is what `attempt` has found, if it has been called.
+        """
+        first = first or self.attempt(trial)[1]
+        found = self.claim.settle(
+            first, lambda times: self.attempt(self.space.repeated(trial, times))[1]
+        )
+        times = round(found.run.scenario.duration / first.run.scenario.duration)
+        return Attempt(trial if times == 1 else self.space.repeated(trial, times), found)
+
+
+def _agents_move_timing(space: Space) -> bool:
+    """Whether leaving the agents out could change when any message is sent, arrives or is lost.
+
+    They choose whether and to whom they send, how large a message is, and where the ships sail.
+    """
+    scenario = space.scenario
+    steer = space.needs_positions and scenario.sails
+    return agents_choose_what_is_sent(scenario) or space.size_matters or steer
 
 
 def _most_on_a_link(run: Run) -> int:

@@ -27,6 +27,8 @@ class Search:
     """Of those, the ones that neither kept nor broke it."""
     endless: int = 0
     """Further trials that gave no run, since the agents woke each other without end."""
+    longest: float = 0.0
+    """The seconds of the longest run that a verdict needed."""
     closest: Attempt | None = None
     """The trial that broke the claim, or else the one that came closest."""
     obstacle: str = ""
@@ -34,6 +36,7 @@ class Search:
 
     def take(self, trial: Trial, found: ClaimResult) -> bool:
         """Keep the trial if it is the closest now, and say whether it is."""
+        self.longest = max(self.longest, found.duration)
         is_closer = found.broken or not self.closest or found.margin < self.closest.found.margin
         if is_closer:
             self.closest = Attempt(trial, found)

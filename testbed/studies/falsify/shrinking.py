@@ -119,7 +119,7 @@ class _Shrinker:
         self.tried.add(repr(trial))
         self.progress(len(self.tried) / self.budget)
         try:
-            found = self.goal.attempt(trial)
+            _, found = self.goal.attempt(trial)
         except InputError:
             # A user's claim may count on ships or periods that this trial has lost.
             return False

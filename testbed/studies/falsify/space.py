@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +35,14 @@ _TAIL = 0.999
 """A distribution with no high end is searched up to this quantile."""
 
 
+class Receivers(Enum):
+    """Whom one of a sender's messages goes to. That decides which links share its loss."""
+
+    ALL = auto()
+    ONE = auto()
+    VARYING = auto()
+
+
 @dataclass(frozen=True)
 class Space:
     """The timing that a scenario allows: a search's variables, and how long a try must last."""
@@ -51,6 +60,8 @@ class Space:
     """The ships that the claim follows. They keep their numbers."""
     reach: float = 0.0
     """The seconds that an event must be able to last, whatever the timing needs."""
+    audiences: Mapping[int, Receivers] = field(default_factory=dict)
+    """Whom each sender's messages go to, where a run has shown that it is not to all."""
 
     @property
     def is_quick(self) -> bool:
@@ -97,6 +108,12 @@ class Space:
         return ranged and scenario.has_routes
 
     @cached_property
+    def size_matters(self) -> bool:
+        """Whether a message's size bears on its delay or its loss."""
+        has_frame_loss = any(link.frame_loss for link in self.links.values())
+        return bool(self.scenario.channel.bit_rate) or has_frame_loss
+
+    @cached_property
     def needs_seed(self) -> bool:
         """Whether a search must vary the seed too, for chance that no variable stands for."""
         return len(self.talkers) > MOST_STEERED or self.runs_own_code or self.has_other_draws
@@ -116,33 +133,48 @@ class Space:
         return timers and not self.runs_own_code
 
     @cached_property
-    def leaves_to_chance(self) -> bool:
-        """Whether the scenario's own keys let the seed matter. A user's code may draw besides."""
-        if any(timing.compute == "measured" for timing in self.timings.values()):
-            return True
-        return bool(self.scenario.is_drawn or self.has_other_draws or self.variables(self.talkers))
-
-    @cached_property
     def has_other_draws(self) -> bool:
         """Whether the clocks, the protocol or the channel draw what no variable stands for."""
         is_poisson = any(timing.activation == "poisson" for timing in self.timings.values())
         if is_poisson or self.scenario.has_server:
             return True
         return any(
-            link.duplicate
+            (link.duplicate and not isinstance(link.duplicate, tuple))
             or link.causes_of_loss() - {"loss", "custom", "range", "trace", "outages", "partitions"}
             or (link.trace and link.trace.start is None)
-            or (link.loss and link.loss_scope == "sender" and not self._all_hear_all)
-            for link in self.links.values()
+            or (link.loss and link.loss_scope == "sender" and not self._loss_groups(source))
+            for (source, _), link in self.links.items()
         )
 
     @cached_property
-    def _all_hear_all(self) -> bool:
-        """Whether all links from a ship carry the same messages, and so can share a pattern."""
+    def shared_loss(self) -> dict[int, tuple[int, ...]]:
+        """For each sender whose loss is one for several receivers, those receivers."""
+        found: dict[int, tuple[int, ...]] = {}
+        for (source, target), link in self.links.items():
+            if link.loss and link.loss_scope == "sender":
+                found[source] = (*found.get(source, ()), target)
+        return found
+
+    def _loss_groups(self, source: int) -> list[tuple[int, ...]]:
+        """The receivers that share each pattern of a sender's loss; none if patterns cannot say it.
+
+        A scenario lists a pattern for each link. Links can share one if they carry the same
+        messages, and each has its own if they never carry the same.
+        """
         scenario = self.scenario
+        targets = self.shared_loss.get(source, ())
         staying = not any(ship.enter or ship.leave for ship in scenario.ships)
         whole = scenario.control.neighbour_range is None and len(self.talkers) <= MOST_STEERED
-        return staying and whole and not scenario.has_server
+        if not (targets and staying and whole) or scenario.has_server:
+            return []
+        audience = self.audiences.get(source, Receivers.ALL)
+        if audience is Receivers.ALL:
+            return [targets]
+        loss = scenario.channel.loss
+        # Such bursts spare the sender's next message, whichever link it takes.
+        is_coupled = isinstance(loss, Burst) and loss.mean_length == 1
+        is_apart = audience is Receivers.ONE and not is_coupled
+        return [(target,) for target in targets] if is_apart else []
 
     @cached_property
     def duration(self) -> int:
@@ -157,7 +189,11 @@ class Space:
         """Whether one period is like any other, so that a few show all that timing can do."""
         settings = [
             *(each for timing in self.timings.values() for each in (timing.compute, timing.jitter)),
-            *(each for link in self.links.values() for each in (link.delay, link.loss)),
+            *(
+                each
+                for link in self.links.values()
+                for each in (link.delay, link.loss, link.duplicate)
+            ),
         ]
         steady = {"loss", "custom", "range", "fading", "frame_loss"}
         return not (
@@ -249,10 +285,10 @@ class Space:
         for target, link in links.items():
             if delay := _time_variable(VariableKind.DELAY, source, link.delay, targets=(target,)):
                 yield delay
-        shared = tuple(target for target, link in links.items() if link.loss_scope == "sender")
-        groups: list[tuple[int, ...]] = [(target,) for target in links if target not in shared]
-        if shared and self._all_hear_all:
-            groups.append(shared)
+        groups: list[tuple[int, ...]] = [
+            (target,) for target, link in links.items() if link.loss_scope == "link"
+        ]
+        groups += [group for group in self._loss_groups(source) if links.keys() >= set(group)]
         for targets in groups:
             if loss := self._loss_variable(source, targets):
                 yield loss

@@ -17,11 +17,10 @@ from testbed.errors import InputError
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
 from testbed.scenario.model import Scenario
-from testbed.simulation import simulate
+from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import RunClaim, Status
 from testbed.studies.claims.own import OwnClaim
-from testbed.studies.falsify.space import Space
 from testbed.studies.limit import CONFIDENCE, POINTS, THRESHOLD
 from testbed.studies.limit.files import write_limit
 from testbed.studies.limit.result import LimitResult
@@ -30,12 +29,8 @@ from testbed.studies.limit.span import AskedRange, KeyRange, key_range
 from testbed.studies.limit.text import bisection_text, seeds_text
 from testbed.studies.sweeps import TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import finished, report_to
+from testbed.studies.sweeps.driver import Report, Reporting, finished, report_to
 from testbed.studies.sweeps.grid import Base, Grid, Setting, Vary, listed, make_grid, value_of
-
-Report = Callable[[int, int], None]
-Reporter = Callable[[str, int, Path | None], AbstractContextManager[Report]]
-"""From a name, the runs of the first look and the folder, to what is told of the progress."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +127,7 @@ def seek_limit(
     named: NamedClaim | None,
     method: Method,
     out: Path | None,
-    reporter: Reporter,
+    reporter: Reporting,
 ) -> tuple[LimitResult, pd.DataFrame]:
     """Do the runs of a limit. Gives the result, and the table of the sweep behind it."""
     second = listed(across)
@@ -143,11 +138,11 @@ def seek_limit(
     vary = {span.key: span.spread(method.points), **second}
     grid = make_grid(base, vary, needed if method.seeds is None else method.seeds)
     scenarios = [grid.base.scenario(_given(grid, setting)) for setting in grid.settings]
-    claim = _applicable_claim(named, scenarios)
-    search = _first_look(_judged_by(claim, grid), span, claim, scenarios)
+    claim, sent = _applicable_claim(named, scenarios)
+    search = EdgeSearch(_judged_by(claim, sent, grid), span, claim)
     grid = search.grid
     with (
-        reporter(grid.name, len(grid.settings) * len(grid.seeds), out) as report,
+        reporter(grid.name, out) as report,
         finished(
             grid,
             out,
@@ -168,11 +163,12 @@ def seek_limit(
         if out is not None:
             write_limit(found, out)
         results = stored.frame(earlier=False)
+    durations = {scenario.duration for scenario in scenarios}
+    duration = durations.pop() if len(durations) == 1 else None
     if search.bisects:
-        durations = {scenario.duration for scenario in scenarios}
-        text = bisection_text(found, durations.pop() if len(durations) == 1 else None)
+        text = bisection_text(found, duration)
     else:
-        text = seeds_text(found, claim, method.threshold, method.confidence, needed)
+        text = seeds_text(found, claim, method.threshold, method.confidence, needed, duration)
     if span.whole and span.key.startswith("options."):
         reals = f"{float(span.first)}:{float(span.last)}"
         text += f"\n\nOnly whole numbers were tried, as the default is one. For any, write {reals}."
@@ -194,39 +190,28 @@ def _given(grid: Grid, setting: Setting) -> dict[str, Any]:
     return {key: value_of(key, cell) for key, cell in zip(grid.keys, setting.cells, strict=True)}
 
 
-def _applicable_claim(named: NamedClaim | None, scenarios: list[Scenario]) -> RunClaim:
-    """The claim, unless it applies nowhere in the range. Where it does not, it has no verdict."""
-    claim = chosen_claim(named, scenarios[0])
-    obstacles = [claim.obstacle(scenario) for scenario in scenarios]
+def _applicable_claim(
+    named: NamedClaim | None, scenarios: list[Scenario]
+) -> tuple[RunClaim, NamedClaim]:
+    """The claim, unless it applies nowhere in the range; and the form in which workers get it."""
+    claims = [chosen_claim(named, scenario) for scenario in scenarios]
+    claim = claims[0]
+    obstacles = [each.obstacle(scenario) for each, scenario in zip(claims, scenarios, strict=True)]
     if all(obstacles):
         raise claim.refusal(scenarios[0], str(obstacles[0]))
-    return claim
+    if isinstance(named, str) and any(each.chain != claim.chain for each in claims):
+        # The chain is that of all ships, so each run needs its own.
+        claim.name = f"{named.strip()} along all ships"
+        return claim, named
+    return claim, claim.function if isinstance(claim, OwnClaim) else claim
 
 
-def _judged_by(claim: RunClaim, grid: Grid) -> Grid:
+def _judged_by(claim: RunClaim, sent: NamedClaim, grid: Grid) -> Grid:
     """The grid, with the claim among the code that its workers get, unless they need none."""
     if claim.column is not None:
         return grid
-    sent = claim.function if isinstance(claim, OwnClaim) else claim
     code = replace(grid.base.custom_code, claim=sent)
     return replace(grid, base=replace(grid.base, custom_code=code))
-
-
-def _first_look(
-    grid: Grid, span: KeyRange, claim: RunClaim, scenarios: list[Scenario]
-) -> EdgeSearch:
-    """Begin the search: with all seeds if the keys leave anything to chance.
-
-    Otherwise it begins with one seed, or with two, to see whether the user's code draws.
-    """
-    # A loss of 0 or 1 is certain, though all between them is chance.
-    middle = grid.base.scenario(_given(grid, grid.settings[0]) | {span.key: span.spread(3)[1]})
-    if any(Space(scenario).leaves_to_chance for scenario in (*scenarios, middle)):
-        return EdgeSearch(grid, span, claim, spare_seeds=None)
-    code = grid.base.custom_code
-    has_own_code = any((code.agent, code.channel, code.plant, code.rivals))
-    first = range(grid.seeds.start, grid.seeds.start + (2 if has_own_code else 1))
-    return EdgeSearch(replace(grid, seeds=first), span, claim, spare_seeds=grid.seeds)
 
 
 def _require_applicable_run(claim: RunClaim, grid: Grid) -> None:
@@ -237,6 +222,7 @@ def _require_applicable_run(claim: RunClaim, grid: Grid) -> None:
     given = _given(grid, grid.settings[0])
     code = grid.base.custom_code.choosing(given.get("agent"))
     scenario = grid.base.scenario(given)
-    run = simulate(scenario, agent=code.agent, channel=code.channel, plant=code.plant)
-    if (found := claim.judge(run)).status is Status.NOT_APPLICABLE:
+    runner = CaseRunner.in_this_process(OwnCode(code.agent, code.channel, code.plant), claim)
+    _, found = runner.attempt(claim, scenario)
+    if found.status is Status.NOT_APPLICABLE:
         raise claim.refusal(scenario, found.label)

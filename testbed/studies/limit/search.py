@@ -13,6 +13,7 @@ from testbed.studies.limit.bisection import Edge, Verdicts, edges, next_values
 from testbed.studies.limit.files import COLUMNS
 from testbed.studies.limit.result import LimitLine, runs_at
 from testbed.studies.limit.span import KeyRange
+from testbed.studies.sweeps.chance import first_seeds, seed_matters
 from testbed.studies.sweeps.folder import Stored
 from testbed.studies.sweeps.grid import Cell, Grid, Setting, value_of
 from testbed.studies.sweeps.records import Record
@@ -21,46 +22,33 @@ from testbed.studies.sweeps.records import Record
 class EdgeSearch:
     """Chooses the runs of a limit, and reads its findings from them.
 
-    It begins with a look across the range, in `grid`. Then it narrows each edge, or adds seeds.
-    `spare_seeds` is None if the grid is the whole test over seeds. Otherwise the keys leave nothing
-    to chance, and those seeds are run only if a second one shows that the user's code does.
+    It begins with a look across the range. As long as no run draws anything, it then narrows each
+    edge. Once one does, it runs the first look under all the seeds of `grid` instead.
     """
 
-    def __init__(
-        self, grid: Grid, span: KeyRange, claim: RunClaim, spare_seeds: range | None
-    ) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, span: KeyRange, claim: RunClaim) -> None:
         self.span = span
         self.claim = claim
-        self.spare_seeds = spare_seeds
+        self.seeds = grid.seeds
         self.first_look = {setting.cells for setting in grid.settings}
         self.across = grid.keys[1] if len(grid.keys) > 1 else None
-
-    @property
-    def bisects(self) -> bool:
+        self.bisects = True
         """Whether one run decides a value, as far as has been seen."""
-        return self.spare_seeds is not None
+        self.grid = replace(grid, seeds=first_seeds(grid))
 
     def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
         """Given that `grid` is done: the next one, or None if there is nothing left to run."""
         self.grid = grid
-        if (seeds := self.spare_seeds) is None:
+        if not self.bisects:
             return None
-        if self._seed_matters(stored):
-            self.spare_seeds = None
-            return replace(grid, seeds=seeds)
+        if any(seed_matters(stored, setting, grid.seeds) for setting in grid.settings):
+            self.bisects = False
+            first_look = tuple(each for each in grid.settings if each.cells in self.first_look)
+            return replace(grid, settings=first_look, seeds=self.seeds)
         more = tuple(self._narrowing_settings(stored))
         if more or len(grid.seeds) > 1:
             return replace(grid, settings=grid.settings + more, seeds=grid.seeds[:1])
         return None
-
-    def _seed_matters(self, stored: Stored) -> bool:
-        """Whether any setting's runs differ from seed to seed."""
-        for setting in self.grid.settings:
-            first, *others = self._records(stored, setting)
-            if any((each.figures, each.curve) != (first.figures, first.curve) for each in others):
-                return True
-        return False
 
     def _records(self, stored: Stored, setting: Setting) -> list[Record]:
         found = stored.journal.records(setting.id, self.grid.seeds)

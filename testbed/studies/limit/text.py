@@ -28,11 +28,22 @@ def bisection_text(found: LimitResult, duration: float | None) -> str:
             for value, line in found.by_value.items()
         ]
         first = text_table([(found.across, f"{found.claim}, against {found.key}"), *lines])
-    made = f"{count(len(table), 'value')}, with one run each, as the seed changes nothing"
-    if duration and (longer := int((table["run_duration"] > duration).sum())):
-        made += f"; {longer:,} made longer for a verdict"
-    rows.append(("tried", made))
-    return f"{first}\n\n{text_table([*rows, *_lacking_rows(table)])}"
+    rows.append(
+        ("tried", f"{count(len(table), 'value')}, with one run each, as none drew anything")
+    )
+    rows += [*_length_rows(table, duration), *_lacking_rows(table)]
+    return f"{first}\n\n{text_table(rows)}"
+
+
+def _length_rows(table: pd.DataFrame, duration: float | None) -> Iterator[tuple[str, str]]:
+    """A row with the lengths of the runs that decided, if some were longer than the scenario."""
+    lengths = table["run_duration"].value_counts().sort_index()
+    if duration and (lengths.index > duration).any():
+        parts = (f"{runs:,} at {seconds:.10g} s" for seconds, runs in lengths.items())
+        yield (
+            "decided",
+            f"{', '.join(parts)}; a run is made longer to confirm a trend",
+        )
 
 
 def _shown(value: Cell) -> str:
@@ -50,6 +61,8 @@ def _verdict_rows(table: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
             verdict += f", at a linear rate of {factor(run['linear_rate'])}"
         elif pd.notna(run["margin"]) and not is_rated:
             verdict += f", with a margin of {run['margin']:.4g}"
+        if pd.notna(run["run_duration"]) and is_rated:
+            verdict += f" ({run['run_duration']:.10g} s)"
         yield _shown(run[key]), verdict
 
 
@@ -100,7 +113,12 @@ def _lacking_rows(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 
 def seeds_text(
-    found: LimitResult, claim: RunClaim, threshold: float, confidence: float, needed: int
+    found: LimitResult,
+    claim: RunClaim,
+    threshold: float,
+    confidence: float,
+    needed: int,
+    duration: float | None,
 ) -> str:
     """The findings of a test over seeds. `needed` is the fewest with which a value can pass."""
     parts = []
@@ -112,7 +130,7 @@ def seeds_text(
         else:
             findings.insert(0, (found.across, _shown(value)))
         parts.append(text_table(findings))
-    rows = list(_lacking_rows(found.table))
+    rows = [*_length_rows(found.table, duration), *_lacking_rows(found.table)]
     if found.table["seed"].nunique() < needed:
         rows.append(("note", f"no value can pass with so few seeds; give --seeds {needed} or more"))
     return "\n\n".join([*parts, text_table(rows)] if rows else parts)

@@ -2,8 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,15 +22,12 @@ from testbed.studies.reproduce.experiments import (
     experiment,
 )
 from testbed.studies.reproduce.theorems import Theory, examine_theory
-from testbed.studies.reproduce.ties import TIE_RUNS, Tie, find_ties
+from testbed.studies.reproduce.ties import Tie, find_ties
 from testbed.studies.sweeps import TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import MAX_WORKERS, finished
+from testbed.studies.sweeps.driver import MAX_WORKERS, Reporting, finished
 from testbed.studies.sweeps.folder import JOURNAL_FILE, Stored
 from testbed.studies.sweeps.grid import MAX_RUNS, Base, Grid, make_grid, require_count
-
-Reporting = Callable[[str, int, Path], AbstractContextManager[Callable[[int, int], None]]]
-"""Given a label, a number of runs and a folder, it holds a function that shows progress."""
 
 FOLDERS = {
     DEFAULT: {"newton": "default", "ipopt": "ipopt"},
@@ -86,7 +82,7 @@ def gather(out: Path, seeds: int, workers: int | None, reporting: Reporting) -> 
 def _gather(
     agent: str, out: Path, seeds: int, workers: int | None, reporting: Reporting
 ) -> Evidence:
-    with reporting(f"{agent}, ties", TIE_RUNS, out) as report:
+    with reporting(f"{agent}, ties", out) as report:
         ties = find_ties(agent, report)
     tables = {}
     for solver, folder in FOLDERS[agent].items():
@@ -103,7 +99,7 @@ def _gather(
         else:
             grid = make_grid(base, {"name": list(EXPERIMENTS)}, seeds)
         with (
-            reporting(f"{agent}, {solver}", len(grid.settings) * len(grid.seeds), out) as report,
+            reporting(f"{agent}, {solver}", out) as report,
             finished(
                 grid, out / folder, workers, scheduler=None, time_limit=TIME_LIMIT, report=report
             ) as stored,

@@ -50,13 +50,13 @@ class Tie(NamedTuple):
         )
 
 
-def find_ties(agent: str, report: Callable[[int, int], None]) -> Mapping[str, Tie]:
-    """Each contest's tie. `report` is told how many runs are done, and of how many."""
+def find_ties(agent: str, report: Callable[[int, int, int], None]) -> Mapping[str, Tie]:
+    """Each contest's tie. `report` is told of the progress as a sweep's is."""
     done = itertools.count(1)
 
     def who_yields(name: str, seed: int, ships: tuple[int, int], head_start: float) -> float | None:
         run = simulate(experiment(name, head_start, agent=agent), seed)
-        report(next(done), TIE_RUNS)
+        report(next(done), TIE_RUNS, 0)
         return claim_figures(run).get("astern_{}_{}".format(*ships))
 
     ties = {}

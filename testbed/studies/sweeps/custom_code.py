@@ -5,7 +5,6 @@ import uuid
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, Self
 
 import cloudpickle
@@ -17,8 +16,8 @@ from testbed.core.user_errors import wrap_user_errors
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.agents import OwnAgents
+from testbed.studies.cases.imports import Unknowable, code_of
 from testbed.studies.sweeps.fingerprint import digest
-from testbed.studies.sweeps.imports import Unknowable
 
 RIVAL = "agent "
 """In a folder's fingerprints, this and a value of the varied key name that agent."""
@@ -100,10 +99,3 @@ def as_arguments(roles: Mapping[str, Any]) -> dict[str, Any]:
 def name_of(custom: Any) -> str:
     """What the user's code is called in tables and messages."""
     return str(code_of(custom).__qualname__)
-
-
-def code_of(custom: Any) -> Any:
-    """The class or the function behind an agent or a channel."""
-    if isinstance(custom, partial):
-        return code_of(custom.func)
-    return custom if inspect.isclass(custom) or inspect.isroutine(custom) else type(custom)

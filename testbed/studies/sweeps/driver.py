@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from numbers import Real
 from pathlib import Path
 
@@ -27,6 +27,11 @@ from testbed.studies.sweeps.pool import run_locally, usable_cores
 from testbed.studies.sweeps.records import Job, Journal
 
 MAX_WORKERS = 1024
+
+Report = Callable[[int, int, int], None]
+"""Is told how many runs are done, of how many that were left; and how many were stored before."""
+Reporting = Callable[[str, Path | None], AbstractContextManager[Report]]
+"""From a study's name and its folder, to what is told of its progress."""
 
 
 def sweep(
@@ -77,10 +82,10 @@ def sweep(
     return results
 
 
-def report_to(progress: Callable[[float], object] | None) -> Callable[[int, int], None]:
+def report_to(progress: Callable[[float], object] | None) -> Report:
     """A `report` for `finished` that tells the user's `progress` the share that is done."""
 
-    def report(done: int, left: int) -> None:
+    def report(done: int, left: int, stored: int) -> None:
         if progress:
             progress(done / left if left else 1.0)
 
@@ -94,12 +99,12 @@ def finished(
     workers: int | None,
     scheduler: str | None,
     time_limit: float,
-    report: Callable[[int, int], None],
+    report: Report,
     next_grid: Callable[[Stored, Grid], Grid | None] = lambda *_: None,
 ) -> Iterator[Stored]:
     """Do the runs that the folder lacks, and hold it while the caller reads it.
 
-    `report` is told how many runs are done of how many were left, starting with none.
+    `report` is first called with no run done.
     `next_grid` is given each grid once it is done, and may ask for another of the same sweep.
     """
     if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and float(time_limit) > 0):
@@ -138,10 +143,12 @@ def finished(
         done = 0
         failed: set[tuple[str, int]] = set()
         with closing(records):
-            for number in itertools.count():
+            while True:
                 left = sum(1 for _ in _left(grid, stored.journal, time_limit, failed))
-                if number == 0:
-                    report(0, left)
+                if not done:
+                    earlier = len(grid.settings) * len(grid.seeds) - left
+                    if left:
+                        report(0, left, earlier)
                 jobs.rest = itertools.starmap(job, _left(grid, stored.journal, time_limit, failed))
                 asked = done + left
                 for record in itertools.islice(records, left):
@@ -149,10 +156,12 @@ def finished(
                     if record.status != "ok":
                         failed.add((record.setting, record.seed))
                     done += 1
-                    report(done, asked)
+                    report(done, asked, earlier)
                 if (following := next_grid(stored, grid)) is None:
                     break
                 stored, grid = extend(stored, following)
+        if not done:
+            report(0, 0, earlier)
         write_results(stored)
         stored.journal.warn_if_mixed()
         yield stored

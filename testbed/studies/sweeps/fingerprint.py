@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from testbed.studies.sweeps.imports import Unknowable, imported_files, is_users
+from testbed.studies.cases.imports import Unknowable, imported_files, is_users
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _BOOKKEEPING = {

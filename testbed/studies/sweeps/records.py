@@ -44,6 +44,8 @@ class Record(BaseModel):
     figures: dict[str, bool | int | float | str] = {}
     versions: dict[str, str] = {}
     curve: dict[str, list[float | None]] = {}
+    streams: list[str] | None = None
+    """The kinds of random stream that it drew from, such as "loss". Older journals do not say."""
 
 
 _log = logging.getLogger(__name__)

@@ -16,8 +16,8 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
-from functools import cache, partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,10 +31,12 @@ from testbed.scenario import toml
 from testbed.scenario.agents import Cast
 from testbed.scenario.loading import load
 from testbed.simulation import simulate
+from testbed.studies.cases.imports import code_of
+from testbed.studies.cases.isolation import UsersModules
+from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import chosen_claim
 from testbed.studies.claims.figures import claim_figures
-from testbed.studies.sweeps.custom_code import as_arguments, code_of
-from testbed.studies.sweeps.isolation import UsersModules
+from testbed.studies.sweeps.custom_code import as_arguments
 from testbed.studies.sweeps.records import INFINITE, Job, Record
 
 _PR_SET_PDEATHSIG = 1
@@ -84,21 +86,41 @@ def _listen(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
         os._exit(0)
 
 
+class _Unpacked:
+    """A job's own code. It is unpacked anew for each run, since it may keep state."""
+
+    def __init__(self, packed: bytes, modules: UsersModules) -> None:
+        self.packed = packed
+        self.modules = modules
+        self._unpack()
+
+    def _unpack(self) -> None:
+        self.modules.forget()
+        roles = pickle.loads(self.packed)
+        for custom in roles.values():
+            self.modules.include(code_of(custom))
+        self.measure = roles.pop("measure", None)
+        self.claim = roles.pop("claim", None)
+        self.code = OwnCode(**as_arguments(roles))
+        self.is_used = False
+
+    @contextmanager
+    def start(self) -> Iterator[OwnCode]:
+        """Give the code as no run has used it."""
+        if self.is_used:
+            self._unpack()
+        self.is_used = True
+        yield self.code
+
+
 def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
     """Do the job, and give its replies as they fall due."""
     try:
         scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
         sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
-        # Afresh for each run, because an agent or a channel may keep state.
-        modules.forget()
-        custom_code = pickle.loads(job.custom_code)
-        for custom in custom_code.values():
-            modules.include(code_of(custom))
-        measure = custom_code.pop("measure", None)
-        claim = custom_code.pop("claim", None)
-        arguments = as_arguments(custom_code)
+        unpacked = _Unpacked(job.custom_code, modules)
         # A custom agent may be built on ours.
-        agents = Cast(scenario, arguments.get("agent")).classes
+        agents = Cast(scenario, unpacked.code.agent).classes
         if any(isinstance(agent, type) and issubclass(agent, Ccas) for agent in agents):
             _compile(scenario.control.solver)
     except (Exception, SystemExit) as error:
@@ -106,15 +128,18 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         return
     yield None
     try:
-        run = simulate(scenario, **arguments)
-        summary: dict[str, Any] = {**run.summary, **(measure(run) if measure else {})}
+        runner = CaseRunner(unpacked.start)
+        with runner.case(scenario) as case:
+            run = case.run
+            measure = unpacked.measure
+            summary: dict[str, Any] = {**run.summary, **(measure(run) if measure else {})}
         summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
         for name, own in signal_figures(run).items():
             summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
         summary |= dict.fromkeys(_overflowed(run), INFINITE)
-        if claim is not None:
-            again = partial(simulate, **arguments)
-            summary |= claim_figures(chosen_claim(claim, scenario), run, again)
+        if unpacked.claim is not None:
+            claim = chosen_claim(unpacked.claim, scenario)
+            summary |= claim_figures(runner.settle(claim, claim.judge(run), scenario))
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
@@ -126,6 +151,7 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         status="ok",
         figures={name: value for name, value in summary.items() if _is_figure(name, value)},
         curve=curve,
+        streams=sorted({name.partition("/")[0] for name in case.streams()}),
         versions=summary["versions"] | {"source": _source_digest()},
     )
 

@@ -1,6 +1,7 @@
 """Studies of timing that the agent has a say in, and of the further draws."""
 
 import math
+from contextlib import nullcontext
 
 import pytest
 from timing_only import keys
@@ -8,8 +9,8 @@ from timing_only import keys
 import analysis
 import testbed
 from ships import NOTHING, Update
+from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.falsify.goals import Goal
-from testbed.studies.falsify.space import Space
 from testbed.studies.falsify.variables import Trial, VariableKind
 
 
@@ -68,7 +69,13 @@ def test_a_search_sets_clocks_wrong_in_opposite_ways():
 @pytest.mark.parametrize(
     ("settings", "chance"),
     [
-        ({"timing": {"on_arrival": True, "clock_offset": 1}, "network": {"graph": "grid"}}, False),
+        (
+            {
+                "timing": {"on_arrival": True, "compute": 1, "clock_offset": 1},
+                "network": {"graph": "grid"},
+            },
+            False,
+        ),
         ({"timing": {"activation": "poisson"}}, True),
         ({"timing": {"clock_offset": uniform(0, 1)}}, True),
         ({"network": {"graph": {"kind": "random", "degree": 2}}}, True),
@@ -77,7 +84,8 @@ def test_a_search_sets_clocks_wrong_in_opposite_ways():
     ],
 )
 def test_a_study_knows_what_the_seed_decides(settings, chance):
-    assert Space(testbed.load(keys(4, **settings))).leaves_to_chance is chance
+    with CaseRunner(lambda: nullcontext(OwnCode(Eager))).case(keys(4, **settings)) as case:
+        assert bool(case.streams()) is chance
 
 
 def test_losses_reach_all_the_messages_of_an_agent_that_wakes_itself():
@@ -97,7 +105,7 @@ def test_a_pattern_of_loss_does_not_start_over_where_quick_messages_make_more():
     goal = Goal(scenario, lambda run: 1, False, Eager)
     variables = goal.space.variables((1, 2))
     quick = {each: (each.low,) if each.kind is VariableKind.DELAY else (0,) for each in variables}
-    run = goal.attempt(Trial((1, 2), goal.space.duration, 0, quick)).run
+    run = goal.attempt(Trial((1, 2), goal.space.duration, 0, quick))[0].run
     assert len(run.messages) > 4 * goal.space.messages(goal.space.duration)
     assert run.summary["lost"] == 2
 

@@ -69,8 +69,8 @@ def test_shrinking_moves_losses_that_only_fail_together_to_the_start():
     goal = Goal(testbed.load(LOOP), "data_age<=30", False, None, whole=True)
     first, second = goal.space.variables(goal.space.talkers)
     late = Trial((1, 2, 3), goal.space.duration, 0, {first: (31,), second: (32,)})
-    assert goal.attempt(late).start == 300
-    trial, found = shrink(goal, late, goal.attempt(late), 40)
+    assert goal.attempt(late)[1].start == 300
+    trial, found = shrink(goal, late, goal.attempt(late)[1], 40)
     assert (found.start, list(trial.values.values())) == (0, [(1,), (2,)])
 
 

@@ -46,10 +46,20 @@ def test_an_outage_is_blamed_and_nothing_else(blackout):
     assert (folder / "explanation.png").stat().st_size > 10_000
 
 
-def test_a_blind_controller_is_blamed_itself(tmp_path):
-    _, found, printed = explained(tmp_path, {"agent": "none", "channel.loss": 0.5})
+def test_a_blind_controller_is_blamed_itself():
+    class Blind(ships.Agent):
+        def update(self, view):
+            return ships.Update(0)
+
+    found = testbed.explain(testbed.simulate("head-on", agent=Blind), agent=Blind)
     assert (found["cause"], found["events"]) == ("algorithm", [])
-    assert printed.startswith("The cause is the algorithm: the run is unsafe with ideal timing too")
+    assert found["sentences"][0].startswith("The cause is the algorithm: the run is unsafe with")
+
+
+def test_where_no_algorithm_runs_none_is_blamed(tmp_path):
+    _, found, printed = explained(tmp_path, {"agent": "none", "channel.loss": 0.5})
+    assert (found["cause"], found["events"]) == ("scenario", [])
+    assert printed.startswith("The cause is the scenario: the run is unsafe with ideal timing too")
     assert not (tmp_path / "repaired.toml").exists()
 
 
@@ -172,7 +182,7 @@ def test_a_bound_or_an_own_claim_blames_the_message_that_broke_it(tmp_path):
 
 
 def test_what_is_undecided_or_does_not_apply_is_not_explained():
-    short = testbed.simulate(lagged_quadratic([1, 1, 1], 20, 1.9, 1, iterations=9))
+    short = testbed.simulate(lagged_quadratic([1, 1, 1], 20, 1, 1, iterations=1))
     found = testbed.explain(short)
     assert (found["verdict"], found["cause"], found["runs"]) == ("undecided", None, 0)
     with pytest.raises(testbed.InputError, match="no ship sails"):

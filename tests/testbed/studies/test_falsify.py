@@ -13,6 +13,8 @@ import analysis
 import testbed
 from ships import Control, Update
 from testbed.core.protocols import AsyncMailbox
+from testbed.simulation import execute
+from testbed.studies.cases import runner
 from testbed.studies.falsify import goals
 from testbed.studies.falsify.search import search
 from testbed.studies.falsify.shrinking import shrink
@@ -111,11 +113,7 @@ def test_paper_round_breaks_though_computation_and_one_delay_fit_the_period():
 @pytest.mark.parametrize("claim", ["pickup", "age", "staleness", "round"])
 def test_the_bounds_survive_and_the_tries_are_counted_truly(claim, monkeypatch, tmp_path):
     simulated = []
-    monkeypatch.setattr(
-        goals,
-        "simulate",
-        lambda keys, **own: simulated.append(repr(keys)) or testbed.simulate(keys),
-    )
+    monkeypatch.setattr(runner, "execute", lambda *a: simulated.append(a) or execute(*a))
     change = "protocol=sync" if claim == "round" else "channel.duplicate=0.2"
     status, out, _ = ccas("falsify", "head-on", "--claim", claim, "--set", change, "--tries", 30)
     assert status == 0 and "none found in 30 tries, which is no proof" in out

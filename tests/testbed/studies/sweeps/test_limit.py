@@ -151,7 +151,7 @@ def test_the_map_has_the_closed_form_at_each_beta_and_is_drawn_again(tmp_path):
     assert ccas("plot", out, "--format", "svg").out == f"{out / 'stability.svg'}\n"
     again = ccas("limit", tmp_path / "lag.toml", *vary, "--out", out, "--no-plots")
     assert (
-        "8 of 8 runs stored" in again.err
+        "runs stored, 0 to do" in again.err
         and again.out.splitlines()[:4] == done.out.splitlines()[:4]
     )
 

@@ -1,16 +1,18 @@
-"""The user's modules that a function imports only when it runs, found without running it."""
+"""Which code is the user's, and which of it a function imports only when it runs."""
 
 import dis
 import importlib.util
+import inspect
 import os
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
+from typing import Any
 
 _OURS = ("analysis", "channels", "ships", "testbed")
 _IMPORTERS = ("import_module", "__import__")
@@ -19,6 +21,13 @@ _LOOK_UPS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_ATTR", "LOAD_METHOD", "LOAD_FAST"
 
 class Unknowable(Exception):
     """Says what the user's code holds whose content cannot be seen."""
+
+
+def code_of(custom: Any) -> Any:
+    """The class or the function behind an agent or a channel."""
+    if isinstance(custom, partial):
+        return code_of(custom.func)
+    return custom if inspect.isclass(custom) or inspect.isroutine(custom) else type(custom)
 
 
 def is_ours_or_pythons(module: str) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 
 from cloudpickle import cloudpickle
 
-from testbed.studies.sweeps.imports import is_ours_or_pythons, is_users
+from testbed.studies.cases.imports import is_ours_or_pythons, is_users
 
 
 class UsersModules:

@@ -1,0 +1,118 @@
+"""Tries one case of a study: a scenario with the user's code, held against a claim."""
+
+import random
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.results import Setup
+from channels.link import Channel
+from ships.plant import PlantFactory
+from testbed.core.streams import Streams
+from testbed.runs.schema import TABLES
+from testbed.scenario.agents import OwnAgents
+from testbed.scenario.drawn import OffsetRange
+from testbed.scenario.loading import Source, load
+from testbed.scenario.model import Scenario
+from testbed.simulation import LazyRun, execute, resolve_scenario
+from testbed.studies.cases.clean_start import CleanStart
+from testbed.studies.claims.claim import ClaimResult, RunClaim
+
+UNSEEDED = "unseeded"
+"""Among a case's streams: chance that the seed does not set, such as `np.random`'s."""
+
+
+class OwnCode(NamedTuple):
+    """The user's code in a run."""
+
+    agent: OwnAgents | None = None
+    channel: Channel | None = None
+    plant: PlantFactory | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run of a study, and what chance had a part in it."""
+
+    scenario: Scenario
+    """As it was asked for. The run's own has the drawn ships and graph written out."""
+    run: LazyRun
+    _streams: Streams
+    _drew_unseeded: bool
+
+    def streams(self) -> frozenset[str]:
+        """The names of the random streams that it drew from. With none, every seed runs alike."""
+        scenario = self.scenario
+        timings = [scenario.timing_of(number) for number in range(1, len(scenario.ships) + 1)]
+        offsets = [each.clock_offset for each in timings]
+        clocks_differ = any(isinstance(one, OffsetRange) and one.low < one.high for one in offsets)
+        others = {
+            "problem": scenario.is_drawn,
+            # Only an agent reads a ship's clock.
+            "clock": clocks_differ and scenario.agent != "none",
+            UNSEEDED: self._drew_unseeded or any(each.compute == "measured" for each in timings),
+        }
+        return self._streams.drawn() | {name for name, drew in others.items() if drew}
+
+
+class CaseRunner:
+    """Runs cases so that none leaves anything behind for the next.
+
+    `start` gives the user's code in a clean state, and holds it so while a run is made and judged.
+    """
+
+    def __init__(self, start: Callable[[], AbstractContextManager[OwnCode]]) -> None:
+        self.start = start
+
+    @classmethod
+    def in_this_process(cls, code: OwnCode, claim: RunClaim) -> "CaseRunner":
+        """A runner whose every run finds the code as it is now."""
+        return cls(CleanStart(code, onlooker=claim))
+
+    @contextmanager
+    def case(self, source: Source, channel: Channel | None = None) -> Iterator[Case]:
+        """Simulate one case. Judge it inside the block, where the user's code is as it left it.
+
+        `channel` is one of the study's own, in place of the user's.
+        """
+        with self.start() as code:
+            code = code._replace(channel=channel or code.channel)
+            scenario = resolve_scenario(source, None, *code)
+            is_watched = any(each is not None for each in code)
+            before = _global_generators() if is_watched else None
+            run, streams = execute(scenario, *code)
+            yield Case(scenario, run, streams, is_watched and _global_generators() != before)
+
+    def attempt(
+        self, claim: RunClaim, source: Source, stated: Setup | None = None
+    ) -> tuple[Case, ClaimResult]:
+        """Simulate one case at its own length, and judge it. `stated` is as for `judge`."""
+        with self.case(source) as case:
+            return case, claim.judge(case.run, stated)
+
+    def settle(self, claim: RunClaim, first: ClaimResult, scenario: Scenario) -> ClaimResult:
+        """The verdict on a scenario, given that on its first run. The claim may run it longer."""
+        return claim.settle(first, lambda times: self.attempt(claim, longer(scenario, times))[1])
+
+    def repeats(self, case: Case) -> bool:
+        """Whether a second run gives the same tables.
+
+        Only this shows a generator that the user's code has made for itself, without a seed.
+        """
+        names = [name for name in TABLES if name != "profile"]
+        with self.case(case.scenario) as again:
+            return all(getattr(case.run, name).equals(getattr(again.run, name)) for name in names)
+
+
+def longer(scenario: Scenario, times: int) -> Scenario:
+    """The scenario for so many times as long. Under one seed, it begins with the same run."""
+    return scenario if times == 1 else load(scenario, {"duration": times * scenario.duration})
+
+
+def _global_generators() -> Any:
+    """The state of the generators behind `random` and `np.random`, in a form to compare."""
+    _, key, *position = np.random.get_state()
+    return random.getstate(), np.asarray(key).tobytes(), position
