@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypedDict
+from typing import Any, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -254,3 +254,6 @@ class Results(Protocol):
     def waits(self) -> pd.DataFrame: ...
     @property
     def signals(self) -> pd.DataFrame: ...
+
+    def column(self, table: str, name: str) -> NDArray[Any]:
+        """A column of numbers, which a study's run can give without building its table."""

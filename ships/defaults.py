@@ -41,8 +41,10 @@ class _Default:
 
     def _is_required_field(self, owner: type) -> bool:
         """Whether a dataclass has this field before one with no default, so may not have one."""
+        if "__dataclass_params__" not in vars(owner):
+            return False
         fields = list(inspect.get_annotations(owner))
-        if "__dataclass_params__" not in vars(owner) or self.name not in fields:
+        if self.name not in fields:
             return False
         return any(not hasattr(owner, name) for name in fields[fields.index(self.name) + 1 :])
 

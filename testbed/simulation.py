@@ -9,6 +9,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.measures import summarise
 from analysis.results import Summary
@@ -21,7 +22,7 @@ from testbed.core.channel_load import channel_figures
 from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
 from testbed.core.streams import Streams
-from testbed.core.tables import table
+from testbed.core.tables import as_table, columns_of
 from testbed.core.traffic import Traffic
 from testbed.engine.world import World
 from testbed.errors import InputError
@@ -77,12 +78,13 @@ class LazyRun(Run):
     log: Log
     traffic: Traffic
     _notes: Summary
+    _columns: dict[str, Mapping[str, Any]]
 
     @classmethod
     def of(cls, scenario: Scenario, log: Log, traffic: Traffic, notes: Summary) -> "LazyRun":
         """The run that a driver has logged. `notes` are the keys that only that driver knows."""
         run = object.__new__(cls)
-        vars(run).update(scenario=scenario, log=log, traffic=traffic, _notes=notes)
+        vars(run).update(scenario=scenario, log=log, traffic=traffic, _notes=notes, _columns={})
         return run
 
     def restated(self, scenario: Scenario) -> "LazyRun":
@@ -93,12 +95,20 @@ class LazyRun(Run):
     def format(self) -> int:
         return FORMAT
 
+    def column(self, table: str, name: str) -> NDArray[Any]:
+        return np.asarray(self._columns_of(table)[name])
+
+    def _columns_of(self, table: str) -> Mapping[str, Any]:
+        if table not in self._columns:
+            tracks = {number: ship.track for number, ship in self.traffic.moving.items()}
+            self._columns[table] = columns_of(table, self.log, tracks)
+        return self._columns[table]
+
     def __getattr__(self, name: str) -> Any:
         if name == "summary":
             vars(self)[name] = self._summarise()
         elif name in TABLES:
-            tracks = {number: ship.track for number, ship in self.traffic.moving.items()}
-            vars(self)[name] = table(name, self.log, tracks)
+            vars(self)[name] = as_table(self._columns_of(name), name)
         else:
             raise AttributeError(f"'Run' object has no attribute {name!r}")
         return vars(self)[name]

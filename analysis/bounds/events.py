@@ -172,7 +172,7 @@ def _uses(column: str, run: Results) -> Events:
     Version 0 was never sent, and a ship's own version crosses no link, so neither counts.
     """
     source, ship, version, time, length = (
-        run.inputs[name].to_numpy() for name in ("source", "ship", "version", "time", column)
+        run.column("inputs", name) for name in ("source", "ship", "version", "time", column)
     )
     rows = (source != ship) & ~np.isnan(length)
     end = ticks(time[rows])

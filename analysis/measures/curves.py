@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.measures.envelope import Envelope, envelope
-from analysis.measures.residuals import DIVERGED, convergence
+from analysis.measures.residuals import DIVERGED, ERRORS, convergence
 from analysis.measures.spans import Spans
 from analysis.results import Array, Results
 
 AXES = ("time", "iteration", "bytes")
-ERRORS = ("optimum_error", "primal_residual", "dual_residual", "disagreement")
 METRIC = "metrics."
 """Before its name, the column of one of the agent's own metrics."""
 LEAST = "least."

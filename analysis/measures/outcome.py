@@ -6,8 +6,7 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.measures.curves import ERRORS
-from analysis.measures.residuals import DIVERGED, convergence_columns
+from analysis.measures.residuals import DIVERGED, ERRORS, fleet_columns, messages_before
 from analysis.measures.trend import FEWEST_ITERATIONS, Direction, Trend, trend
 from analysis.results import Array, Results, Summary
 
@@ -76,7 +75,7 @@ class _Series:
 
     def __init__(self, run: Results) -> None:
         self.run = run
-        self.table = convergence_columns(run, "time")
+        self.table = fleet_columns(run, "time", ERRORS)
         self.time = self.table["time"]
         self.iteration = np.maximum.accumulate(self.table["iteration"])
         self.has_residual = _is_reported(run, "primal_residual") or run.activations.empty
@@ -214,7 +213,7 @@ def _has_errors(run: Results) -> bool:
 
 
 def _is_reported(run: Results, measure: str) -> bool:
-    return not np.isnan(run.activations[measure].to_numpy()).all()
+    return not np.isnan(run.column("activations", measure)).all()
 
 
 def _assess(series: _Series) -> Assessment:
@@ -330,7 +329,7 @@ def progress(run: Results) -> Summary:
     if first is not None:
         found["iterations_to_tolerance"] = series.table["iteration"][first].item()
         found["seconds_to_tolerance"] = series.table["time"][first].item()
-        found["messages_to_tolerance"] = series.table["messages"][first].item()
+        found["messages_to_tolerance"] = messages_before(run, series.time[first]).item()
     return found
 
 
@@ -348,15 +347,15 @@ def _end_of_ignorance(run: Results) -> float:
     Ships that know nothing of each other have small residuals, but have not agreed. Around a plant
     of the user's own there is nothing to agree on, and a sensor may never hear a word.
     """
-    if not run.signals.empty:
+    if len(run.column("signals", "time")):
         return 0.0
     time, ship, source, version = (
-        run.inputs[name].to_numpy() for name in ("time", "ship", "source", "version")
+        run.column("inputs", name) for name in ("time", "ship", "source", "version")
     )
     if len(np.unique(ship)) > 1 and (source == ship).all():
         return np.inf
     unheard = (version == 0) & (source != ship)
-    started, ships, finish = (run.activations[n].to_numpy() for n in ("time", "ship", "finish"))
+    started, ships, finish = (run.column("activations", n) for n in ("time", "ship", "finish"))
     last_unheard = np.full(len(run.setup.ships) + 1, -np.inf)
     np.maximum.at(last_unheard, ship[unheard], time[unheard])
     informed = np.array([0.0, *(each.leave or np.inf for each in run.setup.ships.values())])

@@ -1,5 +1,6 @@
 """How far the fleet is from agreement, as the iteration goes on."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from analysis.errors import AnalysisError
 from analysis.measures.spans import Spans
 from analysis.results import Array, Results, Setup
 
-_LARGEST = ("primal_residual", "dual_residual", "disagreement", "optimum_error")
+ERRORS = ("optimum_error", "primal_residual", "dual_residual", "disagreement")
 _SUMMED = ("objective", "lagrangian")
 # Later columns go at the end.
 _ORDER = (
@@ -46,44 +47,49 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
     """
     if by not in ("time", "iteration"):
         raise AnalysisError(f'by = {by!r}: must be "time" or "iteration"')
-    return pd.DataFrame(convergence_columns(run, by))
+    columns = fleet_columns(run, by, (*ERRORS, *_SUMMED))
+    columns["messages"] = messages_before(run, columns["time"])
+    columns["bytes"] = bytes_sent(run)[columns["messages"]]
+    return pd.DataFrame({name: columns[name] for name in _ORDER})
 
 
-def convergence_columns(run: Results, by: str) -> dict[str, NDArray[Any]]:
-    """The table of `convergence`, without the cost of a DataFrame."""
-    table = run.activations
+def fleet_columns(run: Results, by: str, measures: Sequence[str]) -> dict[str, NDArray[Any]]:
+    """The iteration, the time and these measures of `convergence`, without the cost of a table."""
     rows = _finished_by_ship(run)
-    ship = table["ship"].to_numpy()[rows]
-    finish = table["finish"].to_numpy()[rows]
-    iteration = table["iteration"].to_numpy(dtype=float, na_value=np.nan)[rows]
+    ship, finish, iteration = (
+        run.column("activations", name)[rows] for name in ("ship", "finish", "iteration")
+    )
     spans, complete = _spans_as_latest(run.setup, ship, finish if by == "time" else iteration, by)
-    time = spans.combine(np.maximum, finish, 0.0)
-    sent = np.searchsorted(run.messages["sent"].to_numpy(), time)
     columns = {
-        "iteration": spans.combine(np.maximum, iteration, 0.0).astype(np.int64),
-        "time": time,
-        "messages": sent,
-        "bytes": bytes_sent(run)[sent],
+        "iteration": spans.combine(np.maximum, iteration.astype(float), 0.0).astype(np.int64),
+        "time": spans.combine(np.maximum, finish, 0.0),
     }
-    gaps_are_nan = run.format in (1, 2)
-    for name in _LARGEST:
-        values = table[name].to_numpy()[rows]
-        values = _latest_errors(name, values, ship, gaps_are_nan)
-        columns[name] = spans.combine(np.fmax, values, np.nan)
-    for name in _SUMMED:
-        columns[name] = spans.combine(np.add, table[name].to_numpy()[rows], 0.0)
-    return {name: columns[name][complete] for name in _ORDER}
+    for name in measures:
+        values = run.column("activations", name)[rows]
+        if name in _SUMMED:
+            columns[name] = spans.combine(np.add, values, 0.0)
+        elif np.isnan(values).all():
+            columns[name] = np.full(len(complete), np.nan)
+        else:
+            values = _latest_errors(name, values, ship, gaps_are_nan=run.format in (1, 2))
+            columns[name] = spans.combine(np.fmax, values, np.nan)
+    return {name: values[complete] for name, values in columns.items()}
+
+
+def messages_before(run: Results, times: Any) -> Any:
+    """How many messages were sent before each of these times, counted for each receiver."""
+    return np.searchsorted(run.column("messages", "sent"), times)
 
 
 def _finished_by_ship(run: Results) -> NDArray[np.intp]:
     """The rows of the updates that took effect, ship after ship."""
     setup = run.setup
-    ship = run.activations["ship"].to_numpy()
+    ship = run.column("activations", "ship")
     # A computation that its ship's leaving or the end of the run cuts short has no effect.
     ends = np.array(
         [min(s.leave or np.inf, s.crash or np.inf, setup.duration) for s in setup.ships.values()]
     )
-    rows = np.flatnonzero(run.activations["finish"].to_numpy() < ends[ship - 1])
+    rows = np.flatnonzero(run.column("activations", "finish") < ends[ship - 1])
     return rows[np.argsort(ship[rows], kind="stable")]
 
 
@@ -128,7 +134,7 @@ def _latest_errors(name: str, errors: Array, ship: NDArray[np.int64], gaps_are_n
     # A residual is a size, whatever sign the agent gave it.
     errors = np.abs(errors)
     missing = np.isnan(errors)
-    if missing.all() or not missing.any():
+    if not missing.any():
         return errors
     if not gaps_are_nan:
         is_first = np.diff(ship, prepend=0) > 0

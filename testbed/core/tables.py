@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,24 @@ Whole = NDArray[np.int64]
 _DECIMALS = 6
 # What "str" means depends on the version of pandas.
 _TEXT = pd.Series(dtype="str").dtype
+_OUTCOMES = [each.name.lower() for each in Response]
+_TRIGGERS = [TRIGGER_WORDS[each] for each in Trigger]
+_KINDS = [each.name.lower() for each in Kind]
 
 
-def table(name: str, log: Log, tracks: Mapping[int, Array]) -> pd.DataFrame:
-    """One table of a run. `tracks` are the ships' own, with the TRACK_FIELDS."""
+@dataclass(frozen=True)
+class _Coded:
+    """A column of text, as each row's index into a few words. Making the text is slow."""
+
+    codes: Whole
+    words: Sequence[str]
+
+    def __getitem__(self, rows: Whole) -> _Coded:
+        return _Coded(self.codes[rows], self.words)
+
+
+def columns_of(name: str, log: Log, tracks: Mapping[int, Array]) -> Mapping[str, Any]:
+    """The columns of one table of a run. `tracks` are the ships' own, with the TRACK_FIELDS."""
     names = column_names(name)
     builders: dict[str, Callable[[], Mapping[str, Any]]] = {
         "activations": lambda: _activations(_columns(log.activations, ACTIVATION_FIELDS), log),
@@ -43,10 +58,10 @@ def table(name: str, log: Log, tracks: Mapping[int, Array]) -> pd.DataFrame:
             ((time / TICKS_PER_SECOND, ship, *met) for time, ship, met in log.encounters), names
         ),
     }
-    return _frame(builders[name](), name)
+    return builders[name]()
 
 
-def _frame(columns: Mapping[str, Any], table: str) -> pd.DataFrame:
+def as_table(columns: Mapping[str, Any], table: str) -> pd.DataFrame:
     """The columns as that table, in the order and with the types of its schema."""
     types = {column.name: column.type for column in TABLES[table]}
     if len(columns[next(iter(types))]) == 0:
@@ -55,6 +70,8 @@ def _frame(columns: Mapping[str, Any], table: str) -> pd.DataFrame:
     def typed(values: Any, dtype: str) -> Any:
         if dtype == "Int64":
             return pd.arrays.IntegerArray(values, values == ABSENT)
+        if isinstance(values, _Coded):
+            return _text(list(values.words)).take(values.codes)
         return _text(values) if dtype == "str" else np.asarray(values, dtype=dtype)
 
     return pd.DataFrame({name: typed(columns[name], types[name]) for name in types}, copy=False)
@@ -80,11 +97,6 @@ def _seconds(ticks: Whole) -> Array:
     return np.where(ticks < 0, np.nan, ticks / TICKS_PER_SECOND)
 
 
-def _words(codes: Whole, words: Iterable[str]) -> Any:
-    """For each code, the word in that place."""
-    return _text(list(words)).take(codes)
-
-
 def _sorted(columns: dict[str, Any], *keys: Whole | Array) -> dict[str, Any]:
     """The columns with their rows sorted by the first key, then the next; ties keep their order."""
     order = np.lexsort(keys[::-1])
@@ -94,9 +106,9 @@ def _sorted(columns: dict[str, Any], *keys: Whole | Array) -> dict[str, Any]:
 def _activations(raw: dict[str, Whole], log: Log) -> dict[str, Any]:
     columns: dict[str, Any] = raw | {
         "time": _seconds(raw["time"]),
-        "outcome": _words(raw["outcome"], (each.name.lower() for each in Response)),
+        "outcome": _Coded(raw["outcome"], _OUTCOMES),
         "finish": _seconds(raw["finish"]),
-        "trigger": _words(raw["trigger"], (TRIGGER_WORDS[each] for each in Trigger)),
+        "trigger": _Coded(raw["trigger"], _TRIGGERS),
     }
     columns["waited_for"] = np.full(len(raw["time"]), None)
     columns["waited_for"][raw["outcome"] == Response.SKIP] = log.waited_for
@@ -146,13 +158,13 @@ def _messages(log: Log) -> dict[str, Any]:
     receivers = raw.pop("receivers")
     arrivals = np.asarray(log.arrivals)
     raw["sent"] = _seconds(raw["sent"])
-    columns = {name: np.repeat(values, receivers) for name, values in raw.items()}
+    columns: dict[str, Any] = {name: np.repeat(values, receivers) for name, values in raw.items()}
     columns |= {
         "target": np.asarray(log.targets),
         "arrived": _seconds(arrivals),
         # In place of a time, a message that did not arrive has the negative code of its fate.
-        "fate": _words(np.maximum(-arrivals, 0), log.fates),
-        "kind": _words(columns["kind"], (each.name.lower() for each in Kind)),
+        "fate": _Coded(np.maximum(-arrivals, 0), list(log.fates)),
+        "kind": _Coded(columns["kind"], _KINDS),
     }
     # On a shared medium a duplicate's row is opened long after its message was sent.
     return _sorted(columns, columns["sent"]) if (np.diff(raw["sent"]) < 0).any() else columns
@@ -160,7 +172,7 @@ def _messages(log: Log) -> dict[str, Any]:
 
 def _signals(log: Log) -> dict[str, Any]:
     columns = _columns(log.signals, column_names("signals"))
-    return columns | {"name": _words(columns["name"].astype(np.int64), log.signal_names)}
+    return columns | {"name": _Coded(columns["name"].astype(np.int64), list(log.signal_names))}
 
 
 def _rounded(values: Array) -> Array:

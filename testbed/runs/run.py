@@ -6,8 +6,10 @@ import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 
 from analysis.measures import summary_rows
 from analysis.results import LossModel, Setup, ShipSetup, Span, Summary
@@ -157,6 +159,13 @@ class Run:
     def format(self) -> int:
         """The format of run folders that the tables follow."""
         return self.summary.get("format", FORMAT)
+
+    def column(self, table: str, name: str) -> NDArray[Any]:
+        """A column of numbers as an array. An empty cell is NaN, or -1 among whole numbers."""
+        values = getattr(self, table)[name]
+        return (
+            values.to_numpy("int64", na_value=-1) if values.dtype == "Int64" else values.to_numpy()
+        )
 
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True) -> Path:
         """Write the run to a folder, which must be new or empty, and return its path.

@@ -33,10 +33,8 @@ def timed(job):
         job()
     print((time.process_time() - started) / 300)
 """
-SIMULATE = SETUP + "timed(lambda: testbed.simulate({source}, agent=Halves))"
-TRY = (
-    SETUP
-    + """
+SIMULATE = "timed(lambda: testbed.simulate({source}, agent=Halves))"
+TRY = """
 from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import chosen_claim
 
@@ -44,7 +42,6 @@ claim = chosen_claim({claim}, scenario)
 runner = CaseRunner.in_this_process(OwnCode(Halves), claim)
 timed(lambda: runner.attempt(claim, {source}))
 """
-)
 CLAIMS = {
     "reads nothing": "lambda run: 1",
     "reads one table": "lambda run: len(run.activations)",
@@ -62,7 +59,7 @@ def main(commit="aa42f97", turns=5):
             best = dict.fromkeys(jobs, 1.0)
             for _ in range(turns):
                 for name, (tree, code) in jobs.items():
-                    printed, _ = python(tree, Path(folder, "cache"), "-c", code)
+                    printed, _ = python(tree, Path(folder, "cache"), "-c", SETUP + code)
                     best[name] = min(best[name], float(printed))
             print(f"from {source}: simulate at {commit} takes {1000 * best['simulate']:.2f} ms")
             for name in CLAIMS:

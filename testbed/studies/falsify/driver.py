@@ -55,12 +55,9 @@ class Verdict:
     undecided: int = 0
     """The tries that neither kept nor broke the claim, even when made longer."""
     complete: bool = False
-    """Whether it is a proof: every case was run and kept the claim, and no run drew anything."""
-
-    @property
-    def decided(self) -> bool:
-        """Whether any try had a verdict. If none had, `broken` being False says nothing."""
-        return self.broken or self.undecided < self.tries
+    """Whether it is a proof: every case was run, none was undecided, and no run drew anything."""
+    decided: bool = True
+    """Whether any try had a verdict. If none had, `broken` being False says nothing."""
 
     def __repr__(self) -> str:
         return text_table(self.rows)
@@ -136,7 +133,7 @@ def falsify(
         varied.append(("", "and the traffic, by its seed"))
     if not found.broken:
         rows = [("result", f"none found in {made}, which is no proof that {name} holds")]
-        if result.undecided == result.tries:
+        if not result.decided:
             rows = [("result", f"undecided: {name} had no verdict in any of {made}")]
         if result.tries < tries:
             why = f"in the others, {result.obstacle}" if result.obstacle else "no new case came up"
@@ -159,11 +156,7 @@ def falsify(
 
 
 def _verdict(
-    result: Search,
-    found: ClaimResult,
-    rows: list[tuple[str, str]],
-    complete: bool = False,
-    inapplicable: int = 0,
+    result: Search, found: ClaimResult, rows: list[tuple[str, str]], complete: bool = False
 ) -> Verdict:
     return Verdict(
         broken=found.broken,
@@ -171,7 +164,8 @@ def _verdict(
         margin=found.margin,
         run=complete_run(found.run),
         rows=rows,
-        undecided=result.undecided + inapplicable,
+        undecided=result.undecided,
+        decided=result.decided > 0,
         complete=complete,
     )
 
@@ -185,7 +179,7 @@ def _verdict_of_cases(
         raise goal.claim.refusal(scenario, result.obstacle)
     trial, found = result.closest
     name = goal.claim.name
-    held = result.tries - result.undecided - result.inapplicable
+    held = result.decided
     if found.broken:
         headline = f"{name} is broken: case {result.tries:,} of {max(result.tries, result.cases):,}"
         headline += " is a counterexample, and none has fewer losses"
@@ -217,8 +211,8 @@ def _verdict_of_cases(
         rows += [*schedule(trial), *found.rows, *_written(goal, trial, found, out)]
     else:
         rows.append(("closest", found.label))
-    is_proof = result.complete and held == result.tries and not result.streams
-    return _verdict(result, found, rows, is_proof, result.inapplicable)
+    is_proof = result.complete and not result.undecided and not result.streams
+    return _verdict(result, found, rows, is_proof)
 
 
 def _length_rows(goal: Goal, longest: float) -> list[tuple[str, str]]:

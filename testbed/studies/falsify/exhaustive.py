@@ -46,6 +46,10 @@ class Exhaustion(Search):
     streams: set[str] = field(default_factory=set)
     """The random streams that the user's code drew from, in any case."""
 
+    @property
+    def decided(self) -> int:
+        return super().decided - self.inapplicable
+
 
 def exhaust(goal: Goal, most: int, progress: Callable[[float], object]) -> Exhaustion:
     """Run the cases with the fewest and earliest losses first, until one breaks the claim.

@@ -8,20 +8,21 @@ from typing import NamedTuple
 from analysis.results import Setup
 from channels.ticks import to_ticks
 from ships.plant import PlantFactory
+from testbed.errors import InputError
 from testbed.runs.run import Run, setup_of
 from testbed.scenario.agents import OwnAgents, agents_choose_what_is_sent
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 from testbed.studies.cases.runner import Case, CaseRunner, OwnCode
 from testbed.studies.claims.choice import NamedClaim, chosen_claim
-from testbed.studies.claims.claim import ClaimResult, Status
+from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify.builder import TrialBuilder
 from testbed.studies.falsify.space import Receivers, Space
 from testbed.studies.falsify.variables import Trial, VariableKind
 
-_MIXED_AUDIENCES = (
-    'under loss_scope = "sender" a ship must send every message to all, or every one to one ship'
-)
+
+class ImpossibleLoss(InputError):
+    """A trial's patterns of loss turned out to be none that the scenario's channel could give."""
 
 
 class Attempt(NamedTuple):
@@ -97,7 +98,7 @@ class Goal:
         return setup_of(load(self.builder.keys(untouched)))
 
     def attempt(self, trial: Trial) -> tuple[Case, ClaimResult]:
-        """Try the trial at its own length. Raises EndlessExchange if it gives no run."""
+        """Try the trial at its own length. Raises EndlessExchange or ImpossibleLoss."""
         while True:
             keys = self.builder.keys(trial)
             case, found = self.runner.attempt(self.claim, keys, self._stated(trial.ships))
@@ -106,7 +107,10 @@ class Goal:
                 break
             self.builder.spare = 2 * (self.builder.spare + excess)
         if self._breaks_shared_loss(trial, case):
-            return case, ClaimResult(case.run, Status.NOT_APPLICABLE, _MIXED_AUDIENCES)
+            raise ImpossibleLoss(
+                'under loss_scope = "sender", a search needs each ship to send every message to '
+                'all, or every message to one; set loss_scope = "link"'
+            )
         return case, found
 
     def _breaks_shared_loss(self, trial: Trial, case: Case) -> bool:

@@ -11,7 +11,7 @@ from hypothesis.errors import Unsatisfiable
 
 from testbed.errors import EndlessExchange
 from testbed.studies.claims.claim import ClaimResult, Status
-from testbed.studies.falsify.goals import Attempt, Goal
+from testbed.studies.falsify.goals import Attempt, Goal, ImpossibleLoss
 from testbed.studies.falsify.patterns import regular_trials
 from testbed.studies.falsify.trials import trials
 from testbed.studies.falsify.variables import Trial
@@ -33,6 +33,11 @@ class Search:
     """The trial that broke the claim, or else the one that came closest."""
     obstacle: str = ""
     """Why the claim did not apply to a trial, if that happened."""
+
+    @property
+    def decided(self) -> int:
+        """How many tries had a verdict."""
+        return self.tries - self.undecided
 
     def take(self, trial: Trial, found: ClaimResult) -> bool:
         """Keep the trial if it is the closest now, and say whether it is."""
@@ -71,6 +76,9 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
         except EndlessExchange:
             result.endless += 1
             discard("the agents wake each other without end")
+            return None
+        except ImpossibleLoss as error:
+            discard(str(error))
             return None
         if found.status is Status.NOT_APPLICABLE:
             discard(found.label)
