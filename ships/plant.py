@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+from numpy.typing import ArrayLike
+
 from ships.defaults import overridable
 
 
@@ -62,6 +64,10 @@ class Plant:
     def state(self) -> Mapping[str, float]:
         """The numbers to record, by name. They become the table `run.signals`."""
         raise NotImplementedError
+
+    def error(self) -> ArrayLike | None:
+        """Optional: a vector that should go to zero. Its length gives the run its outcome."""
+        return None
 
 
 PlantFactory = Callable[..., Plant]

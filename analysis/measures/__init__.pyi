@@ -1,11 +1,15 @@
 from .convergence_text import outcome_in_words as outcome_in_words
 from .convergence_text import rate_in_words as rate_in_words
+from .convergence_text import relaxation_warning as relaxation_warning
 from .curves import METRIC as METRIC
 from .curves import thinned_curve as thinned_curve
 from .incident import critical_moment as critical_moment
 from .incident import what_happened as what_happened
+from .outcome import NOTHING_TO_JUDGE as NOTHING_TO_JUDGE
 from .outcome import Outcome as Outcome
+from .outcome import as_factor as as_factor
 from .outcome import assess as assess
+from .outcome import error_curve as error_curve
 from .residuals import DIVERGED as DIVERGED
 from .safe_limit import Limit as Limit
 from .safe_limit import find_limit as find_limit
@@ -23,5 +27,10 @@ from .statistics import unsafe_share as unsafe_share
 from .statistics import varied_keys as varied_keys
 from .summary import summarise as summarise
 from .summary_text import summary_rows as summary_rows
+from .typical import LONG_ENOUGH as LONG_ENOUGH
+from .typical import Curves as Curves
+from .typical import SeedRun as SeedRun
+from .typical import Typical as Typical
+from .typical import judge_seeds as judge_seeds
 from .words import count as count
 from .words import factor as factor

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import cast
 
-from analysis.measures.outcome import Assessment, Outcome, assess
+from analysis.measures.outcome import NOTHING_TO_JUDGE, Assessment, Outcome, assess, has_plant
 from analysis.measures.words import count, factor
 from analysis.results import Results
 
@@ -19,19 +19,30 @@ def convergence_rows(run: Results) -> Iterator[tuple[str, str]]:
             yield "linear rate", rate_in_words(found)
         if run.summary["converged"] is not None:
             yield "agreement", _agreement(run, found)
-    if (error := run.summary.get("optimum_error")) is not None:
+    elif "custom" in run.setup.agent and not run.setup.sails:
+        yield "outcome", f"none, as {NOTHING_TO_JUDGE}"
+    if (error := run.summary.get("optimum_error")) is not None and not has_plant(run):
         yield "optimum", f"the furthest ship ends {error:.3g} from it"
     if (threshold := run.summary.get("relaxation_threshold")) is not None:
-        yield (
-            "warning",
-            f"control.relaxation is above {threshold:.4f}, where late messages can make this "
-            "iteration diverge; lower it, or use protocol = sync",
+        yield "warning", relaxation_warning(run.setup.agent, threshold)
+
+
+def relaxation_warning(agent: str, threshold: float) -> str:
+    """What to say of a relaxation that lies above the one up to which the agent is proved."""
+    if agent == "relaxed-admm":
+        return (
+            f"options.relaxation is above {threshold:g}, where its proof ends, and lost messages "
+            "can make this iteration diverge"
         )
+    return (
+        f"control.relaxation is above {threshold:.4f}, where late messages can make this "
+        "iteration diverge; lower it, or use protocol = sync"
+    )
 
 
 def outcome_in_words(found: Assessment) -> str:
-    """The outcome and its reason, as in "converging: the residual is 0.2 and still falling"."""
-    return f"{found.outcome}: the {found.measure} {found.reason}"
+    """The outcome and its reason, as in "stagnant: in this run the residual neither falls …"."""
+    return f"{found.outcome}: in this run the {found.measure} {found.reason}"
 
 
 def rate_in_words(found: Assessment) -> str:

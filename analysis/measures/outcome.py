@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.measures.residuals import DIVERGED, ERRORS, fleet_columns, messages_before
 from analysis.measures.trend import FEWEST_ITERATIONS, Direction, Trend, trend
@@ -17,10 +16,13 @@ _LONG_PAUSE = 0.25
 """A fleet that has made no update for this share of the run has stopped."""
 _ROUNDING = 1e-15
 """Of the largest error: about the least that double precision resolves."""
-_SAME_RATE = 0.03
-"""Two slopes that differ by less than this share are one mode's."""
 _ABOVE_FLOOR = 100
 """So far above its floor, an error falls as if there were none."""
+NOTHING_TO_JUDGE = (
+    "the agent reports no error; give its Update a primal_residual, or an estimate and an optimum, "
+    "or give the plant a method error()"
+)
+_ASK_STABILITY = "`ccas stability` can tell from more and longer runs"
 
 
 class Outcome(StrEnum):
@@ -46,6 +48,7 @@ _OUTCOMES = {
     Direction.FLAT: Outcome.STAGNANT,
     Direction.UNCLEAR: Outcome.UNDECIDED,
 }
+_NO_TREND = Trend(Direction.UNCLEAR, slope=0.0)
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,14 @@ class Assessment:
     """What the error did, as the end of a sentence about it."""
     measure: str
     """The name of the error that was judged."""
+    trend: Trend = _NO_TREND
+    """That of the error. For a run that has converged, it is that before any floor."""
     rate: float | None = None
     """The factor by which the error changes in an iteration, where that is steady."""
     rate_per_second: float | None = None
-    last_factor: float = 1.0
-    """That factor as far as it can be guessed, steady or not."""
     overflowed: bool = False
+    at_rest: bool = False
+    """Whether it has converged, and falls no further."""
 
     @property
     def is_final(self) -> bool:
@@ -78,7 +83,7 @@ class _Series:
         self.table = fleet_columns(run, "time", ERRORS)
         self.time = self.table["time"]
         self.iteration = np.maximum.accumulate(self.table["iteration"])
-        self.has_residual = _is_reported(run, "primal_residual") or run.activations.empty
+        self.has_residual = _is_reported(run, "primal_residual") or _is_idle(run)
         self.has_optimum = _is_reported(run, "optimum_error")
         self.informed = self.time >= _end_of_ignorance(run)
         setup = run.setup
@@ -143,56 +148,26 @@ class _Series:
         expected = np.log(before) + slope * (len(ratios) + per_iteration - rows)
         return bool(slope < 0 and expected.max() <= np.log(2))
 
-    def trend(self, rows: NDArray[np.intp]) -> Trend:
-        """The error's trend, unless the residual shows a slower mode that will take over.
-
-        An oscillation is small beside the distance that is left, but large beside one step.
-        """
-        iterations = self.iterations_in(rows)
-        own = trend(self.errors[rows], iterations)
-        residuals = self.residual[rows]
-        if not self.has_optimum or own.direction is Direction.GROWS or not len(rows):
-            return own
-        if not _ABOVE_FLOOR * _ROUNDING * residuals.max() < residuals[-1]:
-            return own
-        witness = trend(residuals, iterations)
-        is_highest = residuals.argmax() >= witness.first
-        if witness.direction is Direction.GROWS and is_highest:
-            # Limits on the variables can hold the distance still while the multipliers blow up.
-            return witness
-        if own.direction is not Direction.FALLS and not own.bends:
-            return own
-        # An error whose fall is slowing may be about to join the residual's.
-        lead = -_SAME_RATE if own.bends else _SAME_RATE
-        if witness.slope <= own.slope + lead * abs(own.slope):
-            return own
-        if witness.geometric and not witness.bends:
-            return witness
-        is_power = own.direction is Direction.FALLS and not own.geometric and not witness.geometric
-        if witness.bends and not is_power:
-            return Trend(Direction.UNCLEAR, witness.slope, witness.first, bends=True)
-        return own
-
-    def iterations_in(self, rows: NDArray[np.intp]) -> int:
-        return int(np.ptp(self.iteration[rows])) + 1 if len(rows) else 0
-
-    def factors(self, rows: NDArray[np.intp], found: Trend) -> tuple[float, float]:
-        """The trend's slope as a factor for an iteration, and one for a second."""
-        tail = rows[found.first :]
-        if self.iterations_in(tail) < 2:
-            return 1.0, 1.0
-        places = np.arange(len(tail))
-        iterations = np.polyfit(places, self.iteration[tail], 1)[0]
-        seconds = np.polyfit(places, self.time[tail], 1)[0]
-        return _factor(found.slope / iterations), _factor(found.slope / max(seconds, 1e-300))
+    def by_iteration(self, values: Array) -> Array:
+        """The last of these values in each iteration, from the first that has an error."""
+        is_last = np.diff(self.iteration, append=np.inf) > 0
+        known = np.maximum.accumulate(np.isfinite(self.errors))
+        return values[is_last & known]
 
 
-def _factor(slope: float) -> float:
+def as_factor(slope: float) -> float:
     """Turn a logarithm's slope into a factor for JSON, with six digits of its distance from 1."""
     factor = float(np.exp(np.clip(slope, -700, 700)))
     if 0.5 < factor < 2:
         return round(1 + float(f"{factor - 1:.6g}"), 15)
     return float(f"{factor:.6g}")
+
+
+@np.errstate(over="ignore")
+def error_curve(run: Results) -> Array:
+    """The error that the outcome judges, for each iteration. One that overflowed is infinite."""
+    series = _Series(run)
+    return series.by_iteration(series.errors)
 
 
 @np.errstate(over="ignore")
@@ -209,7 +184,11 @@ def _has_errors(run: Results) -> bool:
     if run.setup.agent == "none" or run.setup.sails:
         return False
     reports = _is_reported(run, "primal_residual") or _is_reported(run, "optimum_error")
-    return reports or run.activations.empty
+    return reports or _is_idle(run)
+
+
+def _is_idle(run: Results) -> bool:
+    return not len(run.column("activations", "time"))
 
 
 def _is_reported(run: Results, measure: str) -> bool:
@@ -218,81 +197,96 @@ def _is_reported(run: Results, measure: str) -> bool:
 
 def _assess(series: _Series) -> Assessment:
     """Decide the outcome by an overflow, the tolerance or a stall, or else by the trend."""
-    measure = "distance to the optimum" if series.has_optimum else "residual"
-    rows = np.flatnonzero(np.isfinite(series.errors))
-    found = series.trend(rows)
+    measure = "residual"
+    if series.has_optimum:
+        measure = "error" if has_plant(series.run) else "distance to the optimum"
+    curve = _finite(series.by_iteration(series.errors))
+    found = trend(curve)
+    if series.has_optimum:
+        # A slow oscillation is large beside one step long before it is beside the distance left.
+        residuals = _finite(series.by_iteration(series.residual))
+        witness = trend(residuals)
+        if witness.direction is Direction.GROWS and _is_rising(residuals):
+            if found.direction is not Direction.GROWS:
+                measure, curve, found = "residual", residuals, witness
+        elif witness.geometric and found.direction is witness.direction is Direction.FALLS:
+            found = max(found, witness, key=lambda each: each.slope)
 
     def verdict(outcome: Outcome, reason: str, rated: bool) -> Assessment:
-        rate, per_second = series.factors(rows, found)
-        if rated:
-            return Assessment(
-                outcome, reason, measure, rate=rate, rate_per_second=per_second, last_factor=rate
-            )
-        return Assessment(outcome, reason, measure, last_factor=rate)
+        if not rated:
+            return Assessment(outcome, reason, measure, found)
+        times = series.by_iteration(series.time)[len(curve) // 2 : len(curve)]
+        seconds = max(np.ptp(times) / max(1, len(times) - 1), 1e-300)
+        rates = as_factor(found.slope), as_factor(found.slope / seconds)
+        return Assessment(outcome, reason, measure, found, *rates)
 
-    may_return = found.direction is Direction.FALLS or (
-        found.direction is Direction.UNCLEAR and found.bends
-    )
-    if series.overflowed or (series.is_vast and not may_return):
-        is_rated = _is_rated(series, rows, found) and found.slope > 0
-        diverged = verdict(Outcome.DIVERGING, "has DIVERGED beyond all bounds", is_rated)
+    if series.overflowed or (series.is_vast and found.direction is Direction.GROWS):
+        diverged = verdict(Outcome.DIVERGING, "has DIVERGED beyond all bounds", _has_rate(found, 1))
         return replace(diverged, overflowed=True)
     ratios = series.errors / series.tolerance
     if not series.has_optimum:
         ratios = np.where(series.informed, ratios, np.inf)
-    if series.entry(ratios) is not None and not _grows_from_within(series, found):
-        rows = _above_floor(series, rows, found)
-        found = series.trend(rows)
-        is_rated = _is_rated(series, rows, found) and found.slope < 0
-        return verdict(Outcome.CONVERGED, f"stays within {series.tolerance:g}", is_rated)
+    # An error within the tolerance that is on its way out has not converged.
+    may_grow = found.direction is Direction.GROWS and _is_rising(curve)
+    may_grow |= found.direction is Direction.UNCLEAR and _peaks_late(curve)
+    if series.entry(ratios) is not None and not may_grow:
+        at_rest = found.direction is not Direction.FALLS
+        if len(falling := _above_floor(curve, at_rest)) < len(curve):
+            curve, found = falling, trend(falling)
+        reason = f"stays within {series.tolerance:g}"
+        return replace(verdict(Outcome.CONVERGED, reason, _has_rate(found, -1)), at_rest=at_rest)
     if series.has_stopped:
         return Assessment(Outcome.STAGNANT, "stays as it is, for the ships stop updating", measure)
     if not series.has_optimum and not series.informed[-1:].any():
-        is_long = series.iterations_in(rows) >= FEWEST_ITERATIONS
-        outcome = Outcome.STAGNANT if is_long else Outcome.UNDECIDED
+        outcome = Outcome.STAGNANT if len(curve) >= FEWEST_ITERATIONS else Outcome.UNDECIDED
         return Assessment(outcome, "tells nothing, for some ship has not heard the others", measure)
     is_rated = found.geometric or found.direction is Direction.FLAT
-    return verdict(_OUTCOMES[found.direction], _reason(series, rows, found), is_rated)
+    return verdict(_OUTCOMES[found.direction], _reason(curve, found), is_rated)
 
 
-def _reason(series: _Series, rows: NDArray[np.intp], found: Trend) -> str:
+def _finite(errors: Array) -> Array:
+    return errors[np.isfinite(errors)]
+
+
+def _reason(curve: Array, found: Trend) -> str:
     """Put the trend into words, as the end of a sentence about the error."""
-    if series.iterations_in(rows) < FEWEST_ITERATIONS:
-        return f"shows no trend in under {FEWEST_ITERATIONS} iterations; lengthen the run"
-    last = f"{series.errors[rows[-1]]:.3g}"
-    if found.direction is Direction.GROWS:
-        own = trend(series.errors[rows], series.iterations_in(rows))
-        if own.direction is not Direction.GROWS:
-            return f"is {last}, and the residual is {series.residual[-1]:.3g} and growing"
-    power = "" if found.geometric else ", but only as a power of the iterations"
+    if len(curve) < FEWEST_ITERATIONS:
+        return f"shows no trend in under {FEWEST_ITERATIONS} iterations; {_ASK_STABILITY}"
+    last = f"{curve[-1]:.3g}"
+    power = "" if found.exponent is None else f", but only as k^{found.exponent:.2g}"
     return {
         Direction.FALLS: f"is {last} and still falling{power}",
         Direction.GROWS: f"is {last} and growing{power}",
         Direction.FLAT: f"neither falls nor grows, and ends at {last}",
-        Direction.UNCLEAR: f"is {last}, with no clear trend; lengthen the run",
+        Direction.UNCLEAR: f"is {last}, with no plain trend; {_ASK_STABILITY}",
     }[found.direction]
 
 
-def _is_rated(series: _Series, rows: NDArray[np.intp], found: Trend) -> bool:
-    """Whether to state a rate. Where the outcome is known without it, a few iterations give one."""
-    return found.geometric or 4 <= series.iterations_in(rows) < FEWEST_ITERATIONS
+def _has_rate(found: Trend, sign: int) -> bool:
+    """Whether to state a rate where the direction is known. Then only a power rules one out."""
+    return sign * found.slope > 0 and found.exponent is None
 
 
-def _grows_from_within(series: _Series, found: Trend) -> bool:
-    """Whether an unstable mode is rising out of the rounding, though still within the tolerance."""
-    if found.direction is not Direction.GROWS or not found.geometric:
+def _is_rising(curve: Array) -> bool:
+    """Whether the last quarter peaks higher than the two before it, and above rounding."""
+    quarter = len(curve) // 4
+    if not quarter:
         return False
-    finite = series.errors[np.isfinite(series.errors)]
-    return bool(series.errors[-1] > 1e3 * _ROUNDING * finite.max())
+    rounding = 1e3 * _ROUNDING * curve.max()
+    return bool(curve[-quarter:].max() > max(curve[quarter:-quarter].max(), rounding))
 
 
-def _above_floor(series: _Series, rows: NDArray[np.intp], found: Trend) -> NDArray[np.intp]:
-    """The rows before the error meets the floor that rounding or a solver's tolerance sets."""
-    errors = series.errors[rows]
-    floor = _ROUNDING * errors.max()
-    if found.direction is not Direction.FALLS and series.iterations_in(rows) >= FEWEST_ITERATIONS:
-        floor = max(floor, errors[-max(1, len(errors) // 20) :].max())
-    return rows[: np.flatnonzero(errors > _ABOVE_FLOOR * floor).max(initial=-1) + 1]
+def _peaks_late(curve: Array) -> bool:
+    """Whether the error is at its largest in the second half of the run."""
+    return len(curve) > 1 and 2 * int(curve.argmax()) >= len(curve)
+
+
+def _above_floor(curve: Array, at_rest: bool) -> Array:
+    """The curve before it meets the floor that rounding or a solver's tolerance sets."""
+    floor = _ROUNDING * curve.max(initial=0)
+    if at_rest and len(curve) >= FEWEST_ITERATIONS:
+        floor = max(floor, curve[-max(1, len(curve) // 20) :].max())
+    return curve[: np.flatnonzero(curve > _ABOVE_FLOOR * floor).max(initial=-1) + 1]
 
 
 @np.errstate(over="ignore")
@@ -341,13 +335,18 @@ def _last_optimum_error(run: Results) -> float | None:
     return float(last.max()) if len(last) and np.isfinite(last).all() else None
 
 
+def has_plant(run: Results) -> bool:
+    """Whether the agents control a plant of the user's own."""
+    return len(run.column("signals", "time")) > 0
+
+
 def _end_of_ignorance(run: Results) -> float:
     """From when every ship's latest update has heard from all its neighbours, and has some.
 
     Ships that know nothing of each other have small residuals, but have not agreed. Around a plant
     of the user's own there is nothing to agree on, and a sensor may never hear a word.
     """
-    if len(run.column("signals", "time")):
+    if has_plant(run):
         return 0.0
     time, ship, source, version = (
         run.column("inputs", name) for name in ("time", "ship", "source", "version")

@@ -1,6 +1,7 @@
 """The relaxed ADMM of arXiv:1901.09252, on the problem of `quadratic`.
 
 It converges on any connected graph under random loss and activation, for ρ > 0 and 0 < α < 1.
+A larger α is allowed, to study where that ends.
 """
 
 from collections.abc import Mapping
@@ -24,8 +25,8 @@ class RelaxedAdmm(Agent):
     def check_options(options: Mapping[str, Any]) -> None:
         if options["penalty"] <= 0:
             raise ValueError("options.penalty: must be more than 0")
-        if not 0 < options["relaxation"] <= 1:
-            raise ValueError("options.relaxation: must be more than 0, and at most 1")
+        if options["relaxation"] <= 0:
+            raise ValueError("options.relaxation: must be more than 0")
 
     def __init__(self, setup: AgentSetup) -> None:
         own = setup.fleet[setup.ship]

@@ -118,8 +118,13 @@ class Log:
         for message in used:
             self.input_versions.append(0 if message is None else message.version)
 
-    def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
-        """What an agent computed. A run with an agent has one result for each update."""
+    def result(
+        self, time: int, ship: int, iteration: int, update: Update, plant_error: float | None = None
+    ) -> None:
+        """What an agent computed. A run with an agent has one result for each update.
+
+        `plant_error` stands in for the distance to the optimum, where the agent gives none.
+        """
         primal = update.primal_residual
         dual = update.dual_residual
         disagreement = None
@@ -139,12 +144,14 @@ class Log:
             self.solves.append((ship, iteration, *update.solve))
         if update.plan is not None:
             self.plans.append((ship, iteration, update.plan))
-        if update.estimate is None:
-            self.optimum_errors.append(nan)
-        else:
+        error = nan
+        if update.estimate is not None:
             self.estimates[ship] = update.estimate
             optimum = self.optimum if update.optimum is None else update.optimum
-            self.optimum_errors.append(_distance(update.estimate, optimum))
+            error = _distance(update.estimate, optimum)
+        if plant_error is not None and math.isnan(error):
+            error = plant_error
+        self.optimum_errors.append(error)
         if update.metrics:
             row = time / TICKS_PER_SECOND, ship, iteration
             self.metrics += [(*row, *metric) for metric in update.metrics.items()]

@@ -5,7 +5,9 @@ import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from random import Random
-from typing import Any, Protocol
+from typing import Any
+
+import numpy as np
 
 from channels.ticks import to_seconds, to_ticks
 from ships.plant import PlantFactory
@@ -20,22 +22,6 @@ from testbed.scenario.model import Scenario
 _METHODS = ("advance", "measure", "apply", "state")
 OVERFLOWED = object()
 """What is measured of a plant whose numbers have overflowed."""
-
-
-class TimedPlant(Protocol):
-    """A plant as the core sees it: each call names its time, and the plant catches up.
-
-    The ships' `Traffic` is one, and `CustomPlant` makes one of the user's `ships.Plant`.
-    """
-
-    def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Any:
-        """What the ship knows of the plant at an activation that uses these messages."""
-
-    def apply(self, ship: int, action: Any, time: int) -> None:
-        """Take the ship's action from now on."""
-
-    def finish(self) -> None:
-        """Go on to the end of the run."""
 
 
 class CustomPlant:
@@ -71,6 +57,7 @@ class CustomPlant:
                 raise InputError(
                     f"{self.name} has no method {method}; it needs {', '.join(_METHODS)}"
                 )
+        self.states_error = _takes_no_arguments(getattr(self.plant, "error", None))
 
     def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Any:
         if not self.overflowed:
@@ -80,6 +67,18 @@ class CustomPlant:
             except USER_ERRORS as error:
                 self._fail(error)
         return OVERFLOWED
+
+    def error(self) -> float | None:
+        """The length of the plant's error as it was last measured, if the plant states one."""
+        if not self.states_error:
+            return None
+        if not self.overflowed:
+            try:
+                error = self.plant.error()
+                return None if error is None else _length(error)
+            except USER_ERRORS as fault:
+                self._fail(fault)
+        return math.inf
 
     def apply(self, ship: int, action: Any, time: int) -> None:
         if not self.overflowed:
@@ -139,6 +138,23 @@ class CustomPlant:
             culprit = f"{self.name} failed at {to_seconds(self.time):g} s"
             raise user_error(culprit, error) from error
         self.overflowed = True
+
+
+def _length(error: Any) -> float:
+    """The Euclidean length of what `Plant.error` returned. One that is NaN has diverged."""
+    numbers = np.asarray(error)
+    if numbers.dtype.kind not in "iufc":
+        raise TypeError(f"error must return a number or a vector, not {error!r:.40}")
+    length = math.hypot(*np.abs(numbers).ravel().tolist())
+    return math.inf if math.isnan(length) else length
+
+
+def _takes_no_arguments(method: Any) -> bool:
+    """Whether this can be called as `Plant.error` is. A plant may have other uses for the name."""
+    with suppress(TypeError, ValueError):
+        inspect.signature(method).bind()
+        return True
+    return False
 
 
 def _asks_for_ships(factory: PlantFactory) -> bool:

@@ -14,7 +14,7 @@ from channels.ticks import TICKS_PER_SECOND, to_seconds, to_ticks
 from ships.agent import NOTHING, Addressed, Agent, Received, Update, View
 from testbed.core.encoding import Encoder
 from testbed.core.log import Kind, Log, Response
-from testbed.core.plants import TimedPlant
+from testbed.core.plants import CustomPlant
 from testbed.core.protocols import TRIGGER_WORDS, Message, Pick, Trigger, mailbox_for
 from testbed.core.ship_clock import true_control, true_update
 from testbed.core.traffic import Traffic
@@ -79,7 +79,7 @@ class ShipLogic:
         traffic: Traffic,
         log: Log,
         compute_time: Callable[[float], int],
-        plant: TimedPlant | None = None,
+        plant: CustomPlant | None = None,
     ) -> None:
         scenario = traffic.scenario
         self.number = number
@@ -247,7 +247,8 @@ class ShipLogic:
                 )
             if self.clock_offset:
                 update = true_update(update, to_seconds(self.clock_offset), self.scenario.frozen)
-            self.log.result(time, self.number, pick.iteration, update)
+            plant_error = None if self.plant is None else self.plant.error()
+            self.log.result(time, self.number, pick.iteration, update, plant_error)
         self.mailbox.unread.clear()
         self.log.update(
             time, self.number, pick.iteration, self.due, sources, pick.messages, trigger

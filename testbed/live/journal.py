@@ -88,7 +88,9 @@ class NodeLog(Log):
     ) -> None:
         self.write("skip", time, missing)
 
-    def result(self, time: int, ship: int, iteration: int, update: Update) -> None:
+    def result(
+        self, time: int, ship: int, iteration: int, update: Update, plant_error: float | None = None
+    ) -> None:
         self._result = {each.name: getattr(update, each.name) for each in fields(Update)}
         self._result |= {name: [list(each) for each in self._result[name]] for name in _NESTED}
         self._result |= {

@@ -1,14 +1,19 @@
-"""Whether a scenario's relaxation is large enough for late messages to make it diverge."""
+"""Whether a scenario's relaxation is large enough for late or lost messages to make it diverge."""
 
+from ships.algorithms.relaxed_admm import RelaxedAdmm
 from ships.algorithms.stability import relaxation_threshold
+from testbed.scenario.agents import Cast
 from testbed.scenario.model import Scenario
 
 
 def passed_threshold(scenario: Scenario) -> float | None:
-    """λ*, if the scenario iterates without waiting and its λ lies above; else None.
+    """The relaxation up to which the agent is proved to converge, if the scenario's lies above.
 
-    Ships that sail start afresh after a few iterations, so nothing builds up in them.
+    For CCAS that is λ*, where it iterates without waiting. Ships that sail start afresh after a few
+    iterations, so nothing builds up in them.
     """
+    if scenario.agent_names == "relaxed-admm":
+        return 1.0 if Cast(scenario).options_of(RelaxedAdmm)["relaxation"] > 1 else None
     uses_old_inputs = scenario.protocol == "async" or (
         scenario.protocol == "bounded" and scenario.timing.max_lag > 0
     )

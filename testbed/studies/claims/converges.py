@@ -1,6 +1,13 @@
 """The claim that a run's error goes to zero."""
 
-from analysis.measures import Outcome, assess, outcome_in_words, rate_in_words
+from analysis.measures import (
+    NOTHING_TO_JUDGE,
+    Outcome,
+    as_factor,
+    assess,
+    outcome_in_words,
+    rate_in_words,
+)
 from analysis.results import Setup
 from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
@@ -28,18 +35,14 @@ class Converges(RunClaim):
 
     def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         if (found := assess(run)) is None:
-            reason = (
-                "the agent reports no error; give its Update a primal_residual, "
-                "or an estimate and an optimum"
-            )
-            return ClaimResult(run, Status.NOT_APPLICABLE, reason)
+            return ClaimResult(run, Status.NOT_APPLICABLE, NOTHING_TO_JUDGE)
         status = _STATUSES[found.outcome.converges]
         label = outcome_in_words(found)
         rows = [("outcome", label)]
         if found.rate is not None and found.outcome is not Outcome.STAGNANT:
             rows.append(("linear rate", rate_in_words(found)))
         # Where no rate can be measured, the margin must still lie on the verdict's side of 0.
-        margin = 1 - found.last_factor
+        margin = 1 - as_factor(found.trend.slope)
         if found.outcome is Outcome.CONVERGED and margin <= 0:
             margin = 1.0
         if found.outcome is Outcome.DIVERGING and margin >= 0:

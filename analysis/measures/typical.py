@@ -1,0 +1,352 @@
+"""What the error of almost every run does, told from the runs of many seeds.
+
+Seeds are independent, while the samples of one run are not. So each run gives a few numbers, the
+means of its error's logarithm over stretches of iterations, and Student's interval over the seeds
+decides. docs/convergence.md gives the method in words.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from analysis.measures.estimates import Estimate
+from analysis.measures.outcome import Assessment, Outcome, as_factor
+from analysis.measures.trend import LEVEL_EXPONENT, NEGLIGIBLE
+from analysis.results import Array
+
+LONG_ENOUGH = 1000
+"""In fewer iterations a transient passes too easily for a power or a floor."""
+_FAR = np.log(1e6)
+"""A rate that has moved the error less far may yet end on a floor or in a cycle."""
+_SAME = 0.1
+"""Two slopes that differ by less than this share are one."""
+_BLOCKS_AN_OCTAVE = 8
+_TINY = 1e-290
+
+
+class SeedRun(NamedTuple):
+    """What one seed's run contributes."""
+
+    seed: int
+    levels: Sequence[float]
+    """The mean logarithm of its error in each block of iterations."""
+    outcome: str
+    """That of this run alone."""
+    slope: float
+    chance: float
+    """The probability of so plain a trend in a run that has none; 0 for a final outcome."""
+    at_rest: bool
+
+    @classmethod
+    def of(cls, seed: int, errors: Array, own: Assessment) -> "SeedRun":
+        """Sum up a run, from its error in each iteration and its own assessment."""
+        test = own.trend.mean_slope
+        chance = 0.0 if own.is_final or test is None else test.chance
+        return cls(seed, _levels(errors), own.outcome.value, own.trend.slope, chance, own.at_rest)
+
+
+@dataclass(frozen=True)
+class Typical:
+    """What the error of almost every run does: the `typical` of `testbed.stability`."""
+
+    outcome: str = Outcome.UNDECIDED.value
+    rate: float | None = None
+    """The factor by which the error changes in an iteration."""
+    low: float | None = None
+    high: float | None = None
+    """The confidence interval of the rate, or else of the exponent."""
+    exponent: float | None = None
+    """p, where the error goes as k^p and so has no rate."""
+    floor: float | None = None
+    """The error's usual size, where it stays level."""
+    share: float | None = None
+    seed: int | None = None
+    """Where only some seeds fail to converge: their share, and the worst. `rate` is then its."""
+    reason: str | None = None
+    """Why it is undecided, with the remedy."""
+    seeds: int = 0
+    iterations: int = 0
+    """How many runs decided, and for how many periods each lasted."""
+
+
+@cache
+def _borders() -> NDArray[np.int64]:
+    """The iteration after which each block begins. The blocks grow, for a long run to have few."""
+    powers = 2 ** np.arange(0, 32, 1 / _BLOCKS_AN_OCTAVE)
+    return np.unique(np.append(0, powers.round()).astype(np.int64))
+
+
+def _levels(errors: Array) -> list[float]:
+    """The mean logarithm of the errors in each whole block, up to any overflow.
+
+    An error of exactly 0 that does not last, as in an update with no news, keeps the one before.
+    """
+    errors = errors[: np.argmax(np.append(np.isinf(errors), True))]
+    known = np.maximum.accumulate(np.where(errors > 0, np.arange(len(errors)), 0))
+    lasting = np.arange(len(errors)) > known[-1:].max(initial=0)
+    logs = np.log(np.maximum(np.where(lasting, 0, errors[known]), _TINY))
+    borders = _borders()[_borders() <= len(errors)]
+    sums = np.append(0, np.cumsum(logs))[borders]
+    return [float(f"{level:.8g}") for level in np.diff(sums) / np.diff(borders)]
+
+
+class _Stretch(NamedTuple):
+    """For each seed, the means over some iterations of the level and of the iteration's number."""
+
+    level: Array
+    iteration: Array
+    log_iteration: Array
+
+
+class _Change(NamedTuple):
+    """A slope that all seeds share, with what each seed adds to its error."""
+
+    value: float
+    influence: Array
+
+    @classmethod
+    def of(cls, rises: Array, runs: Array) -> "_Change":
+        """The sum of the rises over that of the runs. It is fair though seeds stop apart (Wald)."""
+        value = float(rises.sum() / runs.sum())
+        return cls(value, (rises - value * runs) / runs.mean())
+
+    def __sub__(self, other: "_Change") -> "_Change":
+        return _Change(self.value - other.value, self.influence - other.influence)
+
+    @property
+    def estimate(self) -> Estimate:
+        count = len(self.influence)
+        return Estimate(self.value, float(self.influence.std(ddof=1) / np.sqrt(count)), count - 1)
+
+
+class _Steps(NamedTuple):
+    """How the level changes early, late, and within the last stretch."""
+
+    early: _Change
+    late: _Change
+    final: _Change
+
+
+class Curves:
+    """The levels of all seeds, each stopped before it meets a floor of rounding or overflows."""
+
+    def __init__(self, runs: Sequence[SeedRun], chance: float) -> None:
+        """`chance` is that with which each test may err in a given direction."""
+        self.runs = runs
+        self.chance = chance
+        blocks = max(len(run.levels) for run in runs)
+        floor = self._floor()
+        stops = np.array([_last_block(np.array(run.levels), floor) for run in runs])
+        self.horizon = int(np.median(stops))
+        """The block up to which at least half of the runs tell something."""
+        self.is_cut_short = self.horizon < blocks - _BLOCKS_AN_OCTAVE
+        """Whether longer runs would add nothing."""
+        self.kept = np.minimum(np.arange(self.horizon + 1), stops[:, None])
+        self.levels = np.array(
+            [np.take(run.levels or [0.0], kept) for run, kept in zip(runs, self.kept, strict=True)]
+        )
+        self.has_steps = self.horizon >= 3
+        if self.has_steps:
+            self._measure()
+
+    def _floor(self) -> float:
+        """The level at which a run is stopped: a quarter of the way up from where runs rest."""
+        resting = [run.levels for run in self.runs if run.at_rest and run.levels]
+        if 2 * len(resting) <= len(self.runs):
+            # A few runs may have come within the tolerance by luck, with no floor anywhere near.
+            resting = [levels for levels in resting if max(levels) - levels[-1] > 2 * _FAR]
+        if not resting:
+            return np.log(_TINY)
+        # A run that lands on exactly 0 does so from about the level of rounding.
+        falls = [min(max(levels) - levels[-1], -np.log(np.finfo(float).eps)) for levels in resting]
+        return float(np.median([max(levels) for levels in resting]) - 0.75 * np.median(falls))
+
+    def _measure(self) -> None:
+        borders = _borders()[: self.horizon + 2]
+        middles = (borders[:-1] + borders[1:] + 1) / 2
+        mean_logs = np.diff(scipy.special.gammaln(borders + 1)) / np.diff(borders)
+
+        def stretch(start: float, end: float) -> _Stretch:
+            """The means between these shares of the horizon."""
+            first, last = (
+                np.searchsorted(borders, np.array([start, end]) * borders[-1], "right") - 1
+            )
+            blocks = slice(first, max(last, first + 1))
+            weights = np.diff(borders)[blocks]
+            columns = self.levels, middles[self.kept], mean_logs[self.kept]
+            return _Stretch(*(each[:, blocks] @ weights / weights.sum() for each in columns))
+
+        first, second, last = stretch(1 / 64, 1 / 16), stretch(1 / 16, 1 / 4), stretch(1 / 4, 1)
+        if (second.iteration == first.iteration).all():
+            first = stretch(0, 0)
+            second = stretch(1.5 / borders[-1], 1 / 4)
+        pairs = (first, second), (second, last), (stretch(1 / 4, 1 / 2), stretch(1 / 2, 1))
+        self.slopes = _Steps(
+            *(_Change.of(b.level - a.level, b.iteration - a.iteration) for a, b in pairs)
+        )
+        self.exponents = _Steps(
+            *(_Change.of(b.level - a.level, b.log_iteration - a.log_iteration) for a, b in pairs)
+        )
+        self.last_level = float(pairs[-1][1].level.mean())
+
+    @property
+    def has_moved_far(self) -> bool:
+        mean = self.levels.mean(axis=0)
+        return bool(np.abs(mean - mean[-1]).max() > _FAR)
+
+    @property
+    def seeds_differ(self) -> bool:
+        """Whether a seed's early slope foretells its last, as it does if each has its own rate."""
+        early, final = self.slopes.early.influence, self.slopes.final.influence
+        if not (np.ptp(early) and np.ptp(final)):
+            return False
+        return bool(scipy.stats.spearmanr(early, final, alternative="greater").pvalue < self.chance)
+
+    def _is_nonzero(self, change: _Change) -> bool:
+        return change.estimate.is_significant(self.chance)
+
+    def _gap(self, one: _Change, other: _Change) -> float:
+        """By how much two slopes surely differ."""
+        return max(0.0, abs(one.value - other.value) - (one - other).estimate.margin(self.chance))
+
+    def _agree(self, one: _Change, other: _Change) -> bool:
+        return self._gap(one, other) <= _SAME * max(abs(one.value), abs(other.value))
+
+    @property
+    def has_steady_slope(self) -> bool:
+        """Whether the level moves, and no more slowly at the end than before."""
+        _, late, final = self.slopes
+        return self._agree(late, final) and (self._is_nonzero(late) or self._is_nonzero(final))
+
+    @property
+    def has_steady_exponent(self) -> bool:
+        early, late, final = self.exponents
+        return self._agree(early, late) and self._agree(late, final)
+
+    @property
+    def is_power(self) -> bool:
+        """Whether the error plainly changes as a power, and not at a rate."""
+        is_no_rate = not self._agree(self.slopes.early, self.slopes.late)
+        return self._is_nonzero(self.exponents.late) and self.has_steady_exponent and is_no_rate
+
+    @property
+    def is_level(self) -> bool:
+        """Whether the error may not change at all, and surely not as fast as a slow power."""
+        _, late, final = (each.estimate for each in self.exponents)
+        is_slow = abs(late.value) + late.margin(self.chance) < LEVEL_EXPONENT
+        may_be_zero = (
+            abs(each.value) < max(each.margin(self.chance), NEGLIGIBLE) for each in (late, final)
+        )
+        return is_slow and all(may_be_zero)
+
+    def _interval(self, best: _Change, other: _Change) -> tuple[float, float, float]:
+        """A slope and its interval, which is widened by as much as it is still changing."""
+        margin = best.estimate.margin(self.chance) + self._gap(best, other)
+        return best.value, best.value - margin, best.value + margin
+
+    def as_rate(self) -> Typical:
+        _, late, final = self.slopes
+        # The last slope has the least transient in it, but the one before it is the less noisy.
+        is_late_needed = self._is_nonzero(late) and not self._is_nonzero(final)
+        slopes = self._interval(late, final) if is_late_needed else self._interval(final, late)
+        return Typical(_outcome_of(slopes[0]), *map(as_factor, slopes))
+
+    def as_power(self) -> Typical:
+        exponent, low, high = self._interval(self.exponents.late, self.exponents.final)
+        return Typical(_outcome_of(exponent), low=low, high=high, exponent=exponent)
+
+    def form(self, is_long: bool) -> Typical | None:
+        """The rate, the power or the floor that the curves follow, if they plainly do."""
+        if not self.has_steps:
+            return None
+        if self.has_steady_slope and not self.has_steady_exponent:
+            return self.as_rate()
+        if is_long and self.is_level:
+            return Typical(Outcome.STAGNANT.value, floor=float(np.exp(self.last_level)))
+        return self.as_power() if is_long and self.is_power else None
+
+
+def _last_block(levels: Array, floor: float) -> int:
+    """Where to stop a run: a block after it first reaches the floor from above.
+
+    The block that reaches it is one that happens to lie low, and would bias the slope.
+    """
+    has_fallen = (levels <= floor) & (np.maximum.accumulate(levels) > floor)
+    last = min(int(np.argmax(np.append(has_fallen, True))) + 1, len(levels) - 1)
+    while last > 0 and levels[last] <= np.log(_TINY) / 2:
+        last -= 1
+    return max(last, 0)
+
+
+def _outcome_of(slope: float) -> str:
+    return (Outcome.DIVERGING if slope > 0 else Outcome.CONVERGING).value
+
+
+def judge_seeds(
+    curves: Curves, shorter: Sequence[SeedRun], is_long: bool, is_patient: bool
+) -> Typical:
+    """The verdict on these runs, or an undecided one if more or longer runs are needed.
+
+    `shorter` are the same seeds' runs at the length before. `is_long` says that these last for
+    LONG_ENOUGH periods. Unless `is_patient`, a steady slope is believed before it has gone far.
+    """
+    runs = curves.runs
+    form = curves.form(is_long)
+    converged = [run for run in runs if run.outcome == Outcome.CONVERGED]
+    failing = _failing(curves, converged)
+    before = {(run.seed, run.outcome) for run in shorter}
+    confirmed = [run for run in failing if _is_final(run) or (run.seed, run.outcome) in before]
+    if any(is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
+        return _failure(curves, failing, form)
+    if failing or not (curves.has_steps or len(converged) == len(runs)):
+        return Typical()
+    if len(converged) == len(runs):
+        if form is not None and form.outcome == Outcome.CONVERGING:
+            return form
+        if not (curves.is_cut_short or is_long):
+            return Typical()
+        has_rate = curves.has_steps and curves.is_cut_short and curves.slopes.final.value < 0
+        return curves.as_rate() if has_rate else Typical(Outcome.CONVERGING.value)
+    if form is None and not is_patient and curves.has_steady_slope:
+        form = curves.as_rate()
+    if form is None or (form.rate is not None and is_patient and not curves.has_moved_far):
+        return Typical()
+    is_mean_fair = all(Outcome(run.outcome).converges for run in runs) or not curves.seeds_differ
+    return form if is_mean_fair or form.outcome != Outcome.CONVERGING else Typical()
+
+
+def _is_final(run: SeedRun) -> bool:
+    """Whether the run has overflowed."""
+    return run.outcome == Outcome.DIVERGING and run.chance == 0
+
+
+def _failing(curves: Curves, converged: Sequence[SeedRun]) -> list[SeedRun]:
+    """The runs that fail by themselves, more plainly than any of so many would by chance.
+
+    One run's noise can hide a slow fall. So level runs count only if all are, or others converge.
+    """
+    runs = curves.runs
+    level = [run for run in runs if run.outcome == Outcome.STAGNANT]
+    bar = curves.chance / len(runs)
+    growing = [run for run in runs if run.outcome == Outcome.DIVERGING and run.chance <= bar]
+    return growing + (level if converged or len(level) == len(runs) else [])
+
+
+def _failure(curves: Curves, failing: Sequence[SeedRun], form: Typical | None) -> Typical:
+    """The verdict where some runs fail by themselves, which no mean may hide."""
+    worst = max(failing, key=lambda run: (run.outcome == Outcome.DIVERGING, run.slope))
+    if any(Outcome(run.outcome).converges for run in curves.runs):
+        share = sum(run.outcome == worst.outcome for run in curves.runs) / len(curves.runs)
+        rate = as_factor(worst.slope) if worst.slope > 0 else None
+        return Typical(worst.outcome, rate, share=share, seed=worst.seed)
+    if form is not None and form.outcome == worst.outcome:
+        return form
+    if worst.outcome == Outcome.DIVERGING and not _is_final(worst):
+        # All may grow as a power, which only long runs tell.
+        return Typical()
+    return Typical(worst.outcome, seed=worst.seed)
