@@ -34,6 +34,8 @@ Labelling = Callable[[LabelPlacer], str | None]
 
 _NARROWEST_PANEL = 3.2
 """In inches."""
+_WIDEST_LABEL = 0.8
+"""The share of the figure's width that the label of an x axis may take."""
 _MOST_LAYOUTS = 3
 _LEGEND: dict[str, Any] = {
     "columnspacing": 1.1,
@@ -308,7 +310,8 @@ def _reword_axis(axis: Axis, chosen: str | None, wording: Wording) -> None:
             axis.set_view_interval(low, high, ignore=True)
     # Vertical labels are typeset once they have been wrapped.
     if axis.axis_name == "x":  # type: ignore[attr-defined]
-        axis.set_label_text(as_typeset(axis.get_label_text()))
+        room = _WIDEST_LABEL * axis.axes.figure.bbox.width * 72 / axis.axes.figure.dpi
+        axis.set_label_text(as_typeset(wrapped(axis.get_label_text(), _font_size(), room)))
 
 
 def _legends(figure: Any, draft: _Draft, one: bool) -> None:
@@ -364,5 +367,5 @@ def _depth_of_x_axis(ax: Axes) -> float:
         depth = max((text_width(name, size) for name in names), default=0) / 1.2
     else:
         depth = size * (1 + max((name.count("\n") for name in names), default=0))
-    letters = depth + float(axis.label.get_fontsize())
+    letters = depth + float(axis.label.get_fontsize()) * (1 + axis.get_label_text().count("\n"))
     return tick.get_tick_padding() + tick.get_pad() + axis.labelpad + 1.2 * letters

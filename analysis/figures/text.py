@@ -1,5 +1,6 @@
 """Measuring text, and putting labels where they touch neither each other nor the frame."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -20,6 +21,8 @@ BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
 _SIDES = ((1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
 # A screen's letters are a little wider than their outlines.
 _HINTING = 1.04
+_WORD = re.compile(r"(?:\\.|\$(?:\\.|[^$\\])*\$|[^ ])+")
+"""What lies between spaces, where those inside mathematics do not count."""
 
 
 def small() -> float:
@@ -53,10 +56,10 @@ def wrapped(text: str, size: float, width: float) -> str:
     """Break the text at spaces, so that each line fits the width in points where it can."""
     lines = []
     for paragraph in text.split("\n"):
-        if text_width(paragraph, size) <= width or is_math_text(paragraph):
+        if text_width(paragraph, size) <= width:
             lines.append(paragraph)
             continue
-        first, *words = paragraph.split(" ")
+        first, *words = _WORD.findall(paragraph) or [""]
         lines.append(first)
         for word in words:
             if text_width(f"{lines[-1]} {word}", size) <= width:
