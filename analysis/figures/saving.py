@@ -96,10 +96,15 @@ class _EscapedTicks(Formatter):
         self.formatter = formatter
 
     def format_ticks(self, values: Any) -> list[str]:
-        return [in_tex(text) for text in self.formatter.format_ticks(values)]
+        return [self._escaped(text) for text in self.formatter.format_ticks(values)]
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return in_tex(self.formatter(x, pos))
+        return self._escaped(self.formatter(x, pos))
 
     def get_offset(self) -> str:
-        return in_tex(self.formatter.get_offset())
+        return self._escaped(self.formatter.get_offset())
+
+    @staticmethod
+    def _escaped(text: str) -> str:
+        # A logarithmic axis writes this command of Matplotlib's, which a paper does not define.
+        return in_tex(text).replace(r"\mathdefault", "")
