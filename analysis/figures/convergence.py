@@ -14,8 +14,9 @@ from analysis.figures.labels import heading, key, say_empty
 from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
 from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
-from analysis.figures.sweep_labels import is_quantity, key_label, ranked_keys, value_label
+from analysis.figures.sweep_labels import is_quantity, ranked_keys, value_label
 from analysis.figures.time_axis import time_axis
+from analysis.figures.wording import key_label
 from analysis.measures.curves import METRIC, MOST, band, curve
 from analysis.measures.residuals import DIVERGED, convergence
 from analysis.results import Results

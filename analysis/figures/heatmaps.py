@@ -23,13 +23,13 @@ from analysis.figures.sweep_labels import (
     SIZE,
     caption,
     is_quantity,
-    key_label,
     metric_label,
     ranked_keys,
     value_label,
 )
 from analysis.figures.sweep_scale import Scale
 from analysis.figures.text import LabelPlacer
+from analysis.figures.wording import key_label
 from analysis.measures.outcome import Outcome
 from analysis.measures.statistics import metric_means, metric_medians, with_unsafe
 from analysis.results import Array

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from analysis.errors import AnalysisError
 from analysis.figures.layout import note, with_noun
 from analysis.figures.style import plain
 from analysis.measures.statistics import varied_keys
@@ -38,12 +39,6 @@ _METRICS = {
     "holds": "share of runs in which the claim holds",
     "offered_bit_rate": "offered bit rate (bit/s)",
 }
-_UNITS = {
-    **dict.fromkeys(("delay", "period", "compute", "jitter", "phase", "duration", "step"), "s"),
-    **dict.fromkeys(("range", "neighbour_range", "offset", "length", "safe_distance"), "m"),
-    "speed": "m/s",
-    "bit_rate": "bit/s",
-}
 _STATUS_WORDS = {"timeout": "timed out", "pending": "not yet run"}
 _LONGEST_VALUE = 60
 
@@ -53,12 +48,6 @@ def metric_label(metric: str, ax: Axes) -> str:
     if metric in _METRICS:
         return with_noun(_METRICS[metric], ax)
     return plain(metric.removeprefix("metrics.").replace("_", " "))
-
-
-def key_label(key: str) -> str:
-    """The key with its unit. An agent's own options have none that is known."""
-    unit = None if key.startswith("options.") else _UNITS.get(key.rpartition(".")[2])
-    return plain(f"{key} ({unit})" if unit else key)
 
 
 def value_label(value: Any, width: int = _LONGEST_VALUE) -> str:
@@ -85,6 +74,16 @@ def ranked_keys(results: pd.DataFrame, besides: Sequence[str | None] = ()) -> li
     return sorted(
         keys, key=lambda k: (not is_quantity(results[k]), k in ("protocol", "agent"), -sizes[k])
     )
+
+
+def two_keys(results: pd.DataFrame, x: str | None, y: str | None) -> tuple[str, str]:
+    """Choose the keys of the two axes, where the user has not."""
+    rest = iter(ranked_keys(results, besides=[x, y]))
+    x = x or next(rest, None)
+    y = y or next(rest, None)
+    if x is None or y is None or x == y:
+        raise AnalysisError("a heat map needs two varied keys; use plot_metric for one")
+    return x, y
 
 
 def caption(

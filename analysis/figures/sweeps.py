@@ -15,13 +15,13 @@ from analysis.figures.sweep_labels import (
     SIZE,
     caption,
     is_quantity,
-    key_label,
     metric_label,
     ranked_keys,
     value_label,
 )
 from analysis.figures.sweep_scale import Scale
 from analysis.figures.text import LabelPlacer, small
+from analysis.figures.wording import key_label
 from analysis.measures.outcome import Outcome
 from analysis.measures.statistics import (
     outcome_shares,

@@ -14,6 +14,12 @@ from analysis.figures.style import plain
 _SHIP = re.compile(r"\b(?P<article>a )?ship(?P<plural>s)?\b")
 _MATHEMATICS = re.compile(r"(?<!\\)\$")
 _MOST_CHOICES = 12
+_UNITS = {
+    **dict.fromkeys(("delay", "period", "compute", "jitter", "phase", "duration", "step"), "s"),
+    **dict.fromkeys(("range", "neighbour_range", "offset", "length", "safe_distance"), "m"),
+    "speed": "m/s",
+    "bit_rate": "bit/s",
+}
 
 
 class Wording:
@@ -22,7 +28,9 @@ class Wording:
     def __init__(self, look: Look) -> None:
         self.is_math = bool(look.get("math"))
         self.noun = self.users(look.get("noun") or "ship")
-        self.labels = {plain(old): self.users(new) for old, new in _labels(look).items()}
+        labels = {old: self.users(new) for old, new in _labels(look).items()}
+        # A key is named as on the command line, or with the unit that its axis adds.
+        self.labels = {name(old): labels[old] for name in (key_label, plain) for old in labels}
         self.offered: dict[str, None] = {}
 
     def users(self, text: str) -> str:
@@ -34,6 +42,12 @@ class Wording:
         if ours:
             self.offered[ours] = None
         return self.labels.get(ours, ours)
+
+
+def key_label(key: str) -> str:
+    """The key with its unit. An agent's own options have none that is known."""
+    unit = None if key.startswith("options.") else _UNITS.get(key.rpartition(".")[2])
+    return plain(f"{key} ({unit})" if unit else key)
 
 
 def replace_noun(text: str, noun: str) -> str:
@@ -78,10 +92,11 @@ def _with_mathematics(text: str) -> str:
 def unmatched_label(look: Look, offered: Iterable[str]) -> str | None:
     """Words for the first of the user's labels that replaces none of the offered ones."""
     known = list(dict.fromkeys(offered))
-    unmatched = [old for old in _labels(look) if plain(old) not in known]
+    unmatched = [old for old in _labels(look) if {plain(old), key_label(old)}.isdisjoint(known)]
     if not unmatched:
         return None
-    words = [text for text in known if any(letter.isalpha() for letter in text)]
+    # The ticks of an axis, a logarithmic one's too, are not worth offering.
+    words = [text for text in known if any(map(str.isalpha, text)) and "mathdefault" not in text]
     closest = difflib.get_close_matches(unmatched[0], words, _MOST_CHOICES, cutoff=0)
     choices = ", ".join(f'"{text}"' for text in closest)
     remedy = f"choose from {choices}" if choices else "leave it out"
