@@ -8,10 +8,10 @@ from .figures.bounds import plot_age as plot_age
 from .figures.bounds import plot_bounds as plot_bounds
 from .figures.convergence import plot_convergence as plot_convergence
 from .figures.heatmaps import plot_heatmap as plot_heatmap
-from .figures.heatmaps import plot_stability as plot_stability
 from .figures.safety import plot_safety as plot_safety
 from .figures.saving import save as save
 from .figures.signals import plot_signals as plot_signals
+from .figures.stability_map import plot_stability as plot_stability
 from .figures.sweeps import plot_metric as plot_metric
 from .figures.sweeps import plot_outcomes as plot_outcomes
 from .figures.sweeps import plot_paired as plot_paired

@@ -5,7 +5,6 @@ from .bounds import bounds_figure as bounds_figure
 from .cause import CauseChoice as CauseChoice
 from .convergence import plot_convergence as plot_convergence
 from .heatmaps import plot_heatmap as plot_heatmap
-from .heatmaps import plot_stability as plot_stability
 from .layout import drawing as drawing
 from .layout import legend_below as legend_below
 from .layout import new_figure as new_figure
@@ -23,6 +22,8 @@ from .selection import Ships as Ships
 from .selection import Window as Window
 from .selection import chosen_ships as chosen_ships
 from .selection import chosen_window as chosen_window
+from .stability_map import plot_limit as plot_limit
+from .stability_map import plot_stability as plot_stability
 from .style import ALARM as ALARM
 from .style import GREY as GREY
 from .style import INK as INK

@@ -1,12 +1,11 @@
 """What a search for a limit found."""
 
+import math
 from dataclasses import dataclass, field
-from statistics import fmean
 from typing import Any
 
 import pandas as pd
 
-import analysis
 from analysis.measures import Limit
 from testbed.studies.limit.bisection import Edge
 from testbed.studies.sweeps.grid import Cell
@@ -58,22 +57,27 @@ class LimitResult:
 
         It takes `ax` and the keywords of any figure; a map also `curves`, as `plot_stability` does.
         """
-        edges = {value: self._places(line) for value, line in self.by_value.items()}
-        if self.across is not None:
-            # The values that narrowed an edge differ from column to column, and make no rows.
-            grid = self.table[self.table["first_look"]]
-            return analysis.plot_stability(grid, self.across, self.key, edges=edges, **keywords)
-        metric = "linear_rate" if self.table["linear_rate"].notna().any() else "holds"
-        ax = analysis.plot_metric(self.table, metric, self.key, **keywords)
-        for place in edges[None]:
-            ax.axvline(place, color="black", linestyle="--", linewidth=0.8, gid="edge")
-        return ax
+        from analysis.figures import plot_limit, plot_stability
 
-    def _places(self, line: LimitLine) -> list[float]:
-        """Where to draw the edges. A test over seeds may show a limit, but no value that fails."""
-        if not line.edges and line.holds not in (None, self.table[self.key].iloc[-1]):
-            return [float(line.holds or 0)]
-        return list(map(fmean, line.edges))
+        edges = {value: self._bounds(line) for value, line in self.by_value.items()}
+        if self.across is None:
+            return plot_limit(self.table, self.key, edges[None], **keywords)
+        keywords.setdefault("region", "converges" if self.claim == "converges" else "claim holds")
+        return plot_stability(self.table, self.across, self.key, edges=edges, **keywords)
+
+    def _bounds(self, line: LimitLine) -> list[tuple[float, float]]:
+        """The edges to draw, each as (holds, fails).
+
+        A test over seeds may show no value that holds, or none that fails. That side of its edge
+        is then infinite, so that the figure claims no more than the test.
+        """
+        is_test = (line.holds, line.fails) != (None, None) or self.table["seed"].nunique() > 1
+        if line.edges or not is_test:
+            return list(line.edges)
+        first, last = self.table[self.key].iloc[[0, -1]]
+        beyond = math.copysign(math.inf, last - first)
+        holds = -beyond if line.holds is None else line.holds
+        return [(holds, beyond if line.fails is None else line.fails)]
 
     def __repr__(self) -> str:
         return self.text

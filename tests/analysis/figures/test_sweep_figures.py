@@ -169,8 +169,8 @@ def test_the_stability_map_has_the_rates_and_parts_the_cells_that_converge(blowi
     assert ax.collections[0].get_array().ravel().tolist() == pytest.approx([0.7, 0.9, 0.9, 1.3])
     parts = {each.get_gid(): each for each in ax.get_children()}
     sides = [side.tolist() for side in parts["edge"].get_segments()]
-    assert sides == [[[1, 1], [2, 1]], [[1, 1], [1, 2]]]
-    assert parts["curve-0"].get_xydata()[[0, -1]].tolist() == [[0.5, 1.5], [1.5, 0.5]]
+    assert sides == [[[1.5, 1.5], [2.5, 1.5]], [[1.5, 1.5], [1.5, 2.5]]]
+    assert parts["curve-0"].get_xydata()[[0, -1]].tolist() == [[1, 2], [2, 1]]
 
 
 def test_a_thinned_curve_keeps_a_ripple_as_its_envelope_and_draws_no_waves():
