@@ -198,7 +198,9 @@ def _plot_sweep(
         if metric is not None or log is not None:
             raise InputError(f"{folder}: is a map, which takes neither --metric nor --log")
     else:
-        figures |= stored_figures(folder, metric, look, log)
+        # A sweep's own stability map lacks the edges, and must not take the place of the limit's.
+        for name, figure in stored_figures(folder, metric, look, log).items():
+            figures.setdefault(name, figure)
     require_labels_matched(look, figures.values())
     return [path for suffix in formats for path in save_figures(figures, out, suffix)]
 
