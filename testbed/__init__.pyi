@@ -8,5 +8,6 @@ from .simulation import simulate as simulate
 from .studies.explain.driver import explain as explain
 from .studies.falsify.driver import falsify as falsify
 from .studies.limit.driver import limit as limit
+from .studies.stability.driver import stability as stability
 from .studies.sweeps.driver import sweep as sweep
 from .studies.sweeps.folder import open_sweep as open_sweep

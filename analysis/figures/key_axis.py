@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.figures.sweep_labels import is_quantity, value_label
 from analysis.figures.wording import key_label
+from analysis.measures.statistics import DECADES
 from analysis.results import Array
 
-_LOG_SPAN = 1000
 _GEOMETRIC_SPAN = 100
 """The ratio of the largest value to the smallest from which a geometric series is drawn as one."""
 _UNEVEN_STEPS = 1.5
@@ -35,7 +35,7 @@ def scale_of(values: Any, by_steps: bool = False) -> str:
     span = round(values[-1] / values[0], 6)
     steps = np.diff(np.log(values))
     is_geometric = by_steps and len(steps) > 1 and steps.max() <= _UNEVEN_STEPS * steps.min()
-    return "log" if span >= (_GEOMETRIC_SPAN if is_geometric else _LOG_SPAN) else "linear"
+    return "log" if span >= (_GEOMETRIC_SPAN if is_geometric else DECADES) else "linear"
 
 
 def between(start: Any, end: Any, share: Any, scale: str) -> Any:

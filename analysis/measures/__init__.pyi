@@ -6,6 +6,7 @@ from .curves import thinned_curve as thinned_curve
 from .incident import critical_moment as critical_moment
 from .incident import what_happened as what_happened
 from .outcome import NOTHING_TO_JUDGE as NOTHING_TO_JUDGE
+from .outcome import Assessment as Assessment
 from .outcome import Outcome as Outcome
 from .outcome import as_factor as as_factor
 from .outcome import assess as assess
@@ -17,6 +18,7 @@ from .safe_limit import least_seeds as least_seeds
 from .separation import unsafe_pairs as unsafe_pairs
 from .signals import SIGNAL as SIGNAL
 from .signals import signal_figures as signal_figures
+from .statistics import DECADES as DECADES
 from .statistics import binomial_interval as binomial_interval
 from .statistics import metric_means as metric_means
 from .statistics import metric_medians as metric_medians

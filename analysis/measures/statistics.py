@@ -19,8 +19,8 @@ from analysis.results import Array
 
 By = str | Sequence[str] | None
 
-_DECADES = 3
-"""An error that spans so many is summed up by its median, on a logarithmic scale."""
+DECADES = 1000
+"""Values that span this factor, three decades, belong on a logarithmic scale."""
 
 
 class _Counts(NamedTuple):
@@ -187,7 +187,7 @@ def spans_decades(results: pd.DataFrame, metric: str) -> bool:
     positive = values[values > 0]
     if (values < 0).any() or positive.empty:
         return False
-    return bool(positive.max() >= 10**_DECADES * positive.min())
+    return bool(positive.max() >= DECADES * positive.min())
 
 
 def paired_differences(

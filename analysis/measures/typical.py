@@ -70,8 +70,8 @@ class Typical:
     reason: str | None = None
     """Why it is undecided, with the remedy."""
     seeds: int = 0
-    iterations: int = 0
-    """How many runs decided, and for how many periods each lasted."""
+    duration: float = 0.0
+    """How many runs decided, and the seconds that each lasted."""
 
 
 @cache
@@ -192,7 +192,6 @@ class Curves:
         self.exponents = _Steps(
             *(_Change.of(b.level - a.level, b.log_iteration - a.log_iteration) for a, b in pairs)
         )
-        self.last_level = float(pairs[-1][1].level.mean())
 
     @property
     def has_moved_far(self) -> bool:
@@ -210,12 +209,9 @@ class Curves:
     def _is_nonzero(self, change: _Change) -> bool:
         return change.estimate.is_significant(self.chance)
 
-    def _gap(self, one: _Change, other: _Change) -> float:
-        """By how much two slopes surely differ."""
-        return max(0.0, abs(one.value - other.value) - (one - other).estimate.margin(self.chance))
-
     def _agree(self, one: _Change, other: _Change) -> bool:
-        return self._gap(one, other) <= _SAME * max(abs(one.value), abs(other.value))
+        gap = abs(one.value - other.value) - (one - other).estimate.margin(self.chance)
+        return gap <= _SAME * max(abs(one.value), abs(other.value))
 
     @property
     def has_steady_slope(self) -> bool:
@@ -245,8 +241,8 @@ class Curves:
         return is_slow and all(may_be_zero)
 
     def _interval(self, best: _Change, other: _Change) -> tuple[float, float, float]:
-        """A slope and its interval, which is widened by as much as it is still changing."""
-        margin = best.estimate.margin(self.chance) + self._gap(best, other)
+        """A slope and its interval, which also allows for a transient that all seeds share."""
+        margin = max(best.estimate.margin(self.chance), 2 * abs(best.value - other.value))
         return best.value, best.value - margin, best.value + margin
 
     def as_rate(self) -> Typical:
@@ -254,11 +250,16 @@ class Curves:
         # The last slope has the least transient in it, but the one before it is the less noisy.
         is_late_needed = self._is_nonzero(late) and not self._is_nonzero(final)
         slopes = self._interval(late, final) if is_late_needed else self._interval(final, late)
-        return Typical(_outcome_of(slopes[0]), *map(as_factor, slopes))
+        rate, low, high = map(as_factor, slopes)
+        return Typical(_outcome_of(slopes[0]), rate, low, high)
 
     def as_power(self) -> Typical:
         exponent, low, high = self._interval(self.exponents.late, self.exponents.final)
         return Typical(_outcome_of(exponent), low=low, high=high, exponent=exponent)
+
+    def as_floor(self) -> Typical:
+        level = self.levels[:, -_BLOCKS_AN_OCTAVE:].mean()
+        return Typical(Outcome.STAGNANT.value, floor=float(np.exp(level)))
 
     def form(self, is_long: bool) -> Typical | None:
         """The rate, the power or the floor that the curves follow, if they plainly do."""
@@ -267,7 +268,7 @@ class Curves:
         if self.has_steady_slope and not self.has_steady_exponent:
             return self.as_rate()
         if is_long and self.is_level:
-            return Typical(Outcome.STAGNANT.value, floor=float(np.exp(self.last_level)))
+            return self.as_floor()
         return self.as_power() if is_long and self.is_power else None
 
 
@@ -302,7 +303,7 @@ def judge_seeds(
     before = {(run.seed, run.outcome) for run in shorter}
     confirmed = [run for run in failing if _is_final(run) or (run.seed, run.outcome) in before]
     if any(is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
-        return _failure(curves, failing, form)
+        return _failure(curves, failing, form, is_last=not is_patient)
     if failing or not (curves.has_steps or len(converged) == len(runs)):
         return Typical()
     if len(converged) == len(runs):
@@ -337,16 +338,21 @@ def _failing(curves: Curves, converged: Sequence[SeedRun]) -> list[SeedRun]:
     return growing + (level if converged or len(level) == len(runs) else [])
 
 
-def _failure(curves: Curves, failing: Sequence[SeedRun], form: Typical | None) -> Typical:
+def _failure(
+    curves: Curves, failing: Sequence[SeedRun], form: Typical | None, is_last: bool
+) -> Typical:
     """The verdict where some runs fail by themselves, which no mean may hide."""
     worst = max(failing, key=lambda run: (run.outcome == Outcome.DIVERGING, run.slope))
-    if any(Outcome(run.outcome).converges for run in curves.runs):
+    is_shared = form is not None and form.outcome == worst.outcome
+    others_converge = any(Outcome(run.outcome).converges for run in curves.runs)
+    # Where all seeds grow at one rate, a run may still fall for a while by luck.
+    if others_converge and (not is_shared or curves.seeds_differ):
         share = sum(run.outcome == worst.outcome for run in curves.runs) / len(curves.runs)
         rate = as_factor(worst.slope) if worst.slope > 0 else None
         return Typical(worst.outcome, rate, share=share, seed=worst.seed)
-    if form is not None and form.outcome == worst.outcome:
+    if form is not None and is_shared:
         return form
-    if worst.outcome == Outcome.DIVERGING and not _is_final(worst):
-        # All may grow as a power, which only long runs tell.
-        return Typical()
-    return Typical(worst.outcome, seed=worst.seed)
+    if worst.outcome == Outcome.STAGNANT:
+        return curves.as_floor()
+    # Short of an overflow, all may grow as a power, which only longer runs tell.
+    return Typical(worst.outcome, seed=worst.seed) if _is_final(worst) or is_last else Typical()

@@ -20,6 +20,7 @@ from testbed.cli.live import live, node
 from testbed.cli.plot import plot
 from testbed.cli.report import report
 from testbed.cli.run import list_scenarios, run, show
+from testbed.cli.stability import stability
 from testbed.cli.sweep import reproduce, sweep
 from testbed.errors import InputError
 
@@ -44,6 +45,7 @@ app.command()(explain)
 app.command()(plot)
 app.command()(report)
 app.command()(sweep)
+app.command()(stability)
 app.command()(limit)
 app.command()(reproduce)
 app.command()(live)

@@ -16,12 +16,15 @@ from testbed.cli.options import (
     load_plant,
     load_rivals,
     read_settings,
+    read_share,
 )
+from testbed.cli.stability import BudgetOption, ConfidenceOption
 from testbed.cli.sweep import SchedulerOption, TimeLimitOption, WorkersOption, reporting, worst_run
 from testbed.display import text_table
 from testbed.errors import InputError
 from testbed.runs.folders import unused_folder
 from testbed.studies.limit import LIMIT_FILE, POINTS
+from testbed.studies.stability import BUDGET
 from testbed.studies.sweeps import TIME_LIMIT
 
 
@@ -38,9 +41,7 @@ def limit(
     threshold: Annotated[
         str, typer.Option(metavar="SHARE", help="The share of failing runs that is tolerated.")
     ] = "5%",
-    confidence: Annotated[
-        str, typer.Option(metavar="SHARE", help="The confidence of each finding.")
-    ] = "95%",
+    confidence: ConfidenceOption = "95%",
     points: Annotated[
         int, typer.Option(metavar="N", help="Values to try first, evenly spaced.")
     ] = POINTS,
@@ -60,13 +61,19 @@ def limit(
     plant: PlantOption = None,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figure.")] = False,
     chain: ChainOption = None,
+    sense: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="typical: find where the typical run stops converging."),
+    ] = None,
+    budget: BudgetOption = BUDGET,
 ) -> None:
     """Find where a claim stops holding as a key changes; with a second key, draw the map.
 
     Where the seed changes nothing, it narrows the edge by bisection. Otherwise it tests the share
-    of failing runs over many seeds, and the range must begin at its harmless end.
+    of failing runs over many seeds, and the range must begin at its harmless end; or, with --sense,
+    it narrows the edge by a verdict over seeds at each value.
     """
-    from testbed.studies.limit.driver import Method, seek_limit
+    from testbed.studies.limit.driver import LimitMethod, seek_limit
     from testbed.studies.limit.files import write_figure
     from testbed.studies.limit.span import is_range, parse_range
     from testbed.studies.sweeps.custom_code import CustomCode
@@ -79,11 +86,13 @@ def limit(
     across = parse_vary(others)
     rivals = load_rivals(across)
     code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
-    method = Method(
+    method = LimitMethod(
         points=points,
         seeds=seeds,
-        threshold=_share("--threshold", threshold, least=0),
-        confidence=_share("--confidence", confidence, least=0.5),
+        threshold=read_share("--threshold", threshold, least=0),
+        confidence=read_share("--confidence", confidence, least=0.5),
+        sense=sense,
+        budget=budget,
         workers=workers,
         scheduler=scheduler,
         time_limit=time_limit,
@@ -100,18 +109,3 @@ def limit(
         if not no_plots:
             rows += [("figure", str(path)) for path in write_figure(found, out)]
         print(f"\n{text_table(rows)}")
-
-
-def _share(option: str, text: str, least: float) -> float:
-    """Read an option such as 0.05 or 5%, which must lie between `least` and 1."""
-    from pydantic import TypeAdapter
-
-    from testbed.scenario.keys import Share
-
-    try:
-        share: float = TypeAdapter(Share).validate_python(text)
-        if max(least, 1e-9) <= share < 1:
-            return share
-    except ValueError:
-        pass
-    raise InputError(f"{option} {text[:40]}: must lie between {least:g} and 1, or be a percentage")

@@ -142,3 +142,18 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     ) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda share: bar.update(task, completed=share)
+
+
+def read_share(option: str, text: str, least: float) -> float:
+    """Read an option such as 0.05 or 5%, which must lie between `least` and 1."""
+    from pydantic import TypeAdapter
+
+    from testbed.scenario.keys import Share
+
+    try:
+        share: float = TypeAdapter(Share).validate_python(text)
+        if max(least, 1e-9) <= share < 1:
+            return share
+    except ValueError:
+        pass
+    raise InputError(f"{option} {text[:40]}: must lie between {least:g} and 1, or be a percentage")

@@ -1,9 +1,10 @@
 """What every claim offers, and what it finds in a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import Any
 
 from analysis.bounds import Chain, Delay
 from analysis.results import Setup
@@ -48,8 +49,8 @@ class ClaimResult:
     """Whether a longer run might give a verdict, or overturn this one."""
     checked: float = 0.0
     """The seconds of the longer run that confirmed the verdict, if one did."""
-    rate: float | None = None
-    """The linear rate, for a claim about convergence."""
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """What else a sweep's journal is to keep of it."""
     resolution: float = 0.0
     """A breach smaller than this cannot be seen in a figure."""
     delay: Delay | None = None
@@ -90,6 +91,8 @@ class RunClaim(ABC):
     """Whether a few periods of timing alone, with no agent, show all that can happen."""
     is_about_the_end = False
     """Whether it speaks of the long run, so that a longer run can settle or overturn a verdict."""
+    pools_seeds = False
+    """Whether a run that draws is judged together with other seeds', and so not made longer."""
     chain: Chain = ()
     """The ships that it names, which must keep their numbers."""
     reach: float = 0.0

@@ -2,6 +2,7 @@
 
 from analysis.measures import (
     NOTHING_TO_JUDGE,
+    Assessment,
     Outcome,
     as_factor,
     assess,
@@ -12,6 +13,7 @@ from analysis.results import Setup
 from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
+from testbed.studies.claims.figures import RATE
 
 _STATUSES = {True: Status.HOLDS, False: Status.FAILS, None: Status.UNDECIDED}
 
@@ -34,7 +36,11 @@ class Converges(RunClaim):
         return None
 
     def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
-        if (found := assess(run)) is None:
+        return self.result_of(run, assess(run))
+
+    def result_of(self, run: Run, found: Assessment | None) -> ClaimResult:
+        """What the claim makes of a run's assessment."""
+        if found is None:
             return ClaimResult(run, Status.NOT_APPLICABLE, NOTHING_TO_JUDGE)
         status = _STATUSES[found.outcome.converges]
         label = outcome_in_words(found)
@@ -59,7 +65,7 @@ class Converges(RunClaim):
             end=end,
             rows=rows,
             provisional=not found.is_final,
-            rate=found.rate,
+            figures={} if found.rate is None else {RATE: found.rate},
         )
 
     def story(self, found: ClaimResult) -> list[str]:

@@ -4,5 +4,4 @@ POINTS = 11
 """The default number of values in the first look across the range."""
 THRESHOLD = 0.05
 """The default share of failing runs that is tolerated."""
-CONFIDENCE = 0.95
 LIMIT_FILE = "limit.json"

@@ -1,18 +1,17 @@
 """The edges among the values tried so far, and which values would narrow them."""
 
 import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from testbed.studies.limit.span import KeyRange
 
 MOST_NARROWED = 3
 """Further edges are left as wide as the first look found them."""
-_PRECISION = 1e-3
+PRECISION = 1e-3
 """An edge is narrowed until its width is this share of its own value."""
-_FINEST = 1e-5
-"""It is never narrowed below this share of the whole range, which ends the search near 0."""
+_FINEST = 1e-9
+"""One at 0 has no such width, and is narrowed to this share of the whole range."""
 
 Verdicts = Mapping[float, bool | None]
 """For each value tried, whether the claim holds; None where there is no verdict."""
@@ -37,26 +36,23 @@ def edges(verdicts: Verdicts, span: KeyRange) -> list[Edge]:
 
 
 def next_values(verdicts: Verdicts, span: KeyRange) -> Iterator[float]:
-    """The values to try next.
-
-    That is the middle of each edge; or, around values without a verdict, of the gap on either side.
-    """
+    """The values to try next, inside each edge that is narrowed."""
     for edge in edges(verdicts, span)[:MOST_NARROWED]:
-        low, high = sorted(edge)
-        inside = sorted(value for value in verdicts if low < value < high)
-        gaps = [(low, inside[0]), (inside[-1], high)] if inside else [(low, high)]
+        yield from values_inside(edge, verdicts, span, PRECISION)
+
+
+def values_inside(
+    edge: Edge, tried: Iterable[float], span: KeyRange, precision: float
+) -> Iterator[float]:
+    """The middle of the edge; or, around values without a verdict, of the gap on either side."""
+    low, high = sorted(edge)
+    inside = sorted(value for value in tried if low < value < high)
+    gaps = [(low, inside[0]), (inside[-1], high)] if inside else [(low, high)]
+    for start, end in gaps:
+        enough = precision * max(abs(start), abs(end))
+        if start <= 0 <= end:
+            enough = max(enough, _FINEST * abs(span.last - span.first))
         # Little is gained by narrowing the flanks of a wide band that has no verdict.
-        band = inside[-1] - inside[0] if inside else 0
-        scale = max(abs(low), abs(high))
-        enough = max(_PRECISION * scale, _FINEST * abs(span.last - span.first), band / 2)
-        for start, end in gaps:
-            if span.whole:
-                if end - start > 1:
-                    yield (start + end) // 2
-            elif end - start > enough:
-                yield _round_middle(start, end)
-
-
-def _round_middle(start: float, end: float) -> float:
-    """A value near the middle, with no more digits than that takes."""
-    return round((start + end) / 2, 1 - math.floor(math.log10(end - start)))
+        is_narrow = inside and span.distance(start, end) <= span.distance(inside[0], inside[-1]) / 2
+        if end - start > (1 if span.whole else enough) and not is_narrow:
+            yield span.middle(start, end)

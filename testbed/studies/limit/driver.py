@@ -2,9 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -20,36 +18,33 @@ from testbed.scenario.model import Scenario
 from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import RunClaim, Status
+from testbed.studies.claims.converges import Converges
 from testbed.studies.claims.own import OwnClaim
-from testbed.studies.limit import CONFIDENCE, POINTS, THRESHOLD
+from testbed.studies.limit import POINTS, THRESHOLD
 from testbed.studies.limit.files import write_limit
 from testbed.studies.limit.result import LimitResult
 from testbed.studies.limit.search import EdgeSearch
 from testbed.studies.limit.span import AskedRange, KeyRange, key_range
-from testbed.studies.limit.text import bisection_text, seeds_text
-from testbed.studies.sweeps import TIME_LIMIT
+from testbed.studies.limit.text import bisection_text, seeds_text, typical_text
+from testbed.studies.limit.typical import TypicalSearch
+from testbed.studies.stability import BUDGET
+from testbed.studies.stability.method import Method, require_share
+from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import Report, Reporting, finished, report_to
+from testbed.studies.sweeps.driver import Reporting, finished, reporting_to
 from testbed.studies.sweeps.grid import Base, Grid, Setting, Vary, listed, make_grid, value_of
 
 
 @dataclass(frozen=True)
-class Method:
+class LimitMethod(Method):
     """How a limit is sought. `testbed.limit` describes the fields."""
 
     points: int = POINTS
-    seeds: int | None = None
     threshold: float = THRESHOLD
-    confidence: float = CONFIDENCE
-    workers: int | None = None
-    scheduler: str | None = None
-    time_limit: float = TIME_LIMIT
 
     def __post_init__(self) -> None:
-        for name, least in (("threshold", 0), ("confidence", 0.5)):
-            value = getattr(self, name)
-            if not (isinstance(value, Real) and max(least, 1e-9) <= float(value) < 1):
-                raise InputError(f"{name} = {value!r:.40}: must lie between {least} and 1")
+        require_share("threshold", self.threshold, least=0)
+        super().__post_init__()
 
 
 def limit(
@@ -72,6 +67,8 @@ def limit(
     channel: Channel | None = None,
     plant: PlantFactory | None = None,
     progress: Callable[[float], object] | None = None,
+    sense: str | None = None,
+    budget: int = BUDGET,
 ) -> LimitResult:
     """Find where a claim stops holding, as a numeric key goes from `low` to `high`.
 
@@ -91,6 +88,9 @@ def limit(
         confidence: That of each of the test's findings.
         out, workers, scheduler, time_limit, progress: As for `sweep`. The folder `out` also gets
             limit.json.
+        sense: "typical" finds the edge of `converges` for the typical run, by a verdict over seeds
+            at each value. `holds` and `fails` are then the ends of its confidence interval.
+        budget: With a sense, the most updates to spend on one value, as for `stability`.
 
     Returns:
         The result, whose `holds` and `fails` are the values on either side of the first edge.
@@ -100,23 +100,21 @@ def limit(
         >>> round(found.holds, 1)
         2.0
     """
-
-    def reporter(*_: Any) -> AbstractContextManager[Report]:
-        return nullcontext(report_to(progress))
-
     base = Base(scenario, overrides={}, custom_code=CustomCode(agent, channel, plant=plant))
-    method = Method(
+    method = LimitMethod(
         points=points,
         seeds=seeds,
         threshold=threshold,
         confidence=confidence,
+        sense=sense,
+        budget=budget,
         workers=workers,
         scheduler=scheduler,
         time_limit=time_limit,
     )
     folder = None if out is None else Path(out)
     asked = AskedRange(key, low, high)
-    found, _ = seek_limit(base, asked, across or {}, claim, method, folder, reporter)
+    found, _ = seek_limit(base, asked, across or {}, claim, method, folder, reporting_to(progress))
     return found
 
 
@@ -125,7 +123,7 @@ def seek_limit(
     asked: AskedRange,
     across: Vary,
     named: NamedClaim | None,
-    method: Method,
+    method: LimitMethod,
     out: Path | None,
     reporter: Reporting,
 ) -> tuple[LimitResult, pd.DataFrame]:
@@ -138,13 +136,20 @@ def seek_limit(
     vary = {span.key: span.spread(method.points), **second}
     grid = make_grid(base, vary, needed if method.seeds is None else method.seeds)
     scenarios = [grid.base.scenario(_given(grid, setting)) for setting in grid.settings]
-    claim, sent = _applicable_claim(named, scenarios)
-    search = EdgeSearch(_judged_by(claim, sent, grid), span, claim)
-    grid = search.grid
+    claim, sent = _applicable_claim("converges" if method.sense and not named else named, scenarios)
+    if method.sense and not isinstance(claim, Converges):
+        raise InputError(f"sense: is one of the claim converges, and not of {claim.name}")
+    search: EdgeSearch | TypicalSearch = (
+        TypicalSearch(grid, span, method)
+        if method.sense
+        else EdgeSearch(
+            _judged_by(claim, sent, grid), span, claim, method.threshold, method.confidence
+        )
+    )
     with (
         reporter(grid.name, out) as report,
         finished(
-            grid,
+            search.grid,
             out,
             workers=method.workers,
             scheduler=method.scheduler,
@@ -153,9 +158,10 @@ def seek_limit(
             next_grid=search.next_grid,
         ) as stored,
     ):
-        lines = search.lines(stored, method.threshold, method.confidence)
         table = search.table(stored)
-        found = LimitResult(claim.name, span.key, search.across, by_value=lines, table=table)
+        found = LimitResult(
+            claim.name, span.key, search.across, search.lines(stored), table, sense=method.sense
+        )
         if (table["status"] == "failed").all():
             raise InputError(f"every run failed; the first: {table['error'].iloc[0]}")
         if table["holds"].isna().all() and (table["status"] == "ok").all():
@@ -165,7 +171,9 @@ def seek_limit(
         results = stored.frame(earlier=False)
     durations = {scenario.duration for scenario in scenarios}
     duration = durations.pop() if len(durations) == 1 else None
-    if search.bisects:
+    if isinstance(search, TypicalSearch):
+        text = typical_text(found, search.findings(), search.runs, method.confidence)
+    elif search.bisects:
         text = bisection_text(found, duration)
     else:
         text = seeds_text(found, claim, method.threshold, method.confidence, needed, duration)

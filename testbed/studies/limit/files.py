@@ -1,6 +1,7 @@
 """What a limit adds to its sweep folder: limit.json, and a figure."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +36,7 @@ def write_limit(found: LimitResult, folder: Path) -> None:
     runs = found.table.astype(object).where(found.table.notna(), None)
     data = {
         "claim": found.claim,
+        "sense": found.sense,
         "key": found.key,
         "holds": found.holds,
         "fails": found.fails,
@@ -50,7 +52,8 @@ def write_limit(found: LimitResult, folder: Path) -> None:
 
 def _line_data(value: Any, line: LimitLine) -> dict[str, Any]:
     edges = [edge._asdict() for edge in line.edges]
-    return {"value": value, "holds": line.holds, "fails": line.fails, "edges": edges}
+    ends = {"holds": line.holds, "fails": line.fails}
+    return {"value": value, **ends, "edges": edges, "fastest": line.fastest}
 
 
 def read_limit(folder: Path) -> LimitResult | None:
@@ -67,7 +70,8 @@ def read_limit(folder: Path) -> LimitResult | None:
         table = pd.DataFrame(data["runs"])[[*keys, *COLUMNS]].astype(COLUMNS)
         # An edge at a value that no run has would be left out of the map without a word.
         if set(lines) == {run.get(data["across"]) for run in data["runs"]}:
-            return LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)
+            found = LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)
+            return replace(found, sense=data.get("sense"))
     except (OSError, ValueError, TypeError, KeyError, RecursionError):
         pass
     raise InputError(f"{path}: is damaged; give the same `ccas limit` command again")

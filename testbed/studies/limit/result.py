@@ -21,6 +21,14 @@ class LimitLine:
     """Every edge that was seen, in the order of the range."""
     test: Limit | None = field(default=None, repr=False)
     """The test over seeds, where the seed matters."""
+    fastest: float | None = None
+    """With a sense: of the values tried, the one with the least rate."""
+
+    @classmethod
+    def of(cls, edges: list[Edge], fastest: float | None = None) -> "LimitLine":
+        """The line that has these edges."""
+        holds, fails = edges[0] if edges else (None, None)
+        return cls(holds, fails, edges, fastest=fastest)
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,8 +42,9 @@ class LimitResult:
     by_value: dict[Cell, LimitLine]
     """What was found at each value of the second key; without one, under None."""
     table: pd.DataFrame
-    """A row for each run, in which `holds` is empty if the run has no verdict."""
+    """A row for each run, or with a sense for each value. `holds` is empty without a verdict."""
     text: str = ""
+    sense: str | None = None
 
     @property
     def holds(self) -> float | None:
@@ -52,6 +61,11 @@ class LimitResult:
         """Every edge that was seen, in the order of the range. Empty with a second key."""
         return [] if self.across else self.by_value[None].edges
 
+    @property
+    def fastest(self) -> float | None:
+        """With a sense: the value tried that has the least rate. None with a second key."""
+        return None if self.across else self.by_value[None].fastest
+
     def plot(self, **keywords: Any) -> Any:
         """Draw the stability map, or with one key the rate along it, and return the Axes.
 
@@ -61,8 +75,11 @@ class LimitResult:
 
         edges = {value: self._bounds(line) for value, line in self.by_value.items()}
         if self.across is None:
+            if self.sense:
+                keywords.setdefault("title", f"The {self.sense} run")
             return plot_limit(self.table, self.key, edges[None], **keywords)
-        keywords.setdefault("region", "converges" if self.claim == "converges" else "claim holds")
+        region = "converges" if self.claim == "converges" else "claim holds"
+        keywords.setdefault("region", f"a {self.sense} run converges" if self.sense else region)
         return plot_stability(self.table, self.across, self.key, edges=edges, **keywords)
 
     def _bounds(self, line: LimitLine) -> list[tuple[float, float]]:

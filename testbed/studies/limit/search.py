@@ -26,7 +26,11 @@ class EdgeSearch:
     edge. Once one does, it runs the first look under all the seeds of `grid` instead.
     """
 
-    def __init__(self, grid: Grid, span: KeyRange, claim: RunClaim) -> None:
+    def __init__(
+        self, grid: Grid, span: KeyRange, claim: RunClaim, threshold: float, confidence: float
+    ) -> None:
+        self.threshold = threshold
+        self.confidence = confidence
         self.span = span
         self.claim = claim
         self.seeds = grid.seeds
@@ -34,7 +38,7 @@ class EdgeSearch:
         self.across = grid.keys[1] if len(grid.keys) > 1 else None
         self.bisects = True
         """Whether one run decides a value, as far as has been seen."""
-        self.grid = replace(grid, seeds=first_seeds(grid))
+        self.grid = replace(grid, seeds=first_seeds(grid.base, grid.seeds.start))
 
     def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
         """Given that `grid` is done: the next one, or None if there is nothing left to run."""
@@ -99,20 +103,16 @@ class EdgeSearch:
         table = pd.DataFrame(rows).astype(COLUMNS)
         return table.sort_values(self.span.key, ascending=rises, kind="stable", ignore_index=True)
 
-    def lines(self, stored: Stored, threshold: float, confidence: float) -> dict[Cell, LimitLine]:
+    def lines(self, stored: Stored) -> dict[Cell, LimitLine]:
         """What was found at each value of the second key."""
         found = {}
         table = self.table(stored)
         for value, verdicts in self._verdicts(stored).items():
             if self.bisects:
-                seen = edges(verdicts, self.span)
-                if seen:
-                    found[value] = LimitLine(seen[0].holds, seen[0].fails, edges=seen)
-                else:
-                    found[value] = LimitLine(holds=None, fails=None, edges=[])
+                found[value] = LimitLine.of(edges(verdicts, self.span))
                 continue
             runs = runs_at(table, self.across, value)
-            test = find_limit(runs, self.span.key, threshold, confidence, "holds")
+            test = find_limit(runs, self.span.key, self.threshold, self.confidence, "holds")
             seen = []
             if test.tolerated is not None and test.exceeded is not None:
                 seen.append(Edge(test.tolerated, test.exceeded))

@@ -1,5 +1,6 @@
 """The range of the key that a limit is sought in."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from analysis.measures import DECADES
 from ships.agent import declared
 from testbed.errors import InputError
 from testbed.scenario.agents import Cast
@@ -35,11 +37,31 @@ class KeyRange:
     whole: bool
     """Whether the key takes whole numbers only."""
 
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether it spans so many decades that it is searched by factors, and not by steps."""
+        low, high = sorted((self.first, self.last))
+        return low > 0 and round(high / low, 6) >= DECADES
+
+    def distance(self, start: float, end: float) -> float:
+        """How far a value lies above a lower one, on the scale of the search."""
+        return math.log(end / start) if self.is_logarithmic else end - start
+
+    def middle(self, start: float, end: float) -> float:
+        """A value near the middle of these two, with no more digits than that takes."""
+        middle = math.sqrt(start * end) if self.is_logarithmic else (start + end) / 2
+        if self.whole:
+            return max(int(start) + 1, math.floor(middle))
+        return round(middle, 1 - math.floor(math.log10(2 * (middle - start))))
+
     def spread(self, points: int) -> list[float]:
         """Evenly spaced values from the one end to the other."""
         if not isinstance(points, int) or not 2 <= points <= MAX_POINTS:
             raise InputError(f"--points {points!r:.30}: must be from 2 to {MAX_POINTS}")
         spaced = np.linspace(self.first, self.last, points).tolist()
+        if self.is_logarithmic:
+            factors = np.geomspace(self.first, self.last, points)[1:-1]
+            spaced[1:-1] = [float(f"{value:.3g}") for value in factors]
         return list(dict.fromkeys(round(v) if self.whole else float(f"{v:.12g}") for v in spaced))
 
 

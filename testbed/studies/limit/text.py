@@ -1,14 +1,16 @@
 """A limit's findings as lines for people."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from analysis.measures import Limit, count, factor
+from analysis.measures import Limit, Typical, count, factor
 from testbed.display import Rows, text_table
 from testbed.studies.claims.claim import RunClaim
+from testbed.studies.claims.converges import Converges
 from testbed.studies.limit.bisection import MOST_NARROWED, Edge
 from testbed.studies.limit.result import LimitLine, LimitResult, runs_at
+from testbed.studies.stability.result import typical_in_words
 from testbed.studies.sweeps.grid import Cell
 from testbed.studies.sweeps.overview import unfinished_rows
 
@@ -112,6 +114,45 @@ def _lacking_rows(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
     yield from unfinished_rows(table)
 
 
+def typical_text(
+    found: LimitResult, findings: Mapping[Cell, Mapping[float, Typical]], runs: int, level: float
+) -> str:
+    """The findings of a search in the typical sense, which took so many runs."""
+    table = found.table
+
+    def fastest(value: Cell) -> str:
+        least = found.by_value[value].fastest
+        rate = None if least is None else findings[value][least].rate
+        return "" if rate is None else f"{least:.10g}, with a factor of {factor(rate)} an iteration"
+
+    if found.across is None:
+        looked_at = table[found.key][table["first_look"]]
+        lines = [(_shown(value), typical_in_words(findings[None][value])) for value in looked_at]
+        first = text_table([(found.key, "the typical run"), *lines])
+        rows = list(_edge_rows(found.key, found.by_value[None], table))
+        if words := fastest(None):
+            rows.append(("fastest", f"of the values tried, {words}"))
+    else:
+        lines = []
+        for value, line in found.by_value.items():
+            words = _line_in_short(line, runs_at(table, found.across, value), found.key)
+            lines.append(
+                (_shown(value), "; fastest at ".join(filter(None, (words, fastest(value)))))
+            )
+        first = text_table([(found.across, f"converges, against {found.key}"), *lines])
+        rows = []
+    sense = "whether the error of almost every run goes to zero"
+    rows.append(("sense", f"typical: {sense}; each edge with {_percent(level)} confidence"))
+    rows.append(("tried", f"{count(len(table), 'value')}, with {count(runs, 'run')} in all"))
+    lengths = table["run_duration"].dropna()
+    if len(lengths):
+        rows.append(("decided", f"by runs of {lengths.min():.10g} to {lengths.max():.10g} s"))
+    undecided = [each for own in findings.values() for each in own.values() if each.reason]
+    if limited := [each.reason for each in undecided if ";" in str(each.reason)]:
+        rows.append(("no verdict", f"at {count(len(limited), 'value')}; the first: {limited[0]}"))
+    return f"{first}\n\n{text_table([*rows, *unfinished_rows(table)])}"
+
+
 def seeds_text(
     found: LimitResult,
     claim: RunClaim,
@@ -131,6 +172,14 @@ def seeds_text(
             findings.insert(0, (found.across, _shown(value)))
         parts.append(text_table(findings))
     rows = [*_length_rows(found.table, duration), *_lacking_rows(found.table)]
+    if isinstance(claim, Converges):
+        rows.append(
+            (
+                "sense",
+                "this is the share of single runs that fail; for where the typical run stops "
+                "converging, add --sense typical",
+            )
+        )
     if found.table["seed"].nunique() < needed:
         rows.append(("note", f"no value can pass with so few seeds; give --seeds {needed} or more"))
     return "\n\n".join([*parts, text_table(rows)] if rows else parts)

@@ -1,18 +1,18 @@
 """Whether one run tells all about a setting, or its seed matters."""
 
 from testbed.studies.sweeps.folder import Stored
-from testbed.studies.sweeps.grid import Grid, Setting
+from testbed.studies.sweeps.grid import Base, Setting
 
 
-def first_seeds(grid: Grid) -> range:
+def first_seeds(base: Base, first: int) -> range:
     """The seeds that show whether the seed matters.
 
     A run reports the streams that it drew from. But only a second run shows a generator that the
     user's code has made for itself.
     """
-    code = grid.base.custom_code
+    code = base.custom_code
     has_own_code = any((code.agent, code.channel, code.plant, code.rivals))
-    return range(grid.seeds.start, grid.seeds.start + (2 if has_own_code else 1))
+    return range(first, first + (2 if has_own_code else 1))
 
 
 def seed_matters(stored: Stored, setting: Setting, seeds: range) -> bool:

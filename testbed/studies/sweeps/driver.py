@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from numbers import Real
 from pathlib import Path
 
@@ -71,8 +71,10 @@ def sweep(
     code = CustomCode(agent, channel, plant=plant)
     base = Base(scenario, overrides={}, custom_code=code)
     grid = make_grid(base, {} if vary is None else vary, seeds)
-    report = report_to(progress)
-    with finished(grid, out, workers, scheduler, time_limit, report) as stored:
+    with (
+        reporting_to(progress)(grid.name, None) as report,
+        finished(grid, out, workers, scheduler, time_limit, report) as stored,
+    ):
         results = stored.frame(earlier=False)
     if others := Counter(results["status"][results["status"] != "ok"]):
         counts = ", ".join(f"{count:,} {status}" for status, count in sorted(others.items()))
@@ -82,14 +84,14 @@ def sweep(
     return results
 
 
-def report_to(progress: Callable[[float], object] | None) -> Report:
-    """A `report` for `finished` that tells the user's `progress` the share that is done."""
+def reporting_to(progress: Callable[[float], object] | None) -> Reporting:
+    """The reporting that tells the user's `progress` the share that is done."""
 
     def report(done: int, left: int, stored: int) -> None:
         if progress:
             progress(done / left if left else 1.0)
 
-    return report
+    return lambda name, folder: nullcontext(report)
 
 
 @contextmanager

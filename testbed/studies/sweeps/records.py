@@ -41,7 +41,7 @@ class Record(BaseModel):
     status: Literal["ok", "failed", "timeout", "crashed"]
     error: str | None = None
     time_limit: float | None = None
-    figures: dict[str, bool | int | float | str] = {}
+    figures: dict[str, bool | int | float | str | list[float]] = {}
     versions: dict[str, str] = {}
     curve: dict[str, list[float | None]] = {}
     streams: list[str] | None = None

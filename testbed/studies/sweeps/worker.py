@@ -137,9 +137,14 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         for name, own in signal_figures(run).items():
             summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
         summary |= dict.fromkeys(_overflowed(run), INFINITE)
+        figures = {name: value for name, value in summary.items() if _is_figure(name, value)}
+        streams = sorted({name.partition("/")[0] for name in case.streams()})
         if unpacked.claim is not None:
             claim = chosen_claim(unpacked.claim, scenario)
-            summary |= claim_figures(runner.settle(claim, claim.judge(run), scenario))
+            found = claim.judge(run)
+            if not (claim.pools_seeds and streams):
+                found = runner.settle(claim, found, scenario)
+            figures |= claim_figures(found)
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
@@ -149,9 +154,9 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         setting=job.setting,
         seed=job.seed,
         status="ok",
-        figures={name: value for name, value in summary.items() if _is_figure(name, value)},
+        figures=figures,
         curve=curve,
-        streams=sorted({name.partition("/")[0] for name in case.streams()}),
+        streams=streams,
         versions=summary["versions"] | {"source": _source_digest()},
     )
 

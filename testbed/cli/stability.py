@@ -1,0 +1,83 @@
+"""`ccas stability`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import (
+    UNDECIDED_STATUS,
+    AgentOption,
+    PlantOption,
+    ScenarioArgument,
+    SetOption,
+    load_agent,
+    load_plant,
+    read_settings,
+    read_share,
+)
+from testbed.cli.sweep import SchedulerOption, TimeLimitOption, WorkersOption, reporting
+from testbed.display import text_table
+from testbed.studies.stability import BUDGET, SEEDS, STABILITY_FILE
+from testbed.studies.sweeps import TIME_LIMIT
+
+ConfidenceOption = Annotated[
+    str, typer.Option(metavar="SHARE", help="The confidence of each finding.")
+]
+BudgetOption = Annotated[
+    int, typer.Option(metavar="UPDATES", help="The most that a verdict over seeds may take.")
+]
+
+
+def stability(
+    scenario: ScenarioArgument,
+    sense: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="typical: give that verdict as the exit status."),
+    ] = None,
+    seeds: Annotated[
+        int | None,
+        typer.Option(metavar="N", help=f"Default: {SEEDS}, and more where that helps."),
+    ] = None,
+    confidence: ConfidenceOption = "95%",
+    budget: BudgetOption = BUDGET,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Keep the runs in this folder, to carry on after a break."
+        ),
+    ] = None,
+    settings: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    time_limit: TimeLimitOption = TIME_LIMIT,
+    agent: AgentOption = None,
+    plant: PlantOption = None,
+) -> None:
+    """Tell whether a scenario converges under chance, from as many runs as that takes.
+
+    With --sense the exit status is 0 if it converges, 1 if it does not, and 3 if that is undecided.
+    """
+    from analysis.measures import Outcome
+    from testbed.studies.stability.driver import judge_stability
+    from testbed.studies.stability.method import Method
+    from testbed.studies.sweeps.custom_code import CustomCode
+    from testbed.studies.sweeps.grid import Base
+
+    method = Method(
+        seeds=seeds,
+        confidence=read_share("--confidence", confidence, least=0.5),
+        sense=sense,
+        budget=budget,
+        workers=workers,
+        scheduler=scheduler,
+        time_limit=time_limit,
+    )
+    code = CustomCode(load_agent(agent), plant=load_plant(plant))
+    base = Base(scenario, read_settings(settings, agent), code)
+    found = judge_stability(base, method, out, reporting)
+    files = [] if out is None else [("findings", str(out / STABILITY_FILE))]
+    print(text_table([*found.rows, *files]))
+    if sense is not None:
+        statuses = {True: 0, False: 1, None: UNDECIDED_STATUS}
+        raise typer.Exit(statuses[Outcome(found.typical.outcome).converges])

@@ -1,0 +1,165 @@
+"""The edge of convergence for the typical run: a bisection in which each value is a test.
+
+A value is given only as many runs as its verdict needs. So most are spent near an edge, where the
+rate is close to 1.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from analysis.measures import Outcome, Typical
+from testbed.errors import InputError
+from testbed.studies.limit.bisection import MOST_NARROWED, PRECISION, Edge, edges, values_inside
+from testbed.studies.limit.files import COLUMNS
+from testbed.studies.limit.result import LimitLine
+from testbed.studies.limit.span import KeyRange
+from testbed.studies.stability.method import Method
+from testbed.studies.stability.probe import Effort, Probe, next_grid, read_all, with_claim
+from testbed.studies.sweeps.folder import Stored
+from testbed.studies.sweeps.grid import Base, Cell, Grid, value_of
+
+_WIDTH = 0.01
+"""Under chance, an edge is narrowed until its interval is this share of its value."""
+_LOOKS = 32
+"""Only a test that errs towards the edge misplaces it, so twice as many tests are allowed for."""
+_SEEDS = 16
+"""Enough for a value's direction, if no seed has a rate of its own."""
+
+
+class _Line:
+    """The values tried along the key, at one value of any second key."""
+
+    def __init__(self, base: Base, span: KeyRange, others: dict[str, Any], effort: Effort) -> None:
+        self.base = base
+        self.span = span
+        self.others = others
+        self.effort = effort
+        self.probes: dict[float, Probe] = {}
+
+    def add(self, value: float) -> None:
+        self.probes[value] = Probe(self.base, {self.span.key: value, **self.others}, self.effort)
+
+    def findings(self) -> dict[float, Typical]:
+        """Each value's verdict so far.
+
+        A fall may end on a floor of noise, which only long runs show. Once some value has converged
+        for good there is no such floor, and a steady slope is enough for the others.
+        """
+        found = {value: probe.verdict() for value, probe in self.probes.items()}
+        if not any(each.outcome == Outcome.CONVERGING and each.rate for each in found.values()):
+            return found
+        return {value: probe.verdict(is_patient=False) for value, probe in self.probes.items()}
+
+    def verdicts(self) -> dict[float, bool | None]:
+        return {value: Outcome(each.outcome).converges for value, each in self.findings().items()}
+
+    def go_on(self) -> None:
+        """Ask for further runs, if any are needed. All that were asked for must have been read."""
+        verdicts = self.verdicts()
+        found = edges(verdicts, self.span)
+        for value, verdict in verdicts.items():
+            if verdict is None and not any(min(edge) < value < max(edge) for edge in found):
+                self.probes[value].grow()
+        for edge in found[:MOST_NARROWED]:
+            self._narrow(edge)
+
+    def _narrow(self, edge: Edge) -> None:
+        """Try values nearer to the edge. Of those with no verdict, the outermost get more runs."""
+        low, high = sorted(edge)
+        is_drawn = any(self.probes[end].is_drawn for end in edge)
+        if high - low <= (_WIDTH if is_drawn else PRECISION) * max(abs(low), abs(high)):
+            return
+        # With a value that has no verdict in its middle, an edge has two gaps.
+        precision = _WIDTH / 2 if is_drawn else PRECISION
+        if middles := list(values_inside(edge, self.probes, self.span, precision)):
+            for middle in middles:
+                self.add(middle)
+        elif inside := sorted(value for value in self.probes if low < value < high):
+            for value in {inside[0], inside[-1]}:
+                self.probes[value].grow()
+
+
+class TypicalSearch:
+    """Chooses the runs of a limit in the typical sense, and reads its findings from them."""
+
+    def __init__(self, first_look: Grid, span: KeyRange, method: Method) -> None:
+        if "duration" in first_look.keys:
+            raise InputError("duration: cannot be varied with a sense, which chooses it itself")
+        self.span = span
+        self.across = first_look.keys[1] if len(first_look.keys) > 1 else None
+        base = with_claim(first_look.base)
+        effort = method.effort(_LOOKS, seeds_if_averaging=_SEEDS)
+        self.by_value: dict[Cell, _Line] = {}
+        self.first_look = {setting.cells[0] for setting in first_look.settings}
+        for setting in first_look.settings:
+            second = setting.cells[1] if self.across else None
+            others = {self.across: value_of(self.across, second)} if self.across else {}
+            line = self.by_value.setdefault(second, _Line(base, span, others, effort))
+            line.add(setting.cells[0])  # type: ignore[arg-type]
+        grid = next_grid(replace(first_look, base=base), self._probes())
+        assert grid is not None
+        self.grid = replace(grid, keys=(*grid.keys, "duration"))
+
+    def _probes(self) -> Iterator[Probe]:
+        for line in self.by_value.values():
+            yield from line.probes.values()
+
+    @property
+    def runs(self) -> int:
+        """How many runs the search has needed."""
+        return sum(probe.runs for probe in self._probes())
+
+    def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
+        """Given that `grid` is done: the next one, or None if there is nothing left to run."""
+        read_all(stored, grid, self._probes())
+        for line in self.by_value.values():
+            if not any(probe.is_waiting for probe in line.probes.values()):
+                line.go_on()
+        return next_grid(grid, self._probes())
+
+    def findings(self) -> dict[Cell, dict[float, Typical]]:
+        """For each value of the second key, the verdict at each value tried."""
+        return {second: line.findings() for second, line in self.by_value.items()}
+
+    def table(self, stored: Stored) -> pd.DataFrame:
+        """A row for each value tried, in the order of the range."""
+        rows = []
+        for second, findings in self.findings().items():
+            for value, found in findings.items():
+                probe = self.by_value[second].probes[value]
+                keys = {self.span.key: value} | ({self.across: second} if self.across else {})
+                rate = 1.0 if found.floor is not None else found.rate
+                own = {
+                    "seed": probe.seeds.start,
+                    "status": "failed" if probe.has_failed else "ok",
+                    "holds": Outcome(found.outcome).converges,
+                    "margin": None if rate is None else 1 - rate,
+                    "linear_rate": rate,
+                    "run_duration": found.duration or None,
+                    "first_look": value in self.first_look,
+                    "error": found.reason if probe.has_failed else None,
+                    "seeds": found.seeds,
+                    "outcome": found.outcome,
+                    "low": found.low if found.rate else None,
+                    "high": found.high if found.rate else None,
+                }
+                rows.append(keys | own)
+        table = pd.DataFrame(rows).astype(COLUMNS | {"low": "float64", "high": "float64"})
+        rises = self.span.first < self.span.last
+        return table.sort_values(self.span.key, ascending=rises, kind="stable", ignore_index=True)
+
+    def lines(self, stored: Stored) -> dict[Cell, LimitLine]:
+        """What was found at each value of the second key."""
+        found = {}
+        for second, line in self.by_value.items():
+            rates = {
+                value: each.rate
+                for value, each in line.findings().items()
+                if each.outcome == Outcome.CONVERGING and each.rate is not None
+            }
+            fastest = min(rates, key=rates.__getitem__, default=None)
+            found[second] = LimitLine.of(edges(line.verdicts(), self.span), fastest)
+        return found

@@ -1,0 +1,50 @@
+"""How a study over seeds is carried out: the options that `stability` and `limit` share."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from testbed.errors import InputError
+from testbed.scenario.keys import suggest
+from testbed.studies.stability import BUDGET, SEEDS, SENSES
+from testbed.studies.stability.probe import Effort
+from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
+from testbed.studies.sweeps.grid import MAX_RUNS, require_count
+
+_FEWEST_SEEDS = 4
+"""With fewer, Student's interval is too wide to be of use."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """The options of a study. `testbed.stability` describes them."""
+
+    seeds: int | None = None
+    confidence: float = CONFIDENCE
+    sense: str | None = None
+    budget: int = BUDGET
+    workers: int | None = None
+    scheduler: str | None = None
+    time_limit: float = TIME_LIMIT
+
+    def __post_init__(self) -> None:
+        require_share("confidence", self.confidence, least=0.5)
+        require_count("budget", self.budget, 10**15)
+        if self.sense is not None and self.sense not in SENSES:
+            raise InputError(f"sense = {self.sense!r:.40}: {suggest(str(self.sense), SENSES)}")
+
+    def effort(self, looks: int, seeds_if_averaging: int = SEEDS) -> Effort:
+        """The effort for each verdict, if the confidence must hold over so many looks."""
+        if self.seeds is not None:
+            require_count("seeds", self.seeds, MAX_RUNS)
+            if self.seeds < _FEWEST_SEEDS:
+                raise InputError(f"seeds = {self.seeds}: a verdict needs {_FEWEST_SEEDS} or more")
+        return Effort(
+            (1 - self.confidence) / 2 / looks, self.budget, self.seeds, seeds_if_averaging
+        )
+
+
+def require_share(name: str, value: Any, least: float) -> None:
+    """Raise InputError unless the value is a number from `least` up to, but not, 1."""
+    if not (isinstance(value, Real) and max(least, 1e-9) <= float(value) < 1):
+        raise InputError(f"{name} = {value!r:.40}: must lie between {least} and 1")

@@ -1,0 +1,229 @@
+"""The runs behind a verdict on one setting: which come next, and what those that are done show."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+from analysis.measures import (
+    LONG_ENOUGH,
+    NOTHING_TO_JUDGE,
+    Curves,
+    Outcome,
+    SeedRun,
+    Typical,
+    count,
+    factor,
+    judge_seeds,
+)
+from testbed.errors import InputError
+from testbed.studies.claims.figures import DURATION, RATE
+from testbed.studies.claims.typical import EXPONENT, ConvergesTypically, seed_run
+from testbed.studies.stability import SEEDS
+from testbed.studies.sweeps.chance import first_seeds, seed_matters
+from testbed.studies.sweeps.folder import Stored
+from testbed.studies.sweeps.grid import Base, Grid, Setting
+from testbed.studies.sweeps.records import Record
+
+MOST_LOOKS = 8
+"""So often may the runs be judged. Each look gets this share of the chance of an error."""
+_GROWTH = 4
+_FEWEST_PERIODS = 50
+_AVERAGING = {
+    "compute",
+    "delay",
+    "duplicate",
+    "duplicate delay",
+    "fading",
+    "frames",
+    "loss",
+    "server",
+}
+"""The streams that are drawn from all through a run, so that no seed has a rate of its own."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a verdict may take, and how sure it must be."""
+
+    chance: float
+    """That with which one look may err in a given direction."""
+    budget: int
+    """In updates."""
+    seeds: int | None = None
+    """The user's number. Without one, seeds are added where longer runs would not help."""
+    seeds_if_averaging: int = SEEDS
+    """How many to begin with, if all chance averages out within a run."""
+
+
+def with_claim(base: Base) -> Base:
+    """The base, with the claim by which its workers sum up each run."""
+    return replace(base, custom_code=replace(base.custom_code, claim=ConvergesTypically()))
+
+
+class Probe:
+    """Judges one setting by ever more, or ever longer, runs.
+
+    It waits for the runs of `setting` under `seeds`. `read` takes them in; `grow` asks for more.
+    """
+
+    def __init__(self, base: Base, given: Mapping[str, Any], effort: Effort) -> None:
+        self.base = base
+        self.given = given
+        self.effort = effort
+        scenario = base.scenario(given)
+        self.name = scenario.name
+        self.period = scenario.longest_period
+        periods = scenario.duration / self.period
+        self.duration = scenario.duration * math.ceil(_FEWEST_PERIODS / periods)
+        self.setting = self._setting(self.duration)
+        self.seeds = first_seeds(base, scenario.seed)
+        self.is_waiting = True
+        self.is_drawn: bool | None = None
+        """Whether the seed matters, once that is known."""
+        self.runs = 0
+        """How many it has asked for in all."""
+        self._spent = 0
+        self._looks = 0
+        self._records: list[Record] = []
+        self._curves: Curves | None = None
+        self._shorter: list[SeedRun] = []
+        self._judged = (0, 0.0)
+        """The number of seeds and the duration of the runs that were last read."""
+        self._obstacle: str | None = None
+        """Why there can be no further runs."""
+
+    def _setting(self, duration: float) -> Setting:
+        return self.base.setting({**self.given, "duration": duration})
+
+    def read(self, stored: Stored) -> None:
+        """Take in the runs that it waited for. It may then wait for more."""
+        records = [each for _, each in stored.journal.records(self.setting.id, self.seeds) if each]
+        self.is_waiting = False
+        if failed := [each for each in records if each.status != "ok"]:
+            self._obstacle = f"seed {failed[0].seed} gave no run of {self.duration:.10g} s: "
+            self._obstacle += str(failed[0].error)
+            return
+        if seed_run(records[0].seed, records[0].figures) is None:
+            raise InputError(f"{self.name}: there is nothing to judge: {NOTHING_TO_JUDGE}")
+        known = len(self._records) if self._judged[1] == self.duration else 0
+        self.runs += len(records) - known
+        self._spent += _updates(records[known:])
+        self._records = records
+        self._judged = len(records), self.duration
+        if self.is_drawn is None:
+            self.is_drawn = seed_matters(stored, self.setting, self.seeds)
+            if self.is_drawn:
+                streams = set(records[0].streams or ())
+                usual = (
+                    self.effort.seeds_if_averaging if streams and streams <= _AVERAGING else SEEDS
+                )
+                self._wait_for(self.effort.seeds or usual, self.duration)
+            return
+        self._looks += 1
+        if not known:
+            self._shorter = list(self._curves.runs) if self._curves else []
+        runs = [seed_run(each.seed, each.figures) for each in records]
+        self._curves = Curves([run for run in runs if run], self.effort.chance)
+
+    def _wait_for(self, seeds: int, duration: float) -> None:
+        self.setting = self._setting(duration)
+        self.seeds = range(self.seeds.start, self.seeds.start + seeds)
+        self.duration = duration
+        self.is_waiting = True
+
+    def grow(self) -> bool:
+        """Ask for longer runs or for more, and say whether the budget allows that."""
+        if self._obstacle or self._curves is None:
+            return False
+        needed = self._spent + _GROWTH * _updates(self._records)
+        if self._looks == MOST_LOOKS:
+            self._obstacle = "begin with a longer duration, or more --seeds"
+        elif needed > self.effort.budget:
+            self._obstacle = f"a --budget of {needed:,} updates would allow four times as many"
+        elif self._curves.is_cut_short and self._is_long and self.effort.seeds is None:
+            self._wait_for(_GROWTH * len(self.seeds), self.duration)
+        else:
+            try:
+                self._wait_for(len(self.seeds), _GROWTH * self.duration)
+            except InputError:
+                self._obstacle = "longer runs would be too large, so give more --seeds"
+        return self.is_waiting
+
+    @property
+    def _is_long(self) -> bool:
+        return self._judged[1] >= LONG_ENOUGH * self.period
+
+    def verdict(self, is_patient: bool = True) -> Typical:
+        """What the runs so far show. Once there can be no more, it has to do without patience."""
+        seeds, duration = self._judged
+        if self.is_drawn is False:
+            return _of_one_run(self._records[0])
+        if self._curves is None:
+            return Typical(reason=self._obstacle)
+        is_patient = is_patient and not self._obstacle
+        found = judge_seeds(self._curves, self._shorter, self._is_long, is_patient)
+        reason = None
+        if found.outcome == Outcome.UNDECIDED:
+            reason = "; ".join(filter(None, (_doubt(self._curves), self._obstacle)))
+        return replace(found, reason=reason, seeds=seeds, duration=duration)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether not even its first runs ended well."""
+        return not self._records
+
+
+def _updates(records: Iterable[Record]) -> int:
+    """The work in these runs. An activation that is skipped takes its time too."""
+    return sum(cast(int, each.figures[name]) for each in records for name in ("updates", "skips"))
+
+
+def _of_one_run(record: Record) -> Typical:
+    """The verdict where nothing is drawn, which is that of the claim on one run."""
+    figures: dict[str, Any] = record.figures
+    run = seed_run(record.seed, figures)
+    assert run is not None
+    outcome = Outcome.CONVERGING if run.outcome == Outcome.CONVERGED else Outcome(run.outcome)
+    found = Typical(outcome.value, seeds=1, duration=figures[DURATION])
+    if outcome is Outcome.UNDECIDED:
+        return replace(found, reason="even so the error has no plain trend; lengthen the duration")
+    if outcome is Outcome.STAGNANT:
+        return replace(found, floor=math.exp(run.levels[-1]) if run.levels else None)
+    value = figures.get(RATE, figures.get(EXPONENT))
+    rate, exponent = (value, None) if RATE in figures else (None, value)
+    return replace(found, rate=rate, exponent=exponent, low=value, high=value)
+
+
+def _doubt(curves: Curves) -> str:
+    """Say what keeps these runs from a verdict."""
+    if not curves.has_steps:
+        return "the runs have too few iterations"
+    if curves.seeds_differ:
+        unclear = sum(run.outcome == Outcome.UNDECIDED for run in curves.runs)
+        return f"the seeds have rates of their own, and {count(unclear, 'run')} show no plain trend"
+    rate = curves.as_rate()
+    assert rate.low is not None and rate.high is not None
+    if rate.low <= 1 <= rate.high:
+        return f"the rate lies between {factor(rate.low)} and {factor(rate.high)}"
+    return "the error's course is still changing"
+
+
+def next_grid(grid: Grid, probes: Iterable[Probe]) -> Grid | None:
+    """The runs of those probes that wait for the fewest seeds; None if none waits."""
+    waiting = [probe for probe in probes if probe.is_waiting]
+    if not waiting:
+        return None
+    seeds = min((probe.seeds for probe in waiting), key=len)
+    settings = tuple(probe.setting for probe in waiting if probe.seeds == seeds)
+    return replace(grid, settings=settings, seeds=seeds)
+
+
+def read_all(stored: Stored, grid: Grid, probes: Iterable[Probe]) -> None:
+    """Let those probes read their runs for which this grid was done."""
+    done = {setting.cells: setting for setting in grid.settings}
+    for probe in probes:
+        if probe.is_waiting and probe.seeds == grid.seeds and probe.setting.cells in done:
+            # A folder may know the setting under the name that an earlier version gave it.
+            probe.setting = done[probe.setting.cells]
+            probe.read(stored)
