@@ -3,6 +3,7 @@ from .convergence_text import rate_in_words as rate_in_words
 from .convergence_text import relaxation_warning as relaxation_warning
 from .curves import METRIC as METRIC
 from .curves import thinned_curve as thinned_curve
+from .estimates import Estimate as Estimate
 from .incident import critical_moment as critical_moment
 from .incident import what_happened as what_happened
 from .outcome import NOTHING_TO_JUDGE as NOTHING_TO_JUDGE

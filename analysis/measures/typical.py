@@ -7,7 +7,7 @@ decides. docs/convergence.md gives the method in words.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,9 @@ _FAR = np.log(1e6)
 _SAME = 0.1
 """Two slopes that differ by less than this share are one."""
 _BLOCKS_AN_OCTAVE = 8
-_TINY = 1e-290
+_TINY = 1e-300
+_ZERO = np.log(1e-100)
+"""A level below this stands for errors that are exactly 0, or soon will be."""
 
 
 class SeedRun(NamedTuple):
@@ -156,15 +158,19 @@ class Curves:
 
     def _floor(self) -> float:
         """The level at which a run is stopped: a quarter of the way up from where runs rest."""
-        resting = [run.levels for run in self.runs if run.at_rest and run.levels]
-        if 2 * len(resting) <= len(self.runs):
+        # A run that lands on exactly 0 rests at the last level before that.
+        curves = [np.array(run.levels) for run in self.runs if run.at_rest]
+        curves = [own for levels in curves if len(own := levels[levels > _ZERO])]
+        falls = [levels.max() - levels[-1] for levels in curves]
+        if max(falls, default=0) > 2 * _FAR:
+            # Rounding is the same for all, and no run gets below it.
+            fall = max(falls)
+        elif 2 * len(falls) > len(self.runs):
+            fall = np.median(falls)
+        else:
             # A few runs may have come within the tolerance by luck, with no floor anywhere near.
-            resting = [levels for levels in resting if max(levels) - levels[-1] > 2 * _FAR]
-        if not resting:
-            return np.log(_TINY)
-        # A run that lands on exactly 0 does so from about the level of rounding.
-        falls = [min(max(levels) - levels[-1], -np.log(np.finfo(float).eps)) for levels in resting]
-        return float(np.median([max(levels) for levels in resting]) - 0.75 * np.median(falls))
+            return _ZERO
+        return float(np.median([levels.max() for levels in curves]) - 0.75 * fall)
 
     def _measure(self) -> None:
         borders = _borders()[: self.horizon + 2]
@@ -198,7 +204,7 @@ class Curves:
         mean = self.levels.mean(axis=0)
         return bool(np.abs(mean - mean[-1]).max() > _FAR)
 
-    @property
+    @cached_property
     def seeds_differ(self) -> bool:
         """Whether a seed's early slope foretells its last, as it does if each has its own rate."""
         early, final = self.slopes.early.influence, self.slopes.final.influence
@@ -218,6 +224,13 @@ class Curves:
         """Whether the level moves, and no more slowly at the end than before."""
         _, late, final = self.slopes
         return self._agree(late, final) and (self._is_nonzero(late) or self._is_nonzero(final))
+
+    @property
+    def lacks_only_precision(self) -> bool:
+        """Whether the runs may well show one steady rate, so that more of them would tell it."""
+        if not self.has_steps or self.seeds_differ:
+            return False
+        return self._agree(self.slopes.late, self.slopes.final) and not self.has_steady_slope
 
     @property
     def has_steady_exponent(self) -> bool:
@@ -279,7 +292,7 @@ def _last_block(levels: Array, floor: float) -> int:
     """
     has_fallen = (levels <= floor) & (np.maximum.accumulate(levels) > floor)
     last = min(int(np.argmax(np.append(has_fallen, True))) + 1, len(levels) - 1)
-    while last > 0 and levels[last] <= np.log(_TINY) / 2:
+    while last > 0 and levels[last] <= _ZERO:
         last -= 1
     return max(last, 0)
 

@@ -70,7 +70,7 @@ def single(seed):
     return True
 
 
-def edges(seed):
+def edges(seed, repeats=5):
     ring = {"agent": "relaxed-admm", "ships": 5, "network.graph": "ring", "ships.*.phase": 0}
     ring |= {"ships.*.weight": 1, "timing.compute": 1, "channel.loss": 0.4, "duration": 1000}
     cases = {
@@ -80,7 +80,7 @@ def edges(seed):
     passed = True
     for name, (exact, keys, *span) in cases.items():
         agent = StaleGradient if name == "stale gradient" else None
-        for number in range(5):
+        for number in range(repeats):
             started = time.perf_counter()
             scenario = testbed.load(keys, {"seed": 10_000 * (5 * seed + number)})
             found = testbed.limit(scenario, *span, agent=agent, sense="typical")

@@ -50,7 +50,9 @@ class Case:
         offsets = [each.clock_offset for each in timings]
         clocks_differ = any(isinstance(one, OffsetRange) and one.low < one.high for one in offsets)
         others = {
-            "problem": scenario.is_drawn,
+            "traffic": scenario.traffic is not None,
+            "graph": scenario.network.is_drawn,
+            "targets": bool(scenario.drawn_targets),
             # Only an agent reads a ship's clock.
             "clock": clocks_differ and scenario.agent != "none",
             UNSEEDED: self._drew_unseeded or any(each.compute == "measured" for each in timings),

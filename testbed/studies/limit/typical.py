@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from analysis.measures import Outcome, Typical
@@ -17,14 +18,21 @@ from testbed.studies.limit.files import COLUMNS
 from testbed.studies.limit.result import LimitLine
 from testbed.studies.limit.span import KeyRange
 from testbed.studies.stability.method import Method
-from testbed.studies.stability.probe import Effort, Probe, next_grid, read_all, with_claim
+from testbed.studies.stability.probe import (
+    MOST_LOOKS,
+    Effort,
+    Probe,
+    next_grid,
+    read_all,
+    with_claim,
+)
 from testbed.studies.sweeps.folder import Stored
 from testbed.studies.sweeps.grid import Base, Cell, Grid, value_of
 
-_WIDTH = 0.01
+_WIDTH = 0.015
 """Under chance, an edge is narrowed until its interval is this share of its value."""
-_LOOKS = 32
-"""Only a test that errs towards the edge misplaces it, so twice as many tests are allowed for."""
+_LOOKS = 2 * MOST_LOOKS
+"""The confidence allows for so many tests on either side that are near enough to an edge to err."""
 _SEEDS = 16
 """Enough for a value's direction, if no seed has a rate of its own."""
 
@@ -42,16 +50,19 @@ class _Line:
     def add(self, value: float) -> None:
         self.probes[value] = Probe(self.base, {self.span.key: value, **self.others}, self.effort)
 
-    def findings(self) -> dict[float, Typical]:
-        """Each value's verdict so far.
+    @property
+    def is_patient(self) -> bool:
+        """Whether a fall may still end on a floor of noise, which only long runs would show.
 
-        A fall may end on a floor of noise, which only long runs show. Once some value has converged
-        for good there is no such floor, and a steady slope is enough for the others.
+        Once some value has converged for good there is no such floor, and a steady slope is enough.
         """
-        found = {value: probe.verdict() for value, probe in self.probes.items()}
-        if not any(each.outcome == Outcome.CONVERGING and each.rate for each in found.values()):
-            return found
-        return {value: probe.verdict(is_patient=False) for value, probe in self.probes.items()}
+        found = (probe.verdict() for probe in self.probes.values())
+        return not any(each.outcome == Outcome.CONVERGING and each.rate for each in found)
+
+    def findings(self) -> dict[float, Typical]:
+        """Each value's verdict so far."""
+        is_patient = self.is_patient
+        return {value: probe.verdict(is_patient) for value, probe in self.probes.items()}
 
     def verdicts(self) -> dict[float, bool | None]:
         return {value: Outcome(each.outcome).converges for value, each in self.findings().items()}
@@ -62,24 +73,55 @@ class _Line:
         found = edges(verdicts, self.span)
         for value, verdict in verdicts.items():
             if verdict is None and not any(min(edge) < value < max(edge) for edge in found):
-                self.probes[value].grow()
+                self._try(value)
         for edge in found[:MOST_NARROWED]:
             self._narrow(edge)
 
+    def _try(self, value: float) -> bool:
+        """Ask for a value's first runs or for further ones, and say whether there can be any."""
+        if value not in self.probes:
+            self.add(value)
+        return self.probes[value].is_waiting or self.probes[value].grow(self.is_patient)
+
     def _narrow(self, edge: Edge) -> None:
-        """Try values nearer to the edge. Of those with no verdict, the outermost get more runs."""
+        """Try the values that the fit points to; else bisect, around any that have no verdict."""
         low, high = sorted(edge)
-        is_drawn = any(self.probes[end].is_drawn for end in edge)
-        if high - low <= (_WIDTH if is_drawn else PRECISION) * max(abs(low), abs(high)):
+        share = _WIDTH if any(self.probes[end].is_drawn for end in edge) else PRECISION
+        if high - low <= share * min(abs(low), abs(high)):
             return
+        inside = sorted(value for value in self.probes if low < value < high)
         # With a value that has no verdict in its middle, an edge has two gaps.
-        precision = _WIDTH / 2 if is_drawn else PRECISION
-        if middles := list(values_inside(edge, self.probes, self.span, precision)):
-            for middle in middles:
-                self.add(middle)
-        elif inside := sorted(value for value in self.probes if low < value < high):
-            for value in {inside[0], inside[-1]}:
-                self.probes[value].grow()
+        middles = list(values_inside(edge, inside, self.span, share / 2))
+        fitted = self._beside_the_edge(low, inside, high) if inside and not self.span.whole else []
+        for candidates in (fitted, middles, inside[:1] + inside[-1:]):
+            if any([self._try(value) for value in candidates]):  # noqa: C419 (each must be tried)
+                return
+
+    def _beside_the_edge(self, low: float, inside: list[float], high: float) -> list[float]:
+        """The values whose verdicts would make the edge narrow enough, with the fewest runs.
+
+        Near an edge the logarithm of the rate is nearly linear in the key, so a fit to all runs
+        there says where it lies. Values as far from it as may be are the quickest to judge.
+        """
+        values = [low, *inside, high]
+        slopes = [slope for value in values if (slope := self.probes[value].slope) and slope.error]
+        if len(slopes) < len(values) or slopes[0].value * slopes[-1].value >= 0:
+            return []
+        weights = [1 / each.error for each in slopes]
+        gradient, offset = np.polyfit(values, [each.value for each in slopes], 1, w=weights)
+        root = float(np.clip(-offset / gradient, low, high))
+        # Each value may be off by this much, so that one that has been tried can serve.
+        slack = _WIDTH * abs(root) / 12
+        width = _WIDTH * abs(root) - 3 * slack
+        start = min(max(low, root - width / 2), high - width)
+        found = []
+        for wanted in (start, start + width):
+            nearest = min(values, key=lambda value: abs(value - wanted))
+            if abs(nearest - wanted) > slack:
+                nearest = self.span.middle(wanted - slack / 2, wanted + slack / 2)
+            if low < nearest < high:
+                found.append(nearest)
+        return found
 
 
 class TypicalSearch:

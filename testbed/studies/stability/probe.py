@@ -9,6 +9,7 @@ from analysis.measures import (
     LONG_ENOUGH,
     NOTHING_TO_JUDGE,
     Curves,
+    Estimate,
     Outcome,
     SeedRun,
     Typical,
@@ -27,19 +28,13 @@ from testbed.studies.sweeps.records import Record
 
 MOST_LOOKS = 8
 """So often may the runs be judged. Each look gets this share of the chance of an error."""
-_GROWTH = 4
+_LONGER = 4
 _FEWEST_PERIODS = 50
 _AVERAGING = {
-    "compute",
-    "delay",
-    "duplicate",
-    "duplicate delay",
-    "fading",
-    "frames",
-    "loss",
-    "server",
+    *("compute", "delay", "duplicate", "duplicate delay", "fading", "frames", "loss", "server"),
+    "targets",
 }
-"""The streams that are drawn from all through a run, so that no seed has a rate of its own."""
+"""The streams that give no seed a rate of its own: those drawn all through a run, and the start."""
 
 
 @dataclass(frozen=True)
@@ -132,23 +127,35 @@ class Probe:
         self.duration = duration
         self.is_waiting = True
 
-    def grow(self) -> bool:
+    def grow(self, is_patient: bool = True) -> bool:
         """Ask for longer runs or for more, and say whether the budget allows that."""
-        if self._obstacle or self._curves is None:
+        if self._obstacle or (curves := self._curves) is None:
             return False
-        needed = self._spent + _GROWTH * _updates(self._records)
+        # More seeds keep the runs that are done. They do where only the noise is in the way.
+        lacks_precision = not is_patient and curves.lacks_only_precision
+        is_length_enough = self._is_long and (curves.is_cut_short or lacks_precision)
+        adds_seeds = is_length_enough and self.effort.seeds is None
+        needed = self._spent + (1 if adds_seeds else _LONGER) * _updates(self._records)
         if self._looks == MOST_LOOKS:
             self._obstacle = "begin with a longer duration, or more --seeds"
         elif needed > self.effort.budget:
-            self._obstacle = f"a --budget of {needed:,} updates would allow four times as many"
-        elif self._curves.is_cut_short and self._is_long and self.effort.seeds is None:
-            self._wait_for(_GROWTH * len(self.seeds), self.duration)
+            self._obstacle = f"a --budget of {needed:,} updates would allow more or longer runs"
+        elif adds_seeds:
+            self._wait_for(2 * len(self.seeds), self.duration)
         else:
             try:
-                self._wait_for(len(self.seeds), _GROWTH * self.duration)
+                self._wait_for(len(self.seeds), _LONGER * self.duration)
             except InputError:
                 self._obstacle = "longer runs would be too large, so give more --seeds"
         return self.is_waiting
+
+    @property
+    def slope(self) -> Estimate | None:
+        """The logarithm of the rate as far as it is known, if all seeds may share one."""
+        curves = self._curves
+        if curves is None or not curves.has_steps or curves.seeds_differ:
+            return None
+        return curves.slopes.late.estimate
 
     @property
     def _is_long(self) -> bool:
