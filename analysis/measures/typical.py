@@ -26,9 +26,6 @@ _FAR = np.log(1e6)
 _SAME = 0.1
 """Two slopes that differ by less than this share are one."""
 _BLOCKS_AN_OCTAVE = 8
-_TINY = 1e-300
-_ZERO = np.log(1e-100)
-"""A level below this stands for errors that are exactly 0, or soon will be."""
 
 
 class SeedRun(NamedTuple):
@@ -37,6 +34,7 @@ class SeedRun(NamedTuple):
     seed: int
     levels: Sequence[float]
     """The mean logarithm of its error in each block of iterations."""
+    iterations: int
     outcome: str
     """That of this run alone."""
     slope: float
@@ -49,7 +47,15 @@ class SeedRun(NamedTuple):
         """Sum up a run, from its error in each iteration and its own assessment."""
         test = own.trend.mean_slope
         chance = 0.0 if own.is_final or test is None else test.chance
-        return cls(seed, _levels(errors), own.outcome.value, own.trend.slope, chance, own.at_rest)
+        return cls(
+            seed,
+            _levels(errors),
+            len(errors),
+            own.outcome.value,
+            own.trend.slope,
+            chance,
+            own.at_rest,
+        )
 
 
 @dataclass(frozen=True)
@@ -84,15 +90,14 @@ def _borders() -> NDArray[np.int64]:
 
 
 def _levels(errors: Array) -> list[float]:
-    """The mean logarithm of the errors in each whole block, up to any overflow.
+    """The mean logarithm of the errors in each whole block, until they overflow or stay at 0.
 
-    An error of exactly 0 that does not last, as in an update with no news, keeps the one before.
+    An error of exactly 0 that does not last, as in an update with no news, is that of a neighbour.
     """
     errors = errors[: np.argmax(np.append(np.isinf(errors), True))]
-    known = np.maximum.accumulate(np.where(errors > 0, np.arange(len(errors)), 0))
-    lasting = np.arange(len(errors)) > known[-1:].max(initial=0)
-    logs = np.log(np.maximum(np.where(lasting, 0, errors[known]), _TINY))
-    borders = _borders()[_borders() <= len(errors)]
+    positive = np.flatnonzero(errors > 0)
+    logs = np.log(errors[positive[np.searchsorted(positive, range(positive.max(initial=-1) + 1))]])
+    borders = _borders()[_borders() <= len(logs)]
     sums = np.append(0, np.cumsum(logs))[borders]
     return [float(f"{level:.8g}") for level in np.diff(sums) / np.diff(borders)]
 
@@ -141,12 +146,13 @@ class Curves:
         """`chance` is that with which each test may err in a given direction."""
         self.runs = runs
         self.chance = chance
-        blocks = max(len(run.levels) for run in runs)
         floor = self._floor()
         stops = np.array([_last_block(np.array(run.levels), floor) for run in runs])
         self.horizon = int(np.median(stops))
         """The block up to which at least half of the runs tell something."""
-        self.is_cut_short = self.horizon < blocks - _BLOCKS_AN_OCTAVE
+        self.is_cut_short = bool(
+            2 * _borders()[self.horizon + 1] < np.median([run.iterations for run in runs])
+        )
         """Whether longer runs would add nothing."""
         self.kept = np.minimum(np.arange(self.horizon + 1), stops[:, None])
         self.levels = np.array(
@@ -158,9 +164,7 @@ class Curves:
 
     def _floor(self) -> float:
         """The level at which a run is stopped: a quarter of the way up from where runs rest."""
-        # A run that lands on exactly 0 rests at the last level before that.
-        curves = [np.array(run.levels) for run in self.runs if run.at_rest]
-        curves = [own for levels in curves if len(own := levels[levels > _ZERO])]
+        curves = [np.array(run.levels) for run in self.runs if run.at_rest and run.levels]
         falls = [levels.max() - levels[-1] for levels in curves]
         if max(falls, default=0) > 2 * _FAR:
             # Rounding is the same for all, and no run gets below it.
@@ -169,7 +173,7 @@ class Curves:
             fall = np.median(falls)
         else:
             # A few runs may have come within the tolerance by luck, with no floor anywhere near.
-            return _ZERO
+            return -np.inf
         return float(np.median([levels.max() for levels in curves]) - 0.75 * fall)
 
     def _measure(self) -> None:
@@ -291,10 +295,7 @@ def _last_block(levels: Array, floor: float) -> int:
     The block that reaches it is one that happens to lie low, and would bias the slope.
     """
     has_fallen = (levels <= floor) & (np.maximum.accumulate(levels) > floor)
-    last = min(int(np.argmax(np.append(has_fallen, True))) + 1, len(levels) - 1)
-    while last > 0 and levels[last] <= _ZERO:
-        last -= 1
-    return max(last, 0)
+    return max(0, min(int(np.argmax(np.append(has_fallen, True))) + 1, len(levels) - 1))
 
 
 def _outcome_of(slope: float) -> str:

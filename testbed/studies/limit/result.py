@@ -80,7 +80,9 @@ class LimitResult:
             return plot_limit(self.table, self.key, edges[None], **keywords)
         region = "converges" if self.claim == "converges" else "claim holds"
         keywords.setdefault("region", f"a {self.sense} run converges" if self.sense else region)
-        return plot_stability(self.table, self.across, self.key, edges=edges, **keywords)
+        # The values without a verdict that narrowed an edge would only hide its error bar.
+        shown = self.table[self.table["first_look"] | self.table["holds"].notna()]
+        return plot_stability(shown, self.across, self.key, edges=edges, **keywords)
 
     def _bounds(self, line: LimitLine) -> list[tuple[float, float]]:
         """The edges to draw, each as (holds, fails).

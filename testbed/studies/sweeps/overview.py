@@ -1,6 +1,6 @@
 """A sweep's table in short: a line for each setting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,8 @@ _STILL = {
     "linear_rate": "linear rate",
     "bytes_sent": "bytes sent",
 }
+_MEDIAN = "(median)"
 _WITH_INTERVAL = ("time_lost", "seconds_to_tolerance")
-_FOOTNOTE = "Means over the seeds, with 95 % intervals in brackets."
 
 
 def settings_table(results: pd.DataFrame) -> str:
@@ -38,7 +38,17 @@ def settings_table(results: pd.DataFrame) -> str:
     cells = [[name, *values] for name, values in columns.items()]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in cells]
     lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-    return "\n".join([*lines, _FOOTNOTE])
+    return "\n".join([*lines, footnote(columns)])
+
+
+def footnote(columns: Iterable[str]) -> str:
+    """What the figures in the columns with these headings are."""
+    headings = list(columns)
+    medians = ", or medians where it says so" if any(_MEDIAN in name for name in headings) else ""
+    words = f"Means over the seeds{medians}, with 95 % intervals in brackets."
+    if not set(headings).isdisjoint(Outcome):
+        words += " An outcome is that of one run; `ccas stability` judges a setting."
+    return words
 
 
 def setting_columns(results: pd.DataFrame) -> dict[str, list[str]]:
@@ -74,7 +84,7 @@ def _figures(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
         if results[name].isna().all():
             continue
         if spans_decades(results, name):
-            yield f"{label} (median)", _medians(results, name)
+            yield f"{label} {_MEDIAN}", _medians(results, name)
         else:
             yield label, [_mean(row, name) for row in _rows(metric_means(results, name, "setting"))]
 

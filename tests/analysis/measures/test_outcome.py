@@ -48,7 +48,12 @@ COURSES = {
     "a wrong point": (lambda k: 0.8**k + 1e-4, "stagnant", 1),
     "a cycle": (lambda k: 1 + k % 7, "stagnant", 1),
     "a wave": (lambda k: abs(math.cos(0.3 * k)), "stagnant", 1),
-    "a noise floor": (lambda k: 0.8**k + 1e-3 * noise(k), "stagnant", 1),
+    "a noise floor": (lambda k: 0.8**k + 1e-3 * (5 + noise(k)), "stagnant", 1),
+    "noise that could hide a slow power": (lambda k: 0.8**k + 1e-3 * noise(k), "undecided", None),
+    "a slow power in noise": (lambda k: k**-0.25 * noise(k), "undecided", None),
+    "a drift within the tolerance": (lambda k: 1e-9 * k, "diverging", None),
+    "tenfold within the tolerance": (lambda k: 1e-8 * 10 ** (k / 300), "diverging", 1.0077),
+    "a noisy rise within the tolerance": (lambda k: 1e-8 * k**0.3 * noise(k), "undecided", None),
     "slow growth": (lambda k: 1.005**k * abs(math.cos(0.14 * k)), "diverging", 1.005),
     "falls first": (lambda k: 0.9**k + 1e-6 * 1.02**k, "diverging", 1.02),
     "growth within the tolerance": (lambda k: 0.5**k + 1e-16 * 1.06**k, "diverging", 1.06),
@@ -74,8 +79,62 @@ def test_each_course_gets_its_outcome_and_rate(error, outcome, rate):
         assert summary["linear_rate_per_second"] ** 2 == pytest.approx(summary["linear_rate"], 3e-3)
 
 
-def test_a_short_run_is_undecided():
-    assert run_with(lambda k: 1.1**k, 12).summary["outcome"] == "undecided"
+def test_a_short_run_is_undecided_and_names_what_can_tell():
+    run = run_with(lambda k: 1.1**k, 12)
+    assert run.summary["outcome"] == "undecided" and "`ccas stability`" in str(run)
+
+
+@pytest.mark.parametrize("iterations", [300, 1200])
+def test_a_bounded_cycle_has_no_direction(iterations):
+    found = Counter()
+    for gain in np.linspace(0.63, 3, 60):
+        x = [1.0] * 3
+        for _ in range(iterations):
+            x.append(x[-1] - gain * math.tanh(x[-3]))
+        found[trend(np.abs(x[3:])).direction] += 1
+    assert set(found) <= {Direction.FLAT, Direction.UNCLEAR} and found[Direction.FLAT] > 55
+
+
+class Lag:
+    """A plant with x′ = −u, whose input is held for a period."""
+
+    def __init__(self, options, random):
+        self.x, self.u = np.array([3.0, 4.0]), 0.0
+
+    def advance(self, seconds):
+        self.x = self.x - seconds * self.u
+
+    def measure(self, ship):
+        return self.x
+
+    def apply(self, ship, action):
+        self.u = action
+
+    def state(self):
+        return {"x": self.x[0]}
+
+    def error(self):
+        return self.x
+
+
+@pytest.mark.parametrize(("gain", "outcome"), [(0.1, "converged"), (2.1, "diverging")])
+def test_a_plant_states_its_own_error(gain, outcome):
+    class Feedback:
+        def __init__(self, setup):
+            pass
+
+        def update(self, view):
+            return Update(None, action=gain * view.measurement)
+
+    class Other(Lag):
+        def error(self, ship):
+            return "not the error that is meant"
+
+    keys = {"ships": [{"phase": 0}], "duration": 100, "timing": {"period": 1}}
+    run = testbed.simulate(keys, agent=Feedback, plant=Lag)
+    assert (run.summary["outcome"], run.activations["optimum_error"][0]) == (outcome, 5)
+    assert run.summary["linear_rate"] == pytest.approx(abs(1 - gain))
+    assert testbed.simulate(keys, agent=Feedback, plant=Other).summary["outcome"] is None
 
 
 @pytest.mark.parametrize(
@@ -121,7 +180,8 @@ def test_ships_that_have_no_neighbours_have_not_agreed():
 
 
 def test_there_is_no_outcome_without_an_error():
-    assert run_with(lambda k: Update(0)).summary["outcome"] is None
+    run = run_with(lambda k: Update(0, consensus=[k]))
+    assert run.summary["outcome"] is None and "give its Update a primal_residual" in str(run)
     assert testbed.simulate(testbed.load("head-on", {"duration": 20})).summary["outcome"] is None
 
 
@@ -139,7 +199,7 @@ def test_a_random_walk_is_read_by_its_drift(loss, wrong):
     """Halved by a delivery and up by half with a loss, an error falls up to a loss of 0.631."""
     random = np.random.default_rng(0)
     walks = np.cumprod(np.where(random.random((50, 300)) < loss, 1.5, 0.5), axis=1)
-    found = Counter(trend(walk, 300).direction for walk in walks)
+    found = Counter(trend(walk).direction for walk in walks)
     assert not found[wrong] and not found[Direction.FLAT] and found[Direction.UNCLEAR] < 15
 
 
@@ -205,8 +265,8 @@ def test_a_relaxation_past_the_threshold_gets_a_warning(keys, warned):
 
 def test_a_noisy_fall_is_never_taken_for_a_floor_and_a_floor_never_for_a_trend():
     noise = np.exp(0.1 * np.random.default_rng(0).normal(size=(40, 300)))
-    falls = Counter(trend(each / np.arange(1, 301), 300).direction for each in noise)
-    floors = Counter(trend(each, 300).direction for each in noise)
+    falls = Counter(trend(each / np.arange(1, 301)).direction for each in noise)
+    floors = Counter(trend(each).direction for each in noise)
     assert falls[Direction.FALLS] > 30 and set(falls) <= {Direction.FALLS, Direction.UNCLEAR}
     assert floors[Direction.FLAT] > 35 and set(floors) <= {Direction.FLAT, Direction.UNCLEAR}
 
@@ -215,5 +275,5 @@ def test_a_noisy_fall_is_never_taken_for_a_floor_and_a_floor_never_for_a_trend()
 def test_a_slow_wave_that_dies_away_is_never_flat(iterations):
     k = np.arange(iterations)
     for turn in np.linspace(0.03, 0.4, 20):
-        found = trend(0.996**k * np.abs(np.cos(turn * k)), iterations)
+        found = trend(0.996**k * np.abs(np.cos(turn * k)))
         assert found.direction in (Direction.FALLS, Direction.UNCLEAR), turn
