@@ -307,32 +307,45 @@ def judge_seeds(
 ) -> Typical:
     """The verdict on these runs, or an undecided one if more or longer runs are needed.
 
-    `shorter` are the same seeds' runs at the length before. `is_long` says that these last for
-    LONG_ENOUGH periods. Unless `is_patient`, a steady slope is believed before it has gone far.
+    `shorter` are the same seeds' runs at the length before, if any. `is_long` says that these last
+    for LONG_ENOUGH periods. Unless `is_patient`, a steady slope counts before it has gone far.
     """
     runs = curves.runs
-    form = curves.form(is_long)
     converged = [run for run in runs if run.outcome == Outcome.CONVERGED]
     failing = _failing(curves, converged)
     before = {(run.seed, run.outcome) for run in shorter}
     confirmed = [run for run in failing if _is_final(run) or (run.seed, run.outcome) in before]
     if any(is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
-        return _failure(curves, failing, form, is_last=not is_patient)
-    if failing or not (curves.has_steps or len(converged) == len(runs)):
-        return Typical()
+        return _failure(curves, failing)
     if len(converged) == len(runs):
-        if form is not None and form.outcome == Outcome.CONVERGING:
-            return form
-        if not (curves.is_cut_short or is_long):
-            return Typical()
-        has_rate = curves.has_steps and curves.is_cut_short and curves.slopes.final.value < 0
-        return curves.as_rate() if has_rate else Typical(Outcome.CONVERGING.value)
+        return _all_converged(curves, is_long)
+    if failing or not curves.has_steps:
+        return Typical()
+    # As for one run, a trend counts only once the first runs have been made longer.
+    is_patient = is_patient or not shorter
+    form = curves.form(is_long)
     if form is None and not is_patient and curves.has_steady_slope:
         form = curves.as_rate()
     if form is None or (form.rate is not None and is_patient and not curves.has_moved_far):
         return Typical()
     is_mean_fair = all(Outcome(run.outcome).converges for run in runs) or not curves.seeds_differ
     return form if is_mean_fair or form.outcome != Outcome.CONVERGING else Typical()
+
+
+def _all_converged(curves: Curves, is_long: bool) -> Typical:
+    """The verdict where every run has come within the tolerance. Only its form is in question."""
+    form = curves.form(is_long)
+    if form is not None and form.outcome == Outcome.CONVERGING:
+        return form
+    if curves.is_cut_short and curves.has_steps and curves.slopes.final.value < 0:
+        return curves.as_rate()
+    if not (curves.is_cut_short or is_long):
+        return Typical()
+    # Far within the tolerance a solver's own errors take over. The rate may be steady before that.
+    early = Curves([run._replace(at_rest=True) for run in curves.runs], curves.chance)
+    form = early.form(is_long=False)
+    is_falling = form is not None and form.outcome == Outcome.CONVERGING
+    return form if form and is_falling else Typical(Outcome.CONVERGING.value)
 
 
 def _is_final(run: SeedRun) -> bool:
@@ -352,10 +365,9 @@ def _failing(curves: Curves, converged: Sequence[SeedRun]) -> list[SeedRun]:
     return growing + (level if converged or len(level) == len(runs) else [])
 
 
-def _failure(
-    curves: Curves, failing: Sequence[SeedRun], form: Typical | None, is_last: bool
-) -> Typical:
+def _failure(curves: Curves, failing: Sequence[SeedRun]) -> Typical:
     """The verdict where some runs fail by themselves, which no mean may hide."""
+    form = curves.form(is_long=True)
     worst = max(failing, key=lambda run: (run.outcome == Outcome.DIVERGING, run.slope))
     is_shared = form is not None and form.outcome == worst.outcome
     others_converge = any(Outcome(run.outcome).converges for run in curves.runs)
@@ -368,5 +380,4 @@ def _failure(
         return form
     if worst.outcome == Outcome.STAGNANT:
         return curves.as_floor()
-    # Short of an overflow, all may grow as a power, which only longer runs tell.
-    return Typical(worst.outcome, seed=worst.seed) if _is_final(worst) or is_last else Typical()
+    return Typical(worst.outcome, seed=worst.seed)

@@ -180,6 +180,7 @@ def sweep_page(
     repeat: Repeat,
     margin: str,
     settings: Mapping[str, Sequence[str]],
+    settings_caption: str,
 ) -> str:
     """Write a sweep's page.
 
@@ -198,6 +199,7 @@ def sweep_page(
         "sweep.html",
         title=name,
         summary=summary,
+        setting_caption=settings_caption,
         setting_columns=list(settings),
         setting_rows=list(zip(*settings.values(), strict=True)),
         pictures=pictures(figures),

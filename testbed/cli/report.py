@@ -81,7 +81,7 @@ def _sweep_page(folder: Path, plots: bool) -> str:
     from testbed.scenario.loading import load
     from testbed.studies.sweeps.figures import MAX_CURVES, figures
     from testbed.studies.sweeps.folder import open_stored, setting_file
-    from testbed.studies.sweeps.overview import setting_columns
+    from testbed.studies.sweeps.overview import footnote, setting_columns
 
     stored = open_stored(folder)
     results = stored.frame()
@@ -102,5 +102,6 @@ def _sweep_page(folder: Path, plots: bool) -> str:
         figures=figures(results, curves=stored.curves(MAX_CURVES)) if draws else (),
         repeat=repeat,
         margin="min_distance" if by_distance else "min_safety_index",
-        settings=setting_columns(results),
+        settings=(settings := setting_columns(results)),
+        settings_caption=footnote(settings),
     )

@@ -48,7 +48,7 @@ def _finding(found: Typical) -> str:
         return f"the error stays at about {found.floor:.3g}"
     if found.outcome == Outcome.CONVERGING:
         return "the error comes within the tolerance and stays there, at no steady rate"
-    return "at no steady rate" if found.seed is None else f"as seed {found.seed} shows"
+    return "at no steady rate" + ("" if found.seed is None else f", as seed {found.seed} shows")
 
 
 def typical_rows(found: Typical, runs: int, confidence: float) -> list[tuple[str, str]]:

@@ -53,13 +53,20 @@ def test_it_reaches_the_optimum_on_a_ring_that_loses_most_messages(protocol):
     assert run.summary["converged"] and run.summary["optimum_error"] < 1e-9
 
 
+@pytest.mark.parametrize(("relaxation", "warned"), [(1, False), (1.01, True)])
+def test_a_relaxation_past_its_proof_runs_with_a_warning(relaxation, warned):
+    keys = {"agent": "relaxed-admm", "options.relaxation": relaxation, "duration": 50}
+    run = testbed.simulate(testbed.load("quadratic", keys))
+    assert ("options.relaxation is above 1, where its proof ends" in str(run)) == warned
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         ({"options.penalti": 2}, "did you mean 'penalty'"),
         ({"options.penalty": "big"}, "options.penalty = 'big': must be a finite number"),
         ({"options.penalty": 0}, "more than 0"),
-        ({"options.relaxation": 1.5}, "at most 1"),
+        ({"options.relaxation": 0}, "more than 0"),
         ({"protocol": "coordinator"}, "from ship to ship"),
         ({"network": {"graph": "ring", "directed": True}}, "both directions"),
         ({"agent": "quadratic", "network.graph": "line"}, "between every two ships"),
