@@ -92,7 +92,9 @@ class _Line:
         inside = sorted(value for value in self.probes if low < value < high)
         # With a value that has no verdict in its middle, an edge has two gaps.
         middles = list(values_inside(edge, inside, self.span, share / 2))
-        fitted = self._beside_the_edge(low, inside, high) if inside and not self.span.whole else []
+        # Once a value has used up its budget, those beside it would too.
+        can_fit = not (self.span.whole or any(self.probes[value].is_exhausted for value in inside))
+        fitted = self._beside_the_edge(low, inside, high) if inside and can_fit else []
         for candidates in (fitted, middles, inside[:1] + inside[-1:]):
             if any([self._try(value) for value in candidates]):  # noqa: C419 (each must be tried)
                 return

@@ -176,6 +176,11 @@ class Probe:
         return replace(found, reason=reason, seeds=seeds, duration=duration)
 
     @property
+    def is_exhausted(self) -> bool:
+        """Whether it has needed more runs than it can have."""
+        return self._obstacle is not None
+
+    @property
     def has_failed(self) -> bool:
         """Whether not even its first runs ended well."""
         return not self._records
