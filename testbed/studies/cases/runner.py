@@ -68,6 +68,7 @@ class CaseRunner:
 
     def __init__(self, start: Callable[[], AbstractContextManager[OwnCode]]) -> None:
         self.start = start
+        self._streams: set[str] | None = None
 
     @classmethod
     def in_this_process(cls, code: OwnCode, claim: RunClaim) -> "CaseRunner":
@@ -86,7 +87,10 @@ class CaseRunner:
             is_watched = any(each is not None for each in code)
             before = _global_generators() if is_watched else None
             run, streams = execute(scenario, *code)
-            yield Case(scenario, run, streams, is_watched and _global_generators() != before)
+            case = Case(scenario, run, streams, is_watched and _global_generators() != before)
+            if self._streams is not None:
+                self._streams |= case.streams()
+            yield case
 
     def attempt(
         self, claim: RunClaim, source: Source, stated: Setup | None = None
@@ -98,6 +102,11 @@ class CaseRunner:
     def settle(self, claim: RunClaim, first: ClaimResult, scenario: Scenario) -> ClaimResult:
         """The verdict on a scenario, given that on its first run. The claim may run it longer."""
         return claim.settle(first, lambda times: self.attempt(claim, longer(scenario, times))[1])
+
+    def watch_streams(self) -> set[str]:
+        """A set that from now on gains the `streams` of every case, also of one made longer."""
+        self._streams = set()
+        return self._streams
 
     def repeats(self, case: Case) -> bool:
         """Whether a second run gives the same tables.

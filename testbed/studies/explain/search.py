@@ -259,9 +259,9 @@ class CauseSearch:
         if not (result.broken or result.holds):
             found.no_ideal = result.label
             return
-        ideal = without(every, self.timeline)
-        chances = (self._try(replace(ideal, shake=shake)).holds for shake in range(CHANCE_TRIES))
-        found.holds_by_chance = sum(chances)
+        ideal = without(every, self.timeline.longer(self.shown))
+        for shake in range(CHANCE_TRIES):
+            found.holds_by_chance += self._try(replace(ideal, shake=shake), self.shown).holds
         if result.broken and 2 * found.holds_by_chance <= CHANCE_TRIES:
             scenario = self.timeline.run.scenario
             is_moot = self.claim.is_about_timing and not agents_choose_what_is_sent(scenario)

@@ -57,7 +57,7 @@ def exhaust(goal: Goal, most: int, progress: Callable[[float], object]) -> Exhau
     Raises InputError if there are more than `most`, or if anything but loss is left to chance.
     """
     cases = _Cases(goal)
-    result = Exhaustion(cases=cases.count(most))
+    result = Exhaustion(cases=cases.count(most), streams=goal.runner.watch_streams())
     if result.cases > _MANY:
         logging.getLogger(__name__).warning(f"Running {result.cases:,} cases.")
     for trial, found in cases.run_all(result.streams):
@@ -141,7 +141,7 @@ class _Cases:
         return [rule.count(messages) for rule, messages in zip(self.rules, carried, strict=True)]
 
     def run_all(self, streams: set[str]) -> Iterator[tuple[Trial, ClaimResult]]:
-        """Run every case, those with fewer losses first, and add to `streams` what they draw from.
+        """Run every case, those with fewer losses first. `streams` gains UNSEEDED if runs differ.
 
         Each case leads to those with one more loss, among the messages that it really sent. That
         reaches every case even where a loss changes what is sent, as a resend does: without its
@@ -153,7 +153,6 @@ class _Cases:
             for case in sorted(cases, key=_lateness):
                 trial = self._trial(case)
                 tried, found = self.goal.attempt(trial)
-                streams |= tried.streams()
                 is_first = case == self.lossless
                 if is_first and self.space.runs_own_code and not self.goal.runner.repeats(tried):
                     streams.add(UNSEEDED)

@@ -129,6 +129,7 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
     yield None
     try:
         runner = CaseRunner(unpacked.start)
+        streams = runner.watch_streams()
         with runner.case(scenario) as case:
             run = case.run
             measure = unpacked.measure
@@ -138,7 +139,6 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
             summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
         summary |= dict.fromkeys(_overflowed(run), INFINITE)
         figures = {name: value for name, value in summary.items() if _is_figure(name, value)}
-        streams = sorted({name.partition("/")[0] for name in case.streams()})
         if unpacked.claim is not None:
             claim = chosen_claim(unpacked.claim, scenario)
             found = claim.judge(run)
@@ -156,7 +156,7 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         status="ok",
         figures=figures,
         curve=curve,
-        streams=streams,
+        streams=sorted({name.partition("/")[0] for name in streams}),
         versions=summary["versions"] | {"source": _source_digest()},
     )
 

@@ -7,7 +7,9 @@ import json
 from random import Random
 from typing import ClassVar
 
+import chance
 import pytest
+from chance import StaleGradient
 from command import ccas
 from mixes import seeds
 
@@ -116,22 +118,6 @@ def test_a_counterexample_replays(seed):
     assert again.messages.equals(verdict.run.messages)
 
 
-class Descent:
-    """Ship 1 takes a step along the newest value that ship 2 has sent back."""
-
-    options: ClassVar = {"step": 1.0}
-
-    def __init__(self, setup):
-        self.ship, self.step, self.x = setup.ship, setup.options["step"], 1.0
-
-    def update(self, view):
-        heard = 1.0 if view.inbox[3 - self.ship] is None else view.inbox[3 - self.ship]
-        if self.ship == 2:
-            return Update(heard)
-        self.x -= self.step * heard
-        return Update(self.x, estimate=[self.x], optimum=[0.0])
-
-
 def scheduled_mix(seed, steps):
     """A run with nothing left to chance, whose link back follows a pattern."""
     random = Random(f"scheduled/{seed}")
@@ -152,27 +138,37 @@ def scheduled_mix(seed, steps):
 @pytest.mark.parametrize("seed", seeds(5))
 def test_a_repair_still_holds_in_a_run_four_times_as_long(seed, tmp_path):
     scenario = scheduled_mix(seed, steps=(0.7, 1.2))
-    plain(scenario, Descent).save(tmp_path, plots=False)
-    done = ccas("explain", tmp_path, "--agent", f"{__file__}:Descent", "--no-plots", "--budget", 25)
+    plain(scenario, StaleGradient).save(tmp_path, plots=False)
+    done = ccas(
+        "explain",
+        tmp_path,
+        "--agent",
+        f"{chance.__file__}:StaleGradient",
+        "--no-plots",
+        "--budget",
+        25,
+    )
     found = json.loads((tmp_path / "explanation.json").read_text())
     assert done.status == 0 and found["cause"] == (
         "timing" if found["verdict"] == "fails" else None
     )
     if found["cause"]:
         repaired = testbed.load(tmp_path / "repaired.toml")
-        longer = plain(testbed.load(repaired, {"duration": 4 * repaired.duration}), Descent)
+        longer = plain(testbed.load(repaired, {"duration": 4 * repaired.duration}), StaleGradient)
         assert longer.summary["outcome"] in ("converged", "converging") and not found["events"]
 
 
 @pytest.mark.parametrize("seed", seeds(1))
 def test_the_three_studies_agree_on_one_case(seed):
     scenario = scheduled_mix(seed, steps=(0.1, 0.2))
-    found = testbed.limit(scenario, "options.step", 0.1, 1.3, agent=Descent, points=3, workers=1)
+    found = testbed.limit(
+        scenario, "options.step", 0.1, 1.3, agent=StaleGradient, points=3, workers=1
+    )
     # The values that narrowed an edge are the hardest to judge.
     for row in found.table.to_dict("records")[::2]:
         case = testbed.load(scenario, {"options.step": row["options.step"]})
-        verdict = testbed.falsify(case, "converges", agent=Descent, exhaustive=True)
-        explained = testbed.explain(plain(case, Descent), agent=Descent, budget=4)
+        verdict = testbed.falsify(case, "converges", agent=StaleGradient, exhaustive=True)
+        explained = testbed.explain(plain(case, StaleGradient), agent=StaleGradient, budget=4)
         by_limit = {True: "holds", False: "fails", None: "undecided"}[row["holds"]]
         by_falsify = "fails" if verdict.broken else "undecided" if verdict.undecided else "holds"
         assert by_limit == by_falsify == explained["verdict"]

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
+from chance import StaleGradient
 from command import ccas
 from examples import EXAMPLES
 from lagged import DelayedConsensus, Switching, delayed_consensus, two_quick_ships
@@ -135,6 +136,17 @@ def test_a_draw_in_any_case_voids_the_proof(generator, words):
     agent = partial(Backoff, generator=generator)
     verdict = testbed.falsify(pair(**ONE_LOSSY_LINK), "age<99", agent=agent, exhaustive=True)
     assert (verdict.tries, verdict.complete) == (9, False) and words in str(verdict)
+
+
+def test_a_draw_that_only_a_longer_run_makes_voids_the_proof_too():
+    class Late(Backoff):
+        def update(self, view):
+            return Update(
+                1.0, primal_residual=0.99**view.iteration + (view.time > 300 and self.draw())
+            )
+
+    verdict = testbed.falsify(pair(duration=300), "converges", agent=Late, exhaustive=True)
+    assert not verdict.complete and "for seed 0 only" in str(verdict)
 
 
 def test_a_generator_of_the_users_own_shows_in_a_second_run():
@@ -368,23 +380,6 @@ def test_an_error_on_timing_that_the_user_never_chose_does_not_end_explain(tmp_p
     testbed.simulate(scenario, agent=DelayedConsensus).save(tmp_path, plots=False)
     done = ccas("explain", tmp_path, "--agent", f"{EXAMPLES}/delayed_consensus.py:DelayedConsensus")
     assert done.status == 0 and "a steady delay of 22 s on every link" in done.out
-
-
-class StaleGradient:
-    """Ship 1 steps towards `goal` by the newest value that ship 2 has sent back."""
-
-    options: ClassVar = {"step": 1.0, "goal": 0.0}
-
-    def __init__(self, setup):
-        self.ship, self.step, self.goal = setup.ship, setup.options["step"], setup.options["goal"]
-        self.x = 1.0
-
-    def update(self, view):
-        heard = 1.0 if view.inbox[3 - self.ship] is None else view.inbox[3 - self.ship]
-        if self.ship == 2:
-            return Update(heard)
-        self.x -= self.step * (heard - self.goal)
-        return Update(self.x, estimate=[self.x], optimum=[self.goal])
 
 
 def bad_return(loss, **options):
