@@ -68,14 +68,21 @@ class _Line:
         return {value: Outcome(each.outcome).converges for value, each in self.findings().items()}
 
     def go_on(self) -> None:
-        """Ask for further runs, if any are needed. All that were asked for must have been read."""
-        verdicts = self.verdicts()
-        found = edges(verdicts, self.span)
-        for value, verdict in verdicts.items():
-            if verdict is None and not any(min(edge) < value < max(edge) for edge in found):
-                self._try(value)
-        for edge in found[:MOST_NARROWED]:
-            self._narrow(edge)
+        """Ask for further runs, if all that were asked for are done and more are needed."""
+        before = None
+        # A value that has used up its budget may get its verdict by that, and make a new edge.
+        while not self._is_waiting and (verdicts := self.verdicts()) != before:
+            before = verdicts
+            found = edges(verdicts, self.span)
+            for value, verdict in verdicts.items():
+                if verdict is None and not any(min(edge) < value < max(edge) for edge in found):
+                    self._try(value)
+            for edge in found[:MOST_NARROWED]:
+                self._narrow(edge)
+
+    @property
+    def _is_waiting(self) -> bool:
+        return any(probe.is_waiting for probe in self.probes.values())
 
     def _try(self, value: float) -> bool:
         """Ask for a value's first runs or for further ones, and say whether there can be any."""
@@ -160,8 +167,7 @@ class TypicalSearch:
         """Given that `grid` is done: the next one, or None if there is nothing left to run."""
         read_all(stored, grid, self._probes())
         for line in self.by_value.values():
-            if not any(probe.is_waiting for probe in line.probes.values()):
-                line.go_on()
+            line.go_on()
         return next_grid(grid, self._probes())
 
     def findings(self) -> dict[Cell, dict[float, Typical]]:

@@ -115,6 +115,17 @@ def test_the_typical_edge_is_found_from_the_end_that_fails(tmp_path):
     assert json.loads((tmp_path / "limit.json").read_text())["sense"] == "typical"
 
 
+def test_an_edge_is_narrowed_though_every_value_uses_up_its_budget():
+    class Slow(Scalar):
+        def update(self, view):
+            rate = 1 + (self.a - 0.3) / 100
+            return Update(0, primal_residual=self.past[0] * rate**view.iteration)
+
+    search = {"agent": Slow, "sense": "typical", "points": 2, "seeds": 4, "workers": 1}
+    found = testbed.limit(scalar("walk", 0, duration=50), "options.a", 0, 1, budget=1000, **search)
+    assert 0.25 < found.holds < 0.3 < found.fails < 0.35
+
+
 @pytest.mark.parametrize("ends", [(1e-8, 1), (1, 1e-8), (0, 1)])
 def test_an_edge_is_found_to_a_thousandth_in_any_decade(ends):
     span = KeyRange("x", *ends, whole=False)
