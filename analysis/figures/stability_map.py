@@ -28,6 +28,7 @@ from analysis.figures.look import Look
 from analysis.figures.style import GREY, INK, PALE, plain, tint
 from analysis.figures.sweep_labels import SIZE, metric_label, two_keys
 from analysis.figures.sweeps import plot_metric
+from analysis.figures.wording import key_label
 from analysis.measures.outcome import Outcome
 from analysis.measures.statistics import metric_means, metric_medians
 from analysis.results import Array
@@ -123,7 +124,10 @@ def plot_limit(
     low, high = results[x].min(), results[x].max()
     scale = scale_of(results[x])
     with drawing(ax, SIZE, look) as ax:
-        plot_metric(results, "linear_rate" if _has_rates(results) else "holds", x, ax=ax)
+        if "low" in results:
+            _draw_typical_rates(ax, results, x)
+        else:
+            plot_metric(results, "linear_rate" if _has_rates(results) else "holds", x, ax=ax)
         if ax.get_xscale() != scale:
             ax.set_xscale(scale)
         keys = []
@@ -138,6 +142,19 @@ def plot_limit(
         ax.autoscale_view()
         legend_below(ax, keys)
     return ax
+
+
+def _draw_typical_rates(ax: Axes, verdicts: pd.DataFrame, x: str) -> None:
+    """Draw the rate at each value with its confidence interval, from `low` to `high`."""
+    rated = verdicts.dropna(subset="linear_rate")
+    rates = rated["linear_rate"]
+    errors = [(rated[end] - rates).abs().fillna(0) for end in ("low", "high")]
+    ax.axhline(1, color=GREY, linewidth=0.6)
+    ax.errorbar(rated[x], rates, yerr=errors, fmt="o", markersize=3, elinewidth=0.8, gid="rates")
+    ax.update_datalim([(value, 1) for value in verdicts[x]])
+    ax.set(xlabel=key_label(x), ylabel=metric_label("linear_rate", ax), title="The typical run")
+    if lacking := len(verdicts) - len(rated):
+        note(ax, f"Left out, of {len(verdicts):,} values: {lacking:,} without a rate")
 
 
 def _with_verdicts(results: pd.DataFrame) -> pd.DataFrame:

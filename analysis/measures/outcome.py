@@ -68,6 +68,8 @@ class Assessment:
     overflowed: bool = False
     at_rest: bool = False
     """Whether it has converged, and falls no further."""
+    is_cut_off: bool = False
+    """Whether the ships stopped or never heard each other, so that the error's course misleads."""
 
     @property
     def is_final(self) -> bool:
@@ -88,7 +90,8 @@ class _Series:
         self.informed = self.time >= _end_of_ignorance(run)
         setup = run.setup
         leaves = (ship.leave or np.inf for ship in setup.ships.values() if not ship.silent)
-        self.end = min(setup.duration, max(leaves, default=np.inf))
+        # A plant goes on when the ships have left.
+        self.end = min(setup.duration, np.inf if has_plant(run) else max(leaves, default=np.inf))
         # The dual residual is scaled so that one tolerance holds for all three.
         dual = self.table["dual_residual"] * setup.primal_tolerance / setup.dual_tolerance
         self.residual = np.fmax(
@@ -223,6 +226,9 @@ def _assess(series: _Series) -> Assessment:
     if series.overflowed or (series.is_vast and found.direction is Direction.GROWS):
         diverged = verdict(Outcome.DIVERGING, "has DIVERGED beyond all bounds", _has_rate(found, 1))
         return replace(diverged, overflowed=True)
+    if series.has_stopped and has_plant(series.run):
+        reason = "is not known in the end, for the ships stop updating while the plant goes on"
+        return Assessment(Outcome.UNDECIDED, reason, measure, is_cut_off=True)
     ratios = series.errors / series.tolerance
     if not series.has_optimum:
         ratios = np.where(series.informed, ratios, np.inf)
@@ -236,10 +242,12 @@ def _assess(series: _Series) -> Assessment:
         reason = f"stays within {series.tolerance:g}"
         return replace(verdict(Outcome.CONVERGED, reason, _has_rate(found, -1)), at_rest=at_rest)
     if series.has_stopped:
-        return Assessment(Outcome.STAGNANT, "stays as it is, for the ships stop updating", measure)
+        reason = "stays as it is, for the ships stop updating"
+        return Assessment(Outcome.STAGNANT, reason, measure, is_cut_off=True)
     if not series.has_optimum and not series.informed[-1:].any():
         outcome = Outcome.STAGNANT if len(curve) >= FEWEST_ITERATIONS else Outcome.UNDECIDED
-        return Assessment(outcome, "tells nothing, for some ship has not heard the others", measure)
+        reason = "tells nothing, for some ship has not heard the others"
+        return Assessment(outcome, reason, measure, is_cut_off=True)
     is_rated = found.geometric or found.direction is Direction.FLAT
     return verdict(_OUTCOMES[found.direction], _reason(curve, found), is_rated)
 

@@ -6,7 +6,7 @@ decides. docs/convergence.md gives the method in words.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -41,6 +41,7 @@ class SeedRun(NamedTuple):
     chance: float
     """The probability of so plain a trend in a run that has none; 0 for a final outcome."""
     at_rest: bool
+    is_cut_off: bool
 
     @classmethod
     def of(cls, seed: int, errors: Array, own: Assessment) -> "SeedRun":
@@ -50,11 +51,12 @@ class SeedRun(NamedTuple):
         return cls(
             seed,
             _levels(errors),
-            len(errors),
-            own.outcome.value,
-            own.trend.slope,
-            chance,
-            own.at_rest,
+            iterations=len(errors),
+            outcome=own.outcome.value,
+            slope=own.trend.slope,
+            chance=chance,
+            at_rest=own.at_rest,
+            is_cut_off=own.is_cut_off,
         )
 
 
@@ -75,6 +77,8 @@ class Typical:
     share: float | None = None
     seed: int | None = None
     """Where only some seeds fail to converge: their share, and the worst. `rate` is then its."""
+    seeds_differ: bool = False
+    """Whether the seeds have rates of their own, of which `rate` is then the geometric mean."""
     reason: str | None = None
     """Why it is undecided, with the remedy."""
     seeds: int = 0
@@ -268,7 +272,7 @@ class Curves:
         is_late_needed = self._is_nonzero(late) and not self._is_nonzero(final)
         slopes = self._interval(late, final) if is_late_needed else self._interval(final, late)
         rate, low, high = map(as_factor, slopes)
-        return Typical(_outcome_of(slopes[0]), rate, low, high)
+        return Typical(_outcome_of(slopes[0]), rate, low, high, seeds_differ=self.seeds_differ)
 
     def as_power(self) -> Typical:
         exponent, low, high = self._interval(self.exponents.late, self.exponents.final)
@@ -303,12 +307,13 @@ def _outcome_of(slope: float) -> str:
 
 
 def judge_seeds(
-    curves: Curves, shorter: Sequence[SeedRun], is_long: bool, is_patient: bool
+    curves: Curves, shorter: Sequence[SeedRun], is_long: bool, is_patient: bool, is_last: bool
 ) -> Typical:
     """The verdict on these runs, or an undecided one if more or longer runs are needed.
 
     `shorter` are the same seeds' runs at the length before, if any. `is_long` says that these last
-    for LONG_ENOUGH periods. Unless `is_patient`, a steady slope counts before it has gone far.
+    for LONG_ENOUGH periods. A steady slope counts only once it has gone far, if `is_patient`.
+    At the look that `is_last` it is enough that each run shows it by itself.
     """
     runs = curves.runs
     converged = [run for run in runs if run.outcome == Outcome.CONVERGED]
@@ -318,18 +323,31 @@ def judge_seeds(
     if any(is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
         return _failure(curves, failing)
     if len(converged) == len(runs):
-        return _all_converged(curves, is_long)
-    if failing or not curves.has_steps:
+        return _at_most_1(_all_converged(curves, is_long))
+    if failing or not curves.has_steps or any(run.is_cut_off for run in runs):
         return Typical()
+    each_converges = all(Outcome(run.outcome).converges for run in runs)
     # As for one run, a trend counts only once the first runs have been made longer.
-    is_patient = is_patient or not shorter
+    takes_slope = bool(shorter) and (not is_patient or (is_last and each_converges))
     form = curves.form(is_long)
-    if form is None and not is_patient and curves.has_steady_slope:
+    if form is None and takes_slope and curves.has_steady_slope:
         form = curves.as_rate()
-    if form is None or (form.rate is not None and is_patient and not curves.has_moved_far):
+    if form is None or (form.rate and not (takes_slope or curves.has_moved_far)):
         return Typical()
-    is_mean_fair = all(Outcome(run.outcome).converges for run in runs) or not curves.seeds_differ
-    return form if is_mean_fair or form.outcome != Outcome.CONVERGING else Typical()
+    if form.outcome == Outcome.CONVERGING and each_converges:
+        return _at_most_1(form)
+    hides_seeds = form.outcome == Outcome.CONVERGING and curves.seeds_differ
+    return Typical() if hides_seeds or _may_be_1(form) else form
+
+
+def _may_be_1(form: Typical) -> bool:
+    """Whether a rate's interval leaves its direction open."""
+    return form.rate is not None and (form.low or 0) <= 1 <= (form.high or 0)
+
+
+def _at_most_1(form: Typical) -> Typical:
+    """The interval of a rate, where each run is known to converge."""
+    return replace(form, high=1.0) if _may_be_1(form) else form
 
 
 def _all_converged(curves: Curves, is_long: bool) -> Typical:
@@ -356,20 +374,22 @@ def _is_final(run: SeedRun) -> bool:
 def _failing(curves: Curves, converged: Sequence[SeedRun]) -> list[SeedRun]:
     """The runs that fail by themselves, more plainly than any of so many would by chance.
 
-    One run's noise can hide a slow fall. So level runs count only if all are, or others converge.
+    One run's noise can hide a slow fall. So a level run counts only if all are level, others
+    converge, or it has stalled.
     """
     runs = curves.runs
     level = [run for run in runs if run.outcome == Outcome.STAGNANT]
     bar = curves.chance / len(runs)
     growing = [run for run in runs if run.outcome == Outcome.DIVERGING and run.chance <= bar]
-    return growing + (level if converged or len(level) == len(runs) else [])
+    counts = bool(converged) or len(level) == len(runs)
+    return growing + [run for run in level if counts or run.is_cut_off]
 
 
 def _failure(curves: Curves, failing: Sequence[SeedRun]) -> Typical:
     """The verdict where some runs fail by themselves, which no mean may hide."""
     form = curves.form(is_long=True)
     worst = max(failing, key=lambda run: (run.outcome == Outcome.DIVERGING, run.slope))
-    is_shared = form is not None and form.outcome == worst.outcome
+    is_shared = form is not None and form.outcome == worst.outcome and not _may_be_1(form)
     others_converge = any(Outcome(run.outcome).converges for run in curves.runs)
     # Where all seeds grow at one rate, a run may still fall for a while by luck.
     if others_converge and (not is_shared or curves.seeds_differ):

@@ -194,9 +194,12 @@ def _plot_sweep(
     found = read_limit(folder)
     figures = limit_figure(found, look) if found else {}
     # The values that narrow a map's edges make no grid, which the other figures need.
-    if found and found.across and not found.table["first_look"].all():
+    # With a sense, each value's runs have a length of their own too.
+    if found and (found.sense or (found.across and not found.table["first_look"].all())):
         if metric is not None or log is not None:
-            raise InputError(f"{folder}: is a map, which takes neither --metric nor --log")
+            raise InputError(
+                f"{folder}: has a figure of its own, which takes neither --metric nor --log"
+            )
     else:
         # A sweep's own stability map lacks the edges, and must not take the place of the limit's.
         for name, figure in stored_figures(folder, metric, look, log).items():

@@ -107,7 +107,10 @@ def reporting(name: str, out: Path | None) -> Iterator["Report"]:
         nonlocal started, logged
         now = time.monotonic()
         if done == 0:
-            print(f"{stored:,} of {stored + left:,} runs stored, {left:,} to do", file=sys.stderr)
+            if out is not None:
+                print(
+                    f"{stored:,} of {stored + left:,} runs stored, {left:,} to do", file=sys.stderr
+                )
             return
         show(done / left)
         if done == 1:

@@ -146,6 +146,7 @@ class _State:
 
         class Pickler(pickle.Pickler):
             persistent_id = staticmethod(reference)
+            reducer_override = staticmethod(_reduce_view)
 
         file = io.BytesIO()
         Pickler(file, pickle.HIGHEST_PROTOCOL).dump(value)
@@ -230,6 +231,15 @@ class _Unpickler(pickle.Unpickler):
 
     def persistent_load(self, address: int) -> Any:
         return self.referenced[address]
+
+
+def _reduce_view(value: Any) -> Any:
+    """Pickle a view of an array as a view, so that its copy follows the copy of that array."""
+    base = value.base if type(value) is np.ndarray else None
+    if type(base) is not np.ndarray or value.dtype.hasobject or not base.flags.forc:
+        return NotImplemented
+    offset = value.ctypes.data - base.ctypes.data
+    return np.ndarray, (value.shape, value.dtype, base, offset, value.strides)
 
 
 def _is_code(value: Any) -> bool:

@@ -28,6 +28,8 @@ class Condition(StrEnum):
     CRASH = "no crash"
     POISSON = "periodic timers"
     CLOCK_OFFSET = "true clocks"
+    PERIODS = "equal periods"
+    LEAVING = "no ship leaving"
     DELAY = "no delay"
     COMPUTE = "no computation time"
     PHASES = "all ships in step"
@@ -39,6 +41,8 @@ _KEYS: dict[Condition, tuple[str, Any, str]] = {
     Condition.CRASH: ("crash", None, "the crash"),
     Condition.POISSON: ("activation", "periodic", "the Poisson clock"),
     Condition.CLOCK_OFFSET: ("clock_offset", 0, "the offset of the clock"),
+    Condition.PERIODS: ("period", None, "the longer period"),
+    Condition.LEAVING: ("leave", None, "the leaving"),
     Condition.PHASES: ("phase", 0, "the phase"),
 }
 """For the conditions that are a key of each ship: the key, its harmless value, and its name."""
@@ -59,7 +63,7 @@ def without(conditions: Collection[Condition], timeline: Timeline) -> Change:
         at_once |= {LATE} | (at_best & {LOST})
     repairs |= {event: 0.0 for event in timeline.ideal() if event.kind in at_once}
     keys = {
-        f"ships.{number}.{_KEYS[each][0]}": _KEYS[each][1]
+        f"ships.{number}.{_KEYS[each][0]}": _harmless(each, timeline.run.scenario)
         for each in conditions
         if each in _KEYS
         for number in _ships_with(each, timeline.run.scenario)
@@ -68,11 +72,21 @@ def without(conditions: Collection[Condition], timeline: Timeline) -> Change:
     return Change(repairs, keys, keeps_duplicates=not drops_duplicates)
 
 
+def _harmless(condition: Condition, scenario: Scenario) -> Any:
+    """The value of the condition's key that takes it out."""
+    if condition is Condition.PERIODS:
+        return min(ship.timing(scenario.timing).period for ship in scenario.ships)
+    return _KEYS[condition][1]
+
+
 def _ships_with(condition: Condition, scenario: Scenario) -> list[int]:
     """The ships whose key for this condition is not the harmless one."""
-    if scenario.has_server and condition is Condition.PHASES:
+    # The server has no use for phases, and where ships sail their leaving is part of the encounter.
+    is_moot = {Condition.PHASES: scenario.has_server, Condition.LEAVING: scenario.sails}
+    if is_moot.get(condition):
         return []
-    key, harmless, _ = _KEYS[condition]
+    key = _KEYS[condition][0]
+    harmless = _harmless(condition, scenario)
     return [
         number
         for number, ship in enumerate(scenario.ships, 1)

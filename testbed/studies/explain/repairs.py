@@ -1,18 +1,23 @@
 """A run's messages and computations as events, and the run again with some of them repaired."""
 
+import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from random import Random
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from channels.link import Lost, Packet
+from channels.link import Link, Lost, Packet
+from channels.loss import Transmission
 from channels.ticks import to_seconds, to_ticks
 from testbed.core.custom import Copies
+from testbed.core.links import LinkFactory
+from testbed.core.streams import Streams
 from testbed.runs.run import Run
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
@@ -61,6 +66,8 @@ class Change:
     keeps_duplicates: bool = True
     shake: int | None = None
     """A seed, under which each computation takes a little longer or shorter."""
+    goes_on: bool = False
+    """Where the first run had fallen silent, the scenario's own radio decides again."""
     skipped: float = 0.0
     """The ships start afresh, with the timing that the run had from this time on."""
 
@@ -199,7 +206,11 @@ class Timeline:
         plain = {"encoding": first.channel.encoding, "number_format": first.channel.number_format}
         scenario = load(first.to_dict() | {"channel": plain}, keys)
         lags = self.lags if change.keeps_duplicates else {}
-        return scenario, _ReplayChannel(self.messages, repaired, lags, change.skipped)
+        radio = _ReplayChannel(self.messages, repaired, lags, change.skipped)
+        if change.goes_on and not first.channel.custom:
+            radio.links = cache(LinkFactory(first, Streams(first.seed)))
+            radio.silence = first.longest_period
+        return scenario, radio
 
 
 class _ReplayChannel:
@@ -219,6 +230,9 @@ class _ReplayChannel:
         self.repaired = repaired
         self.duplicates = duplicates
         self.skipped = skipped
+        self.links: Callable[[int, int], Link] | None = None
+        self.silence = math.inf
+        """If set, these links carry what is sent so many seconds after a link's last event."""
         self.fates: Fates = defaultdict(list)
         self.lags: Lags = defaultdict(list)
 
@@ -235,6 +249,11 @@ class _ReplayChannel:
         seconds = 0.0 if near is None else self.repaired.get(near.name, near.seconds)
         delay = None if seconds is None else to_ticks(seconds)
         lag = None if near is None else self.duplicates.get(near.name)
+        if self.links is not None:
+            # It is asked about every message, so that it draws as it did in the first run.
+            fate = self.links(*link).carry(Transmission(to_ticks(sent)), packet.distance)
+            if near is None or sent > events[-1].time + self.silence:
+                delay = None if isinstance(fate, Lost) else fate[0]
         self.fates[link].append(delay)
         self.lags[link].append(lag)
         if delay is None:

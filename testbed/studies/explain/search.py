@@ -135,7 +135,7 @@ class CauseSearch:
 
     def _mends(self, repairs: Repairs) -> bool:
         """Whether the claim holds with these repairs, and not by luck."""
-        change = Change(repairs)
+        change = Change(repairs, goes_on=self.claim.is_about_the_end)
         result = self._try(change, self.shown)
         if self.claim.is_about_the_end and result.status in (Status.HOLDS, Status.UNDECIDED):
             # Repairs could push the error down as the run ends, while the timing goes on after it.
@@ -188,7 +188,8 @@ class CauseSearch:
         possible = self.timeline.ideal() if found.at_once else self.timeline.at_best()
         self._try_unrelated(possible, suspects=shortcuts[0])
         found.cause = TIMING if 2 * found.holds_by_chance < CHANCE_TRIES else None
-        blamed = Change({event: repairs[event] for event in found.events})
+        few = {event: repairs[event] for event in found.events}
+        blamed = Change(few, goes_on=self.claim.is_about_the_end)
         found.repaired = self._as_scenario(lambda _: blamed, self.shown)
         return True
 

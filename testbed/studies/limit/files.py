@@ -29,6 +29,8 @@ COLUMNS = {
     "error": "object",
 }
 """The columns of a limit's table that follow its keys, with their types."""
+INTERVAL_COLUMNS = {"low": "float64", "high": "float64"}
+"""Those that a search with a sense adds for each rate."""
 
 
 def write_limit(found: LimitResult, folder: Path) -> None:
@@ -67,7 +69,8 @@ def read_limit(folder: Path) -> LimitResult | None:
             for line in data["by_value"]
         }
         keys = [data["key"], data["across"]] if data["across"] else [data["key"]]
-        table = pd.DataFrame(data["runs"])[[*keys, *COLUMNS]].astype(COLUMNS)
+        types = COLUMNS | (INTERVAL_COLUMNS if data.get("sense") else {})
+        table = pd.DataFrame(data["runs"])[[*keys, *types]].astype(types)
         # An edge at a value that no run has would be left out of the map without a word.
         if set(lines) == {run.get(data["across"]) for run in data["runs"]}:
             found = LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)

@@ -75,8 +75,6 @@ class LimitResult:
 
         edges = {value: self._bounds(line) for value, line in self.by_value.items()}
         if self.across is None:
-            if self.sense:
-                keywords.setdefault("title", f"The {self.sense} run")
             return plot_limit(self.table, self.key, edges[None], **keywords)
         region = "converges" if self.claim == "converges" else "claim holds"
         keywords.setdefault("region", f"a {self.sense} run converges" if self.sense else region)

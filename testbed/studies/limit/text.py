@@ -146,10 +146,10 @@ def typical_text(
     rows.append(("tried", f"{count(len(table), 'value')}, with {count(runs, 'run')} in all"))
     lengths = table["run_duration"].dropna()
     if len(lengths):
-        rows.append(("decided", f"by runs of {lengths.min():.10g} to {lengths.max():.10g} s"))
+        rows.append(("decided", f"by runs of up to {lengths.max():.10g} s"))
     undecided = [each for own in findings.values() for each in own.values() if each.reason]
     if limited := [each.reason for each in undecided if ";" in str(each.reason)]:
-        rows.append(("no verdict", f"at {count(len(limited), 'value')}; the first: {limited[0]}"))
+        rows.append(("cut short", f"at {count(len(limited), 'value')}; the first: {limited[0]}"))
     return f"{first}\n\n{text_table([*rows, *unfinished_rows(table)])}"
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from analysis.measures import Outcome, Typical
 from testbed.errors import InputError
 from testbed.studies.limit.bisection import MOST_NARROWED, PRECISION, Edge, edges, values_inside
-from testbed.studies.limit.files import COLUMNS
+from testbed.studies.limit.files import COLUMNS, INTERVAL_COLUMNS
 from testbed.studies.limit.result import LimitLine
 from testbed.studies.limit.span import KeyRange
 from testbed.studies.stability.method import Method
@@ -197,7 +197,7 @@ class TypicalSearch:
                     "high": found.high if found.rate else None,
                 }
                 rows.append(keys | own)
-        table = pd.DataFrame(rows).astype(COLUMNS | {"low": "float64", "high": "float64"})
+        table = pd.DataFrame(rows).astype(COLUMNS | INTERVAL_COLUMNS)
         rises = self.span.first < self.span.last
         return table.sort_values(self.span.key, ascending=rises, kind="stable", ignore_index=True)
 

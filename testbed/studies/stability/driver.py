@@ -105,7 +105,7 @@ def judge_stability(
         typical = probe.verdict()
         if probe.has_failed:
             raise InputError(f"{scenario.name}: {typical.reason}")
-        rows = typical_rows(typical, probe.runs, method.confidence)
+        rows = typical_rows(typical, probe, method.confidence)
         if (threshold := passed_threshold(scenario)) is not None:
             rows.append(("warning", relaxation_warning(scenario.agent_names, threshold)))
         found = Stability(typical, method.confidence, rows)

@@ -18,6 +18,7 @@ from analysis.measures import (
     judge_seeds,
 )
 from testbed.errors import InputError
+from testbed.studies.cases.runner import UNSEEDED
 from testbed.studies.claims.figures import DURATION, RATE
 from testbed.studies.claims.typical import EXPONENT, ConvergesTypically, seed_run
 from testbed.studies.stability import SEEDS
@@ -76,6 +77,8 @@ class Probe:
         self.is_waiting = True
         self.is_drawn: bool | None = None
         """Whether the seed matters, once that is known."""
+        self.repeats = True
+        """Whether the seeds set all that is drawn, as far as can be seen."""
         self.runs = 0
         """How many it has asked for in all."""
         self._spent = 0
@@ -110,6 +113,7 @@ class Probe:
             self.is_drawn = seed_matters(stored, self.setting, self.seeds)
             if self.is_drawn:
                 streams = set(records[0].streams or ())
+                self.repeats = bool(streams) and UNSEEDED not in streams
                 usual = (
                     self.effort.seeds_if_averaging if streams and streams <= _AVERAGING else SEEDS
                 )
@@ -162,14 +166,15 @@ class Probe:
         return self._judged[1] >= LONG_ENOUGH * self.period
 
     def verdict(self, is_patient: bool = True) -> Typical:
-        """What the runs so far show. Once there can be no more, it has to do without patience."""
+        """What the runs so far show. `is_patient` is as for `judge_seeds`."""
         seeds, duration = self._judged
         if self.is_drawn is False:
             return _of_one_run(self._records[0])
         if self._curves is None:
             return Typical(reason=self._obstacle)
-        is_patient = is_patient and not self._obstacle
-        found = judge_seeds(self._curves, self._shorter, self._is_long, is_patient)
+        found = judge_seeds(
+            self._curves, self._shorter, self._is_long, is_patient, self.is_exhausted
+        )
         reason = None
         if found.outcome == Outcome.UNDECIDED:
             reason = "; ".join(filter(None, (_doubt(self._curves), self._obstacle)))
@@ -209,16 +214,19 @@ def _of_one_run(record: Record) -> Typical:
 
 def _doubt(curves: Curves) -> str:
     """Say what keeps these runs from a verdict."""
+    if cut_off := sum(run.is_cut_off for run in curves.runs):
+        return f"in {count(cut_off, 'run')} the ships stop updating, or never hear each other"
     if not curves.has_steps:
         return "the runs have too few iterations"
-    if curves.seeds_differ:
-        unclear = sum(run.outcome == Outcome.UNDECIDED for run in curves.runs)
-        return f"the seeds have rates of their own, and {count(unclear, 'run')} show no plain trend"
+    unclear = sum(run.outcome == Outcome.UNDECIDED for run in curves.runs)
+    if curves.seeds_differ and unclear:
+        return f"the seeds have rates of their own, with no plain trend in {count(unclear, 'run')}"
     rate = curves.as_rate()
     assert rate.low is not None and rate.high is not None
-    if rate.low <= 1 <= rate.high:
-        return f"the rate lies between {factor(rate.low)} and {factor(rate.high)}"
-    return "the error's course is still changing"
+    if rate.low == rate.high == 1:
+        return "the error does not move so far"
+    so_far = f"so far the error changes by a factor of {factor(rate.low)} to {factor(rate.high)}"
+    return so_far + ("" if rate.low <= 1 <= rate.high else ", but that may not last")
 
 
 def next_grid(grid: Grid, probes: Iterable[Probe]) -> Grid | None:

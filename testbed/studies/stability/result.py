@@ -8,6 +8,7 @@ from analysis.measures import Outcome, Typical, count, factor
 from testbed.display import Rows, html_table, text_table
 from testbed.runs.folders import staged_file
 from testbed.studies.stability import STABILITY_FILE
+from testbed.studies.stability.probe import Probe
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +43,8 @@ def _finding(found: Typical) -> str:
         number = factor if found.exponent is None else "{:.3g}".format
         interval = f" [{number(found.low)}, {number(found.high)}]" if found.seeds > 1 else ""
         if found.rate is not None:
-            return f"a factor of {factor(found.rate)} an iteration{interval}"
+            mean = ", on average over seeds whose rates differ" if found.seeds_differ else ""
+            return f"a factor of {factor(found.rate)} an iteration{interval}{mean}"
         return f"as k^{found.exponent:.3g}{interval}, and so at no linear rate"
     if found.floor is not None:
         return f"the error stays at about {found.floor:.3g}"
@@ -51,7 +53,7 @@ def _finding(found: Typical) -> str:
     return "at no steady rate" + ("" if found.seed is None else f", as seed {found.seed} shows")
 
 
-def typical_rows(found: Typical, runs: int, confidence: float) -> list[tuple[str, str]]:
+def typical_rows(found: Typical, probe: Probe, confidence: float) -> list[tuple[str, str]]:
     """The verdict and what it rests on, as rows to print."""
     rows = [("typical run", typical_in_words(found))]
     length = f"{found.duration:.10g} s"
@@ -59,8 +61,14 @@ def typical_rows(found: Typical, runs: int, confidence: float) -> list[tuple[str
         rows.append(("from", f"one run of {length}, as nothing is drawn"))
     elif found.seeds:
         sure = f"with {100 * confidence:.10g} % confidence"
-        rows.append(("from", f"{found.seeds:,} seeds of {length}, {sure}; {runs:,} runs in all"))
-    if found.seed is not None:
+        rows.append(
+            ("from", f"{found.seeds:,} seeds of {length}, {sure}; {probe.runs:,} runs in all")
+        )
+    if probe.is_exhausted and found.reason is None:
+        rows.append(("note", "there could be no longer runs, so a later turn would be missed"))
+    if not probe.repeats:
+        rows.append(("warning", "the runs draw numbers that no seed sets; draw from setup.random"))
+    elif found.seed is not None:
         rows.append(("repeat", f"`ccas run` with --seed {found.seed} --set duration={length[:-2]}"))
     return rows
 

@@ -15,7 +15,9 @@ AT_REST = Assessment(Outcome.CONVERGED, "", "", at_rest=True)
 def verdict(errors, own=UNCLEAR, is_patient=True):
     """`errors` has a row for each seed. No single run says anything, so only the pooling does."""
     runs = [SeedRun.of(seed, curve, own) for seed, curve in enumerate(errors)]
-    return judge_seeds(Curves(runs, CHANCE), runs, len(errors[0]) >= LONG_ENOUGH, is_patient)
+    return judge_seeds(
+        Curves(runs, CHANCE), runs, len(errors[0]) >= LONG_ENOUGH, is_patient, is_last=True
+    )
 
 
 def walks(random, drifts, iterations=1000):
@@ -74,6 +76,17 @@ def test_a_fall_to_a_floor_of_noise_is_never_taken_for_convergence(step, iterati
     if outcome == "stagnant":
         # The geometric mean of the size of a standard normal number is 0.53.
         assert found.floor == pytest.approx(0.53 * np.sqrt(step / (2 - step)), rel=0.1)
+
+
+def test_few_short_runs_of_a_power_get_no_rate_though_there_can_be_no_more():
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        assert verdict(descents(random, lambda k: 1 / (k + 1), 800)[:8]).rate is None
+
+
+def test_runs_that_have_stalled_are_not_judged_by_their_fall_until_then():
+    stalled = Assessment(Outcome.UNDECIDED, "", "", is_cut_off=True)
+    assert verdict(walks(np.random.default_rng(0), [-0.1] * 32), stalled).outcome == "undecided"
 
 
 def test_a_mean_is_not_believed_where_seeds_have_rates_of_their_own():

@@ -241,6 +241,15 @@ def by_cache():
     return shared_array()[0]
 
 
+TABLE = np.zeros((2, 3))
+COLUMN = TABLE[:, 1]
+
+
+def by_view():
+    COLUMN[1] += 1
+    return TABLE[1, 1]
+
+
 class Ticketed:
     def __init__(self, take, setup):
         self.take = take
@@ -249,7 +258,16 @@ class Ticketed:
         return Update(1.0, metrics={"ticket": self.take()})
 
 
-TAKERS = [by_class(), by_new_attribute(), by_closure(), by_global, by_list, by_default, by_cache]
+TAKERS = [
+    by_class(),
+    by_new_attribute(),
+    by_closure(),
+    by_global,
+    by_list,
+    by_default,
+    by_cache,
+    by_view,
+]
 
 
 @pytest.mark.parametrize("take", TAKERS)
@@ -352,6 +370,7 @@ def test_a_list_of_duplicates_is_taken_in_turn():
         ({"ships.1.drift": 0.4}, "the drift of the timer of ship 1"),
         ({"ships.1.crash": 50}, "the crash of ship 1"),
         ({"timing.activation": "poisson"}, "the Poisson clock of ship 1, ship 2"),
+        ({"ships.2.period": 50}, "the longer period of ship 2"),
     ],
 )
 def test_a_fault_of_a_timer_is_named(settings, words):
@@ -402,6 +421,15 @@ def test_a_pattern_that_goes_on_is_blamed_and_no_single_events(options):
     assert found["conditions"] == [
         "a pattern of loss (4 lost, 1 not, in turn) from ship 2 to ship 1"
     ]
+
+
+def test_a_stall_that_any_later_loss_would_bring_about_is_not_blamed_on_the_first():
+    keys = {"protocol": "sync", "timing.resend": False, "channel.loss": 0.05, "duration": 800}
+    run = testbed.simulate(pair(options={"step": 0.05}, **keys), agent=StaleGradient)
+    found = testbed.explain(run, agent=StaleGradient)
+    assert (
+        run.summary["stalled"] and not found["events"] and "the loss of" in found["conditions"][0]
+    )
 
 
 def test_a_pattern_of_delays_is_shown():
