@@ -351,10 +351,11 @@ def _at_most_1(form: Typical) -> Typical:
 
 
 def _all_converged(curves: Curves, is_long: bool) -> Typical:
-    """The verdict where every run has come within the tolerance. Only its form is in question."""
+    """The verdict where every run has come within the tolerance, and stayed there so far."""
     form = curves.form(is_long)
-    if form is not None and form.outcome == Outcome.CONVERGING:
-        return form
+    if form is not None and form.outcome != Outcome.STAGNANT:
+        # An error that grows will leave the tolerance again.
+        return form if form.outcome == Outcome.CONVERGING else Typical()
     if curves.is_cut_short and curves.has_steps and curves.slopes.final.value < 0:
         return curves.as_rate()
     if not (curves.is_cut_short or is_long):

@@ -135,7 +135,7 @@ def test_a_plant_states_its_own_error(gain, outcome):
     assert (run.summary["outcome"], run.activations["optimum_error"][0]) == (outcome, 5)
     assert run.summary["linear_rate"] == pytest.approx(abs(1 - gain))
     assert testbed.simulate(keys, agent=Feedback, plant=Other).summary["outcome"] is None
-    alone = testbed.simulate(testbed.load(keys, {"ships.1.crash": 50}), agent=Feedback, plant=Lag)
+    alone = testbed.simulate(keys | {"ships": [{"crash": 50}]}, agent=Feedback, plant=Lag)
     assert alone.summary["outcome"] == "undecided"
 
 

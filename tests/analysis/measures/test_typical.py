@@ -89,6 +89,12 @@ def test_runs_that_have_stalled_are_not_judged_by_their_fall_until_then():
     assert verdict(walks(np.random.default_rng(0), [-0.1] * 32), stalled).outcome == "undecided"
 
 
+def test_a_rise_that_is_still_within_the_tolerance_is_not_convergence():
+    within = Assessment(Outcome.CONVERGED, "", "")
+    errors = 1e-30 * walks(np.random.default_rng(0), [0.03] * 32)
+    assert verdict(errors, within).outcome == "undecided"
+
+
 def test_a_mean_is_not_believed_where_seeds_have_rates_of_their_own():
     random = np.random.default_rng(0)
     assert verdict(walks(random, np.linspace(-0.3, 0.01, 64))).outcome == "undecided"

@@ -4,6 +4,7 @@ import json
 import math
 
 import chance
+import numpy as np
 import pytest
 from chance import Scalar, StaleGradient, scalar, stale_gradient
 from command import ccas
@@ -111,7 +112,10 @@ def test_the_typical_edge_is_found_from_the_end_that_fails(tmp_path):
     assert 0.3 < found.fastest < 1.1 and "each edge with 95 % confidence" in str(found)
     lengths = found.table.set_index("options.step")["run_duration"]
     assert lengths[found.holds] > lengths[found.fastest]
-    assert found.plot(ax=Figure().add_subplot()).get_title("left") == "The typical run"
+    (bars,) = found.plot(ax=Figure().add_subplot()).containers[0].lines[2]
+    ends = np.array(bars.get_segments())[:, :, 1]
+    assert ends == pytest.approx(found.table[["low", "high"]].dropna().to_numpy())
+    assert ccas("plot", tmp_path).out == f"{tmp_path / 'limit.png'}\n"
     assert json.loads((tmp_path / "limit.json").read_text())["sense"] == "typical"
 
 
