@@ -19,6 +19,8 @@ Interval = tuple[float, float]
 
 _BAND = 0.3
 """How far a column that is joined to no other reaches to each side. Categories are 1 apart."""
+_STRIP = 0.05
+"""The same among numbers, as a share of the way to the next column."""
 
 
 class Edge(NamedTuple):
@@ -98,7 +100,7 @@ def draw_region(
     """Shade a region, given each column's position on the x axis and its intervals from the lowest.
 
     If the columns are `joined`, neighbours with equally many intervals are joined in order. Where
-    the numbers differ it is unknown which belong together, so each reaches half way.
+    the numbers differ it is unknown what lies between, so each gets only a narrow strip.
     """
 
     def polygon(left: float, one: Interval, right: float, other: Interval) -> Any:
@@ -112,9 +114,9 @@ def draw_region(
                 pairs = zip(ones, others, strict=True)
                 polygons += [polygon(left, one, right, other) for one, other in pairs]
             else:
-                middle = between(left, right, 0.5, ax.get_xscale())
-                polygons += [polygon(left, one, middle, one) for one in ones]
-                polygons += [polygon(middle, other, right, other) for other in others]
+                near, far = between(left, right, np.array([_STRIP, 1 - _STRIP]), ax.get_xscale())
+                polygons += [polygon(left, one, near, one) for one in ones]
+                polygons += [polygon(far, other, right, other) for other in others]
     else:
         for x, intervals in columns.items():
             polygons += [polygon(x - _BAND, each, x + _BAND, each) for each in intervals]

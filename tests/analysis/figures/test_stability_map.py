@@ -74,11 +74,12 @@ def test_two_bare_edges_between_the_same_two_values_enclose_a_region():
 
 
 @pytest.mark.parametrize(("right", "middle"), [(9, 5), (10_000, 100)])
-def test_columns_with_different_numbers_of_intervals_each_reach_half_way(right, middle):
+def test_nothing_is_claimed_between_columns_with_different_numbers_of_intervals(right, middle):
     table = table_of([1, right], [0, 5, 10], lambda x, y, _: x == 1 or y != 5)
     ax = drawn(table, edges={right: [(2, 4), (8, 7)]})
-    assert [shaded(ax, 0.99 * middle, y) for y in (1, 3, 5, 9)] == [True] * 4
-    assert [shaded(ax, 1.01 * middle, y) for y in (1, 3, 5, 9)] == [True, False, False, True]
+    assert [shaded(ax, 1.01, y) for y in (1, 3, 5, 9)] == [True] * 4
+    assert not any(shaded(ax, middle, y) for y in (1, 3, 5, 9))
+    assert [shaded(ax, 0.99 * right, y) for y in (1, 3, 5, 9)] == [True, False, False, True]
     assert bars(ax).tolist() == [[right, 2, 4], [right, 7, 8]]
 
 
