@@ -31,6 +31,7 @@ from .statistics import varied_keys as varied_keys
 from .summary import summarise as summarise
 from .summary_text import summary_rows as summary_rows
 from .typical import LONG_ENOUGH as LONG_ENOUGH
+from .typical import Circumstances as Circumstances
 from .typical import Curves as Curves
 from .typical import SeedRun as SeedRun
 from .typical import Typical as Typical

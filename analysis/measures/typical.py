@@ -306,38 +306,58 @@ def _outcome_of(slope: float) -> str:
     return (Outcome.DIVERGING if slope > 0 else Outcome.CONVERGING).value
 
 
-def judge_seeds(
-    curves: Curves, shorter: Sequence[SeedRun], is_long: bool, is_patient: bool, is_last: bool
-) -> Typical:
-    """The verdict on these runs, or an undecided one if more or longer runs are needed.
+class Circumstances(NamedTuple):
+    """What is known of some runs besides their curves, when they are judged."""
 
-    `shorter` are the same seeds' runs at the length before, if any. `is_long` says that these last
-    for LONG_ENOUGH periods. A steady slope counts only once it has gone far, if `is_patient`.
-    At the look that `is_last` it is enough that each run shows it by itself.
-    """
+    shorter: Sequence[SeedRun]
+    """The same seeds' runs at the length before, if any."""
+    is_long: bool
+    """Whether they last for LONG_ENOUGH periods."""
+    is_last: bool
+    """Whether there can be no more runs."""
+    is_patient: bool = True
+    """Whether a steady slope counts only once it has gone far."""
+    averages_out: bool = False
+    """Whether nothing is drawn that could give a seed a rate of its own."""
+
+
+def judge_seeds(curves: Curves, look: Circumstances) -> Typical:
+    """The verdict on these runs, or an undecided one if more or longer runs are needed."""
     runs = curves.runs
     converged = [run for run in runs if run.outcome == Outcome.CONVERGED]
     failing = _failing(curves, converged)
-    before = {(run.seed, run.outcome) for run in shorter}
+    before = {(run.seed, run.outcome) for run in look.shorter}
     confirmed = [run for run in failing if _is_final(run) or (run.seed, run.outcome) in before]
-    if any(is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
+    if any(look.is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
         return _failure(curves, failing)
     if len(converged) == len(runs):
-        return _at_most_1(_all_converged(curves, is_long))
+        return _at_most_1(_all_converged(curves, look))
     if failing or not curves.has_steps or any(run.is_cut_off for run in runs):
         return Typical()
-    each_converges = all(Outcome(run.outcome).converges for run in runs)
-    # As for one run, a trend counts only once the first runs have been made longer.
-    takes_slope = bool(shorter) and (not is_patient or (is_last and each_converges))
-    form = curves.form(is_long)
-    if form is None and takes_slope and curves.has_steady_slope:
-        form = curves.as_rate()
-    if form is None or (form.rate and not (takes_slope or curves.has_moved_far)):
-        return Typical()
-    if form.outcome == Outcome.CONVERGING and each_converges:
-        return _at_most_1(form)
-    hides_seeds = form.outcome == Outcome.CONVERGING and curves.seeds_differ
-    return Typical() if hides_seeds or _may_be_1(form) else form
+    form = _believed_form(curves, look)
+    if form is not None and form.outcome != Outcome.CONVERGING:
+        return Typical() if _may_be_1(form) else form
+    if all(Outcome(run.outcome).converges for run in runs):
+        # As for one run, a trend stands if the run before, a quarter as long, showed it too.
+        stands = look.shorter and all(Outcome(run.outcome).converges for run in look.shorter)
+        if form is None and look.is_last and stands:
+            form = (
+                curves.as_rate() if curves.has_steady_slope else Typical(Outcome.CONVERGING.value)
+            )
+        return Typical() if form is None else _at_most_1(form)
+    one_grows = any(run.outcome == Outcome.DIVERGING for run in runs)
+    hides_seeds = curves.seeds_differ or (one_grows and not look.averages_out)
+    return Typical() if form is None or hides_seeds or _may_be_1(form) else form
+
+
+def _believed_form(curves: Curves, look: Circumstances) -> Typical | None:
+    """The form of the curves. A rate that has not gone far counts only without patience."""
+    form = curves.form(look.is_long)
+    # A seed with a rate of its own may take long to show it.
+    has_had_time = bool(look.shorter) and (look.averages_out or look.is_long)
+    if look.is_patient or not has_had_time:
+        return None if form is not None and form.rate and not curves.has_moved_far else form
+    return curves.as_rate() if form is None and curves.has_steady_slope else form
 
 
 def _may_be_1(form: Typical) -> bool:
@@ -350,15 +370,15 @@ def _at_most_1(form: Typical) -> Typical:
     return replace(form, high=1.0) if _may_be_1(form) else form
 
 
-def _all_converged(curves: Curves, is_long: bool) -> Typical:
+def _all_converged(curves: Curves, look: Circumstances) -> Typical:
     """The verdict where every run has come within the tolerance, and stayed there so far."""
-    form = curves.form(is_long)
+    form = curves.form(look.is_long)
     if form is not None and form.outcome != Outcome.STAGNANT:
         # An error that grows will leave the tolerance again.
         return form if form.outcome == Outcome.CONVERGING else Typical()
     if curves.is_cut_short and curves.has_steps and curves.slopes.final.value < 0:
         return curves.as_rate()
-    if not (curves.is_cut_short or is_long):
+    if not (curves.is_cut_short or look.is_long or look.is_last):
         return Typical()
     # Far within the tolerance a solver's own errors take over. The rate may be steady before that.
     early = Curves([run._replace(at_rest=True) for run in curves.runs], curves.chance)

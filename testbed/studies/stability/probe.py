@@ -8,6 +8,7 @@ from typing import Any, cast
 from analysis.measures import (
     LONG_ENOUGH,
     NOTHING_TO_JUDGE,
+    Circumstances,
     Curves,
     Estimate,
     Outcome,
@@ -79,6 +80,7 @@ class Probe:
         """Whether the seed matters, once that is known."""
         self.repeats = True
         """Whether the seeds set all that is drawn, as far as can be seen."""
+        self._averages_out = False
         self.runs = 0
         """How many it has asked for in all."""
         self._spent = 0
@@ -114,9 +116,8 @@ class Probe:
             if self.is_drawn:
                 streams = set(records[0].streams or ())
                 self.repeats = bool(streams) and UNSEEDED not in streams
-                usual = (
-                    self.effort.seeds_if_averaging if streams and streams <= _AVERAGING else SEEDS
-                )
+                self._averages_out = bool(streams) and streams <= _AVERAGING
+                usual = self.effort.seeds_if_averaging if self._averages_out else SEEDS
                 self._wait_for(self.effort.seeds or usual, self.duration)
             return
         self._looks += 1
@@ -166,15 +167,16 @@ class Probe:
         return self._judged[1] >= LONG_ENOUGH * self.period
 
     def verdict(self, is_patient: bool = True) -> Typical:
-        """What the runs so far show. `is_patient` is as for `judge_seeds`."""
+        """What the runs so far show. `is_patient` is as in `Circumstances`."""
         seeds, duration = self._judged
         if self.is_drawn is False:
             return _of_one_run(self._records[0])
         if self._curves is None:
             return Typical(reason=self._obstacle)
-        found = judge_seeds(
-            self._curves, self._shorter, self._is_long, is_patient, self.is_exhausted
+        look = Circumstances(
+            self._shorter, self._is_long, self.is_exhausted, is_patient, self._averages_out
         )
+        found = judge_seeds(self._curves, look)
         reason = None
         if found.outcome == Outcome.UNDECIDED:
             reason = "; ".join(filter(None, (_doubt(self._curves), self._obstacle)))

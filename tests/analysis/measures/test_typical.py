@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analysis.measures import LONG_ENOUGH, Curves, SeedRun, judge_seeds
+from analysis.measures import LONG_ENOUGH, Circumstances, Curves, SeedRun, judge_seeds
 from analysis.measures.outcome import Assessment, Outcome
 from analysis.measures.trend import Direction, Trend
 
@@ -15,9 +15,8 @@ AT_REST = Assessment(Outcome.CONVERGED, "", "", at_rest=True)
 def verdict(errors, own=UNCLEAR, is_patient=True):
     """`errors` has a row for each seed. No single run says anything, so only the pooling does."""
     runs = [SeedRun.of(seed, curve, own) for seed, curve in enumerate(errors)]
-    return judge_seeds(
-        Curves(runs, CHANCE), runs, len(errors[0]) >= LONG_ENOUGH, is_patient, is_last=True
-    )
+    look = Circumstances(runs, len(errors[0]) >= LONG_ENOUGH, is_last=True, is_patient=is_patient)
+    return judge_seeds(Curves(runs, CHANCE), look)
 
 
 def walks(random, drifts, iterations=1000):
@@ -93,6 +92,15 @@ def test_a_rise_that_is_still_within_the_tolerance_is_not_convergence():
     within = Assessment(Outcome.CONVERGED, "", "")
     errors = 1e-30 * walks(np.random.default_rng(0), [0.03] * 32)
     assert verdict(errors, within).outcome == "undecided"
+
+
+@pytest.mark.parametrize(("averages_out", "outcome"), [(True, "converging"), (False, "undecided")])
+def test_one_run_that_grows_is_luck_only_where_no_seed_has_a_rate_of_its_own(averages_out, outcome):
+    errors = walks(np.random.default_rng(0), [-0.05] * 32)
+    runs = [SeedRun.of(seed, curve, UNCLEAR) for seed, curve in enumerate(errors)]
+    runs[0] = runs[0]._replace(outcome="diverging", chance=0.005)
+    look = Circumstances([], is_long=True, is_last=False, averages_out=averages_out)
+    assert judge_seeds(Curves(runs, CHANCE), look).outcome == outcome
 
 
 def test_a_mean_is_not_believed_where_seeds_have_rates_of_their_own():
