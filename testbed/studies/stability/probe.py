@@ -114,7 +114,7 @@ class Probe:
         if self.is_drawn is None:
             self.is_drawn = seed_matters(stored, self.setting, self.seeds)
             if self.is_drawn:
-                streams = set(records[0].streams or ())
+                streams = {name for each in records for name in each.streams or ()}
                 self.repeats = bool(streams) and UNSEEDED not in streams
                 self._averages_out = bool(streams) and streams <= _AVERAGING
                 usual = self.effort.seeds_if_averaging if self._averages_out else SEEDS
