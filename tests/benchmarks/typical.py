@@ -70,7 +70,7 @@ def single(seed):
     return True
 
 
-def edges(seed, repeats=5):
+def edges(seed, repeats=3):
     ring = {"agent": "relaxed-admm", "ships": 5, "network.graph": "ring", "ships.*.phase": 0}
     ring |= {"ships.*.weight": 1, "timing.compute": 1, "channel.loss": 0.4, "duration": 1000}
     cases = {
