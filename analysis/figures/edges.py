@@ -23,7 +23,7 @@ _STRIP = 0.05
 """The same among numbers, as a share of the way to the next column."""
 
 
-class Edge(NamedTuple):
+class Bracket(NamedTuple):
     """The two values that bound an edge. One that was not found in the range is infinite."""
 
     holds: float
@@ -41,7 +41,7 @@ class Edge(NamedTuple):
         return any(map(math.isfinite, self)) and min(self) < high and max(self) > low
 
 
-def column_edges(given: Iterable[float | Sequence[float]], shares: pd.Series) -> list[Edge]:
+def column_edges(given: Iterable[float | Sequence[float]], shares: pd.Series) -> list[Bracket]:
     """Read one column's edges, each a number or a pair, and order them from the lowest.
 
     `shares` is the share of runs that hold at each value with a verdict, by rising value.
@@ -49,16 +49,16 @@ def column_edges(given: Iterable[float | Sequence[float]], shares: pd.Series) ->
     ends = [np.asarray(edge, float).ravel() for edge in given]
     if any(len(each) not in (1, 2) for each in ends):
         raise AnalysisError("edges: each must be a number, or a pair (holds, fails)")
-    edges: list[Edge] = []
+    edges: list[Bracket] = []
     for each in sorted((e.tolist() for e in ends if not np.isnan(e).any()), key=sorted):
         if len(each) == 1:
             is_upper = _holds_below(each[0], shares, edges[-1] if edges else None)
             each.append(math.nextafter(each[0], math.inf if is_upper else -math.inf))
-        edges.append(Edge(*each))
+        edges.append(Bracket(*each))
     return edges
 
 
-def _holds_below(value: float, shares: pd.Series, previous: Edge | None) -> bool:
+def _holds_below(value: float, shares: pd.Series, previous: Bracket | None) -> bool:
     """Tell from the nearest verdicts on which side of an edge the claim holds."""
     below = shares[shares.index < value]
     above = shares[shares.index > value]
@@ -71,7 +71,7 @@ def _holds_below(value: float, shares: pd.Series, previous: Edge | None) -> bool
     return bool(below.iloc[-1] > above.iloc[0])
 
 
-def holding_intervals(edges: Sequence[Edge], shares: pd.Series) -> list[Interval]:
+def holding_intervals(edges: Sequence[Bracket], shares: pd.Series) -> list[Interval]:
     """Find where the claim holds in a column, from its ordered edges and its `shares` that hold.
 
     An interval ends on the side of an edge that holds, or else at the last value with a verdict.
@@ -123,7 +123,7 @@ def draw_region(
     ax.add_collection(PolyCollection(polygons, **style))
 
 
-def draw_error_bars(ax: Axes, edges: Sequence[tuple[float, Edge]]) -> Any:
+def draw_error_bars(ax: Axes, edges: Sequence[tuple[float, Bracket]]) -> Any:
     """Mark each edge's interval at its position on the x axis, and give the legend's entry.
 
     The limits of the y axis must be set, since a bar with an unknown end runs out of the axes.

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 
 from analysis.errors import AnalysisError
 from analysis.figures.edges import (
-    Edge,
+    Bracket,
     column_edges,
     draw_error_bars,
     draw_region,
@@ -131,7 +131,7 @@ def plot_limit(
         if ax.get_xscale() != scale:
             ax.set_xscale(scale)
         keys = []
-        for edge in (Edge(*pair) for pair in edges if Edge(*pair).reaches_into(low, high)):
+        for edge in (Bracket(*pair) for pair in edges if Bracket(*pair).reaches_into(low, high)):
             known = [end for end in edge if math.isfinite(end)]
             middle = between(known[0], known[-1], 0.5, scale)
             line = ax.axvline(middle, color=INK, linestyle="--", linewidth=0.8, label="edge")

@@ -152,10 +152,13 @@ class _Series:
         return bool(slope < 0 and expected.max() <= np.log(2))
 
     def by_iteration(self, values: Array) -> Array:
-        """The last of these values in each iteration, from the first that has an error."""
-        is_last = np.diff(self.iteration, append=np.inf) > 0
+        """These values as the first ship finishes each iteration, once there is an error.
+
+        The others may not get to finish the last one, so no later moment is alike in all.
+        """
+        is_first = np.diff(self.iteration, prepend=0) > 0
         known = np.maximum.accumulate(np.isfinite(self.errors))
-        return values[is_last & known]
+        return values[is_first & known]
 
 
 def as_factor(slope: float) -> float:

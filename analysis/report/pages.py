@@ -180,7 +180,7 @@ def sweep_page(
     repeat: Repeat,
     margin: str,
     settings: Mapping[str, Sequence[str]],
-    settings_caption: str,
+    settings_caption: str = "",
 ) -> str:
     """Write a sweep's page.
 

@@ -17,15 +17,15 @@ from testbed.studies.limit.bisection import MOST_NARROWED, PRECISION, Edge, edge
 from testbed.studies.limit.files import COLUMNS, INTERVAL_COLUMNS
 from testbed.studies.limit.result import LimitLine
 from testbed.studies.limit.span import KeyRange
-from testbed.studies.stability.method import Method
-from testbed.studies.stability.probe import (
+from testbed.studies.stability.assessor import (
     MOST_LOOKS,
+    Assessor,
     Effort,
-    Probe,
     next_grid,
     read_all,
     with_claim,
 )
+from testbed.studies.stability.method import Method
 from testbed.studies.sweeps.folder import Stored
 from testbed.studies.sweeps.grid import Base, Cell, Grid, value_of
 
@@ -45,10 +45,12 @@ class _Line:
         self.span = span
         self.others = others
         self.effort = effort
-        self.probes: dict[float, Probe] = {}
+        self.assessors: dict[float, Assessor] = {}
 
     def add(self, value: float) -> None:
-        self.probes[value] = Probe(self.base, {self.span.key: value, **self.others}, self.effort)
+        self.assessors[value] = Assessor(
+            self.base, {self.span.key: value, **self.others}, self.effort
+        )
 
     @property
     def is_patient(self) -> bool:
@@ -56,13 +58,13 @@ class _Line:
 
         Once some value has converged for good there is no such floor, and a steady slope is enough.
         """
-        found = (probe.verdict() for probe in self.probes.values())
+        found = (assessor.verdict() for assessor in self.assessors.values())
         return not any(each.outcome == Outcome.CONVERGING and each.rate for each in found)
 
     def findings(self) -> dict[float, Typical]:
         """Each value's verdict so far."""
         is_patient = self.is_patient
-        return {value: probe.verdict(is_patient) for value, probe in self.probes.items()}
+        return {value: assessor.verdict(is_patient) for value, assessor in self.assessors.items()}
 
     def verdicts(self) -> dict[float, bool | None]:
         return {value: Outcome(each.outcome).converges for value, each in self.findings().items()}
@@ -82,25 +84,27 @@ class _Line:
 
     @property
     def _is_waiting(self) -> bool:
-        return any(probe.is_waiting for probe in self.probes.values())
+        return any(assessor.is_waiting for assessor in self.assessors.values())
 
     def _try(self, value: float) -> bool:
         """Ask for a value's first runs or for further ones, and say whether there can be any."""
-        if value not in self.probes:
+        if value not in self.assessors:
             self.add(value)
-        return self.probes[value].is_waiting or self.probes[value].grow(self.is_patient)
+        return self.assessors[value].is_waiting or self.assessors[value].grow(self.is_patient)
 
     def _narrow(self, edge: Edge) -> None:
         """Try the values that the fit points to; else bisect, around any that have no verdict."""
         low, high = sorted(edge)
-        share = _WIDTH if any(self.probes[end].is_drawn for end in edge) else PRECISION
+        share = _WIDTH if any(self.assessors[end].is_drawn for end in edge) else PRECISION
         if high - low <= share * min(abs(low), abs(high)):
             return
-        inside = sorted(value for value in self.probes if low < value < high)
+        inside = sorted(value for value in self.assessors if low < value < high)
         # With a value that has no verdict in its middle, an edge has two gaps.
         middles = list(values_inside(edge, inside, self.span, share / 2))
         # Once a value has used up its budget, those beside it would too.
-        can_fit = not (self.span.whole or any(self.probes[value].is_exhausted for value in inside))
+        can_fit = not (
+            self.span.whole or any(self.assessors[value].is_exhausted for value in inside)
+        )
         fitted = self._beside_the_edge(low, inside, high) if inside and can_fit else []
         for candidates in (fitted, middles, inside[:1] + inside[-1:]):
             if any([self._try(value) for value in candidates]):  # noqa: C419 (each must be tried)
@@ -113,7 +117,9 @@ class _Line:
         there says where it lies. Values as far from it as may be are the quickest to judge.
         """
         values = [low, *inside, high]
-        slopes = [slope for value in values if (slope := self.probes[value].slope) and slope.error]
+        slopes = [
+            slope for value in values if (slope := self.assessors[value].slope) and slope.error
+        ]
         if len(slopes) < len(values) or slopes[0].value * slopes[-1].value >= 0:
             return []
         weights = [1 / each.error for each in slopes]
@@ -150,25 +156,25 @@ class TypicalSearch:
             others = {self.across: value_of(self.across, second)} if self.across else {}
             line = self.by_value.setdefault(second, _Line(base, span, others, effort))
             line.add(setting.cells[0])  # type: ignore[arg-type]
-        grid = next_grid(replace(first_look, base=base), self._probes())
+        grid = next_grid(replace(first_look, base=base), self._assessors())
         assert grid is not None
         self.grid = replace(grid, keys=(*grid.keys, "duration"))
 
-    def _probes(self) -> Iterator[Probe]:
+    def _assessors(self) -> Iterator[Assessor]:
         for line in self.by_value.values():
-            yield from line.probes.values()
+            yield from line.assessors.values()
 
     @property
     def runs(self) -> int:
         """How many runs the search has needed."""
-        return sum(probe.runs for probe in self._probes())
+        return sum(assessor.runs for assessor in self._assessors())
 
     def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
         """Given that `grid` is done: the next one, or None if there is nothing left to run."""
-        read_all(stored, grid, self._probes())
+        read_all(stored, grid, self._assessors())
         for line in self.by_value.values():
             line.go_on()
-        return next_grid(grid, self._probes())
+        return next_grid(grid, self._assessors())
 
     def findings(self) -> dict[Cell, dict[float, Typical]]:
         """For each value of the second key, the verdict at each value tried."""
@@ -179,18 +185,18 @@ class TypicalSearch:
         rows = []
         for second, findings in self.findings().items():
             for value, found in findings.items():
-                probe = self.by_value[second].probes[value]
+                assessor = self.by_value[second].assessors[value]
                 keys = {self.span.key: value} | ({self.across: second} if self.across else {})
                 rate = 1.0 if found.floor is not None else found.rate
                 own = {
-                    "seed": probe.seeds.start,
-                    "status": "failed" if probe.has_failed else "ok",
+                    "seed": assessor.seeds.start,
+                    "status": "failed" if assessor.has_failed else "ok",
                     "holds": Outcome(found.outcome).converges,
                     "margin": None if rate is None else 1 - rate,
                     "linear_rate": rate,
                     "run_duration": found.duration or None,
                     "first_look": value in self.first_look,
-                    "error": found.reason if probe.has_failed else None,
+                    "error": found.reason if assessor.has_failed else None,
                     "seeds": found.seeds,
                     "outcome": found.outcome,
                     "low": found.low if found.rate else None,

@@ -13,14 +13,14 @@ from testbed.scenario.loading import Source
 from testbed.scenario.stability import passed_threshold
 from testbed.studies.claims.converges import Converges
 from testbed.studies.stability import BUDGET
-from testbed.studies.stability.method import Method
-from testbed.studies.stability.probe import (
+from testbed.studies.stability.assessor import (
     MOST_LOOKS,
-    Probe,
+    Assessor,
     next_grid,
     read_all,
     with_claim,
 )
+from testbed.studies.stability.method import Method
 from testbed.studies.stability.result import Stability, typical_rows, write_stability
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
@@ -89,23 +89,23 @@ def judge_stability(
     if obstacle := Converges().obstacle(scenario):
         raise Converges().refusal(scenario, obstacle)
     base = with_claim(base)
-    probe = Probe(base, {}, method.effort(looks=MOST_LOOKS))
+    assessor = Assessor(base, {}, method.effort(looks=MOST_LOOKS))
 
     def following(stored: Stored, grid: Grid) -> Grid | None:
-        read_all(stored, grid, [probe])
-        if not probe.is_waiting and probe.verdict().outcome == Outcome.UNDECIDED:
-            probe.grow()
-        return next_grid(grid, [probe])
+        read_all(stored, grid, [assessor])
+        if not assessor.is_waiting and assessor.verdict().outcome == Outcome.UNDECIDED:
+            assessor.grow()
+        return next_grid(grid, [assessor])
 
-    grid = Grid(scenario.name, base, ("duration",), (probe.setting,), probe.seeds)
+    grid = Grid(scenario.name, base, ("duration",), (assessor.setting,), assessor.seeds)
     with (
         reporting(grid.name, out) as report,
         finished(grid, out, method.workers, method.scheduler, method.time_limit, report, following),
     ):
-        typical = probe.verdict()
-        if probe.has_failed:
+        typical = assessor.verdict()
+        if assessor.has_failed:
             raise InputError(f"{scenario.name}: {typical.reason}")
-        rows = typical_rows(typical, probe, method.confidence)
+        rows = typical_rows(typical, assessor, method.confidence)
         if (threshold := passed_threshold(scenario)) is not None:
             rows.append(("warning", relaxation_warning(scenario.agent_names, threshold)))
         found = Stability(typical, method.confidence, rows)

@@ -7,7 +7,7 @@ from typing import Any
 from testbed.errors import InputError
 from testbed.scenario.keys import suggest
 from testbed.studies.stability import BUDGET, SEEDS, SENSES
-from testbed.studies.stability.probe import Effort
+from testbed.studies.stability.assessor import Effort
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.grid import MAX_RUNS, require_count
 

@@ -8,7 +8,7 @@ from analysis.measures import Outcome, Typical, count, factor
 from testbed.display import Rows, html_table, text_table
 from testbed.runs.folders import staged_file
 from testbed.studies.stability import STABILITY_FILE
-from testbed.studies.stability.probe import Probe
+from testbed.studies.stability.assessor import Assessor
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,7 +53,7 @@ def _finding(found: Typical) -> str:
     return "at no steady rate" + ("" if found.seed is None else f", as seed {found.seed} shows")
 
 
-def typical_rows(found: Typical, probe: Probe, confidence: float) -> list[tuple[str, str]]:
+def typical_rows(found: Typical, assessor: Assessor, confidence: float) -> list[tuple[str, str]]:
     """The verdict and what it rests on, as rows to print."""
     rows = [("typical run", typical_in_words(found))]
     length = f"{found.duration:.10g} s"
@@ -62,11 +62,11 @@ def typical_rows(found: Typical, probe: Probe, confidence: float) -> list[tuple[
     elif found.seeds:
         sure = f"with {100 * confidence:.10g} % confidence"
         rows.append(
-            ("from", f"{found.seeds:,} seeds of {length}, {sure}; {probe.runs:,} runs in all")
+            ("from", f"{found.seeds:,} seeds of {length}, {sure}; {assessor.runs:,} runs in all")
         )
-    if probe.is_exhausted and found.reason is None:
+    if assessor.is_exhausted and found.reason is None:
         rows.append(("note", "there could be no longer runs, so a later turn would be missed"))
-    if not probe.repeats:
+    if not assessor.repeats:
         rows.append(("warning", "the runs draw numbers that no seed sets; draw from setup.random"))
     elif found.seed is not None:
         rows.append(("repeat", f"`ccas run` with --seed {found.seed} --set duration={length[:-2]}"))

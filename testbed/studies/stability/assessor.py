@@ -58,7 +58,7 @@ def with_claim(base: Base) -> Base:
     return replace(base, custom_code=replace(base.custom_code, claim=ConvergesTypically()))
 
 
-class Probe:
+class Assessor:
     """Judges one setting by ever more, or ever longer, runs.
 
     It waits for the runs of `setting` under `seeds`. `read` takes them in; `grow` asks for more.
@@ -231,21 +231,21 @@ def _doubt(curves: Curves) -> str:
     return so_far + ("" if rate.low <= 1 <= rate.high else ", but that may not last")
 
 
-def next_grid(grid: Grid, probes: Iterable[Probe]) -> Grid | None:
-    """The runs of those probes that wait for the fewest seeds; None if none waits."""
-    waiting = [probe for probe in probes if probe.is_waiting]
+def next_grid(grid: Grid, assessors: Iterable[Assessor]) -> Grid | None:
+    """The runs of those assessors that wait for the fewest seeds; None if none waits."""
+    waiting = [assessor for assessor in assessors if assessor.is_waiting]
     if not waiting:
         return None
-    seeds = min((probe.seeds for probe in waiting), key=len)
-    settings = tuple(probe.setting for probe in waiting if probe.seeds == seeds)
+    seeds = min((assessor.seeds for assessor in waiting), key=len)
+    settings = tuple(assessor.setting for assessor in waiting if assessor.seeds == seeds)
     return replace(grid, settings=settings, seeds=seeds)
 
 
-def read_all(stored: Stored, grid: Grid, probes: Iterable[Probe]) -> None:
-    """Let those probes read their runs for which this grid was done."""
+def read_all(stored: Stored, grid: Grid, assessors: Iterable[Assessor]) -> None:
+    """Let those assessors read their runs for which this grid was done."""
     done = {setting.cells: setting for setting in grid.settings}
-    for probe in probes:
-        if probe.is_waiting and probe.seeds == grid.seeds and probe.setting.cells in done:
+    for assessor in assessors:
+        if assessor.is_waiting and assessor.seeds == grid.seeds and assessor.setting.cells in done:
             # A folder may know the setting under the name that an earlier version gave it.
-            probe.setting = done[probe.setting.cells]
-            probe.read(stored)
+            assessor.setting = done[assessor.setting.cells]
+            assessor.read(stored)
