@@ -72,7 +72,8 @@ def read_limit(folder: Path) -> LimitResult | None:
         types = COLUMNS | (INTERVAL_COLUMNS if data.get("sense") else {})
         table = pd.DataFrame(data["runs"])[[*keys, *types]].astype(types)
         # An edge at a value that no run has would be left out of the map without a word.
-        if set(lines) == {run.get(data["across"]) for run in data["runs"]}:
+        has_its_runs = set(lines) == {run.get(data["across"]) for run in data["runs"]}
+        if has_its_runs and pd.api.types.is_numeric_dtype(table[data["key"]]):
             found = LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)
             return replace(found, sense=data.get("sense"))
     except (OSError, ValueError, TypeError, KeyError, RecursionError):

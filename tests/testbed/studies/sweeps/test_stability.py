@@ -116,7 +116,11 @@ def test_the_typical_edge_is_found_from_the_end_that_fails(tmp_path):
     ends = np.array(bars.get_segments())[:, :, 1]
     assert ends == pytest.approx(found.table[["low", "high"]].dropna().to_numpy())
     assert ccas("plot", tmp_path).out == f"{tmp_path / 'limit.png'}\n"
-    assert json.loads((tmp_path / "limit.json").read_text())["sense"] == "typical"
+    data = json.loads((tmp_path / "limit.json").read_text())
+    assert data["sense"] == "typical"
+    data["runs"][0]["options.step"] = "2.0"
+    (tmp_path / "limit.json").write_text(json.dumps(data))
+    assert "is damaged" in ccas("plot", tmp_path).err
 
 
 def test_an_edge_is_narrowed_though_every_value_uses_up_its_budget():
