@@ -1,6 +1,7 @@
 """Folders of results: their kinds, and writing that destroys nothing and leaves no half file."""
 
 import itertools
+import json
 import os
 import re
 import shutil
@@ -147,3 +148,10 @@ def staged_file(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             stage.unlink()
+
+
+def write_json(path: Path, data: object) -> None:
+    """Write a study's result as JSON, whole or not at all."""
+    text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
+    with staged_file(path) as stage:
+        stage.write_text(text + "\n", encoding="utf-8", newline="\n")

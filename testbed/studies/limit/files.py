@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from testbed.errors import InputError
-from testbed.runs.folders import staged_file
+from testbed.runs.folders import write_json
 from testbed.studies.limit import LIMIT_FILE
 from testbed.studies.limit.bisection import Edge
 from testbed.studies.limit.result import LimitLine, LimitResult
@@ -47,9 +47,7 @@ def write_limit(found: LimitResult, folder: Path) -> None:
         "by_value": [_line_data(value, line) for value, line in found.by_value.items()],
         "runs": runs.to_dict("records"),
     }
-    with staged_file(folder / LIMIT_FILE) as stage:
-        text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
-        stage.write_text(text + "\n", encoding="utf-8", newline="\n")
+    write_json(folder / LIMIT_FILE, data)
 
 
 def _line_data(value: Any, line: LimitLine) -> dict[str, Any]:

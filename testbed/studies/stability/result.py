@@ -1,12 +1,11 @@
 """What `stability` found, as an object, in words and as a file."""
 
-import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from analysis.measures import Outcome, Typical, count, factor
 from testbed.display import Rows, html_table, text_table
-from testbed.runs.folders import staged_file
+from testbed.runs.folders import write_json
 from testbed.studies.stability import STABILITY_FILE
 from testbed.studies.stability.assessor import Assessor
 
@@ -76,6 +75,4 @@ def typical_rows(found: Typical, assessor: Assessor, confidence: float) -> list[
 def write_stability(found: Stability, folder: Path) -> None:
     """Write stability.json into the folder."""
     data = {"confidence": found.confidence, "typical": asdict(found.typical)}
-    with staged_file(folder / STABILITY_FILE) as stage:
-        text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
-        stage.write_text(text + "\n", encoding="utf-8", newline="\n")
+    write_json(folder / STABILITY_FILE, data)
