@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from analysis.measures import Outcome, Typical, count, factor
+from analysis.measures import Typical, count, factor
 from testbed.display import Rows, html_table, text_table
 from testbed.runs.folders import write_json
 from testbed.studies.stability import STABILITY_FILE
@@ -47,8 +47,6 @@ def _finding(found: Typical) -> str:
         return f"as k^{found.exponent:.3g}{interval}, and so at no linear rate"
     if found.floor is not None:
         return f"the error stays at about {found.floor:.3g}"
-    if found.outcome == Outcome.CONVERGING:
-        return "the error comes within the tolerance and stays there, at no steady rate"
     return "at no steady rate" + ("" if found.seed is None else f", as seed {found.seed} shows")
 
 
