@@ -41,6 +41,8 @@ def wrong_protocol(setup: Setup, *wanted: str) -> str | None:
 def aperiodic_timers(setup: Setup) -> str | None:
     """Every bound counts periods, so only a periodic timer may activate a ship."""
     for ship in talkers(setup).values():
+        if ship.activation == "message":
+            return f"it needs periodic timers, and only messages activate {ship.name}"
         if ship.activation != "periodic":
             return f"it needs periodic timers, and {ship.name} has a Poisson clock"
         if ship.on_arrival:

@@ -14,10 +14,13 @@ from testbed.scenario.model import Scenario
 def activation_times(scenario: Scenario, number: int, streams: Streams) -> Iterable[int]:
     """The ticks of the ship's timer, for as long as its computer runs.
 
-    They are enter + phase + k·period + jitter, or a Poisson process from enter + phase on.
+    They are enter + phase + k·period + jitter, or a Poisson process from enter + phase on. A ship
+    that only messages activate has none.
     """
     ship = scenario.ships[number - 1]
     timing = ship.timing(scenario.timing)
+    if not timing.has_timer:
+        return range(0)
     present = scenario.working(number)
     period = timing.period_ticks()
     name = f"timer/{number}"

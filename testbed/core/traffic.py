@@ -49,9 +49,7 @@ class Traffic:
         steps = plant_steps(scenario) if scenario.has_routes else 1
         grid = max(1, to_ticks(parameters.step) // steps)
         self.conditions = Conditions(
-            period=max(
-                to_seconds(ship.timing(scenario.timing).period_ticks()) for ship in scenario.ships
-            ),
+            period=max(map(scenario.period_of, fleet)),
             plant_step=to_seconds(grid),
             safe_distance=scenario.safe_distance,
             senses_directly=scenario.sensing == "direct",

@@ -56,7 +56,7 @@ def for_live(scenario: Scenario, agent: AgentFactory | None, speed: float) -> Sc
     faults = {
         'protocol = "coordinator": no node plays the server': scenario.has_server,
         f"over {MAX_SHIPS} ships": len(scenario.ships) > MAX_SHIPS,
-        'activation = "poisson" or on_arrival: only a periodic timer can be replayed': any(
+        "activation or on_arrival: only a periodic timer can be replayed": any(
             timing.activation != "periodic" or timing.on_arrival
             for timing in (ship.timing(scenario.timing) for ship in scenario.ships)
         ),

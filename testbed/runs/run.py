@@ -13,14 +13,13 @@ from numpy.typing import NDArray
 
 from analysis.measures import summary_rows
 from analysis.results import LossModel, Setup, ShipSetup, Span, Summary
-from channels.ticks import to_seconds
 from testbed.display import html_table, text_table
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, staged_folder
 from testbed.runs.integrity import write_checksums
 from testbed.runs.schema import FORMAT, TABLES, empty_table
 from testbed.scenario.channel import ChannelSettings
 from testbed.scenario.drawn import Burst, LossWindow, time_range
-from testbed.scenario.model import Scenario, Ship
+from testbed.scenario.model import Scenario
 
 
 def setup_of(scenario: Scenario) -> Setup:
@@ -44,7 +43,7 @@ def setup_of(scenario: Scenario) -> Setup:
         optimum_tolerance=scenario.tolerance.optimum,
         max_lag=scenario.timing.max_lag,
         links=scenario.links,
-        ships={n: _ship(ship, scenario) for n, ship in enumerate(scenario.ships, 1)},
+        ships={n: _ship(n, scenario) for n in range(1, len(scenario.ships) + 1)},
         delay=Span(*channel.delay_range()),
         link_delays={
             (link.source, link.target): Span(*channel.on(link).delay_range())
@@ -83,9 +82,9 @@ def _loss_limit(channel: ChannelSettings) -> int | None:
     return channel.loss.rule.in_a_row if isinstance(channel.loss, LossWindow) else None
 
 
-def _ship(ship: Ship, scenario: Scenario) -> ShipSetup:
+def _ship(number: int, scenario: Scenario) -> ShipSetup:
     """One ship's setup. What never comes to pass is left out, so no verdict can depend on it."""
-    timing = ship.timing(scenario.timing)
+    ship, timing = scenario.ships[number - 1], scenario.timing_of(number)
     gone = min(ship.leave or scenario.duration, scenario.duration)
     return ShipSetup(
         name=ship.name,
@@ -98,7 +97,7 @@ def _ship(ship: Ship, scenario: Scenario) -> ShipSetup:
         leave=gone if gone < scenario.duration else None,
         crash=ship.crash if ship.crash is not None and ship.crash < gone else None,
         silent=ship.silent,
-        period=to_seconds(timing.period_ticks()),
+        period=scenario.period_of(number),
         jitter=Span(*time_range(timing.jitter)),
         compute=Span(*time_range(timing.compute)),
         activation=timing.activation,

@@ -131,18 +131,46 @@ def _check_links(scenario: Scenario) -> None:
 def _check_activation(scenario: Scenario) -> None:
     for number, ship in enumerate(scenario.ships, 1):
         timing = ship.timing(scenario.timing)
-        is_poisson = timing.activation == "poisson"
-        if scenario.has_server and (is_poisson or timing.on_arrival):
+        is_periodic = timing.activation == "periodic"
+        if scenario.has_server and (timing.on_arrival or not is_periodic):
             raise ValueError(
                 'protocol = "coordinator": the server activates the ships, so remove '
-                + ('activation = "poisson"' if is_poisson else "on_arrival")
+                + ("on_arrival" if is_periodic else f'activation = "{timing.activation}"')
             )
-        if is_poisson and timing.jitter != 0:
+        if not timing.has_timer:
+            _check_without_timer(scenario, number)
+        if timing.activation == "poisson" and timing.jitter != 0:
             table = "timing" if ship.jitter is None else f"ships.{number}"
             raise ValueError(
                 f'{table}.jitter: activation = "poisson" has no regular times to be late for; '
                 "remove one of the two"
             )
+    talkers = [ship.timing(scenario.timing) for ship in scenario.ships if not ship.silent]
+    if talkers and not any(timing.has_timer for timing in talkers):
+        raise ValueError(
+            'activation = "message": every ship waits for a message, so none would ever be sent; '
+            'give the ship that begins activation = "periodic"'
+        )
+
+
+def _check_without_timer(scenario: Scenario, number: int) -> None:
+    """Refuse what counts on a timer. The keys of [timing] are for the ships that have one."""
+    ship = scenario.ships[number - 1]
+    for key in ("phase", "period", "drift", "jitter"):
+        if getattr(ship, key):
+            raise ValueError(
+                f'ships.{number}.{key}: activation = "message" has no timer; remove one of the two'
+            )
+    if ship.on_arrival is False:
+        raise ValueError(
+            f'ships.{number}.on_arrival: with activation = "message" nothing else would activate '
+            "the ship; remove one of the two"
+        )
+    if scenario.waits and not ship.silent:
+        raise ValueError(
+            f'activation = "message": under protocol = "{scenario.protocol}" a ship needs its '
+            "timer to start and to resend; use on_arrival = true instead"
+        )
 
 
 def _check_timers(scenario: Scenario) -> None:
@@ -239,7 +267,7 @@ def most_events(scenario: Scenario) -> float:
     degrees = Counter(source for source, _ in links or ())
     events = 0.0
     for number in range(1, count + 1):
-        activations = len(scenario.presence(number)) / scenario.timing_of(number).period_ticks()
+        activations = len(scenario.presence(number)) / to_ticks(scenario.period_of(number))
         targets = count - 1 if links is None else degrees[number]
         events += activations * (2 + targets * copies)
     return events

@@ -73,7 +73,7 @@ Text = Annotated[
     str, Field(max_length=500), AfterValidator(_one_line), BeforeValidator(_digits_as_text)
 ]
 HullName = Annotated[str, one_of(HULLS)]
-_Activation = Annotated[Literal["periodic", "poisson"], AnyCase]
+_Activation = Annotated[Literal["periodic", "poisson", "message"], AnyCase]
 _Speeds = Annotated[
     Annotated[Speed, Tag("<number>")] | Annotated[tuple[Speed, ...], Tag("<list>")],
     choose("a number, or a list with one for each leg"),
@@ -97,6 +97,11 @@ class Timing(Settings):
     activation: _Activation = "periodic"
     on_arrival: bool = False
     clock_offset: ClockOffset = 0.0
+
+    @property
+    def has_timer(self) -> bool:
+        """Whether a timer activates the ship, and not only messages."""
+        return self.activation != "message"
 
     def period_ticks(self) -> int:
         """The period on the true clock, after drift."""
@@ -162,6 +167,8 @@ class Ship(ShipSize):
     def timing(self, fleet: Timing) -> Timing:
         """The fleet's timing with this ship's own keys laid over it."""
         own = {key: value for key in OWN_TIMING if (value := getattr(self, key)) is not None}
+        if (self.activation or fleet.activation) == "message":
+            own |= {"on_arrival": True, "drift": 0.0, "jitter": 0.0}
         return fleet.model_copy(update=own) if own else fleet
 
 
@@ -338,9 +345,11 @@ class Scenario(Settings):
         return len(self.ships) if self.has_one_way_links else 2
 
     @property
+    @_cached
     def longest_period(self) -> float:
-        """T of the bounds: the longest period of any ship, with drift."""
-        return to_seconds(max(timing.period_ticks() for timing in self._timings()))
+        """T of the bounds: the longest period of any ship's timer, with drift."""
+        timers = [timing for timing in self._timings() if timing.has_timer] or [self.timing]
+        return to_seconds(max(timing.period_ticks() for timing in timers))
 
     @property
     def longest_delay(self) -> float:
@@ -378,6 +387,11 @@ class Scenario(Settings):
     def timing_of(self, number: int) -> Timing:
         """The [timing] table as it holds for this ship."""
         return self.ships[number - 1].timing(self.timing)
+
+    def period_of(self, number: int) -> float:
+        """The ship's period, with drift. One without a timer follows the slowest that has one."""
+        timing = self.timing_of(number)
+        return to_seconds(timing.period_ticks()) if timing.has_timer else self.longest_period
 
     def presence(self, number: int) -> range:
         """The ticks of the run at which the ship is there."""

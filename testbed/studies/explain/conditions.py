@@ -14,6 +14,7 @@ from testbed.studies.explain.repairs import LATE, LOST, SLOW, Change, Event, Tim
 
 _LONGEST_PATTERN = 24
 _MOST_LISTED = 4
+_TIMER_KEYS = ("activation", "period", "phase")
 
 
 class Condition(StrEnum):
@@ -75,7 +76,8 @@ def without(conditions: Collection[Condition], timeline: Timeline) -> Change:
 def _harmless(condition: Condition, scenario: Scenario) -> Any:
     """The value of the condition's key that takes it out."""
     if condition is Condition.PERIODS:
-        return min(ship.timing(scenario.timing).period for ship in scenario.ships)
+        timings = [ship.timing(scenario.timing) for ship in scenario.ships]
+        return min(timing.period for timing in timings if timing.has_timer)
     return _KEYS[condition][1]
 
 
@@ -92,6 +94,7 @@ def _ships_with(condition: Condition, scenario: Scenario) -> list[int]:
         for number, ship in enumerate(scenario.ships, 1)
         if getattr(scenario.timing_of(number), key, getattr(ship, key)) != harmless
         and not ship.silent
+        and (key not in _TIMER_KEYS or scenario.timing_of(number).has_timer)
     ]
 
 
