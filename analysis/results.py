@@ -88,6 +88,10 @@ class Setup:
     """The most losses in a row that a weakly hard rule allows. None without such a rule."""
     link_loss_limits: Mapping[tuple[int, int], int | None]
     """The same for the links that have settings of their own."""
+    has_plant: bool = False
+    """Whether the agents control a plant of the user's own."""
+    record_every: float | None = None
+    """The time between the plant's samples. None where straight lines join them."""
 
 
 class Decision(TypedDict):
@@ -124,7 +128,7 @@ class SignalFigures(TypedDict):
     peak: float | None
     """The largest absolute value."""
     rms: float | None
-    """The root of the square's mean over time, by the trapezoidal rule."""
+    """The root of the square's mean over time."""
 
 
 class LiveNode(TypedDict):

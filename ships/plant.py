@@ -14,7 +14,8 @@ class Plant:
 
     `options` is the scenario's [options] table, and `random` a `random.Random` under the seed. A
     constructor with a parameter `ships` is also given their number. A class need not inherit from
-    this one.
+    this one. Keep all state in attributes: after the run, copies repeat its calls to find the
+    signals between them.
 
     >>> class Tank:
     ...     def __init__(self, options, random):

@@ -21,6 +21,7 @@ from testbed.core.agents import limits_broken
 from testbed.core.channel_load import channel_figures
 from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
+from testbed.core.plant_replay import PlantReplay
 from testbed.core.streams import Streams
 from testbed.core.tables import as_table, columns_of
 from testbed.core.traffic import Traffic
@@ -77,19 +78,28 @@ class LazyRun(Run):
 
     log: Log
     traffic: Traffic
+    plant_replay: PlantReplay | None
     _notes: Summary
     _columns: dict[str, Mapping[str, Any]]
 
     @classmethod
-    def of(cls, scenario: Scenario, log: Log, traffic: Traffic, notes: Summary) -> "LazyRun":
+    def of(
+        cls,
+        scenario: Scenario,
+        log: Log,
+        traffic: Traffic,
+        notes: Summary,
+        plant_replay: PlantReplay | None = None,
+    ) -> "LazyRun":
         """The run that a driver has logged. `notes` are the keys that only that driver knows."""
         run = object.__new__(cls)
         vars(run).update(scenario=scenario, log=log, traffic=traffic, _notes=notes, _columns={})
+        vars(run).update(plant_replay=plant_replay)
         return run
 
     def restated(self, scenario: Scenario) -> "LazyRun":
         """The same log, as a run of another scenario."""
-        return self.of(scenario, self.log, self.traffic, self._notes)
+        return self.of(scenario, self.log, self.traffic, self._notes, self.plant_replay)
 
     @property
     def format(self) -> int:
@@ -100,6 +110,8 @@ class LazyRun(Run):
 
     def _columns_of(self, table: str) -> Mapping[str, Any]:
         if table not in self._columns:
+            if table == "signals" and self.plant_replay is not None:
+                self.plant_replay.fill_in()
             tracks = {number: ship.track for number, ship in self.traffic.moving.items()}
             self._columns[table] = columns_of(table, self.log, tracks)
         return self._columns[table]
@@ -154,7 +166,8 @@ def execute(
         "reproducible": replay is scenario,
         "beyond_limits": limits_broken(world.agents.values()),
     }
-    return LazyRun.of(replay, world.log, world.traffic, notes), world.streams
+    plant_replay = None if world.plant is None else world.plant.replay
+    return LazyRun.of(replay, world.log, world.traffic, notes, plant_replay), world.streams
 
 
 @cache

@@ -348,7 +348,7 @@ def _last_optimum_error(run: Results) -> float | None:
 
 def has_plant(run: Results) -> bool:
     """Whether the agents control a plant of the user's own."""
-    return len(run.column("signals", "time")) > 0
+    return run.setup.has_plant
 
 
 def _end_of_ignorance(run: Results) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.results import Results, SignalFigures
+from analysis.results import Array, Results, SignalFigures
 
 SIGNAL = "signals."
 """In a sweep's table, this, a signal's name and one of its figures name a column."""
@@ -17,15 +17,23 @@ def signal_figures(run: Results) -> dict[str, SignalFigures]:
         time = rows["time"].to_numpy()
         values = rows["value"].to_numpy()
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = values**2
-            if len(values) > 1:
-                squares = np.average((squares[1:] + squares[:-1]) / 2, weights=np.diff(time))
+            mean_square = _mean_square(time, values, run.setup.record_every is None)
         found[name] = {
             "last": _finite(values[-1]),
             "peak": _finite(np.abs(values).max()),
-            "rms": _finite(np.sqrt(squares.item())),
+            "rms": _finite(np.sqrt(mean_square)),
         }
     return found
+
+
+def _mean_square(time: Array, values: Array, is_polyline: bool) -> float:
+    """Exact where straight lines join the samples; at a fixed interval, by the trapezoidal rule."""
+    if len(values) == 1:
+        return values[0] ** 2
+    left, right = values[:-1], values[1:]
+    squares = left**2 + right**2
+    means = (squares + left * right) / 3 if is_polyline else squares / 2
+    return np.average(means, weights=np.diff(time))
 
 
 def _finite(value: float) -> float | None:

@@ -13,6 +13,7 @@ from channels.ticks import to_seconds, to_ticks
 from ships.plant import PlantFactory
 from testbed.core.custom_checks import copy_of, word
 from testbed.core.log import Log
+from testbed.core.plant_replay import PlantReplay
 from testbed.core.protocols import Message
 from testbed.core.user_errors import USER_ERRORS, name_of, user_error, wrap_user_errors
 from testbed.errors import InputError
@@ -27,8 +28,9 @@ OVERFLOWED = object()
 class CustomPlant:
     """Runs the user's plant from event to event, records its signals, and names its slips.
 
-    Signals are recorded as an instant ends, so they show every action of that instant. A plant
-    that overflows has diverged, which is a result: it is called no more, and ends at infinity.
+    Signals are recorded as an instant ends, so they show every action of that instant. Without
+    `record_every`, the `replay` can add what they do in between. A plant that overflows has
+    diverged, which is a result: it is called no more, and ends at infinity.
     """
 
     def __init__(
@@ -58,11 +60,14 @@ class CustomPlant:
                     f"{self.name} has no method {method}; it needs {', '.join(_METHODS)}"
                 )
         self.states_error = _takes_no_arguments(getattr(self.plant, "error", None))
+        self.replay = PlantReplay(self.name, self.plant, random, log) if every is None else None
 
     def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Any:
         if not self.overflowed:
             try:
                 self._advance(time)
+                if self.replay is not None:
+                    self.replay.calls.append(("measure", ship))
                 return copy_of(self.plant.measure(ship))
             except USER_ERRORS as error:
                 self._fail(error)
@@ -84,6 +89,9 @@ class CustomPlant:
         if not self.overflowed:
             try:
                 self._advance(time)
+                if self.replay is not None:
+                    # The plant may keep the action, and change it.
+                    self.replay.calls.append(("apply", ship, copy_of(action)))
                 self.plant.apply(ship, action)
             except USER_ERRORS as error:
                 self._fail(error)
@@ -120,9 +128,11 @@ class CustomPlant:
                 f"its signals pass the limit of {MAX_SIGNAL_ROWS:.2g} rows; "
                 "set plant.record_every, or a longer one"
             )
-        values = [self._number(name, value) for name, value in state.items()]
-        for name, value in zip(state, values, strict=True):
+        signals = {name: self._number(name, value) for name, value in state.items()}
+        for name, value in signals.items():
             self.log.signal(self.time, name, value)
+        if self.replay is not None:
+            self.replay.record(self.time, signals)
 
     def _number(self, name: str, value: Any) -> float:
         if name not in self.log.signal_names:

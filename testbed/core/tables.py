@@ -172,6 +172,8 @@ def _messages(log: Log) -> dict[str, Any]:
 
 def _signals(log: Log) -> dict[str, Any]:
     columns = _columns(log.signals, column_names("signals"))
+    # The samples between events are logged last.
+    columns = _sorted(columns, columns["time"])
     return columns | {"name": _Coded(columns["name"].astype(np.int64), list(log.signal_names))}
 
 

@@ -57,6 +57,8 @@ def setup_of(scenario: Scenario) -> Setup:
         link_loss_limits={
             (link.source, link.target): _loss_limit(channel.on(link)) for link in channel.links
         },
+        has_plant=scenario.plant.custom,
+        record_every=scenario.plant.record_every,
     )
 
 

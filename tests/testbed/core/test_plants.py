@@ -80,9 +80,9 @@ def test_a_sampled_loop_follows_its_exact_recursion(lost):
 
 def test_signals_are_recorded_at_events_or_at_an_interval_and_saved(tmp_path):
     run = simulate(loop(duration=1))
-    assert rows(run.signals, "time value", "name == 'u'") == [
-        *((0, 0), (0.3, 0), (0.35, -GAIN), (1, -GAIN))
-    ]
+    held = dict(rows(run.signals, "time value", "name == 'u'"))
+    assert held.keys() >= {0, 0.3, 0.349999999, 0.35, 1}
+    assert held == {time: 0 if time < 0.35 else -GAIN for time in held}
     even = simulate(loop(duration=1, plant={"record_every": 0.25}))
     assert column(even.signals, "time", "name == 'x'") == [0, 0.25, 0.5, 0.75, 1]
     assert even.signals["value"].iloc[-2] == pytest.approx(run.signals["value"].iloc[-2])
