@@ -12,7 +12,7 @@ from examples import EXAMPLES, example, four_nodes
 import testbed
 
 SHORT = ("delayed_consensus", "gradient_tracking", "event_triggered", "keep_right", "my_ccas")
-LINES = dict.fromkeys(SHORT, 40) | {"gossip": 50, "platoon": 50}
+LINES = dict.fromkeys(SHORT, 40) | {"gossip": 50, "platoon": 50, "control_loop": 50}
 
 
 @pytest.mark.parametrize("name", LINES)
@@ -93,3 +93,24 @@ def test_limit_finds_the_platoons_least_headway_as_its_transfer_function_gives_i
     ccas("limit", EXAMPLES / "platoon.toml", *code, *asked, "--out", tmp_path)
     found = json.loads((tmp_path / "limit.json").read_bytes())
     assert found["fails"] < found["holds"] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize("on_loss", ["hold", "zero"])
+def test_the_control_loop_follows_its_exact_recursion(on_loss):
+    keys = {"options.on_loss": on_loss, "channel.loss": 0.25, "duration": 0.5}
+    code = {"agent": example("control_loop", "Node"), "plant": example("control_loop", "Unstable")}
+    run = testbed.simulate(testbed.load(EXAMPLES / "control_loop.toml", keys), **code)
+    arrived = run.messages.query("target == 3 and fate == 'delivered'")["arrived"]
+    served = set((arrived // 0.01).astype(int))
+    assert set(run.messages.query("fate == 'lost'")["source"]) == {1, 2}
+    # The input changes half way through each period, and the pole is 20.
+    grown = np.exp(20 * 0.005)
+    exact, old = [1.0], 0.0
+    for k in range(50):
+        new = -35 * exact[k] if k in served else {"hold": old, "zero": 0}[on_loss]
+        exact.append(grown**2 * exact[k] + (grown - 1) / 20 * (grown * old + new))
+        old = new
+    x = run.signals.query("name == 'x'").set_index("time")["value"]
+    np.testing.assert_allclose(x[np.arange(51) / 100], exact, rtol=1e-7)
+    errors = run.activations.query("ship == 1")["optimum_error"]
+    np.testing.assert_allclose(errors, np.abs(exact[:-1]), rtol=1e-7)

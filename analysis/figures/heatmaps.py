@@ -166,5 +166,5 @@ def _norm(low: float, high: float, log: bool) -> Normalize:
 
 def _number(value: float) -> str:
     if np.isinf(value):
-        return "∞"
+        return "∞" if value > 0 else "−∞"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"

@@ -55,6 +55,8 @@ class _Extras:
     notes: list[str] = field(default_factory=list)
     labellings: list[Labelling] = field(default_factory=list)
     letter: str = ""
+    above: Axes | None = None
+    """The plot that this one continues downwards, on the same x axis."""
 
 
 @dataclass
@@ -63,6 +65,11 @@ class _Draft:
 
     wording: Wording
     plots: dict[Axes, _Extras] = field(default_factory=dict)
+
+    @property
+    def has_several(self) -> bool:
+        """Whether there are several plots, not counting the panels beneath one."""
+        return sum(extras.above is None for extras in self.plots.values()) > 1
 
 
 class LaidOutFigure(Figure):
@@ -122,14 +129,40 @@ def note(ax: Axes, words: str) -> None:
         _extras(ax).notes.append(words)
 
 
-def label_later(ax: Axes, labelling: Labelling) -> None:
-    """Ask for labels inside the axes, to be placed once their size is settled."""
-    _extras(ax).labellings.append(labelling)
+def label_later(ax: Axes, labelling: Labelling) -> bool:
+    """Ask for labels inside the axes, to be placed once their size is settled.
+
+    Returns False if the user wants none.
+    """
+    is_wanted = _draft(ax).wording.has_labels
+    if is_wanted:
+        _extras(ax).labellings.append(labelling)
+    return is_wanted
 
 
 def letter_panel(ax: Axes, place: int) -> None:
     """Begin the plot's title with (a), (b) and so on, by its place from 0."""
     _extras(ax).letter = f"({chr(ord('a') + place % 26)})"
+
+
+def panels_beneath(ax: Axes, heights: Sequence[float]) -> list[Axes]:
+    """Split panels off the bottom of a plot, with these heights as shares of what it keeps.
+
+    They share its x axis. The lowest gets that axis's label, and one legend for them all.
+    """
+    if not heights:
+        return []
+    if (room := ax.get_subplotspec()) is None:
+        raise AnalysisError("ax: must be a subplot, to share its room with the panels beneath")
+    rows = room.subgridspec(1 + len(heights), 1, height_ratios=[1, *heights])
+    ax.set_subplotspec(rows[0])
+    panels = [ax]
+    for row in range(1, 1 + len(heights)):
+        panel = ax.figure.add_subplot(rows[row], sharex=ax)
+        _extras(panel).above = panels[-1]
+        panels.append(panel)
+    ax.figure.align_ylabels(panels[1:])
+    return panels[1:]
 
 
 def panel_columns(look: Look, wanted: int) -> int:
@@ -155,6 +188,8 @@ def drawing(ax: Axes | None, size: Size, look: Look) -> Iterator[Axes]:
             from matplotlib import pyplot
 
             ax = pyplot.figure(figsize=_size(size, look), layout="constrained").add_subplot()
+        elif {"font", "font_size"} & set(look):
+            _set_font(ax, look)
         with _drafted(ax.figure.figure, draft):
             _extras(ax)
             yield ax
@@ -162,6 +197,22 @@ def drawing(ax: Axes | None, size: Size, look: Look) -> Iterator[Axes]:
         # Not an error, since a program may give one set of labels to several figures.
         if fault := unmatched_label(look, draft.wording.offered):
             logging.getLogger(__name__).warning(fault)
+
+
+def _set_font(ax: Axes, look: Look) -> None:
+    """Give the chosen font to the texts of axes that were made before it was in force."""
+    settings: Any = mpl.rcParams
+    title = ax.set_title(ax.get_title(settings["axes.titlelocation"]))
+    texts = [title, ax.xaxis.label, ax.yaxis.label]
+    for name, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        texts += [axis.get_offset_text(), *axis.get_ticklabels(which="both")]
+        if "font" in look:
+            axis.set_tick_params(which="both", labelfontfamily=settings["font.family"])
+        if "font_size" in look:
+            axis.set_tick_params(which="both", labelsize=settings[f"{name}tick.labelsize"])
+            axis.label.set_fontsize(settings["axes.labelsize"])
+    for text in texts if "font" in look else ():
+        text.set(fontfamily=settings["font.family"], math_fontfamily=settings["mathtext.fontset"])
 
 
 @contextmanager
@@ -205,13 +256,16 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
     """Put in the user's words, then set the titles, legends and labels that the plots asked for."""
     plots = draft.plots
     wording = draft.wording
+    for ax, extras in plots.items():
+        if extras.above is not None:
+            _hand_down(extras.above, ax)
     for ax in plots:
         _reword_axes(ax, look, wording)
     scales = [ax for ax in figure.axes if ax.get_label() == "<colorbar>" and ax not in plots]
     for ax in scales:
         _reword_axis(ax.yaxis, None, wording)
     titles = {ax: _title(ax, extras, look, draft) for ax, extras in plots.items()}
-    if len(plots) > 1 and isinstance(title := look.get("title"), str):
+    if draft.has_several and isinstance(title := look.get("title"), str):
         title = wrapped(wording.users(title), _font_size(), 70 * figure.get_figwidth())
         figure.suptitle(as_typeset(title))
     in_title = look.get("title", True) is True
@@ -248,8 +302,7 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
         _lay_out(figure)
         placers = [LabelPlacer(ax) for ax in plots]
         for placer, extras in zip(placers, plots.values(), strict=True):
-            labellings = extras.labellings if look.get("labels") is not False else []
-            crowded[placer.ax] = "; ".join(filter(None, [put(placer) for put in labellings]))
+            crowded[placer.ax] = "; ".join(filter(None, [put(placer) for put in extras.labellings]))
         if not set_titles() or attempt == _MOST_LAYOUTS:
             break
         for placer in placers:
@@ -258,6 +311,15 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
         for ax, extras in plots.items():
             for omission in filter(None, (*extras.notes, crowded[ax])):
                 logging.getLogger(__name__).warning(f"In the figure: {omission}")
+
+
+def _hand_down(upper: Axes, lower: Axes) -> None:
+    """Move the x axis's words and the legend's entries to the panel beneath."""
+    lower.set_xlabel(upper.get_xlabel())
+    upper.set_xlabel("")
+    upper.tick_params(axis="x", labelbottom=False)
+    _extras(lower).keys[:0] = _extras(upper).keys
+    _extras(upper).keys = []
 
 
 def _font_size() -> float:
@@ -282,7 +344,8 @@ def _title(ax: Axes, extras: _Extras, look: Look, draft: _Draft) -> str:
     chosen = look.get("title", True)
     own = ax.get_title(mpl.rcParams["axes.titlelocation"])
     if chosen is not True:
-        own = draft.wording.users(chosen) if chosen and len(draft.plots) == 1 else ""
+        is_only = extras.above is None and not draft.has_several
+        own = draft.wording.users(chosen) if chosen and is_only else ""
     return f"{extras.letter} {own}".strip()
 
 
@@ -295,8 +358,13 @@ def _reword_axes(ax: Axes, look: Look, wording: Wording) -> None:
 def _reword_axis(axis: Axis, chosen: str | None, wording: Wording) -> None:
     formatter = axis.get_major_formatter()
     # A label that was written for seconds must not stand under ticks in milliseconds.
-    if isinstance(formatter, TimeFormatter) and (
-        formatter.label_in_seconds in wording.labels or (chosen and not formatter.suits(chosen))
+    # Panels share a formatter, and only the one with the label may change it.
+    if (
+        isinstance(formatter, TimeFormatter)
+        and axis.get_label_text()
+        and (
+            formatter.label_in_seconds in wording.labels or (chosen and not formatter.suits(chosen))
+        )
     ):
         back_to_seconds(axis, formatter)
     label = wording.reworded(axis.get_label_text())

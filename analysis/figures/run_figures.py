@@ -15,13 +15,12 @@ from analysis.figures.layout import Size, letter_panel, new_figure, panel_column
 from analysis.figures.look import Look
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window
-from analysis.figures.signals import SIGNALS_SIZE, plot_signals, signal_groups
+from analysis.figures.signals import SIGNALS_SIZE, Names, plot_signals, signal_panels
 from analysis.figures.timing import plot_timing, timing_size
 from analysis.figures.tracks import closest_approach, plot_tracks
 from analysis.results import Results
 
 NAMES = ("timing", "ages", "tracks", "safety", "convergence", "signals", "bounds")
-_MOST_SIGNAL_PANELS = 6
 
 
 def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str]:
@@ -52,25 +51,28 @@ def figures_of(
     asked: Sequence[str] = (),
     causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
+    signals: Names | None = None,
 ) -> Iterator[tuple[str, Figure]]:
     """Draw each figure of these runs, and give it with its name.
 
     Convergence is always of the whole fleet and the whole run. `causes` are for the timing
-    diagram, by run, and `chain` for those and for the bounds.
+    diagram, by run, and `chain` for those and for the bounds. `signals` go beneath the timing
+    diagram, and are the only ones in their own figure.
     """
     look = look or {}
 
     def timing(run: Results, **choices: Any) -> None:
         cause = (causes or {}).get(run)
-        plot_timing(run, cause=cause, chain=chain if cause else None, **choices)
+        plot_timing(run, cause=cause, chain=chain if cause else None, signals=signals, **choices)
 
     for name in figure_names(runs, asked):
         if name == "convergence":
             yield name, _convergence(runs, look)
         elif name == "signals" and len(runs) == 1:
-            yield name, _signals(runs[0], window, look)
+            yield name, _signals(runs[0], signals, window, look)
         elif name == "signals":
-            yield name, _panels(runs, partial(plot_signals, window=window), SIGNALS_SIZE, look)
+            plot_chosen = partial(plot_signals, names=signals, window=window)
+            yield name, _panels(runs, plot_chosen, SIGNALS_SIZE, look)
         elif name == "bounds":
             from analysis.figures.bounds import bounds_figure
 
@@ -79,7 +81,7 @@ def figures_of(
             yield name, _tracks(runs[0], window, chosen_ships(runs[0], ships), look)
         else:
             plots: dict[str, tuple[Callable[..., object], Size]] = {
-                "timing": (timing, timing_size(runs[0], ships)),
+                "timing": (timing, timing_size(runs[0], ships, signals)),
                 "ages": (plot_ages, AGES_SIZE),
                 "tracks": (plot_tracks, (4.8, 4.8)),
                 "safety": (plot_safety, SAFETY_SIZE),
@@ -125,10 +127,9 @@ def _tracks(run: Results, window: Window | None, ships: list[int], look: Look) -
     return figure
 
 
-def _signals(run: Results, window: Window | None, look: Look) -> Figure:
-    """Each kind of signal has units of its own, and so a panel, unless there are too many."""
-    stems = list(signal_groups(run))
-    panels: Sequence[str | None] = stems if len(stems) <= _MOST_SIGNAL_PANELS else [None]
+def _signals(run: Results, chosen: Names | None, window: Window | None, look: Look) -> Figure:
+    """Draw one run's signals, in a panel for each kind."""
+    panels = signal_panels(run, chosen, "signals")
     width, height = SIGNALS_SIZE
     with new_figure((width, height + 1.7 * (len(panels) - 1)), look, one_legend=True) as figure:
         axes = figure.subplots(len(panels), squeeze=False, sharex=True)[:, 0]

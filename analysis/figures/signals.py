@@ -1,7 +1,7 @@
 """The signals of the user's plant over time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
 import pandas as pd
@@ -19,21 +19,16 @@ from analysis.measures.residuals import DIVERGED
 from analysis.results import Results
 
 SIGNALS_SIZE = (6.0, 3.0)
+Names = str | Sequence[str]
+"""Of signals, where "gap" also stands for "gap 1", "gap 2" and so on."""
 _DASHES = ("-", "--", "-.", ":")
-
-
-def signal_groups(run: Results) -> dict[str, list[str]]:
-    """The names that differ only in a last number, such as "gap 1" and "gap 2", by their stem."""
-    groups: dict[str, list[str]] = {}
-    for name in run.signals["name"].unique():
-        groups.setdefault(re.sub(r"[ _-]*\d+$", "", name), []).append(name)
-    return groups
+_MOST_PANELS = 6
 
 
 def plot_signals(
     run: Results,
     *,
-    names: str | Sequence[str] | None = None,
+    names: Names | None = None,
     window: Window | None = None,
     ax: Axes | None = None,
     **look: Unpack[Look],
@@ -57,37 +52,62 @@ def plot_signals(
     """
     chosen = _chosen(run, names)
     span = chosen_window(run, window)
-    rows = run.signals[run.signals["name"].isin(chosen)]
-    table = rows.pivot(index="time", columns="name", values="value")[chosen]
+    with drawing(ax, SIGNALS_SIZE, look) as ax:
+        legend_below(ax, draw_signals(ax, run, chosen, span))
+        ax.set_xlim(span)
+        time_axis(ax.xaxis, "time", span[1])
+        ax.set_title(heading(run, span))
+    return ax
+
+
+def signal_panels(run: Results, names: Names | None, keyword: str = "names") -> list[list[str]]:
+    """The chosen signals by panel. Each kind has units of its own, and so a panel if they are few.
+
+    `keyword` is what an error calls the choice.
+    """
+    chosen = _chosen(run, names, keyword)
+    panels = list(_by_stem(chosen).values())
+    return panels if len(panels) <= _MOST_PANELS else [chosen]
+
+
+def draw_signals(
+    ax: Axes, run: Results, names: list[str], span: tuple[float, float]
+) -> list[Line2D]:
+    """Draw these signals and name the vertical axis. Returns the legend's entries."""
+    rows = run.signals[run.signals["name"].isin(names)]
+    table = rows.pivot(index="time", columns="name", values="value")[names]
     # With the samples on either side, the lines reach the edges of the window.
     first = max(table.index.searchsorted(span[0], side="right") - 1, 0)
     table = table.iloc[first : table.index.searchsorted(span[1]) + 1]
     beyond = table.index[(table.abs() >= DIVERGED).any(axis=1)]
     table = table.where(table.abs() < DIVERGED)
-    stems = [stem for stem, group in signal_groups(run).items() if set(group) & set(chosen)]
-    with drawing(ax, SIGNALS_SIZE, look) as ax:
-        keys = _draw_lines(ax, table) if len(chosen) <= MOST_NAMED else _draw_range(ax, table)
-        if len(beyond):
-            ax.axvline(beyond[0], color=ALARM, linewidth=0.9, gid="diverged")
-            keys.append(key("diverged", color=ALARM))
-        ax.set_xlim(span)
-        time_axis(ax.xaxis, "time", span[1])
-        ax.set_ylabel(plain(stems[0]) if len(stems) == 1 else "value")
-        ax.set_title(heading(run, span))
-        legend_below(ax, keys)
-    return ax
+    keys = _draw_lines(ax, table) if len(names) <= MOST_NAMED else _draw_range(ax, table)
+    if len(beyond):
+        ax.axvline(beyond[0], color=ALARM, linewidth=0.9, gid="diverged")
+        keys.append(key("diverged", color=ALARM))
+    kinds = names if len(names) == 1 else list(_by_stem(names))
+    ax.set_ylabel(plain(kinds[0]) if len(kinds) == 1 else "value")
+    return keys
 
 
-def _chosen(run: Results, names: str | Sequence[str] | None) -> list[str]:
-    groups = signal_groups(run)
+def _by_stem(names: Iterable[str]) -> dict[str, list[str]]:
+    """The names that differ only in a last number, such as "gap 1" and "gap 2", by their stem."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(re.sub(r"[ _-]*\d+$", "", name), []).append(name)
+    return groups
+
+
+def _chosen(run: Results, names: Names | None, keyword: str = "names") -> list[str]:
+    groups = _by_stem(run.signals["name"].unique())
     every = [name for group in groups.values() for name in group]
     if not every:
         raise AnalysisError("this run has no signals; they come from a plant of your own")
     if names is None:
         return every
-    asked = [names] if isinstance(names, str) else list(names)
-    if not asked or any(name not in groups and name not in every for name in asked):
-        raise AnalysisError(f"names = {names!r:.80}: choose from {', '.join(groups):.200}")
+    asked = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not asked or any(name not in [*groups, *every] for name in asked):
+        raise AnalysisError(f"{keyword} = {names!r:.80}: choose from {', '.join(groups):.200}")
     return list(dict.fromkeys(each for name in asked for each in groups.get(name, [name])))
 
 

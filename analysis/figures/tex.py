@@ -19,33 +19,38 @@ _SIGNS = {sign: f"\\{sign}" for sign in "&#%_{}"} | {
     "|": r"\textbar{}",
     "\N{ZERO WIDTH SPACE}": "",
 }
-_SYMBOLS = {
-    **{
-        letter: "\\" + unicodedata.name(letter).split()[-1].lower()
-        for letter in "αβγδζηθκμνξπρστφχψω"
-    },
-    "ε": r"\varepsilon",
-    "λ": r"\lambda",
-    "Σ": r"\Sigma",
-    "\N{MICRO SIGN}": r"\mu",
-    "≤": r"\leq",
-    "≥": r"\geq",
-    "→": r"\to",
-    "−": "-",
+_GREEK = "αβγδζηθικμνξπρστυφχψωΓΔΘΞΠΣΥΦΨΩ"
+
+
+def _greek(letter: str) -> str:
+    """The letter's command in TeX, such as \\alpha or \\Delta."""
+    name = unicodedata.name(letter).split()[-1]
+    return "\\" + (name.title() if letter.isupper() else name.lower())
+
+
+# pdfLaTeX knows these only as commands.
+_COMMANDS = {
+    **{letter: _greek(letter) for letter in _GREEK},
+    **{"ε": r"\varepsilon", "λ": r"\lambda", "Λ": r"\Lambda", "\N{MICRO SIGN}": r"\mu"},
+    **{"≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "≠": r"\neq", "∈": r"\in"},
+    **{"−": "-", "±": r"\pm", "×": r"\times", "·": r"\cdot", "‖": r"\|", "′": "'"},
+    **{"∞": r"\infty", "→": r"\to", "∂": r"\partial", "∇": r"\nabla", "∫": r"\int"},
+    **{sign: f"_{{{plain}}}" for sign, plain in zip("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+-", strict=True)},
+    **{sign: f"^{{{plain}}}" for sign, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)},
 }
-_IN_TEX = _SIGNS | {sign: rf"\ensuremath{{{symbol}}}" for sign, symbol in _SYMBOLS.items()}
+_SYMBOLS = {sign: rf"\ensuremath{{{command}}}" for sign, command in _COMMANDS.items()}
+_IN_TEXT = str.maketrans(_SIGNS | _SYMBOLS)
+_IN_MATHEMATICS = str.maketrans({sign: f"{{{command}}}" for sign, command in _COMMANDS.items()})
 
 
 def in_tex(text: str) -> str:
     """The text with every sign outside its mathematics standing for itself."""
     parts = re.split(r"(?<!\\)\$", text)
-    for place in range(0, len(parts), 2):
-        pieces = (
-            "".join(_IN_TEX.get(sign, sign) for sign in piece)
-            for piece in parts[place].split(r"\$")
-        )
+    for index in range(0, len(parts), 2):
+        pieces = (piece.translate(_IN_TEXT) for piece in parts[index].split(r"\$"))
         # Matplotlib would take the backslash off a \$ before LaTeX saw it.
-        parts[place] = r"\ensuremath{\mathdollar}".join(pieces)
+        parts[index] = r"\ensuremath{\mathdollar}".join(pieces)
+    parts[1::2] = [part.translate(_IN_MATHEMATICS) for part in parts[1::2]]
     return "$".join(parts)
 
 

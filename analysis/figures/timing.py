@@ -26,7 +26,14 @@ from analysis.figures.cause import (
 )
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_label
 from analysis.figures.large_fleet import MOST_LANES, SUMMARY_SIZE, draw_activity
-from analysis.figures.layout import drawing, label_later, legend_below, note, with_noun
+from analysis.figures.layout import (
+    drawing,
+    label_later,
+    legend_below,
+    note,
+    panels_beneath,
+    with_noun,
+)
 from analysis.figures.look import Look
 from analysis.figures.selection import (
     Ships,
@@ -36,6 +43,7 @@ from analysis.figures.selection import (
     chosen_window,
     nodes_of,
 )
+from analysis.figures.signals import Names, draw_signals, signal_panels
 from analysis.figures.style import GREY, INK, PALE, ship_colour, tint
 from analysis.figures.text import BACKING, LabelPlacer, size_in_points, small
 from analysis.figures.time_axis import time_axis
@@ -155,15 +163,25 @@ _MOST_PERIODS = 24
 _MOST_LABELLED = 150
 _MOST_VECTORS = 5000
 _OUTSIDE_CAUSE = "#e2e2e2"
+_SIGNAL_HEIGHT = 0.9
+_MARGINS = 1.0
+"""In inches: a panel of signals; and what the title, the time axis and the legend take."""
 
 
-def timing_size(run: Results, ships: Ships | None = None) -> tuple[float, float]:
-    """The width and height in inches that suit a timing diagram of these ships."""
+def timing_size(
+    run: Results, ships: Ships | None = None, signals: Names | None = None
+) -> tuple[float, float]:
+    """The width and height in inches that suit a timing diagram of these ships and signals."""
     numbers = chosen_ships(run, ships)
-    if len(numbers) > MOST_LANES:
-        return SUMMARY_SIZE
     lanes = len(nodes_of(run, numbers))
-    return 7.0, 1.2 + (0.62 * lanes if lanes <= 10 else min(3 + 0.09 * lanes, 9.0))
+    width, height = 7.0, 1.2 + (0.62 * lanes if lanes <= 10 else min(3 + 0.09 * lanes, 9.0))
+    if len(numbers) > MOST_LANES:
+        width, height = SUMMARY_SIZE
+    return width, height + _SIGNAL_HEIGHT * len(_panels(run, signals))
+
+
+def _panels(run: Results, signals: Names | None) -> list[list[str]]:
+    return [] if signals is None else signal_panels(run, signals, "signals")
 
 
 def plot_timing(
@@ -173,6 +191,7 @@ def plot_timing(
     ships: Ships | None = None,
     cause: CauseChoice | None = None,
     chain: Ships | None = None,
+    signals: Names | None = None,
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
@@ -185,6 +204,9 @@ def plot_timing(
     `cause` is a ship and a time. It brings out all that the update nearest that time depends on,
     and spans the age of its data with an arrow. A `chain` that ends at that ship keeps to one way.
 
+    `signals` names those of your plant to draw beneath the lanes, on the same time axis. Their
+    panels share the room of `ax`, and come last in the figure's `axes`.
+
     It draws on `ax`, or on a new figure, and returns the axes. `look` is any of the keywords width,
     height, font, font_size, title, legend, xlabel, ylabel, labels, noun and math (docs/figures.md).
 
@@ -193,76 +215,81 @@ def plot_timing(
     ['car 1', 'car 2', 'car 3']
     """
     numbers = chosen_ships(run, ships)
+    panels = _panels(run, signals)
     if isinstance(cause, Instant):
         window = window or window_up_to(run, cause.time)
-    elif cause is not None:
-        return _plot_cause(run, window, numbers, cause, chain, ax, look)
-    if chain is not None:
+    span = chosen_window(run, window)
+    draw: Callable[[Axes, Results, list[int], tuple[float, float]], None]
+    if cause is not None and not isinstance(cause, Instant):
+        history = History(run)
+        delay = chosen_delay(history, cause, chain, numbers)
+        span = window_of(history, delay) if window is None else span
+        draw = partial(_draw_cause, delay=delay, cause=history.cause_of(delay, since=span[0]))
+    elif chain is not None:
         raise AnalysisError("chain: is the way of a cause; give a cause too, or leave it out")
-    if len(numbers) > MOST_LANES:
-        with drawing(ax, SUMMARY_SIZE, look) as ax:
-            draw_activity(ax, run, numbers, chosen_window(run, window))
-        return ax
-    span = _readable_window(run, numbers) if window is None else chosen_window(run, window)
-    nodes = nodes_of(run, numbers)
-    with drawing(ax, timing_size(run, numbers), look) as ax:
-        _draw_lanes(ax, run, nodes, span)
-        activations = activations_within(run, span, numbers)
-        keys = _draw_activations(ax, activations)
-        messages = draw_messages(ax, run, nodes, span)
-        keys += messages.keys
-        begun = activations[activations["time"].between(*span, inclusive="left")]
-        if activations.empty and not messages.keys:
-            say_empty(ax, "no ship is activated")
-        elif len(begun) > _MOST_LABELLED or len(nodes) > MOST_NAMED + 1:
-            note(ax, "too many activations to label")
-        elif len(begun):
-            label_later(ax, partial(_label_activations, run, begun, numbers, messages))
-            listed = ", ".join(map(str, numbers))
-            noun = with_noun("ships" if len(numbers) > 1 else "ship", ax)
-            keys.append(key(f"digits: versions used of {noun} {listed}", linestyle="none"))
-        if cause is not None and span[0] <= cause.time <= span[1]:
-            draw_instant(ax, cause)
-        ax.set_title(heading(run, span))
-        note(ax, messages.omission)
-        legend_below(ax, keys)
+    elif len(numbers) > MOST_LANES:
+        draw = draw_activity
+    else:
+        span = _readable_window(run, numbers) if window is None else span
+        draw = partial(_draw_diagram, instant=cause)
+    with drawing(ax, timing_size(run, numbers, signals), look) as ax:
+        share = _SIGNAL_HEIGHT / (timing_size(run, numbers)[1] - _MARGINS)
+        beneath = panels_beneath(ax, [share] * len(panels))
+        draw(ax, run, numbers, span)
+        for names, panel in zip(panels, beneath, strict=True):
+            panel.grid(axis="x")
+            legend_below(panel, draw_signals(panel, run, names, span))
     return ax
 
 
-def _plot_cause(
-    run: Results,
-    window: Window | None,
-    ships: list[int],
-    choice: tuple[int | str, float] | Delay,
-    chain: Ships | None,
-    ax: Axes | None,
-    look: Look,
-) -> Axes:
-    """Draw the timing diagram with one delay's cause in colour, and all else in grey."""
-    history = History(run)
-    delay = chosen_delay(history, choice, chain, ships)
-    span = window_of(history, delay) if window is None else chosen_window(run, window)
-    cause = history.cause_of(delay, since=span[0])
+def _draw_diagram(
+    ax: Axes, run: Results, ships: list[int], span: tuple[float, float], instant: Instant | None
+) -> None:
+    """Draw the timing diagram in full colour, and mark the instant if there is one."""
     nodes = nodes_of(run, ships)
-    with drawing(ax, timing_size(run, ships), look) as ax:
-        _draw_lanes(ax, run, nodes, span, below=ARROW_ROOM)
-        activations = activations_within(run, span, ships)
-        keys = _draw_activations(ax, activations, cause)
-        messages = draw_messages(ax, run, nodes, span, cause)
-        keys += messages.keys
-        keys.append(Patch(facecolor=_OUTSIDE_CAUSE, linewidth=0, label="not a cause"))
-        if delay.end < span[0] or delay.start > span[1]:
-            note(ax, "the cause lies outside this window")
-        else:
-            draw_delay(ax, delay, nodes[-1])
-        named = activations[activations.index.isin(cause.updates)]
-        named = named[named["time"] >= span[0]]
-        if 0 < len(named) <= _MOST_LABELLED and len(nodes) <= MOST_NAMED + 1:
-            label_later(ax, partial(_label_activations, run, named, [], messages))
-        ax.set_title(heading(run, span))
-        note(ax, messages.omission)
-        legend_below(ax, keys)
-    return ax
+    _draw_lanes(ax, run, nodes, span)
+    activations = activations_within(run, span, ships)
+    keys = _draw_activations(ax, activations)
+    messages = draw_messages(ax, run, nodes, span)
+    keys += messages.keys
+    begun = activations[activations["time"].between(*span, inclusive="left")]
+    if activations.empty and not messages.keys:
+        say_empty(ax, "no ship is activated")
+    elif len(begun) > _MOST_LABELLED or len(nodes) > MOST_NAMED + 1:
+        note(ax, "too many activations to label")
+    elif len(begun) and label_later(ax, partial(_label_activations, run, begun, ships, messages)):
+        listed = ", ".join(map(str, ships))
+        noun = with_noun("ships" if len(ships) > 1 else "ship", ax)
+        keys.append(key(f"digits: versions used of {noun} {listed}", linestyle="none"))
+    if instant is not None and span[0] <= instant.time <= span[1]:
+        draw_instant(ax, instant)
+    ax.set_title(heading(run, span))
+    note(ax, messages.omission)
+    legend_below(ax, keys)
+
+
+def _draw_cause(
+    ax: Axes, run: Results, ships: list[int], span: tuple[float, float], delay: Delay, cause: Cause
+) -> None:
+    """Draw the timing diagram with one delay's cause in colour, and all else in grey."""
+    nodes = nodes_of(run, ships)
+    _draw_lanes(ax, run, nodes, span, below=ARROW_ROOM)
+    activations = activations_within(run, span, ships)
+    keys = _draw_activations(ax, activations, cause)
+    messages = draw_messages(ax, run, nodes, span, cause)
+    keys += messages.keys
+    keys.append(Patch(facecolor=_OUTSIDE_CAUSE, linewidth=0, label="not a cause"))
+    if delay.end < span[0] or delay.start > span[1]:
+        note(ax, "the cause lies outside this window")
+    else:
+        draw_delay(ax, delay, nodes[-1])
+    named = activations[activations.index.isin(cause.updates)]
+    named = named[named["time"] >= span[0]]
+    if 0 < len(named) <= _MOST_LABELLED and len(nodes) <= MOST_NAMED + 1:
+        label_later(ax, partial(_label_activations, run, named, [], messages))
+    ax.set_title(heading(run, span))
+    note(ax, messages.omission)
+    legend_below(ax, keys)
 
 
 def _readable_window(run: Results, ships: list[int]) -> tuple[float, float]:

@@ -27,6 +27,7 @@ class Wording:
 
     def __init__(self, look: Look) -> None:
         self.is_math = bool(look.get("math"))
+        self.has_labels = look.get("labels") is not False
         self.noun = self.users(look.get("noun") or "ship")
         labels = {old: self.users(new) for old, new in _labels(look).items()}
         # A key is named as on the command line, or with the unit that its axis adds.

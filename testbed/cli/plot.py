@@ -107,6 +107,10 @@ def plot(
         ),
     ] = None,
     chain: ChainOption = None,
+    signals: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Your plant's, to draw beneath the timing diagram: x,u."),
+    ] = None,
 ) -> None:
     """Draw a run's or a sweep's figures again, for the screen or for a paper."""
     folders = folder  # The command line knows the argument by this name.
@@ -131,10 +135,10 @@ def plot(
     if len(folders) > 1 and (moving or any(map(is_sweep, folders))):
         raise InputError("only runs can be panels, and not as --gif or --trace; give one folder")
     if is_sweep(folders[0]):
-        if window is not None or ships is not None or moving or figure or cause or chain:
+        if {window, ships, signals} != {None} or moving or figure or cause or chain:
             raise InputError(
-                f"{folders[0]}: is a sweep; --window, --ships, --figure, --cause, --chain, --gif "
-                "and --trace need one run's folder"
+                f"{folders[0]}: is a sweep; --window, --ships, --figure, --cause, --chain, "
+                "--signals, --gif and --trace need one run's folder"
             )
         target = _made(out or folders[0])
         written = _plot_sweep(folders[0], target, suffixes, metric=metric, log=log, look=look)
@@ -149,8 +153,11 @@ def plot(
         chosen = None if ships is None else parse_ships(ships, fleet)
         chain_ships = None if chain is None else parse_ships(chain, fleet)
         update = None if cause is None else _parse_cause(cause, fleet)
-        if update and (set(asked) == moving or "timing" not in (figure or ["timing"])):
+        drawn = set() if set(asked) == moving else set(figure or ["timing"])
+        if update and "timing" not in drawn:
             raise InputError("--cause: is drawn in the figure timing, which is not asked for")
+        if signals is not None and not {"timing", "signals"} & drawn:
+            raise InputError("--signals: is for the figures timing and signals; ask for one")
         if chain_ships is not None and not update and "bounds" not in (figure or ()):
             raise InputError("--chain: is for --cause or --figure bounds; add one of the two")
         causes: dict[Results, CauseChoice] = (
@@ -167,6 +174,7 @@ def plot(
             asked=figure or (),
             causes=causes,
             chain=chain_ships,
+            signals=None if signals is None else [name.strip() for name in signals.split(",")],
         )
     for path in written:
         print(path)

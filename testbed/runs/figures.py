@@ -1,7 +1,9 @@
 """The figure files of a run folder."""
 
+import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
@@ -36,6 +38,7 @@ def write_figures(
     asked: Sequence[str] = (),
     causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
+    signals: Sequence[str] | None = None,
 ) -> list[Path]:
     """Write the figures that apply to these runs in each format, and return the files.
 
@@ -51,7 +54,7 @@ def write_figures(
     figures = {}
     if set(formats) - set(_SINGLE_FILES):
         ending = "-panels" if len(runs) > 1 else ""
-        drawn = figures_of(runs, window, ships, look, asked, causes, chain)
+        drawn = figures_of(runs, window, ships, look, asked, causes, chain, signals)
         figures = {name + ending: figure for name, figure in drawn}
     require_labels_matched(look, figures.values())
     written = []
@@ -68,8 +71,13 @@ def write_figures(
 
 def save_figures(figures: Mapping[str, Figure], folder: Path, suffix: str) -> list[Path]:
     """Write each figure under its name, replacing a file only once the new one is whole."""
-    paths = [folder / f"{name}.{suffix}" for name in figures]
-    for path, figure in zip(paths, figures.values(), strict=True):
-        with staged_file(path) as stage:
-            save(figure, stage)
+    paths = []
+    for name, figure in figures.items():
+        # PGF keeps a heat map's pixels in further files, which it names after its own.
+        with TemporaryDirectory() as scratch:
+            save(figure, Path(scratch, f"{name}.{suffix}"))
+            for made in sorted(Path(scratch).iterdir()):
+                paths.append(folder / made.name)
+                with staged_file(paths[-1]) as stage:
+                    shutil.copyfile(made, stage)
     return paths
