@@ -15,6 +15,7 @@ import scipy
 from analysis.errors import AnalysisError
 from analysis.measures.curves import METRIC
 from analysis.measures.outcome import Outcome
+from analysis.measures.signals import SIGNAL
 from analysis.results import Array
 
 By = str | Sequence[str] | None
@@ -176,7 +177,7 @@ def single_values(runs: pd.DataFrame, metric: str) -> pd.Series:
 
 
 def _is_error(metric: str) -> bool:
-    return metric == "optimum_error" or metric.startswith(METRIC)
+    return metric == "optimum_error" or metric.startswith((METRIC, SIGNAL))
 
 
 def spans_decades(results: pd.DataFrame, metric: str) -> bool:

@@ -1,4 +1,4 @@
-"""One HTML page for a run or a sweep, which needs nothing but a browser."""
+"""One HTML page for a run or a study, which needs nothing but a browser."""
 
 import lazy_loader
 

@@ -1,6 +1,12 @@
-from .pages import Explained as Explained
 from .pages import Origin as Origin
+from .pages import Picture as Picture
 from .pages import pictures as pictures
 from .pages import render as render
 from .pages import run_page as run_page
-from .pages import sweep_page as sweep_page
+from .player import Explained as Explained
+from .studies import Repeat as Repeat
+from .studies import Table as Table
+from .studies import failed_runs as failed_runs
+from .studies import study_page as study_page
+from .studies import sweep_page as sweep_page
+from .studies import worst_runs as worst_runs

@@ -35,10 +35,10 @@ class Excerpt:
     """What was left out, in words."""
 
 
-def excerpt(run: Results, window: Window | None = None) -> Excerpt:
-    """Cut out the window, or as much of it as is affordable."""
+def excerpt(run: Results, window: Window | None = None, breach: float | None = None) -> Excerpt:
+    """Cut out the window, or as much of it as is affordable. `breach` is when a claim broke."""
     asked = chosen_window(run, window)
-    start, end = _affordable(run, *asked)
+    start, end = _affordable(run, *asked, breach)
     activations = _activations(run, start, end)
     messages = _with_first_use(_messages(run, activations, start, end), run.inputs)
     omission = ""
@@ -111,8 +111,10 @@ def _with_first_use(messages: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFram
     return messages.merge(first, how="left", on=_COPY)
 
 
-def _affordable(run: Results, start: float, end: float) -> tuple[float, float]:
-    """The span about the critical moment, or else from the start, that has MOST_ROWS rows."""
+def _affordable(
+    run: Results, start: float, end: float, breach: float | None
+) -> tuple[float, float]:
+    """The span about the gravest moment, or else from the start, that has MOST_ROWS rows."""
     updates = run.activations["time"][run.activations["outcome"] == "update"]
     plan_rows = np.repeat(updates.to_numpy(), len(run.plans) // max(1, len(updates)))
     columns = (
@@ -126,11 +128,9 @@ def _affordable(run: Results, start: float, end: float) -> tuple[float, float]:
     times = times[(times >= start) & (times <= end)]
     if len(times) <= MOST_ROWS:
         return start, end
-    focus = start
-    if run.summary["closest_time"] is not None:
-        moment, _ = critical_moment(run)
-        if start <= moment <= end:
-            focus = moment
+    critical = None if run.summary["closest_time"] is None else critical_moment(run)[0]
+    moments = (critical, breach) if run.summary["safe"] is False else (breach, critical)
+    focus = next((time for time in moments if time is not None and start <= time <= end), start)
     reach = max(float(np.partition(np.abs(times - focus), MOST_ROWS)[MOST_ROWS]), 1e-6)
     digits = 2 - math.floor(math.log10(reach))
     return max(start, round(focus - reach, digits)), min(end, round(focus + reach, digits))

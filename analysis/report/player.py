@@ -3,7 +3,7 @@
 import base64
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,11 +28,30 @@ _COLUMNS = {
 }
 
 
-def payload(run: Results, part: Excerpt, blamed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Pack an excerpt for the page. `blamed` are the events that an explanation would repair."""
+class Explained(NamedTuple):
+    """What `ccas explain` found for a run."""
+
+    sentences: Sequence[str]
+    events: Sequence[Mapping[str, Any]]
+    """The messages and computations whose repair makes the claim hold."""
+    moment: float | None
+    """When the claim was broken."""
+    breach: str | None
+    """What happened then, if it is a single moment."""
+    ships: Sequence[int] = ()
+    """Those that the moment concerns, from the sender to the one that it reached."""
+
+    @property
+    def broken_at(self) -> float | None:
+        """The moment, if the claim was broken at a single one."""
+        return self.moment if self.breach else None
+
+
+def payload(run: Results, part: Excerpt, explained: Explained | None = None) -> dict[str, Any]:
+    """Pack an excerpt for the page, with the moment and the events of any explanation."""
     setup = run.setup
     activations = part.activations.reset_index(drop=True)
-    moments = _moments(run, part)
+    moments = _moments(run, part, explained)
     updates = part.activations[part.activations["outcome"] == "update"]
     inputs, own, paths = beliefs(run, updates)
     tracks = _tracks(run, part, paths)
@@ -66,7 +85,7 @@ def payload(run: Results, part: Excerpt, blamed: Sequence[Mapping[str, Any]]) ->
         "safeDistance": setup.safe_distance,
         "moments": moments,
         "opening": next((each for each in moments if each["unsafe"]), None),
-        "blamed": list(blamed),
+        "blamed": list(explained.events) if explained else [],
         "nodes": [
             {"name": "coordinator", "colour": ship_colour(0)},
             *(_ship(run, number) for number in setup.ships),
@@ -106,8 +125,11 @@ def _waits(run: Results, activations: pd.DataFrame) -> pd.DataFrame:
     return updates.merge(run.waits, on=["ship", "iteration"]).sort_values("update", kind="stable")
 
 
-def _moments(run: Results, part: Excerpt) -> list[dict[str, Any]]:
-    """List the moments that a button leads to: the unsafe pairs, gravest first, and the closest."""
+def _moments(run: Results, part: Excerpt, explained: Explained | None) -> list[dict[str, Any]]:
+    """List the moments that a button leads to, the gravest first.
+
+    They are the unsafe pairs, the breach of an explained claim, and the closest approach.
+    """
     summary = run.summary
     found = []
 
@@ -121,11 +143,23 @@ def _moments(run: Results, part: Excerpt) -> list[dict[str, Any]]:
         what = "touch" if each.touched else "too close"
         if len(found) < _MOST_INCIDENT_BUTTONS:
             offer(f"{each.ships[0]} and {each.ships[1]} {what}", each.time, each.ships, unsafe=True)
+    if explained and explained.broken_at not in [each["time"] for each in found]:
+        label = str(explained.breach).capitalize()
+        offer(label, explained.broken_at, _receiver_first(explained), unsafe=True)
     offer("Closest approach", summary["closest_time"], summary["closest_pair"])
     # The nearest centres need not be the deepest intrusion.
     if run.setup.safe_distance is None and summary["worst_time"] != summary["closest_time"]:
         offer("Least safety index", summary["worst_time"], summary["worst_pair"])
     return found
+
+
+def _receiver_first(explained: Explained) -> list[int]:
+    """The ships of an explained moment. If it names none, those of the last event before it."""
+    moment = explained.broken_at or 0
+    events = [event for event in explained.events if event["time"] <= moment]
+    ships = explained.ships or [event[end] for event in events[-1:] for end in ("source", "target")]
+    # The server, which is 0, has no view of its own.
+    return [ship for ship in reversed(ships) if ship]
 
 
 def _ship(run: Results, number: int) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """`ccas report`."""
 
 import logging
+import os
 import shlex
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,18 +11,27 @@ import typer
 
 from testbed.cli.plot import parse_window
 from testbed.errors import InputError
-from testbed.runs.folders import is_sweep, staged_file
+from testbed.runs.folders import MANIFEST_FILE, is_sweep, staged_file
 from testbed.studies.explain import EXPLANATION_FILE
+from testbed.studies.limit import LIMIT_FILE
+from testbed.studies.stability import STABILITY_FILE
 
 if TYPE_CHECKING:
     from analysis.figures import Window
+    from analysis.report import Repeat
     from testbed.scenario.model import Scenario
+    from testbed.studies.sweeps.folder import Stored
 
 REPORT_FILE = "report.html"
+_WORST_CASE_FILE = "worst-case.toml"
+_WORST_CASE_PICTURE = "worst-case.png"
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or sweep folder.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="The folder of a run, sweep, limit or stability."),
+    ],
     window: Annotated[
         str | None,
         typer.Option(metavar="START:END", help="The seconds of a run to play. Default: all."),
@@ -29,15 +40,19 @@ def report(
         bool, typer.Option("--no-plots", help="Leave out the still figures.")
     ] = False,
 ) -> None:
-    """Write report.html: what each ship knew, and when. It works offline."""
+    """Write report.html: what a study found, or what each ship knew and when. It works offline."""
     span = None if window is None else parse_window(window)
+    # A limit's folder is a sweep's too, so the order counts.
+    studies = {STABILITY_FILE: _stability_page, LIMIT_FILE: _limit_page, MANIFEST_FILE: _sweep_page}
+    # os.path, unlike pathlib, answers False for a name that is too long to be a file's.
+    pages = [page for file, page in studies.items() if os.path.isfile(folder / file)]  # noqa: PTH113
 
-    if not is_sweep(folder):
+    if not pages:
         page = _run_page(folder, span, plots=not no_plots)
     elif span is None:
-        page = _sweep_page(folder, plots=not no_plots)
+        page = pages[0](folder, plots=not no_plots)
     else:
-        raise InputError(f"{folder}: is a sweep; --window needs one run's folder")
+        raise InputError(f"{folder}: is a study of many runs; --window needs one run's folder")
     with staged_file(folder / REPORT_FILE) as stage:
         stage.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
     print(folder / REPORT_FILE)
@@ -74,34 +89,110 @@ def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
     return run_page(run, origin, window, plots, explained)
 
 
+def _repeat_in(stored: "Stored") -> "Repeat":
+    """The function that gives the command for a setting and a seed of this sweep."""
+    from testbed.scenario.loading import load
+    from testbed.studies.sweeps.folder import setting_file
+
+    scenario_of = cache(load)
+    custom_channel = "channel" in stored.manifest.guests
+
+    def repeat(setting: str, seed: int) -> str:
+        file = setting_file(Path(), setting)
+        return _repeat(file.as_posix(), seed, scenario_of(stored.folder / file), custom_channel)
+
+    return repeat
+
+
+def _margin(stored: "Stored") -> str:
+    """The column by which a sweep's runs were judged safe."""
+    from testbed.scenario.loading import load
+    from testbed.studies.sweeps.folder import setting_file
+
+    scenario = load(setting_file(stored.folder, next(iter(stored.manifest.settings))))
+    return "min_safety_index" if scenario.safe_distance is None else "min_distance"
+
+
 def _sweep_page(folder: Path, plots: bool) -> str:
     """The HTML of a sweep's report."""
     from analysis.report import sweep_page
     from testbed.cli.sweep import sweep_rows
-    from testbed.scenario.loading import load
     from testbed.studies.sweeps.figures import MAX_CURVES, figures
-    from testbed.studies.sweeps.folder import open_stored, setting_file
-    from testbed.studies.sweeps.overview import footnote, setting_columns
+    from testbed.studies.sweeps.folder import open_stored
+    from testbed.studies.sweeps.overview import footnote, setting_columns, signal_columns
 
     stored = open_stored(folder)
     results = stored.frame()
-    manifest = stored.manifest
     pending = results["status"] == "pending"
     results["error"] = results["error"].astype(object).mask(pending, "not run yet")
-
-    def repeat(setting: str, seed: int) -> str:
-        file = setting_file(Path(), setting).as_posix()
-        return _repeat(file, seed, load(folder / file), "channel" in manifest.guests)
-
-    by_distance = load(setting_file(folder, results["setting"].iloc[0])).safe_distance is not None
     draws = plots and (results["status"] == "ok").any()
     return sweep_page(
-        manifest.name,
+        stored.manifest.name,
         results,
         summary=list(sweep_rows(results, asked=len(results))),
         figures=figures(results, curves=stored.curves(MAX_CURVES)) if draws else (),
-        repeat=repeat,
-        margin="min_distance" if by_distance else "min_safety_index",
+        repeat=_repeat_in(stored),
+        margin=_margin(stored),
         settings=(settings := setting_columns(results)),
         settings_caption=footnote(settings),
+        signals=signal_columns(results),
     )
+
+
+def _limit_page(folder: Path, plots: bool) -> str:
+    """The HTML of a limit's report. It shows no run's outcome, which is not a value's verdict."""
+    from analysis.report import failed_runs, pictures, study_page, worst_runs
+    from testbed.studies.findings import edges_table, limit_rows, values_table
+    from testbed.studies.limit.files import limit_figure, read_limit
+    from testbed.studies.sweeps.folder import open_stored
+
+    found = read_limit(folder)
+    assert found is not None, "the folder has a limit's file"
+    parts = [(found.sense or "", found)]
+    stored = open_stored(folder)
+    results = stored.frame()
+    repeat = _repeat_in(stored)
+    details = [values_table(heading, part, results, repeat) for heading, part in parts]
+    if results["safe"].notna().any():
+        details.append(worst_runs(results, repeat, _margin(stored)))
+    return study_page(
+        f"Limit of {stored.manifest.name}",
+        limit_rows(found),
+        findings=[edges_table(parts)],
+        images=pictures(limit_figure(found).items() if plots else ()),
+        details=[*details, failed_runs(results, repeat)],
+    )
+
+
+def _stability_page(folder: Path, plots: bool) -> str:
+    """The HTML of the report on a verdict of `ccas stability`, which may have needed no sweep."""
+    from analysis.figures import SIZE, new_figure, plot_convergence
+    from analysis.report import Picture, Table, failed_runs, pictures, study_page
+    from testbed.scenario.loading import load
+    from testbed.studies.findings import stability_rows
+    from testbed.studies.sweeps.figures import MAX_CURVES
+    from testbed.studies.sweeps.folder import open_stored
+
+    rows = stability_rows(folder)
+    name = folder.resolve().name
+    images = []
+    details = []
+    if (path := folder / _WORST_CASE_FILE).is_file():
+        worst = load(path)
+        name = worst.name
+        command = _repeat(path.name, worst.seed, worst, worst.channel.custom)
+        caption = "This scenario replays the worst schedule that was found."
+        details.append(
+            Table("worst", "Worst case", caption, ["scenario"], [[path.name]], [command])
+        )
+    if plots and (path := folder / _WORST_CASE_PICTURE).is_file():
+        images.append(Picture.of_png("worst case", path.read_bytes()))
+    if is_sweep(folder):
+        stored = open_stored(folder)
+        name = stored.manifest.name
+        details.append(failed_runs(stored.frame(), _repeat_in(stored)))
+        if plots and len(curves := stored.curves(MAX_CURVES)):
+            with new_figure(SIZE, {}) as figure:
+                plot_convergence(curves, by="iteration", ax=figure.add_subplot())
+            images[:0] = pictures([("curves", figure)])
+    return study_page(f"Stability of {name}", rows, images=images, details=details)

@@ -137,7 +137,7 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
 
     earlier = len(results) - asked
     kept = f", {earlier:,} of them from earlier commands" if earlier else ""
-    yield "runs", f"{len(results):,} of {count(results['setting'].nunique(), 'setting')}{kept}"
+    yield "runs", f"{len(results):,} in {count(results['setting'].nunique(), 'setting')}{kept}"
     yield from unfinished_rows(results)
     if judged := results["safe"].count():
         yield "unsafe", f"{judged - results['safe'].sum():,} of {judged:,}"

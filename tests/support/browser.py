@@ -83,7 +83,10 @@ def point_at(page, canvas, x, y):
 
 def tip_on_timeline(page, time, lane):
     """A lane of 1.5 is midway between ships 1 and 2."""
-    place = "([time, lane]) => [player.timeline.x(time), player.timeline.y(lane)]"
+    place = """([time, lane]) => {
+      const { timeline } = player;
+      return [timeline.x(time), (timeline.y(Math.floor(lane)) + timeline.y(Math.ceil(lane))) / 2];
+    }"""
     point_at(page, "#timeline", *page.evaluate(place, [time, lane]))
     tip = page.locator("#tip")
     return tip.text_content().splitlines() if tip.is_visible() else None

@@ -26,6 +26,7 @@ async function unpackRun(data) {
 }
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const range = (low, high) => Array.from({ length: high - low }, (_, i) => low + i);
 
 /** The first of low … high − 1 that passes a test which, once passed, stays so; or else high. */
@@ -121,6 +122,32 @@ class Run {
 
   inputsOf(update) {
     return range(...rowsOf(this.inputs.update, update));
+  }
+
+  /** The nodes that a ship sends to or hears from, be it through the server. */
+  neighboursOf(ship) {
+    const { activations, inputs } = this;
+    const found = new Set();
+    const add = (source, target) => {
+      if (source === ship) found.add(target);
+      if (target === ship) found.add(source);
+    };
+    for (const [row] of this.links.values()) add(this.messages.source[row], this.messages.target[row]);
+    inputs.source.forEach((source, row) => add(source, activations.ship[inputs.update[row]]));
+    found.delete(ship);
+    return [...found];
+  }
+
+  /** When the first ship that hears another first uses a message, as a moment; null if none does. */
+  firstHearing() {
+    const { time, ship } = this.activations;
+    const { update, source, version } = this.inputs;
+    const hearing = update.filter(
+      (each, row) => version[row] > 0 && source[row] !== ship[each] && time[each] >= this.start,
+    );
+    if (!hearing.length) return null;
+    const first = hearing.reduce((a, b) => (ship[b] < ship[a] ? b : a));
+    return { time: time[first], ships: [ship[first]] };
   }
 
   /** The rows of the messages that carried a version over a link. */

@@ -8,15 +8,20 @@ class Player {
     this.run = run;
     this.time = run.start;
     const talkers = run.ships.filter((ship) => !run.nodes[ship].silent);
-    this.ship =
-      (run.moments[0]?.ships ?? []).find((ship) => talkers.includes(ship)) ?? talkers[0] ?? 1;
+    const hearing = run.firstHearing();
+    const preferred = [run.moments[0], hearing].flatMap((moment) => moment?.ships ?? []);
+    this.ship = preferred.find((ship) => talkers.includes(ship)) ?? talkers[0] ?? 1;
+    /** The ships of the last moment that was jumped to. */
+    this.concerned = [];
     this.frame = null;
     this.map = byId("map") ? new SeaMap(this) : null;
     this.timeline = new Timeline(this);
     this.fillControls();
     this.listen();
     this.draw();
-    if (run.opening) this.jump(run.opening);
+    // A map has something to show from the start, but the table only once a message is in use.
+    const opening = run.opening ?? (this.map ? null : hearing);
+    if (opening) this.jump(opening);
   }
 
   fillControls() {
@@ -40,8 +45,7 @@ class Player {
       // The server, which is 0, has no view of its own.
       const ships = [event.target, event.source].filter(Boolean);
       this.ship = ships[0];
-      if (this.map) this.jump({ time: event.time, ships });
-      else this.stopAt(event.time);
+      this.jump({ time: event.time, ships });
     });
     return button;
   }
@@ -108,13 +112,18 @@ class Player {
 
   /** Stop at a moment, with its ships in view. */
   jump({ time, ships }) {
-    if (!ships.includes(this.ship)) this.ship = ships[0];
+    if (ships.length && !ships.includes(this.ship)) this.ship = ships[0];
+    this.concerned = ships;
+    if (this.map) this.frameShips(time, ships);
+    this.stopAt(time);
+  }
+
+  frameShips(time, ships) {
     byId("follow").checked = false;
     // Where it took the other to be may be the whole story.
     const held = knowledge(this.run, this.ship, time).others.find((h) => ships.includes(h.source));
     const places = [...ships.map((ship) => this.run.pose(ship, time)), held?.expected];
     if (places.some(Boolean)) this.map.frame(places.filter(Boolean), ships, 3);
-    this.stopAt(time);
   }
 
   play() {

@@ -2,26 +2,56 @@
 
 const AXIS_HEIGHT = 22;
 const MOST_MESSAGES_DRAWN = 3000;
+// A larger fleet shows only the chosen ship and its neighbours.
+const SMALL_FLEET = 16;
+const MOST_LANES = 50;
+const THINNEST_LANE = 6;
 
 /** Shows `span` seconds from `start`, and follows the player's time. */
 class Timeline extends Surface {
   constructor(player) {
     super("timeline", player);
     const { run } = this;
-    this.lanes = run.coordinator ? [0, ...run.ships] : run.ships;
-    this.laneHeight = clamp(
-      Math.floor(200 / this.lanes.length),
-      this.lanes.length > 16 ? 6 : 18,
-      56,
-    );
-    this.bar = clamp(this.laneHeight / 4, 2, 7);
-    this.canvas.style.height = `${this.lanes.length * this.laneHeight + AXIS_HEIGHT + 6}px`;
+    this.nodes = run.coordinator ? [0, ...run.ships] : run.ships;
+    this.isLarge = this.nodes.length > SMALL_FLEET;
+    // The height is fixed, so that the controls below stay put when the lanes change.
+    this.lanesHeight = this.isLarge
+      ? MOST_LANES * THINNEST_LANE
+      : this.nodes.length * clamp(Math.floor(200 / this.nodes.length), 18, 56);
+    this.canvas.style.height = `${this.lanesHeight + AXIS_HEIGHT + 6}px`;
     this.measure();
     this.names = run.nodes.map(({ name }) => shortened(name, 16));
-    this.left = 16 + 7 * Math.max(...this.lanes.map((node) => this.names[node].length));
-    const periods = run.ships.map((ship) => run.nodes[ship].period).sort((a, b) => a - b);
-    const medianPeriod = periods[Math.floor(periods.length / 2)];
-    this.show(run.start, (run.ships.length > 12 ? 3 : 6) * medianPeriod);
+    this.left = 16 + 7 * Math.max(...this.nodes.map((node) => this.names[node].length));
+    this.neighbours = new Map();
+    this.show(run.start, this.usualSpan());
+  }
+
+  /** A few periods, and enough for a message to be seen from its sending to its arrival. */
+  usualSpan() {
+    const { ships, nodes, messages } = this.run;
+    const period = median(ships.map((ship) => nodes[ship].period));
+    const delays = messages.arrived.map((time, row) => time - messages.sent[row]);
+    const delay = median(delays.filter(Number.isFinite)) ?? 0;
+    return Math.max((ships.length > 12 ? 3 : 6) * period, 3 * delay);
+  }
+
+  /** Choose the nodes that get a lane, and say which they are if some are left out. */
+  chooseLanes() {
+    const { ship, concerned } = this.player;
+    const showsAll = !this.isLarge || byId("all-messages").checked;
+    if (!this.neighbours.has(ship)) this.neighbours.set(ship, this.run.neighboursOf(ship));
+    const others = showsAll ? this.nodes.filter((node) => node !== ship) : this.neighbours.get(ship);
+    // If they do not fit, the server and a moment's ships come first, then the nearest numbers.
+    const rank = (node) => (node === 0 || concerned.includes(node) ? 0 : Math.abs(node - ship));
+    const shown = others.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_LANES - 1);
+    this.lanes = [ship, ...shown].sort((a, b) => a - b);
+    this.laneOf = new Map(this.lanes.map((node, lane) => [node, lane]));
+    this.laneHeight = this.lanesHeight / this.lanes.length;
+    this.bar = clamp(this.laneHeight / 4, 2, 7);
+    byId("lanes").textContent =
+      this.lanes.length < this.nodes.length
+        ? lanesText(this.names[ship], shown.length, others.length, showsAll)
+        : "";
   }
 
   show(start, span) {
@@ -46,7 +76,7 @@ class Timeline extends Surface {
   }
 
   y(node) {
-    return 6 + (node - this.lanes[0] + 0.5) * this.laneHeight;
+    return 6 + (this.laneOf.get(node) + 0.5) * this.laneHeight;
   }
 
   timeAt(x) {
@@ -90,6 +120,7 @@ class Timeline extends Surface {
     const { pen } = this;
     this.plotWidth = this.width - this.left - 16;
     this.bottom = this.height - AXIS_HEIGHT;
+    this.chooseLanes();
     this.paintLanes();
     this.paintAxis();
     pen.save();
@@ -119,7 +150,7 @@ class Timeline extends Surface {
         ends.map((x) => [x, this.y(node)]),
         "#d5d5d5",
       );
-      if ((node - chosen) % stride === 0) {
+      if ((this.laneOf.get(node) - this.laneOf.get(chosen)) % stride === 0) {
         this.text(this.names[node], this.left - 10, this.y(node), {
           align: "right",
           bold: node === chosen,
@@ -147,14 +178,15 @@ class Timeline extends Surface {
   }
 
   paintMessages() {
-    const { sent, target } = this.run.messages;
+    const { sent, source, target } = this.run.messages;
     const all = byId("all-messages").checked;
     const chosen = this.player.ship;
     const blamed = this.run.blamedMessages;
     const rows = [];
     for (let row = 0; row < sent.length && sent[row] <= this.start + this.span; row++) {
       const wanted = all || target[row] === chosen || target[row] === 0 || blamed.has(row);
-      if (wanted && this.endOf(row) >= this.start) rows.push(row);
+      const hasLanes = this.laneOf.has(source[row]) && this.laneOf.has(target[row]);
+      if (wanted && hasLanes && this.endOf(row) >= this.start) rows.push(row);
     }
     const crowded = rows.length > MOST_MESSAGES_DRAWN;
     byId("crowded").textContent = crowded
@@ -193,7 +225,7 @@ class Timeline extends Surface {
     this.marks = [];
     for (let row = 0; row < time.length && time[row] <= this.start + this.span; row++) {
       const end = outcome[row] === "update" ? finish[row] : time[row];
-      if (end < this.start) continue;
+      if (end < this.start || !this.laneOf.has(ship[row])) continue;
       const x0 = Math.max(this.x(time[row]), -10);
       // Of the marks that share two pixels, the first stands for all.
       if (x0 < reached[ship[row]] + 2) continue;

@@ -113,6 +113,12 @@ function needCell(need) {
   return { text, alarming: need.state !== "arrived" };
 }
 
+/** Which of a large fleet's lanes the timing diagram shows. */
+function lanesText(name, shown, total, ofFleet) {
+  const group = ofFleet ? `the ${total} others` : `its ${total} neighbour${total === 1 ? "" : "s"}`;
+  return `Showing ${name} and ${shown < total ? `${shown} of ` : ""}${group}.`;
+}
+
 /** An event that the explanation would repair. */
 function blamedText(run, { kind, source, target, version, time, seconds: length }) {
   const name = run.nodes[source].name;

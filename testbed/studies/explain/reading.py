@@ -22,6 +22,7 @@ class _Stored(BaseModel):
     run: str | None = None
     moment: float | None = None
     breach: str | None = None
+    ships: list[int] = []
 
 
 class AnotherRun(Exception):
@@ -40,10 +41,10 @@ def read_explanation(run: Run, folder: Path) -> Explained | None:
         raise AnotherRun
     if stored.run is None:
         return _upgraded(stored, run)
-    if stored.run != run_digest(run):
+    if stored.run != run_digest(run) or not set(stored.ships) <= run.setup.ships.keys():
         raise AnotherRun
     events = [event._asdict() for event in stored.events]
-    return Explained(stored.sentences, events, stored.moment, stored.breach)
+    return Explained(stored.sentences, events, stored.moment, stored.breach, stored.ships)
 
 
 def _events_of(run: Run) -> list[EventName]:

@@ -136,6 +136,7 @@ def as_data(found: Explanation) -> dict[str, Any]:
         "verdict": found.result.status.value,
         "moment": _moment(found) if found.result.broken else None,
         "breach": found.claim.breach,
+        "ships": [int(ship) for ship in found.result.ships if ship],
         "cause": found.cause,
         "sentences": sentences(found),
         "events": [event._asdict() for event in sorted(found.events, key=lambda e: e.time)],

@@ -35,6 +35,7 @@ from testbed.errors import InputError
 from testbed.runs.figures import save_figures
 from testbed.scenario.keys import suggest
 from testbed.studies.sweeps.folder import open_stored
+from testbed.studies.sweeps.overview import signal_columns
 from testbed.studies.sweeps.records import figure_columns
 
 MAX_PANELS = 12
@@ -92,6 +93,10 @@ def figures(
     # Agents and protocols are compared best as lines in one panel.
     lines = sorted(keys[1:], key=lambda key: (key != "agent", key != "protocol"))
     curve: dict[str, Any] = {"x": keys[0] if keys else None, "hue": lines[0] if lines else None}
+    if signals := signal_columns(results):
+        is_log = {name: Scale(results, name, log).is_log for name in signals}
+        draws = [partial(plot_metric, metric=name, log=is_log[name], **curve) for name in signals]
+        yield "signals", panels(results, lines[1:], draws)
     draw = partial(plot_metric, metric=metric, log=scale.is_log, **curve)
     yield metric, panels(results, lines[1:], [draw])
     yield from outcomes

@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.measures import (
     METRIC,
+    SIGNAL,
     Outcome,
     factor,
     metric_means,
@@ -19,6 +20,7 @@ from analysis.measures import (
 )
 
 MAX_LINES = 40
+MAX_SIGNALS = 4
 # The columns, with their headings, where ships sail and where they stand still.
 _SAILING = {"time_lost": "time lost (s)", "sidestep": "sidestep (m)", "bytes_sent": "bytes sent"}
 _STILL = {
@@ -48,7 +50,18 @@ def footnote(columns: Iterable[str]) -> str:
     words = f"Means over the seeds{medians}, with 95 % intervals in brackets."
     if not set(headings).isdisjoint(Outcome):
         words += " An outcome is that of one run; `ccas stability` judges a setting."
+    if sum(name.startswith(SIGNAL) for name in headings) == MAX_SIGNALS:
+        words += f" Of more than {MAX_SIGNALS} signals, those that vary most are shown."
     return words
+
+
+def signal_columns(results: pd.DataFrame) -> list[str]:
+    """The columns with the rms of a plant's signals; of many, the few that vary most."""
+    names = [name for name in results if name.startswith(SIGNAL) and name.endswith(".rms")]
+    sizes = results[names]
+    # As a factor, since each signal has a unit of its own.
+    spread = (sizes.max() / sizes.min()).sort_values(ascending=False, kind="stable")
+    return sorted(spread.index[:MAX_SIGNALS])
 
 
 def setting_columns(results: pd.DataFrame) -> dict[str, list[str]]:
@@ -80,6 +93,7 @@ def _figures(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
         rows = _rows(metric_means(results, "converged", "setting").fillna({"mean": 0}))
         yield "within tolerance", [_share(row, round(row["mean"] * row["counted"])) for row in rows]
     own = {name: name for name in results if name.startswith(METRIC)}
+    own |= {name: name for name in signal_columns(results)}
     for name, label in (names | own).items():
         if results[name].isna().all():
             continue

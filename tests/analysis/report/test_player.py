@@ -16,12 +16,15 @@ from browser import (
     write_report,
 )
 from command import ccas
+from examples import EXAMPLES, example
+from lagged import lagged_quadratic
 from mixes import DURATION, mix, seeds
 from timing_only import northbound, simulate, southbound
 
 import testbed
 from analysis.figures.style import ship_colour
 from analysis.measures import critical_moment
+from analysis.report import excerpt as excerpts
 from analysis.report.excerpt import excerpt
 from analysis.report.player import payload
 
@@ -178,6 +181,7 @@ def test_hovering_tells_versions_age_and_fate(tmp_path, visit):
     assert tip_on_timeline(page, 32.5, 1.5)[-1] == "still in flight at the end"
     assert tip_on_timeline(page, 9, 1.5) is None
 
+    page.select_option("#ship", "1")
     slide(page, 18)
     assert cells(page, "#knowledge") == [["ship 2", "unheard", "–", "–", "2, lost"]]
     page.select_option("#ship", "2")
@@ -231,7 +235,7 @@ def test_a_window_changes_no_fact_whatever_the_run(crossing, visit):
         run = testbed.simulate(mix(seed))
         start = Random(seed).uniform(20, DURATION - 30)
         whole, part = (
-            page.evaluate(SAID, [json.dumps(payload(run, each, [])), start, start + 30])
+            page.evaluate(SAID, [json.dumps(payload(run, each)), start, start + 30])
             for each in (excerpt(run), excerpt(run, (start, start + 30)))
         )
         assert json.loads(part) == json.loads(whole), mix(seed)
@@ -382,7 +386,8 @@ def test_the_map_shows_where_a_guarded_ships_claim_ends(tmp_path, visit):
 
 BESIDE_MESSAGE = """(time) => {
   const { timeline } = player;
-  return [...timeline.pen.getImageData(timeline.x(time) - 3, timeline.y(1.5), 1, 1).data];
+  const y = (timeline.y(1) + timeline.y(2)) / 2;
+  return [...timeline.pen.getImageData(timeline.x(time) - 3, y, 1, 1).data];
 }"""
 
 
@@ -402,3 +407,85 @@ def test_it_opens_at_the_critical_moment_and_a_click_goes_to_each_blamed_message
         button.click()
         assert (now(page), page.input_value("#ship")) == (time, receiver)
         assert page.evaluate(BESIDE_MESSAGE, time) == [0xFF, 0xD9, 0x2F, 0xFF]
+
+
+def test_a_plant_has_its_signals_and_opens_where_a_message_is_first_used(tmp_path, visit):
+    scenario = testbed.load(EXAMPLES / "platoon.toml", {"duration": 1})
+    own = {"agent": example("platoon", "Cruise"), "plant": example("platoon", "Road")}
+    run = testbed.simulate(scenario, **own)
+    page = visit(write_report(run.save(tmp_path / "run", plots=False)))
+    assert page.locator("h2").all_text_contents() == [
+        "Verdict",
+        "Signals",
+        "Delay bounds",
+        "Repeat this run",
+    ]
+    assert page.locator("#signals img").count() == 1
+    peaks = run.signals["value"].abs().groupby(run.signals["name"]).max()
+    for (name, text), (signal, peak) in zip(cells(page, "#signals"), peaks.items(), strict=True):
+        assert name == signal and f"peak {peak:.4g};" in text
+    # The leader hears nobody. Its first order leaves at 0.01 s and takes 0.15 s.
+    assert (now(page), page.input_value("#ship")) == (0.16, "2")
+    assert cells(page, "#knowledge")[0][:3] == ["ship 1", "1", "0.15 s"]
+    start, span = page.evaluate("[player.timeline.start, player.timeline.span]")
+    assert start <= 0.01 and 0.16 < start + span < 1
+
+
+@pytest.mark.parametrize(
+    ("relaxation", "word", "look"), [(1.9, "diverging", "unsafe"), (1, "converg", "safe")]
+)
+def test_a_badge_gives_the_outcome(relaxation, word, look, tmp_path, visit):
+    run = testbed.simulate(lagged_quadratic([1] * 4, 9, relaxation, lag=1, iterations=60))
+    page = visit(report_of(run, tmp_path / "run"))
+    (badge,) = page.locator("header .verdict").all()
+    assert badge.text_content().startswith(word) and look in badge.get_attribute("class").split()
+    assert "Residuals" in page.locator("h2").all_text_contents()
+
+
+def test_a_large_fleet_shows_the_chosen_ship_and_its_neighbours(tmp_path, visit):
+    # A ring, in which ship 100 also reaches each of the last hundred.
+    graph = [[n, n % 300 + 1] for n in range(1, 301)] + [[100, n] for n in range(201, 301)]
+    run = simulate(300, duration=11, network={"graph": graph})
+    page = visit(report_of(run, tmp_path / "run"))
+
+    def choose(ship):
+        page.select_option("#ship", str(ship))
+        box = page.locator("#ship").bounding_box()
+        assert box["y"] + box["height"] + page.evaluate("scrollY") < 600
+        return page.evaluate("player.timeline.lanes"), page.text_content("#lanes")
+
+    assert choose(1) == ([1, 2, 300], "Showing ship 1 and its 2 neighbours.")
+    assert tip_on_timeline(page, 10, 300)[0] == "ship 300: update 2"
+    point_at(page, "#timeline", 20, page.evaluate("player.timeline.y(300)"))
+    page.mouse.down()
+    page.mouse.up()
+    assert page.evaluate("player.timeline.lanes") == [1, 100, 299, 300]
+    lanes, words = choose(100)
+    assert lanes == [99, 100, 101, *range(201, 248)]
+    assert words == "Showing ship 100 and 49 of its 102 neighbours."
+    page.check("#all-messages")
+    assert choose(1) == ([*range(1, 51)], "Showing ship 1 and 49 of the 299 others.")
+
+
+def test_an_explained_bound_opens_at_its_moment_as_its_receiver_saw_it(
+    tmp_path, visit, monkeypatch
+):
+    links = [{"source": 2, "target": 3, "loss": [n == 7 for n in range(10)]}]
+    run = simulate(3, timing={"compute": 1}, channel={"delay": 1, "links": links})
+    folder = run.save(tmp_path / "run", plots=False)
+    assert ccas("explain", folder, "--claim", "age<15", "--no-plots").status == 0
+    found = json.loads((folder / "explanation.json").read_text())
+    assert found.pop("ships") == [2, 3]
+    for is_older in (False, True):
+        if is_older:
+            # Such a file names no ships. The run is also too long for the player to take whole.
+            (folder / "explanation.json").write_text(json.dumps(found))
+            monkeypatch.setattr(excerpts, "MOST_ROWS", 60)
+        page = visit(write_report(folder, "--no-plots"))
+        assert page.locator("#omission").count() == is_older
+        # The version sent at 71 s is lost, so the one sent at 61 s is still in use at 80 s.
+        assert (now(page), page.input_value("#ship")) == (80, "3")
+        assert cells(page, "#knowledge")[1][:3] == ["ship 2", "7", "19 s"]
+        page.click("#previous")
+        page.get_by_role("button", name="Bound passed").click()
+        assert now(page) == 80
