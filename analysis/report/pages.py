@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from analysis.bounds.tail import tail_rows
 from analysis.bounds.verdicts import bounds_rows, check_bounds
 from analysis.figures.blame import blame_figure
 from analysis.figures.bounds import bounds_figure
-from analysis.figures.convergence import RESIDUALS, plot_convergence, reported
+from analysis.figures.convergence import RESIDUALS, plot_convergence
 from analysis.figures.layout import new_figure
 from analysis.figures.run_figures import figures_of
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
@@ -133,9 +134,14 @@ def _signal_rows(run: Results) -> list[tuple[str, str]]:
     return [(name, in_words(own)) for name, own in run.summary.get("signals", {}).items()]
 
 
+def _residuals(run: Results) -> list[str]:
+    """Name the run's residuals. One that is never finite only marks that a plant has overflowed."""
+    return [name for name in RESIDUALS if (run.activations[name] < math.inf).any()]
+
+
 def _residual_rows(run: Results) -> list[tuple[str, str]]:
     """Give each residual's last and largest value, as pairs of a label and plain text."""
-    names = reported(run, RESIDUALS)
+    names = _residuals(run)
     table = convergence(run)[names].dropna(axis=1, how="all") if names else {}
     return [
         (name.replace("_", " "), f"last {values.dropna().iloc[-1]:.4g}; largest {values.max():.4g}")
@@ -155,7 +161,7 @@ def _figures(run: Results, explained: Explained | None) -> Iterator[tuple[str, F
     yield "bounds", bounds_figure(run)
     for name, applies, draw in (
         ("safety", has_safety(run), plot_safety),
-        ("residuals", reported(run, RESIDUALS), plot_convergence),
+        ("residuals", _residuals(run), plot_convergence),
     ):
         if applies:
             with new_figure(SAFETY_SIZE, {}) as figure:

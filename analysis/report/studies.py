@@ -103,17 +103,21 @@ def _runs_by_setting(
 ) -> Iterator[Table]:
     """Tabulate each setting's finished runs, in the order of the sweep's settings."""
     ranked, _, columns = _worst_first(results, margin, signals)
-    parts = dict(iter(ranked.groupby("setting")))
-    for setting in results["setting"].unique():
-        if (runs := parts.get(setting)) is None:
-            continue
-        first = runs.head(max(1, MOST_LISTED // len(parts)))
-        values = [f"{key} = {_cell(runs[key].iloc[0], '') or 'unset'}" for key in varied_keys(runs)]
-        caption = count(len(runs), "run")
-        if len(first) < len(runs):
-            caption = f"the worst {len(first):,} of {caption}; results.csv has all"
+    sizes = ranked["setting"].value_counts()
+    listed = ranked.groupby("setting").head(max(1, MOST_LISTED // max(1, len(sizes))))
+    headings, rows, commands = _listing(listed, columns, repeat)
+    indices = listed.groupby("setting").indices
+    keys = varied_keys(results)
+    for setting in filter(indices.__contains__, results["setting"].unique()):
+        own = [rows[index] for index in indices[setting]]
+        values = [f"{key} = {cell or 'unset'}" for key, cell in zip(keys, own[0], strict=False)]
+        caption = count(sizes[setting], "run")
+        if len(own) < sizes[setting]:
+            caption = f"the worst {len(own):,} of {caption}; results.csv has all"
         heading = ", ".join(values) or "the one setting"
-        yield Table(setting, heading, caption, *_listing(first, columns, repeat))
+        yield Table(
+            setting, heading, caption, headings, own, [commands[i] for i in indices[setting]]
+        )
 
 
 class _Ranking(NamedTuple):
@@ -139,6 +143,10 @@ def _worst_first(
         signal_size=(sizes / sizes.median()).mean(axis=1).mask(sizes.isna().all(axis=1), inf),
     )
     words, ascending, columns = _ranking(done, margin, bool(signals))
+    if signals:
+        # Without an error of its own, a plant has an outcome only in the runs that overflow.
+        words += ", then the largest signals, with each rms relative to its median over the sweep"
+        ascending["signal_size"] = False
     if len(done) > 1 and len(done.drop_duplicates(list(ascending))) == 1:
         words = "in the order of the sweep, as none is worse than another"
     ranked = done.sort_values(list(ascending), ascending=list(ascending.values()), kind="stable")
@@ -146,7 +154,7 @@ def _worst_first(
 
 
 def _ranking(done: pd.DataFrame, margin: str, has_signals: bool) -> _Ranking:
-    """Rank by the first that the runs have of safety, convergence, signals and timing."""
+    """Rank by safety where ships sail, else by convergence, else by timing if there is no plant."""
     if done["safe"].notna().any():
         return _Ranking(
             words=f"the unsafe first, then by least {margin}",
@@ -172,11 +180,7 @@ def _ranking(done: pd.DataFrame, margin: str, has_signals: bool) -> _Ranking:
             columns=["converged", "seconds_to_tolerance", "updates", "stalled"],
         )
     if has_signals:
-        return _Ranking(
-            words="the largest signals first, with each rms relative to its median over the sweep",
-            ascending={"signal_size": False},
-            columns=["stalled", "lost"],
-        )
+        return _Ranking("the stalled first", {"stalled": False}, ["stalled", "lost"])
     return _Ranking(
         words="the stalled first, then by fewest updates",
         ascending={"stalled": False, "updates": True, "lost": False},

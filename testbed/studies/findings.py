@@ -82,7 +82,8 @@ def _ends(line: LimitLine, runs: pd.DataFrame) -> Iterator[dict[str, str]]:
     elif len(verdicts) == 1:
         note = f"no edge: it {_VERDICTS[bool(verdicts[0])]} wherever there is a verdict"
     # A test over seeds may show one side of an edge alone.
-    for ends in [*line.edges] or [(line.holds, line.fails)]:
+    edges: Sequence[tuple[float | None, float | None]] = line.edges
+    for ends in edges or [(line.holds, line.fails)]:
         holds, fails = ("–" if end is None else _shown(end) for end in ends)
         yield {"holds at": holds, "fails at": fails, "note": note}
 

@@ -31,6 +31,7 @@ from analysis.figures import (
     ranked_keys,
     value_label,
 )
+from analysis.measures import DIVERGED, varied_keys
 from testbed.errors import InputError
 from testbed.runs.figures import save_figures
 from testbed.scenario.keys import suggest
@@ -41,6 +42,7 @@ from testbed.studies.sweeps.records import figure_columns
 MAX_PANELS = 12
 MAX_CURVES = 200
 """The most runs of a setting in a band. More would not change it, and would fill the memory."""
+_CURVE_AXES = ("time", "iteration", "bytes")
 
 
 def stored_figures(
@@ -124,15 +126,22 @@ def figures(
             whole = results[parts.transform(lambda p: p.nunique() > 1 and baseline in p.values)]
         if len(whole):
             yield f"{metric}-paired", panels(whole, rest[2:], [draw])
-    if curves is not None and len(curves):
+    if curves is not None and len(curves) and _has_errors(curves):
         measure = metric if metric in curves and curves[metric].notna().any() else None
         if measure:
             # One agent's metric is unknown to the others.
             curves = curves.dropna(subset=measure)
         apart = [key for key in keys if key != "agent"] if "agent" in keys else keys[1:]
-        for by in ("time", "iteration", "bytes"):
+        for by in _CURVE_AXES:
             draw = partial(plot_convergence, by=by, measures=measure)
             yield f"curves-{by}", panels(curves, apart, [draw])
+
+
+def _has_errors(curves: pd.DataFrame) -> bool:
+    """Whether the curves hold more than the mark that a plant has overflowed."""
+    others = [*varied_keys(curves), "seed", "status", *_CURVE_AXES]
+    measures = curves.drop(columns=others)
+    return bool((measures < DIVERGED).any(axis=None))
 
 
 def _outcome_figures(
@@ -155,7 +164,9 @@ def default_metric(results: pd.DataFrame) -> str:
         return "min_safety_index"
     if results["seconds_to_tolerance"].isna().all() and results["linear_rate"].notna().any():
         return "linear_rate"
-    return "seconds_to_tolerance" if results["converged"].notna().any() else "updates"
+    # A plant that overflows has not converged, even if it has no error to hold to a tolerance.
+    column = "seconds_to_tolerance" if signal_columns(results) else "converged"
+    return "seconds_to_tolerance" if results[column].notna().any() else "updates"
 
 
 def _panels(

@@ -18,6 +18,7 @@ from browser import (
 from command import ccas
 from examples import EXAMPLES, example
 from lagged import lagged_quadratic
+from matplotlib.figure import Figure
 from mixes import DURATION, mix, seeds
 from timing_only import northbound, simulate, southbound
 
@@ -25,6 +26,7 @@ import testbed
 from analysis.figures.style import ship_colour
 from analysis.measures import critical_moment
 from analysis.report import excerpt as excerpts
+from analysis.report import pages
 from analysis.report.excerpt import excerpt
 from analysis.report.player import payload
 
@@ -409,7 +411,11 @@ def test_it_opens_at_the_critical_moment_and_a_click_goes_to_each_blamed_message
         assert page.evaluate(BESIDE_MESSAGE, time) == [0xFF, 0xD9, 0x2F, 0xFF]
 
 
-def test_a_plant_has_its_signals_and_opens_where_a_message_is_first_used(tmp_path, visit):
+def test_a_plant_has_its_signals_and_opens_where_a_message_is_first_used(
+    tmp_path, visit, monkeypatch
+):
+    # The figure of the bounds takes most of the time to draw.
+    monkeypatch.setattr(pages, "bounds_figure", lambda run: Figure((1, 1)))
     scenario = testbed.load(EXAMPLES / "platoon.toml", {"duration": 1})
     own = {"agent": example("platoon", "Cruise"), "plant": example("platoon", "Road")}
     run = testbed.simulate(scenario, **own)

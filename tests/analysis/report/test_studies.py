@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from browser import cells, chromium, visit, write_report
+from browser import cells, chromium, report_of, visit, write_report
 from command import ccas
 from lagged import DelayedConsensus, delayed_consensus
 from matplotlib.figure import Figure
@@ -169,12 +169,12 @@ class Idle:
 
 def test_a_sweep_with_a_plant_shows_its_signals_and_reaches_every_run(tmp_path, visit, monkeypatch):
     levels = [2.0, 1.0, 8.0, 999.0, 4.0]
-    scenario = keys(1, agent="custom", duration=20, options={"level": 1.0})
+    scenario = keys(1, agent="custom", duration=40, options={"level": 1.0})
     own = {"agent": Idle, "plant": Levels}
     testbed.sweep(scenario, {"options.level": levels}, 3, workers=1, out=tmp_path, **own)
     page = visit(write_report(tmp_path))
     assert dict(cells(page, ".facts"))["runs"] == "15 in 5 settings"
-    assert figure_names(page)[0] == "Figure: signals"
+    assert figure_names(page) == ["Figure: signals", "Figure: updates", "Figure: outcome"]
     headings = page.locator("#settings th").all_text_contents()
     assert headings[-4:] == [f"signals.tank {n}.rms" for n in range(1, 5)]
     for level, *_, last in cells(page, "#settings"):
@@ -192,6 +192,11 @@ def test_a_sweep_with_a_plant_shows_its_signals_and_reaches_every_run(tmp_path, 
     _, _, file, _, seed, *_ = shlex.split(rows[0][-1])
     again = testbed.simulate(tmp_path / file, seed=int(seed), **own)
     assert math.isclose(again.summary["signals"]["tank 4"]["rms"], float(rows[0][-2]), rel_tol=1e-5)
+
+    overflowing = testbed.simulate(testbed.load(scenario, {"options.level": 999.0}), **own)
+    page = visit(report_of(overflowing, tmp_path / "run"))
+    assert page.inner_text("header .unsafe").startswith("diverging")
+    assert page.locator("#residuals").count() == 0
 
     monkeypatch.setattr(studies, "MOST_LISTED", 10)
     page = visit(write_report(tmp_path, "--no-plots"))
