@@ -22,6 +22,9 @@ from .selection import Ships as Ships
 from .selection import Window as Window
 from .selection import chosen_ships as chosen_ships
 from .selection import chosen_window as chosen_window
+from .senses import Sense as Sense
+from .senses import plot_rates as plot_rates
+from .senses import plot_regions as plot_regions
 from .stability_map import plot_limit as plot_limit
 from .stability_map import plot_stability as plot_stability
 from .style import ALARM as ALARM

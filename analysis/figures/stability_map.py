@@ -16,6 +16,7 @@ from matplotlib.patheffects import withStroke
 from analysis.errors import AnalysisError
 from analysis.figures.edges import (
     Bracket,
+    Interval,
     column_edges,
     draw_error_bars,
     draw_region,
@@ -114,18 +115,21 @@ def plot_limit(
     x: str,
     edges: Sequence[tuple[float, float]],
     *,
+    sense: str = "The typical run",
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
     """Draw the rate along a limit's one key `x`, or else the share that holds, and the edges.
 
-    Each edge is a pair (holds, fails), as in `plot_stability`.
+    Each edge is a pair (holds, fails), as in `plot_stability`. `sense` is the title over rates
+    that have an interval.
     """
     low, high = results[x].min(), results[x].max()
     scale = scale_of(results[x])
     with drawing(ax, SIZE, look) as ax:
         if "low" in results:
-            _draw_typical_rates(ax, results, x)
+            _draw_rates(ax, results, x)
+            ax.set_title(sense)
         else:
             plot_metric(results, "linear_rate" if _has_rates(results) else "holds", x, ax=ax)
         if ax.get_xscale() != scale:
@@ -144,15 +148,15 @@ def plot_limit(
     return ax
 
 
-def _draw_typical_rates(ax: Axes, verdicts: pd.DataFrame, x: str) -> None:
-    """Draw the rate at each value with its confidence interval, from `low` to `high`."""
+def _draw_rates(ax: Axes, verdicts: pd.DataFrame, x: str) -> None:
+    """Draw the rate at each value with its interval, from `low` to `high`."""
     rated = verdicts.dropna(subset="linear_rate")
     rates = rated["linear_rate"]
     errors = [(rated[end] - rates).abs().fillna(0) for end in ("low", "high")]
     ax.axhline(1, color=GREY, linewidth=0.6)
     ax.errorbar(rated[x], rates, yerr=errors, fmt="o", markersize=3, elinewidth=0.8, gid="rates")
     ax.update_datalim([(value, 1) for value in verdicts[x]])
-    ax.set(xlabel=key_label(x), ylabel=metric_label("linear_rate", ax), title="The typical run")
+    ax.set(xlabel=key_label(x), ylabel=metric_label("linear_rate", ax))
     if lacking := len(verdicts) - len(rated):
         note(ax, f"Left out, of {len(verdicts):,} values: {lacking:,} without a rate")
 
@@ -252,13 +256,15 @@ def _draw_dots(
     ax.update_datalim(np.column_stack([across.of_rows(), up.of_rows()]))
 
 
-def _draw_edges(
-    ax: Axes, across: KeyAxis, up: KeyAxis, shares: Array, edges: Edges, region: str
-) -> list[Any]:
-    """Shade the region that holds, mark the edges, and give the legend's entries."""
+def columns_of_map(
+    across: KeyAxis, up: KeyAxis, holding: Array, edges: Edges
+) -> tuple[dict[float, list[Interval]], list[tuple[float, Bracket]]]:
+    """By each column's position: where the claim holds, and the edges that are worth a mark.
+
+    `holding` is the matrix of the shares of runs that hold.
+    """
     # A table has NaN for a key that is unset.
     given = {None if pd.isna(value) else value: own for value, own in edges.items()}
-    holding = _matrix(across, up, shares)
     intervals = {}
     marked = []
     for x, value, column in zip(across.positions, across.values, holding.T, strict=True):
@@ -266,6 +272,14 @@ def _draw_edges(
         own = column_edges(given.get(None if pd.isna(value) else value, ()), decided)
         intervals[x] = holding_intervals(own, decided)
         marked += [(x, edge) for edge in own if edge.reaches_into(*up.positions[[0, -1]])]
+    return intervals, marked
+
+
+def _draw_edges(
+    ax: Axes, across: KeyAxis, up: KeyAxis, shares: Array, edges: Edges, region: str
+) -> list[Any]:
+    """Shade the region that holds, mark the edges, and give the legend's entries."""
+    intervals, marked = columns_of_map(across, up, _matrix(across, up, shares), edges)
     draw_region(ax, intervals, across.is_continuous, gid="region", **_REGION)
     ax.autoscale_view()
     ax.set_xlim(ax.get_xlim() if across.is_continuous else tuple(across.borders()[[0, -1]]))

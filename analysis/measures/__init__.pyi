@@ -38,3 +38,4 @@ from .typical import Typical as Typical
 from .typical import judge_seeds as judge_seeds
 from .words import count as count
 from .words import factor as factor
+from .words import rounded_up as rounded_up

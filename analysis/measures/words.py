@@ -1,6 +1,7 @@
 """Small pieces of wording that all printed results share."""
 
 import math
+from decimal import ROUND_CEILING, Decimal
 
 
 def count(number: int, noun: str) -> str:
@@ -13,3 +14,9 @@ def factor(value: float) -> str:
     if value == 1 or not 0.5 < value < 2:
         return f"{value:.4g}"
     return f"{value:.{max(4, 1 - math.floor(math.log10(abs(value - 1))))}f}"
+
+
+def rounded_up(bound: float) -> str:
+    """An upper bound on a rate as `factor` writes it, but never below the true one."""
+    written = Decimal(factor(bound))
+    return f"{Decimal(bound).quantize(written, ROUND_CEILING):g}"

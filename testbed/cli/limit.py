@@ -63,7 +63,9 @@ def limit(
     chain: ChainOption = None,
     sense: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="typical: find where the typical run stops converging."),
+        typer.Option(
+            metavar="NAME", help="typical, mean-square or worst-case; or all, in one map."
+        ),
     ] = None,
     budget: BudgetOption = BUDGET,
 ) -> None:
@@ -71,7 +73,7 @@ def limit(
 
     Where the seed changes nothing, it narrows the edge by bisection. Otherwise it tests the share
     of failing runs over many seeds, and the range must begin at its harmless end; or, with --sense,
-    it narrows the edge by a verdict over seeds at each value.
+    it narrows the edge by a verdict of `ccas stability` at each value.
     """
     from testbed.studies.limit.driver import LimitMethod, seek_limit
     from testbed.studies.limit.files import write_figure

@@ -1,5 +1,6 @@
 """`ccas stability`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -18,14 +19,14 @@ from testbed.cli.options import (
 )
 from testbed.cli.sweep import SchedulerOption, TimeLimitOption, WorkersOption, reporting
 from testbed.display import text_table
-from testbed.studies.stability import BUDGET, SEEDS, STABILITY_FILE
+from testbed.studies.stability import BUDGET, SEEDS, STABILITY_FILE, WORST_CASE_FILE
 from testbed.studies.sweeps import TIME_LIMIT
 
 ConfidenceOption = Annotated[
     str, typer.Option(metavar="SHARE", help="The confidence of each finding.")
 ]
 BudgetOption = Annotated[
-    int, typer.Option(metavar="UPDATES", help="The most that a verdict over seeds may take.")
+    int, typer.Option(metavar="UPDATES", help="The most that a verdict or a model may take.")
 ]
 
 
@@ -33,7 +34,7 @@ def stability(
     scenario: ScenarioArgument,
     sense: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="typical: give that verdict as the exit status."),
+        typer.Option(metavar="NAME", help="Only one of typical, mean-square and worst-case."),
     ] = None,
     seeds: Annotated[
         int | None,
@@ -54,8 +55,9 @@ def stability(
     agent: AgentOption = None,
     plant: PlantOption = None,
 ) -> None:
-    """Tell whether a scenario converges under chance, from as many runs as that takes.
+    """Tell whether a scenario converges in the typical run, in mean square and in the worst case.
 
+    The first comes from many seeds, and the others from a linear model learned from the code.
     With --sense the exit status is 0 if it converges, 1 if it does not, and 3 if that is undecided.
     """
     from analysis.measures import Outcome
@@ -77,7 +79,13 @@ def stability(
     base = Base(scenario, read_settings(settings, agent), code)
     found = judge_stability(base, method, out, reporting)
     files = [] if out is None else [("findings", str(out / STABILITY_FILE))]
+    if out is not None and (out / WORST_CASE_FILE).exists():
+        command = ["ccas", "run", str(out / WORST_CASE_FILE)]
+        for option, value in (("--agent", agent), ("--plant", plant)):
+            command += [option, value] if value else []
+        files.append(("replay", shlex.join(command)))
     print(text_table([*found.rows, *files]))
     if sense is not None:
         statuses = {True: 0, False: 1, None: UNDECIDED_STATUS}
-        raise typer.Exit(statuses[Outcome(found.typical.outcome).converges])
+        answer = getattr(found, sense.replace("-", "_"))
+        raise typer.Exit(statuses[Outcome(answer.outcome).converges])

@@ -29,10 +29,12 @@ _PROGRESS_STEPS = 200
 class World:
     """One run on SimPy's clock: the plants, the radio, the ships, and the log that they write."""
 
-    def __init__(self, scenario: Scenario, cast: Cast, channel: Channel | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, cast: Cast, channel: Channel | None = None, log: Log | None = None
+    ) -> None:
         self.scenario = scenario
         self.env = simpy.Environment()
-        self.log = Log(weighted_mean(scenario))
+        self.log = log or Log(weighted_mean(scenario))
         self.streams = Streams(scenario.seed)
         self.traffic = Traffic(scenario)
         self.plant = None
@@ -59,9 +61,13 @@ class World:
                 times = activation_times(scenario, number, self.streams)
                 self.env.process(driver.timer_process(times))
 
+    def compute_times(self, number: int) -> Callable[[float], int]:
+        """What gives the ticks that each of this ship's updates takes."""
+        return compute_times(self.scenario, number, self.streams)
+
     def _launch(self, number: int) -> ShipDriver:
         """Make one ship's logic and its driver, and connect them to the radio."""
-        compute_time = compute_times(self.scenario, number, self.streams)
+        compute_time = self.compute_times(number)
         agent = self.agents[number]
         ship = ShipLogic(number, agent, self.traffic, self.log, compute_time, self.plant)
         driver = ShipDriver(ship, self.radio, self.runaway)

@@ -142,3 +142,11 @@ class RunClaim(ABC):
     def refusal(self, scenario: Scenario, obstacle: str) -> InputError:
         """The error to raise where this obstacle keeps the claim from applying."""
         return InputError(f"{scenario.name}: the claim {self.name} does not apply: {obstacle}")
+
+
+class ScenarioClaim(RunClaim):
+    """A claim about all of a scenario's runs at once, which makes the runs that it needs itself."""
+
+    @abstractmethod
+    def figures_of(self, scenario: Scenario, code: Any) -> Mapping[str, Any]:
+        """Its verdict as a sweep's journal keeps it, given the user's `OwnCode`."""

@@ -1,6 +1,5 @@
 """What a scenario leaves to chance, as the variables of a search."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +15,6 @@ from testbed.core.protocols import SERVER
 from testbed.errors import InputError
 from testbed.limits import MAX_SECONDS
 from testbed.runs.run import setup_of
-from testbed.scenario.channel import ChannelSettings
 from testbed.scenario.drawn import (
     Burst,
     DistributedTime,
@@ -26,6 +24,7 @@ from testbed.scenario.drawn import (
     as_draw,
     time_range,
 )
+from testbed.scenario.link_settings import SettingsByLink, links_between
 from testbed.scenario.model import Scenario, Timing
 from testbed.studies.falsify.variables import SearchVariable, Trial, VariableKind
 
@@ -89,16 +88,9 @@ class Space:
         return min(map(Timing.period_ticks, self.timings.values() or [self.scenario.timing]))
 
     @cached_property
-    def links(self) -> dict[tuple[int, int], ChannelSettings]:
+    def links(self) -> SettingsByLink:
         """The settings of each link that carries messages, by its source and target."""
-        channel = self.scenario.channel
-        special = {(link.source, link.target): link for link in channel.links}
-        graph = self.scenario.links
-        pairs = itertools.permutations(self.talkers, 2) if graph is None else sorted(graph)
-        ends = [(a, b) for a, b in pairs if a in self.timings and b in self.timings]
-        if self.scenario.has_server:
-            ends = [end for ship in self.talkers for end in ((SERVER, ship), (ship, SERVER))]
-        return {end: channel.on(special.get(end)) for end in ends}
+        return links_between(self.scenario, self.timings)
 
     @cached_property
     def needs_positions(self) -> bool:

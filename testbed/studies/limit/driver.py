@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -20,14 +20,16 @@ from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import RunClaim, Status
 from testbed.studies.claims.converges import Converges
 from testbed.studies.claims.own import OwnClaim
-from testbed.studies.limit import POINTS, THRESHOLD
+from testbed.studies.limit import ALL_SENSES, POINTS, THRESHOLD
+from testbed.studies.limit.by_model import ModelSearch
 from testbed.studies.limit.files import write_limit
 from testbed.studies.limit.result import LimitResult
 from testbed.studies.limit.search import EdgeSearch
 from testbed.studies.limit.span import AskedRange, KeyRange, key_range
-from testbed.studies.limit.text import bisection_text, seeds_text, typical_text
+from testbed.studies.limit.text import bisection_text, model_text, seeds_text, typical_text
 from testbed.studies.limit.typical import TypicalSearch
-from testbed.studies.stability import BUDGET
+from testbed.studies.model.claim import ConvergesInModel
+from testbed.studies.stability import BUDGET, SENSES, TYPICAL
 from testbed.studies.stability.method import Method, require_share
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
@@ -41,6 +43,7 @@ class LimitMethod(Method):
 
     points: int = POINTS
     threshold: float = THRESHOLD
+    senses: ClassVar[tuple[str, ...]] = (*SENSES, ALL_SENSES)
 
     def __post_init__(self) -> None:
         require_share("threshold", self.threshold, least=0)
@@ -88,8 +91,9 @@ def limit(
         confidence: That of each of the test's findings.
         out, workers, scheduler, time_limit, progress: As for `sweep`. The folder `out` also gets
             limit.json.
-        sense: "typical" finds the edge of `converges` for the typical run, by a verdict over seeds
-            at each value. `holds` and `fails` are then the ends of its confidence interval.
+        sense: Finds the edge of `converges` in that sense of `stability`. For "typical", `holds`
+            and `fails` are the ends of its confidence interval; for "worst-case", the last value
+            that is proved and the first that a schedule breaks. "all" gives each, in `by_sense`.
         budget: With a sense, the most updates to spend on one value, as for `stability`.
 
     Returns:
@@ -128,6 +132,8 @@ def seek_limit(
     reporter: Reporting,
 ) -> tuple[LimitResult, pd.DataFrame]:
     """Do the runs of a limit. Gives the result, and the table of the sweep behind it."""
+    if method.sense == ALL_SENSES:
+        return _in_all_senses(base, asked, across, named, method, out, reporter)
     second = listed(across)
     if len(second) > 1 or str(asked.key).strip().lower() in second:
         raise InputError("a limit takes one key with a range, and at most one other with values")
@@ -139,13 +145,15 @@ def seek_limit(
     claim, sent = _applicable_claim("converges" if method.sense and not named else named, scenarios)
     if method.sense and not isinstance(claim, Converges):
         raise InputError(f"sense: is one of the claim converges, and not of {claim.name}")
-    search: EdgeSearch | TypicalSearch = (
-        TypicalSearch(grid, span, method)
-        if method.sense
-        else EdgeSearch(
-            _judged_by(claim, sent, grid), span, claim, method.threshold, method.confidence
-        )
-    )
+    search: EdgeSearch | TypicalSearch
+    if method.sense == TYPICAL:
+        search = TypicalSearch(grid, span, method)
+    else:
+        if method.sense:
+            claim = sent = ConvergesInModel(method.sense, method.budget)
+        kind = ModelSearch if method.sense else EdgeSearch
+        grid = _judged_by(claim, sent, grid)
+        search = kind(grid, span, claim, method.threshold, method.confidence)
     with (
         reporter(grid.name, out) as report,
         finished(
@@ -173,6 +181,8 @@ def seek_limit(
     duration = durations.pop() if len(durations) == 1 else None
     if isinstance(search, TypicalSearch):
         text = typical_text(found, search.findings(), search.runs, method.confidence)
+    elif isinstance(search, ModelSearch):
+        text = model_text(found, search.models)
     elif search.bisects:
         text = bisection_text(found, duration)
     else:
@@ -181,6 +191,30 @@ def seek_limit(
         reals = f"{float(span.first)}:{float(span.last)}"
         text += f"\n\nOnly whole numbers were tried, as the default is one. For any, write {reals}."
     return replace(found, text=text), results
+
+
+def _in_all_senses(
+    base: Base,
+    asked: AskedRange,
+    across: Vary,
+    named: NamedClaim | None,
+    method: LimitMethod,
+    out: Path | None,
+    reporter: Reporting,
+) -> tuple[LimitResult, pd.DataFrame]:
+    """Seek the limit in each sense. The folder is the typical one's, with the others inside it."""
+    across = listed(across)
+    parts = {}
+    for sense in SENSES:
+        folder = out / sense if out and sense != TYPICAL else out
+        own = replace(method, sense=sense)
+        parts[sense] = seek_limit(base, asked, across, named, own, folder, reporter)
+    by_sense = {sense: found for sense, (found, _) in parts.items()}
+    text = "\n\n".join(found.text for found in by_sense.values())
+    found = replace(by_sense[TYPICAL], sense=ALL_SENSES, by_sense=by_sense, text=text)
+    if out is not None:
+        write_limit(found, out)
+    return found, parts[TYPICAL][1]
 
 
 def _range_of(base: Base, asked: AskedRange, second: Mapping[str, list[Any]]) -> KeyRange:

@@ -1,7 +1,6 @@
 """What a limit adds to its sweep folder: limit.json, and a figure."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +8,10 @@ import pandas as pd
 
 from testbed.errors import InputError
 from testbed.runs.folders import write_json
-from testbed.studies.limit import LIMIT_FILE
+from testbed.studies.limit import ALL_SENSES, LIMIT_FILE
 from testbed.studies.limit.bisection import Edge
 from testbed.studies.limit.result import LimitLine, LimitResult
+from testbed.studies.stability import SENSES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,8 +35,12 @@ INTERVAL_COLUMNS = {"low": "float64", "high": "float64"}
 
 def write_limit(found: LimitResult, folder: Path) -> None:
     """Write limit.json into the folder."""
+    write_json(folder / LIMIT_FILE, _data(found))
+
+
+def _data(found: LimitResult) -> dict[str, Any]:
     runs = found.table.astype(object).where(found.table.notna(), None)
-    data = {
+    data: dict[str, Any] = {
         "claim": found.claim,
         "sense": found.sense,
         "key": found.key,
@@ -47,7 +51,9 @@ def write_limit(found: LimitResult, folder: Path) -> None:
         "by_value": [_line_data(value, line) for value, line in found.by_value.items()],
         "runs": runs.to_dict("records"),
     }
-    write_json(folder / LIMIT_FILE, data)
+    if found.by_sense:
+        data["by_sense"] = {sense: _data(own) for sense, own in found.by_sense.items()}
+    return data
 
 
 def _line_data(value: Any, line: LimitLine) -> dict[str, Any]:
@@ -61,22 +67,26 @@ def read_limit(folder: Path) -> LimitResult | None:
     if not (path := folder / LIMIT_FILE).is_file():
         return None
     try:
-        data = json.loads(path.read_bytes())
-        lines = {
-            line["value"]: LimitLine(line["holds"], line["fails"], list(map(_edge, line["edges"])))
-            for line in data["by_value"]
-        }
-        keys = [data["key"], data["across"]] if data["across"] else [data["key"]]
-        types = COLUMNS | (INTERVAL_COLUMNS if data.get("sense") else {})
-        table = pd.DataFrame(data["runs"])[[*keys, *types]].astype(types)
-        # An edge at a value that no run has would be left out of the map without a word.
-        has_its_runs = set(lines) == {run.get(data["across"]) for run in data["runs"]}
-        if has_its_runs and pd.api.types.is_numeric_dtype(table[data["key"]]):
-            found = LimitResult(str(data["claim"]), data["key"], data["across"], lines, table)
-            return replace(found, sense=data.get("sense"))
-    except (OSError, ValueError, TypeError, KeyError, RecursionError):
-        pass
-    raise InputError(f"{path}: is damaged; give the same `ccas limit` command again")
+        return _result(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise InputError(f"{path}: is damaged; give the same `ccas limit` command again") from None
+
+
+def _result(data: dict[str, Any]) -> LimitResult:
+    lines = {
+        line["value"]: LimitLine(line["holds"], line["fails"], list(map(_edge, line["edges"])))
+        for line in data["by_value"]
+    }
+    key, across, sense = data["key"], data["across"], data.get("sense")
+    types = COLUMNS | (INTERVAL_COLUMNS if sense else {})
+    table = pd.DataFrame(data["runs"])[[key, *filter(None, [across]), *types]].astype(types)
+    by_sense = {name: _result(data["by_sense"][name]) for name in SENSES if sense == ALL_SENSES}
+    # An edge at a value that no run has would be left out of the map without a word.
+    has_its_runs = set(lines) == {run.get(across) for run in data["runs"]}
+    is_known = sense in (None, ALL_SENSES, *SENSES)
+    if not (has_its_runs and is_known and pd.api.types.is_numeric_dtype(table[key])):
+        raise ValueError
+    return LimitResult(str(data["claim"]), key, across, lines, table, "", sense, by_sense)
 
 
 def _edge(data: dict[str, Any]) -> Edge:

@@ -8,7 +8,10 @@ import pandas as pd
 
 from analysis.measures import Limit
 from testbed.studies.limit.bisection import Edge
+from testbed.studies.stability import SENSES
 from testbed.studies.sweeps.grid import Cell
+
+_SENSE_NAMES = dict(zip(SENSES, ("typical run", "mean square", "worst case"), strict=True))
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class LimitResult:
     """A row for each run, or with a sense for each value. `holds` is empty without a verdict."""
     text: str = ""
     sense: str | None = None
+    by_sense: dict[str, "LimitResult"] = field(default_factory=dict)
+    """With the sense "all": the result in each. The other fields are then the typical run's."""
 
     @property
     def holds(self) -> float | None:
@@ -69,18 +74,31 @@ class LimitResult:
     def plot(self, **keywords: Any) -> Any:
         """Draw the stability map, or with one key the rate along it, and return the Axes.
 
-        It takes `ax` and the keywords of any figure; a map also `curves`, as `plot_stability` does.
+        It takes `ax` and the keywords of any figure. A map of one sense also takes `curves`, as
+        `plot_stability` does.
         """
-        from analysis.figures import plot_limit, plot_stability
+        from analysis.figures import Sense, plot_limit, plot_rates, plot_regions, plot_stability
 
-        edges = {value: self._bounds(line) for value, line in self.by_value.items()}
+        if self.by_sense:
+            senses = {
+                _SENSE_NAMES[sense]: Sense(own.table, own._edges_to_draw())
+                for sense, own in self.by_sense.items()
+            }
+            if self.across is None:
+                return plot_rates(senses, self.key, **keywords)
+            return plot_regions(senses, self.across, self.key, **keywords)
+        edges = self._edges_to_draw()
+        name = _SENSE_NAMES.get(str(self.sense), "")
         if self.across is None:
-            return plot_limit(self.table, self.key, edges[None], **keywords)
+            return plot_limit(self.table, self.key, edges[None], sense=f"The {name}", **keywords)
         region = "converges" if self.claim == "converges" else "claim holds"
-        keywords.setdefault("region", f"a {self.sense} run converges" if self.sense else region)
+        keywords.setdefault("region", f"the {name} converges" if name else region)
         # The values without a verdict that narrowed an edge would only hide its error bar.
         shown = self.table[self.table["first_look"] | self.table["holds"].notna()]
         return plot_stability(shown, self.across, self.key, edges=edges, **keywords)
+
+    def _edges_to_draw(self) -> dict[Cell, list[tuple[float, float]]]:
+        return {value: self._bounds(line) for value, line in self.by_value.items()}
 
     def _bounds(self, line: LimitLine) -> list[tuple[float, float]]:
         """The edges to draw, each as (holds, fails).

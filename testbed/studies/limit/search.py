@@ -38,7 +38,10 @@ class EdgeSearch:
         self.across = grid.keys[1] if len(grid.keys) > 1 else None
         self.bisects = True
         """Whether one run decides a value, as far as has been seen."""
-        self.grid = replace(grid, seeds=first_seeds(grid.base, grid.seeds.start))
+        self.grid = replace(grid, seeds=self._seeds_to_begin(grid))
+
+    def _seeds_to_begin(self, grid: Grid) -> range:
+        return first_seeds(grid.base, grid.seeds.start)
 
     def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
         """Given that `grid` is done: the next one, or None if there is nothing left to run."""
@@ -97,11 +100,16 @@ class EdgeSearch:
                     "run_duration": figure(DURATION),
                     "first_look": setting.cells in self.first_look,
                     "error": record.error,
+                    **self._more_columns(record),
                 }
                 rows.append(dict(zip(self.grid.keys, setting.cells, strict=True)) | own)
         rises = self.span.first < self.span.last
         table = pd.DataFrame(rows).astype(COLUMNS)
         return table.sort_values(self.span.key, ascending=rises, kind="stable", ignore_index=True)
+
+    def _more_columns(self, record: Record) -> dict[str, Any]:
+        """What another kind of search adds to a run's row."""
+        return {}
 
     def lines(self, stored: Stored) -> dict[Cell, LimitLine]:
         """What was found at each value of the second key."""

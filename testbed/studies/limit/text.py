@@ -1,6 +1,7 @@
 """A limit's findings as lines for people."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -10,11 +11,17 @@ from testbed.studies.claims.claim import RunClaim
 from testbed.studies.claims.converges import Converges
 from testbed.studies.limit.bisection import MOST_NARROWED, Edge
 from testbed.studies.limit.result import LimitLine, LimitResult, runs_at
+from testbed.studies.model import MEAN_SQUARE, WORST_CASE
+from testbed.studies.model.claim import PREFIX
 from testbed.studies.stability.result import typical_in_words
 from testbed.studies.sweeps.grid import Cell
 from testbed.studies.sweeps.overview import unfinished_rows
 
 _WORDS = {True: "holds", False: "fails"}
+_MODEL_SENSES = {
+    MEAN_SQUARE: ("the mean square", "whether the mean square of the error goes to zero"),
+    WORST_CASE: ("the worst case", "it holds where proved for every schedule, and fails by one"),
+}
 
 
 def bisection_text(found: LimitResult, duration: float | None) -> str:
@@ -25,16 +32,21 @@ def bisection_text(found: LimitResult, duration: float | None) -> str:
         first = text_table([(found.key, found.claim), *_verdict_rows(table, found.key)])
         rows += _edge_rows(found.key, found.by_value[None], table)
     else:
-        lines = [
-            (_shown(value), _line_in_short(line, runs_at(table, found.across, value), found.key))
-            for value, line in found.by_value.items()
-        ]
-        first = text_table([(found.across, f"{found.claim}, against {found.key}"), *lines])
+        first = _by_second_key(found, found.claim)
     rows.append(
         ("tried", f"{count(len(table), 'value')}, with one run each, as none drew anything")
     )
     rows += [*_length_rows(table, duration), *_lacking_rows(table)]
     return f"{first}\n\n{text_table(rows)}"
+
+
+def _by_second_key(found: LimitResult, claim: str) -> str:
+    """A table with the edges at each value of the second key."""
+    lines = [
+        (_shown(value), _line_in_short(line, runs_at(found.table, found.across, value), found.key))
+        for value, line in found.by_value.items()
+    ]
+    return text_table([(str(found.across), f"{claim}, against {found.key}"), *lines])
 
 
 def _length_rows(table: pd.DataFrame, duration: float | None) -> Iterator[tuple[str, str]]:
@@ -139,7 +151,9 @@ def typical_text(
             lines.append(
                 (_shown(value), "; fastest at ".join(filter(None, (words, fastest(value)))))
             )
-        first = text_table([(found.across, f"converges, against {found.key}"), *lines])
+        first = text_table(
+            [(found.across, f"the typical run converges, against {found.key}"), *lines]
+        )
         rows = []
     sense = "whether the error of almost every run goes to zero"
     rows.append(("sense", f"typical: {sense}; each edge with {_percent(level)} confidence"))
@@ -150,6 +164,34 @@ def typical_text(
     undecided = [each for own in findings.values() for each in own.values() if each.reason]
     if limited := [each.reason for each in undecided if ";" in str(each.reason)]:
         rows.append(("cut short", f"at {count(len(limited), 'value')}; the first: {limited[0]}"))
+    return f"{first}\n\n{text_table([*rows, *unfinished_rows(table)])}"
+
+
+def model_text(found: LimitResult, models: Sequence[Mapping[str, Any]]) -> str:
+    """The findings of a search in a sense that models decide, given the figures of those."""
+    table = found.table
+    name, question = _MODEL_SENSES[str(found.sense)]
+    if found.across is None:
+        looked_at = table[table["first_look"]].fillna({"finding": "no verdict"})
+        lines = list(zip(map(_shown, looked_at[found.key]), looked_at["finding"], strict=True))
+        first = text_table([(found.key, name), *lines])
+        rows = list(_edge_rows(found.key, found.by_value[None], table))
+    else:
+        first = _by_second_key(found, f"{name} converges")
+        rows = []
+        if len(reasons := table["finding"][table["holds"].isna()].dropna()):
+            rows.append(
+                ("no verdict", f"at {count(len(reasons), 'value')}, as in {reasons.iloc[0]}")
+            )
+    rows.append(("sense", f"{found.sense}: {question}"))
+    tried = f"{count(len(table), 'value')}, of which {len(models):,} had a model"
+    if models:
+        least = min(each[PREFIX + "schedules"] for each in models)
+        error = max(each[PREFIX + "mismatch"] for each in models)
+        tried += f"; each matched the code on {least:,} or more schedules to {error:.0e}"
+    rows.append(("tried", tried))
+    scope = dict.fromkeys(line for each in models for line in each[PREFIX + "scope"].splitlines())
+    rows += [("" if nth else "holds for", line) for nth, line in enumerate(scope)]
     return f"{first}\n\n{text_table([*rows, *unfinished_rows(table)])}"
 
 
@@ -176,8 +218,8 @@ def seeds_text(
         rows.append(
             (
                 "sense",
-                "this is the share of single runs that fail; for where the typical run stops "
-                "converging, add --sense typical",
+                "this is the share of single runs that fail; for where it stops converging, "
+                "add --sense typical, mean-square, worst-case or all",
             )
         )
     if found.table["seed"].nunique() < needed:

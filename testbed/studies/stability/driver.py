@@ -4,15 +4,17 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from analysis.measures import Outcome, relaxation_warning
+from analysis.measures import Outcome, Typical, relaxation_warning
 from channels.link import Channel
 from ships.plant import PlantFactory
 from testbed.errors import InputError
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
 from testbed.scenario.stability import passed_threshold
+from testbed.studies.cases.runner import OwnCode
 from testbed.studies.claims.converges import Converges
-from testbed.studies.stability import BUDGET
+from testbed.studies.model.verdicts import ModelVerdicts, judge_by_model
+from testbed.studies.stability import BUDGET, SENSES, TYPICAL
 from testbed.studies.stability.assessor import (
     MOST_LOOKS,
     Assessor,
@@ -21,7 +23,7 @@ from testbed.studies.stability.assessor import (
     with_claim,
 )
 from testbed.studies.stability.method import Method
-from testbed.studies.stability.result import Stability, typical_rows, write_stability
+from testbed.studies.stability.result import Stability, model_rows, typical_rows, write_stability
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
 from testbed.studies.sweeps.driver import Reporting, finished, reporting_to
@@ -45,23 +47,24 @@ def stability(
     time_limit: float = TIME_LIMIT,
     progress: Callable[[float], object] | None = None,
 ) -> Stability:
-    """Tell whether a scenario converges under chance, and find its rate, its power or its floor.
+    """Tell whether a scenario converges: in the typical run, in mean square and in the worst case.
 
-    It runs many seeds, and makes the runs longer until it can tell. Where nothing is drawn, one run
-    does.
+    For the first it runs many seeds, and makes the runs longer until it can tell. The other two are
+    exact for a linear model, which it learns from runs of the code and checks against others.
 
     Args:
         scenario: A built-in name, a file, a dict of keys or a `Scenario`.
         agent, plant, channel: Your own code, as for `simulate`.
         seeds: How many to run; by default 64, and more if longer runs would not help.
         confidence: That of the verdict and its interval.
-        sense: "typical", which asks whether the error of almost every run goes to zero.
-        budget: The most updates to spend, in all runs together. The first runs are always made.
+        sense: "typical", "mean-square" or "worst-case", to ask for that one alone.
+        budget: The most updates to spend on the seeds, and again on the model.
         out, workers, scheduler, time_limit, progress: As for `sweep`. The folder `out` also gets
-            stability.json.
+            stability.json, and worst-case.toml with its diagram.
 
     Returns:
-        The result. Its `typical` has the `outcome`, and the `rate` with `low` and `high`.
+        The result. Its `typical`, `mean_square` and `worst_case` each have an `outcome`, and a
+        `rate` with `low` and `high`. `worst_case.scenario` replays the worst schedule.
 
     Example:
         >>> lossy = testbed.load("quadratic", {"channel.loss": 0.3, "duration": 1500})
@@ -88,27 +91,48 @@ def judge_stability(
     scenario = base.scenario({})
     if obstacle := Converges().obstacle(scenario):
         raise Converges().refusal(scenario, obstacle)
+    senses = SENSES if method.sense is None else (method.sense,)
+    code = base.custom_code
     base = with_claim(base)
     assessor = Assessor(base, {}, method.effort(looks=MOST_LOOKS))
 
     def following(stored: Stored, grid: Grid) -> Grid | None:
         read_all(stored, grid, [assessor])
+        if TYPICAL not in senses:
+            return None
         if not assessor.is_waiting and assessor.verdict().outcome == Outcome.UNDECIDED:
             assessor.grow()
         return next_grid(grid, [assessor])
 
+    # Whatever the sense, the first runs show a fault in the code, and tie a folder to that code.
     grid = Grid(scenario.name, base, ("duration",), (assessor.setting,), assessor.seeds)
     with (
         reporting(grid.name, out) as report,
         finished(grid, out, method.workers, method.scheduler, method.time_limit, report, following),
     ):
-        typical = assessor.verdict()
         if assessor.has_failed:
-            raise InputError(f"{scenario.name}: {typical.reason}")
-        rows = typical_rows(typical, assessor, method.confidence)
+            raise InputError(f"{scenario.name}: {assessor.verdict().reason}")
+        typical = assessor.verdict() if TYPICAL in senses else None
+        rows = typical_rows(typical, assessor, method.confidence) if typical else []
+        exact = ModelVerdicts(None, None)
+        if method.sense != TYPICAL:
+            own = OwnCode(code.agent, code.channel, code.plant)
+            exact = judge_by_model(scenario, own, senses, method.budget)
+            if typical and _contradicts(typical, exact):
+                reason = f"the typical run is {typical.outcome}, unlike the model that was learned"
+                exact = ModelVerdicts.undecided(senses, f"{reason}; look for a rare branch")
+            rows += model_rows(exact)
         if (threshold := passed_threshold(scenario)) is not None:
             rows.append(("warning", relaxation_warning(scenario.agent_names, threshold)))
-        found = Stability(typical, method.confidence, rows)
+        found = Stability(
+            typical, method.confidence, rows, exact.mean_square, exact.worst_case, exact.model
+        )
         if out is not None:
-            write_stability(found, out)
+            write_stability(found, out, code.agent, code.plant)
     return found
+
+
+def _contradicts(typical: Typical, exact: ModelVerdicts) -> bool:
+    """Whether plain runs fail to converge although the model does, for the very same problem."""
+    converges = exact.mean_square is not None and exact.mean_square.outcome == Outcome.CONVERGING
+    return converges and Outcome(typical.outcome).converges is False and not exact.is_of_one_seed

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 from testbed.errors import InputError
 from testbed.scenario.keys import suggest
@@ -26,12 +26,13 @@ class Method:
     workers: int | None = None
     scheduler: str | None = None
     time_limit: float = TIME_LIMIT
+    senses: ClassVar[tuple[str, ...]] = SENSES
 
     def __post_init__(self) -> None:
         require_share("confidence", self.confidence, least=0.5)
         require_count("budget", self.budget, 10**15)
-        if self.sense is not None and self.sense not in SENSES:
-            raise InputError(f"sense = {self.sense!r:.40}: {suggest(str(self.sense), SENSES)}")
+        if self.sense is not None and self.sense not in self.senses:
+            raise InputError(f"sense = {self.sense!r:.40}: {suggest(str(self.sense), self.senses)}")
 
     def effort(self, looks: int, seeds_if_averaging: int = SEEDS) -> Effort:
         """The effort for each verdict, if the confidence must hold over so many looks."""

@@ -1,23 +1,38 @@
 """What `stability` found, as an object, in words and as a file."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from analysis.measures import Typical, count, factor
+from ships.plant import PlantFactory
 from testbed.display import Rows, html_table, text_table
-from testbed.runs.folders import write_json
-from testbed.studies.stability import STABILITY_FILE
+from testbed.runs.folders import staged_file, write_json
+from testbed.scenario.agents import OwnAgents
+from testbed.scenario.model import Scenario
+from testbed.studies.cases.clean_start import CleanStart
+from testbed.studies.cases.runner import CaseRunner, OwnCode
+from testbed.studies.model.findings import MeanSquare, Model, WorstCase
+from testbed.studies.model.verdicts import ModelVerdicts, finding_in_words, model_in_words
+from testbed.studies.stability import STABILITY_FILE, WORST_CASE_FILE
 from testbed.studies.stability.assessor import Assessor
+
+_NOT_IN_JSON = ("scenario", "matrices")
+_PERIODS_DRAWN = 16
 
 
 @dataclass(frozen=True, repr=False)
 class Stability:
     """Whether a scenario converges. It prints as `ccas stability` does."""
 
-    typical: Typical
-    """Whether the error of almost every run goes to zero."""
+    typical: Typical | None
+    """Whether the error of almost every run goes to zero. A sense not asked for is None."""
     confidence: float
     rows: Rows = field(default_factory=list)
+    mean_square: MeanSquare | None = None
+    """Whether its mean square does."""
+    worst_case: WorstCase | None = None
+    """Whether it does under every schedule that the scenario allows."""
+    model: Model | None = None
 
     def __repr__(self) -> str:
         return text_table(self.rows)
@@ -70,7 +85,48 @@ def typical_rows(found: Typical, assessor: Assessor, confidence: float) -> list[
     return rows
 
 
-def write_stability(found: Stability, folder: Path) -> None:
-    """Write stability.json into the folder."""
-    data = {"confidence": found.confidence, "typical": asdict(found.typical)}
-    write_json(folder / STABILITY_FILE, data)
+def model_rows(found: ModelVerdicts) -> list[tuple[str, str]]:
+    """The answers of a model and what they hold for, as rows to print."""
+    answers = {"mean square": found.mean_square, "worst case": found.worst_case}
+    asked = {label: answer for label, answer in answers.items() if answer}
+    if found.model is None:
+        return [*((label, "undecided") for label in asked), ("model", f"none: {found.reason}")]
+    rows = [(label, finding_in_words(answer)) for label, answer in asked.items()]
+    if found.worst_case:
+        rows.append(("its schedule", str(found.worst_case.schedule)))
+    rows.append(("model", model_in_words(found.model)))
+    return rows + [("" if nth else "holds for", line) for nth, line in enumerate(found.scope)]
+
+
+def write_stability(
+    found: Stability, folder: Path, agent: OwnAgents | None, plant: PlantFactory | None
+) -> None:
+    """Write stability.json into the folder; and the worst schedule, as a scenario and a diagram."""
+    parts = {
+        name: getattr(found, name) for name in ("typical", "mean_square", "worst_case", "model")
+    }
+    data = {
+        name: part and {key: value for key, value in vars(part).items() if key not in _NOT_IN_JSON}
+        for name, part in parts.items()
+    }
+    scenario = folder / WORST_CASE_FILE
+    # Those of an earlier command would not go with these findings.
+    for stale in (scenario, scenario.with_suffix(".png")):
+        stale.unlink(missing_ok=True)
+    write_json(
+        folder / STABILITY_FILE, {"confidence": found.confidence, **data, "rows": found.rows}
+    )
+    if found.worst_case and (replay := found.worst_case.scenario):
+        with staged_file(scenario) as stage:
+            stage.write_text(replay.to_toml(), encoding="utf-8", newline="\n")
+        _draw_schedule(replay, folder, OwnCode(agent, plant=plant))
+
+
+def _draw_schedule(replay: Scenario, folder: Path, code: OwnCode) -> None:
+    from analysis.figures import figures_of
+    from testbed.runs.figures import save_figures
+
+    with CaseRunner(CleanStart(code, onlooker=None)).case(replay) as case:
+        window = 0, min(replay.duration, _PERIODS_DRAWN * replay.longest_period)
+        figures = dict(figures_of([case.run], window, asked=["timing"]))
+    save_figures({Path(WORST_CASE_FILE).stem: figures["timing"]}, folder, "png")

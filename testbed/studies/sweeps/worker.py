@@ -15,7 +15,7 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -30,11 +30,13 @@ from testbed.runs.run import Run
 from testbed.scenario import toml
 from testbed.scenario.agents import Cast
 from testbed.scenario.loading import load
+from testbed.scenario.model import Scenario
 from testbed.simulation import simulate
 from testbed.studies.cases.imports import code_of
 from testbed.studies.cases.isolation import UsersModules
 from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import chosen_claim
+from testbed.studies.claims.claim import RunClaim, ScenarioClaim
 from testbed.studies.claims.figures import claim_figures
 from testbed.studies.sweeps.custom_code import as_arguments
 from testbed.studies.sweeps.records import INFINITE, Job, Record
@@ -141,10 +143,7 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         figures = {name: value for name, value in summary.items() if _is_figure(name, value)}
         if unpacked.claim is not None:
             claim = chosen_claim(unpacked.claim, scenario)
-            found = claim.judge(run)
-            if not (claim.pools_seeds and streams):
-                found = runner.settle(claim, found, scenario)
-            figures |= claim_figures(found)
+            figures |= _verdict(claim, run, scenario, runner, has_drawn=bool(streams))
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
@@ -159,6 +158,19 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         streams=sorted({name.partition("/")[0] for name in streams}),
         versions=summary["versions"] | {"source": _source_digest()},
     )
+
+
+def _verdict(
+    claim: RunClaim, run: Run, scenario: Scenario, runner: CaseRunner, has_drawn: bool
+) -> Mapping[str, Any]:
+    """The claim's figures for the journal, given the scenario's first run."""
+    if isinstance(claim, ScenarioClaim):
+        with runner.start() as code:
+            return claim.figures_of(scenario, code)
+    found = claim.judge(run)
+    if not (claim.pools_seeds and has_drawn):
+        found = runner.settle(claim, found, scenario)
+    return claim_figures(found)
 
 
 def _is_figure(name: str, value: Any) -> bool:

@@ -1,0 +1,82 @@
+"""Where an iteration converges in each of several senses, in one figure."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from analysis.figures.edges import draw_error_bars, draw_region
+from analysis.figures.key_axis import KeyAxis, between, scale_of
+from analysis.figures.layout import drawing, legend_below
+from analysis.figures.look import Look
+from analysis.figures.stability_map import Edges, columns_of_map
+from analysis.figures.style import GREY, ship_colour, tint
+from analysis.figures.sweep_labels import SIZE, metric_label
+from analysis.figures.wording import key_label
+
+_TINTS = (0.18, 0.5, 1.0)
+"""From the weakest sense to the strongest, so that the regions differ in grey too."""
+_MARKERS = "os^"
+
+
+class Sense(NamedTuple):
+    """What a limit found in one sense: its table, and its edges as `plot_stability` takes them."""
+
+    results: pd.DataFrame
+    edges: Edges
+
+
+def plot_regions(
+    senses: Mapping[str, Sense], x: str, y: str, *, ax: Axes | None = None, **look: Unpack[Look]
+) -> Axes:
+    """Draw the region that converges in each sense, by its name; the weakest first."""
+    every = pd.concat([sense.results[[x, y]] for sense in senses.values()])
+    across, up = KeyAxis(every[x], by_steps=True), KeyAxis(every[y])
+    with drawing(ax, SIZE, look) as ax:
+        ax.set(xscale=across.scale, yscale=up.scale, ylim=up.positions[[0, -1]])
+        ax.set_xlim(*(across.positions if across.is_continuous else across.borders())[[0, -1]])
+        keys: list[object] = []
+        brackets = []
+        for number, (name, (results, edges)) in enumerate(senses.items()):
+            holding = np.full((len(up), len(across)), np.nan)
+            at = up.values.get_indexer(results[y]), across.values.get_indexer(results[x])
+            holding[at] = results["holds"].to_numpy(float, na_value=np.nan)
+            intervals, own = columns_of_map(across, up, holding, edges)
+            brackets += own
+            colour = tint(ship_colour(1), _TINTS[number])
+            style: dict[str, Any] = {"color": colour, "linewidth": 0.4}
+            draw_region(ax, intervals, across.is_continuous, gid=f"region-{number}", **style)
+            keys.append(
+                Patch(label=name if any(intervals.values()) else f"{name}: nowhere", **style)
+            )
+        if brackets:
+            keys.append(draw_error_bars(ax, brackets))
+        # The outer columns' marks must not be cut in half.
+        ax.set_xlim(*(between(*ax.get_xlim(), np.array([-0.03, 1.03]), across.scale)))
+        across.label(ax.xaxis, max(8, 50 // len(across)))
+        ax.set_ylabel(key_label(y))
+        legend_below(ax, keys, title="converges")
+    return ax
+
+
+def plot_rates(
+    senses: Mapping[str, Sense], x: str, *, ax: Axes | None = None, **look: Unpack[Look]
+) -> Axes:
+    """Draw the rate in each sense along the one key `x`. Each passes 1 at its edge."""
+    with drawing(ax, SIZE, look) as ax:
+        ax.axhline(1, color=GREY, linewidth=0.6)
+        for number, (name, (results, _)) in enumerate(senses.items()):
+            rated = results.dropna(subset="linear_rate")
+            style: dict[str, Any] = {
+                "color": ship_colour(number + 1),
+                "marker": _MARKERS[number],
+                "markersize": 3,
+            }
+            ax.plot(rated[x], rated["linear_rate"], label=name, gid=f"rates-{number}", **style)
+            ax.set_xscale(scale_of(results[x]))
+        ax.set(xlabel=key_label(x), ylabel=metric_label("linear_rate", ax))
+        legend_below(ax)
+    return ax

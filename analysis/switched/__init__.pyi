@@ -1,0 +1,17 @@
+from .automaton import FORBIDDEN as FORBIDDEN
+from .automaton import Automaton as Automaton
+from .automaton import Word as Word
+from .cycles import Cycle as Cycle
+from .cycles import growth_from as growth_from
+from .cycles import peak_words as peak_words
+from .cycles import worst_cycles as worst_cycles
+from .mean_square import mean_square_growth as mean_square_growth
+from .norms import upper_bound as upper_bound
+from .prediction import mismatch as mismatch
+from .prediction import predict as predict
+from .realisation import NoPlainRank as NoPlainRank
+from .realisation import Realisation as Realisation
+from .realisation import choices_of_degree as choices_of_degree
+from .system import AT_ONE as AT_ONE
+from .system import Growth as Growth
+from .system import SwitchedSystem as SwitchedSystem

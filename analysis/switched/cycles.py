@@ -1,0 +1,161 @@
+"""Searches for the sequences of choices under which a switched linear system grows most.
+
+Each cycle is a lower bound on the joint spectral radius.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.results import Array
+from analysis.switched.automaton import FORBIDDEN, Automaton, Indices, Word
+from analysis.switched.system import AT_ONE, Growth, SwitchedSystem
+
+_EXTENSIONS = 16_384
+_BEAM = (16, 256)
+"""A beam is as wide as that many extensions of its words allow, within these limits."""
+_KEPT_A_LENGTH = 3
+
+
+class Cycle(NamedTuple):
+    """A word that may be repeated for ever, and the rate of growth under it."""
+
+    rate: float
+    word: Word
+
+
+def worst_cycles(
+    system: SwitchedSystem, longest: int, admits: Callable[[Word], bool] = lambda word: True
+) -> list[Cycle]:
+    """The cycles of up to `longest` steps that grow fastest, by a beam search; the worst first.
+
+    Of two that are as bad, the shorter comes first.
+    """
+    found: dict[Word, float] = {}
+    identity = np.eye(system.order)[None]
+    for words, products, log_scale in _beam(system, identity, np.zeros(1, np.int64), longest):
+        nodes = _cycle_nodes(system.automaton, words)
+        words, products, nodes = (each[nodes != FORBIDDEN] for each in (words, products, nodes))
+        projectors = system.projectors[nodes]
+        radii = np.abs(np.linalg.eigvals(projectors @ products @ projectors)).max(axis=1, initial=0)
+        length = words.shape[1]
+        rates = radii ** (1 / length) * math.exp(log_scale / length)
+        kept = 0
+        for index in np.lexsort((words.sum(axis=1), -rates.round(9))):
+            word = _canonical(tuple(words[index].tolist()))
+            if word not in found and admits(word):
+                found[word] = float(rates[index])
+                if (kept := kept + 1) == _KEPT_A_LENGTH:
+                    break
+    ranked = []
+    while found:
+        worst = max(found.values())
+        word = next(word for word, rate in found.items() if rate >= worst * (1 - AT_ONE))
+        ranked.append(Cycle(found.pop(word), word))
+    if ranked and admits(plainer := _plainest(system, ranked[0].word)):
+        ranked[0] = Cycle(ranked[0].rate, plainer)
+    return ranked
+
+
+def peak_words(system: SwitchedSystem, length: int) -> Iterator[tuple[int, Word]]:
+    """Words after which the state, or an output, is as large as a beam search can make it.
+
+    Each comes with the index of the start that it needs.
+    """
+    extremes = np.concatenate([system.outputs[0], -system.outputs[0]])
+    peaks: dict[int, tuple[float, Indices]] = {}
+    starts = system.starts[:, :, None]
+    for words, states, log_scale in _beam(system, starts, system.start_nodes, length, True):
+        sizes = np.column_stack((np.linalg.norm(states, axis=(1, 2)), states[..., 0] @ extremes.T))
+        for aim, row in enumerate(sizes.argmax(axis=0)):
+            size = math.log(max(sizes[row, aim], 1e-300)) + log_scale
+            if aim not in peaks or size > peaks[aim][0]:
+                peaks[aim] = size, words[row]
+    for start, *word in dict.fromkeys(tuple(word.tolist()) for _, word in peaks.values()):
+        yield start, tuple(word)
+
+
+def growth_from(system: SwitchedSystem, states: Array, cycle: Word) -> Growth:
+    """The growth of the output when a cycle is repeated from these states, a column each.
+
+    It is less than the cycle's rate if they do not excite that mode, or it does not show.
+    """
+    product = np.eye(system.order)
+    outputs = []
+    for choice in cycle:
+        outputs.append(system.outputs[choice] @ product)
+        product = system.matrices[choice] @ product
+    scaled = product / max(float(np.linalg.norm(product)), 1e-300)
+    once = Automaton.independent(np.ones(1))
+    nodes = np.zeros(states.shape[1], np.int64)
+    repeated = SwitchedSystem(scaled[None], np.vstack(outputs)[None], once, states.T, nodes)
+    (projector,) = repeated.projectors
+    return Growth.of(projector @ product @ projector, len(cycle))
+
+
+def _beam(
+    system: SwitchedSystem, values: Array, nodes: Indices, longest: int, numbered: bool = False
+) -> Iterator[tuple[Indices, Array, float]]:
+    """For each length, the allowed words that make the matrices `values` largest, a row each.
+
+    With them come those matrices, scaled down, and the logarithm of that scale. If `numbered`,
+    each word begins with the index of its value.
+    """
+    following = system.automaton.following
+    width = int(np.clip(_EXTENSIONS // following.shape[1], *_BEAM))
+    words = np.arange(len(values))[:, None][:, : int(numbered)]
+    probe = np.random.default_rng(0).standard_normal(values.shape[1:])
+    log_scale = 0.0
+    for length in range(longest):
+        rows, choices = np.nonzero(following[nodes] != FORBIDDEN)
+        values = system.matrices[choices] @ values[rows]
+        nodes = following[nodes[rows], choices]
+        sizes = np.linalg.norm(values, axis=(1, 2))
+        scale = max(sizes.max(initial=0), 1e-300)
+        values, log_scale = values / scale, log_scale + math.log(scale)
+        # Many words have the same effect, as when a message is overtaken, and would fill the beam.
+        effects = np.tensordot(values, probe).round(12) + 1j * nodes
+        distinct = np.sort(np.unique(effects, return_index=True)[1])
+        best = distinct[np.argsort(-sizes[distinct], kind="stable")]
+        best = best[: _BEAM[1] if length else None]
+        words = np.column_stack((words[rows[best]], choices[best]))
+        yield words, values[best], log_scale
+        words, values, nodes = words[:width], values[best[:width]], nodes[best[:width]]
+
+
+def _cycle_nodes(automaton: Automaton, words: Indices) -> Indices:
+    """For each word, the node that repeating it comes back to; FORBIDDEN if there is none."""
+    # FORBIDDEN indexes this last row, and so stays.
+    following = np.vstack((automaton.following, np.full(automaton.choices, FORBIDDEN)))
+    nodes = np.zeros(len(words), np.int64)
+    for _ in range(automaton.nodes + 1):
+        before = nodes
+        for choices in words.T:
+            nodes = following[nodes, choices]
+        if (nodes == before).all():
+            break
+    return np.where(nodes == before, nodes, FORBIDDEN)
+
+
+def _plainest(system: SwitchedSystem, word: Word) -> Word:
+    """A cycle with the same eigenvalues in which choices repeat the one before, where they can."""
+
+    def polynomial(word: Word) -> ArrayLike:
+        return np.poly(functools.reduce(np.matmul, system.matrices[list(word[::-1])]))
+
+    for index in range(1, len(word) if system.order else 0):
+        other = (*word[:index], word[index - 1], *word[index + 1 :])
+        is_allowed = _cycle_nodes(system.automaton, np.array([other]))[0] != FORBIDDEN
+        if is_allowed and np.allclose(polynomial(other), polynomial(word), rtol=1e-9, atol=1e-12):
+            word = other
+    return _canonical(word)
+
+
+def _canonical(word: Word) -> Word:
+    """The shortest word that repeats to the same, turned to begin with its highest choices."""
+    root = next(n for n in range(1, len(word) + 1) if word[n:] + word[:n] == word)
+    return max(word[n:root] + word[:n] for n in range(root))
