@@ -45,6 +45,8 @@ _TIME_LIKE = re.compile(r"time(?!d?out|zone)|stamp|date|epoch|utc|elapsed|^ts$")
 _NO_SENDING_TIME = re.compile(r"rx|recv|receiv|arriv|reply|^sub|^end|response|trip|delay|rtt|ping")
 # A run sees one probe of those that share a time. More than this share of them is no accident.
 _MOST_HIDDEN = 0.1
+_TWO_NUMBERS = re.compile(r"(\d+(?:\.\d+)?)[, ](\d+(?:\.\d+)?)")
+_RISES_PER_FALL = 3
 
 
 def read_delays(text: str, name: str | None, unit: str, interval: Decimal | None) -> Reading:
@@ -125,12 +127,33 @@ def _table(lines: list[str], names: tuple[str, ...]) -> Table:
     first_line = filled[0].cells[0]
     first, _ = value_and_unit(first_line)
     if first in LOST or any(number(first, mark) is not None for mark in ".,"):
+        _refuse_two_columns([row.cells[0] for row in filled])
         return Table([Heading("delay", names[0], "")], " ", iter(filled))
     raise ValueError(
         f"is neither the output of ping nor a table with a column named {' or '.join(names[:3])}; "
         f"it begins {first_line[:80]!r}. Name the column, as in "
         'trace = { file = "…", column = "…" }'
     )
+
+
+def _refuse_two_columns(lines: list[str]) -> None:
+    """Refuse a bare list whose every number may as well be two, of which one counts the probes.
+
+    In a list of delays, what stands on either side of a comma falls about as often as it rises.
+    """
+    rows = [_TWO_NUMBERS.fullmatch(value_and_unit(line)[0]) for line in lines]
+    pairs = [row.groups() for row in rows if row]
+    if not pairs or any(re.match(r"0\d", second) for _, second in pairs):
+        return
+    for column in zip(*pairs, strict=True):
+        steps = [b - a for a, b in itertools.pairwise(map(Decimal, column))]
+        rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+        if rises >= _RISES_PER_FALL * (falls + 1):
+            raise ValueError(
+                f"has no header, and can be read in two ways: {lines[0].strip()[:40]!r} may be one "
+                "number or two columns; add a first line that names the columns, as in "
+                "seq,delay or time,delay; or just delay if there is one"
+            )
 
 
 def _delay_column(columns: list[Heading], names: tuple[str, ...], wanted: str | None) -> int:

@@ -269,3 +269,31 @@ def test_public_tables_agree_with_their_two_clocks(name):
     trace = read_trace(file)
     assert trace.times == tuple((sent - rows[0][0]) / 1000 for sent, _ in rows)
     assert trace.delays == tuple((back - sent) / 1000 for sent, back in rows)
+
+
+RTTS = [43, 46, 42, 45, 41, 44, 40, 43]
+
+
+@pytest.mark.parametrize("row", ["{n},{rtt}", "{rtt},{n}", "{n} 1{rtt}", "{n},1{rtt}.5"])
+def test_two_columns_without_a_header_are_not_taken_for_one_number(row, tmp_path):
+    path = tmp_path / "probes.csv"
+    path.write_text("\n".join(row.format(n=n, rtt=rtt) for n, rtt in enumerate(RTTS, 1)))
+    with pytest.raises(InputError, match="can be read in two ways"):
+        read_trace(path, unit="ms", interval=1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "delays"),
+    [
+        ("seq,delay", "{n},{rtt}", RTTS),
+        ("delay", "{n},{rtt}", [n + rtt / 100 for n, rtt in enumerate(RTTS, 1)]),
+        ("", "{rtt},5", [rtt + 0.5 for rtt in RTTS]),
+        ("", "{n},05", [n + 0.05 for n in range(1, 9)]),
+    ],
+)
+def test_a_header_or_the_numbers_tell_a_decimal_comma(header, row, delays, tmp_path):
+    path = tmp_path / "probes.csv"
+    rows = [row.format(n=n, rtt=rtt) for n, rtt in enumerate(RTTS, 1)]
+    path.write_text("\n".join([header, *rows]))
+    found = read_trace(path, unit="ms", interval=1).delays
+    assert found == pytest.approx([delay / 1000 for delay in delays])
