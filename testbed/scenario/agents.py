@@ -71,7 +71,7 @@ class Cast:
                 for each in self._declarations
                 for name, value in (each or {}).items()
             }
-            return Options(defaults | self.given, owner)
+            return Options(self.given, owner, defaults)
         if len(self._declarations) == 1 and not self.lacks_code:
             return Options(self.given, owner)
         names = {str(name).lower() for name in own}

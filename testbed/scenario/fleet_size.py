@@ -1,8 +1,10 @@
 """`ships = 50`: a fleet that is given by its size alone, or by a NetworkX graph."""
 
+from collections.abc import Sequence
 from copy import deepcopy
+from itertools import zip_longest
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES
 from testbed.scenario.keys import parse_number
@@ -11,6 +13,15 @@ DRAWN = "random"
 """As a ship's `target`: drawn under the seed."""
 _TARGET_ENTRIES = 2
 _LARGEST_ENTRY = 10
+_NETWORKX_KEYS = {"kind", "ships", "links", "directed"}
+
+
+class FromGraph(NamedTuple):
+    """What a scenario's ships have from a NetworkX graph, so that they can follow the next one."""
+
+    is_sized: bool = False
+    """Whether it gave their number."""
+    names: Sequence[str] = ()
 
 
 def is_size(value: Any) -> bool:
@@ -52,26 +63,36 @@ def _count(size: Any) -> int:
     return int(number)
 
 
-def networkx_graph(given: dict[str, Any]) -> dict[str, Any] | None:
-    """What `networkx_keys` made of the scenario's graph, if that was a NetworkX graph."""
-    network = given.get("network")
+def networkx_graph(network: Any) -> dict[str, Any] | None:
+    """What `networkx_keys` made of the graph in a [network] table, if it was a NetworkX graph."""
     graph = network.get("graph") if isinstance(network, dict) else None
-    if isinstance(graph, dict) and graph.keys() == {"kind", "ships", "links", "directed"}:
+    if isinstance(graph, dict) and graph.keys() - {"names"} == _NETWORKX_KEYS:
         return graph
     return None
 
 
-def spell_out_graph(given: dict[str, Any]) -> None:
-    """Turn a NetworkX graph into a list of links, in place."""
-    if (graph := networkx_graph(given)) is None:
-        return
+def spell_out_graph(given: dict[str, Any], old_names: Sequence[str]) -> Sequence[str]:
+    """Turn a NetworkX graph into a list of links and the ships' names, in place.
+
+    `old_names` are those that an earlier graph gave, which go with it. Returns those now in force.
+    """
+    if (graph := networkx_graph(given.get("network"))) is None:
+        return old_names
     given["network"] |= {"graph": graph["links"], "directed": graph["directed"]}
-    ships = given.get("ships")
-    if isinstance(ships, list) and len(ships) != graph["ships"]:
+    if not isinstance(ships := given.get("ships"), list):
+        return ()
+    if len(ships) != graph["ships"]:
         raise ValueError(
             f"network.graph: has {graph['ships']} nodes for {len(ships)} ships; "
             f"set ships = {graph['ships']}"
         )
+    names = graph.get("names", ())
+    for ship, old, new in zip_longest(ships, old_names, names):
+        if isinstance(ship, dict) and ship.get("name", old) == old:
+            ship.pop("name", None)
+            if new:
+                ship["name"] = new
+    return names
 
 
 def drawn_target(seed: int, number: int) -> list[float]:

@@ -15,7 +15,7 @@ from testbed.scenario import builtin, toml
 from testbed.scenario.channel import TraceSettings
 from testbed.scenario.checks import check
 from testbed.scenario.defaults import with_defaults
-from testbed.scenario.fleet_size import networkx_graph, spell_out_graph
+from testbed.scenario.fleet_size import FromGraph, networkx_graph, spell_out_graph
 from testbed.scenario.keys import Interval, Settings, Whole, explain, refuse_unknown_keys, suggest
 from testbed.scenario.model import FORMAT, Scenario
 from testbed.scenario.overrides import override, plain
@@ -51,21 +51,37 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
         given = plain(data)
         _keep_first_vdes(given)
         inline_traces(given, folder)
-        _give_graph_its_ships(given)
-        override(given, overrides or {})
-        spell_out_graph(given)
+        earlier = scenario._from_graph if isinstance(scenario, Scenario) else FromGraph()
+        size = _size_of_graph(given, overrides or {}, earlier)
+        override(given, {**size, **(overrides or {})})
+        names = spell_out_graph(given, earlier.names)
         inline_traces(given, Path())
-        return _build(given)
+        built = _build(given)
+        is_sized = bool(size or earlier.is_sized) and "ships" not in (overrides or {})
+        built._from_graph = FromGraph(is_sized, names)
+        return built
     except ValidationError as error:
         raise InputError(f"{origin}: {explain(error)}") from None
     except ValueError as error:
         raise InputError(f"{origin}: {error}") from None
 
 
-def _give_graph_its_ships(given: dict[str, Any]) -> None:
-    """A NetworkX graph says how many ships there are, if nothing else does."""
-    if (graph := networkx_graph(given)) and "traffic" not in given:
-        given.setdefault("ships", graph["ships"])
+def _size_of_graph(
+    given: dict[str, Any], overrides: Mapping[str, Any], earlier: FromGraph
+) -> dict[str, int]:
+    """The override by which a NetworkX graph gives the number of ships, if nothing else does."""
+    if "traffic" in given or ("ships" in given and not earlier.is_sized):
+        return {}
+    network = given.get("network")
+    for key, value in overrides.items():
+        name = str(key).strip().lower()
+        if name in ("network", "network.graph"):
+            changed = plain(value if name == "network" else {"graph": value})
+            network = changed if networkx_graph(changed) else network
+    graph = networkx_graph(network)
+    if graph is None or graph["ships"] == len(given.get("ships", ())):
+        return {}
+    return {"ships": graph["ships"]}
 
 
 def _keep_first_vdes(given: dict[str, Any]) -> None:

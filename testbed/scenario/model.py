@@ -36,7 +36,7 @@ from testbed.scenario.drawn import (
     choose,
     time_range,
 )
-from testbed.scenario.fleet_size import DRAWN
+from testbed.scenario.fleet_size import DRAWN, FromGraph
 from testbed.scenario.keys import (
     AnyCase,
     Drift,
@@ -250,6 +250,7 @@ class Scenario(Settings):
 
     # The keys as the user gave them, so that defaults follow a later change of preset or ships.
     _given: Mapping[str, Any] = PrivateAttr(default_factory=dict)
+    _from_graph: FromGraph = PrivateAttr(FromGraph())
     # A short call that makes this scenario again, if a strategy drew it.
     _call: str = PrivateAttr("")
     _derived: dict[str, Any] = PrivateAttr(default_factory=dict)

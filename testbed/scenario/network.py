@@ -1,6 +1,7 @@
 """The [network] table: which links exist. NetworkX makes every graph that has a name."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from random import Random
@@ -159,15 +160,29 @@ def is_networkx(value: Any) -> bool:
 
 
 def networkx_keys(graph: Any) -> dict[str, Any]:
-    """A NetworkX graph as plain data. Its nodes become ships 1, 2, … in sorted order."""
+    """A NetworkX graph as plain data. Its nodes become ships 1, 2, … in sorted order.
+
+    If they are labelled with text or tuples, the labels become the ships' names.
+    """
     try:
-        nodes = sorted(graph.nodes)
+        nodes = sorted(graph.nodes, key=_natural)
     except TypeError:
         nodes = list(graph.nodes)
     ships = {node: number for number, node in enumerate(nodes, 1)}
+    has_labels = any(isinstance(node, str | tuple) for node in nodes)
     return {
         "kind": "networkx",
         "ships": len(nodes),
         "links": [[ships[start], ships[end]] for start, end in graph.edges() if start != end],
         "directed": graph.is_directed(),
-    }
+    } | ({"names": [" ".join(str(node).split())[:100] for node in nodes]} if has_labels else {})
+
+
+def _natural(node: Any) -> Any:
+    """A key that sorts the numbers in a label by their value, so that "2" comes before "10"."""
+    if isinstance(node, tuple):
+        return tuple(map(_natural, node))
+    if not isinstance(node, str):
+        return node
+    parts = re.split(r"(\d{1,30})", node)
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], node

@@ -30,6 +30,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         value = value.model_dump(exclude_none=True)
     elif hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, complex):
+        return {"kind": "complex", "real": value.real, "imag": value.imag}
     if isinstance(value, Mapping):
         table = {}
         for key, entry in value.items():

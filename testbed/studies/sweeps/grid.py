@@ -13,6 +13,7 @@ from typing import Any
 from ships.agent import declared
 from ships.algorithms.registry import ALGORITHMS
 from testbed.errors import InputError
+from testbed.scenario.fleet_size import networkx_graph
 from testbed.scenario.loading import Source, load
 from testbed.scenario.model import Scenario
 from testbed.scenario.overrides import parse_settings, plain
@@ -82,6 +83,9 @@ def cell(scenario: Scenario, key: str, given: Any) -> Cell:
     if isinstance(found, bool | int | float | str):
         return found
     given = plain(given)
+    if graph := networkx_graph({"graph": given}):
+        # The labels of its nodes change no run.
+        graph.pop("names", None)
     return given if isinstance(given, Cell) else _inline_toml(given)
 
 
