@@ -121,6 +121,14 @@ class Departure(TypedDict):
     distance: float
 
 
+class BrokenTie(TypedDict):
+    """An activation that was due together with a message from `source`, or with its own finish."""
+
+    time: float
+    ship: int
+    source: int
+
+
 class SignalFigures(TypedDict):
     """One signal of the user's plant in brief. A figure that is not finite is None."""
 
@@ -160,6 +168,9 @@ class Summary(TypedDict, total=False):
     seed: int
     versions: dict[str, str]
     reproducible: bool
+    unseeded: bool
+    broken_ties: int
+    first_broken_tie: BrokenTie | None
     rows: dict[str, int]
     live: LiveFigures
 
@@ -218,7 +229,7 @@ class Summary(TypedDict, total=False):
     linear_rate: float | None
     linear_rate_per_second: float | None
     relaxation_threshold: float | None
-    consensus: list[list[float | None] | None]
+    consensus: list[Any]
 
     # What the user's agent and plant report
     metrics: dict[str, float | None]

@@ -215,7 +215,7 @@ class Update:
     consensus: Array | None = None
     """This ship's copy of the shared variable, with NaN for any part that it does not hold."""
     estimate: Array | None = None
-    """This ship's local variable. The last one goes into the summary."""
+    """This ship's local variable, real or complex. The last one goes into the summary."""
     objective: float | None = None
     lagrangian: float | None = None
     control: Control | None = None

@@ -22,11 +22,14 @@ from testbed.core.channel_load import channel_figures
 from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
 from testbed.core.plant_replay import PlantReplay
-from testbed.core.streams import Streams
+from testbed.core.streams import Streams, generator_states
 from testbed.core.tables import as_table, columns_of
+from testbed.core.ties import broken_ties
 from testbed.core.traffic import Traffic
+from testbed.core.unseeded import unseeded_generators
 from testbed.engine.world import World
 from testbed.errors import InputError
+from testbed.runs.estimates import as_lists
 from testbed.runs.run import Run
 from testbed.runs.schema import FORMAT, TABLES
 from testbed.scenario.agents import Cast, OwnAgents
@@ -132,8 +135,10 @@ class LazyRun(Run):
             "seed": scenario.seed,
             "versions": dict(installed_versions()),
             "reproducible": self._notes["reproducible"],
+            "unseeded": self._notes.get("unseeded", False),
             **summarise(self, self.traffic.unsteered_tracks()),
             **channel_figures(scenario, self.log),
+            **broken_ties(scenario, self.log),
             **_final_estimates(self.log, self.traffic),
             "beyond_limits": self._notes.get("beyond_limits", []),
             "relaxation_threshold": passed_threshold(scenario),
@@ -155,6 +160,8 @@ def execute(
 ) -> tuple[LazyRun, Streams]:
     """Run a scenario that `resolve_scenario` has checked. Gives the run and its random streams."""
     scenario = with_ships_drawn(scenario)
+    generators = unseeded_generators(agent, channel, plant)
+    before = generator_states(generators)
     world = World(scenario, Cast(scenario, agent, plant), channel)
     # An iteration that diverges is a result, which the residuals show.
     with np.errstate(all="ignore"):
@@ -162,8 +169,10 @@ def execute(
         if scenario.tolerance.optimum is not None:
             measure_plans(world.agents, world.traffic, world.log)
     replay = _with_recorded_times(scenario, world.log)
+    unseeded = generator_states(generators) != before
     notes: Summary = {
-        "reproducible": replay is scenario,
+        "reproducible": replay is scenario and not unseeded,
+        "unseeded": unseeded,
         "beyond_limits": limits_broken(world.agents.values()),
     }
     plant_replay = None if world.plant is None else world.plant.replay
@@ -288,13 +297,4 @@ def _final_estimates(log: Log, traffic: Traffic) -> Summary:
     estimates = log.estimates
     if not estimates:
         return {}
-    return {"consensus": [_for_json(estimates.get(ship)) for ship in traffic.fleet]}
-
-
-def _for_json(estimate: Any) -> Any:
-    """An array as lists, with None for a number that has diverged, for which JSON has no word."""
-    if estimate is None:
-        return None
-    numbers = estimate.astype(object)
-    numbers[~np.isfinite(estimate)] = None
-    return numbers.tolist()
+    return {"consensus": [as_lists(estimates.get(ship)) for ship in traffic.fleet]}

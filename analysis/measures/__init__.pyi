@@ -29,6 +29,8 @@ from .statistics import spans_decades as spans_decades
 from .statistics import unsafe_share as unsafe_share
 from .statistics import varied_keys as varied_keys
 from .summary import summarise as summarise
+from .summary_text import TIE_REMEDY as TIE_REMEDY
+from .summary_text import UNSEEDED_DRAWS as UNSEEDED_DRAWS
 from .summary_text import summary_rows as summary_rows
 from .typical import LONG_ENOUGH as LONG_ENOUGH
 from .typical import Circumstances as Circumstances

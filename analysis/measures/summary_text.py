@@ -8,7 +8,13 @@ from analysis.measures.convergence_text import convergence_rows
 from analysis.measures.incident import incident_text, incidents
 from analysis.measures.stall import stall_cause
 from analysis.measures.words import count
-from analysis.results import Manoeuvre, Results
+from analysis.results import BrokenTie, Manoeuvre, Results
+
+TIE_REMEDY = "build all times from one rounded step, as in step = round(1 / 30, 9)"
+UNSEEDED_DRAWS = (
+    "your code drew from np.random, random or a generator of its own, which the seed does not "
+    "set; draw from setup.random, or from np.random.default_rng(setup.random.getrandbits(64))"
+)
 
 _MOST_LISTED = 8
 # Less than this is no manoeuvre: a share of the own beam, and seconds.
@@ -186,8 +192,23 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
     if limits := summary.get("beyond_limits"):
         yield "warning", f"the agent steered beyond {' and '.join(limits)}, which CCAS keeps to"
     yield from _live(run)
-    if not summary["reproducible"]:
+    if tie := summary.get("first_broken_tie"):
+        yield "warning", f"{_broken_tie(run, tie)}; {TIE_REMEDY}"
+    if summary.get("unseeded"):
+        yield "warning", f"not reproducible: {UNSEEDED_DRAWS}"
+    elif not summary["reproducible"]:
         yield "note", "measured times are not reproducible; the saved scenario replays them"
+
+
+def _broken_tie(run: Results, tie: BrokenTie) -> str:
+    """Say how many ties rounding broke, and which was the first."""
+    event = f"a message from {_names(run, [tie['source']])}"
+    if tie["source"] == tie["ship"]:
+        event = "its own finish"
+    return (
+        f"rounding to nanoseconds broke {count(run.summary['broken_ties'], 'tie')}, first between "
+        f"the activation of {_names(run, [tie['ship']])} at {tie['time']:g} s and {event}"
+    )
 
 
 def _live(run: Results) -> Iterator[tuple[str, str]]:

@@ -5,8 +5,10 @@ import gc
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -81,6 +83,14 @@ class _Notices(logging.Handler):
         print(record.getMessage(), file=sys.stderr)
 
 
+def _show_warning(*warning: Any, **_: Any) -> None:
+    """Print a warning of Python's. A line of the testbed's own source would not help its reader."""
+    message, kind, file, line = warning[:4]
+    is_ours = Path(__file__).parents[1] in Path(file).parents
+    text = f"warning: {message}\n" if is_ours else warnings.formatwarning(message, kind, file, line)
+    sys.stderr.write(text)
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the `ccas` command with these arguments, or else the program's own, and exit.
 
@@ -98,7 +108,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for logger in loggers:
         logger.addHandler(notices)
     try:
-        status = _dispatch(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = _dispatch(arguments)
     except (InputError, AnalysisError) as error:
         status = _refuse(str(error))
     except MemoryError:

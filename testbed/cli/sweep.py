@@ -153,7 +153,7 @@ def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]
     handovers = results["solver_handovers"].sum()
     if failures or handovers:
         yield "solver", f"{count(failures, 'failed solve')}, {handovers:,} handed to IPOPT"
-    if not results["reproducible"].all():
+    if not (results["reproducible"] | results["unseeded"].fillna(False)).all():
         yield "note", "measured computation times are not reproducible"
 
 

@@ -17,6 +17,8 @@ from testbed.limits import MAX_MAGNITUDE, MAX_SECONDS
 
 UNCHANGING = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
 """The types whose values need no copy."""
+_ROUNDING = 1e-9
+"""An imaginary part up to this is what rounding leaves of a real number, such as xᴴAx."""
 
 
 def copy_of(value: Any) -> Any:
@@ -36,7 +38,7 @@ def copy_of(value: Any) -> Any:
 
 
 def checked_update(update: Update, fleet: Container[int]) -> Update:
-    """A copy that shares nothing with the agent, with every field of its declared type."""
+    """A copy that the agent cannot change later, with every field of its declared type."""
     if not isinstance(update, Update):
         raise TypeError(f"update must return a ships.Update, not {type(update).__name__}")
     checked = Update(_message(update.message, fleet))
@@ -72,21 +74,22 @@ def _message(message: Any, fleet: Container[int]) -> Any:
 def _copy_progress(update: Update, checked: Update) -> None:
     """The fields that say how far the iteration has come."""
     if update.primal_residual is not None:
-        checked.primal_residual = float(update.primal_residual)
+        checked.primal_residual = _residual(update.primal_residual)
     if update.dual_residual is not None:
-        checked.dual_residual = float(update.dual_residual)
+        checked.dual_residual = _residual(update.dual_residual)
     if update.objective is not None:
-        checked.objective = float(update.objective)
+        checked.objective = real(update.objective, "objective")
     if update.lagrangian is not None:
-        checked.lagrangian = float(update.lagrangian)
+        checked.lagrangian = real(update.lagrangian, "lagrangian")
     if update.consensus is not None:
-        checked.consensus = np.array(update.consensus, dtype=float, ndmin=1)
+        checked.consensus = _vector(update.consensus).copy()
         if not checked.consensus.size:
             raise ValueError("consensus must hold a number, or be None")
     if update.estimate is not None:
-        checked.estimate = np.array(update.estimate, dtype=float, ndmin=1)
+        checked.estimate = _vector(update.estimate).copy()
     if update.optimum is not None:
-        checked.optimum = np.array(update.optimum, dtype=float, ndmin=1)
+        # It is read at once and not kept, so a long one is spared the copy.
+        checked.optimum = _vector(update.optimum)
         if checked.estimate is None or checked.optimum.shape != checked.estimate.shape:
             raise ValueError("optimum needs an estimate of the same shape")
     if update.solve is not None:
@@ -98,8 +101,33 @@ def _copy_progress(update: Update, checked: Update) -> None:
         if not isinstance(update.metrics, Mapping):
             raise TypeError('metrics must be a dict, as in {"gap": 0.3}')
         checked.metrics = {
-            word(name, "name of a metric"): float(value) for name, value in update.metrics.items()
+            word(name, "name of a metric"): real(value, name)
+            for name, value in update.metrics.items()
         }
+
+
+def _vector(values: Any) -> Array:
+    """The values as an array of floats, or of complex numbers if they hold any."""
+    given = np.asarray(values)
+    return np.ascontiguousarray(given, complex if given.dtype.kind == "c" else float)
+
+
+def _residual(value: Any) -> float:
+    """A residual as a float. A complex one counts by its magnitude."""
+    return float(abs(value) if _is_complex(value) else value)
+
+
+def real(value: Any, what: str) -> float:
+    """The value as a float, which must drop no imaginary part. `what` names it in an error."""
+    if not _is_complex(value):
+        return float(value)
+    if abs(value.imag) > _ROUNDING * max(1, abs(value.real)):
+        raise ValueError(f"{what} is complex ({value!s:.40}); give its abs, or each part by itself")
+    return float(value.real)
+
+
+def _is_complex(value: Any) -> bool:
+    return type(value) is not float and np.iscomplexobj(value)
 
 
 def _copy_navigation(update: Update, checked: Update, fleet: Container[int]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ships.arrays import Array
 
 # Up to here plain Python is quicker than NumPy, by a fifth of a whole run of `quadratic`.
-_FEW_NUMBERS = 200
+FEW_NUMBERS = 200
 # NumPy adds up short rows much faster if their columns lie together, and gets the same sums.
 _SHORT_ROW = 7
 
@@ -35,7 +35,7 @@ class Disagreement:
         stack = self.stacks[copy.shape]
         stack.put(ship, copy)
         count = len(self.shapes)
-        is_short = copy.ndim == 1 and count * copy.size <= _FEW_NUMBERS
+        is_short = copy.ndim == 1 and count * copy.size <= FEW_NUMBERS and copy.dtype.kind != "c"
         if is_short:
             self.points[ship] = copy.tolist()
         else:
@@ -71,6 +71,8 @@ class _Stack:
         row = self.rows.setdefault(ship, len(self.rows))
         if row == len(self.copies):
             self._grow()
+        if copy.dtype.kind == "c":
+            self.copies = self.copies.astype(complex, copy=False)
         self.copies[row] = copy
 
     def remove(self, ship: int) -> None:
@@ -83,7 +85,8 @@ class _Stack:
     def furthest_from(self, copy: Array) -> float:
         """The largest distance from this copy to one in the stack, where its own adds a zero."""
         count = len(self.rows)
-        parts = (self.copies[:count] - copy) ** 2
+        gaps = self.copies[:count] - copy
+        parts = (np.abs(gaps) if gaps.dtype.kind == "c" else gaps) ** 2
         squares = parts.sum(axis=-1)
         if copy.ndim == 1:
             largest = squares.max()
@@ -96,7 +99,7 @@ class _Stack:
         old = self.copies
         shape = (2 * len(old) + 1, *self.shape)
         if len(self.shape) == 1 and self.shape[0] <= _SHORT_ROW:
-            self.copies = np.empty(shape, order="F")
+            self.copies = np.empty(shape, old.dtype, order="F")
         else:
-            self.copies = np.empty(shape)
+            self.copies = np.empty(shape, old.dtype)
         self.copies[: len(old)] = old

@@ -13,7 +13,7 @@ import numpy as np
 from channels.ticks import TICKS_PER_SECOND
 from ships.agent import Encounter, Update
 from ships.arrays import Array
-from testbed.core.disagreement import Disagreement
+from testbed.core.disagreement import FEW_NUMBERS, Disagreement
 from testbed.core.protocols import Message, Trigger
 from testbed.runs.schema import MEASURES
 
@@ -46,6 +46,8 @@ _pack_activation = struct.Struct(f"{len(ACTIVATION_FIELDS)}q").pack
 _pack_broadcast = struct.Struct(f"{len(BROADCAST_FIELDS)}q").pack
 _pack_measures = struct.Struct(f"{len(MEASURES)}d").pack
 _UPDATED = Response.UPDATE
+_LEAST_SQUARE = 1e-280
+"""A smaller sum of squares may have lost digits to underflow."""
 
 
 class Log:
@@ -227,5 +229,18 @@ def _distance(estimate: Array, optimum: Array | None) -> float:
     if estimate.ndim != 1:
         estimate = estimate.ravel()
         optimum = optimum.ravel()
-    distance = math.dist(estimate.tolist(), optimum.tolist())
+    if estimate.size <= FEW_NUMBERS and estimate.dtype.kind != "c" != optimum.dtype.kind:
+        distance = math.dist(estimate.tolist(), optimum.tolist())
+    else:
+        # As floats, a complex number is its two parts.
+        distance = _length((estimate - optimum).view(float))
     return inf if math.isnan(distance) else distance
+
+
+def _length(vector: Array) -> float:
+    """The Euclidean length. It avoids BLAS, whose sum depends on the number of threads."""
+    square = np.einsum("i,i", vector, vector)
+    if _LEAST_SQUARE < square < inf:
+        return math.sqrt(square)
+    largest = float(np.abs(vector).max(initial=0))
+    return largest * _length(vector / largest) if 0 < largest < inf else largest

@@ -1,12 +1,19 @@
 """The random streams of one run, and which of them it has drawn from."""
 
+import pickle
+import random
+from collections.abc import Iterable
 from random import Random
 from typing import Any
+
+import numpy as np
 
 from channels.draws import Cycle, Draw, Sampler
 
 _IGNORED = Random(0)
 """Serves the draws whose result is certain, so that they do not count as chance."""
+GLOBAL_GENERATORS = (random.random.__self__, np.random.mtrand._rand)  # type: ignore[attr-defined]
+"""Those behind `random` and `np.random`. They are the caller's, and no run resets them."""
 
 
 class Streams:
@@ -37,6 +44,19 @@ class Streams:
             for name, stream in self._opened
             if stream.was_copied or Random.getstate(stream) != Random(stream.key).getstate()
         )
+
+
+def generator_states(generators: Iterable[Any] = GLOBAL_GENERATORS) -> list[Any]:
+    """The states of Python's or NumPy's generators, in a form to compare. A draw changes them."""
+    return [_state(generator) for generator in generators]
+
+
+def _state(generator: Any) -> Any:
+    if isinstance(generator, Random):
+        return Random.getstate(generator)
+    if isinstance(generator, np.random.RandomState):
+        return pickle.dumps(generator.get_state(legacy=False))
+    return pickle.dumps(generator.bit_generator.state)
 
 
 def is_certain(draw: Draw) -> bool:

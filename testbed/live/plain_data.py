@@ -10,7 +10,7 @@ import numpy as np
 _TUPLE = 1
 _ARRAY = 2
 _DEEPEST = 20
-_ARRAY_TYPES = ("<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "|u1", "|b1")
+_ARRAY_TYPES = ("<c16", "<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "|u1", "|b1")
 
 
 def pack(value: Any) -> bytes:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from analysis.results import Results
 from testbed.errors import InputError
+from testbed.runs.estimates import ESTIMATES_FILE
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE
 from testbed.runs.schema import TABLES
 from testbed.scenario import toml
@@ -36,7 +37,7 @@ _HALF_A_TICK = 0.5e-9
 
 def write_checksums(folder: Path) -> None:
     """Record what the folder's files hold, once they are all written."""
-    sums = {name: _checksum(folder / name) for name in _file_names()}
+    sums = {name: _checksum(folder / name) for name in _file_names() if (folder / name).exists()}
     text = json.dumps(sums, indent=2) + "\n"
     (folder / CHECKSUMS_FILE).write_text(text, encoding="utf-8", newline="\n")
 
@@ -73,7 +74,7 @@ def _canonical(content: Any) -> bytes:
 
 
 def _file_names() -> list[str]:
-    return [*(f"{table}.csv" for table in TABLES), SCENARIO_FILE, SUMMARY_FILE]
+    return [*(f"{table}.csv" for table in TABLES), SCENARIO_FILE, SUMMARY_FILE, ESTIMATES_FILE]
 
 
 def _read_checksums(path: Path) -> dict[str, Any]:
@@ -91,6 +92,8 @@ def _checksum(path: Path) -> str:
 
     It is blind to what changes no verdict: line ends, layout, comments and a scenario's names.
     """
+    if path.name == ESTIMATES_FILE:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
     if path.suffix == ".csv":
         digest = hashlib.sha256()
         with path.open(encoding="utf-8-sig", errors="replace") as file:

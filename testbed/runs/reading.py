@@ -9,6 +9,7 @@ import pandas as pd
 from analysis.measures import summary_rows
 from analysis.results import Summary
 from testbed.errors import InputError
+from testbed.runs.estimates import ESTIMATES_FILE, read_estimates
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, is_sweep
 from testbed.runs.integrity import require_unchanged
 from testbed.runs.run import Run
@@ -40,6 +41,8 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     run = Run(load(folder / SCENARIO_FILE), **tables, summary=summary)
     _check_whole(run, folder)
     require_unchanged(run, folder)
+    if summary.get("consensus") == ESTIMATES_FILE:
+        summary["consensus"] = read_estimates(folder, len(run.scenario.ships))
     return run
 
 

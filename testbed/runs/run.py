@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from analysis.measures import summary_rows
 from analysis.results import LossModel, Setup, ShipSetup, Span, Summary
 from testbed.display import html_table, text_table
+from testbed.runs.estimates import ESTIMATES_FILE, write_if_long
 from testbed.runs.folders import SCENARIO_FILE, SUMMARY_FILE, staged_folder
 from testbed.runs.integrity import write_checksums
 from testbed.runs.schema import FORMAT, TABLES, empty_table
@@ -193,7 +194,10 @@ def write_run(run: Run, folder: Path, plots: bool) -> None:
         getattr(run, name).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
     if plots:
         _draw(run, folder)
-    text = json.dumps(run.summary, indent=2, ensure_ascii=False, allow_nan=False)
+    summary: dict[str, Any] = dict(run.summary)
+    if run.format > 3 and write_if_long(summary.get("consensus", []), folder):
+        summary["consensus"] = ESTIMATES_FILE
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8", newline="\n")
     write_checksums(folder)
 

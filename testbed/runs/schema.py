@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-FORMAT = 3
+FORMAT = 4
 """The format of run folders. Scenario files count theirs apart."""
 
 

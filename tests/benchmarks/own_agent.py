@@ -7,7 +7,9 @@ import random
 import resource
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
@@ -177,6 +179,47 @@ def poisson_age(rate=0.5, delay=3, loss=0.3, batches=50):
     return report(text, low <= exact <= high)
 
 
+class LongVector:
+    """Takes a gradient step on 60,000 numbers, and works out the error for itself."""
+
+    def __init__(self, setup):
+        self.optimum = np.random.default_rng(setup.ship).normal(size=60_000)
+        self.value = np.zeros_like(self.optimum)
+
+    def update(self, view):
+        heard = [value for value in view.inbox.values() if value is not None] or [self.value]
+        self.value = 0.9 * sum(heard) / len(heard) + 0.1 * self.optimum
+        return Update(self.value, **self.error())
+
+    def error(self):
+        # The idle threads of np.linalg.norm would count as processor time, and flatter the ratio.
+        gap = self.value - self.optimum
+        return {"estimate": np.einsum("i,i", gap, gap) ** 0.5, "optimum": 0.0}
+
+
+class LongEstimate(LongVector):
+    """The same, but leaves the error to the testbed."""
+
+    def error(self):
+        return {"estimate": self.value, "optimum": self.optimum}
+
+
+def long_estimate(ships=16, periods=50):
+    keys = {"ships": ships, "duration": periods * PERIOD, "network": {"graph": "ring"}}
+    scalar, long = best_seconds(
+        *(partial(testbed.simulate, keys, agent=agent) for agent in (LongVector, LongEstimate))
+    )
+    with TemporaryDirectory() as folder:
+        run = testbed.simulate(keys, agent=LongEstimate)
+        size = (run.save(folder, plots=False) / "summary.json").stat().st_size
+        is_whole = testbed.open_run(folder).summary == run.summary
+    text = (
+        f"an estimate of 60,000 numbers costs {long / scalar:.2f} times a scalar error; "
+        f"summary.json has {size:,} bytes, and opens {'whole' if is_whole else 'changed'}"
+    )
+    return report(text, long <= 1.5 * scalar and size < 100_000 and is_whole)
+
+
 if __name__ == "__main__":
-    results = [against_a_loop(), growth(Averaging), growth(Reporting), memory()]
+    results = [against_a_loop(), growth(Averaging), growth(Reporting), memory(), long_estimate()]
     sys.exit(not all([*results, gossip(), poisson_age()]))

@@ -5,13 +5,10 @@ run, each variable that the code can reach is bound to a fresh copy of its value
 put back afterwards, so they never change. Classes and functions themselves stay the same objects.
 """
 
-import dis
 import importlib
 import io
 import logging
 import pickle
-import random
-import sys
 import types
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,20 +17,19 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from testbed.core.streams import GLOBAL_GENERATORS
+from testbed.core.users_code import is_ours_or_pythons, is_users_module
 from testbed.studies.cases.imports import (
     Unknowable,
     code_of,
+    global_names,
     imported_files,
-    is_ours_or_pythons,
-    is_users,
 )
 
 Code = TypeVar("Code", bound=tuple[Any, ...])
 
 _UNBOUND = object()
 _PLAIN = frozenset({type(None), bool, int, float, complex, str, bytes})
-_GLOBAL_GENERATORS = (random.random.__self__, np.random.mtrand._rand)  # type: ignore[attr-defined]
-"""These belong to the whole program, and a study does not reset them."""
 
 
 class _Variable(NamedTuple):
@@ -202,7 +198,7 @@ class _State:
                         self.caches.append(code)
 
     def _look_into_function(self, function: types.FunctionType) -> None:
-        for name in _global_names(function.__code__):
+        for name in global_names(function.__code__):
             self._add(function.__globals__, name)
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or ()):  # noqa: B905
             self._add(cell, "cell_contents", name)
@@ -219,7 +215,7 @@ class _State:
         """Whether the module is the user's. That of the agent is, even if it is installed."""
         if module.partition(".")[0] in self._installed and not is_ours_or_pythons(module):
             return True
-        return is_users(module, getattr(sys.modules.get(module), "__file__", None))
+        return is_users_module(module)
 
 
 class _Unpickler(pickle.Unpickler):
@@ -247,7 +243,7 @@ def _is_code(value: Any) -> bool:
     if isinstance(value, types.MethodType):
         return False
     is_descriptor = hasattr(type(value), "__get__")
-    is_global = any(value is each for each in _GLOBAL_GENERATORS)
+    is_global = any(value is each for each in GLOBAL_GENERATORS)
     return isinstance(value, type | types.ModuleType) or is_descriptor or is_global
 
 
@@ -264,11 +260,3 @@ def _packages_of(root: Any) -> set[str]:
     """The packages that define a piece of the user's code, or a dict of such."""
     pieces = root.values() if isinstance(root, Mapping) else (root,)
     return {str(code_of(piece).__module__).partition(".")[0] for piece in pieces}
-
-
-def _global_names(code: types.CodeType) -> Iterator[str]:
-    """The global variables that this code uses, with those of the functions inside it."""
-    yield from (step.argval for step in dis.get_instructions(code) if "_GLOBAL" in step.opname)
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _global_names(constant)

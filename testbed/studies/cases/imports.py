@@ -3,18 +3,16 @@
 import dis
 import importlib.util
 import inspect
-import os
-import sys
-import sysconfig
 import types
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any
 
-_OURS = ("analysis", "channels", "ships", "testbed")
+from testbed.core.users_code import is_ours_or_pythons, is_users
+
 _IMPORTERS = ("import_module", "__import__")
 _LOOK_UPS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_ATTR", "LOAD_METHOD", "LOAD_FAST", "LOAD_DEREF")
 
@@ -30,22 +28,14 @@ def code_of(custom: Any) -> Any:
     return custom if inspect.isclass(custom) or inspect.isroutine(custom) else type(custom)
 
 
-def is_ours_or_pythons(module: str) -> bool:
-    """Whether the module belongs to the testbed or to the standard library."""
-    package = module.partition(".")[0]
-    return package in _OURS or package in sys.stdlib_module_names
-
-
-def is_users(module: str, file: str | None) -> bool:
-    """Whether the module, from that file, is neither the testbed's nor an installed library's."""
-    if is_ours_or_pythons(module):
-        return False
-    return not (file and os.path.realpath(file).startswith(_library_folders()))
-
-
-@cache
-def _library_folders() -> tuple[str, ...]:
-    return tuple(os.path.realpath(sysconfig.get_path(name)) for name in ("purelib", "platlib"))
+def global_names(code: types.CodeType) -> Iterator[str]:
+    """The global variables that this code uses, with those of the functions and classes in it."""
+    for step in dis.get_instructions(code):
+        if "_GLOBAL" in step.opname or step.opname == "LOAD_NAME":
+            yield step.argval
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from global_names(constant)
 
 
 def imported_files(code: types.CodeType, package: str | None) -> dict[str, bytes]:

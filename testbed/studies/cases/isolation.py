@@ -3,6 +3,7 @@
 Libraries stay loaded, which keeps this far cheaper than a new process.
 """
 
+import random
 import sys
 import types
 from collections.abc import Sequence
@@ -11,9 +12,10 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from cloudpickle import cloudpickle
 
-from testbed.studies.cases.imports import is_ours_or_pythons, is_users
+from testbed.core.users_code import is_ours_or_pythons, is_users
 
 
 class UsersModules:
@@ -56,6 +58,10 @@ class UsersModules:
                 delattr(sys.modules[package], own)
         # A script's classes travel whole, and cloudpickle would hand back the ones it has built.
         cloudpickle._DYNAMIC_CLASS_TRACKER_BY_ID.clear()
+        # As in a new process. Otherwise a run that seeds them might end where the last one did,
+        # and would seem not to have drawn.
+        random.seed()
+        np.random.seed()
 
 
 def _is_own(module: str, file: str) -> bool:

@@ -1,17 +1,14 @@
 """Tries one case of a study: a scenario with the user's code, held against a claim."""
 
-import random
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from analysis.results import Setup
 from channels.link import Channel
 from ships.plant import PlantFactory
-from testbed.core.streams import Streams
+from testbed.core.streams import Streams, generator_states
 from testbed.runs.schema import TABLES
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.drawn import OffsetRange
@@ -23,6 +20,7 @@ from testbed.studies.claims.claim import ClaimResult, RunClaim
 
 UNSEEDED = "unseeded"
 """Among a case's streams: chance that the seed does not set, such as `np.random`'s."""
+_global_generators = generator_states
 
 
 class OwnCode(NamedTuple):
@@ -85,9 +83,9 @@ class CaseRunner:
             code = code._replace(channel=channel or code.channel)
             scenario = resolve_scenario(source, None, *code)
             is_watched = any(each is not None for each in code)
-            before = _global_generators() if is_watched else None
+            before = generator_states() if is_watched else None
             run, streams = execute(scenario, *code)
-            case = Case(scenario, run, streams, is_watched and _global_generators() != before)
+            case = Case(scenario, run, streams, is_watched and generator_states() != before)
             if self._streams is not None:
                 self._streams |= case.streams()
             yield case
@@ -121,9 +119,3 @@ class CaseRunner:
 def longer(scenario: Scenario, times: int) -> Scenario:
     """The scenario for so many times as long. Under one seed, it begins with the same run."""
     return scenario if times == 1 else load(scenario, {"duration": times * scenario.duration})
-
-
-def _global_generators() -> Any:
-    """The state of the generators behind `random` and `np.random`, in a form to compare."""
-    _, key, *position = np.random.get_state()
-    return random.getstate(), np.asarray(key).tobytes(), position

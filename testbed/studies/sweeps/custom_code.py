@@ -17,7 +17,7 @@ from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.agents import OwnAgents
 from testbed.studies.cases.imports import Unknowable, code_of
-from testbed.studies.sweeps.fingerprint import digest
+from testbed.studies.sweeps.fingerprint import DigestMethod, digest
 
 RIVAL = "agent "
 """In a folder's fingerprints, this and a value of the varied key name that agent."""
@@ -60,7 +60,7 @@ class CustomCode:
         rivals = {RIVAL + name: agent for name, agent in self.rivals.items()}
         return {role: custom for role, custom in roles.items() if custom is not None} | rivals
 
-    def fingerprints(self) -> dict[str, str]:
+    def fingerprints(self, method: DigestMethod = DigestMethod.BYTECODE) -> dict[str, str]:
         """The name and digest of the code in each role, by which a folder notices a change.
 
         Code that has no digest gets a mark that is unlike every other, its own next one included.
@@ -68,7 +68,7 @@ class CustomCode:
         found = {}
         for role, custom in self._by_role().items():
             try:
-                mark = digest(custom)
+                mark = digest(custom, method)
             except Unknowable as kind:
                 mark = f"{UNKNOWABLE}, as it holds a {kind}; {uuid.uuid4().hex[:8]}"
             found[role] = f"{name_of(custom)} ({mark})"

@@ -166,6 +166,7 @@ def finished(
             report(0, 0, earlier)
         write_results(stored)
         stored.journal.warn_if_mixed()
+        stored.journal.warn_of_caveats()
         yield stored
 
 

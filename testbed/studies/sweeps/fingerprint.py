@@ -10,12 +10,15 @@ import sys
 import types
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import Enum, auto
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from testbed.studies.cases.imports import Unknowable, imported_files, is_users
+from testbed.core.users_code import is_users_module
+from testbed.studies.cases.imports import Unknowable, global_names, imported_files
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _BOOKKEEPING = {
@@ -31,13 +34,25 @@ _GENERATED = {
     "__annotations__",
     "__annotate_func__",
     "__annotations_cache__",
+    "__classdictcell__",
 }
 
 
-def digest(value: Any) -> str:
+class DigestMethod(Enum):
+    """How code is digested."""
+
+    BYTECODE = auto()
+    """Exact, but only under one version of Python."""
+    SOURCE = auto()
+    """By its text, and without what Python adds to a class, to compare it across versions."""
+    EARLIER = auto()
+    """As in older folders: the bytecode, and every global that shares an attribute's name too."""
+
+
+def digest(value: Any, method: DigestMethod) -> str:
     """A short text that is equal only for values that act alike. Raises Unknowable."""
     try:
-        return _Walk().digest(value)[:16]
+        return _Walk(method).digest(value)[:16]
     except RecursionError:
         raise Unknowable("deeply nested value") from None
 
@@ -52,7 +67,8 @@ class _Seen(NamedTuple):
 class _Walk:
     """Digests each value once, however many others refer to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, method: DigestMethod) -> None:
+        self.method = method
         self.seen: dict[int, _Seen] = {}
 
     def digest(self, value: Any) -> str:
@@ -80,11 +96,14 @@ def _parts(value: Any, walk: _Walk) -> Iterator[Any]:
     elif isinstance(value, types.ModuleType):
         yield from _module(value)
     elif isinstance(value, types.CodeType):
-        yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
+        if walk.method is DigestMethod.SOURCE:
+            yield _text(value)
+        else:
+            yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
     elif isinstance(value, types.FunctionType):
-        yield from _function(value)
+        yield from _function(value, walk.method)
     elif isinstance(value, type):
-        yield from _class(value)
+        yield from _class(value, walk.method)
     elif isinstance(value, staticmethod | classmethod):
         yield value.__func__
     elif isinstance(value, property):
@@ -116,21 +135,22 @@ def _as_pickled(value: Any) -> Iterator[Any]:
 def _module(module: types.ModuleType) -> Iterator[Any]:
     """The parts of a module: its name, and for the user's own its source and its variables."""
     yield module.__name__
-    if _is_users(module.__name__):
+    if is_users_module(module.__name__):
         yield _source(module.__name__)
         yield {name: value for name, value in vars(module).items() if not name.startswith("__")}
 
 
-def _function(function: types.FunctionType) -> Iterator[Any]:
+def _function(function: types.FunctionType, method: DigestMethod) -> Iterator[Any]:
     """The parts of a function: its name, and for the user's own its code and all that it uses."""
     yield from (function.__module__, function.__qualname__)
-    is_own = _is_users(function.__module__)
+    is_own = is_users_module(function.__module__)
     if is_own or "<locals>" in function.__qualname__:
         for cell in function.__closure__ or ():
             with suppress(ValueError):
                 yield cell.cell_contents
     if is_own:
-        names = sorted(set(_names(function.__code__)) & function.__globals__.keys() - {"__name__"})
+        used = (_names if method is DigestMethod.EARLIER else global_names)(function.__code__)
+        names = sorted(set(used) & function.__globals__.keys() - {"__name__"})
         yield from (_source(function.__module__), function.__code__, vars(function))
         yield from (function.__defaults__, function.__kwdefaults__)
         yield {name: function.__globals__[name] for name in names}
@@ -146,13 +166,39 @@ def _names(code: types.CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _class(kind: type) -> Iterator[Any]:
+def _class(kind: type, method: DigestMethod) -> Iterator[Any]:
     """The parts of a class: its name, and for the user's own its source, bases and attributes."""
     yield from (kind.__module__, kind.__qualname__)
-    if _is_users(kind.__module__):
+    if is_users_module(kind.__module__):
         yield from (_source(kind.__module__), kind.__bases__)
         skipped = _BOOKKEEPING | _GENERATED
-        yield {name: value for name, value in vars(kind).items() if name not in skipped}
+        own = {name: value for name, value in vars(kind).items() if name not in skipped}
+        if method is DigestMethod.SOURCE:
+            own = {name: own[name] for name in sorted(own) if _is_written(name, own[name])}
+            # These are all that a dataclass's generated methods add.
+            fields = getattr(kind, "__dataclass_fields__", {}).values()
+            yield [(each.name, each.default_factory) for each in fields]
+        yield own
+
+
+def _is_written(name: str, value: Any) -> bool:
+    """Whether the user wrote this attribute of a class. Python's own are named _so_ or __so__."""
+    if not (name.startswith("_") and name.endswith("_")):
+        # A NamedTuple's `_fields` say all that its getters do.
+        return type(value).__name__ != "_tuplegetter"
+    function = value.__func__ if isinstance(value, staticmethod | classmethod) else value
+    if not isinstance(function, types.FunctionType):
+        return False
+    function = inspect.unwrap(function)
+    is_generated = function.__code__.co_filename == "<string>"
+    return not is_generated and is_users_module(function.__globals__.get("__name__"))
+
+
+def _text(code: types.CodeType) -> str:
+    try:
+        return inspect.getsource(code)
+    except (OSError, SyntaxError, TokenError):
+        raise Unknowable("function without a source file") from None
 
 
 def _source(module: str) -> str:
@@ -161,7 +207,3 @@ def _source(module: str) -> str:
         with suppress(OSError, TypeError, KeyError):
             return Path(inspect.getfile(sys.modules[module])).read_bytes().hex()
     return ""
-
-
-def _is_users(module: str | None) -> bool:
-    return is_users(module or "__main__", getattr(sys.modules.get(module or ""), "__file__", None))

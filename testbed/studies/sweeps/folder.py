@@ -5,6 +5,7 @@ Every later version must read format 1.
 
 import json
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -18,7 +19,9 @@ from pydantic import BaseModel, Field, model_validator
 from testbed.errors import InputError
 from testbed.runs.folders import MANIFEST_FILE, is_sweep, require_free, staged_file
 from testbed.scenario.loading import load
+from testbed.scenario.model import Scenario
 from testbed.studies.sweeps.custom_code import RIVAL, UNKNOWABLE
+from testbed.studies.sweeps.fingerprint import DigestMethod
 from testbed.studies.sweeps.grid import MAX_RUNS, Cell, Grid, describe, value_of
 from testbed.studies.sweeps.records import Columns, Journal, Record, Row
 
@@ -40,6 +43,8 @@ class Manifest(BaseModel):
     keys: tuple[str, ...]
     guests: dict[str, str]
     """The fingerprints of the custom code, under the name that format 1 gave them."""
+    sources: dict[str, str] = {}
+    """Those of its source, by which another version of Python knows it. Older folders lack them."""
     settings: dict[Annotated[str, Field(pattern=r"^\w+$")], tuple[Cell, ...]]
     asked: tuple[str, ...]
     first_seed: int
@@ -181,11 +186,21 @@ def write_results(stored: Stored) -> None:
 
 def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
     """Start a sweep in the folder, or carry on with its own. Refuses a different one."""
-    fingerprints = grid.base.custom_code.fingerprints()
+    code = grid.base.custom_code
+    fingerprints = code.fingerprints()
+    sources = code.fingerprints(DigestMethod.SOURCE)
     is_new = not is_sweep(folder) and (folder / JOURNAL_FILE).stat().st_size == 0
     if is_new:
-        return _ask(folder, grid, journal, fingerprints, settings={})
+        return _ask(folder, grid, journal, fingerprints, sources, settings={})
     earlier = read_manifest(folder)
+    other_pythons = sorted(journal.pythons() - {platform.python_version()})
+    # The same code has another fingerprint in an older folder, and under another Python.
+    for role in fingerprints.keys() & earlier.guests.keys():
+        if earlier.guests[role] != fingerprints[role] and (
+            earlier.guests[role] == code.fingerprints(DigestMethod.EARLIER)[role]
+            or (other_pythons and earlier.sources.get(role) == sources[role])
+        ):
+            earlier.guests[role] = fingerprints[role]
     # Agents may be added to a varied `agent`, or left out.
     rivals = {
         role: mark
@@ -199,15 +214,23 @@ def _enter(folder: Path, grid: Grid, journal: Journal) -> tuple[Stored, Grid]:
         for role in fingerprints:
             if not journal.has_results(_settings_of(earlier, role)):
                 earlier.guests[role] = fingerprints[role]
+        if other_pythons and (unknown := _code_only_in(fingerprints, other=earlier.guests)):
+            raise InputError(
+                f"{folder}: was made under Python {' and '.join(other_pythons)}, and under this "
+                f"one {unknown} cannot be shown to be what it ran with; carry on under that "
+                "Python, or choose another folder"
+            )
     if fault := _mismatch(folder, earlier, grid, fingerprints):
         raise InputError(f"{folder}: holds a different sweep: {fault}; choose another folder")
-    return _ask(folder, grid, journal, fingerprints, earlier.settings)
+    return _ask(folder, grid, journal, fingerprints, earlier.sources | sources, earlier.settings)
 
 
 def extend(stored: Stored, grid: Grid) -> tuple[Stored, Grid]:
     """Ask for more settings or seeds of the same sweep, while its folder is held."""
     manifest = stored.manifest
-    return _ask(stored.folder, grid, stored.journal, manifest.guests, manifest.settings)
+    return _ask(
+        stored.folder, grid, stored.journal, manifest.guests, manifest.sources, manifest.settings
+    )
 
 
 def _ask(
@@ -215,6 +238,7 @@ def _ask(
     grid: Grid,
     journal: Journal,
     fingerprints: dict[str, str],
+    sources: dict[str, str],
     settings: dict[str, tuple[Cell, ...]],
 ) -> tuple[Stored, Grid]:
     """Write the request down, beside the `settings` that the folder has."""
@@ -229,6 +253,7 @@ def _ask(
         name=grid.name,
         keys=grid.keys,
         guests=fingerprints,
+        sources=sources,
         settings=asked if asked.keys() >= settings.keys() else settings | asked,
         asked=tuple(asked),
         first_seed=grid.seeds.start,
@@ -257,8 +282,8 @@ def _mismatch(
     if earlier.keys != grid.keys:
         return f"it varies {', then '.join(earlier.keys) or 'nothing'}"
     if earlier.guests != fingerprints:
-        then = _code_only_in(earlier.guests, other=fingerprints)
-        now = _code_only_in(fingerprints, other=earlier.guests)
+        then = _code_only_in(earlier.guests, other=fingerprints) or "no code of your own"
+        now = _code_only_in(fingerprints, other=earlier.guests) or "no code of your own"
         if UNKNOWABLE in now:
             return f"{now} may not be what it ran with"
         return f"it ran with {then}, not {now}"
@@ -277,18 +302,26 @@ def _mismatch(
         else:
             ignored = {}
         try:
-            loaded = grid.base.scenario(given).to_dict() | {"seed": 0} | ignored
+            loaded = _what_runs(grid.base.scenario(given)) | {"seed": 0} | ignored
         except InputError as error:
             return f"its setting {describe(grid.keys, cells)} does not load now ({error})"
-        if (saved := load(setting_file(folder, name)).to_dict() | ignored) != loaded:
+        if (saved := _what_runs(load(setting_file(folder, name))) | ignored) != loaded:
             return _difference(saved, loaded)
     return None
+
+
+def _what_runs(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's keys without the ships' names, which change no run."""
+    keys = scenario.to_dict()
+    for ship in keys.get("ships", ()):
+        del ship["name"]
+    return keys
 
 
 def _code_only_in(fingerprints: dict[str, str], other: dict[str, str]) -> str:
     """Name the code whose fingerprint the `other` lacks."""
     named = [f"{role} {mark}" for role, mark in fingerprints.items() if other.get(role) != mark]
-    return " and ".join(named) or "no code of your own"
+    return " and ".join(named)
 
 
 def _difference(old: Any, new: Any, key: str = "") -> str:

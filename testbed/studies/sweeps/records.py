@@ -4,6 +4,7 @@ import csv
 import json
 import logging
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,12 +14,23 @@ from typing import Any, Literal, TextIO
 import pandas as pd
 from pydantic import BaseModel
 
-from analysis.measures import METRIC, SIGNAL
+from analysis.measures import METRIC, SIGNAL, TIE_REMEDY, UNSEEDED_DRAWS
 from testbed.errors import InputError
 from testbed.studies.sweeps.grid import Cell
 
 INFINITE = "inf"
 """Stands for a figure that has overflowed, as JSON has no number for it."""
+_CAVEATS = {
+    "unseeded": (
+        "the seeds may all give one run, or none that can be repeated, so trust no interval over "
+        f"them: {UNSEEDED_DRAWS}"
+    ),
+    "broken_ties": (
+        "in some runs, rounding to nanoseconds changed the order of events that are due together; "
+        f"{TIE_REMEDY}"
+    ),
+}
+"""By the figure that calls for each."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,7 @@ class Journal:
         """Each run that gave no figures, with the time limit if that is what it ran into."""
         self.metrics: set[str] = set()
         """The columns for the agents' own metrics, and for the plant's signals."""
+        self._caveats: set[str] = set()
         damaged = 0
         try:
             with path.open("rb") as file:
@@ -90,12 +103,17 @@ class Journal:
             self.not_ok.pop((record.setting, record.seed), None)
             self._installations[frozenset(record.versions.items())] += 1
             self.metrics.update(name for name in record.figures if name.startswith(_OWN))
+            self._caveats.update(name for name in _CAVEATS if record.figures.get(name))
         else:
             self.not_ok[record.setting, record.seed] = record.time_limit
 
     def seeds(self, setting: str) -> Iterable[int]:
         """The seeds of this setting whose runs have ended, well or not."""
         return self._places.get(setting, {}).keys()
+
+    def pythons(self) -> set[str]:
+        """The versions of Python under which runs have ended well."""
+        return {value for each in self._installations for name, value in each if name == "python"}
 
     def has_results(self, settings: Iterable[str]) -> bool:
         """Whether any run of these settings has ended well."""
@@ -132,6 +150,11 @@ class Journal:
                     yield seed, _parse(file.readline())
                 else:
                     yield seed, None
+
+    def warn_of_caveats(self) -> None:
+        """Warn of what the summaries of single runs would, since nobody reads those."""
+        for name in sorted(self._caveats):
+            warnings.warn(_CAVEATS[name], stacklevel=2)
 
     def warn_if_mixed(self) -> None:
         """Warn if the runs were not all made with the same versions of the code."""
@@ -193,6 +216,8 @@ _LATER = {
     "outcome": "string",
     "linear_rate_per_second": "float64",
     "overtaken": "Int64",
+    "unseeded": "boolean",
+    "broken_ties": "Int64",
 }
 _OWN = (METRIC, SIGNAL)
 """What the columns begin with that the code of the user names."""
