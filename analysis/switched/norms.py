@@ -65,7 +65,8 @@ def _edges(system: SwitchedSystem) -> Edges:
     # With one node any choice may follow any other. That loses nothing for a chain of bursts.
     if is_large or automaton.allowed.all():
         matrices = system.matrices[automaton.allowed.any(axis=0)]
-        return Edges(*np.zeros((2, len(matrices)), np.int64), matrices, 1)
+        node = np.zeros(len(matrices), np.int64)
+        return Edges(node, node, matrices, 1)
     sources, choices = np.nonzero(automaton.allowed)
     targets = automaton.following[sources, choices]
     matrices = system.projectors[targets] @ system.matrices[choices] @ system.projectors[sources]
@@ -83,7 +84,7 @@ def _output_coordinates(system: SwitchedSystem) -> Array:
     last = np.linalg.lstsq(stacked.T, np.hstack(list(system.outputs)).T, rcond=None)[0].T
     rows: list[Array] = []
     for row in itertools.chain(system.outputs[0], last, np.eye(order)):
-        with_it = np.array([*rows, row / max(np.linalg.norm(row), 1e-6)])
+        with_it = np.array([*rows, row / max(float(np.linalg.norm(row)), 1e-6)])
         if len(rows) < order and np.linalg.svd(with_it, compute_uv=False)[-1] > 1e-6:
             rows.append(with_it[-1])
     return np.array(rows) if len(rows) == order else np.eye(order)

@@ -47,7 +47,7 @@ class SwitchedSystem:
 
         A mode outside them would show only under a schedule that is not allowed.
         """
-        moments = MomentMap(self.matrices, self.automaton.following, self.automaton.allowed)
+        moments = MomentMap(self.matrices, self.automaton.following, 1.0 * self.automaton.allowed)
         lengths = np.linalg.norm(self.starts, axis=1, keepdims=True)
         starts = self.starts / np.maximum(lengths.max(initial=0), np.finfo(float).tiny)
         begun = np.zeros((self.automaton.nodes, self.order, self.order))
@@ -67,7 +67,7 @@ class MomentMap:
         # Steps with the same choice and target share their product. Under bursts most do.
         arcs, arc_of = np.unique(choices * nodes + following[sources, choices], return_inverse=True)
         self.matrices = matrices[arcs // nodes]
-        entries = weights[sources, choices].astype(float), (arc_of, sources)
+        entries = weights[sources, choices], (arc_of, sources)
         self.leaving = scipy.sparse.csr_array(entries, shape=(len(arcs), nodes))
         entries = np.ones(len(arcs)), (np.arange(len(arcs)), arcs % nodes)
         self.entering = scipy.sparse.csr_array(entries, shape=(len(arcs), nodes))

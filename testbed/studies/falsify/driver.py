@@ -18,6 +18,7 @@ from testbed.simulation import complete_run, with_own_code
 from testbed.studies.cases.runner import UNSEEDED
 from testbed.studies.claims.choice import NamedClaim
 from testbed.studies.claims.claim import ClaimResult
+from testbed.studies.claims.converges import Converges
 from testbed.studies.falsify import MOST_CASES, SLOW_TRIES, TRIES
 from testbed.studies.falsify.counterexample import (
     COUNTEREXAMPLE_FILE,
@@ -131,6 +132,8 @@ def falsify(
     varied = searched(goal.space)
     if loaded.traffic is not None:
         varied.append(("", "and the traffic, by its seed"))
+    if result.has_model:
+        varied.append(("model", "the first try was the worst schedule of a learned linear model"))
     if not found.broken:
         rows = [("result", f"none found in {made}, which is no proof that {name} holds")]
         if not result.decided:
@@ -145,6 +148,10 @@ def falsify(
                 ("endless", f"in {result.endless:,} more, the exchange of messages never ended")
             )
         rows += [*varied, *_length_rows(goal, result.longest), ("closest", found.label)]
+        if isinstance(goal.claim, Converges):
+            rows.append(
+                ("for a proof", "`ccas stability --sense worst-case`, if the code is linear")
+            )
         return _verdict(result, found, rows)
     budget = _SHRINKING_RUNS if goal.space.is_quick else tries
     trial, found = shrink(goal, trial, found, budget, show)

@@ -26,16 +26,21 @@ _IN_TURN: tuple[Shares, ...] = (
 )
 _BETWEEN: tuple[Shares, ...] = ((0.5,), (0.25,), (0.75,))
 """Delays inside the range are tried too, since more delay is not always worse."""
+_LONGEST_PATTERN = 10
 _LOSS_CYCLES = (2, 3, 4, 5, 10)
 _RELAY_LAGS = (0, 1, 2, -1)
 """In messages, for the periods that a sample spends on a link."""
 _LINKS_SINGLED_OUT = 6
 
 
-def regular_trials(space: Space) -> Iterator[Trial]:
-    """The regular trials, every kind in turn so that even a few tries see each. Some come twice."""
+def regular_trials(space: Space, every_pattern: bool = False) -> Iterator[Trial]:
+    """The regular trials, every kind in turn so that even a few tries see each. Some come twice.
+
+    With `every_pattern`, one kind is all the short patterns, since any may make an iteration grow.
+    """
     maker = _TrialMaker(space)
-    kinds = (_held(maker), _in_turn(maker), _losses(maker), _relayed(maker), _one_link(maker))
+    in_turn = _short_patterns(maker) if every_pattern else _in_turn(maker)
+    kinds = (_held(maker), in_turn, _losses(maker), _relayed(maker), _one_link(maker))
     for trials in itertools.zip_longest(*kinds):
         yield from filter(None, trials)
 
@@ -96,6 +101,26 @@ def _in_turn(maker: _TrialMaker) -> Iterator[Trial]:
         for kind in (VariableKind.DELAY, VariableKind.COMPUTE, VariableKind.JITTER):
             if maker.of(kind):
                 yield maker.trial({kind: pattern})
+
+
+def _short_patterns(maker: _TrialMaker) -> Iterator[Trial]:
+    """Each pattern of loss, and of a time's two ends, on all links alike; the shortest first."""
+    messages = maker.space.messages(maker.space.duration)
+    for length in range(2, _LONGEST_PATTERN + 1):
+        for pattern in itertools.product((1, 0), repeat=length):
+            # Of those that are the same but for where they begin, one is enough.
+            if any(pattern[n:] + pattern[:n] >= pattern for n in range(1, length)):
+                continue
+            for kind in (VariableKind.DELAY, VariableKind.COMPUTE, VariableKind.JITTER):
+                if maker.of(kind):
+                    yield maker.trial({kind: pattern})
+            lost = [nth for nth in range(messages) if pattern[nth % length]]
+            able = [
+                each for each in maker.of(VariableKind.LOSS) if list(each.allowed(lost)) == lost
+            ]
+            if able:
+                in_cycle = tuple(nth for nth in range(length) if pattern[nth])
+                yield maker.trial({}, special=dict.fromkeys(able, in_cycle), cycle=length)
 
 
 def _one_link(maker: _TrialMaker) -> Iterator[Trial]:

@@ -1,4 +1,4 @@
-"""Looks for a trial that breaks the claim: regular ones first, then Hypothesis climbs."""
+"""Looks for a trial that breaks the claim: a model's, regular ones, then Hypothesis climbs."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -11,6 +11,8 @@ from hypothesis.errors import Unsatisfiable
 
 from testbed.errors import EndlessExchange
 from testbed.studies.claims.claim import ClaimResult, Status
+from testbed.studies.claims.converges import Converges
+from testbed.studies.falsify.by_model import worst_trial
 from testbed.studies.falsify.goals import Attempt, Goal, ImpossibleLoss
 from testbed.studies.falsify.patterns import regular_trials
 from testbed.studies.falsify.trials import trials
@@ -33,6 +35,8 @@ class Search:
     """The trial that broke the claim, or else the one that came closest."""
     obstacle: str = ""
     """Why the claim did not apply to a trial, if that happened."""
+    has_model: bool = False
+    """Whether the first try was the worst schedule of a learned model."""
 
     @property
     def decided(self) -> int:
@@ -118,7 +122,11 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
         hypothesis.target(strain)
 
     with _temporary_cache(), suppress(_Enough, Unsatisfiable):
-        for trial in regular_trials(goal.space):
+        converges = isinstance(goal.claim, Converges)
+        if converges and (worst := worst_trial(goal)):
+            result.has_model = True
+            strain_of(worst)
+        for trial in regular_trials(goal.space, every_pattern=converges):
             # Half of the tries are left for random draws.
             if 2 * len(strains) >= tries:
                 break

@@ -84,7 +84,8 @@ class Choices:
         self.periods = {ship: to_ticks(scenario.period_of(ship)) for ship in self.ships}
         streams = Streams(scenario.seed)
         timers = {ship: iter(activation_times(scenario, ship, streams)) for ship in self.ships}
-        self._starts = {ship: next(timer, None) for ship, timer in timers.items()}
+        self.starts = {ship: next(timer, None) for ship, timer in timers.items()}
+        """Each timer's first tick; None for a ship that only messages activate."""
         self.period = self._common_period()
         """In ticks. It is the time after which all timers and lists of values start over."""
         self.chains: dict[Key, Automaton] = {}
@@ -136,7 +137,7 @@ class Choices:
         draw = as_draw(setting)
         if not isinstance(draw, Cycle):
             return draw
-        updates = tick - (self._starts[ship] or 0) // self.periods[ship]
+        updates = tick - (self.starts[ship] or 0) // self.periods[ship]
         value = draw.values[updates % len(draw.values)]
         return Uniform(value, value)
 
@@ -177,7 +178,7 @@ class Choices:
     ) -> list[Span]:
         """The spans in which a message can arrive, one for each activation that first sees it."""
         span = Span(compute.low + delay.low, compute.high + delay.high)
-        start, other = self._starts[ship], self._starts[target]
+        start, other = self.starts[ship], self.starts[target]
         if start is None or other is None:
             return [span]
         period = self.periods[target]
@@ -208,7 +209,7 @@ class Choices:
     def lead(self) -> int:
         """The periods after which every timer has begun, and its first message has had time."""
         scenario = self.scenario
-        start = max(start or 0 for start in self._starts.values())
+        start = max(start or 0 for start in self.starts.values())
         longest = start + to_ticks(scenario.longest_compute + scenario.longest_delay)
         return 1 + math.ceil(longest / self.period)
 

@@ -54,6 +54,7 @@ class _ScriptedWorld(World):
         self.errors = ErrorLog(weighted_mean(scenario), choices.period)
         super().__init__(scenario, cast, log=self.errors)
         if self.plant is not None:
+            self.plant.replay = None
             self.errors.read_plant = getattr(self.plant.plant, "error", self.errors.read_plant)
         losses: dict[tuple[int, int], LossProcess] = {}
         for key in self.scripted & choices.chains.keys():
