@@ -108,6 +108,11 @@ class LazyRun(Run):
     def format(self) -> int:
         return FORMAT
 
+    @property
+    def drew_unseeded(self) -> bool:
+        """Whether the user's code drew from a generator that the seed does not set."""
+        return self._notes.get("unseeded", False)
+
     def column(self, table: str, name: str) -> NDArray[Any]:
         return np.asarray(self._columns_of(table)[name])
 
@@ -135,7 +140,7 @@ class LazyRun(Run):
             "seed": scenario.seed,
             "versions": dict(installed_versions()),
             "reproducible": self._notes["reproducible"],
-            "unseeded": self._notes.get("unseeded", False),
+            "unseeded": self.drew_unseeded,
             **summarise(self, self.traffic.unsteered_tracks()),
             **channel_figures(scenario, self.log),
             **broken_ties(scenario, self.log),

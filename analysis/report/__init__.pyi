@@ -4,8 +4,8 @@ from .pages import pictures as pictures
 from .pages import render as render
 from .pages import run_page as run_page
 from .player import Explained as Explained
+from .studies import PageTable as PageTable
 from .studies import Repeat as Repeat
-from .studies import Table as Table
 from .studies import failed_runs as failed_runs
 from .studies import study_page as study_page
 from .studies import sweep_page as sweep_page

@@ -20,7 +20,7 @@ Repeat = Callable[[str, int], str]
 """From a run's setting and seed to the command that repeats it."""
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     """A table on a study's page. All of it is plain text."""
 
     id: str
@@ -35,10 +35,10 @@ class Table(NamedTuple):
 def study_page(
     title: str,
     summary: Sequence[tuple[str, str]],
-    findings: Iterable[Table] = (),
+    findings: Iterable[PageTable] = (),
     images: Sequence[Picture] = (),
-    details: Iterable[Table] = (),
-    by_setting: Iterable[Table] = (),
+    details: Iterable[PageTable] = (),
+    by_setting: Iterable[PageTable] = (),
 ) -> str:
     """Write a page that shows these in turn. Each table of `by_setting` is folded away."""
     return render(
@@ -73,7 +73,7 @@ def sweep_page(
     return study_page(
         f"Sweep of {name}",
         summary,
-        findings=[Table("settings", "By setting", settings_caption, list(settings), rows)],
+        findings=[PageTable("settings", "By setting", settings_caption, list(settings), rows)],
         images=pictures(figures),
         details=[worst_runs(results, repeat, margin, signals), failed_runs(results, repeat)],
         by_setting=_runs_by_setting(results, repeat, margin, signals),
@@ -82,25 +82,27 @@ def sweep_page(
 
 def worst_runs(
     results: pd.DataFrame, repeat: Repeat, margin: str, signals: Sequence[str] = ()
-) -> Table:
+) -> PageTable:
     """Tabulate a sweep's worst runs. The arguments are those of `sweep_page`."""
     runs, words, columns = _worst_first(results, margin, signals)
     first = runs.head(MOST_WORST)
     caption = f"{len(first):,} of {count(len(runs), 'finished run')}, {words}."
-    return Table("worst", "Worst runs", caption, *_listing(first, columns, repeat))
+    return PageTable("worst", "Worst runs", caption, *_listing(first, columns, repeat))
 
 
-def failed_runs(results: pd.DataFrame, repeat: Repeat) -> Table:
+def failed_runs(results: pd.DataFrame, repeat: Repeat) -> PageTable:
     """Tabulate a sweep's first runs that failed."""
     runs = results[~results["status"].isin(("ok", "pending"))]
     first = runs.head(MOST_FAILED)
     caption = f"{len(first):,} of {count(len(runs), 'run')} that failed."
-    return Table("failed", "Failed runs", caption, *_listing(first, ["status", "error"], repeat))
+    return PageTable(
+        "failed", "Failed runs", caption, *_listing(first, ["status", "error"], repeat)
+    )
 
 
 def _runs_by_setting(
     results: pd.DataFrame, repeat: Repeat, margin: str, signals: Sequence[str]
-) -> Iterator[Table]:
+) -> Iterator[PageTable]:
     """Tabulate each setting's finished runs, in the order of the sweep's settings."""
     ranked, _, columns = _worst_first(results, margin, signals)
     sizes = ranked["setting"].value_counts()
@@ -115,7 +117,7 @@ def _runs_by_setting(
         if len(own) < sizes[setting]:
             caption = f"the worst {len(own):,} of {caption}; results.csv has all"
         heading = ", ".join(values) or "the one setting"
-        yield Table(
+        yield PageTable(
             setting, heading, caption, headings, own, [commands[i] for i in indices[setting]]
         )
 

@@ -1,7 +1,7 @@
 from .automaton import FORBIDDEN as FORBIDDEN
 from .automaton import Automaton as Automaton
 from .automaton import Word as Word
-from .cycles import Cycle as Cycle
+from .cycles import RatedCycle as RatedCycle
 from .cycles import growth_from as growth_from
 from .cycles import peak_words as peak_words
 from .cycles import worst_cycles as worst_cycles

@@ -21,7 +21,7 @@ _BEAM = (16, 256)
 _KEPT_A_LENGTH = 3
 
 
-class Cycle(NamedTuple):
+class RatedCycle(NamedTuple):
     """A word that may be repeated for ever, and the rate of growth under it."""
 
     rate: float
@@ -30,7 +30,7 @@ class Cycle(NamedTuple):
 
 def worst_cycles(
     system: SwitchedSystem, longest: int, admits: Callable[[Word], bool] = lambda word: True
-) -> list[Cycle]:
+) -> list[RatedCycle]:
     """The cycles of up to `longest` steps that grow fastest, by a beam search; the worst first.
 
     Of two that are as bad, the shorter comes first.
@@ -55,9 +55,9 @@ def worst_cycles(
     while found:
         worst = max(found.values())
         word = next(word for word, rate in found.items() if rate >= worst * (1 - AT_ONE))
-        ranked.append(Cycle(found.pop(word), word))
+        ranked.append(RatedCycle(found.pop(word), word))
     if ranked and admits(plainer := _plainest(system, ranked[0].word)):
-        ranked[0] = Cycle(ranked[0].rate, plainer)
+        ranked[0] = RatedCycle(ranked[0].rate, plainer)
     return ranked
 
 

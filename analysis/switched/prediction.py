@@ -11,7 +11,7 @@ from analysis.switched.system import SwitchedSystem
 _RELATIVE = 1e-8
 """By this share of the state, a step of the model may be off."""
 _FLOOR = 1e-12
-"""The rounding that code has at any size of its error, from numbers of the size 1."""
+"""The rounding that code has at any size of its error, from the largest numbers that it has had."""
 _NO_FLOOR = 1e-25
 """Code whose error has come below this, without being 0, has no such rounding."""
 _SMALLEST = 1e-140
@@ -54,17 +54,15 @@ def mismatch(
     outputs = system.outputs[list(word)]
     sizes = np.linalg.norm(measured, axis=(1, 2))
     has_no_floor = np.maximum.accumulate((sizes > 0) & (sizes < _NO_FLOOR))
+    largest = np.maximum.accumulate(np.fmax(sizes, size))
     noises = _RELATIVE * np.linalg.norm(states, axis=(1, 2))
-    noises += np.where(has_no_floor, _SMALLEST, _FLOOR)
+    noises += np.where(has_no_floor, _SMALLEST, _FLOOR * np.maximum(largest, 1))
     identity = np.eye(system.order)
-    spread = 0 * identity
-    spreads = []
-    for noise, matrix in zip(noises.tolist(), system.matrices[list(word)], strict=True):
-        spreads.append(spread + noise * noise * identity)
-        spread = matrix @ spreads[-1] @ matrix.T
+    spreads = [noises[0] ** 2 * identity]
+    for noise, matrix in zip(noises.tolist(), system.matrices[list(word[:-1])], strict=False):
+        spreads.append(matrix @ spreads[-1] @ matrix.T + noise * noise * identity)
     tolerances = noises + np.sqrt(np.abs(((outputs @ spreads) * outputs).sum(axis=(1, 2))))
     differences = np.linalg.norm(measured - outputs @ states, axis=(1, 2))
-    largest = np.maximum.accumulate(np.fmax(sizes, size))
     is_meaningful = np.minimum.accumulate(tolerances <= _MEANINGLESS * largest)
     is_meaningful[0] = True
     is_off = is_meaningful & ~(differences <= np.minimum(tolerances, _ROUGHEST * largest))

@@ -47,12 +47,13 @@ class SwitchedSystem:
 
         A mode outside them would show only under a schedule that is not allowed.
         """
-        moments = MomentMap(self.matrices, self.automaton.following, 1.0 * self.automaton.allowed)
+        allowed = self.automaton.allowed.astype(float)
+        moments = MomentMap(self.matrices, self.automaton.following, allowed)
         lengths = np.linalg.norm(self.starts, axis=1, keepdims=True)
         starts = self.starts / np.maximum(lengths.max(initial=0), np.finfo(float).tiny)
         begun = np.zeros((self.automaton.nodes, self.order, self.order))
         np.add.at(begun, self.start_nodes, starts[:, :, None] * starts[:, None, :])
-        seen = np.tensordot(self.automaton.allowed, transposed(self.outputs) @ self.outputs, 1)
+        seen = np.tensordot(allowed, transposed(self.outputs) @ self.outputs, 1)
         reachable = _invariant(begun, moments.forward)
         observable = _invariant(seen / max(seen.max(initial=0), 1e-300), moments.backward)
         return _projectors_onto(observable @ reachable @ observable)

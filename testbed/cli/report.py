@@ -11,10 +11,10 @@ import typer
 
 from testbed.cli.plot import parse_window
 from testbed.errors import InputError
-from testbed.runs.folders import MANIFEST_FILE, is_sweep, staged_file
+from testbed.runs.folders import MANIFEST_FILE, staged_file
 from testbed.studies.explain import EXPLANATION_FILE
 from testbed.studies.limit import LIMIT_FILE
-from testbed.studies.stability import STABILITY_FILE
+from testbed.studies.stability import STABILITY_FILE, WORST_CASE_FILE
 
 if TYPE_CHECKING:
     from analysis.figures import Window
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from testbed.studies.sweeps.folder import Stored
 
 REPORT_FILE = "report.html"
-_WORST_CASE_FILE = "worst-case.toml"
-_WORST_CASE_PICTURE = "worst-case.png"
 
 
 def report(
@@ -89,8 +87,8 @@ def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
     return run_page(run, origin, window, plots, explained)
 
 
-def _repeat_in(stored: "Stored") -> "Repeat":
-    """The function that gives the command for a setting and a seed of this sweep."""
+def _repeat_in(stored: "Stored", folder: Path) -> "Repeat":
+    """What gives the command for a setting and a seed of this sweep, to run in that folder."""
     from testbed.scenario.loading import load
     from testbed.studies.sweeps.folder import setting_file
 
@@ -98,8 +96,8 @@ def _repeat_in(stored: "Stored") -> "Repeat":
     custom_channel = "channel" in stored.manifest.guests
 
     def repeat(setting: str, seed: int) -> str:
-        file = setting_file(Path(), setting)
-        return _repeat(file.as_posix(), seed, scenario_of(stored.folder / file), custom_channel)
+        file = setting_file(stored.folder, setting)
+        return _repeat(file.relative_to(folder).as_posix(), seed, scenario_of(file), custom_channel)
 
     return repeat
 
@@ -131,7 +129,7 @@ def _sweep_page(folder: Path, plots: bool) -> str:
         results,
         summary=list(sweep_rows(results, asked=len(results))),
         figures=figures(results, curves=stored.curves(MAX_CURVES)) if draws else (),
-        repeat=_repeat_in(stored),
+        repeat=_repeat_in(stored, folder),
         margin=_margin(stored),
         settings=(settings := setting_columns(results)),
         settings_caption=footnote(settings),
@@ -143,16 +141,19 @@ def _limit_page(folder: Path, plots: bool) -> str:
     """The HTML of a limit's report. It shows no run's outcome, which is not a value's verdict."""
     from analysis.report import failed_runs, pictures, study_page, worst_runs
     from testbed.studies.findings import edges_table, limit_rows, values_table
-    from testbed.studies.limit.files import limit_figure, read_limit
+    from testbed.studies.limit.files import folder_of_sense, limit_figure, read_limit
     from testbed.studies.sweeps.folder import open_stored
 
     found = read_limit(folder)
     assert found is not None, "the folder has a limit's file"
-    parts = [(found.sense or "", found)]
+    parts = list(found.by_sense.items()) or [(found.sense or "", found)]
+    details = []
+    for sense, part in parts:
+        own = open_stored(folder_of_sense(folder, sense) if found.by_sense else folder)
+        details.append(values_table(sense, part, own.frame(), _repeat_in(own, folder)))
     stored = open_stored(folder)
     results = stored.frame()
-    repeat = _repeat_in(stored)
-    details = [values_table(heading, part, results, repeat) for heading, part in parts]
+    repeat = _repeat_in(stored, folder)
     if results["safe"].notna().any():
         details.append(worst_runs(results, repeat, _margin(stored)))
     return study_page(
@@ -165,34 +166,29 @@ def _limit_page(folder: Path, plots: bool) -> str:
 
 
 def _stability_page(folder: Path, plots: bool) -> str:
-    """The HTML of the report on a verdict of `ccas stability`, which may have needed no sweep."""
+    """The HTML of the report on a verdict of `ccas stability`."""
     from analysis.figures import SIZE, new_figure, plot_convergence
-    from analysis.report import Picture, Table, failed_runs, pictures, study_page
+    from analysis.report import PageTable, Picture, failed_runs, pictures, study_page
     from testbed.scenario.loading import load
     from testbed.studies.findings import stability_rows
     from testbed.studies.sweeps.figures import MAX_CURVES
     from testbed.studies.sweeps.folder import open_stored
 
     rows = stability_rows(folder)
-    name = folder.resolve().name
+    stored = open_stored(folder)
     images = []
-    details = []
-    if (path := folder / _WORST_CASE_FILE).is_file():
+    if plots and len(curves := stored.curves(MAX_CURVES)):
+        with new_figure(SIZE, {}) as figure:
+            plot_convergence(curves, by="iteration", ax=figure.add_subplot())
+        images += pictures([("curves", figure)])
+    details = [failed_runs(stored.frame(), _repeat_in(stored, folder))]
+    if (path := folder / WORST_CASE_FILE).is_file():
         worst = load(path)
-        name = worst.name
-        command = _repeat(path.name, worst.seed, worst, worst.channel.custom)
+        command = _repeat(path.name, worst.seed, worst, custom_channel=False)
         caption = "This scenario replays the worst schedule that was found."
-        details.append(
-            Table("worst", "Worst case", caption, ["scenario"], [[path.name]], [command])
+        details.insert(
+            0, PageTable("worst", "Worst case", caption, ["scenario"], [[path.name]], [command])
         )
-    if plots and (path := folder / _WORST_CASE_PICTURE).is_file():
-        images.append(Picture.of_png("worst case", path.read_bytes()))
-    if is_sweep(folder):
-        stored = open_stored(folder)
-        name = stored.manifest.name
-        details.append(failed_runs(stored.frame(), _repeat_in(stored)))
-        if plots and len(curves := stored.curves(MAX_CURVES)):
-            with new_figure(SIZE, {}) as figure:
-                plot_convergence(curves, by="iteration", ax=figure.add_subplot())
-            images[:0] = pictures([("curves", figure)])
-    return study_page(f"Stability of {name}", rows, images=images, details=details)
+    if plots and (diagram := path.with_suffix(".png")).is_file():
+        images.append(Picture.of_png("worst case", diagram.read_bytes()))
+    return study_page(f"Stability of {stored.manifest.name}", rows, images=images, details=details)

@@ -19,6 +19,7 @@ import numpy as np
 
 from channels.ticks import to_seconds
 from ships.arrays import Array
+from testbed.core.custom_checks import real
 from testbed.core.log import Log
 from testbed.core.user_errors import USER_ERRORS
 from testbed.limits import MAX_SIGNAL_ROWS
@@ -168,7 +169,7 @@ class PlantReplay:
         return copied
 
     def _values(self, signals: Mapping[str, Any]) -> Array:
-        return np.array([float(signals.get(name, np.nan)) for name in self.log.signal_names])
+        return np.array([real(signals.get(name, np.nan), name) for name in self.log.signal_names])
 
 
 def _sample(

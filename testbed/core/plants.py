@@ -11,7 +11,7 @@ import numpy as np
 
 from channels.ticks import to_seconds, to_ticks
 from ships.plant import PlantFactory
-from testbed.core.custom_checks import copy_of, word
+from testbed.core.custom_checks import copy_of, real, word
 from testbed.core.log import Log
 from testbed.core.plant_replay import PlantReplay
 from testbed.core.protocols import Message
@@ -138,9 +138,9 @@ class CustomPlant:
         if name not in self.log.signal_names:
             word(name, "name of a signal")
         try:
-            return float(value)
+            return real(value, name)
         except (TypeError, ValueError):
-            raise TypeError(f"the signal {name} must be a number, not {value!r:.40}") from None
+            raise TypeError(f"the signal {name} must be a real number, not {value!r:.40}") from None
 
     def _fail(self, error: BaseException) -> None:
         """Raise the error as the user's, unless it is an overflow. At the start that is a slip."""

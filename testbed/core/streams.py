@@ -37,6 +37,10 @@ class Streams:
         """The sampler of a duration, on the stream of that name."""
         return draw.sampler(_IGNORED if is_certain(draw) else self.open(name))
 
+    def generators(self) -> list[Random]:
+        """The streams that have been opened so far."""
+        return [stream for _, stream in self._opened]
+
     def drawn(self) -> frozenset[str]:
         """The names of the streams that have been drawn from so far."""
         return frozenset(
@@ -46,7 +50,7 @@ class Streams:
         )
 
 
-def generator_states(generators: Iterable[Any] = GLOBAL_GENERATORS) -> list[Any]:
+def generator_states(generators: Iterable[Any]) -> list[Any]:
     """The states of Python's or NumPy's generators, in a form to compare. A draw changes them."""
     return [_state(generator) for generator in generators]
 

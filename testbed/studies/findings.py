@@ -1,5 +1,6 @@
 """What `limit` and `stability` found, from their files, as the rows and tables of a report."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,36 +8,26 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
-from analysis.measures import Typical, factor
-from analysis.report import Repeat, Table
+from analysis.measures import factor, rounded_up
+from analysis.report import PageTable, Repeat
 from testbed.display import Rows
 from testbed.errors import InputError
 from testbed.studies.limit.result import LimitLine, LimitResult, runs_at
 from testbed.studies.stability import STABILITY_FILE
-from testbed.studies.stability.result import typical_in_words
 
 _VERDICTS = {True: "holds", False: "fails"}
 
 
 class _Printed(BaseModel):
-    rows: list[tuple[str, str]] | None = None
-
-
-class _BeforeRows(BaseModel):
-    """The first stability.json kept only the typical run's verdict, and not the printed rows."""
-
-    typical: Typical
+    rows: list[tuple[str, str]]
 
 
 def stability_rows(folder: Path) -> Rows:
     """The rows that `ccas stability` printed for this folder."""
     path = folder / STABILITY_FILE
     try:
-        text = path.read_bytes()
-        return _Printed.model_validate_json(text).rows or [
-            ("typical run", typical_in_words(_BeforeRows.model_validate_json(text).typical))
-        ]
-    except (OSError, ValueError, OverflowError):
+        return _Printed.model_validate_json(path.read_bytes()).rows
+    except (OSError, ValueError):
         raise InputError(
             f"{path}: is damaged; give the same `ccas stability` command again"
         ) from None
@@ -48,7 +39,7 @@ def limit_rows(found: LimitResult) -> Rows:
     return [(label, text) for label, text in rows.items() if text]
 
 
-def edges_table(parts: Sequence[tuple[str, LimitResult]]) -> Table:
+def edges_table(parts: Sequence[tuple[str, LimitResult]]) -> PageTable:
     """Tabulate the edges of one or more results for the same keys, each under its heading."""
     _, first = parts[0]
     rows = [
@@ -63,7 +54,7 @@ def edges_table(parts: Sequence[tuple[str, LimitResult]]) -> Table:
             " Over seeds, the claim holds up to where the share of failing runs is shown to be"
             " below the threshold, and fails where it is shown to be above."
         )
-    return Table("edges", "Edges", caption, *_filled(rows))
+    return PageTable("edges", "Edges", caption, *_filled(rows))
 
 
 def _is_test(found: LimitResult) -> bool:
@@ -88,7 +79,9 @@ def _ends(line: LimitLine, runs: pd.DataFrame) -> Iterator[dict[str, str]]:
         yield {"holds at": holds, "fails at": fails, "note": note}
 
 
-def values_table(heading: str, found: LimitResult, results: pd.DataFrame, repeat: Repeat) -> Table:
+def values_table(
+    heading: str, found: LimitResult, results: pd.DataFrame, repeat: Repeat
+) -> PageTable:
     """Tabulate each value's verdict, with the command for a run. `results` is the sweep's table."""
     keys = [found.across, found.key] if found.across else [found.key]
     # With a sense, a value has a setting for each length of run, and the last is the longest.
@@ -110,17 +103,18 @@ def values_table(heading: str, found: LimitResult, results: pd.DataFrame, repeat
     if _is_test(found):
         caption = "A command is for a seed that fails, if one does."
     title = f"Values tried: {heading}" if heading else "Values tried"
-    return Table(f"values-{heading}".strip("-"), title, caption, *_filled(rows), commands)
+    return PageTable(f"values-{heading}".strip("-"), title, caption, *_filled(rows), commands)
 
 
 def _verdict(run: "pd.Series[Any]") -> dict[str, str]:
     """The cells of a value that has one row in a limit's table."""
     has_rate = pd.notna(run["linear_rate"])
-    has_interval = pd.notna(run.get("low")) and pd.notna(run.get("high"))
+    # A rate in mean square is exact, and so has an interval of no width.
+    has_interval = run.get("low", math.nan) < run.get("high", math.nan)
     return {
         "verdict": "no verdict" if pd.isna(run["holds"]) else _VERDICTS[bool(run["holds"])],
         "linear rate": factor(run["linear_rate"]) if has_rate else "",
-        "interval": f"[{factor(run['low'])}, {factor(run['high'])}]" if has_interval else "",
+        "interval": f"[{factor(run['low'])}, {rounded_up(run['high'])}]" if has_interval else "",
         "margin": "" if has_rate or pd.isna(run["margin"]) else f"{run['margin']:.4g}",
         "longest run (s)": "" if pd.isna(run["run_duration"]) else _shown(run["run_duration"]),
     }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analysis.results import Setup
 from channels.link import Channel
 from ships.plant import PlantFactory
-from testbed.core.streams import Streams, generator_states
+from testbed.core.streams import Streams
 from testbed.runs.schema import TABLES
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.drawn import OffsetRange
@@ -20,7 +20,6 @@ from testbed.studies.claims.claim import ClaimResult, RunClaim
 
 UNSEEDED = "unseeded"
 """Among a case's streams: chance that the seed does not set, such as `np.random`'s."""
-_global_generators = generator_states
 
 
 class OwnCode(NamedTuple):
@@ -39,7 +38,6 @@ class Case:
     """As it was asked for. The run's own has the drawn ships and graph written out."""
     run: LazyRun
     _streams: Streams
-    _drew_unseeded: bool
 
     def streams(self) -> frozenset[str]:
         """The names of the random streams that it drew from. With none, every seed runs alike."""
@@ -53,7 +51,7 @@ class Case:
             "targets": bool(scenario.drawn_targets),
             # Only an agent reads a ship's clock.
             "clock": clocks_differ and scenario.agent != "none",
-            UNSEEDED: self._drew_unseeded or any(each.compute == "measured" for each in timings),
+            UNSEEDED: self.run.drew_unseeded or any(each.compute == "measured" for each in timings),
         }
         return self._streams.drawn() | {name for name, drew in others.items() if drew}
 
@@ -82,10 +80,7 @@ class CaseRunner:
         with self.start() as code:
             code = code._replace(channel=channel or code.channel)
             scenario = resolve_scenario(source, None, *code)
-            is_watched = any(each is not None for each in code)
-            before = generator_states() if is_watched else None
-            run, streams = execute(scenario, *code)
-            case = Case(scenario, run, streams, is_watched and generator_states() != before)
+            case = Case(scenario, *execute(scenario, *code))
             if self._streams is not None:
                 self._streams |= case.streams()
             yield case

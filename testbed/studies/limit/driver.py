@@ -22,7 +22,7 @@ from testbed.studies.claims.converges import Converges
 from testbed.studies.claims.own import OwnClaim
 from testbed.studies.limit import ALL_SENSES, POINTS, THRESHOLD
 from testbed.studies.limit.by_model import ModelSearch
-from testbed.studies.limit.files import write_limit
+from testbed.studies.limit.files import folder_of_sense, write_limit
 from testbed.studies.limit.result import LimitResult
 from testbed.studies.limit.search import EdgeSearch
 from testbed.studies.limit.span import AskedRange, KeyRange, key_range
@@ -202,11 +202,11 @@ def _in_all_senses(
     out: Path | None,
     reporter: Reporting,
 ) -> tuple[LimitResult, pd.DataFrame]:
-    """Seek the limit in each sense. The folder is the typical one's, with the others inside it."""
+    """Seek the limit in each sense, and join the results."""
     across = listed(across)
     parts = {}
     for sense in SENSES:
-        folder = out / sense if out and sense != TYPICAL else out
+        folder = None if out is None else folder_of_sense(out, sense)
         own = replace(method, sense=sense)
         parts[sense] = seek_limit(base, asked, across, named, own, folder, reporter)
     by_sense = {sense: found for sense, (found, _) in parts.items()}

@@ -11,7 +11,7 @@ from testbed.runs.folders import write_json
 from testbed.studies.limit import ALL_SENSES, LIMIT_FILE
 from testbed.studies.limit.bisection import Edge
 from testbed.studies.limit.result import LimitLine, LimitResult
-from testbed.studies.stability import SENSES
+from testbed.studies.stability import SENSES, TYPICAL
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +31,11 @@ COLUMNS = {
 """The columns of a limit's table that follow its keys, with their types."""
 INTERVAL_COLUMNS = {"low": "float64", "high": "float64"}
 """Those that a search with a sense adds for each rate."""
+
+
+def folder_of_sense(folder: Path, sense: str) -> Path:
+    """Where a limit in all senses keeps the runs of one. The folder is the typical run's own."""
+    return folder if sense == TYPICAL else folder / sense
 
 
 def write_limit(found: LimitResult, folder: Path) -> None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +113,7 @@ def _has_whole_default(
     code = base.custom_code.choosing(others.get("agent"))
     cast = Cast(scenario, code.agent, code.plant)
     return any(
-        str(name).lower() == option and isinstance(default, int)
+        str(name).lower() == option and isinstance(default, Integral)
         for owner in (*cast.classes, cast.plant)
         for name, default in (declared(owner, "options") or {}).items()
     )

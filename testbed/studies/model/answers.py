@@ -9,8 +9,8 @@ import numpy as np
 from analysis.measures import Outcome, factor, rounded_up
 from analysis.switched import (
     AT_ONE,
-    Cycle,
     Growth,
+    RatedCycle,
     Word,
     growth_from,
     mean_square_growth,
@@ -81,7 +81,7 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
     return WorstCase(outcome.value, low, low, high, reason=reason, schedule=words, scenario=replay)
 
 
-def witness(model: LearnedModel, cycles: Sequence[Cycle]) -> Witness:
+def witness(model: LearnedModel, cycles: Sequence[RatedCycle]) -> Witness:
     """Of these cycles, the one whose growth a run shows most, with a schedule for that run."""
     found: list[tuple[Growth, Word, Word]] = []
 

@@ -14,27 +14,27 @@ DrawnTime = Uniform | Distribution
 """A time as one message or update meets it. A constant is a `Uniform` of no width."""
 
 
-class Span(NamedTuple):
+class TickSpan(NamedTuple):
     """The ticks from `low` to `high`, both included."""
 
     low: int
     high: int
 
     @classmethod
-    def of(cls, draw: DrawnTime) -> "Span":
+    def of(cls, draw: DrawnTime) -> "TickSpan":
         return cls(to_ticks(draw.low), to_ticks(draw.high))
 
-    def within(self, low: int, high: int) -> "Span":
-        return Span(max(self.low, low), min(self.high, high))
+    def within(self, low: int, high: int) -> "TickSpan":
+        return TickSpan(max(self.low, low), min(self.high, high))
 
-    def cut_after(self, ticks: range) -> list["Span"]:
+    def cut_after(self, ticks: range) -> list["TickSpan"]:
         """Its parts, if it is cut after each of these ticks."""
         ends = [tick for tick in ticks if self.low <= tick < self.high]
-        return list(map(Span, [self.low, *(end + 1 for end in ends)], [*ends, self.high]))
+        return list(map(TickSpan, [self.low, *(end + 1 for end in ends)], [*ends, self.high]))
 
 
 def joint_chance(
-    compute: DrawnTime, span: Span, arrivals: Sequence[tuple[DrawnTime, Span]]
+    compute: DrawnTime, span: TickSpan, arrivals: Sequence[tuple[DrawnTime, TickSpan]]
 ) -> float:
     """The probability that a computation ends in its span, and each delay after it in its own.
 
@@ -54,7 +54,7 @@ def joint_chance(
         _share_until(compute, end - limit)
         for delay, arrival in arrivals
         for end in arrival
-        for limit in Span.of(delay)
+        for limit in TickSpan.of(delay)
     }
     return scipy.integrate.quad(
         lambda share: given(min(max(_quantile(compute, share), span.low), span.high)),
@@ -70,7 +70,7 @@ def joint_chance(
 
 def _quantile(draw: DrawnTime, share: float) -> int:
     if isinstance(draw, Uniform):
-        low, high = Span.of(draw)
+        low, high = TickSpan.of(draw)
         return low + int(share * (high - low + 1))
     return to_ticks(draw.quantile(min(share, 1 - 2**-53)))
 
@@ -78,7 +78,7 @@ def _quantile(draw: DrawnTime, share: float) -> int:
 @lru_cache(maxsize=2**14)
 def _share_until(draw: DrawnTime, ticks: int) -> float:
     """The share of the draws that are no longer than this."""
-    low, high = Span.of(draw)
+    low, high = TickSpan.of(draw)
     if not low <= ticks < high:
         return float(ticks >= high)
     if isinstance(draw, Uniform):

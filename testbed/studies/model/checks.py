@@ -10,10 +10,17 @@ from random import Random
 
 import numpy as np
 
-from analysis.switched import Automaton, Cycle, SwitchedSystem, Word, choices_of_degree, peak_words
+from analysis.switched import (
+    Automaton,
+    RatedCycle,
+    SwitchedSystem,
+    Word,
+    choices_of_degree,
+    peak_words,
+)
 from channels.ticks import to_seconds
 from testbed.studies.claims.claim import LONGER
-from testbed.studies.model.chances import Span
+from testbed.studies.model.chances import TickSpan
 from testbed.studies.model.choices import Choices
 
 _SHORT = 25
@@ -47,7 +54,7 @@ def every_choice(automaton: Automaton, lead: int, random: Random) -> Iterator[Wo
 def extremes(
     system: SwitchedSystem,
     choices: Choices,
-    cycles: Sequence[Cycle],
+    cycles: Sequence[RatedCycle],
     histories: Sequence[Word],
     random: Random,
 ) -> Iterator[Word]:
@@ -82,6 +89,6 @@ def repeated(cycle: Word, steps: int) -> Word:
     return cycle * -(-steps // len(cycle))
 
 
-def anywhere_in(random: Random, span: Span) -> int:
+def anywhere_in(random: Random, span: TickSpan) -> int:
     """A time from a span, and often one of its ends, at which a mistaken span would show."""
     return random.choice((span.low, span.high, random.randint(*span)))

@@ -22,7 +22,7 @@ from testbed.scenario.drawn import LossWindow, as_draw
 from testbed.scenario.link_settings import links_between
 from testbed.scenario.model import Scenario
 from testbed.studies.model import MOST_ORDER, NoModel
-from testbed.studies.model.chances import DrawnTime, Span, joint_chance
+from testbed.studies.model.chances import DrawnTime, TickSpan, joint_chance
 from testbed.studies.model.coverage import require_covered
 from testbed.studies.model.losses import loss_chain
 
@@ -45,15 +45,15 @@ class Key(NamedTuple):
 
 Values = dict[tuple[Key, int], int]
 """For each drawn key and each tick of its ship in the period: a time in ticks, or 1 for a loss."""
-Pick = Callable[[Span], int]
+Pick = Callable[[TickSpan], int]
 
 
 class _Option(NamedTuple):
     """One way for a factor to turn out."""
 
     lost: Mapping[Key, bool]
-    compute: Span
-    arrivals: Mapping[int, Span]
+    compute: TickSpan
+    arrivals: Mapping[int, TickSpan]
     """For each target that gets the message, when it does; counted from the activation."""
     chance: float
     """That of these times, given the losses."""
@@ -148,9 +148,9 @@ class Choices:
             for (source, target), link in self.links.items()
             if source == ship
         }
-        own = Span.of(compute)
+        own = TickSpan.of(compute)
         arrivals = {
-            target: self._arrivals(ship, tick, target, own, Span.of(delay))
+            target: self._arrivals(ship, tick, target, own, TickSpan.of(delay))
             for target, delay in delays.items()
         }
         period = self.periods[ship]
@@ -174,10 +174,10 @@ class Choices:
             yield _Factor(ship, tick, not index, {each: delays[each] for each in targets}, listed)
 
     def _arrivals(
-        self, ship: int, tick: int, target: int, compute: Span, delay: Span
-    ) -> list[Span]:
+        self, ship: int, tick: int, target: int, compute: TickSpan, delay: TickSpan
+    ) -> list[TickSpan]:
         """The spans in which a message can arrive, one for each activation that first sees it."""
-        span = Span(compute.low + delay.low, compute.high + delay.high)
+        span = TickSpan(compute.low + delay.low, compute.high + delay.high)
         start, other = self.starts[ship], self.starts[target]
         if start is None or other is None:
             return [span]
@@ -252,7 +252,7 @@ class Choices:
             if factor.sets_compute:
                 compute = found[Key("compute", factor.ship), factor.tick] = pick(option.compute)
             for target, delay in factor.delays.items():
-                span = Span.of(delay)
+                span = TickSpan.of(delay)
                 if arrival := option.arrivals.get(target):
                     span = span.within(arrival.low - compute, arrival.high - compute)
                 found[Key("delay", factor.ship, (target,)), factor.tick] = pick(span)
@@ -265,15 +265,15 @@ def _require_few(choices: int) -> None:
 
 
 def _is_drawn(time: DrawnTime) -> bool:
-    low, high = Span.of(time)
+    low, high = TickSpan.of(time)
     return low < high
 
 
 def _options(
     losses: Sequence[Key],
     compute: DrawnTime,
-    computes: Sequence[Span],
-    links: Mapping[int, tuple[DrawnTime, list[Span]]],
+    computes: Sequence[TickSpan],
+    links: Mapping[int, tuple[DrawnTime, list[TickSpan]]],
 ) -> Iterator[_Option]:
     """All that can become of one computation and its messages, over links with delays and spans."""
     for pattern in itertools.product((False, True), repeat=len(losses)):
@@ -281,9 +281,9 @@ def _options(
         heard = [
             each for each in links if not any(lost[key] for key in lost if each in key.targets)
         ]
-        ways: list[tuple[Span, dict[int, Span]]] = [(span, {}) for span in computes]
+        ways: list[tuple[TickSpan, dict[int, TickSpan]]] = [(span, {}) for span in computes]
         for target in heard:
-            delay = Span.of(links[target][0])
+            delay = TickSpan.of(links[target][0])
             narrowed = (
                 (span.within(each.low - delay.high, each.high - delay.low), chosen | {target: each})
                 for span, chosen in ways
@@ -297,7 +297,7 @@ def _options(
             yield _Option(lost, span, arrivals, joint_chance(compute, span, varied))
 
 
-def roundest(span: Span) -> int:
+def roundest(span: TickSpan) -> int:
     """The value in a span that has the fewest digits, and of those the highest."""
     step = 10 ** len(str(span.high))
     while span.high // step * step < span.low:

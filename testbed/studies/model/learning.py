@@ -5,8 +5,8 @@ from functools import partial
 from random import Random
 
 from analysis.switched import (
-    Cycle,
     NoPlainRank,
+    RatedCycle,
     Realisation,
     SwitchedSystem,
     Word,
@@ -21,7 +21,7 @@ from testbed.scenario.model import Scenario
 from testbed.studies.model import MOST_ORDER, NoModel
 from testbed.studies.model.checks import anywhere_in, every_choice, extremes
 from testbed.studies.model.choices import Choices, Pick
-from testbed.studies.model.probe import Probe, Start
+from testbed.studies.model.probe import ModelProbe, Start
 
 _EFFORTS = ((12, 4, 3), (30, 6, 6), (MOST_ORDER + 6, 8, 10))
 """For each try: the number of prefixes, that of suffixes, and how long both may be."""
@@ -45,7 +45,7 @@ class _Mispredicted(Exception):
 def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
     """The checked model of a scenario. Raises NoModel if there can be none within the budget."""
     choices = Choices(with_ships_drawn(scenario))
-    probe = Probe(choices, start, budget)
+    probe = ModelProbe(choices, start, budget)
     # Most agents act otherwise until they have heard their neighbours. That may make the order too
     # large, so a second model leaves the start out: by a warm-up, if losses can prolong it.
     settled = choices.lead + min(len(choices.ships), 4)
@@ -78,10 +78,12 @@ class LearnedModel:
     """
 
     system: SwitchedSystem
-    cycles: list[Cycle]
+    cycles: list[RatedCycle]
     """The worst that were found."""
 
-    def __init__(self, probe: Probe, lead: int, warm_up: int, effort: tuple[int, int, int]) -> None:
+    def __init__(
+        self, probe: ModelProbe, lead: int, warm_up: int, effort: tuple[int, int, int]
+    ) -> None:
         self.probe = probe
         self.choices = probe.choices
         self.lead = lead

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache, partial
-from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +15,13 @@ from channels.loss import LossProcess, SharedLoss, Transmission
 from channels.ticks import to_seconds
 from ships.arrays import Array
 from testbed.core.optimum import weighted_mean
+from testbed.core.streams import generator_states
+from testbed.core.unseeded import unseeded_generators
 from testbed.engine.world import World
 from testbed.errors import InputError
 from testbed.scenario.agents import Cast
 from testbed.scenario.model import Scenario
-from testbed.studies.cases.runner import OwnCode, _global_generators
+from testbed.studies.cases.runner import OwnCode
 from testbed.studies.model import NoModel
 from testbed.studies.model.choices import Choices, Key, Pick, Values, roundest
 from testbed.studies.model.errors import ErrorLog
@@ -106,7 +107,7 @@ class _ScriptedWorld(World):
         return f"ship {key.ship} draws a {key.name} twice in a period, and a model once; {remedy}"
 
 
-class Probe:
+class ModelProbe:
     """Measures the errors under any word of choices, each time from a clean start.
 
     They are given by period, signal and component, in units in which rounding is about 1e-16.
@@ -177,14 +178,15 @@ class Probe:
         self.runs += 1
         self.periods += len(schedule or ())
         with self.start() as code, np.errstate(all="ignore"):
-            unseeded = _global_generators()
+            unseeded = unseeded_generators(*code)
+            before = generator_states(unseeded)
             cast = Cast(scenario, code.agent, code.plant)
             world = _ScriptedWorld(scenario, cast, self.choices, schedule)
-            seeded = [Random.getstate(each) for _, each in world.streams._opened]
+            # What is drawn from the seed's streams to set a run up is the same in every run.
+            seeded = world.streams.generators()
+            before += generator_states(seeded)
             world.run(None)
-            if _global_generators() != unseeded or seeded != [
-                Random.getstate(each) for _, each in world.streams._opened
-            ]:
+            if generator_states([*unseeded, *seeded]) != before:
                 raise NoModel(
                     "the code draws numbers, which a model cannot follow; switch its noise off"
                 )

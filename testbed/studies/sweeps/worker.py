@@ -23,10 +23,11 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
-from analysis.measures import METRIC, SIGNAL, signal_figures, thinned_curve
+from analysis.measures import METRIC, SIGNAL, thinned_curve
 from ships.algorithms.ccas.agent import Ccas
 from testbed.errors import InputError
 from testbed.runs.run import Run
+from testbed.runs.schema import empty_table
 from testbed.scenario import toml
 from testbed.scenario.agents import Cast
 from testbed.scenario.loading import load
@@ -38,6 +39,7 @@ from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import chosen_claim
 from testbed.studies.claims.claim import RunClaim, ScenarioClaim
 from testbed.studies.claims.figures import claim_figures
+from testbed.studies.claims.typical import ConvergesTypically
 from testbed.studies.sweeps.custom_code import as_arguments
 from testbed.studies.sweeps.records import INFINITE, Job, Record
 
@@ -134,10 +136,13 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         streams = runner.watch_streams()
         with runner.case(scenario) as case:
             run = case.run
+            if isinstance(unpacked.claim, ConvergesTypically | ScenarioClaim):
+                # These read only the error, and following a plant's signals costs several runs.
+                vars(run)["signals"] = empty_table("signals")
             measure = unpacked.measure
             summary: dict[str, Any] = {**run.summary, **(measure(run) if measure else {})}
         summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
-        for name, own in signal_figures(run).items():
+        for name, own in summary["signals"].items():
             summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
         summary |= dict.fromkeys(_overflowed(run), INFINITE)
         figures = {name: value for name, value in summary.items() if _is_figure(name, value)}
@@ -184,6 +189,8 @@ def _is_figure(name: str, value: Any) -> bool:
 def _overflowed(run: Run) -> Iterator[str]:
     """The figures that a diverging run's summary lacks only because they are not finite."""
     summary = run.summary
+    for name, own in summary["signals"].items():
+        yield from (f"{SIGNAL}{name}.{key}" for key in ("peak", "rms") if own[key] is None)
     if summary["outcome"] != "diverging":
         return
     if summary["optimum_error"] is None and run.activations["optimum_error"].notna().any():

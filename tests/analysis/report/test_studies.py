@@ -10,9 +10,10 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 from browser import cells, chromium, report_of, visit, write_report
+from chance import StaleGradient, stale_gradient
 from command import ccas
 from lagged import DelayedConsensus, delayed_consensus
-from matplotlib.figure import Figure
+from linear import window
 from matplotlib.image import imread
 from timing_only import keys
 
@@ -104,32 +105,19 @@ def test_the_edges_of_several_senses_and_of_a_test_over_seeds(tmp_path, visit):
     assert cells(page, "#values") == [["1", "0 of 2", "", "a 0"], ["2", "1 of 2", "1", "b 2"]]
 
 
-def test_a_verdict_on_stability_has_its_words_and_the_curves_of_its_runs(tmp_path, visit):
-    scenario = delayed_consensus(lag=0)[0] | {"duration": 500, "options": {"gain": 0.25}}
+def test_a_verdict_on_stability_has_its_words_its_curves_and_its_worst_case(tmp_path, visit):
+    scenario = stale_gradient({"loss": window(1, 2)}, duration=60, step=1.1) | {"seed": 7}
     found = testbed.stability(
-        scenario, agent=DelayedConsensus, sense="typical", workers=1, out=tmp_path
+        scenario, agent=StaleGradient, sense="worst-case", workers=1, out=tmp_path
     )
-    saved = json.loads((tmp_path / "stability.json").read_text())
-    saved.pop("rows", None)
-    (tmp_path / "stability.json").write_text(json.dumps(saved))
     page = visit(write_report(tmp_path))
     assert page.inner_text("h1").startswith("Stability of")
-    assert cells(page, ".facts") == [list(found.rows[0])]
-    # Each ship closes a quarter of the gap.
-    assert "converging: a factor of 0.5" in page.inner_text(".facts")
-    assert figure_names(page) == ["Figure: curves"]
-
-
-def test_a_verdict_from_a_model_needs_no_sweep(tmp_path, visit):
-    rows = [["worst case", "diverging: 1.2847, by <b>four lost"], ["", "in turn"]]
-    (tmp_path / "stability.json").write_text(json.dumps({"rows": rows, "typical": None}))
-    assert cells(visit(write_report(tmp_path)), ".facts") == rows
-
-    (tmp_path / "worst-case.toml").write_text(testbed.load("fig5", {"seed": 7}).to_toml())
-    Figure((1, 1)).savefig(tmp_path / "worst-case.png")
-    page = visit(write_report(tmp_path))
-    assert embedded(page) == [(tmp_path / "worst-case.png").read_bytes()]
-    assert page.inner_text("#worst code") == "ccas run worst-case.toml --seed 7"
+    assert cells(page, ".facts") == list(map(list, found.rows))
+    # Each loss makes a step of 2.2 in two iterations.
+    assert f"diverging: a factor of {1.2**0.5:.4f}" in page.inner_text(".facts")
+    assert figure_names(page) == ["Figure: curves", "Figure: worst case"]
+    assert embedded(page)[1] == (tmp_path / "worst-case.png").read_bytes()
+    assert page.inner_text("#worst code").startswith("ccas run worst-case.toml --seed 7 --agent")
 
     for damaged in ("", "[]", '{"rows": [[1]]}', '{"typical": null}'):
         (tmp_path / "stability.json").write_text(damaged)
