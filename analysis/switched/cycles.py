@@ -15,9 +15,10 @@ from analysis.results import Array
 from analysis.switched.automaton import FORBIDDEN, Automaton, Indices, Word
 from analysis.switched.system import AT_ONE, Growth, SwitchedSystem
 
-_EXTENSIONS = 16_384
-_BEAM = (16, 256)
-"""A beam is as wide as that many extensions of its words allow, within these limits."""
+BEAM = 256
+"""The usual number of words of each length that a search looks at."""
+_EXTENSIONS_A_WORD = 64
+"""Where there are more choices than this, only the best of those words are extended."""
 _KEPT_A_LENGTH = 3
 
 
@@ -29,7 +30,10 @@ class RatedCycle(NamedTuple):
 
 
 def worst_cycles(
-    system: SwitchedSystem, longest: int, admits: Callable[[Word], bool] = lambda word: True
+    system: SwitchedSystem,
+    longest: int,
+    admits: Callable[[Word], bool] = lambda word: True,
+    beam: int = BEAM,
 ) -> list[RatedCycle]:
     """The cycles of up to `longest` steps that grow fastest, by a beam search; the worst first.
 
@@ -37,7 +41,7 @@ def worst_cycles(
     """
     found: dict[Word, float] = {}
     identity = np.eye(system.order)[None]
-    for words, products, log_scale in _beam(system, identity, np.zeros(1, np.int64), longest):
+    for words, products, log_scale in _beam(system, identity, np.zeros(1, np.int64), longest, beam):
         nodes = _cycle_nodes(system.automaton, words)
         words, products, nodes = (each[nodes != FORBIDDEN] for each in (words, products, nodes))
         projectors = system.projectors[nodes]
@@ -69,7 +73,9 @@ def peak_words(system: SwitchedSystem, length: int) -> Iterator[tuple[int, Word]
     extremes = np.concatenate([system.outputs[0], -system.outputs[0]])
     peaks: dict[int, tuple[float, Indices]] = {}
     starts = system.starts[:, :, None]
-    for words, states, log_scale in _beam(system, starts, system.start_nodes, length, True):
+    for words, states, log_scale in _beam(
+        system, starts, system.start_nodes, length, BEAM, numbered=True
+    ):
         sizes = np.column_stack((np.linalg.norm(states, axis=(1, 2)), states[..., 0] @ extremes.T))
         for aim, row in enumerate(sizes.argmax(axis=0)):
             size = math.log(max(sizes[row, aim], 1e-300)) + log_scale
@@ -98,7 +104,12 @@ def growth_from(system: SwitchedSystem, states: Array, cycle: Word) -> Growth:
 
 
 def _beam(
-    system: SwitchedSystem, values: Array, nodes: Indices, longest: int, numbered: bool = False
+    system: SwitchedSystem,
+    values: Array,
+    nodes: Indices,
+    longest: int,
+    beam: int,
+    numbered: bool = False,
 ) -> Iterator[tuple[Indices, Array, float]]:
     """For each length, the allowed words that make the matrices `values` largest, a row each.
 
@@ -106,7 +117,7 @@ def _beam(
     each word begins with the index of its value.
     """
     following = system.automaton.following
-    width = int(np.clip(_EXTENSIONS // following.shape[1], *_BEAM))
+    width = min(beam, 1 + beam * _EXTENSIONS_A_WORD // following.shape[1])
     words = np.arange(len(values))[:, None][:, : int(numbered)]
     probe = np.random.default_rng(0).standard_normal(values.shape[1:])
     log_scale = 0.0
@@ -121,7 +132,7 @@ def _beam(
         effects = np.tensordot(values, probe).round(12) + 1j * nodes
         distinct = np.sort(np.unique(effects, return_index=True)[1])
         best = distinct[np.argsort(-sizes[distinct], kind="stable")]
-        best = best[: _BEAM[1] if length else None]
+        best = best[: beam if length else None]
         words = np.column_stack((words[rows[best]], choices[best]))
         yield words, values[best], log_scale
         words, values, nodes = words[:width], values[best[:width]], nodes[best[:width]]

@@ -143,15 +143,19 @@ def product_bound(edges: Edges, low: float) -> float:
     firsts = counts.cumsum() - counts
     width = 1 + _ENTRIES_A_LENGTH // (max(edges.matrices[0].size, 50) * counts.max())
     bound = low
+    log_scale = 0.0
     nodes = np.arange(edges.nodes)
     products = np.tile(np.eye(edges.matrices.shape[1]), (edges.nodes, 1, 1))
     scores = np.full(edges.nodes, np.inf)
     for length in range(1, _LONGEST_PRODUCT + 1):
         rows, nth = np.nonzero(np.arange(counts.max()) < counts[nodes, None])
         steps = firsts[nodes[rows]] + nth
-        # Dividing by `low` keeps long products from overflowing.
-        products = edges.matrices[steps] @ products[rows] / max(low, 0.1)
-        scores = np.minimum(scores[rows], _norms(products) ** (1 / length) * max(low, 0.1))
+        products = edges.matrices[steps] @ products[rows]
+        sizes = _norms(products)
+        scores = np.minimum(scores[rows], sizes ** (1 / length) * math.exp(log_scale / length))
+        # Long products would overflow.
+        scale = max(sizes.max(), 1e-300)
+        products, log_scale = products / scale, log_scale + math.log(scale)
         ranked = np.argsort(-scores, kind="stable")
         bound = max(bound, scores[ranked[width:]].max(initial=0))
         kept = ranked[:width][scores[ranked[:width]] > bound]

@@ -25,7 +25,11 @@ _WELL_SEEN = 0.02
 
 
 class NoPlainRank(Exception):
-    """The outputs show no order. It is too large for these words, or the system is not linear."""
+    """The outputs show no order, as the system is not linear or the words are too few."""
+
+    def __init__(self, is_full: bool) -> None:
+        self.is_full = is_full
+        """Whether each word showed something new, so that more words may show the order."""
 
 
 class Realisation:
@@ -51,10 +55,10 @@ class Realisation:
             copies: np.hstack(list(scaled.reshape(len(prefixes), -1, copies)))
             for copies in (1, scaled.shape[-1])
         }
-        ranks = {copies: _rank(hankel) for copies, hankel in hankels.items()}
-        plain = {copies: rank for copies, rank in ranks.items() if rank is not None}
+        values = {copies: np.linalg.svd(each, compute_uv=False) for copies, each in hankels.items()}
+        plain = {copies: rank for copies in values if (rank := _rank(values[copies])) is not None}
         if not plain:
-            raise NoPlainRank
+            raise NoPlainRank(is_full=values[1][-1] > _ROUNDING)
         self.copies = min(plain, key=plain.__getitem__)
         self.order = plain[self.copies]
         hankel = hankels[self.copies]
@@ -107,23 +111,28 @@ class Realisation:
             after.append(scale * np.vstack((state, responses[0, 0].reshape(-1, self.copies))))
         return np.hstack(after) @ np.linalg.pinv(np.hstack(before), rcond=0)
 
-    def system(self, automaton: Automaton, digits: Sequence[int], degree: int) -> SwitchedSystem:
+    def system(
+        self, automaton: Automaton, digits: Sequence[int], degree: int, also: Word = ()
+    ) -> SwitchedSystem:
         """The system, if no more than `degree` of a choice's digits act together.
 
-        A choice is a number with these ranges of `digits`, such as one digit for each link. Only
-        those with at most `degree` digits above 0 are learned, and the others are interpolated.
+        A choice is a number with these ranges of `digits`, such as one digit for each link. Those
+        with at most `degree` digits above 0 are learned, and `also` these. The others are
+        interpolated.
         """
-        for choice in choices_of_degree(digits, degree):
+        simple = choices_of_degree(digits, degree)
+        for choice in (*simple, *also):
             if choice not in self._learned:
                 self._learned[choice] = self._learn(choice)
         table = np.zeros((automaton.choices, *self._learned[0].shape))
-        table[list(self._learned)] = list(self._learned.values())
+        table[simple] = [self._learned[choice] for choice in simple]
         # The Möbius transform gives what each set of digits adds to the effects of its subsets.
         for own in _along_each(table, digits):
             own[1:] -= own[0]
-        table[np.setdiff1d(range(len(table)), list(self._learned))] = 0
+        table[np.setdiff1d(range(len(table)), simple)] = 0
         for own in _along_each(table, digits):
             own[1:] += own[0]
+        table[list(self._learned)] = list(self._learned.values())
         starts = np.hstack([self._states[prefix] for prefix in self.prefixes]).T
         nodes = np.repeat([automaton.node_after(prefix) for prefix in self.prefixes], self.copies)
         return SwitchedSystem(
@@ -142,9 +151,8 @@ def _along_each(table: Array, digits: Sequence[int]) -> Iterator[Array]:
     return (np.moveaxis(by_digits, axis, 0) for axis in range(len(digits)))
 
 
-def _rank(hankel: Array) -> int | None:
+def _rank(values: Array) -> int | None:
     """The rank, if the singular values drop to rounding at once. A full one is only a minimum."""
-    values = np.linalg.svd(hankel, compute_uv=False)
     rank = int((values > _ROUNDING).sum())
     if rank == len(values) or (rank and values[rank - 1] < _GAP * max(values[rank], 1e-15)):
         return None

@@ -30,13 +30,6 @@ class SwitchedSystem:
     start_nodes: Indices
     """The automaton's node for each of those."""
 
-    @classmethod
-    def of(cls, matrices: Array, automaton: Automaton) -> "SwitchedSystem":
-        """The system that may begin in any state, and whose output is its state."""
-        identity = np.eye(matrices.shape[-1])
-        outputs = np.broadcast_to(identity, matrices.shape)
-        return cls(matrices, outputs, automaton, identity, np.zeros(len(identity), np.int64))
-
     @property
     def order(self) -> int:
         return self.matrices.shape[-1]

@@ -15,8 +15,10 @@ from analysis.switched import (
     growth_from,
     mean_square_growth,
     upper_bound,
+    worst_cycles,
 )
 from channels.ticks import to_seconds, to_ticks
+from testbed.scenario.model import Scenario
 from testbed.studies.model import NoModel
 from testbed.studies.model.checks import repeated
 from testbed.studies.model.findings import MeanSquare, Model, WorstCase
@@ -24,6 +26,9 @@ from testbed.studies.model.learning import LearnedModel
 from testbed.studies.model.schedules import choice_in_words, cycle_in_words, replaying
 
 _CYCLES_TRIED = 12
+_WORTH_A_SEARCH = 1.01
+_WIDE_BEAM = 4096
+"""A bound that lies so far above the worst cycle may mean that a wider search finds a worse."""
 _REPLAY_PERIODS = (200, 5_000)
 _REPLAY_GROWTH = 1e6
 """A replay lasts until the error has changed by this factor, within those limits."""
@@ -57,18 +62,20 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
 
     Unless `tight`, `high` is only as low as the verdict needs.
     """
-    growth, cycle, word = witness(model, model.cycles)
-    whole = model.warm_up + word
-    replay = replaying(model.choices, model.probe.values_used(whole), len(whole))
-    measured = model.probe.replay(replay, len(whole))[len(model.warm_up) :]
-    if model.first_surprise(word, measured) is not None:
-        raise NoModel("a plain run of the worst schedule is not as the model predicts")
-    low = _per_iteration(model, growth.rate)
+    found = witness(model, model.cycles)
+    bound = None
     # After a warm-up, the model knows nothing of schedules that keep a ship from ever hearing.
-    high = None
-    if not model.warm_up and (tight or growth.outcome is Outcome.CONVERGING):
+    if not model.warm_up and (tight or found.growth.outcome is Outcome.CONVERGING):
         bound = upper_bound(model.system, model.cycles[0].rate, enough=0 if tight else 1 - AT_ONE)
-        high = max(low, _per_iteration(model, bound))
+        is_open = found.growth.rate < 1 <= bound
+        if is_open or (tight and bound > _WORTH_A_SEARCH * found.growth.rate):
+            wider = worst_cycles(model.system, model.longest_cycle, beam=_WIDE_BEAM)
+            if wider[0].rate > model.cycles[0].rate * (1 + AT_ONE):
+                found = witness(model, wider)
+    growth, cycle, word = found
+    replay = _confirmed(model, word)
+    low = _per_iteration(model, growth.rate)
+    high = None if bound is None else max(low, _per_iteration(model, bound))
     outcome, reason = growth.outcome, None
     if outcome is Outcome.CONVERGING and (high is None or high >= 1 - AT_ONE):
         outcome = Outcome.UNDECIDED
@@ -79,6 +86,18 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
             reason += f"only {rounded_up(high)} is proved; take a setting further from the edge"
     words = cycle_in_words(model.choices, cycle)
     return WorstCase(outcome.value, low, low, high, reason=reason, schedule=words, scenario=replay)
+
+
+def _confirmed(model: LearnedModel, word: Word) -> Scenario:
+    """The scenario that replays a word, once a plain run of it has gone as the model predicts."""
+    whole = model.warm_up + word
+    replay = replaying(model.choices, model.probe.values_used(whole), len(whole))
+    measured = model.probe.replay(replay, len(whole))[len(model.warm_up) :]
+    if model.first_surprise(word, measured) is not None:
+        raise NoModel(
+            "a plain run of the worst schedule is unlike the model; look for a rare branch"
+        )
+    return replay
 
 
 def witness(model: LearnedModel, cycles: Sequence[RatedCycle]) -> Witness:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from random import Random
+from typing import NamedTuple
 
 from analysis.switched import (
     NoPlainRank,
@@ -23,10 +24,18 @@ from testbed.studies.model.checks import anywhere_in, every_choice, extremes
 from testbed.studies.model.choices import Choices, Pick
 from testbed.studies.model.probe import ModelProbe, Start
 
-_EFFORTS = ((12, 4, 3), (30, 6, 6), (MOST_ORDER + 6, 8, 10))
-"""For each try: the number of prefixes, that of suffixes, and how long both may be."""
-_QUICK_CHECKS = 3
-_QUICK_LENGTH = 15
+
+class _Effort(NamedTuple):
+    """How many words a Hankel matrix is made of, and how long they may be."""
+
+    prefixes: int
+    suffixes: int
+    length: int
+
+
+_SMALL, _MEDIUM, _LARGE = _Effort(12, 4, 3), _Effort(30, 6, 6), _Effort(MOST_ORDER + 6, 8, 10)
+_FEW_CHOICES = 16
+"""So few are all learned, and none interpolated."""
 _CYCLE_LENGTH = 32
 _NOT_LINEAR = (
     f"the code is not linear, or its state has over {MOST_ORDER} numbers: {{}}; "
@@ -39,7 +48,11 @@ _TIMES_MATTER = (
 
 
 class _Mispredicted(Exception):
-    """A model has failed a check. More runs may give a better one."""
+    """A model has failed a check, in the last period of this word."""
+
+    def __init__(self, word: Word, measured: Array) -> None:
+        self.word = word
+        self.measured = measured
 
 
 def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
@@ -51,22 +64,27 @@ def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
     settled = choices.lead + min(len(choices.ships), 4)
     burst = choices.longest_burst
     second = (choices.lead, settled) if burst is None else (settled + burst, 0)
+    starts = ((choices.lead, 0), second)
+    tries = [(each, effort) for each in starts for effort in (_SMALL, _MEDIUM)]
+    failed = set()
     reasons = []
-    for lead, warm_up in ((choices.lead, 0), second):
-        last_order = None
-        for effort in _EFFORTS:
-            try:
-                model = LearnedModel(probe, lead, warm_up, effort)
-                order = model.realisation.order
-                if order == last_order or order > MOST_ORDER or (warm_up and not order):
-                    break
-                last_order = order
-                model.complete()
-                return model
-            except NoPlainRank:
+    for (lead, warm_up), effort in tries:
+        try:
+            model = LearnedModel(probe, lead, warm_up, effort)
+            order = model.realisation.order
+            # A warm-up may bring the error to 0, and leave nothing to learn from.
+            if (lead, warm_up, order) in failed or order > MOST_ORDER or (warm_up and not order):
                 continue
-            except _Mispredicted as failure:
-                reasons.append(str(failure))
+            failed.add((lead, warm_up, order))
+            model.complete()
+            return model
+        except NoPlainRank as failure:
+            needs_more_words = failure.is_full
+        except _Mispredicted as failure:
+            needs_more_words = 3 * order > effort.prefixes
+            reasons.append(f"a model of order {order} fails in period {len(failure.word):,}")
+        if needs_more_words and effort is _MEDIUM:
+            tries.append(((lead, warm_up), _LARGE))
     raise NoModel(_NOT_LINEAR.format(reasons[0] if reasons else "no model fits its runs"))
 
 
@@ -81,9 +99,7 @@ class LearnedModel:
     cycles: list[RatedCycle]
     """The worst that were found."""
 
-    def __init__(
-        self, probe: ModelProbe, lead: int, warm_up: int, effort: tuple[int, int, int]
-    ) -> None:
+    def __init__(self, probe: ModelProbe, lead: int, warm_up: int, effort: _Effort) -> None:
         self.probe = probe
         self.choices = probe.choices
         self.lead = lead
@@ -123,31 +139,31 @@ class LearnedModel:
     def complete(self) -> None:
         """Learn as few of the choices as it takes to predict them all, and then check the model."""
         automaton, digits = self.choices.automaton, self.choices.digits
-        for degree in range(len(digits) + 1):
-            learned = choices_of_degree(digits, degree)
-            new = len(learned) - len(choices_of_degree(digits, degree - 1))
+        degree = 0
+        while True:
+            new = len(choices_of_degree(digits, degree)) - len(
+                choices_of_degree(digits, degree - 1)
+            )
             self.probe.require_affordable(new * self.realisation.steps_a_choice)
             self.system = self.realisation.system(automaton, digits, degree)
-            self.checked, self.error = 0, 0.0
-            self._check(self._word_of(learned) for _ in range(_QUICK_CHECKS))
             try:
-                for _ in range(2):
-                    self._check(every_choice(automaton, self.lead, self._random))
-                break
-            except _Mispredicted:
-                if len(learned) == automaton.choices:
+                return self._check_thoroughly()
+            except _Mispredicted as failure:
+                # If learning that word's own choices does not help, then no others would.
+                self.system = self.realisation.system(automaton, digits, degree, failure.word)
+                is_mended = self.first_surprise(failure.word, failure.measured) is None
+                if degree == len(digits) or not is_mended:
                     raise
-        self.cycles = worst_cycles(self.system, self.longest_cycle)
-        histories = [
-            each for each in self.realisation.prefixes for _ in range(self.realisation.copies)
-        ]
-        self._check(extremes(self.system, self.choices, self.cycles, histories, self._random))
+            degree = len(digits) if automaton.choices <= _FEW_CHOICES else degree + 1
 
-    def _word_of(self, choices: list[int]) -> Word:
-        """A word that has only these choices, after any lead."""
-        automaton = self.choices.automaton
-        wanted = self._random.choices(choices, k=_QUICK_LENGTH)
-        return automaton.nearest((*automaton.draw(self.lead, self._random), *wanted))
+    def _check_thoroughly(self) -> None:
+        self.checked, self.error = 0, 0.0
+        for _ in range(2):
+            self._check(every_choice(self.choices.automaton, self.lead, self._random))
+        self.cycles = worst_cycles(self.system, self.longest_cycle)
+        realisation = self.realisation
+        histories = [each for each in realisation.prefixes for _ in range(realisation.copies)]
+        self._check(extremes(self.system, self.choices, self.cycles, histories, self._random))
 
     def _check(self, words: Iterable[Word]) -> None:
         """Run each word, with times from anywhere in its choices. Raise unless it is predicted."""
@@ -158,10 +174,7 @@ class LearnedModel:
                 continue
             if self.first_surprise(word, self.measure(word)) is None:
                 raise NoModel(_TIMES_MATTER)
-            raise _Mispredicted(
-                f"a model of order {self.system.order} fails on another schedule, "
-                f"in period {period + 1:,}"
-            )
+            raise _Mispredicted(word[: period + 1], measured[: period + 1])
 
     def _states(self, word: Word) -> Array:
         start = self.realisation.state_after(word[: self.lead])
@@ -173,8 +186,10 @@ class LearnedModel:
 
     def first_surprise(self, word: Word, measured: Array) -> int | None:
         """The first period in which errors measured under the word are not the predicted ones."""
-        after = self.realisation.as_outputs(measured)[self.lead :]
-        found = mismatch(self.system, self._states(word), word[self.lead :], after, self.probe.size)
+        states = self._states(word)
+        steps = slice(self.lead, self.lead + len(states))
+        after = self.realisation.as_outputs(measured)[steps]
+        found = mismatch(self.system, states, word[steps], after, self.probe.size)
         if found.step is not None:
             return self.lead + found.step
         self.checked += 1

@@ -202,5 +202,7 @@ class ModelProbe:
         is_even = len(set(self._widths.values())) == 1
         errors = np.stack(every, axis=1) if is_even else np.hstack(every)[:, :, None]
         if world.errors.has_overflowed or not (np.abs(errors) < 1e100 * self._unit).all():
-            raise NoModel("the error overflows where no linear model does; see the typical run")
+            raise NoModel(
+                "the code is not linear, or grows too fast: it overflows; see the typical run"
+            )
         return errors / self._unit

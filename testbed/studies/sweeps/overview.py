@@ -58,7 +58,8 @@ def footnote(columns: Iterable[str]) -> str:
 def signal_columns(results: pd.DataFrame) -> list[str]:
     """The columns with the rms of a plant's signals; of many, the few that vary most."""
     names = [name for name in results if name.startswith(SIGNAL) and name.endswith(".rms")]
-    sizes = results[names]
+    # A plant that overflows makes all its signals infinite, which says nothing of any one.
+    sizes = results[names].where(results[names] < np.inf)
     # As a factor, since each signal has a unit of its own.
     spread = (sizes.max() / sizes.min()).sort_values(ascending=False, kind="stable")
     return sorted(spread.index[:MAX_SIGNALS])

@@ -164,7 +164,7 @@ def test_a_sweep_with_a_plant_shows_its_signals_and_reaches_every_run(tmp_path, 
     assert dict(cells(page, ".facts"))["runs"] == "15 in 5 settings"
     assert figure_names(page) == ["Figure: signals", "Figure: updates", "Figure: outcome"]
     headings = page.locator("#settings th").all_text_contents()
-    assert headings[-4:] == [f"signals.tank {n}.rms" for n in range(1, 5)]
+    assert headings[-4:] == [f"signals.tank {n}.rms (median)" for n in range(1, 5)]
     for level, *_, last in cells(page, "#settings"):
         assert level == "999" or float(last) == pytest.approx(4 * float(level), rel=0.01)
     worst = [float(row[0]) for row in cells(page, "#worst")]

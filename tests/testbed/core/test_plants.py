@@ -125,7 +125,8 @@ def test_a_plant_that_overflows_has_diverged():
     [
         ({"advance": lambda *_: 1 / 0}, r"Mine failed at 0 s: ZeroDivision.*test_plants.py, line"),
         ({"state": lambda _: [1]}, "state must return a dict"),
-        ({"state": lambda _: {"x": [1, 2]}}, "the signal x must be a number"),
+        ({"state": lambda _: {"x": [1, 2]}}, "the signal x must be a real number"),
+        ({"state": lambda _: {"x": np.complex128(1j)}}, "the signal x must be a real number"),
         ({"state": lambda _: {"=x": 1}}, "is no name of a signal"),
         ({"apply": None}, "has no method apply"),
         ({"__init__": lambda _: None}, "could not be made from the options"),

@@ -30,7 +30,7 @@ def test_the_rate_under_loss_is_given_with_its_interval_and_carries_on(tmp_path)
     assert (done.status, found["outcome"], found["exponent"]) == (0, "converging", None)
     assert found["low"] < 0.609 < found["high"] < 0.75
     assert f"typical run  converging: a factor of {found['rate']:.4f} an iteration [" in done.out
-    again = ccas(*command)
+    again = ccas(*command, "--sense", "typical")
     assert again.out == done.out and "runs stored, 0 to do" in again.err
 
 

@@ -1,0 +1,122 @@
+"""Code that a linear model cannot stand for gets no answer from one."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from chance import Scalar, StaleGradient, scalar, stale_gradient
+from linear import Trap, judged, uniform, window
+
+import testbed
+from ships import Addressed, Update
+
+WINDOW = {"loss": window(9, 10, rate=0.2)}
+
+
+def trap(flaw, at, step=0.1):
+    return stale_gradient(WINDOW, step=step, flaw=flaw, at=at)
+
+
+def test_the_trap_is_proved_while_it_has_no_flaw():
+    assert judged(trap("", 0), Trap).worst_case.outcome == "converging"
+
+
+@pytest.mark.parametrize(
+    ("keys", "lost"),
+    [
+        (trap("burst", 9), [True] * 9 + [False]),
+        (trap("streak", 80), [False]),
+        (trap("pattern", 0), [False, True, True, False, True, False, False]),
+        (trap("count", 900), [False]),
+        (trap("small", 1e-40), [False]),
+        (trap("overshoot", 0.49, step=0.15), [True] * 9 + [False]),
+    ],
+    ids=lambda each: each["options"]["flaw"] if isinstance(each, dict) else "",
+)
+def test_a_flaw_that_some_schedule_makes_diverge_is_never_proved(keys, lost):
+    real = testbed.load(keys, {"channel.links.1.loss": lost, "duration": 1600})
+    assert testbed.simulate(real, agent=Trap).summary["outcome"] == "diverging"
+    found = judged(keys, Trap)
+    assert found.model is None and "not linear" in found.worst_case.reason
+    assert found.mean_square.outcome == found.worst_case.outcome == "undecided"
+
+
+def changed(change):
+    """A stale gradient whose first ship's update passes through `change(agent, view, update)`."""
+
+    class Changed(StaleGradient):
+        def __init__(self, setup):
+            super().__init__(setup)
+            self.random = setup.random
+
+        def update(self, view):
+            return change(self, view, super().update(view))
+
+    return Changed
+
+
+def saturated(agent, view, update):
+    return Update(math.tanh(update.message)) if agent.ship == 2 else update
+
+
+def clipped(agent, view, update):
+    return Update(float(np.clip(update.message, -1e9, 1e9))) if agent.ship == 2 else update
+
+
+def aged(agent, view, update):
+    agent.x *= 1 - 0.01 * (view.ages.get(2) or 0)
+    return update
+
+
+def draws(agent, view, update):
+    agent.random.random()
+    return update
+
+
+def draws_unseeded(agent, view, update):
+    np.random.random()
+    return update
+
+
+def unsigned(agent, view, update):
+    return Update(update.message, primal_residual=abs(agent.x))
+
+
+def silent_at_times(agent, view, update):
+    return update if view.iteration % 3 else Update(Addressed({}))
+
+
+def fragile(agent, view, update):
+    if agent.ship == 1 and view.iteration - view.versions[2] > 30:
+        raise IndexError("the buffer is empty")
+    return update
+
+
+def computing(keys):
+    return keys | {"timing": {"period": 1, "compute": uniform(0.3)}}
+
+
+LOSSY = stale_gradient({"loss": 0.5}, 20, step=0.5)
+
+
+@pytest.mark.parametrize(
+    ("keys", "agent", "words"),
+    [
+        (LOSSY, changed(saturated), "not linear"),
+        (LOSSY, changed(clipped), "not linear"),
+        (scalar("saturated", 0.5), Scalar, "not linear"),
+        (computing(stale_gradient({}, step=0.5)), changed(aged), "exact delays"),
+        (LOSSY, changed(draws), "draws numbers"),
+        (LOSSY, changed(draws_unseeded), "draws numbers"),
+        (LOSSY, changed(unsigned), "report an estimate with its optimum"),
+        (stale_gradient(WINDOW), changed(silent_at_times), "ship 2 does not send in every period"),
+        (LOSSY | {"protocol": "sync"}, StaleGradient, 'twice in a period.*protocol = "async"'),
+        (LOSSY, changed(fragile), "under a schedule .* the buffer is empty"),
+        (stale_gradient({"loss": 0.5}, goal=1.0), StaleGradient, "all but 0 from the start"),
+    ],
+)
+def test_what_has_no_model_is_undecided_with_the_reason(keys, agent, words):
+    found = judged(keys, agent)
+    assert (found.mean_square.outcome, found.mean_square.rate) == ("undecided", None)
+    assert re.search(words, found.mean_square.reason)
