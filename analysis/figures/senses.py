@@ -20,6 +20,7 @@ from analysis.figures.wording import key_label
 _TINTS = (0.18, 0.5, 1.0)
 """From the weakest sense to the strongest, so that the regions differ in grey too."""
 _MARKERS = "os^"
+_WITH_MARGINS = np.array([-0.04, 1.04])
 
 
 class Sense(NamedTuple):
@@ -36,8 +37,11 @@ def plot_regions(
     every = pd.concat([sense.results[[x, y]] for sense in senses.values()])
     across, up = KeyAxis(every[x], by_steps=True), KeyAxis(every[y])
     with drawing(ax, SIZE, look) as ax:
-        ax.set(xscale=across.scale, yscale=up.scale, ylim=up.positions[[0, -1]])
-        ax.set_xlim(*(across.positions if across.is_continuous else across.borders())[[0, -1]])
+        ax.set(xscale=across.scale, yscale=up.scale)
+        xs = across.positions if across.is_continuous else across.borders()
+        # The margins keep the outer marks whole, and show where the range that was tried ends.
+        ax.set_xlim(*between(xs[0], xs[-1], _WITH_MARGINS, across.scale))
+        ax.set_ylim(*between(up.positions[0], up.positions[-1], _WITH_MARGINS, up.scale))
         keys: list[object] = []
         brackets = []
         for number, (name, (results, edges)) in enumerate(senses.items()):
@@ -54,11 +58,10 @@ def plot_regions(
             )
         if brackets:
             keys.append(draw_error_bars(ax, brackets))
-        # The outer columns' marks must not be cut in half.
-        ax.set_xlim(*(between(*ax.get_xlim(), np.array([-0.03, 1.03]), across.scale)))
         across.label(ax.xaxis, max(8, 50 // len(across)))
         ax.set_ylabel(key_label(y))
-        legend_below(ax, keys, title="converges")
+        legend_below(ax, keys)
+        ax.set_title("Where it converges")
     return ax
 
 

@@ -21,4 +21,4 @@ class DelayedConsensus:
         ]
         value = self.values[-1] - self.gain * sum(gaps)
         self.values.append(value)
-        return Update(value, primal_residual=max(map(abs, gaps), default=1.0))
+        return Update(value, consensus=value, primal_residual=max(map(abs, gaps), default=1.0))

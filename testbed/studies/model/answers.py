@@ -84,8 +84,16 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
             reason += "a link may never deliver; bound its losses by a window"
         else:
             reason += f"only {rounded_up(high)} is proved; take a setting further from the edge"
-    words = cycle_in_words(model.choices, cycle)
-    return WorstCase(outcome.value, low, low, high, reason=reason, schedule=words, scenario=replay)
+    return WorstCase(
+        outcome.value,
+        rate=low,
+        low=low,
+        high=high,
+        reason=reason,
+        schedule=cycle_in_words(model.choices, cycle),
+        repeats_every=to_seconds(len(cycle) * model.choices.period),
+        scenario=replay,
+    )
 
 
 def _confirmed(model: LearnedModel, word: Word) -> Scenario:

@@ -298,8 +298,9 @@ def _options(
 
 
 def roundest(span: TickSpan) -> int:
-    """The value in a span that has the fewest digits, and of those the highest."""
-    step = 10 ** len(str(span.high))
-    while span.high // step * step < span.low:
+    """The value in a span with the fewest digits. The high end is avoided, as it makes a tie."""
+    high = max(span.low, span.high - 1)
+    step = 10 ** len(str(high))
+    while high // step * step < span.low:
         step //= 10
-    return span.high // step * step
+    return high // step * step

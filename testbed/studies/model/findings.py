@@ -37,6 +37,8 @@ class WorstCase:
     """Why it is undecided, with the remedy."""
     schedule: str | None = None
     """That schedule in words."""
+    repeats_every: float | None = None
+    """In seconds."""
     scenario: Scenario | None = field(default=None, repr=False)
     """A scenario that replays it."""
 

@@ -54,6 +54,8 @@ class _ScriptedWorld(World):
         self.used: defaultdict[Key, list[int]] = defaultdict(list)
         self.errors = ErrorLog(weighted_mean(scenario), choices.period)
         super().__init__(scenario, cast, log=self.errors)
+        self.generators = self.streams.generators()
+        """Those of the agents and the plant are among them. The links' are opened later."""
         if self.plant is not None:
             self.plant.replay = None
             self.errors.read_plant = getattr(self.plant.plant, "error", self.errors.read_plant)
@@ -183,10 +185,9 @@ class ModelProbe:
             cast = Cast(scenario, code.agent, code.plant)
             world = _ScriptedWorld(scenario, cast, self.choices, schedule)
             # What is drawn from the seed's streams to set a run up is the same in every run.
-            seeded = world.streams.generators()
-            before += generator_states(seeded)
+            before += generator_states(world.generators)
             world.run(None)
-            if generator_states([*unseeded, *seeded]) != before:
+            if generator_states([*unseeded, *world.generators]) != before:
                 raise NoModel(
                     "the code draws numbers, which a model cannot follow; switch its noise off"
                 )

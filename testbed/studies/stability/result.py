@@ -17,7 +17,7 @@ from testbed.studies.stability import STABILITY_FILE, WORST_CASE_FILE
 from testbed.studies.stability.assessor import Assessor
 
 _NOT_IN_JSON = ("scenario", "matrices")
-_PERIODS_DRAWN = 16
+_FEWEST_PERIODS_DRAWN = 6
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,14 +119,20 @@ def write_stability(
     if found.worst_case and (replay := found.worst_case.scenario):
         with staged_file(scenario) as stage:
             stage.write_text(replay.to_toml(), encoding="utf-8", newline="\n")
-        _draw_schedule(replay, folder, OwnCode(agent, plant=plant))
+        _draw_schedule(
+            replay, found.worst_case.repeats_every or 0, folder, OwnCode(agent, plant=plant)
+        )
 
 
-def _draw_schedule(replay: Scenario, folder: Path, code: OwnCode) -> None:
+def _draw_schedule(replay: Scenario, cycle: float, folder: Path, code: OwnCode) -> None:
+    """Draw the timing of a worst schedule, for two of its cycles."""
     from analysis.figures import figures_of
     from testbed.runs.figures import save_figures
 
     with CaseRunner(CleanStart(code, onlooker=None)).case(replay) as case:
-        window = 0, min(replay.duration, _PERIODS_DRAWN * replay.longest_period)
+        window = (
+            0,
+            min(replay.duration, max(2 * cycle, _FEWEST_PERIODS_DRAWN * replay.longest_period)),
+        )
         figures = dict(figures_of([case.run], window, asked=["timing"]))
     save_figures({Path(WORST_CASE_FILE).stem: figures["timing"]}, folder, "png")

@@ -133,6 +133,7 @@ def factors(sender=None, fresh=0.5, stale=1.2, **channel):
             max(np.linalg.eigvals([[0.875 * 0.25, 0.5 * 0.25], [0.125 * 1.44, 0.5 * 1.44]])) ** 0.5,
             1.2,
         ),
+        (factors(loss=window(0, 3)), 0.5, 0.5),
         # Two messages in each of the receiver's periods, of which one is enough.
         (factors({"period": 0.5}, loss=0.5), (0.75 * 0.25 + 0.25 * 1.44) ** 0.5, 1.2),
         # One in every other, so that the rate is for the sender's longer period.
