@@ -1,7 +1,7 @@
 """Small pieces of wording that all printed results share."""
 
 import math
-from decimal import ROUND_CEILING, Decimal
+from decimal import ROUND_CEILING, Context, Decimal
 
 
 def count(number: int, noun: str) -> str:
@@ -18,5 +18,6 @@ def factor(value: float) -> str:
 
 def rounded_up(bound: float) -> str:
     """An upper bound on a rate as `factor` writes it, but never below the true one."""
-    written = Decimal(factor(bound))
-    return f"{Decimal(bound).quantize(written, ROUND_CEILING):g}"
+    if bound == 1 or not 0.5 < bound < 2:
+        return factor(float(Context(prec=4, rounding=ROUND_CEILING).create_decimal(bound)))
+    return str(Decimal(bound).quantize(Decimal(factor(bound)), ROUND_CEILING))

@@ -12,8 +12,7 @@ from collections import Counter
 from pathlib import Path
 from random import Random
 
-SUPPORT = Path(__file__).parents[1] / "support"
-sys.path.insert(0, str(SUPPORT))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 import numpy as np
 from chance import StaleGradient, stale_gradient
@@ -145,7 +144,7 @@ def seconds_of_command(keys, code):
         Path(folder, "s.toml").write_text(testbed.load(keys).to_toml())
         command = [sys.executable, "-m", "testbed", "stability", Path(folder, "s.toml")]
         for role, own in code.items():
-            command += [f"--{role}", f"{SUPPORT / own.__module__}.py:{own.__name__}"]
+            command += [f"--{role}", f"{sys.modules[own.__module__].__file__}:{own.__name__}"]
         started = time.perf_counter()
         subprocess.run(command, check=True, capture_output=True)
         return time.perf_counter() - started
