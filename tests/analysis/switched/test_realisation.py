@@ -42,7 +42,7 @@ class Hidden:
 
 def realised(hidden, prefixes=12, length=4):
     random = Random(0)
-    before = [AUTOMATON.draw(1 + n % 3, random) + (n % 12,) for n in range(prefixes)]
+    before = [(*AUTOMATON.draw(1 + n % 3, random), n % 12) for n in range(prefixes)]
     return Realisation(hidden, before, [AUTOMATON.draw(length, random) for _ in range(4)])
 
 
