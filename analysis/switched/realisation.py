@@ -94,11 +94,11 @@ class Realisation:
             self._states[prefix] = self._reader @ responses[:, 1:].reshape(-1, self.copies)
         return self._states[prefix]
 
-    @property
-    def steps_a_choice(self) -> int:
-        """How many steps of experiments it takes to learn one choice."""
+    def steps_to_learn(self, digits: Sequence[int], degree: int) -> int:
+        """How many more steps of experiments the `system` of that degree would take."""
         lengths = (len(self.prefixes[index]) + 1 for index in self._independent)
-        return sum(length + len(suffix) for length in lengths for suffix in self.suffixes)
+        steps = sum(length + len(suffix) for length in lengths for suffix in self.suffixes)
+        return steps * len(set(choices_of_degree(digits, degree)) - self._learned.keys())
 
     def _learn(self, choice: int) -> Array:
         """Follow each independent prefix with the choice, and solve for what that does."""

@@ -47,7 +47,8 @@ def read_estimates(folder: Path, ships: int) -> list[Any]:
     """The `consensus` that `write_if_long` wrote."""
     path = folder / ESTIMATES_FILE
     try:
-        with np.load(path) as arrays:
+        # NumPy leaves a file open if it turns out to be no archive.
+        with path.open("rb") as file, np.load(file) as arrays:
             return [as_lists(arrays.get(str(ship))) for ship in range(1, ships + 1)]
     except (OSError, ValueError, TypeError, EOFError, BadZipFile):
         raise InputError(f"{path}: is missing or damaged; run {SCENARIO_FILE} again") from None

@@ -1,6 +1,6 @@
 """Learns a scenario's model from ever more runs, until it passes its checks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from random import Random
 from typing import NamedTuple
@@ -68,6 +68,7 @@ def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
     tries = [(each, effort) for each in starts for effort in (_SMALL, _MEDIUM)]
     failed = set()
     reasons = []
+    counterexamples: list[Word] = []
     for (lead, warm_up), effort in tries:
         try:
             model = LearnedModel(probe, lead, warm_up, effort)
@@ -76,11 +77,12 @@ def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
             if (lead, warm_up, order) in failed or order > MOST_ORDER or (warm_up and not order):
                 continue
             failed.add((lead, warm_up, order))
-            model.complete()
+            model.complete(counterexamples)
             return model
         except NoPlainRank as failure:
             needs_more_words = failure.is_full
         except _Mispredicted as failure:
+            counterexamples.append(failure.word)
             needs_more_words = 3 * order > effort.prefixes
             reasons.append(f"a model of order {order} fails in period {len(failure.word):,}")
         if needs_more_words and effort is _MEDIUM:
@@ -120,8 +122,8 @@ class LearnedModel:
             return [(0,) * (self.lead + more) for more in range(length)], [(0,) * length]
         length += self.choices.lead - 1
         random = self._random
-        steady = [(0,) * self.lead, automaton.nearest((automaton.choices - 1,) * self.lead)]
-        before = dict.fromkeys(steady)
+        ends = (0, automaton.choices - 1)
+        before = dict.fromkeys(automaton.nearest((choice,) * self.lead) for choice in ends)
         for _ in range(20 * prefixes):
             if len(before) < prefixes:
                 before[automaton.draw(self.lead + random.randint(0, length), random)] = None
@@ -136,18 +138,18 @@ class LearnedModel:
         """The errors of a run under a word, after any warm-up."""
         return self.probe.measure(self.warm_up + word, pick)[len(self.warm_up) :]
 
-    def complete(self) -> None:
-        """Learn as few of the choices as it takes to predict them all, and then check the model."""
+    def complete(self, counterexamples: Sequence[Word]) -> None:
+        """Learn as few of the choices as it takes to predict them all, and then check the model.
+
+        It must also predict what comes of the words on which earlier models failed.
+        """
         automaton, digits = self.choices.automaton, self.choices.digits
         degree = 0
         while True:
-            new = len(choices_of_degree(digits, degree)) - len(
-                choices_of_degree(digits, degree - 1)
-            )
-            self.probe.require_affordable(new * self.realisation.steps_a_choice)
+            self.probe.require_affordable(self.realisation.steps_to_learn(digits, degree))
             self.system = self.realisation.system(automaton, digits, degree)
             try:
-                return self._check_thoroughly()
+                return self._check_thoroughly(counterexamples)
             except _Mispredicted as failure:
                 # If learning that word's own choices does not help, then no others would.
                 self.system = self.realisation.system(automaton, digits, degree, failure.word)
@@ -156,10 +158,13 @@ class LearnedModel:
                     raise
             degree = len(digits) if automaton.choices <= _FEW_CHOICES else degree + 1
 
-    def _check_thoroughly(self) -> None:
+    def _check_thoroughly(self, counterexamples: Sequence[Word]) -> None:
         self.checked, self.error = 0, 0.0
+        automaton = self.choices.automaton
+        calm = (0,) * (self.lead + 5)
+        self._check(automaton.nearest(word + calm) for word in counterexamples)
         for _ in range(2):
-            self._check(every_choice(self.choices.automaton, self.lead, self._random))
+            self._check(every_choice(automaton, self.lead, self._random))
         self.cycles = worst_cycles(self.system, self.longest_cycle)
         realisation = self.realisation
         histories = [each for each in realisation.prefixes for _ in range(realisation.copies)]

@@ -3,9 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +29,8 @@ Start = Callable[[], AbstractContextManager[OwnCode]]
 """Gives the user's code in a clean state, as for a `CaseRunner`."""
 
 
-class _ScriptedLoss(NamedTuple):
+@dataclass
+class _ScriptedLoss:
     draw: Callable[[], int]
     reason: str = "lost"
 
@@ -61,7 +61,7 @@ class _ScriptedWorld(World):
             self.errors.read_plant = getattr(self.plant.plant, "error", self.errors.read_plant)
         losses: dict[tuple[int, int], LossProcess] = {}
         for key in self.scripted & choices.chains.keys():
-            shared = SharedLoss(_ScriptedLoss(partial(self._draw, key)))  # type: ignore[arg-type]
+            shared = SharedLoss(_ScriptedLoss(partial(self._draw, key)))
             losses |= {(key.ship, target): shared for target in key.targets}
         for source, target in choices.links:
             link: Link = self.radio.factory(source, target)
@@ -119,15 +119,13 @@ class ModelProbe:
         self.choices = choices
         self.start = start
         self.budget = budget
-        self.runs = 0
         self.periods = 0
         self.skips = False
         """Whether some ship has let a period pass without an update."""
         self.usual_values = cache(partial(choices.values, pick=roundest))
         self._lasting = cache(self._scenario_lasting)
-        # A fault in this first run is one of the user's, and no limit of the model.
         periods = choices.lead + 3
-        world = self._run(self._lasting(periods), [self.usual_values(0)] * periods)
+        world = self._scripted((0,) * periods, None)
         signals = world.errors.by_source(periods)
         self._widths = {ship: rows.shape[1] for ship, rows in signals.items()}
         self.is_of_agreement = world.errors.is_of_agreement
@@ -158,9 +156,8 @@ class ModelProbe:
     def require_affordable(self, periods: int) -> None:
         """Raise NoModel if so many more periods would pass the budget."""
         choices = self.choices
-        updates = (self.periods + periods) * sum(
-            choices.period // each for each in choices.periods.values()
-        )
+        updates_a_period = sum(choices.period // each for each in choices.periods.values())
+        updates = (self.periods + periods) * updates_a_period
         if updates > self.budget:
             raise NoModel(f"learning a model would take a --budget of over {updates:,} updates")
 
@@ -177,7 +174,6 @@ class ModelProbe:
             raise NoModel(f"under a schedule that was tried for a model, {error}") from None
 
     def _run(self, scenario: Scenario, schedule: Sequence[Values] | None) -> _ScriptedWorld:
-        self.runs += 1
         self.periods += len(schedule or ())
         with self.start() as code, np.errstate(all="ignore"):
             unseeded = unseeded_generators(*code)

@@ -223,3 +223,14 @@ def test_an_iteration_that_ends_on_a_wrong_point_is_stagnant():
     found = judged(stale_gradient({"loss": window(1, 2)}, 20, step=0.5), Biased)
     assert (found.mean_square.outcome, found.mean_square.rate) == ("stagnant", 1)
     assert (found.worst_case.outcome, found.model.order) == ("stagnant", 3)
+
+
+def test_an_iteration_that_ends_at_once_under_every_schedule_has_the_rate_zero():
+    class Deadbeat(Factors):
+        def update(self, view):
+            self.factors = (float(view.iteration == 1),) * 2
+            return super().update(view)
+
+    found = judged(factors(loss=0.5), Deadbeat)
+    assert (found.mean_square.rate, found.worst_case.high, found.model.order) == (0, 0, 0)
+    assert found.worst_case.outcome == "converging"
