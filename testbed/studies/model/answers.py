@@ -84,13 +84,14 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
             reason += "a link may never deliver; bound its losses by a window"
         else:
             reason += f"only {rounded_up(high)} is proved; take a setting further from the edge"
+    is_plain = not model.warm_up and word == repeated(cycle, len(word))[: len(word)]
     return WorstCase(
         outcome.value,
         rate=low,
         low=low,
         high=high,
         reason=reason,
-        schedule=cycle_in_words(model.choices, cycle),
+        schedule=cycle_in_words(model.choices, cycle) + ("" if is_plain else "; after a lead-in"),
         repeats_every=to_seconds(len(cycle) * model.choices.period),
         scenario=replay,
     )

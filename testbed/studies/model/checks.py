@@ -11,7 +11,6 @@ from random import Random
 import numpy as np
 
 from analysis.switched import (
-    Automaton,
     RatedCycle,
     SwitchedSystem,
     Word,
@@ -32,8 +31,9 @@ _LONG = (1_000, 20_000)
 """Within these limits, the long schedules last as long as the runs of other studies may."""
 
 
-def every_choice(automaton: Automaton, lead: int, random: Random) -> Iterator[Word]:
+def every_choice(choices: Choices, lead: int, random: Random) -> Iterator[Word]:
     """Short words in which, past the first `lead` steps, each choice that is allowed comes up."""
+    automaton = choices.automaton
     left = np.array(automaton.allowed.any(axis=0))
     stuck = 0
     while left.any() and stuck < _SHORT:
@@ -48,7 +48,7 @@ def every_choice(automaton: Automaton, lead: int, random: Random) -> Iterator[Wo
             left[word[-1]] = False
             node = automaton.following[node, word[-1]]
         # What the last choices did must have time to show.
-        yield automaton.nearest((*word, *(0,) * lead))
+        yield automaton.nearest((*word, *(0,) * (choices.lag + 1)))
 
 
 def extremes(
@@ -64,13 +64,14 @@ def extremes(
     """
     automaton = system.automaton
     lead = min(map(len, histories))
-    calm = (0,) * (lead + 5)
+    heard = (0,) * (lead + choices.lag)
+    calm = heard + (0,) * 5
     singles = choices_of_degree(choices.digits, 1)
     worst = automaton.choices - 1
     for choice in dict.fromkeys([worst, *random.sample(singles, min(len(singles), _MOST_BURSTS))]):
         burst = (choice,) * (3 * _BURST if choice == worst else _BURST)
         yield automaton.nearest(burst + calm)
-        yield automaton.nearest(calm[:lead] + burst + calm)
+        yield automaton.nearest(heard + burst + calm)
     for start, word in itertools.islice(peak_words(system, 2 * _SHORT), _MOST_BURSTS):
         yield automaton.nearest(histories[start] + word + calm)
     for cycle in cycles[:_CYCLES]:

@@ -205,13 +205,16 @@ class Choices:
         first = self.values(0, roundest)
         return {at[0] for values in singles for at, value in values.items() if value != first[at]}
 
-    @cached_property
+    @property
     def lead(self) -> int:
-        """The periods after which every timer has begun, and its first message has had time."""
-        scenario = self.scenario
-        start = max(start or 0 for start in self.starts.values())
-        longest = start + to_ticks(scenario.longest_compute + scenario.longest_delay)
-        return 1 + math.ceil(longest / self.period)
+        """The periods after which every timer has begun."""
+        return 1 + max(start or 0 for start in self.starts.values()) // self.period
+
+    @property
+    def lag(self) -> int:
+        """The most periods from an activation until its message is seen."""
+        longest = to_ticks(self.scenario.longest_compute + self.scenario.longest_delay)
+        return 1 + longest // self.period
 
     @cached_property
     def longest_burst(self) -> int | None:

@@ -11,7 +11,6 @@ from analysis.switched import (
     Realisation,
     SwitchedSystem,
     Word,
-    choices_of_degree,
     mismatch,
     predict,
     worst_cycles,
@@ -48,11 +47,12 @@ _TIMES_MATTER = (
 
 
 class _Mispredicted(Exception):
-    """A model has failed a check, in the last period of this word."""
+    """A model has failed on a word, first in this period."""
 
-    def __init__(self, word: Word, measured: Array) -> None:
+    def __init__(self, word: Word, measured: Array, period: int) -> None:
         self.word = word
-        self.measured = measured
+        self.beginning = word[: period + 1]
+        self.measured = measured[: period + 1]
 
 
 def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
@@ -61,9 +61,9 @@ def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
     probe = ModelProbe(choices, start, budget)
     # Most agents act otherwise until they have heard their neighbours. That may make the order too
     # large, so a second model leaves the start out: by a warm-up, if losses can prolong it.
-    settled = choices.lead + min(len(choices.ships), 4)
+    settled = choices.lead + choices.lag + min(len(choices.ships), 4)
     burst = choices.longest_burst
-    second = (choices.lead, settled) if burst is None else (settled + burst, 0)
+    second = (choices.lead + choices.lag, settled) if burst is None else (settled + burst, 0)
     starts = ((choices.lead, 0), second)
     tries = [(each, effort) for each in starts for effort in (_SMALL, _MEDIUM)]
     failed = set()
@@ -82,9 +82,8 @@ def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
         except NoPlainRank as failure:
             needs_more_words = failure.is_full
         except _Mispredicted as failure:
-            counterexamples.append(failure.word)
             needs_more_words = 3 * order > effort.prefixes
-            reasons.append(f"a model of order {order} fails in period {len(failure.word):,}")
+            reasons.append(f"a model of order {order} fails in period {len(failure.beginning):,}")
         if needs_more_words and effort is _MEDIUM:
             tries.append(((lead, warm_up), _LARGE))
     raise NoModel(_NOT_LINEAR.format(reasons[0] if reasons else "no model fits its runs"))
@@ -118,9 +117,9 @@ class LearnedModel:
     ) -> tuple[list[Word], list[Word]]:
         automaton = self.choices.automaton
         if automaton.choices == 1:
-            length = prefixes + self.choices.lead
+            length = prefixes + self.choices.lag
             return [(0,) * (self.lead + more) for more in range(length)], [(0,) * length]
-        length += self.choices.lead - 1
+        length += self.choices.lag
         random = self._random
         ends = (0, automaton.choices - 1)
         before = dict.fromkeys(automaton.nearest((choice,) * self.lead) for choice in ends)
@@ -138,10 +137,10 @@ class LearnedModel:
         """The errors of a run under a word, after any warm-up."""
         return self.probe.measure(self.warm_up + word, pick)[len(self.warm_up) :]
 
-    def complete(self, counterexamples: Sequence[Word]) -> None:
+    def complete(self, counterexamples: list[Word]) -> None:
         """Learn as few of the choices as it takes to predict them all, and then check the model.
 
-        It must also predict what comes of the words on which earlier models failed.
+        It must also predict the words on which earlier models failed, to which it adds its own.
         """
         automaton, digits = self.choices.automaton, self.choices.digits
         degree = 0
@@ -151,20 +150,21 @@ class LearnedModel:
             try:
                 return self._check_thoroughly(counterexamples)
             except _Mispredicted as failure:
+                counterexamples.append(failure.word)
                 # If learning that word's own choices does not help, then no others would.
-                self.system = self.realisation.system(automaton, digits, degree, failure.word)
-                is_mended = self.first_surprise(failure.word, failure.measured) is None
+                self.system = self.realisation.system(automaton, digits, degree, failure.beginning)
+                is_mended = self.first_surprise(failure.beginning, failure.measured) is None
                 if degree == len(digits) or not is_mended:
                     raise
             degree = len(digits) if automaton.choices <= _FEW_CHOICES else degree + 1
 
     def _check_thoroughly(self, counterexamples: Sequence[Word]) -> None:
         self.checked, self.error = 0, 0.0
-        automaton = self.choices.automaton
-        calm = (0,) * (self.lead + 5)
-        self._check(automaton.nearest(word + calm) for word in counterexamples)
+        # A model with a longer lead needs them longer.
+        padding = (0,) * self.lead
+        self._check(self.choices.automaton.nearest(word + padding) for word in counterexamples)
         for _ in range(2):
-            self._check(every_choice(automaton, self.lead, self._random))
+            self._check(every_choice(self.choices, self.lead, self._random))
         self.cycles = worst_cycles(self.system, self.longest_cycle)
         realisation = self.realisation
         histories = [each for each in realisation.prefixes for _ in range(realisation.copies)]
@@ -179,7 +179,7 @@ class LearnedModel:
                 continue
             if self.first_surprise(word, self.measure(word)) is None:
                 raise NoModel(_TIMES_MATTER)
-            raise _Mispredicted(word[: period + 1], measured[: period + 1])
+            raise _Mispredicted(word, measured, period)
 
     def _states(self, word: Word) -> Array:
         start = self.realisation.state_after(word[: self.lead])

@@ -124,7 +124,7 @@ class ModelProbe:
         """Whether some ship has let a period pass without an update."""
         self.usual_values = cache(partial(choices.values, pick=roundest))
         self._lasting = cache(self._scenario_lasting)
-        periods = choices.lead + 3
+        periods = choices.lead + choices.lag + 3
         world = self._scripted((0,) * periods, None)
         signals = world.errors.by_source(periods)
         self._widths = {ship: rows.shape[1] for ship, rows in signals.items()}

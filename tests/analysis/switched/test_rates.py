@@ -99,11 +99,14 @@ def test_a_search_keeps_to_the_cycles_that_it_may_give():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_bound_by_products_is_no_worse_than_all_products_of_one_length(seed):
+def test_the_bound_by_products_is_no_worse_than_all_products_of_one_length(seed, monkeypatch):
     system = drawn(seed)
     naive = max(np.linalg.norm(product(system, word), 2) for word in allowed_words(system, 6))
     low = worst_of_every_cycle(system, 6)
     assert low <= norms.product_bound(norms._edges(system), 0.5 * low) <= naive ** (1 / 6)
+    # With room for one product alone, those that it leaves out must count.
+    monkeypatch.setattr(norms, "_ENTRIES_A_LENGTH", 0)
+    assert low <= norms.product_bound(norms._edges(system), 0.5 * low)
 
 
 def test_the_maximum_norm_is_exact_where_each_row_is_chosen_by_itself():

@@ -25,6 +25,7 @@ from linear import (
 import testbed
 from ships import NOTHING, Update
 from testbed.cli.options import load_code
+from testbed.studies.model import answers
 
 MEAN_SQUARE = ["mean-square"]
 
@@ -234,3 +235,44 @@ def test_an_iteration_that_ends_at_once_under_every_schedule_has_the_rate_zero()
     found = judged(factors(loss=0.5), Deadbeat)
     assert (found.mean_square.rate, found.worst_case.high, found.model.order) == (0, 0, 0)
     assert found.worst_case.outcome == "converging"
+
+
+def test_a_list_of_computation_times_moves_each_delay_in_turn():
+    # The receiver is 0.5 s behind. Only after the long computation can a message miss its tick.
+    found = judged(
+        factors({"compute": [0.1, 0.4]}, delay=uniform(0.2)), Factors, senses=MEAN_SQUARE
+    )
+    assert found.mean_square.rate == pytest.approx((0.25 * (0.25 + 1.44) / 2) ** 0.25, abs=1e-7)
+
+
+def test_a_mode_that_the_worst_cycle_alone_leaves_at_rest_gets_a_lead_in():
+    class Kicked(Factors):
+        def update(self, view):
+            if self.ship == 2 and view.received and view.iteration == 1:
+                self.x = np.ones(2)
+            elif view.iteration == 1:
+                self.x = np.zeros(2)
+            return super().update(view)
+
+    worst = judged(factors(loss=0.5), Kicked).worst_case
+    assert (worst.low, worst.schedule) == (
+        pytest.approx(1.2),
+        "link 1→2: always lost; after a lead-in",
+    )
+    assert testbed.simulate(worst.scenario, agent=Kicked).summary["outcome"] == "diverging"
+
+
+def test_a_bound_far_above_the_worst_cycle_makes_the_search_wider():
+    worst = judged(drawn_linear(29), DrawnLinear, senses=["worst-case"]).worst_case
+    assert worst.high < 1.01 * worst.low
+
+
+def test_a_worst_schedule_that_a_plain_run_does_not_confirm_is_no_answer(monkeypatch):
+    monkeypatch.setattr(
+        answers,
+        "replaying",
+        lambda choices, used, periods: testbed.load(choices.scenario, {"duration": periods}),
+    )
+    assert (
+        "a plain run of the worst schedule" in judged(factors(loss=0.5), Factors).worst_case.reason
+    )

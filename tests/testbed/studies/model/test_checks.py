@@ -10,6 +10,7 @@ from linear import Trap, judged, uniform, window
 
 import testbed
 from ships import Addressed, Update
+from testbed.studies.model import learning
 
 WINDOW = {"loss": window(9, 10, rate=0.2)}
 
@@ -40,6 +41,32 @@ def test_a_flaw_that_some_schedule_makes_diverge_is_never_proved(keys, lost):
     found = judged(keys, Trap)
     assert found.model is None and "not linear" in found.worst_case.reason
     assert found.mean_square.outcome == found.worst_case.outcome == "undecided"
+
+
+def test_a_branch_at_the_largest_error_that_any_schedule_reaches_is_found():
+    # Every way in which eight messages can be late by up to three periods.
+    step = 0.4
+    lags = np.indices([4] * 8).reshape(8, -1)
+    sent = np.ones((10, lags.shape[1]))
+    for k in range(1, 10):
+        has_come = [np.full(lags.shape[1], True), *(n + 1 + lags[n - 1] <= k for n in range(1, k))]
+        newest = len(has_come) - 1 - np.argmax(has_come[::-1], axis=0)
+        sent[k] = sent[k - 1] - step * np.take_along_axis(sent, newest[None], axis=0)[0]
+    keys = stale_gradient({"delay": uniform(3.3)}, 20, step=step, flaw="overshoot")
+    assert judged(keys, Trap, **{"options.at": -0.999 * sent.min()}).model is None
+
+
+def test_a_later_model_must_predict_what_an_earlier_one_did_not(monkeypatch):
+    class Opening(Trap):
+        def update(self, view):
+            self.is_broken |= self.fresh == "0" + "110010110101"
+            return super().update(view)
+
+    assert judged(trap("", 0), Opening).model is not None
+    # Only the first model's checks come upon that opening.
+    found = iter([[(0, 0, 1, 1, 0, 1, 0, 0, 1, 0, 1, 0, 0, 0, 0)]])
+    monkeypatch.setattr(learning, "every_choice", lambda *_: next(found, ()))
+    assert judged(trap("", 0), Opening).model is None
 
 
 def changed(change):
@@ -87,6 +114,11 @@ def silent_at_times(agent, view, update):
     return update if view.iteration % 3 else Update(Addressed({}))
 
 
+def times_out(agent, view, update):
+    agent.x *= 1 + ((view.ages.get(2) or 0) > 90)
+    return update
+
+
 def fragile(agent, view, update):
     if agent.ship == 1 and view.iteration - view.versions[2] > 30:
         raise IndexError("the buffer is empty")
@@ -105,6 +137,7 @@ LOSSY = stale_gradient({"loss": 0.5}, 20, step=0.5)
     [
         (LOSSY, changed(saturated), "not linear"),
         (LOSSY, changed(clipped), "not linear"),
+        (LOSSY, changed(times_out), "not linear"),
         (scalar("saturated", 0.5), Scalar, "not linear"),
         (computing(stale_gradient({}, step=0.5)), changed(aged), "exact delays"),
         (LOSSY, changed(draws), "draws numbers"),
