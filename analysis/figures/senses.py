@@ -13,7 +13,7 @@ from analysis.figures.key_axis import KeyAxis, between, scale_of
 from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
 from analysis.figures.stability_map import Edges, columns_of_map
-from analysis.figures.style import GREY, ship_colour, tint
+from analysis.figures.style import GREY, INK, ship_colour, tint
 from analysis.figures.sweep_labels import SIZE, metric_label
 from analysis.figures.wording import key_label
 
@@ -44,12 +44,14 @@ def plot_regions(
         ax.set_ylim(*between(up.positions[0], up.positions[-1], _WITH_MARGINS, up.scale))
         keys: list[object] = []
         brackets = []
+        throughout = set()
         for number, (name, (results, edges)) in enumerate(senses.items()):
             holding = np.full((len(up), len(across)), np.nan)
             at = up.values.get_indexer(results[y]), across.values.get_indexer(results[x])
             holding[at] = results["holds"].to_numpy(float, na_value=np.nan)
             intervals, own = columns_of_map(across, up, holding, edges)
             brackets += own
+            throughout |= {at for at in intervals if intervals[at]} - {at for at, _ in own}
             colour = tint(ship_colour(1), _TINTS[number])
             style: dict[str, Any] = {"color": colour, "linewidth": 0.4}
             draw_region(ax, intervals, across.is_continuous, gid=f"region-{number}", **style)
@@ -58,6 +60,12 @@ def plot_regions(
             )
         if brackets:
             keys.append(draw_error_bars(ax, brackets))
+        if throughout:
+            # Otherwise the end of the range would pass for that column's edge.
+            is_above = not brackets or brackets[0][1].is_upper
+            end = up.positions[-1 if is_above else 0]
+            style = {"marker": "^" if is_above else "v", "color": INK, "label": "no edge in range"}
+            keys += ax.plot(sorted(throughout), [end] * len(throughout), ls="none", ms=4, **style)
         across.label(ax.xaxis, max(8, 50 // len(across)))
         ax.set_ylabel(key_label(y))
         legend_below(ax, keys)

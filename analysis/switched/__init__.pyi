@@ -2,7 +2,8 @@ from .automaton import FORBIDDEN as FORBIDDEN
 from .automaton import Automaton as Automaton
 from .automaton import Word as Word
 from .cycles import RatedCycle as RatedCycle
-from .cycles import growth_from as growth_from
+from .cycles import excitation as excitation
+from .cycles import growth_of as growth_of
 from .cycles import peak_words as peak_words
 from .cycles import worst_cycles as worst_cycles
 from .mean_square import mean_square_growth as mean_square_growth

@@ -3,13 +3,12 @@
 Each cycle is a lower bound on the joint spectral radius.
 """
 
-import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from analysis.results import Array
 from analysis.switched.automaton import FORBIDDEN, Automaton, Indices, Word
@@ -20,6 +19,10 @@ BEAM = 256
 _EXTENSIONS_A_WORD = 64
 """Where there are more choices than this, only the best of those words are extended."""
 _KEPT_A_LENGTH = 3
+_FAINTEST = 1e-12
+"""The least part of a state of the size 1 that is more than rounding."""
+_UNSEEN = 1e-8
+"""A mode with less than this share in the outputs has none, but for the errors of learning."""
 
 
 class RatedCycle(NamedTuple):
@@ -42,10 +45,9 @@ def worst_cycles(
     found: dict[Word, float] = {}
     identity = np.eye(system.order)[None]
     for words, products, log_scale in _beam(system, identity, np.zeros(1, np.int64), longest, beam):
-        nodes = _cycle_nodes(system.automaton, words)
-        words, products, nodes = (each[nodes != FORBIDDEN] for each in (words, products, nodes))
-        projectors = system.projectors[nodes]
-        radii = np.abs(np.linalg.eigvals(projectors @ products @ projectors)).max(axis=1, initial=0)
+        may_repeat = _may_repeat(system.automaton, words)
+        words = words[may_repeat]
+        radii = np.abs(np.linalg.eigvals(products[may_repeat])).max(axis=1, initial=0)
         length = words.shape[1]
         rates = radii ** (1 / length) * math.exp(log_scale / length)
         kept = 0
@@ -85,22 +87,32 @@ def peak_words(system: SwitchedSystem, length: int) -> Iterator[tuple[int, Word]
         yield start, tuple(word)
 
 
-def growth_from(system: SwitchedSystem, states: Array, cycle: Word) -> Growth:
-    """The growth of the output when a cycle is repeated from these states, a column each.
+def growth_of(system: SwitchedSystem, cycle: Word) -> Growth:
+    """The growth of the fastest mode when a cycle is repeated."""
+    return Growth.of(_around(system, cycle)[0], len(cycle))
 
-    It is less than the cycle's rate if they do not excite that mode, or it does not show.
-    """
+
+def excitation(system: SwitchedSystem, states: Array, cycle: Word) -> float:
+    """The size of a cycle's fastest mode in these states, a column each; 0 if no output has it."""
+    product, outputs = _around(system, cycle)
+    radius = float(np.abs(np.linalg.eigvals(product)).max(initial=0))
+    if not radius:
+        return 0.0
+    # Of a long run at the mode's own pace, the slower modes leave nothing.
+    late = np.linalg.matrix_power(product / radius, 2**16) @ states
+    size = float(np.linalg.norm(late))
+    shown = np.linalg.norm(outputs @ np.hstack((late, product / radius @ late)))
+    return size if size > _FAINTEST and shown > _UNSEEN * size * np.linalg.norm(outputs) else 0.0
+
+
+def _around(system: SwitchedSystem, cycle: Word) -> tuple[Array, Array]:
+    """What one turn of a cycle makes of a state, and the outputs on the way."""
     product = np.eye(system.order)
     outputs = []
     for choice in cycle:
         outputs.append(system.outputs[choice] @ product)
         product = system.matrices[choice] @ product
-    scaled = product / max(float(np.linalg.norm(product)), 1e-300)
-    once = Automaton.independent(np.ones(1))
-    nodes = np.zeros(states.shape[1], np.int64)
-    repeated = SwitchedSystem(scaled[None], np.vstack(outputs)[None], once, states.T, nodes)
-    (projector,) = repeated.projectors
-    return Growth.of(projector @ product @ projector, len(cycle))
+    return product, np.vstack(outputs)
 
 
 def _beam(
@@ -138,8 +150,8 @@ def _beam(
         words, values, nodes = words[:width], values[best[:width]], nodes[best[:width]]
 
 
-def _cycle_nodes(automaton: Automaton, words: Indices) -> Indices:
-    """For each word, the node that repeating it comes back to; FORBIDDEN if there is none."""
+def _may_repeat(automaton: Automaton, words: Indices) -> NDArray[np.bool_]:
+    """For each word, whether the automaton allows it over and over."""
     # FORBIDDEN indexes this last row, and so stays.
     following = np.vstack((automaton.following, np.full(automaton.choices, FORBIDDEN)))
     nodes = np.zeros(len(words), np.int64)
@@ -149,18 +161,18 @@ def _cycle_nodes(automaton: Automaton, words: Indices) -> Indices:
             nodes = following[nodes, choices]
         if (nodes == before).all():
             break
-    return np.where(nodes == before, nodes, FORBIDDEN)
+    return (nodes == before) & (nodes != FORBIDDEN)
 
 
 def _plainest(system: SwitchedSystem, word: Word) -> Word:
     """A cycle with the same eigenvalues in which choices repeat the one before, where they can."""
 
     def polynomial(word: Word) -> ArrayLike:
-        return np.poly(functools.reduce(np.matmul, system.matrices[list(word[::-1])]))
+        return np.poly(_around(system, word)[0])
 
     for index in range(1, len(word) if system.order else 0):
         other = (*word[:index], word[index - 1], *word[index + 1 :])
-        is_allowed = _cycle_nodes(system.automaton, np.array([other]))[0] != FORBIDDEN
+        is_allowed = _may_repeat(system.automaton, np.array([other]))[0]
         if is_allowed and np.allclose(polynomial(other), polynomial(word), rtol=1e-9, atol=1e-12):
             word = other
     return _canonical(word)

@@ -18,9 +18,10 @@ from analysis.switched.system import AT_ONE, SwitchedSystem
 _TIGHT = 1e-4
 """A bound within this share of the lower one is not improved, unless 1 lies between them."""
 _WEIGHT_STEPS = 300
-_MOST_EDGES = 1_000
-_MOST_UNKNOWNS = 1_000
-"""With more steps, or more entries in their norms, all nodes share one norm."""
+_MOST_EDGES = 10_000
+_MOST_INEQUALITIES = 1_000
+_MOST_UNKNOWNS = 3_000
+"""With more steps, or more entries in their norms, all nodes share one quadratic norm."""
 _LARGEST_ELLIPSOID = 16
 """Above this order a semidefinite program takes minutes."""
 _SOLVES = 7
@@ -48,29 +49,31 @@ def upper_bound(system: SwitchedSystem, low: float, enough: float = 0.0) -> floa
     def is_tight(high: float) -> bool:
         return high < enough or (high <= low * (1 + _TIGHT) and not low < 1 - AT_ONE <= high)
 
-    edges = _edges(system)
-    high = max_norm_bound(edges, _output_coordinates(system))
+    free, graph = _edges(system)
+    high = max_norm_bound(graph, _output_coordinates(system))
     if not is_tight(high) and system.order <= _LARGEST_ELLIPSOID:
-        bound, edges = _in_best_ellipsoids(edges, low, enough)
+        unknowns = graph.nodes * system.order * (system.order + 1) // 2
+        is_small = len(graph.sources) <= _MOST_INEQUALITIES and unknowns <= _MOST_UNKNOWNS
+        bound, rounded = _in_best_ellipsoids(graph if is_small else free, low, enough)
         high = min(high, bound)
+        graph = rounded if rounded.nodes == graph.nodes else graph
     if not is_tight(high):
-        high = min(high, product_bound(edges, low))
+        high = min(high, product_bound(graph, low))
     return max(low, high * (1 + _ROUNDING))
 
 
-def _edges(system: SwitchedSystem) -> Edges:
+def _edges(system: SwitchedSystem) -> tuple[Edges, Edges]:
+    """The steps if any choice could follow any other; and the true ones, if not too many."""
     automaton = system.automaton
-    unknowns = automaton.nodes * system.order * (system.order + 1) // 2
-    is_large = automaton.allowed.sum() > _MOST_EDGES or unknowns > _MOST_UNKNOWNS
-    # With one node any choice may follow any other. That loses nothing for a chain of bursts.
-    if is_large or automaton.allowed.all():
-        matrices = system.matrices[automaton.allowed.any(axis=0)]
-        node = np.zeros(len(matrices), np.int64)
-        return Edges(node, node, matrices, 1)
+    matrices = system.matrices[automaton.allowed.any(axis=0)]
+    node = np.zeros(len(matrices), np.int64)
+    free = Edges(node, node, matrices, 1)
+    # One node loses nothing for a chain that allows everything, as one of bursts does.
+    if automaton.allowed.sum() > _MOST_EDGES or automaton.allowed.all():
+        return free, free
     sources, choices = np.nonzero(automaton.allowed)
     targets = automaton.following[sources, choices]
-    matrices = system.projectors[targets] @ system.matrices[choices] @ system.projectors[sources]
-    return Edges(sources, targets, matrices, automaton.nodes)
+    return free, Edges(sources, targets, system.matrices[choices], automaton.nodes)
 
 
 def _output_coordinates(system: SwitchedSystem) -> Array:

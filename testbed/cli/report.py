@@ -14,6 +14,7 @@ from testbed.errors import InputError
 from testbed.runs.folders import MANIFEST_FILE, staged_file
 from testbed.studies.explain import EXPLANATION_FILE
 from testbed.studies.limit import LIMIT_FILE
+from testbed.studies.model import MEAN_SQUARE, WORST_CASE
 from testbed.studies.stability import STABILITY_FILE, WORST_CASE_FILE
 
 if TYPE_CHECKING:
@@ -87,8 +88,11 @@ def _run_page(folder: Path, window: "Window | None", plots: bool) -> str:
     return run_page(run, origin, window, plots, explained)
 
 
-def _repeat_in(stored: "Stored", folder: Path) -> "Repeat":
-    """What gives the command for a setting and a seed of this sweep, to run in that folder."""
+def _repeat_in(stored: "Stored", folder: Path, sense: str = "") -> "Repeat":
+    """What gives the command for a setting and a seed of this sweep, to run in that folder.
+
+    In a sense that a model decides, it is the command for that verdict, which no run would show.
+    """
     from testbed.scenario.loading import load
     from testbed.studies.sweeps.folder import setting_file
 
@@ -97,7 +101,12 @@ def _repeat_in(stored: "Stored", folder: Path) -> "Repeat":
 
     def repeat(setting: str, seed: int) -> str:
         file = setting_file(stored.folder, setting)
-        return _repeat(file.relative_to(folder).as_posix(), seed, scenario_of(file), custom_channel)
+        name = file.relative_to(folder).as_posix()
+        command = _repeat(name, seed, scenario_of(file), custom_channel)
+        if sense in (MEAN_SQUARE, WORST_CASE):
+            verdict = f"ccas stability {name} --sense {sense} --set seed={seed}"
+            return command.replace(f"ccas run {name} --seed {seed}", verdict)
+        return command
 
     return repeat
 
@@ -150,7 +159,7 @@ def _limit_page(folder: Path, plots: bool) -> str:
     details = []
     for sense, part in parts:
         own = open_stored(folder_of_sense(folder, sense) if found.by_sense else folder)
-        details.append(values_table(sense, part, own.frame(), _repeat_in(own, folder)))
+        details.append(values_table(sense, part, own.frame(), _repeat_in(own, folder, sense)))
     stored = open_stored(folder)
     results = stored.frame()
     repeat = _repeat_in(stored, folder)

@@ -19,7 +19,7 @@ from testbed.cli.options import (
 )
 from testbed.cli.sweep import SchedulerOption, TimeLimitOption, WorkersOption, reporting
 from testbed.display import text_table
-from testbed.studies.stability import BUDGET, SEEDS, STABILITY_FILE, WORST_CASE_FILE
+from testbed.studies.stability import BUDGET, SEEDS, SENSES, STABILITY_FILE, WORST_CASE_FILE
 from testbed.studies.sweeps import TIME_LIMIT
 
 ConfidenceOption = Annotated[
@@ -85,7 +85,7 @@ def stability(
             command += [option, value] if value else []
         files.append(("replay", shlex.join(command)))
     print(text_table([*found.rows, *files]))
-    if sense is not None:
+    if sense in SENSES:
         statuses = {True: 0, False: 1, None: UNDECIDED_STATUS}
         answer = getattr(found, sense.replace("-", "_"))
         raise typer.Exit(statuses[Outcome(answer.outcome).converges])

@@ -99,7 +99,7 @@ def values_table(
             rows.append(values | (_share(runs) if _is_test(found) else _verdict(run)))
             setting = settings.get(tuple(values.values()))
             commands.append(repeat(setting, run["seed"]) if setting else "")
-    caption = "A command makes one run, which need not show a verdict that took more than that."
+    caption = "One run of `ccas run` need not show a verdict that took more than that."
     if _is_test(found):
         caption = "A command is for a seed that fails, if one does."
     title = f"Values tried: {heading}" if heading else "Values tried"

@@ -34,7 +34,7 @@ from linear import (
 import testbed
 
 # The method was made on the problems of seeds below this one.
-FRESH_SEED = 5000
+FRESH_SEED = 6000
 PROBLEMS = 100
 STALE = {"agent": StaleGradient}
 RATES = [
@@ -207,7 +207,7 @@ def drawn():
         # A run of 300 periods gives a rate to about a hundredth.
         is_nested = typical <= 1.01 * found.mean_square.rate <= 1.01 * worst.low * (1 + 1e-6)
         counts["not nested"] += not is_nested
-        counts["a run passes high"] += scheduled > 1.01 * worst.high
+        counts["a run passes high"] += bool(scheduled > 1.01 * worst.high)
         counts[f"worst case {worst.outcome}"] += 1
         counts["typical runs converge, but not the mean square"] += (
             typical < 1 < found.mean_square.rate

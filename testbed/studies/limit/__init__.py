@@ -4,6 +4,4 @@ POINTS = 11
 """The default number of values in the first look across the range."""
 THRESHOLD = 0.05
 """The default share of failing runs that is tolerated."""
-ALL_SENSES = "all"
-"""As a sense: each of the three, for one figure."""
 LIMIT_FILE = "limit.json"

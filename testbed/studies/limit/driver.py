@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import RunClaim, Status
 from testbed.studies.claims.converges import Converges
 from testbed.studies.claims.own import OwnClaim
-from testbed.studies.limit import ALL_SENSES, POINTS, THRESHOLD
+from testbed.studies.limit import POINTS, THRESHOLD
 from testbed.studies.limit.by_model import ModelSearch
 from testbed.studies.limit.files import folder_of_sense, write_limit
 from testbed.studies.limit.result import LimitResult
@@ -29,7 +29,7 @@ from testbed.studies.limit.span import AskedRange, KeyRange, key_range
 from testbed.studies.limit.text import bisection_text, model_text, seeds_text, typical_text
 from testbed.studies.limit.typical import TypicalSearch
 from testbed.studies.model.claim import ConvergesInModel
-from testbed.studies.stability import BUDGET, SENSES, TYPICAL
+from testbed.studies.stability import ALL_SENSES, BUDGET, SENSES, TYPICAL
 from testbed.studies.stability.method import Method, require_share
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
@@ -43,7 +43,6 @@ class LimitMethod(Method):
 
     points: int = POINTS
     threshold: float = THRESHOLD
-    senses: ClassVar[tuple[str, ...]] = (*SENSES, ALL_SENSES)
 
     def __post_init__(self) -> None:
         require_share("threshold", self.threshold, least=0)

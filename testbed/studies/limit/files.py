@@ -8,10 +8,10 @@ import pandas as pd
 
 from testbed.errors import InputError
 from testbed.runs.folders import write_json
-from testbed.studies.limit import ALL_SENSES, LIMIT_FILE
+from testbed.studies.limit import LIMIT_FILE
 from testbed.studies.limit.bisection import Edge
 from testbed.studies.limit.result import LimitLine, LimitResult
-from testbed.studies.stability import SENSES, TYPICAL
+from testbed.studies.stability import ALL_SENSES, SENSES, TYPICAL
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

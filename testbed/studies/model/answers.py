@@ -12,7 +12,8 @@ from analysis.switched import (
     Growth,
     RatedCycle,
     Word,
-    growth_from,
+    excitation,
+    growth_of,
     mean_square_growth,
     upper_bound,
     worst_cycles,
@@ -29,6 +30,8 @@ _CYCLES_TRIED = 12
 _WORTH_A_SEARCH = 1.01
 _WIDE_BEAM = 4096
 """A bound that lies so far above the worst cycle may mean that a wider search finds a worse."""
+_PLAINER = 1e-3
+"""A cycle gets no lead-in if by itself it excites this share of what the best lead-in does."""
 _REPLAY_PERIODS = (200, 5_000)
 _REPLAY_GROWTH = 1e6
 """A replay lasts until the error has changed by this factor, within those limits."""
@@ -53,6 +56,13 @@ def mean_square(model: LearnedModel) -> MeanSquare:
     growth = mean_square_growth(model.system)
     if growth is None:
         return MeanSquare(reason="the eigensolver gave no answer; take fewer links with bursts")
+    if growth.outcome is not Outcome.CONVERGING and not model.system.automaton.allowed.all():
+        # The model also knows forbidden schedules, and a mode might need one of those to show.
+        reached = witness(model, model.cycles).growth
+        if reached.outcome is Outcome.CONVERGING:
+            return MeanSquare(
+                reason="a mode does not decay, but no allowed schedule was found to show it"
+            )
     rate = _per_iteration(model, growth.rate)
     return MeanSquare(growth.outcome.value, rate, low=rate, high=rate)
 
@@ -83,7 +93,7 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
         if high is None:
             reason += "a link may never deliver; bound its losses by a window"
         else:
-            reason += f"only {rounded_up(high)} is proved; take a setting further from the edge"
+            reason += f"only {rounded_up(high)} is proved; try a setting further from the edge"
     is_plain = not model.warm_up and word == repeated(cycle, len(word))[: len(word)]
     return WorstCase(
         outcome.value,
@@ -111,24 +121,34 @@ def _confirmed(model: LearnedModel, word: Word) -> Scenario:
 
 def witness(model: LearnedModel, cycles: Sequence[RatedCycle]) -> Witness:
     """Of these cycles, the one whose growth a run shows most, with a schedule for that run."""
-    found: list[tuple[Growth, Word, Word]] = []
-
-    def badness(each: tuple[Growth, Word, Word]) -> tuple[float, bool]:
-        return round(each[0].rate, 7), each[0].outcome is Outcome.DIVERGING
-
+    worst = None
     for rate, cycle in cycles[:_CYCLES_TRIED]:
-        if found and rate < max(found, key=badness)[0].rate * (1 - AT_ONE):
+        if worst and rate < worst.growth.rate * (1 - AT_ONE):
             break
-        for before in _lead_ins(model, cycle):
-            growth = growth_from(model.system, model.realisation.state_after(before), cycle)
-            found.append((growth, cycle, before))
-            if growth.rate >= rate * (1 - 10 * AT_ONE):
-                break
-    growth, cycle, before = max(found, key=badness)
-    needed = math.log(_REPLAY_GROWTH) / max(abs(math.log(max(growth.rate, 1e-9))), 1e-9)
-    periods = int(np.clip(needed if growth.rate != 1 else 0, *_REPLAY_PERIODS))
-    word = model.predictable(before + repeated(cycle, max(periods, 10 * len(cycle))))
-    return Witness(growth, cycle, word)
+        growth = growth_of(model.system, cycle)
+        # Of cycles with the rate 1, one may grow as a power.
+        if not worst or (growth.outcome is Outcome.DIVERGING is not worst.growth.outcome):
+            worst = _shown_in_a_run(model, cycle, growth) or worst
+    # If no output ever shows a mode, the error is 0 after a few periods.
+    plain = cycles[0].word
+    return worst or Witness(Growth.at(0.0), plain, repeated(plain, _REPLAY_PERIODS[0]))
+
+
+def _shown_in_a_run(model: LearnedModel, cycle: Word, growth: Growth) -> Witness | None:
+    """A schedule in which the cycle's fastest mode is excited, and has the time to show."""
+    sizes = {
+        before: excitation(model.system, model.realisation.state_after(before), cycle)
+        for before in _lead_ins(model, cycle)
+    }
+    if not any(sizes.values()):
+        return None
+    before = next(word for word, size in sizes.items() if size >= _PLAINER * max(sizes.values()))
+    needed = 0.0
+    if growth.rate != 1:
+        change = _REPLAY_GROWTH / min(sizes[before], 1) if growth.rate > 1 else _REPLAY_GROWTH
+        needed = math.log(change) / abs(math.log(growth.rate))
+    periods = max(int(np.clip(needed, *_REPLAY_PERIODS)), 10 * len(cycle))
+    return Witness(growth, cycle, model.predictable(before + repeated(cycle, periods)))
 
 
 def _lead_ins(model: LearnedModel, cycle: Word) -> Iterator[Word]:

@@ -5,6 +5,7 @@ that, so these include the extremes.
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
@@ -68,18 +69,18 @@ def extremes(
     calm = heard + (0,) * 5
     singles = choices_of_degree(choices.digits, 1)
     worst = automaton.choices - 1
+    periods = math.ceil(choices.scenario.duration / to_seconds(choices.period))
+    long = lead + max(periods, int(np.clip(LONGER[-1] * periods, *_LONG)))
     for choice in dict.fromkeys([worst, *random.sample(singles, min(len(singles), _MOST_BURSTS))]):
-        burst = (choice,) * (3 * _BURST if choice == worst else _BURST)
-        yield automaton.nearest(burst + calm)
-        yield automaton.nearest(heard + burst + calm)
+        is_endless = choice == worst and choices.longest_burst is None
+        yield automaton.nearest((choice,) * _BURST + calm)
+        yield automaton.nearest(heard + (choice,) * (long if is_endless else _BURST) + calm)
     for start, word in itertools.islice(peak_words(system, 2 * _SHORT), _MOST_BURSTS):
         yield automaton.nearest(histories[start] + word + calm)
     for cycle in cycles[:_CYCLES]:
         yield repeated(cycle.word, lead + _BURST)
     for _ in range(_RANDOM_WORDS if automaton.choices > 1 else 0):
         yield automaton.draw(lead + _SHORT, random, evenly=random.random() < 0.7)
-    periods = choices.scenario.duration / to_seconds(choices.period)
-    long = lead + int(np.clip(LONGER[-1] * periods, *_LONG))
     yield repeated(cycles[0].word, long)
     if automaton.choices > 1:
         yield automaton.draw(long, random, evenly=False)

@@ -30,15 +30,20 @@ class _Effort(NamedTuple):
     prefixes: int
     suffixes: int
     length: int
+    bursts: int = 0
+    """So many further prefixes end in ever longer bursts, which empty a buffer."""
 
 
 _SMALL, _MEDIUM, _LARGE = _Effort(12, 4, 3), _Effort(30, 6, 6), _Effort(MOST_ORDER + 6, 8, 10)
+_DEEP = _Effort(12, 3, 24, bursts=24)
 _FEW_CHOICES = 16
 """So few are all learned, and none interpolated."""
 _CYCLE_LENGTH = 32
+_LONGEST_BURSTS = 100
+"""Cycles are sought up to the first length, and longer by two bursts, up to the second."""
 _NOT_LINEAR = (
-    f"the code is not linear, or its state has over {MOST_ORDER} numbers: {{}}; "
-    "take out any clip, counter or falling step, or ask about its linearisation"
+    "the code is not linear, or has too many modes to tell apart: {}; "
+    "take out any clip, counter or falling step, or take fewer ships or components"
 )
 _TIMES_MATTER = (
     "the errors depend on the exact delays or computation times, as when an agent reads ages or "
@@ -80,13 +85,16 @@ def learn(scenario: Scenario, start: Start, budget: int) -> "LearnedModel":
             model.complete(counterexamples)
             return model
         except NoPlainRank as failure:
-            needs_more_words = failure.is_full
+            further = _LARGE if failure.is_full else None
         except _Mispredicted as failure:
-            needs_more_words = 3 * order > effort.prefixes
+            further = _LARGE if 3 * order > effort.prefixes else _DEEP
             reasons.append(f"a model of order {order} fails in period {len(failure.beginning):,}")
-        if needs_more_words and effort is _MEDIUM:
-            tries.append(((lead, warm_up), _LARGE))
-    raise NoModel(_NOT_LINEAR.format(reasons[0] if reasons else "no model fits its runs"))
+        if further and effort is _MEDIUM:
+            tries.append(((lead, warm_up), further))
+    reason = _NOT_LINEAR.format(reasons[0] if reasons else "no model fits its runs")
+    if not choices.drawn:
+        reason += ". There is only one schedule, so the typical run answers for every sense"
+    raise NoModel(reason)
 
 
 class LearnedModel:
@@ -108,12 +116,14 @@ class LearnedModel:
         self.checked = 0
         self.error = 0.0
         """How many schedules it has predicted, and the largest error in doing so."""
-        self.longest_cycle = _CYCLE_LENGTH + 2 * (self.choices.longest_burst or 0)
+        self.longest_cycle = _CYCLE_LENGTH + min(
+            2 * (self.choices.longest_burst or 0), _LONGEST_BURSTS
+        )
         self._random = Random(0)
         self.realisation = Realisation(self.measure, *self._prefixes_and_suffixes(*effort))
 
     def _prefixes_and_suffixes(
-        self, prefixes: int, suffixes: int, length: int
+        self, prefixes: int, suffixes: int, length: int, bursts: int
     ) -> tuple[list[Word], list[Word]]:
         automaton = self.choices.automaton
         if automaton.choices == 1:
@@ -126,6 +136,9 @@ class LearnedModel:
         for _ in range(20 * prefixes):
             if len(before) < prefixes:
                 before[automaton.draw(self.lead + random.randint(0, length), random)] = None
+        heard = (0,) * (self.lead + self.choices.lag)
+        for burst in range(1, bursts + 1):
+            before[automaton.nearest(heard + (automaton.choices - 1,) * burst)] = None
         # A suffix must follow any prefix, so it need not be allowed. Losing everything shows what
         # the ships hold, which a delivery would overwrite.
         after = [(automaton.choices - 1,) * length, (0,) * length]
@@ -175,9 +188,10 @@ class LearnedModel:
         for word in words:
             word = self.predictable(word)
             measured = self.measure(word, partial(anywhere_in, self._random))
-            if (period := self.first_surprise(word, measured)) is None:
+            if self.first_surprise(word, measured) is None:
                 continue
-            if self.first_surprise(word, self.measure(word)) is None:
+            measured = self.measure(word)
+            if (period := self.first_surprise(word, measured)) is None:
                 raise NoModel(_TIMES_MATTER)
             raise _Mispredicted(word, measured, period)
 

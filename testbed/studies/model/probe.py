@@ -137,7 +137,9 @@ class ModelProbe:
         largest = max(float(np.abs(rows).max()) for rows in seen)
         self._unit = max(world.errors.offset, largest)
         if not largest > 1e-9 * self._unit:
-            raise NoModel("the error is all but 0 from the start; begin further from the optimum")
+            raise NoModel(
+                "the first error is within rounding of 0; begin further off, or shift to 0"
+            )
         self.size = largest / self._unit
         """That of the first errors."""
 
@@ -159,7 +161,7 @@ class ModelProbe:
         updates_a_period = sum(choices.period // each for each in choices.periods.values())
         updates = (self.periods + periods) * updates_a_period
         if updates > self.budget:
-            raise NoModel(f"learning a model would take a --budget of over {updates:,} updates")
+            raise NoModel(f"learning a model takes over {self.budget:,} updates; raise --budget")
 
     def _scenario_lasting(self, periods: int) -> Scenario:
         duration = to_seconds(periods * self.choices.period)

@@ -48,7 +48,10 @@ def judge_by_model(
         return ModelVerdicts.undecided(senses, str(error))
     drawn = _drawn_once(scenario, model)
     phases = f"the {' and '.join(drawn)} of seed {scenario.seed}" if drawn else "these phases"
-    scope = [f"the model, with {phases}" + ("; other seeds may differ" if drawn else "")]
+    scope = [
+        f"the model, from this start and with {phases}"
+        + ("; other seeds may differ" if drawn else "")
+    ]
     if model.warm_up:
         scope.append("runs that begin with every message arriving, as the code differs before that")
     if model.probe.is_of_agreement:
@@ -71,7 +74,7 @@ def _drawn_once(scenario: Scenario, model: LearnedModel) -> list[str]:
         "graph": scenario.network.is_drawn,
         "targets": bool(scenario.drawn_targets),
         "clocks": any(isinstance(offset, OffsetRange) for offset in offsets),
-        "code's own first draws": bool(streams - {"timer"}),
+        "code's own first draws": bool(streams & {"agent", "common", "plant"}),
     }
     return [name for name, is_drawn in found.items() if is_drawn]
 

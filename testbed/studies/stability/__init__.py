@@ -5,6 +5,8 @@ from testbed.studies.model import MEAN_SQUARE, WORST_CASE
 TYPICAL = "typical"
 SENSES = (TYPICAL, MEAN_SQUARE, WORST_CASE)
 """The senses in which convergence can be asked about, the weakest first."""
+ALL_SENSES = "all"
+"""As a sense: each of the three."""
 SEEDS = 64
 """The default number of seeds to begin with. If all converge, under 5 % of runs would not."""
 BUDGET = 4_000_000

@@ -14,7 +14,7 @@ from testbed.scenario.stability import passed_threshold
 from testbed.studies.cases.runner import OwnCode
 from testbed.studies.claims.converges import Converges
 from testbed.studies.model.verdicts import ModelVerdicts, judge_by_model
-from testbed.studies.stability import BUDGET, SENSES, TYPICAL
+from testbed.studies.stability import ALL_SENSES, BUDGET, SENSES, TYPICAL
 from testbed.studies.stability.assessor import (
     MOST_LOOKS,
     Assessor,
@@ -91,7 +91,7 @@ def judge_stability(
     scenario = base.scenario({})
     if obstacle := Converges().obstacle(scenario):
         raise Converges().refusal(scenario, obstacle)
-    senses = SENSES if method.sense is None else (method.sense,)
+    senses = [sense for sense in SENSES if method.sense in (sense, ALL_SENSES, None)]
     code = base.custom_code
     base = with_claim(base)
     assessor = Assessor(base, {}, method.effort(looks=MOST_LOOKS))
@@ -120,7 +120,9 @@ def judge_stability(
             exact = judge_by_model(scenario, own, senses, method.budget)
             if typical and _contradicts(typical, exact):
                 reason = f"the typical run is {typical.outcome}, unlike the model that was learned"
-                exact = ModelVerdicts.undecided(senses, f"{reason}; look for a rare branch")
+                exact = ModelVerdicts.undecided(
+                    senses, f"{reason}; look for a rare branch, or a start that is too symmetric"
+                )
             rows += model_rows(exact)
         if (threshold := passed_threshold(scenario)) is not None:
             rows.append(("warning", relaxation_warning(scenario.agent_names, threshold)))

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any
 
 from testbed.errors import InputError
 from testbed.scenario.keys import suggest
-from testbed.studies.stability import BUDGET, SEEDS, SENSES
+from testbed.studies.stability import ALL_SENSES, BUDGET, SEEDS, SENSES
 from testbed.studies.stability.assessor import Effort
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.grid import MAX_RUNS, require_count
@@ -26,13 +26,13 @@ class Method:
     workers: int | None = None
     scheduler: str | None = None
     time_limit: float = TIME_LIMIT
-    senses: ClassVar[tuple[str, ...]] = SENSES
 
     def __post_init__(self) -> None:
         require_share("confidence", self.confidence, least=0.5)
         require_count("budget", self.budget, 10**15)
-        if self.sense is not None and self.sense not in self.senses:
-            raise InputError(f"sense = {self.sense!r:.40}: {suggest(str(self.sense), self.senses)}")
+        senses = (*SENSES, ALL_SENSES)
+        if self.sense is not None and self.sense not in senses:
+            raise InputError(f"sense = {self.sense!r:.40}: {suggest(str(self.sense), senses)}")
 
     def effort(self, looks: int, seeds_if_averaging: int = SEEDS) -> Effort:
         """The effort for each verdict, if the confidence must hold over so many looks."""

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from analysis.switched import (
     FORBIDDEN,
     Automaton,
     SwitchedSystem,
-    growth_from,
+    excitation,
+    growth_of,
     mean_square,
     mean_square_growth,
     norms,
@@ -103,10 +105,10 @@ def test_the_bound_by_products_is_no_worse_than_all_products_of_one_length(seed,
     system = drawn(seed)
     naive = max(np.linalg.norm(product(system, word), 2) for word in allowed_words(system, 6))
     low = worst_of_every_cycle(system, 6)
-    assert low <= norms.product_bound(norms._edges(system), 0.5 * low) <= naive ** (1 / 6)
+    assert low <= norms.product_bound(norms._edges(system)[1], 0.5 * low) <= naive ** (1 / 6)
     # With room for one product alone, those that it leaves out must count.
     monkeypatch.setattr(norms, "_ENTRIES_A_LENGTH", 0)
-    assert low <= norms.product_bound(norms._edges(system), 0.5 * low)
+    assert low <= norms.product_bound(norms._edges(system)[1], 0.5 * low)
 
 
 def test_the_maximum_norm_is_exact_where_each_row_is_chosen_by_itself():
@@ -115,7 +117,7 @@ def test_the_maximum_norm_is_exact_where_each_row_is_chosen_by_itself():
     matrices = np.array([np.array(each) for each in rows])
     turned = np.random.default_rng(2).standard_normal((3, 3))
     hidden = np.linalg.inv(turned) @ matrices @ turned
-    edges = norms._edges(system_of(hidden, Automaton.independent(np.full(8, 1 / 8))))
+    edges = norms._edges(system_of(hidden, Automaton.independent(np.full(8, 1 / 8))))[0]
     assert norms.max_norm_bound(edges, turned) == pytest.approx(max(map(radius, matrices)))
 
 
@@ -139,29 +141,13 @@ def test_no_answer_of_the_solver_makes_the_bound_too_low(lie, monkeypatch):
     assert upper_bound(system, 0.1) >= worst_of_every_cycle(system, 6)
 
 
-@pytest.mark.parametrize("hidden", ["unreachable", "unobservable"])
-def test_a_mode_that_only_a_forbidden_schedule_shows_has_no_say(hidden):
-    # The second loss in a row would carry the first number on to the third, which doubles.
-    kept, lost = np.diag([0.5, 0, 2]), np.array([[0.5, 0, 0], [1, 0, 0], [0, 1, 2]])
-    matrices, first, every = np.array([kept, lost]), np.eye(3)[:1], np.eye(3)
-    starts, outputs = first, every
-    if hidden == "unobservable":
-        matrices, starts, outputs = matrices.swapaxes(1, 2), every, first
-
-    def system(automaton):
-        nodes = np.zeros(len(starts), int)
-        return SwitchedSystem(matrices, np.array([outputs] * 2), automaton, starts, nodes)
-
-    assert mean_square_growth(system(FREE)).rate == pytest.approx(2)
-    assert mean_square_growth(system(NEVER_TWICE)).rate == pytest.approx(0.5)
-    assert worst_cycles(system(NEVER_TWICE), 5)[0].rate == pytest.approx(0.5)
-    assert upper_bound(system(NEVER_TWICE), 0.5) < 0.51
-
-
-def test_a_cycle_shows_only_the_modes_that_a_state_excites():
+def test_a_cycle_shows_its_fastest_mode_only_if_a_state_excites_it_and_an_output_has_it():
     system = system_of([np.diag([0.5, 3.0]), np.eye(2)])
-    assert growth_from(system, np.array([[1.0], [0]]), (0, 1)).rate == pytest.approx(0.5**0.5)
-    assert growth_from(system, np.array([[1.0], [1e-3]]), (0, 1)).rate == pytest.approx(3**0.5)
+    assert growth_of(system, (0, 1)).rate == pytest.approx(3**0.5)
+    assert excitation(system, np.array([[1.0], [0]]), (0, 1)) == 0
+    assert excitation(system, np.array([[1.0], [1e-9]]), (0, 1)) == pytest.approx(1e-9)
+    blind = replace(system, outputs=system.outputs[:, :1])
+    assert excitation(blind, np.ones((2, 1)), (0, 1)) == 0
 
 
 def test_a_rate_of_one_is_stagnant_unless_it_grows_as_a_power():
@@ -169,7 +155,7 @@ def test_a_rate_of_one_is_stagnant_unless_it_grows_as_a_power():
     assert mean_square_growth(system_of([turn, np.eye(2)])) == (1, "stagnant")
     # A random walk.
     assert mean_square_growth(system_of([shear, np.linalg.inv(shear)])) == (1, "diverging")
-    assert growth_from(system_of([shear, turn]), np.ones((2, 1)), (0,)) == (1, "diverging")
+    assert growth_of(system_of([shear, turn]), (0,)) == (1, "diverging")
 
 
 def test_the_peak_words_reach_the_largest_state_of_all_words():

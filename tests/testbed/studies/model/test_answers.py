@@ -276,3 +276,65 @@ def test_a_worst_schedule_that_a_plain_run_does_not_confirm_is_no_answer(monkeyp
     assert (
         "a plain run of the worst schedule" in judged(factors(loss=0.5), Factors).worst_case.reason
     )
+
+
+@pytest.mark.parametrize("loss", [0.3, window(1, 2)])
+def test_a_faint_mode_that_grows_decides(loss):
+    class Faint(Factors):
+        def __init__(self, setup):
+            super().__init__(setup)
+            self.x = np.array([1e6, 1e-3])
+            self.factors = np.array([0.9, 1.001]), np.array([0.5, 1.001])
+
+    found = judged(factors(loss=loss), Faint)
+    assert [found.mean_square.rate, found.worst_case.low] == pytest.approx([1.001] * 2, abs=1e-5)
+
+
+@pytest.mark.parametrize("gain", [0.3, 0.45])
+def test_a_mode_that_only_rounding_excites_is_never_proved_away(gain):
+    class Symmetric(Averaging):
+        def __init__(self, setup):
+            self.x = 0.7 * setup.ship
+
+        def update(self, view):
+            self.x += sum(2 * gain * (x - self.x) for x in [*view.inbox.values()] if x is not None)
+            return Update(self.x, consensus=self.x)
+
+    # On a line of three the modes are 1 − 2·gain and 1 − 6·gain, and this start has only the first.
+    keys = in_step("custom", range(3), network={"graph": "line"})
+    assert (judged(keys, Symmetric).worst_case.outcome == "converging") == (gain < 1 / 3)
+
+
+def test_a_buffer_that_only_a_long_burst_empties_is_learned():
+    class Buffered(Factors):
+        """Each message brings eight steps that halve the error. After those it grows by half."""
+
+        def __init__(self, setup):
+            self.ship, self.x, self.steps = setup.ship, 1.0, []
+
+        def update(self, view):
+            if self.ship == 1:
+                return Update(0)
+            if view.received:
+                self.steps = [self.x * 0.5**n for n in range(8, 0, -1)]
+            self.x = 1.5 * self.x - 2 * (self.steps.pop() if self.steps else 0)
+            return Update(NOTHING, estimate=self.x, optimum=0)
+
+    found = judged(factors(loss=window(9, 10)), Buffered)
+    assert found.worst_case.low == pytest.approx((0.5**8 * 1.5**2) ** (1 / 10))
+
+
+def test_a_mode_that_only_a_forbidden_burst_would_show_makes_nothing_diverge():
+    class Reserve(Factors):
+        """It falls back on a growing reserve only at the second loss in a row."""
+
+        reserve, lost = 1e-3, 0
+
+        def update(self, view):
+            self.reserve, self.lost = 1.1 * self.reserve, 0 if view.received else self.lost + 1
+            self.x = self.x + (self.reserve if self.lost > 1 else 0)
+            return super().update(view)
+
+    found = judged(factors(loss=window(1, 2)), Reserve)
+    assert found.model is not None
+    assert {found.mean_square.outcome, found.worst_case.outcome} <= {"converging", "undecided"}

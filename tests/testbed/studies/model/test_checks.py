@@ -39,8 +39,9 @@ def test_a_flaw_that_some_schedule_makes_diverge_is_never_proved(keys, lost):
     real = testbed.load(keys, {"channel.links.1.loss": lost, "duration": 1600})
     assert testbed.simulate(real, agent=Trap).summary["outcome"] == "diverging"
     found = judged(keys, Trap)
-    assert found.model is None and "not linear" in found.worst_case.reason
-    assert found.mean_square.outcome == found.worst_case.outcome == "undecided"
+    # A counter of a few losses is linear in a larger state, so its model may be learned.
+    right = "undecided" if found.model is None else "diverging"
+    assert found.mean_square.outcome == found.worst_case.outcome == right
 
 
 def test_a_branch_at_the_largest_error_that_any_schedule_reaches_is_found():
@@ -91,8 +92,8 @@ def clipped(agent, view, update):
     return Update(float(np.clip(update.message, -1e9, 1e9))) if agent.ship == 2 else update
 
 
-def aged(agent, view, update):
-    agent.x *= 1 - 0.01 * (view.ages.get(2) or 0)
+def timed(agent, view, update):
+    agent.x *= 1 - 0.1 * (view.finished or 0) % 0.1
     return update
 
 
@@ -115,7 +116,7 @@ def silent_at_times(agent, view, update):
 
 
 def times_out(agent, view, update):
-    agent.x *= 1 + ((view.ages.get(2) or 0) > 90)
+    agent.x *= 1 + ((view.ages.get(2) or 0) > 500)
     return update
 
 
@@ -139,14 +140,14 @@ LOSSY = stale_gradient({"loss": 0.5}, 20, step=0.5)
         (LOSSY, changed(clipped), "not linear"),
         (LOSSY, changed(times_out), "not linear"),
         (scalar("saturated", 0.5), Scalar, "not linear"),
-        (computing(stale_gradient({}, step=0.5)), changed(aged), "exact delays"),
+        (computing(LOSSY), changed(timed), "exact delays"),
         (LOSSY, changed(draws), "draws numbers"),
         (LOSSY, changed(draws_unseeded), "draws numbers"),
         (LOSSY, changed(unsigned), "report an estimate with its optimum"),
         (stale_gradient(WINDOW), changed(silent_at_times), "ship 2 does not send in every period"),
         (LOSSY | {"protocol": "sync"}, StaleGradient, 'twice in a period.*protocol = "async"'),
         (LOSSY, changed(fragile), "under a schedule .* the buffer is empty"),
-        (stale_gradient({"loss": 0.5}, goal=1.0), StaleGradient, "all but 0 from the start"),
+        (stale_gradient({"loss": 0.5}, goal=1.0), StaleGradient, "within rounding of 0"),
     ],
 )
 def test_what_has_no_model_is_undecided_with_the_reason(keys, agent, words):

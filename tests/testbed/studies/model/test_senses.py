@@ -42,7 +42,7 @@ def test_the_command_gives_three_answers_and_a_schedule_that_replays(tmp_path):
     assert done.status == 0 and printed["typical run"].startswith("converging")
     assert printed["mean square"] == "diverging: a factor of 1.0853 an iteration"
     assert printed["worst case"].startswith("diverging: a factor of 1.2847")
-    assert printed["holds for"] == "the model, with these phases"
+    assert printed["holds for"] == "the model, from this start and with these phases"
     kept = json.loads((tmp_path / "out/stability.json").read_text())
     assert (kept["model"]["order"], kept["worst_case"]["repeats_every"]) == (2, 5)
     assert (tmp_path / "out/worst-case.png").stat().st_size > 10_000
@@ -54,7 +54,7 @@ def test_the_command_gives_three_answers_and_a_schedule_that_replays(tmp_path):
     assert kept["typical"] is kept["worst_case"] is None
     assert not list((tmp_path / "out").glob("worst-case.*"))
     spent = ccas(*command, "--sense", "worst-case", "--budget", 100)
-    assert spent.status == 3 and "none: learning a model would take a --budget of" in spent.out
+    assert spent.status == 3 and "none: learning a model takes over 100 updates" in spent.out
 
 
 def test_a_model_gives_no_answer_that_the_typical_runs_contradict(monkeypatch):
@@ -106,7 +106,7 @@ def test_one_map_has_the_three_regions_one_inside_the_other(tmp_path, monkeypatc
     tops = [region.get_paths()[0].vertices[:, 1].max() for region in regions]
     assert tops == [line.holds for line in lines.values()] == sorted(tops, reverse=True)
     assert ccas("report", tmp_path, "--no-plots").status == 0
-    assert "ccas run worst-case/settings/" in (tmp_path / "report.html").read_text()
+    assert "ccas stability worst-case/settings/" in (tmp_path / "report.html").read_text()
 
 
 def test_falsify_takes_the_models_pattern_of_five_at_its_first_try():
