@@ -1,6 +1,9 @@
 import gc
 import os
+import sys
 
+import pytest
+from forked_workers import Forker
 from hypothesis import HealthCheck, settings
 
 # The tests run side by side, and the matrices here are too small to gain from threads.
@@ -19,3 +22,17 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def forker():
+    forker = Forker()
+    yield forker
+    forker.close()
+
+
+@pytest.fixture(autouse=True)
+def quick_workers(request, monkeypatch):
+    if sys.platform == "linux" and not request.node.get_closest_marker("real_workers"):
+        start = request.getfixturevalue("forker").start
+        monkeypatch.setattr("testbed.studies.sweeps.pool._start", start)

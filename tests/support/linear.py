@@ -203,10 +203,12 @@ def growth_of_run(keys, periods=150, seed=0, **code):
     return (late / middle) ** (2 / periods) if middle else 0.0
 
 
-def judged(keys, agent=None, plant=None, senses=("mean-square", "worst-case"), **changes):
+def judged(
+    keys, agent=None, plant=None, senses=("mean-square", "worst-case"), tight=True, **changes
+):
     """What `testbed.stability` learns from a model, without the cost of starting a worker."""
     scenario = resolve_scenario(testbed.load(keys, changes), None, agent, None, plant)
-    return judge_by_model(scenario, OwnCode(agent, plant=plant), senses, budget=4_000_000)
+    return judge_by_model(scenario, OwnCode(agent, plant=plant), senses, 4_000_000, tight)
 
 
 class Trap(StaleGradient):

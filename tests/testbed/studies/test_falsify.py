@@ -289,7 +289,9 @@ def test_a_pattern_breaks_what_no_constant_delay_does(tmp_path):
 
 
 @pytest.mark.parametrize(("relaxation", "broken"), [(1.5, False), (1.7, True)])
-def test_async_ccas_is_broken_only_above_the_threshold(relaxation, broken):
+def test_async_ccas_is_broken_only_above_the_threshold(relaxation, broken, monkeypatch):
+    # The search must find it by itself too, as for code that has no model.
+    monkeypatch.setattr("testbed.studies.falsify.search.worst_trial", lambda goal: None)
     exact = lagged_quadratic([1, 1, 1], 20, relaxation, 0, iterations=150)
     scenario = testbed.load(exact, {"channel.delay": uniform(0, 12), "channel.loss": 0.1})
     assert testbed.falsify(scenario, "converges", tries=12).broken == broken

@@ -38,7 +38,7 @@ def test_the_trap_is_proved_while_it_has_no_flaw():
 def test_a_flaw_that_some_schedule_makes_diverge_is_never_proved(keys, lost):
     real = testbed.load(keys, {"channel.links.1.loss": lost, "duration": 1600})
     assert testbed.simulate(real, agent=Trap).summary["outcome"] == "diverging"
-    found = judged(keys, Trap)
+    found = judged(keys, Trap, tight=False)
     # A counter of a few losses is linear in a larger state, so its model may be learned.
     right = "undecided" if found.model is None else "diverging"
     assert found.mean_square.outcome == found.worst_case.outcome == right

@@ -14,6 +14,8 @@ from sweep_tools import STUDY, TINY, ended, start, unbroken_table, wait_until
 import testbed
 from testbed.studies.sweeps import cluster
 
+pytestmark = pytest.mark.real_workers
+
 AGENT = """
 import ships
 
