@@ -12,9 +12,10 @@ from sweep_tools import STUDY, TINY, Unruly, ended, start, stored_runs, unbroken
 
 import testbed
 
-pytestmark = pytest.mark.real_workers
-
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+pytestmark = [
+    pytest.mark.real_workers,
+    pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits"),
+]
 
 
 @pytest.fixture(autouse=True)
