@@ -209,10 +209,10 @@ def drawn():
         counts["not nested"] += not is_nested
         counts["a run passes high"] += bool(scheduled > 1.01 * worst.high)
         counts[f"worst case {worst.outcome}"] += 1
-        counts["typical runs converge, but not the mean square"] += (
+        counts["typical runs converge, but not the mean square"] += bool(
             typical < 1 < found.mean_square.rate
         )
-        counts["typical runs converge, but a schedule diverges"] += typical < 1 < worst.low
+        counts["typical runs converge, but a schedule diverges"] += bool(typical < 1 < worst.low)
         gaps.append(100 * (worst.high / worst.low - 1))
     print(f"of {PROBLEMS} drawn problems: {dict(counts)}")
     print(
