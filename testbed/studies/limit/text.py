@@ -179,10 +179,8 @@ def model_text(found: LimitResult, models: Sequence[Mapping[str, Any]]) -> str:
     else:
         first = _by_second_key(found, f"{name} converges")
         rows = []
-        if len(reasons := table["finding"][table["holds"].isna()].dropna()):
-            rows.append(
-                ("no verdict", f"at {count(len(reasons), 'value')}, as in {reasons.iloc[0]}")
-            )
+    if len(reasons := table["finding"][table["holds"].isna()].dropna()):
+        rows.append(("no verdict", f"at {count(len(reasons), 'value')}, as in {reasons.iloc[0]}"))
     rows.append(("sense", f"{found.sense}: {question}"))
     tried = f"{count(len(table), 'value')}, of which {len(models):,} had a model"
     if models:

@@ -11,6 +11,7 @@ from linear import LOOP, Trap, judged, sampled_loop, uniform, window
 from matplotlib.figure import Figure
 
 import testbed
+from analysis.figures import Sense, plot_rates
 from analysis.measures import Typical, rounded_up
 from testbed.studies.limit.files import read_limit
 from testbed.studies.stability import driver
@@ -105,6 +106,9 @@ def test_one_map_has_the_three_regions_one_inside_the_other(tmp_path, monkeypatc
     regions = [each for each in ax.collections if str(each.get_gid()).startswith("region")]
     tops = [region.get_paths()[0].vertices[:, 1].max() for region in regions]
     assert tops == [line.holds for line in lines.values()] == sorted(tops, reverse=True)
+    senses = {sense: Sense(own.table, {}) for sense, own in found.by_sense.items()}
+    *_, worst = plot_rates(senses, "options.step", ax=Figure().add_subplot()).lines
+    assert worst.get_ydata()[-1] == pytest.approx((3 * 1.8 - 1) ** (1 / 3))
     assert ccas("report", tmp_path, "--no-plots").status == 0
     assert "ccas stability worst-case/settings/" in (tmp_path / "report.html").read_text()
 
