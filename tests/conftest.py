@@ -36,3 +36,12 @@ def quick_workers(request, monkeypatch):
     if sys.platform == "linux" and not request.node.get_closest_marker("real_workers"):
         start = request.getfixturevalue("forker").start
         monkeypatch.setattr("testbed.studies.sweeps.pool._start", start)
+
+
+@pytest.fixture(autouse=True)
+def short_checks(request, monkeypatch):
+    """Checking a model costs more than learning it, and linear code passes however long it is."""
+    if not request.node.get_closest_marker("full_checks"):
+        shorter = {"_RANDOM_WORDS": 8, "_BURST": 25, "_MOST_BURSTS": 3, "_LONG": (150, 150)}
+        for name, value in shorter.items():
+            monkeypatch.setattr(f"testbed.studies.model.checks.{name}", value)

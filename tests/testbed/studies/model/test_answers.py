@@ -290,6 +290,7 @@ def test_a_faint_mode_that_grows_decides(loss):
     assert [found.mean_square.rate, found.worst_case.low] == pytest.approx([1.001] * 2, abs=1e-5)
 
 
+@pytest.mark.full_checks
 @pytest.mark.parametrize("gain", [0.3, 0.45])
 def test_a_mode_that_only_rounding_excites_is_never_proved_away(gain):
     class Symmetric(Averaging):

@@ -12,6 +12,8 @@ import testbed
 from ships import Addressed, Update
 from testbed.studies.model import learning
 
+pytestmark = pytest.mark.full_checks
+
 WINDOW = {"loss": window(9, 10, rate=0.2)}
 
 

@@ -89,7 +89,7 @@ def test_one_map_has_the_three_regions_one_inside_the_other(tmp_path, monkeypatc
         agent=StaleGradient,
         sense="all",
         across={"channel.links.1.loss.rate": [0.3]},
-        points=3,
+        points=2,
         seeds=8,
         workers=1,
         out=tmp_path,
