@@ -50,15 +50,17 @@ class Automaton:
         shape = -1, self.choices
         return Automaton(following.reshape(shape), probabilities.reshape(shape))
 
-    def node_after(self, word: Word, node: int = 0) -> int:
-        """Where an allowed word leads."""
+    def node_after(self, word: Word) -> int:
+        """Where an allowed word leads from the start."""
+        node = 0
         for choice in word:
             node = int(self.following[node, choice])
         return node
 
-    def nearest(self, wanted: Word, node: int = 0) -> Word:
+    def nearest(self, wanted: Word) -> Word:
         """An allowed word like the wanted one. Choice 0, or the least, replaces a forbidden one."""
         word = []
+        node = 0
         for choice in wanted:
             if self.following[node, choice] == FORBIDDEN:
                 choice = int(np.argmax(self.following[node] != FORBIDDEN))
