@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from forked_workers import Forker
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # The tests run side by side, and the matrices here are too small to gain from threads.
 for library in ("OMP", "OPENBLAS", "MKL"):
@@ -21,7 +21,11 @@ settings.register_profile(
     database=None,
     suppress_health_check=[HealthCheck.too_slow],
 )
-settings.load_profile("seeded")
+# For tests/mutation, which asks only whether a test fails.
+settings.register_profile(
+    "unshrunk", settings.get_profile("seeded"), phases=[Phase.explicit, Phase.generate]
+)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 
 @pytest.fixture(scope="session")
