@@ -1,6 +1,6 @@
 """Seeded scenarios that mix protocols, graphs and faults, for properties of what is said of runs.
 
-CCAS_MIXES=20 runs twenty times as many.
+The long profile of conftest.py runs more of them, and fresh ones.
 """
 
 import os
@@ -13,7 +13,8 @@ PROTOCOLS = ("async", "sync", "bounded", "coordinator", "sync")
 
 
 def seeds(count):
-    return range(count * int(os.environ.get("CCAS_MIXES", 1)))
+    first = int(os.environ.get("CCAS_SEED", 0))
+    return range(first, first + count * int(os.environ.get("CCAS_FACTOR", 1)))
 
 
 def mix(seed, sails=None):

@@ -14,6 +14,8 @@ import testbed
 from analysis.measures import summary_rows, what_happened
 from ships import Plant, Update
 
+pytestmark = pytest.mark.mixes
+
 
 @cache
 def mixed(seed):

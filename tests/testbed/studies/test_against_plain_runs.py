@@ -1,6 +1,6 @@
 """What the studies say of seeded mixes of features, with plain runs as the judge.
 
-CCAS_MIXES=20 runs twenty times as many. Only public names are used, so any version can be tried.
+Only public names are used, so any version can be tried.
 """
 
 import json
@@ -15,6 +15,8 @@ from mixes import seeds
 
 import testbed
 from ships import NOTHING, Addressed, Update
+
+pytestmark = pytest.mark.mixes
 
 
 class Talker:
