@@ -22,7 +22,7 @@ from command import ccas
 import testbed
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"^(?P<skip> *<!-- not run: .+ -->\n)?"
     r"(?: *<!-- run small: (?P<small>.+) -->\n)?"
@@ -161,6 +161,13 @@ def test_every_exported_name_exists_and_is_documented(package):
     words = set(re.findall(r"\w+", " ".join(map(read, PAGES))))
     assert all(hasattr(module, name) for name in module.__all__)
     assert not set(module.__all__) - words
+
+
+@pytest.mark.parametrize("package", ["channels", "ships"])
+def test_the_api_page_lists_the_names_that_it_does_not_find_by_itself(package):
+    section = read(ROOT / "docs" / "api.md").partition(f"## `{package}`")[2].partition("\n## ")[0]
+    listed = re.findall(r"auto(?:class|data):: (\w+)", section)
+    assert sorted(listed) == sorted(importlib.import_module(package).__all__)
 
 
 @pytest.mark.parametrize(("preset", "column"), [("inland", 3), ("field", 4)])
