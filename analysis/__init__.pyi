@@ -11,6 +11,7 @@ from .figures.heatmaps import plot_heatmap as plot_heatmap
 from .figures.safety import plot_safety as plot_safety
 from .figures.saving import save as save
 from .figures.signals import plot_signals as plot_signals
+from .figures.snapshots import plot_snapshots as plot_snapshots
 from .figures.stability_map import plot_stability as plot_stability
 from .figures.sweeps import plot_metric as plot_metric
 from .figures.sweeps import plot_outcomes as plot_outcomes

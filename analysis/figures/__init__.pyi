@@ -1,4 +1,3 @@
-from .animation import require_motion as require_motion
 from .animation import write_gif as write_gif
 from .blame import blame_figure as blame_figure
 from .bounds import bounds_figure as bounds_figure
@@ -25,6 +24,7 @@ from .selection import chosen_window as chosen_window
 from .senses import Sense as Sense
 from .senses import plot_rates as plot_rates
 from .senses import plot_regions as plot_regions
+from .snapshots import plot_snapshots as plot_snapshots
 from .stability_map import plot_limit as plot_limit
 from .stability_map import plot_stability as plot_stability
 from .style import ALARM as ALARM
@@ -44,3 +44,4 @@ from .sweeps import plot_unsafe as plot_unsafe
 from .timing import plot_timing as plot_timing
 from .timing import timing_size as timing_size
 from .tracks import plot_tracks as plot_tracks
+from .tracks import require_motion as require_motion

@@ -8,13 +8,20 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.patches import Polygon
 from PIL import Image
 
-from analysis.errors import AnalysisError
 from analysis.figures.labels import heading, ship_keys
 from analysis.figures.layout import legend_below, new_figure
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import paper_style, ship_colour
 from analysis.figures.text import small
-from analysis.figures.tracks import LEAST_HULL, draw_guides, frame_tracks, hull_outline, poses_at
+from analysis.figures.tracks import (
+    LEAST_HULL,
+    draw_guides,
+    frame_tracks,
+    hull_outline,
+    poses_at,
+    reach_of,
+    require_motion,
+)
 from analysis.measures.separation import safety
 from analysis.results import Results
 
@@ -60,18 +67,10 @@ def write_gif(
     )
 
 
-def require_motion(run: Results, span: tuple[float, float], ships: list[int]) -> None:
-    """Refuse a GIF in which no ship would sail."""
-    if run.setup.frozen or run.tracks.empty:
-        raise AnalysisError("no ship sails in this run, so there is no GIF to make")
-    if rows_within(run.tracks, span, ships).empty:
-        raise AnalysisError("none of these ships sails in this window; widen it for a GIF")
-
-
 def _encounter(run: Results, span: tuple[float, float], ships: list[int]) -> tuple[float, float]:
     """Find the span in which the ships are near. A longer one would shrink the hulls to specks."""
     table = rows_within(safety(run), span, ships)
-    reach = max(run.setup.safe_distance or 0, *(run.setup.ships[ship].length for ship in ships))
+    reach = reach_of(run, ships)
     near = table["time"][table["distance"] <= table["distance"].min() + _NEAR * reach]
     return (near.min(), near.max()) if near.nunique() > 1 else span
 

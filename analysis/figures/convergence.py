@@ -111,7 +111,7 @@ def _groups(runs: Several) -> tuple[dict[str, list[pd.DataFrame]], str | None]:
             for values, part in settings
         }, ", ".join(map(key_label, keys)) or None
     if not isinstance(runs, Mapping):
-        names = [f"{heading(run)}, {run.setup.agent}" for run in runs]
+        names = [heading(run) for run in runs]
         runs = {
             f"{k}: {name}" if names.count(name) > 1 else name: run
             for k, (name, run) in enumerate(zip(names, runs, strict=True), 1)

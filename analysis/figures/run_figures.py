@@ -16,11 +16,12 @@ from analysis.figures.look import Look
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window
 from analysis.figures.signals import SIGNALS_SIZE, Names, plot_signals, signal_panels
+from analysis.figures.snapshots import plot_snapshots, snapshots_size
 from analysis.figures.timing import plot_timing, timing_size
 from analysis.figures.tracks import closest_approach, plot_tracks
 from analysis.results import Results
 
-NAMES = ("timing", "ages", "tracks", "safety", "convergence", "signals", "bounds")
+NAMES = ("timing", "ages", "tracks", "snapshots", "safety", "convergence", "signals", "bounds")
 
 
 def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str]:
@@ -33,6 +34,7 @@ def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str
         "ages": bool(asked) or any(len(run.setup.ships) > MOST_NAMED for run in runs),
         "bounds": bool(asked) and len(runs) == 1,
         "tracks": not any(run.tracks.empty for run in runs),
+        "snapshots": bool(asked) and all(run.setup.sails for run in runs),
         "safety": all(map(has_safety, runs)),
         "convergence": all(_measures(run) for run in runs),
         "signals": not any(run.signals.empty for run in runs),
@@ -52,12 +54,13 @@ def figures_of(
     causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
     signals: Names | None = None,
+    times: Sequence[float] | None = None,
 ) -> Iterator[tuple[str, Figure]]:
     """Draw each figure of these runs, and give it with its name.
 
     Convergence is always of the whole fleet and the whole run. `causes` are for the timing
     diagram, by run, and `chain` for those and for the bounds. `signals` go beneath the timing
-    diagram, and are the only ones in their own figure.
+    diagram, and are the only ones in their own figure. `times` are those of the snapshots.
     """
     look = look or {}
 
@@ -84,6 +87,7 @@ def figures_of(
                 "timing": (timing, timing_size(runs[0], ships, signals)),
                 "ages": (plot_ages, AGES_SIZE),
                 "tracks": (plot_tracks, (4.8, 4.8)),
+                "snapshots": (partial(plot_snapshots, times=times), snapshots_size(times, look)),
                 "safety": (plot_safety, SAFETY_SIZE),
             }
             plot, size = plots[name]

@@ -1,5 +1,6 @@
 """The map: guide lines, tracks, and hulls to scale. East is x and north is y, in metres."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
@@ -57,6 +58,21 @@ def domain_outline(ship: ShipSetup, pose: Array, safe_distance: float | None) ->
         return _placed(_DOMAIN * (ship.length, ship.beam), pose)
     angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
     return pose[:2] + safe_distance * np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def reach_of(run: Results, ships: Iterable[int]) -> float:
+    """The length by which these ships are near or far: the longest hull, or the safe distance."""
+    return max(run.setup.safe_distance or 0, *(run.setup.ships[ship].length for ship in ships))
+
+
+def require_motion(
+    run: Results, span: tuple[float, float], ships: list[int], figure: str = "GIF"
+) -> None:
+    """Refuse a figure in which no ship would sail."""
+    if run.setup.frozen or run.tracks.empty:
+        raise AnalysisError(f"no ship sails in this run, so it has no {figure}")
+    if rows_within(run.tracks, span, ships).empty:
+        raise AnalysisError(f"none of these ships sails in this window; widen it for the {figure}")
 
 
 def draw_guides(ax: Axes, run: Results, ships: list[int]) -> None:
@@ -219,12 +235,12 @@ def _draw_whole(
     scale = frame_tracks(ax, run, tracks)
     draw_guides(ax, run, ships)
     for ship, track in tracks.groupby("ship"):
-        _draw_track(ax, ship, track, marker="." if planned else "")
+        draw_track(ax, ship, track, marker="." if planned else "")
     keys = [*ship_keys(run, ships, ax), key("guide line", **GUIDE)]
     if approach:
-        poses = _pair_poses(run, approach)
+        poses = pair_poses(run, approach)
         for ship, pose in zip(approach.pair, poses, strict=True):
-            _draw_hull(ax, run, ship, pose, scale, f"closest-{ship}", solid=True)
+            draw_hull(ax, run, ship, pose, scale, f"closest-{ship}", solid=True)
         centre = poses[:, :2].mean(axis=0)
         ring: dict[str, Any] = {"marker": "o", "ls": "none", "color": ALARM, "mfc": "none"}
         ax.plot(*centre, markersize=18, mew=0.8, zorder=5, gid="closest", **ring)
@@ -248,13 +264,13 @@ def _draw_moments(ax: Axes, run: Results, tracks: pd.DataFrame, scale: float) ->
     for ship, track in fleet.items():
         start = track["time"].iloc[0]
         (pose,) = poses_at(track, [start])
-        _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{start:g}", solid=True)
+        draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{start:g}", solid=True)
         words = f"{ship}: {start:.6g} s" if few else str(ship)
         names.append(_Label(words, ship, pose))
     for ship, track in fleet.items():
         times = moments[(moments > track["time"].iloc[0]) & (moments <= track["time"].iloc[-1])]
         for time, pose in zip(times, poses_at(track, times), strict=True):
-            _draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=False)
+            draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=False)
             stamps.append(_Label(f"{time:.6g} s", ship, pose))
     label_later(ax, partial(_put_labels, names, stamps))
 
@@ -272,7 +288,24 @@ def _put_labels(names: list[_Label], stamps: list[_Label], placer: LabelPlacer) 
     return "" if all(placed) else f"no room for {placed.count(False)} of {len(placed)} labels"
 
 
-def _pair_poses(run: Results, approach: Approach) -> Array:
+def number_hulls(run: Results, poses: dict[int, Array], placer: LabelPlacer) -> str:
+    """Put its number beside each hull that is in view, and on none of them."""
+    view = placer.ax.viewLim
+    scale = size_in_points(placer.ax)[0] / view.width
+    numbers = []
+    for ship, pose in poses.items():
+        hull = run.setup.ships[ship]
+        half_beam = max(2, hull.beam * scale / 2)
+        keel = _placed(np.linspace((-0.5, 0), (0.5, 0), 9) * hull.length, pose)
+        seen = np.array([point for point in keel if view.contains(*point)])
+        for point in seen:
+            placer.keep_clear(point, half_beam)
+        if len(seen):
+            numbers.append(_Label(str(ship), ship, seen.mean(axis=0), gap=half_beam + 2))
+    return _put_labels(numbers, [], placer)
+
+
+def pair_poses(run: Results, approach: Approach) -> Array:
     tracks = (run.tracks[run.tracks["ship"] == ship] for ship in approach.pair)
     return np.concatenate([poses_at(track, [approach.time]) for track in tracks])
 
@@ -280,8 +313,8 @@ def _pair_poses(run: Results, approach: Approach) -> Array:
 def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
     """Draw the ships around an approach, then and a little earlier, with the pair's domains."""
     setup = run.setup
-    poses = _pair_poses(run, approach)
-    reach = max(setup.safe_distance or 0, *(setup.ships[ship].length for ship in approach.pair))
+    poses = pair_poses(run, approach)
+    reach = reach_of(run, approach.pair)
     fleet = dict(list(run.tracks.groupby("ship")))
     near = {ship: poses_at(track, [approach.time])[0] for ship, track in fleet.items()}
     middle = poses[:, :2].mean(axis=0)
@@ -299,10 +332,10 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
     for ship, now in near.items():
         track = fleet[ship]
         (earlier,) = poses_at(track, [approach.time - step])
-        _draw_track(ax, ship, track)
-        _draw_hull(ax, run, ship, now, scale, f"closest-{ship}", solid=True)
+        draw_track(ax, ship, track)
+        draw_hull(ax, run, ship, now, scale, f"closest-{ship}", solid=True)
         if np.isfinite(earlier).all():
-            _draw_hull(ax, run, ship, earlier, scale, f"earlier-{ship}", solid=False)
+            draw_hull(ax, run, ship, earlier, scale, f"earlier-{ship}", solid=False)
         if ship in approach.pair:
             (on_path,) = poses_at(track, [approach.time], "path_course")
             outline = domain_outline(setup.ships[ship], on_path, setup.safe_distance)
@@ -312,14 +345,9 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
     ax.plot(*poses[:, :2].T, color=INK, linewidth=0.7, marker=".", markersize=3, zorder=5)
 
     def put_numbers(placer: LabelPlacer) -> str:
-        for pose in (*near.values(), *np.linspace(poses[0], poses[1], 10)):
+        for pose in np.linspace(poses[0], poses[1], 10):
             placer.keep_clear(pose[:2], 4)
-        numbers = [
-            _Label(str(ship), ship, pose, gap=6 + setup.ships[ship].beam * scale)
-            for ship, pose in near.items()
-            if ax.viewLim.contains(*pose[:2])
-        ]
-        return _put_labels(numbers, [], placer)
+        return number_hulls(run, near, placer)
 
     label_later(ax, put_numbers)
     ax.set_title(f"{approach.name}: {approach.figure} at {approach.time:.6g} s")
@@ -327,12 +355,12 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
     legend_below(ax, [key("safety domain", linestyle=":"), before])
 
 
-def _draw_track(ax: Axes, ship: int, track: pd.DataFrame, marker: str = "") -> None:
+def draw_track(ax: Axes, ship: int, track: pd.DataFrame, marker: str = "") -> None:
     style: dict[str, Any] = {"color": ship_colour(ship), "linewidth": 0.9, "markersize": 3}
     ax.plot(track["east"], track["north"], marker=marker, gid=f"track-{ship}", **style)
 
 
-def _draw_hull(
+def draw_hull(
     ax: Axes, run: Results, ship: int, pose: Array, scale: float, name: str, solid: bool
 ) -> None:
     colour = ship_colour(ship)

@@ -69,7 +69,7 @@ def plot(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Only timing, ages, tracks, safety, convergence, signals or bounds.",
+            help="Only timing, ages, tracks, snapshots, safety, convergence, signals or bounds.",
         ),
     ] = None,
     out: Annotated[
@@ -111,6 +111,10 @@ def plot(
         str | None,
         typer.Option(metavar="LIST", help="Your plant's, to draw beneath the timing diagram: x,u."),
     ] = None,
+    times: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="The moments of --figure snapshots: 200,260,300,360."),
+    ] = None,
 ) -> None:
     """Draw a run's or a sweep's figures again, for the screen or for a paper."""
     folders = folder  # The command line knows the argument by this name.
@@ -135,10 +139,10 @@ def plot(
     if len(folders) > 1 and (moving or any(map(is_sweep, folders))):
         raise InputError("only runs can be panels, and not as --gif or --trace; give one folder")
     if is_sweep(folders[0]):
-        if {window, ships, signals} != {None} or moving or figure or cause or chain:
+        if {window, ships, signals, times} != {None} or moving or figure or cause or chain:
             raise InputError(
                 f"{folders[0]}: is a sweep; --window, --ships, --figure, --cause, --chain, "
-                "--signals, --gif and --trace need one run's folder"
+                "--signals, --times, --gif and --trace need one run's folder"
             )
         target = _made(out or folders[0])
         written = _plot_sweep(folders[0], target, suffixes, metric=metric, log=log, look=look)
@@ -158,6 +162,8 @@ def plot(
             raise InputError("--cause: is drawn in the figure timing, which is not asked for")
         if signals is not None and not {"timing", "signals"} & drawn:
             raise InputError("--signals: is for the figures timing and signals; ask for one")
+        if times is not None and "snapshots" not in drawn:
+            raise InputError("--times: is for the figure snapshots; add --figure snapshots")
         if chain_ships is not None and not update and "bounds" not in (figure or ()):
             raise InputError("--chain: is for --cause or --figure bounds; add one of the two")
         causes: dict[Results, CauseChoice] = (
@@ -175,6 +181,7 @@ def plot(
             causes=causes,
             chain=chain_ships,
             signals=None if signals is None else [name.strip() for name in signals.split(",")],
+            times=None if times is None else _parse_times(times),
         )
     for path in written:
         print(path)
@@ -272,6 +279,14 @@ def parse_window(text: str) -> tuple[float | None, float | None]:
             f"--window {text}: must be START:END, as in 100:160 for seconds, or 0:60ms"
         ) from None
     return start, end
+
+
+def _parse_times(text: str) -> list[float]:
+    """Read --times in seconds."""
+    try:
+        return [parse_time(time) for time in text.split(",")]
+    except ValueError:
+        raise InputError(f"--times {text:.60}: must be seconds, as in 200,260,300") from None
 
 
 def _parse_cause(text: str, fleet: int) -> tuple[int | str, float]:

@@ -39,6 +39,7 @@ def write_figures(
     causes: Mapping[Results, CauseChoice] | None = None,
     chain: Ships | None = None,
     signals: Sequence[str] | None = None,
+    times: Sequence[float] | None = None,
 ) -> list[Path]:
     """Write the figures that apply to these runs in each format, and return the files.
 
@@ -54,7 +55,7 @@ def write_figures(
     figures = {}
     if set(formats) - set(_SINGLE_FILES):
         ending = "-panels" if len(runs) > 1 else ""
-        drawn = figures_of(runs, window, ships, look, asked, causes, chain, signals)
+        drawn = figures_of(runs, window, ships, look, asked, causes, chain, signals, times)
         figures = {name + ending: figure for name, figure in drawn}
     require_labels_matched(look, figures.values())
     written = []
