@@ -68,16 +68,26 @@ class AgentSetup:
     ship: int
     """The own ship's number, from 1."""
     fleet: Mapping[int, Vessel]
+    """For each number, the ship's `length`, `beam`, `silent`, `target`, `weight` and `route`.
+
+    A `route` is None without waypoints. It has its `waypoints` and its lane's `offset`. For a
+    state, `route.course(state)` is the course of the active leg, and `route.locate(state)` gives
+    the distance along it and the ship's own offset.
+
+    Of over 200 ships, `fleet` and `graph` are shared by all agents and cannot be changed.
+    """
     parameters: Parameters
+    """The [control] table, as attributes. `max_course` is in degrees; see `max_course_radians`."""
     frozen: bool
     """Whether the ships stand still, so that they solve one problem for the whole run."""
     random: Random
-    """This agent's own stream under the run's seed."""
+    """This agent's own `random.Random`. Draw from nothing else, and the seed repeats the run."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The scenario's [options], over the defaults that the agent declares."""
     graph: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
-    """For each ship, those that it has a link to."""
+    """For each ship that is not silent, those that it has a link to."""
     conditions: Conditions = Conditions()
+    """Its `period` is the longest period of any ship."""
     common_random: Random = field(default_factory=lambda: Random(0), compare=False)
     """A stream that gives every ship of a run the same numbers, to draw one problem a seed."""
     entered: float = 0.0
@@ -110,26 +120,41 @@ class View:
     """
 
     time: float
-    """By the ship's own clock, as are all times that an agent is given or returns."""
+    """When it was activated. All times that an agent is given or returns are by its own clock."""
     iteration: int
+    """The version that this update makes."""
     inbox: Mapping[int, Any]
-    """The message that the protocol picked from each ship, the own included. None is version 0."""
+    """The message that the protocol picked from each ship, the own included. None is version 0.
+
+    The same message may come again in later views, and some never come.
+    """
     states: Mapping[int, State]
-    """The present state of the own and each nearby ship that has a route."""
+    """The `north`, `east`, `course`, `speed` and `leg` (from 0) of itself and each ship it senses.
+
+    Only ships with a route have a state.
+    """
     targets: tuple[int, ...] = ()
     """The ships that a message would go to now."""
     versions: Mapping[int, int] = field(default_factory=dict)
-    """Of each entry of the inbox."""
+    """The version of each entry of the inbox, which tells whether it is new."""
     ages: Mapping[int, float | None] = field(default_factory=dict)
-    """`time` less each entry's time stamp; None for version 0."""
+    """The seconds since each entry was sent: `time` less its time stamp. None for version 0."""
     finished: float | None = None
-    """When the ship's last computation finished."""
+    """When the ship's last update finished; None before the first."""
     trigger: str = "timer"
     """What activated the ship: "timer", "message" or "wake"."""
     received: Sequence[Received] = ()
-    """Every message delivered since the last update, in order of arrival."""
+    """Every message delivered since the last update, in order of arrival.
+
+    Each has its `source`, `version`, `sent` and `message`. The protocol decides what counts:
+
+    - `async`: each delivery, so a radio's duplicate comes twice.
+    - `sync` and `bounded`: each message once, however often it is resent. Under `sync` it may be a
+      round ahead of `inbox`.
+    - `coordinator`: the other ships' messages that this call is the first to bring.
+    """
     measurement: Any = None
-    """What a plant of the user's own measures for this ship now."""
+    """What your plant measures for this ship now."""
 
 
 class Silence(Enum):
@@ -146,7 +171,7 @@ class Silence(Enum):
 
 
 NOTHING = Silence.NOTHING
-"""As an update's message: send nothing."""
+"""As an update's message: send nothing. Receivers keep what they had."""
 
 
 @dataclass(frozen=True)
@@ -210,35 +235,57 @@ class Update:
     """
 
     message: Any
+    """Anything that `copy.deepcopy` can copy, even None; each receiver gets a copy of its own.
+
+    `NOTHING` sends nothing, and `Addressed` sends to some ships only.
+    """
     primal_residual: float | None = None
+    """The summary's `agreed` needs it, and so does the outcome unless there is an optimum.
+
+    An update without one keeps the last.
+    """
     dual_residual: float | None = None
+    """For the tables and the convergence figure, as are `objective` and `lagrangian`."""
     consensus: Array | None = None
-    """This ship's copy of the shared variable, with NaN for any part that it does not hold."""
+    """This ship's copy of the shared variable, with NaN for any part that it does not hold.
+
+    The ships' copies give the column `disagreement`.
+    """
     estimate: Array | None = None
-    """This ship's local variable, real or complex. The last one goes into the summary."""
+    """This ship's local variable, real or complex. The last one is the summary's `consensus`."""
     objective: float | None = None
+    """This ship's term of the cost."""
     lagrangian: float | None = None
+    """This ship's term of the augmented Lagrangian."""
     control: Control | None = None
+    """How to steer from the finish on. Without one, the last control stands."""
     numbers: int | None = None
-    """How many numbers the message holds, or each addressed one; counted when None."""
+    """How many numbers the message holds, or each addressed one, for its size; counted if None."""
     plan: Array | None = None
     """The own intended track, as rows of time, north and east."""
     encounters: tuple[Encounter, ...] = ()
+    """New decisions on priority, each as (other, situation, role)."""
     solve: Solve | None = None
+    """(seconds, status), for profile.csv. The status "failed" counts as a solver failure."""
     guesses: tuple[Guess, ...] = ()
+    """What it assumed of ships whose plans it lacks, each as (other, reason, track)."""
     metrics: Mapping[str, float] | None = None
+    """Numbers of your own by name, for `run.metrics`, sweeps and figures."""
     optimum: Array | None = None
     """What `estimate` should become, where that is not the weighted mean of the targets."""
     claims: tuple[tuple[str, Array], ...] = ()
-    """The water that the ship holds or asks for: a word, and rows of time, north and east."""
+    """The tracks that the ship holds or asks for, each as (state, track), for the report.
+
+    A track is as `plan`. The summary lists a ship that leaves its latest "committed" one.
+    """
     deadline: float | None = None
-    """If the computation finishes after this time, the ship neither steers by it nor sends it."""
+    """If the update finishes after this time, its message, control and action are dropped."""
     wake_after: float | None = None
     """Asks for one more activation, so many seconds after the finish."""
     action: Any = None
-    """What a plant of the user's own is given at the finish."""
+    """What your plant is given at the finish."""
     waits: tuple[Wait, ...] = ()
-    """What holds the ship up, for the replay."""
+    """What holds the ship up, each as (other, reason, time), for the report."""
 
 
 @dataclass(frozen=True)
@@ -253,6 +300,8 @@ class Needs:
     two_way_links: bool = False
     direct_links: bool = False
     """It cannot work through the coordinator's server."""
+    convex: bool = False
+    """Every ship's `weight` must be positive."""
 
 
 @overridable
@@ -261,6 +310,9 @@ class Agent:
 
     Only `update` is required. The rest is all that an agent may offer, with the defaults. A class
     need not inherit from this one to get them.
+
+    An agent that keeps one `Agent` in an attribute wraps it, and offers that one's `codec`,
+    `encodings` and `first_control`. So a wrapped `Ccas` sends the same bytes as a subclass.
 
     >>> class Counter:
     ...     def __init__(self, setup):
@@ -296,7 +348,11 @@ class Agent:
     encodings: Sequence[str] = ("full",)
     """The values of `channel.encoding` that its codec follows."""
     codec: Codec | None = None
-    """Turns its messages into bytes and back. Without one, a message's numbers are counted."""
+    """Turns its messages into bytes and back. Without one, a message's numbers are counted.
+
+    It has `kind` (a type), `encode(message, sender)` and `decode(data, sender)`. A message of that
+    type is as large as its bytes, and receivers get what they decode to.
+    """
     first_control: Control | None = None
     """How the ship steers until its first finish."""
 

@@ -34,6 +34,8 @@ def relaxation_warning(agent: str, threshold: float) -> str:
             f"options.relaxation is above {threshold:g}, where its proof ends, and lost messages "
             "can make this iteration diverge"
         )
+    if threshold == 0:
+        return "control.beta is too small for any relaxation to be proved under delay; raise it"
     return (
         f"control.relaxation is above {threshold:.4f}, where late messages can make this "
         "iteration diverge; lower it, or use protocol = sync"

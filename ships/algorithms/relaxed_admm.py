@@ -17,7 +17,7 @@ from ships.codecs import VectorCodec
 class RelaxedAdmm(Agent):
     """Finds the weighted mean of the targets, with a dual variable for each link."""
 
-    needs = Needs(targets=True, two_way_links=True, direct_links=True)
+    needs = Needs(targets=True, two_way_links=True, direct_links=True, convex=True)
     options: ClassVar[Mapping[str, Any]] = {"penalty": 1.0, "relaxation": 0.5}
     language = "relaxed-admm"
 

@@ -10,10 +10,13 @@ import numpy as np
 _HALVINGS = 50
 
 
-def relaxation_threshold(curvatures: Sequence[float], penalty: float) -> float:
+def relaxation_threshold(
+    curvatures: Sequence[float], penalty: float, through_server: bool = False
+) -> float:
     """λ*, for ships with the costs curvature/2·|w − target|² and the penalty β.
 
     Below it every schedule with bounded delay converges. It is 2 if every λ in range is below it.
+    With `through_server`, a ship's own contribution comes back to it as late as the others'.
     """
     ships = len(curvatures)
     reflection = (penalty - np.array(curvatures)) / (penalty + np.array(curvatures))
@@ -21,7 +24,11 @@ def relaxation_threshold(curvatures: Sequence[float], penalty: float) -> float:
     def contracts(relaxation: float) -> bool:
         """Whether the matrix of the weights' absolute values has a spectral radius below 1."""
         passed_on = relaxation * np.abs(reflection) / ships
-        kept = np.abs(1 - relaxation * (1 + reflection) / 2 + relaxation * reflection / ships)
+        own = 1 - relaxation * (1 + reflection) / 2
+        if through_server:
+            kept = np.abs(own) + passed_on
+        else:
+            kept = np.abs(own + relaxation * reflection / ships)
         # That matrix is a diagonal one plus one of rank one, so its radius needs no eigenvalues.
         slack = 1 - kept + passed_on
         return bool((slack > 0).all() and (passed_on / slack).sum() <= 1 + 1e-12)

@@ -14,11 +14,7 @@ from testbed.scenario.model import Scenario
 
 def weighted_mean(scenario: Scenario) -> Array | None:
     """The closed-form optimum of the ships' targets, if they have any."""
-    ships = [
-        ship
-        for ship in scenario.ships
-        if not ship.silent and ship.target is not None and ship.enter < scenario.duration
-    ]
+    ships = scenario.ships_with_targets
     if len({len(ship.target or ()) for ship in ships}) != 1:
         return None
     targets = np.array([ship.target for ship in ships])

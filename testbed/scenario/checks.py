@@ -21,6 +21,7 @@ def check(scenario: Scenario) -> None:
     """Raise ValueError unless the scenario's tables fit together, and the run is within limits."""
     _check_network(scenario)
     check_cast(scenario, Cast(scenario))
+    _check_weights(scenario)
     _check_links(scenario)
     _check_activation(scenario)
     _check_timers(scenario)
@@ -78,6 +79,8 @@ def _check_needs(scenario: Scenario, agent: AgentFactory | None, numbers: list[i
                 f"{key}.offset = {ship.offset:g}: lies beyond control.max_offset "
                 f"({scenario.control.max_offset:g}); move the waypoints or raise that limit"
             )
+        if needs.convex and ship.weight <= 0:
+            raise ValueError(f"{key}.weight: must be more than 0, as {name} needs convex costs")
         if needs.targets:
             if ship.target is None:
                 raise ValueError(f"{key}.target: is missing; {name} needs it")
@@ -87,6 +90,22 @@ def _check_needs(scenario: Scenario, agent: AgentFactory | None, numbers: list[i
                 )
         elif needs.routes and ship.target is not None:
             raise ValueError(f'{key}.target: remove it, or set agent = "quadratic"')
+
+
+def _check_weights(scenario: Scenario) -> None:
+    """A weight may be negative, as long as the problem and each update have a minimum."""
+    weights = [ship.weight for ship in scenario.ships_with_targets]
+    # The margin keeps 0.1 + 0.2 − 0.3 from counting as positive.
+    if weights and sum(weights) <= 1e-12 * sum(map(abs, weights)):
+        raise ValueError(
+            "ships: the weights must have a positive sum, or the problem has no minimum"
+        )
+    for number, ship in enumerate(scenario.ships, 1):
+        if scenario.control.beta + ship.weight <= 0:
+            raise ValueError(
+                f"ships.{number}.weight = {ship.weight:g}: control.beta must be more than "
+                f"{-ship.weight:g}, or this ship's update has no minimum"
+            )
 
 
 def _check_network(scenario: Scenario) -> None:

@@ -13,7 +13,7 @@ from ships.parameters import FIELD, INLAND, Preset, scaled
 from testbed.limits import MAX_SHIPS_WITHOUT_ROUTES
 from testbed.scenario.channel import RadioPreset
 from testbed.scenario.fleet_size import DRAWN, drawn_target
-from testbed.scenario.keys import Positive, Whole
+from testbed.scenario.keys import Number, Whole
 from testbed.scenario.model import ShipPreset, ShipSize
 
 # Up to this many ships, all negotiate with all unless the scenario sets a range.
@@ -29,7 +29,7 @@ class _Radio(BaseModel):
 class _Weighted(BaseModel):
     """What the default of β needs of a ship."""
 
-    weight: Positive = 1.0
+    weight: Number = 1.0
 
 
 class _Choices(BaseModel):
@@ -85,8 +85,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     if preset.safe_distance is not None:
         defaults["safe_distance"] = preset.safe_distance
     if any("target" in ship for ship in ships):
-        # With β at least every weight, the iteration contracts under any delays.
-        control["beta"] = max(ship.weight for ship in choices.ships)
+        control["beta"] = _contracting_beta([ship.weight for ship in choices.ships])
         defaults["tolerance"] = {"primal": 1e-6, "dual": 1e-6}
         defaults["frozen"] = not any("waypoints" in ship for ship in ships)
 
@@ -97,6 +96,12 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     if declared(ALGORITHMS.get(agent), "needs").targets:
         merged["frozen"] = True
     return merged
+
+
+def _contracting_beta(weights: list[float]) -> float:
+    """A β with which `quadratic`, at λ = 1, contracts under any delays between the ships."""
+    # Weights that are all zero are refused later, by their own name.
+    return max(*weights, -len(weights) * min(weights)) or 1.0
 
 
 def _ship(number: int, given: dict[str, Any], preset: Preset) -> dict[str, Any]:

@@ -133,7 +133,7 @@ class Ship(ShipSize):
     drift: Drift | None = None
     jitter: DrawnTime | None = None
     target: Annotated[tuple[Number, ...], Field(min_length=1, max_length=10_000)] | None = None
-    weight: Positive = 1.0
+    weight: Number = 1.0
     activation: _Activation | None = None
     on_arrival: bool | None = None
     clock_offset: ClockOffset | None = None
@@ -269,6 +269,15 @@ class Scenario(Settings):
     def has_server(self) -> bool:
         """Whether a coordinator, node 0, activates the ships and passes on their messages."""
         return self.protocol == "coordinator"
+
+    @property
+    def ships_with_targets(self) -> list[Ship]:
+        """The ships whose `target` and `weight` make up the consensus problem."""
+        return [
+            ship
+            for ship in self.ships
+            if not ship.silent and ship.target is not None and ship.enter < self.duration
+        ]
 
     @property
     def waits(self) -> bool:

@@ -14,7 +14,7 @@ def passed_threshold(scenario: Scenario) -> float | None:
     """
     if scenario.agent_names == "relaxed-admm":
         return 1.0 if Cast(scenario).options_of(RelaxedAdmm)["relaxation"] > 1 else None
-    uses_old_inputs = scenario.protocol == "async" or (
+    uses_old_inputs = scenario.protocol in ("async", "coordinator") or (
         scenario.protocol == "bounded" and scenario.timing.max_lag > 0
     )
     ships = [ship for ship in scenario.ships if not ship.silent]
@@ -22,10 +22,11 @@ def passed_threshold(scenario: Scenario) -> float | None:
     if scenario.sails or is_mixed or not uses_old_inputs or len(ships) < 2:
         return None
     if scenario.agent == "quadratic":
-        threshold = relaxation_threshold([ship.weight for ship in ships], scenario.control.beta)
+        weights = [ship.weight for ship in ships]
+        threshold = relaxation_threshold(weights, scenario.control.beta, scenario.has_server)
     elif scenario.agent in ("ccas", "ccas-plain"):
         # Its cost is all but flat in some directions, and there λ* is at its least.
-        threshold = len(ships) / (len(ships) - 1)
+        threshold = 1.0 if scenario.has_server else len(ships) / (len(ships) - 1)
     else:
         return None
     return threshold if scenario.control.relaxation > threshold else None
