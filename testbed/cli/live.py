@@ -35,15 +35,15 @@ MonitorOption = Annotated[
     typer.Option(
         metavar="ADDRESS",
         help="Also send each ship's IMC state and orders here. It must never be a boat, "
-        "which could obey the orders of every ship.",
+        "which could obey the orders of every ship, or take a ship's state for its own.",
     ),
 ]
 AnnounceOption = Annotated[
     str | None,
     typer.Option(
         metavar="ADDRESS",
-        help="Send each ship's IMC Announce to this discovery port of DUNE. "
-        "That host gets no orders. Needs --imc-base.",
+        help="Send each ship's IMC Announce to this discovery port of a simulated DUNE. "
+        "It must never be a boat, which could take a ship's state for its own. Needs --imc-base.",
     ),
 ]
 ImcBaseOption = Annotated[
@@ -200,7 +200,11 @@ def _audience(peers: dict[int, "Address"], monitor: str | None, announce: str | 
 
 def _warn_of_no_orders(listeners: "Audience", own: "Address") -> None:
     if reason := listeners.why_no_orders(own):
-        print(f"The monitor gets the ships' states but no orders, as {reason}.", file=sys.stderr)
+        print(
+            f"The monitor gets the ships' states but no orders, as {reason}. It must still not be "
+            "a boat, which could take a ship's state for its own.",
+            file=sys.stderr,
+        )
 
 
 def _peer(option: str) -> tuple[int, "Address"]:

@@ -1,4 +1,4 @@
-"""Who gets what a ship publishes. A real boat may obey any order that reaches it."""
+"""Who gets what a ship publishes. A real boat may act on any order or state that reaches it."""
 
 import enum
 from collections.abc import Mapping
