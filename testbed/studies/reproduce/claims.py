@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
-from testbed.studies.reproduce import DEFAULT, PLAIN
+from testbed.studies.reproduce import DEFAULT
 from testbed.studies.reproduce.evidence import Evidence
 from testbed.studies.reproduce.experiments import CONTESTS, FIELD, PUBLISHED, TIED_AND_ORDERED
-from testbed.studies.reproduce.theorems import beta_is_large_enough, converge_as_promised
+from testbed.studies.reproduce.theorems import converge_as_promised, remark_on_beta
 from testbed.studies.reproduce.ties import REACH
+from testbed.studies.reproduce.tunings import PLAIN_TUNINGS
 from testbed.studies.reproduce.verdicts import (
     DISTANCE,
     MARGIN,
     SOLVE,
     IncomparableError,
     Judgement,
+    across_tunings,
     all_of,
     all_safe,
     attempt,
@@ -22,6 +25,7 @@ from testbed.studies.reproduce.verdicts import (
     follows_rules,
     gives_way_by,
     if_iterations_fit,
+    keeps_delay_bound,
     rounds_reach_two_periods,
     skips_as_in_fig4,
     solves_in_time,
@@ -51,15 +55,23 @@ def _no_gain_in_time(name: str, evidence: Evidence) -> Judgement:
     return if_iterations_fit(evidence.runs, name, finding)
 
 
-def _swaps_at_tie(
-    evidence: Evidence, title: str, name: str, other: str, directed: bool = False
-) -> Judgement:
+def _swaps_at_tie(evidence: Evidence, title: str, name: str, other: str) -> Judgement:
     """Whether another ship yields in `other` than in `name`, at the tie of that contest."""
     tie = evidence.ties[title]
     if not tie.is_found:
         raise IncomparableError(f"Bisection found no tie within {REACH:g} m.")
-    finding = swaps_who_yields(evidence.runs, CONTESTS[title].ships, name, other, directed)
+    finding = swaps_who_yields(evidence.runs, CONTESTS[title].ships, name, other)
     return finding._replace(measured=(*finding.measured, tie.describe()))
+
+
+def _who_yields_by_protocol(evidence: Evidence) -> Judgement:
+    """Show who yields under each protocol. No result here could contradict the paper's."""
+    finding = _swaps_at_tie(evidence, "six", "6-tie-sync", "6-tie-async")
+    reason = (
+        "The paper shows one run of each, and gives neither its geometry nor its phases. Who "
+        "yields can change more than once with the head start, so our tie need not be the paper's."
+    )
+    return Judgement("not comparable", finding.measured, reason)
 
 
 _TIMING = (
@@ -78,6 +90,18 @@ _TIMING = (
         "sync-round",
         "A round of sync can take up to two periods, 2 T.",
         lambda evidence: rounds_reach_two_periods(evidence.runs, ("4-sync", "6-sync")),
+    ),
+    PaperClaim(
+        "delay-bound",
+        "Under async the delay is below a period plus the transmission time, T + τ (Section IV-B; "
+        "here from a message's sending to the receiver's first activation after it has arrived).",
+        lambda evidence: keeps_delay_bound(evidence.delays, "pickup"),
+    ),
+    PaperClaim(
+        "delay-bound-age",
+        "The delay is below T + τ (here read as the age of each message in use, with computation "
+        "times that vary as in Table II).",
+        lambda evidence: keeps_delay_bound(evidence.delays, "age"),
     ),
 )
 _CROSSINGS = (
@@ -143,7 +167,7 @@ _EQUALS = (
     PaperClaim(
         "protocol-decides",
         "Of six ships, 1 yields to 4 under sync, and 4 to 1 under async (here at their tie).",
-        lambda evidence: _swaps_at_tie(evidence, "six", "6-tie-sync", "6-tie-async", directed=True),
+        _who_yields_by_protocol,
     ),
     PaperClaim(
         "order-decides",
@@ -235,8 +259,9 @@ _SOLVES = (
 _THEOREMS = (
     PaperClaim(
         "beta-condition",
-        "The theorems cover CCAS as it is run. They need β > 2L under sync, and β > L under async.",
-        lambda evidence: beta_is_large_enough(evidence.theory),
+        "The theorems need β > 2L under sync, and β > L under async. The paper does not claim that "
+        "the β of its experiments meets that.",
+        lambda evidence: remark_on_beta(evidence.theory),
     ),
     PaperClaim(
         "sync-converges",
@@ -250,8 +275,19 @@ _THEOREMS = (
         lambda evidence: converge_as_promised(evidence.theory, "above"),
     ),
     PaperClaim(
+        "any-delay-nonconvex",
+        "Async-CCAS converges under any bounded delay (here at λ = 1, with costs that are not all "
+        "convex, as the paper allows).",
+        lambda evidence: converge_as_promised(evidence.theory, "nonconvex"),
+    ),
+    PaperClaim(
+        "coordinator-converges",
+        "Async-NADMM, with a coordinator, converges for β > L under bounded delay (Theorem 4).",
+        lambda evidence: converge_as_promised(evidence.theory, "coordinator"),
+    ),
+    PaperClaim(
         "any-delay-small-lambda",
-        "Async-CCAS converges under any bounded delay (here with λ below a threshold, as 1 is).",
+        "Both converge under any bounded delay (here with λ below the problem's threshold λ*).",
         lambda evidence: converge_as_promised(evidence.theory, "below"),
     ),
 )
@@ -275,13 +311,10 @@ class Judged(NamedTuple):
 
 
 def judge(evidence: Mapping[str, Evidence]) -> list[Judged]:
-    """Every claim, judged on the evidence of each agent."""
-    return [
-        Judged(
-            claim,
-            plain=attempt(partial(claim.test, evidence[PLAIN])),
-            default=attempt(partial(claim.test, evidence[DEFAULT])),
-        )
-        for topic in TOPICS.values()
-        for claim in topic
-    ]
+    """Every claim, judged on the evidence of each tuning."""
+    judged = []
+    for claim in chain(*TOPICS.values()):
+        found = {name: attempt(partial(claim.test, each)) for name, each in evidence.items()}
+        plain = across_tunings({name: found[name] for name in PLAIN_TUNINGS})
+        judged.append(Judged(claim, plain, found[DEFAULT]))
+    return judged

@@ -1,4 +1,4 @@
-"""Runs all that the verdicts rest on, for the paper's own algorithm and for our default."""
+"""Runs all that the verdicts rest on, for each tuning of the paper's algorithm and our default."""
 
 import math
 import os
@@ -13,33 +13,29 @@ from testbed.runs.folders import require_free
 from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
 from testbed.simulation import simulate
-from testbed.studies.reproduce import DEFAULT, PLAIN, SEEDS_PER_IPOPT_SEED
+from testbed.studies.reproduce import DEFAULT, SEEDS_PER_IPOPT_SEED
 from testbed.studies.reproduce.experiments import (
     CONTESTS,
     EXPERIMENTS,
     PUBLISHED,
     claim_figures,
     experiment,
+    longest_delays,
 )
-from testbed.studies.reproduce.theorems import Theory, examine_theory
+from testbed.studies.reproduce.theorems import Theory, examine_theory, run_quadratic_cases
 from testbed.studies.reproduce.ties import Tie, find_ties
+from testbed.studies.reproduce.tunings import TUNINGS, Tuning
 from testbed.studies.sweeps import TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
 from testbed.studies.sweeps.driver import MAX_WORKERS, Reporting, finished
 from testbed.studies.sweeps.folder import JOURNAL_FILE, Stored
 from testbed.studies.sweeps.grid import MAX_RUNS, Base, Grid, make_grid, require_count
 
-FOLDERS = {
-    DEFAULT: {"newton": "default", "ipopt": "ipopt"},
-    PLAIN: {"newton": "plain", "ipopt": "plain-ipopt"},
-}
-"""The sweep of each agent and solver."""
-
 
 class Evidence(NamedTuple):
-    """What was measured for one agent. The sweeps' tables have the experiment as `name`."""
+    """What was measured under one tuning. The tables have the experiment as `name`."""
 
-    agent: str
+    tuning: Tuning
     runs: pd.DataFrame
     """With the default solver."""
     ipopt: pd.DataFrame
@@ -47,6 +43,7 @@ class Evidence(NamedTuple):
     theory: Theory
     fig4: Run
     fig5: Run
+    delays: pd.DataFrame
 
 
 def head_starts(ties: Mapping[str, Tie]) -> dict[str, float]:
@@ -61,37 +58,65 @@ class _ByName(Base):
     """The base of a sweep over experiments' names, so that one set of workers does them all."""
 
     head_starts: Mapping[str, float] = field(default_factory=dict)
+    tuning: Tuning = TUNINGS[DEFAULT]
 
     def scenario(self, given: Mapping[str, Any]) -> Scenario:
         name = given["name"]
-        return experiment(name, self.head_starts.get(name, 0.0), **self.overrides)
+        return experiment(name, self.head_starts.get(name, 0.0), self.tuning, **self.overrides)
 
 
 def gather(out: Path, seeds: int, workers: int | None, reporting: Reporting) -> dict[str, Evidence]:
-    """The evidence for each agent. Runs that the sweeps in `out` hold are not done again."""
+    """The evidence for each tuning. Runs that the sweeps in `out` hold are not done again."""
     # The ties take a while, and come before any sweep could refuse these.
     require_count("seeds", seeds, MAX_RUNS // len(EXPERIMENTS))
     if workers is not None:
         require_count("workers", workers, MAX_WORKERS)
     # Another sweep that happens to lie there is refused as it is claimed.
-    if not os.path.lexists(out / FOLDERS[DEFAULT]["newton"] / JOURNAL_FILE):
+    if not os.path.lexists(out / TUNINGS[DEFAULT].folders["newton"] / JOURNAL_FILE):
         require_free(out)
-    return {agent: _gather(agent, out, seeds, workers, reporting) for agent in FOLDERS}
-
-
-def _gather(
-    agent: str, out: Path, seeds: int, workers: int | None, reporting: Reporting
-) -> Evidence:
-    with reporting(f"{agent}, ties", out) as report:
-        ties = find_ties(agent, report)
+    ties = {}
     tables = {}
-    for solver, folder in FOLDERS[agent].items():
-        overrides = {"agent": agent, "control.solver": solver}
+    for name, tuning in TUNINGS.items():
+        with reporting(f"{name}, ties", out) as report:
+            ties[name] = find_ties(tuning, report)
+        tables[name] = _sweep(name, ties[name], out, seeds, workers, reporting)
+    # No weight of CCAS bears on these.
+    quadratic = run_quadratic_cases(seeds)
+    timelines = simulate("fig4"), simulate("fig5")
+    delays = longest_delays(seeds)
+    return {
+        name: Evidence(
+            tuning,
+            tables[name]["newton"],
+            tables[name]["ipopt"],
+            ties[name],
+            examine_theory(tuning, quadratic),
+            *timelines,
+            delays,
+        )
+        for name, tuning in TUNINGS.items()
+    }
+
+
+def _sweep(
+    name: str,
+    ties: Mapping[str, Tie],
+    out: Path,
+    seeds: int,
+    workers: int | None,
+    reporting: Reporting,
+) -> dict[str, pd.DataFrame]:
+    """The experiments under the tuning of this name: a table for each solver."""
+    tuning = TUNINGS[name]
+    tables = {}
+    for solver, folder in tuning.folders.items():
+        overrides = {"agent": tuning.agent, "control.solver": solver}
         base = _ByName(
             source="",
             overrides=overrides,
             custom_code=CustomCode(measure=claim_figures),
             head_starts=head_starts(ties),
+            tuning=tuning,
         )
         if solver == "ipopt":
             few = math.ceil(seeds / SEEDS_PER_IPOPT_SEED)
@@ -99,21 +124,13 @@ def _gather(
         else:
             grid = make_grid(base, {"name": list(EXPERIMENTS)}, seeds)
         with (
-            reporting(f"{agent}, {solver}", out) as report,
+            reporting(f"{name}, {solver}", out) as report,
             finished(
                 grid, out / folder, workers, scheduler=None, time_limit=TIME_LIMIT, report=report
             ) as stored,
         ):
             tables[solver] = _with_measures(stored, grid)
-    return Evidence(
-        agent=agent,
-        runs=tables["newton"],
-        ipopt=tables["ipopt"],
-        ties=ties,
-        theory=examine_theory(agent),
-        fig4=simulate("fig4"),
-        fig5=simulate("fig5"),
-    )
+    return tables
 
 
 def _with_measures(stored: Stored, grid: Grid) -> pd.DataFrame:

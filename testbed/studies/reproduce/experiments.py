@@ -1,15 +1,19 @@
 """The paper's experiments: what is run, and what is measured in each run."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from analysis import check_bounds
 from testbed.runs.run import Run
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
+from testbed.simulation import simulate
+from testbed.studies.reproduce import DEFAULT
+from testbed.studies.reproduce.tunings import TUNINGS, Tuning
 
 FIELD = ("field-head-on", "field-crossing", "field-overtaking", "field-3-ordered", "field-3-tied")
 TIED_AND_ORDERED = ("field-3-tied", "field-3-ordered")
@@ -100,10 +104,25 @@ def changes_of(name: str, head_start: float) -> dict[str, Any]:
     return changes
 
 
-def experiment(name: str, head_start: float = 0.0, **changes: Any) -> Scenario:
+def experiment(
+    name: str, head_start: float = 0.0, tuning: Tuning = TUNINGS[DEFAULT], **changes: Any
+) -> Scenario:
     """The scenario of an experiment, with any further changes."""
-    builtin = EXPERIMENTS[name].builtin
-    return load(builtin, changes_of(name, head_start) | changes | {"name": name})
+    changes = changes_of(name, head_start) | tuning.changes(is_field=name in FIELD) | changes
+    return load(EXPERIMENTS[name].builtin, changes | {"name": name})
+
+
+def longest_delays(seeds: int) -> pd.DataFrame:
+    """For each run of the async crossings: its longest `pickup` and `age`, and the paper's `bound`.
+
+    No agent is needed, as the timing is the same without one.
+    """
+    rows = []
+    for name, seed in product(("4-async", "6-async"), range(seeds)):
+        found = check_bounds(simulate(experiment(name, agent="none"), seed))
+        longest = found.loc[["pickup", "age"], "worst"]
+        rows.append({"name": name, **longest, "bound": found.loc["paper-age", "bound"]})
+    return pd.DataFrame(rows)
 
 
 Figures = Iterator[tuple[str, float]]

@@ -4,7 +4,6 @@ import json
 import platform
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import cast
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,22 +11,18 @@ from matplotlib.figure import Figure
 from analysis.figures import (
     GREY,
     INK,
+    Look,
     figures_of,
-    new_figure,
     paper_style,
-    plot_safety,
-    plot_tracks,
     ship_colour,
 )
 from analysis.measures import metric_means
 from analysis.report import pictures, render
 from ships.algorithms.ccas import additions
 from testbed.runs.folders import staged_file
-from testbed.scenario.model import Scenario
 from testbed.simulation import simulate
-from testbed.studies.reproduce import PLAIN
 from testbed.studies.reproduce.claims import DISTANCE_2_3, TOPICS, Judged
-from testbed.studies.reproduce.evidence import FOLDERS, Evidence, head_starts
+from testbed.studies.reproduce.evidence import Evidence, head_starts
 from testbed.studies.reproduce.experiments import (
     EXPERIMENTS,
     FIELD,
@@ -37,6 +32,7 @@ from testbed.studies.reproduce.experiments import (
     solve_times,
 )
 from testbed.studies.reproduce.text import run_counts
+from testbed.studies.reproduce.tunings import PLAIN_TUNINGS, STANDARD
 from testbed.studies.reproduce.verdicts import CONFIDENCE, DISTANCE, MARGIN, SOLVE, Metric
 
 _COMPARED = {
@@ -58,6 +54,7 @@ _SHOWN = {
     "field": FIELD,
 }
 """For each topic, the experiments whose first run is drawn."""
+_OF_ONE_RUN: dict[str, Look] = {"snapshots": {}, "safety": {"width": 4.2, "height": 3.2}}
 
 
 def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
@@ -77,8 +74,10 @@ def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
         first = results[results["name"] == name].iloc[0]
         if first["status"] == "ok":
             head_start = head_starts(evidence.ties).get(name, 0.0)
-            scenario = experiment(name, head_start, agent=evidence.agent)
-            yield f"tracks and margins in {name}", _one_run(scenario, int(first["seed"]))
+            scenario = experiment(name, head_start, evidence.tuning)
+            run = simulate(scenario, int(first["seed"]))
+            for kind, look in _OF_ONE_RUN.items():
+                yield f"{kind} of {name}", dict(figures_of([run], look=look, asked=[kind]))[kind]
 
 
 @paper_style()
@@ -99,19 +98,6 @@ def _seed_by_seed(runs: pd.DataFrame, metric: Metric, names: Sequence[str]) -> F
     return figure
 
 
-def _one_run(scenario: Scenario, seed: int) -> Figure:
-    """Draw a run's tracks around its closest approach, beside its safety margins."""
-    run = simulate(scenario, seed)
-    closest = cast(float, run.summary["closest_time"])
-    duration = run.scenario.duration
-    window = max(0, closest - duration / 4), min(duration, closest + duration / 4)
-    with new_figure((10.2, 4.0), {}) as figure:
-        tracks, margin = figure.subplots(1, 2)
-        plot_tracks(run, window=window, ax=tracks)
-        plot_safety(run, ax=margin)
-    return figure
-
-
 def write_files(out: Path, evidence: Mapping[str, Evidence], judged: list[Judged]) -> list[Path]:
     """Write the page and the tables, and return their paths."""
     verdicts = pd.DataFrame(
@@ -127,7 +113,7 @@ def write_files(out: Path, evidence: Mapping[str, Evidence], judged: list[Judged
         }
         for claim, plain, default in judged
     )
-    times = solve_times(evidence[PLAIN].ipopt, evidence[PLAIN].runs)
+    times = solve_times(evidence[STANDARD].ipopt, evidence[STANDARD].runs)
     texts = {
         "paper.html": _page(evidence, judged, times),
         "verdicts.csv": verdicts.to_csv(index=False, lineterminator="\n"),
@@ -153,11 +139,12 @@ def _page(evidence: Mapping[str, Evidence], judged: list[Judged], times: pd.Data
         claims={
             topic: [each for each in judged if each.claim in own] for topic, own in TOPICS.items()
         },
+        tunings=PLAIN_TUNINGS,
         additions=additions.NAMES,
         off_when_frozen=additions.OFF_WHEN_FROZEN,
-        pictures={topic: pictures(figures(topic, evidence[PLAIN])) for topic in TOPICS},
+        pictures={topic: pictures(figures(topic, evidence[STANDARD])) for topic in TOPICS},
         tables={number: list(_time_rows(rows)) for number, rows in times.groupby("table")},
-        experiments=list(_experiment_rows(evidence[PLAIN])),
+        experiments=list(_experiment_rows(evidence[STANDARD])),
     )
 
 
@@ -171,7 +158,7 @@ def _experiment_rows(evidence: Evidence) -> Iterator[dict[str, object]]:
             "name": name,
             "builtin": builtin,
             "changes": [f"{key}={json.dumps(value)}" for key, value in changes.items()],
-            "file": f"{FOLDERS[evidence.agent]['newton']}/settings/{settings[name]}.toml",
+            "file": f"{evidence.tuning.folders['newton']}/settings/{settings[name]}.toml",
         }
 
 

@@ -9,6 +9,7 @@ from testbed.display import text_table
 from testbed.studies.reproduce import DEFAULT, PLAIN
 from testbed.studies.reproduce.claims import Judged
 from testbed.studies.reproduce.evidence import Evidence
+from testbed.studies.reproduce.tunings import PLAIN_TUNINGS
 from testbed.studies.reproduce.verdicts import Judgement
 
 _INDENT = " " * 18
@@ -16,9 +17,12 @@ _INDENT = " " * 18
 
 def printed(evidence: Mapping[str, Evidence], judged: list[Judged], paths: Iterable[Path]) -> str:
     """Each claim with its verdicts, and then the totals."""
-    lines = [f"The verdicts are on {PLAIN}, the paper's own algorithm; {DEFAULT} is our default."]
+    lines = [
+        f"The verdicts are on {PLAIN}, the paper's own algorithm, under the tunings "
+        f"{', '.join(PLAIN_TUNINGS)}; {DEFAULT} is our default."
+    ]
     for claim, plain, default in judged:
-        lines.append(f"{plain.verdict:<16}{claim.name}: {claim.says}")
+        lines.append(f"{plain.verdict:<15} {claim.name}: {claim.says}")
         lines += [_INDENT + line for line in (*plain.measured, plain.reason)]
         lines.append(f"{_INDENT}On {DEFAULT}: {default.verdict}. {default.reason}")
     totals = [
@@ -39,9 +43,9 @@ def _tally(findings: Iterable[Judgement]) -> str:
 def run_counts(evidence: Mapping[str, Evidence]) -> Iterator[tuple[str, str]]:
     """For each sweep, its name and what became of its runs."""
     sweeps = {}
-    for agent in (PLAIN, DEFAULT):
-        sweeps[agent] = evidence[agent].runs
-        sweeps[f"{agent}, IPOPT"] = evidence[agent].ipopt
+    for name in (*PLAIN_TUNINGS, DEFAULT):
+        sweeps[name] = evidence[name].runs
+        sweeps[f"{name}, IPOPT"] = evidence[name].ipopt
     for name, runs in sweeps.items():
         words = (
             f"{count(len(runs), 'run')}, {count(runs['seed'].nunique(), 'seed')}; "

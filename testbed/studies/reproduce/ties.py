@@ -1,6 +1,7 @@
 """Finds, by bisection, the start at which two equals are truly tied for who yields.
 
 Arriving together is no tie: J^b and the starboard-only proposals favour one of the two.
+Who yields may change more than once along the way, and a bisection ends at one such edge.
 """
 
 import itertools
@@ -12,6 +13,7 @@ import pandas as pd
 
 from testbed.simulation import simulate
 from testbed.studies.reproduce.experiments import CONTESTS, claim_figures, experiment
+from testbed.studies.reproduce.tunings import Tuning
 
 REACH = 100.0
 """The metres, either way, within which a tie is looked for."""
@@ -19,11 +21,11 @@ _HALVINGS = 9
 # No experiment is judged on these, as no sweep has so many seeds.
 SEEDS = range(1_000_000, 1_000_004)
 TIE_RUNS = (2 + _HALVINGS) * len(SEEDS) * sum(len(contest.orders) for contest in CONTESTS.values())
-"""How many it takes to find every tie of one agent."""
+"""How many it takes to find every tie of one tuning."""
 
 
 class Tie(NamedTuple):
-    """Where the ship that yields changes, for one contest and agent."""
+    """Where the ship that yields changes, for one contest and tuning."""
 
     edges: pd.DataFrame
     """For each `experiment` (an order of updates) and `seed`: the `head_start` at which it does."""
@@ -50,12 +52,12 @@ class Tie(NamedTuple):
         )
 
 
-def find_ties(agent: str, report: Callable[[int, int, int], None]) -> Mapping[str, Tie]:
+def find_ties(tuning: Tuning, report: Callable[[int, int, int], None]) -> Mapping[str, Tie]:
     """Each contest's tie. `report` is told of the progress as a sweep's is."""
     done = itertools.count(1)
 
     def who_yields(name: str, seed: int, ships: tuple[int, int], head_start: float) -> float | None:
-        run = simulate(experiment(name, head_start, agent=agent), seed)
+        run = simulate(experiment(name, head_start, tuning), seed)
         report(next(done), TIE_RUNS, 0)
         return claim_figures(run).get("astern_{}_{}".format(*ships))
 
@@ -67,7 +69,7 @@ def find_ties(agent: str, report: Callable[[int, int, int], None]) -> Mapping[st
             rows.append({"experiment": name, "seed": seed, "head_start": edge})
         tie = Tie(pd.DataFrame(rows).astype({"head_start": float}))
         if tie.is_found:
-            is_safe = partial(_is_safe, agent, contest.orders)
+            is_safe = partial(_is_safe, tuning, contest.orders)
             one, other = tie.by_order
             tie = tie._replace(head_start=safe_middle(one, other, is_safe))
         ties[title] = tie
@@ -83,9 +85,9 @@ def safe_middle(one: float, other: float, is_safe: Callable[[float], bool]) -> f
     return next(filter(is_safe, places), places[0])
 
 
-def _is_safe(agent: str, orders: Iterable[str], head_start: float) -> bool:
+def _is_safe(tuning: Tuning, orders: Iterable[str], head_start: float) -> bool:
     return all(
-        simulate(experiment(name, head_start, agent=agent), seed).summary["safe"]
+        simulate(experiment(name, head_start, tuning), seed).summary["safe"]
         for seed, name in itertools.product(SEEDS, orders)
     )
 

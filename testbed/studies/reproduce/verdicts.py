@@ -1,5 +1,6 @@
 """The tests behind a verdict: differences seed by seed, conditions on every run, timelines."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Literal, NamedTuple
@@ -11,7 +12,13 @@ from analysis.measures import binomial_interval, paired_differences
 from testbed.runs.run import Run
 from testbed.studies.reproduce.experiments import experiment
 
-Verdict = Literal["confirmed", "not confirmed", "not comparable"]
+Verdict = Literal[
+    "confirmed",
+    "not confirmed",
+    "not comparable",
+    "depends on what the paper leaves open",
+    "remark",
+]
 
 
 class Judgement(NamedTuple):
@@ -49,6 +56,33 @@ def all_of(*parts: Judgement) -> Judgement:
     sentences = dict.fromkeys(each for reason in reasons for each in reason[:-1].split(". "))
     measured = tuple(line for part in parts for line in part.measured)
     return Judgement(verdict, measured, ". ".join(sentences) + ".")
+
+
+def across_tunings(by_tuning: Mapping[str, Judgement]) -> Judgement:
+    """Join the judgements of one claim. A tuning whose runs cannot speak to it has no say."""
+    verdicts = {each.verdict for each in by_tuning.values()} - {"not comparable"}
+    verdict: Verdict = "depends on what the paper leaves open"
+    if len(verdicts) < 2:
+        verdict = verdicts.pop() if verdicts else "not comparable"
+    is_unanimous = all(each.verdict == verdict for each in by_tuning.values())
+    reasons = {
+        name: [each.reason if is_unanimous else f"{each.verdict.capitalize()}. {each.reason}"]
+        for name, each in by_tuning.items()
+    }
+    measured = {name: each.measured for name, each in by_tuning.items()}
+    return Judgement(verdict, _attributed(measured), " ".join(_attributed(reasons)))
+
+
+def _attributed(lines_by_tuning: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    """Each line once, after the names of the tunings that give it, unless all of them do."""
+    tunings_by_line = defaultdict(list)
+    for name, lines in lines_by_tuning.items():
+        for line in lines:
+            tunings_by_line[line].append(name)
+    return tuple(
+        line if len(names) == len(lines_by_tuning) else f"[{', '.join(names)}] {line}"
+        for line, names in tunings_by_line.items()
+    )
 
 
 def runs_of(results: pd.DataFrame, names: Sequence[str], *figures: str) -> pd.DataFrame:
@@ -152,12 +186,12 @@ def difference(results: pd.DataFrame, metric: Metric, name: str, baseline: str) 
 
 
 def swaps_who_yields(
-    results: pd.DataFrame, ships: tuple[int, int], name: str, other: str, directed: bool = False
+    results: pd.DataFrame, ships: tuple[int, int], name: str, other: str
 ) -> Judgement:
     """Whether another ship passes astern in `other` than in `name`, by an exact sign test.
 
-    Only seeds that are safe in both count.
-    If `directed`, the claim is that the first ship does so in `name` and the second in `other`.
+    Only seeds that are safe in both count. They must be at least half, as collisions do not
+    strike the seeds at random.
     """
     first, second = ships
     column = f"astern_{first}_{second}"
@@ -174,7 +208,7 @@ def swaps_who_yields(
     ]
     yields = yields[safe.all(axis=1)]
     seeds = len(yields)
-    if _sign_test(seeds, 0) > level:
+    if 2 * seeds < len(safe) or _sign_test(seeds, 0) > level:
         reason = "Ships that collide have not yielded, and too few seeds are left."
         return Judgement("not comparable", tuple(unsafe), reason)
     forth = int((yields[name] > yields[other]).sum())
@@ -184,12 +218,9 @@ def swaps_who_yields(
         f"ship {first} passes astern of ship {second} in {yields[name].sum()} of {seeds} "
         f"runs of {name} and {yields[other].sum()} of {other}; sign test p = {chance:.2g}"
     )
-    if chance <= level:
-        no = "The ship that yields changes the other way."
-    else:
-        no = "Chance may explain the changes." if forth + back else "No seed changes who yields."
-    holds = chance <= level and (forth > back or not directed)
-    return decided(holds, [measured, *unsafe], "The ship that yields changes, beyond chance.", no)
+    yes = "The ship that yields changes, beyond chance."
+    no = "Chance may explain the changes." if forth + back else "No seed changes who yields."
+    return decided(chance <= level, [measured, *unsafe], yes, no)
 
 
 def _sign_test(forth: int, back: int) -> float:
@@ -272,6 +303,18 @@ def rounds_reach_two_periods(results: pd.DataFrame, names: Sequence[str]) -> Jud
     longest = runs["longest_round"].max()
     no = "A round takes more than 2 T." if longest > 2 else "No round takes 2 T."
     return decided(longest == 2, measured, "Rounds reach 2 T, and none is longer.", no)
+
+
+def keeps_delay_bound(delays: pd.DataFrame, measure: str) -> Judgement:
+    """Whether, in every run, the longest delay by this measure is below the paper's T + τ."""
+    below = delays[measure] < delays["bound"]
+    measured = [
+        f"{name}: longest {measure} {own[measure].max():.2f} s against {own['bound'].max():g} s; "
+        f"below it in {below[own.index].sum()} of {len(own)} runs"
+        for name, own in delays.groupby("name", sort=False)
+    ]
+    no = "It is passed, although no message is lost. The theorem needs only some finite bound."
+    return decided(below.all(), measured, "So it is in every run.", no)
 
 
 def solves_in_time(results: pd.DataFrame, names: Sequence[str]) -> Judgement:

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from command import ccas
@@ -14,7 +15,14 @@ import ships
 import testbed
 from testbed.studies.reproduce import page as figures
 from testbed.studies.reproduce import theorems, ties
-from testbed.studies.reproduce.experiments import EXPERIMENTS, claim_figures, experiment
+from testbed.studies.reproduce.experiments import (
+    EXPERIMENTS,
+    FIELD,
+    claim_figures,
+    experiment,
+    longest_delays,
+)
+from testbed.studies.reproduce.tunings import PLAIN_TUNINGS, TUNINGS
 from testbed.studies.sweeps import worker
 
 
@@ -72,27 +80,53 @@ def test_at_the_tie_that_is_found_the_order_decides_on_another_seed(monkeypatch)
     monkeypatch.setattr(ties, "CONTESTS", {"two": ties.CONTESTS["two"]})
     monkeypatch.setattr(ties, "SEEDS", ties.SEEDS[:1])
     monkeypatch.setattr(ties, "_HALVINGS", 5)
-    tie = ties.find_ties("ccas", lambda *_: None)["two"]
+    tie = ties.find_ties(TUNINGS["ccas"], lambda *_: None)["two"]
     runs = [testbed.simulate(experiment(name, tie.head_start)) for name in tie.by_order.index]
     assert {claim_figures(run)["astern_1_2"] for run in runs} == {1, 2}
     assert all(run.summary["safe"] for run in runs)
 
 
 def test_the_quadratic_cases_lie_on_the_side_of_the_threshold_that_they_claim(monkeypatch):
-    quadratic = [case for case in theorems.CASES if case.builtin == theorems.QUADRATIC]
-    monkeypatch.setattr(theorems, "CASES", quadratic)
+    monkeypatch.setitem(theorems.CHANGES, theorems.COORDINATOR, {"duration": 4000})
+    results = theorems.run_quadratic_cases(seeds=2)
+    for case, lipschitz, outcome, rate, _, threshold, out_of_step in results:
+        weights = [ship.weight for ship in testbed.load(case.builtin).ships]
+        assert case.beta > 2 * lipschitz == 2 * max(np.abs(weights))
+        assert (threshold is None) == (case.group in ("sync", "below"))
+        assert bool(out_of_step) == (outcome == "diverging")
+        if case.builtin != theorems.COORDINATOR:
+            lag = 0 if case.group == "sync" else case.delay // 10
+            exact = spectral_radius(weights, case.beta, case.relaxation, int(lag))
+            assert rate == pytest.approx(exact, abs=3e-3)
+            assert (outcome == "diverging") == (exact > 1)
+    theory = theorems.Theory(1, 1, results)
+    for group in ("sync", "below"):
+        assert theorems.converge_as_promised(theory, group).verdict == "confirmed"
+    for group in ("above", "nonconvex", "coordinator"):
+        assert theorems.converge_as_promised(theory, group).verdict == "not confirmed"
+    lines = theorems.converge_as_promised(theory, "nonconvex").measured
+    assert re.search("with drawn phases instead, over the seeds: . converg", "".join(lines))
+
+
+@pytest.mark.parametrize(("tuning", "risk_weight"), [("standard", 150), ("bold", 60)])
+def test_the_frozen_ships_constant_follows_the_tuning(tuning, risk_weight, monkeypatch):
+    monkeypatch.setattr(theorems, "CASES", ())
     monkeypatch.setitem(theorems.CHANGES, theorems.FROZEN, {"duration": 20})
-    theory = theorems.examine_theory("ccas-plain")
-    for case, outcome, rate, _ in theory.results:
-        lag = 0 if case.group == "sync" else case.delay // 10
-        exact = spectral_radius([1, 2, 0.5, 1.5], case.beta, case.relaxation, int(lag))
-        assert rate == pytest.approx(exact, abs=3e-3)
-        assert (outcome == "diverging") == (exact > 1)
-        assert (case.relaxation < theory.threshold) == (case.group == "below")
-    assert theorems.converge_as_promised(theory, "above").verdict == "not confirmed"
     # At least that of two ships head-on: 4·K_ca/√(1 + K_d)/σ_y².
-    pair = 4 * 150 / math.sqrt(1.1) / 14**2
-    assert pair < theory.lipschitz[theorems.FROZEN] < 1.05 * pair
+    pair = 4 * risk_weight / math.sqrt(1.1) / 14**2
+    assert pair < theorems.examine_theory(TUNINGS[tuning], ()).lipschitz < 1.05 * pair
+
+
+def test_the_longest_ages_are_those_in_the_tables_of_a_run_with_ccas():
+    found = longest_delays(seeds=1).set_index("name").loc["4-async"]
+    run = testbed.simulate(experiment("4-async"))
+    assert found["age"] == run.inputs.query("source != ship")["age"].max()
+    assert found["pickup"] < found["bound"] == 10 + 1.5
+
+
+def test_a_tuning_gives_boats_their_own_weights():
+    controls = [experiment(name, 0, TUNINGS["cautious"]).control for name in ("4-sync", FIELD[0])]
+    assert [(each.risk_weight, each.risk_length) for each in controls] == [(400, 130), (67, 13)]
 
 
 def test_every_call_lasts_one_control_step():
@@ -108,6 +142,8 @@ def short(monkeypatch):
         changes = whole.changes | {"duration": 12, "control.horizon": 3}
         monkeypatch.setitem(EXPERIMENTS, name, whole._replace(changes=changes))
     monkeypatch.setattr(ties, "SEEDS", range(1))
+    for tunings in (TUNINGS, PLAIN_TUNINGS):
+        monkeypatch.delitem(tunings, "bold")
     monkeypatch.setattr(theorems, "CASES", theorems.CASES[:1])
     for problem, changes in theorems.CHANGES.items():
         monkeypatch.setitem(theorems.CHANGES, problem, changes | {"duration": 20})
@@ -141,13 +177,15 @@ def test_the_command_reports_alike_everywhere_and_carries_on(short, tmp_path, mo
     times = pd.read_csv(tmp_path / "solve-times.csv")
     assert ((times["mean"] > 0) & (times["mean"] <= times["max"])).all()
     for folder, expected in {
-        "default": ("ccas", "newton"),
-        "ipopt": ("ccas", "ipopt"),
-        "plain": ("ccas-plain", "newton"),
-        "plain-ipopt": ("ccas-plain", "ipopt"),
+        "default": ("ccas", "newton", 0.25),
+        "ipopt": ("ccas", "ipopt", 0.25),
+        "plain": ("ccas-plain", "newton", 0.25),
+        "plain-ipopt": ("ccas-plain", "ipopt", 0.25),
+        "cautious": ("ccas-plain", "newton", 0.05),
     }.items():
         scenarios = map(testbed.load, tmp_path.glob(f"{folder}/settings/*"))
-        assert {(each.agent, each.control.solver) for each in scenarios} == {expected}
+        found = {(each.agent, each.control.solver, each.control.min_speed) for each in scenarios}
+        assert found == {expected}
 
     (tmp_path / "notes.txt").write_text("mine")
     monkeypatch.setattr("testbed.studies.reproduce.page.figures", lambda *_: ())

@@ -12,9 +12,17 @@ import testbed
 from testbed.studies.reproduce.claims import TOPICS, judge
 from testbed.studies.reproduce.evidence import Evidence
 from testbed.studies.reproduce.experiments import CONTESTS, EXPERIMENTS, solve_times
-from testbed.studies.reproduce.theorems import CASES, FROZEN, QUADRATIC, CaseResult, Theory
+from testbed.studies.reproduce.theorems import CASES, FROZEN, CaseResult, Theory
 from testbed.studies.reproduce.ties import Tie, safe_middle
-from testbed.studies.reproduce.verdicts import MARGIN, attempt, difference, swaps_who_yields
+from testbed.studies.reproduce.tunings import TUNINGS
+from testbed.studies.reproduce.verdicts import (
+    MARGIN,
+    Judgement,
+    across_tunings,
+    attempt,
+    difference,
+    swaps_who_yields,
+)
 
 CLAIMS = {claim.name: claim for topic in TOPICS.values() for claim in topic}
 SEEDS = 8
@@ -59,7 +67,6 @@ AGAINST = [
     ("iterations-10-lower", "4-instant-10", {"min_safety_index": 16.0}),
     ("iterations-5-timed", "4-smax-5", {"min_safety_index": 17.0}),
     ("iterations-10-timed", "4-smax-10", {"min_safety_index": 17.0}),
-    ("protocol-decides", "6-tie-sync", {"astern_1_4": 4}),
     ("order-decides", "6-tie-first-4", {"astern_1_4": 4}),
     ("order-decides-heat", "2-tie-first-2", {"astern_1_2": 2}),
     ("field-safe", "field-overtaking", {"safe": False}),
@@ -102,55 +109,110 @@ def ties(edges=(30, 31, 38, 50, 52, 53)):
 
 
 def theory(outcomes=None, lipschitz=1e-4):
-    """`outcomes` are by group and problem."""
-    results = [
-        CaseResult(case, (outcomes or {}).get((case.group, case.builtin), "converged"), None, 0)
-        for case in CASES
-    ]
-    return Theory({QUADRATIC: 2, FROZEN: lipschitz}, 0, 1.6, results)
+    """`outcomes` are by group and whether the problem is the frozen ships', whose L is given."""
+    results = []
+    for case in CASES:
+        is_frozen = case.builtin == FROZEN
+        outcome = (outcomes or {}).get((case.group, is_frozen), "converged")
+        results.append(CaseResult(case, lipschitz if is_frozen else 1, outcome, None, 0))
+    return Theory(lipschitz, 0, results)
+
+
+def delays(pickup=11.0, age=11.0):
+    return pd.DataFrame({"name": "4-async", "pickup": [9, pickup], "age": [9, age], "bound": 11.5})
 
 
 def evidence(changes=None, seeds=SEEDS):
     table = runs(changes, seeds)
-    return Evidence("ccas", table, table, ties(), theory(), timeline("fig4"), timeline("fig5"))
+    timelines = timeline("fig4"), timeline("fig5")
+    return Evidence(TUNINGS["ccas"], table, table, ties(), theory(), *timelines, delays())
+
+
+def judged(**changes):
+    """The claims by name. Each keyword is a tuning, with the changes to its runs."""
+    usual = evidence()
+    found = {name: evidence(changes[name]) if name in changes else usual for name in TUNINGS}
+    return {each.claim.name: each for each in judge(found)}
 
 
 def finding(claim, found):
     return attempt(lambda: CLAIMS[claim].test(found))
 
 
-THEOREMS = {"sync-converges": "sync", "any-delay": "above", "any-delay-small-lambda": "below"}
+THEOREMS = {
+    "sync-converges": "sync",
+    "any-delay": "above",
+    "any-delay-nonconvex": "nonconvex",
+    "coordinator-converges": "coordinator",
+    "any-delay-small-lambda": "below",
+}
+NO_VERDICT = {"beta-condition": "remark", "protocol-decides": "not comparable"}
+DELAY_BOUNDS = {"delay-bound": "pickup", "delay-bound-age": "age"}
 
 
-def test_runs_like_the_papers_confirm_every_claim_for_their_own_agent():
-    judged = judge({"ccas-plain": evidence(), "ccas": evidence({"6-async": {"safe": False}})})
-    assert {each.claim.name: each.plain.verdict for each in judged} == dict.fromkeys(
-        CLAIMS, "confirmed"
+def test_each_verdict_is_on_its_own_agents_runs_and_one_that_flips_depends_on_the_tuning():
+    found = judged(
+        ccas={"6-async": {"safe": False}}, bold={"4-instant-10": {"min_safety_index": 16.0}}
     )
-    refuted = [each.claim.name for each in judged if each.default.verdict != "confirmed"]
-    assert refuted == ["crossings-safe"]
+    usual = dict.fromkeys(CLAIMS, "confirmed") | NO_VERDICT
+    assert {name: each.plain.verdict for name, each in found.items()} == usual | {
+        "iterations-10-lower": "depends on what the paper leaves open"
+    }
+    assert {name: each.default.verdict for name, each in found.items()} == usual | {
+        "crossings-safe": "not confirmed"
+    }
+    _, measured, reason = found["iterations-10-lower"].plain
+    assert reason == (
+        "[standard, cautious] Confirmed. The whole interval is below zero. "
+        "[bold] Not confirmed. The difference goes the other way."
+    )
+    assert measured[1].startswith("[bold] least safety index: 4-instant-10 16.0 m")
+    assert found["fig4"].plain == found["fig4"].default
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "joined"),
+    [
+        (("not comparable", "confirmed"), "confirmed"),
+        (("not confirmed", "not comparable"), "not confirmed"),
+        (("not comparable", "not comparable"), "not comparable"),
+        (("not comparable", "not confirmed", "confirmed"), "depends on what the paper leaves open"),
+    ],
+)
+def test_a_tuning_whose_runs_cannot_speak_has_no_say(verdicts, joined):
+    by_tuning = {str(n): Judgement(verdict, (), "Why.") for n, verdict in enumerate(verdicts)}
+    assert across_tunings(by_tuning).verdict == joined
 
 
 def test_every_claim_has_a_case_against_it():
-    others = {"fig4", "fig5", "beta-condition", *THEOREMS}
+    others = {"fig4", "fig5", *NO_VERDICT, *THEOREMS, *DELAY_BOUNDS}
     assert {claim for claim, _, _ in AGAINST} | others == set(CLAIMS)
 
 
 @pytest.mark.parametrize(("claim", "group"), THEOREMS.items())
 def test_a_theorem_is_judged_only_on_runs_that_meet_its_condition(claim, group):
-    def verdict(problem, outcome):
-        found = theory({(group, problem): outcome}, lipschitz=100)
+    def verdict(outcome, is_frozen=False):
+        found = theory({(group, is_frozen): outcome}, lipschitz=100)
         return finding(claim, usual._replace(theory=found)).verdict
 
     usual = evidence()
-    assert verdict(QUADRATIC, "diverging") == verdict(QUADRATIC, "stagnant") == "not confirmed"
-    assert verdict(QUADRATIC, "undecided") == "not comparable"
-    assert verdict(QUADRATIC, "converging") == verdict(FROZEN, "diverging") == "confirmed"
+    assert verdict("diverging") == verdict("stagnant") == "not confirmed"
+    assert verdict("undecided") == "not comparable"
+    assert verdict("converging") == verdict("diverging", is_frozen=True) == "confirmed"
 
 
-def test_the_papers_beta_must_exceed_twice_the_constant():
-    found = evidence()._replace(theory=theory(lipschitz=2e-4))
-    assert finding("beta-condition", found).verdict == "not confirmed"
+@pytest.mark.parametrize(("lipschitz", "side"), [(1.4e-4, "is above"), (1.6e-4, "is not above")])
+def test_the_papers_beta_is_set_against_twice_the_constant_and_not_judged(lipschitz, side):
+    found = finding("beta-condition", evidence()._replace(theory=theory(lipschitz=lipschitz)))
+    assert found.verdict == "remark"
+    assert f"{side} 2L" in found.reason
+
+
+@pytest.mark.parametrize("measure", DELAY_BOUNDS.values())
+def test_one_delay_that_reaches_the_bound_refutes_its_own_reading_alone(measure):
+    late = evidence()._replace(delays=delays(**{measure: 11.5}))
+    for claim, own in DELAY_BOUNDS.items():
+        assert (finding(claim, late).verdict == "not confirmed") == (own == measure)
 
 
 def test_a_tie_is_tested_as_near_its_middle_as_is_safe():
@@ -206,9 +268,17 @@ def test_passing_ahead_is_mentioned_but_allowed_off_a_collision_course():
     assert "2 passes ahead of 4 in 8" in found.measured[2]
 
 
-def test_the_protocols_must_swap_who_yields_the_papers_way():
+def test_who_yields_under_each_protocol_is_shown_but_not_judged():
     backwards = {"6-tie-sync": {"astern_1_4": 4}, "6-tie-async": {"astern_1_4": 1}}
-    assert "the other way" in finding("protocol-decides", evidence(backwards)).reason
+    found = finding("protocol-decides", evidence(backwards))
+    assert found.verdict == "not comparable"
+    assert "in 0 of 8 runs of 6-tie-sync and 8 of 6-tie-async" in found.measured[0]
+
+
+@pytest.mark.parametrize(("safe", "verdict"), [(9, "not comparable"), (10, "confirmed")])
+def test_a_minority_of_safe_seeds_does_not_speak_for_the_rest(safe, verdict):
+    changes = {"6-tie-first-4": {"safe": [True] * safe + [False] * (20 - safe)}}
+    assert finding("order-decides", evidence(changes, seeds=20)).verdict == verdict
 
 
 @pytest.mark.parametrize(("claim", "seeds"), [("loss-margin", 1), ("order-decides", 5)])
