@@ -14,6 +14,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -168,6 +169,12 @@ def test_the_api_page_lists_the_names_that_it_does_not_find_by_itself(package):
     section = read(ROOT / "docs" / "api.md").partition(f"## `{package}`")[2].partition("\n## ")[0]
     listed = re.findall(r"auto(?:class|data):: (\w+)", section)
     assert sorted(listed) == sorted(importlib.import_module(package).__all__)
+
+
+def test_the_citation_and_the_changelog_are_of_this_version():
+    version = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["version"]
+    assert f"version: {version}" in read(ROOT / "CITATION.cff").splitlines()
+    assert re.search(r"(?m)^## (.+)$", read(ROOT / "CHANGELOG.md"))[1] == version
 
 
 @pytest.mark.parametrize(("preset", "column"), [("inland", 3), ("field", 4)])
