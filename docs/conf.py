@@ -1,4 +1,4 @@
-"""Builds the manual as a site. From the top of the clone: `sphinx-build -W -c docs . site`.
+"""Builds the manual as a site. From the top of the clone: `sphinx-build -E -W -c docs . site`.
 
 The whole clone is the source, so that each link means on the site what it means in the repository.
 """
@@ -54,7 +54,7 @@ myst_heading_anchors = 4
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
+autodoc_default_options = {"no-value": True}
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
