@@ -342,7 +342,8 @@ def check_bounds(run: Results, *, chain: Iterable[int | str] | None = None) -> p
 def delays(run: Results) -> pd.DataFrame:
     """List every pickup, age, staleness and round of a `run`, in `seconds` from `start` to `end`.
 
-    `source` made `version` and `ship` waited for it; in a round, both are the ship itself.
+    `measure` names which it is. `source` made `version` and `ship` waited for it; in a round, both
+    are the ship itself.
     `bound` is empty where none applies. `finished` is False for a round that outlasted the run.
 
     >>> table = delays(testbed.simulate("fig5"))
@@ -362,7 +363,8 @@ def chain_delays(run: Results, chain: Iterable[int | str]) -> pd.DataFrame:
 
     `chain` gives the ships by number or name, from the one that samples to the one that acts. The
     columns are those of `delays`: `measure` is "reaction" or "data_age", `seconds` run from `start`
-    to `end`, and `bound` is empty where none applies.
+    to `end`, and `bound` is empty where none applies. `source` and `ship` are the chain's ends, and
+    `version` is the first ship's update at `start`.
 
     >>> table = chain_delays(testbed.simulate("fig5"), [1, 2])
     >>> table.query("measure == 'reaction'")[["seconds", "bound"]].max().tolist()

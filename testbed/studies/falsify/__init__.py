@@ -1,4 +1,9 @@
-"""Searches the timing that a scenario leaves to chance for a case that breaks a claim."""
+"""Searches the timing that a scenario leaves to chance for a case that breaks a claim.
+
+`space` finds what can vary and how long a try must last. `goals` joins that with the claim, and
+leaves the agents out where they cannot change the timing. `search` makes the tries, `shrinking`
+simplifies a counterexample, and `exhaustive` runs every pattern of loss in place of both.
+"""
 
 TRIES = 1000
 """The default number of tries, where each is a few periods of timing alone."""

@@ -83,8 +83,11 @@ def falsify(
         scenario: A built-in name, a file, a dict of keys or a `Scenario`.
         claim: "converges", "safe", a delay bound such as "age" or "reaction 1,2,3 <= 40ms", or a
             function from a run to a margin, which is below 0 if the claim is broken.
-        tries: The most runs to search with.
-        seed: Chooses the tries, in place of the scenario's seed.
+        tries: The most runs to search with. The default is 1,000 where a try is a few periods of
+            timing alone, and 50,000 if `exhaustive`. Otherwise it is 100, and shrinking may take
+            as many again.
+        seed: Chooses the tries, in place of the scenario's seed. The same seed and installation
+            give the same search.
         free_phases: Vary even the phases that the scenario fixes.
         agent, plant: Your own code, as for `simulate`.
         out: A new folder for a counterexample, with its run and its diagram.
@@ -92,8 +95,15 @@ def falsify(
         exhaustive: Run every pattern of loss that the channel allows. All else must be constant.
 
     Returns:
-        The verdict. `broken` says whether a counterexample was found, and `run` is that run, or
-        else the one that came closest.
+        The verdict, which prints as `ccas falsify` does.
+
+        - `broken`: whether a counterexample was found.
+        - `run`, `margin`: that run, or else the one that came closest; and its margin.
+        - `tries`: how many different cases were run. One in which the ships wake each other
+          without end is not counted.
+        - `decided`: whether any try had a verdict.
+        - `complete`: whether it is a proof: every case was run, none was undecided, and none
+          drew anything.
 
     Example:
         >>> testbed.falsify("fig5", "age < 1").broken

@@ -54,7 +54,12 @@ class Exhaustion(Search):
 def exhaust(goal: Goal, most: int, progress: Callable[[float], object]) -> Exhaustion:
     """Run the cases with the fewest and earliest losses first, until one breaks the claim.
 
-    Raises InputError if there are more than `most`, or if anything but loss is left to chance.
+    That order makes a counterexample plain, so it is not shrunk. A list of losses, or a rate of 0
+    or 1, is one pattern. Cases that are undecided, or to which the claim does not apply, are
+    counted apart. Where a loss changes what is sent there are more cases than were counted, and
+    the result says if `most` came before their end.
+
+    Raises InputError if more than `most` are counted, or if anything but loss is left to chance.
     """
     cases = _Cases(goal)
     result = Exhaustion(cases=cases.count(most), streams=goal.runner.watch_streams())

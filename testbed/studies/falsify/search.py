@@ -59,7 +59,9 @@ class _Enough(BaseException):
 def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda _: None) -> Search:
     """Try so many different trials, seeded by the scenario.
 
-    It ends early if it breaks the claim or runs out of new trials.
+    For `converges`, the first is the worst schedule of a learned model, if there is one. Up to half
+    are regular trials. Hypothesis draws the rest, and climbs towards the least margin. The search
+    ends early if it breaks the claim or runs out of new trials.
     """
     result = Search()
     strains: dict[int, float | None] = {}

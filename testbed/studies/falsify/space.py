@@ -196,7 +196,10 @@ class Space:
         )
 
     def _seconds_needed(self) -> float:
-        """Ample time for the last ship to start, and for the slowest event to end."""
+        """Ample time for the last ship to start, and for the slowest event to end.
+
+        Each link of the claim gets ten periods, six delays and a window's longest burst.
+        """
         timings = self.timings.values()
         links = self.links.values()
         start = max(ship.phase or 0 for ship in self.scenario.ships)
