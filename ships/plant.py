@@ -15,7 +15,7 @@ class Plant:
     `options` is the scenario's [options] table, and `random` a `random.Random` under the seed. A
     constructor with a parameter `ships` is also given their number. A class need not inherit from
     this one. Keep all state in attributes: after the run, copies repeat its calls to find the
-    signals between them.
+    signals between them. docs/own-algorithm.md has an example.
 
     >>> class Tank:
     ...     def __init__(self, options, random):
@@ -51,15 +51,19 @@ class Plant:
         """Keep nothing. A subclass may pass its arguments on to here, but need not."""
 
     def advance(self, seconds: float) -> None:
-        """Let so much time pass, under the actions given so far."""
+        """Let so much time pass, under the actions given so far.
+
+        That is the time to the next activation, action or record. Integrate it as finely as your
+        dynamics need.
+        """
         raise NotImplementedError
 
     def measure(self, ship: int) -> Any:
-        """What this ship's sensors read now. It becomes `view.measurement`."""
+        """What this ship's sensors read as its update begins. It becomes `view.measurement`."""
         raise NotImplementedError
 
     def apply(self, ship: int, action: Any) -> None:
-        """Take this ship's `Update.action`, at the finish of its update."""
+        """Take this ship's `Update.action` at the finish of its update, unless it is None."""
         raise NotImplementedError
 
     def state(self) -> Mapping[str, float]:
@@ -67,7 +71,11 @@ class Plant:
         raise NotImplementedError
 
     def error(self) -> ArrayLike | None:
-        """Optional: a vector that should go to zero. Its length gives the run its outcome."""
+        """Optional: a vector that should go to zero. It is read after each `measure`.
+
+        Its length gives the run its outcome, and is the column `optimum_error` where the agent
+        gives none.
+        """
         return None
 
 

@@ -35,7 +35,9 @@ class Control:
     """
 
     start: float
+    """When the first entry begins, by the ship's own clock."""
     step: float
+    """The seconds that each entry lasts."""
     offsets: Sequence[float]
     """u^y: metres to starboard of the guide line."""
     speeds: Sequence[float]
@@ -43,6 +45,7 @@ class Control:
     courses: Sequence[float] = ()
     """Radians clockwise from north, to steer in the place of offsets."""
     hold: bool = False
+    """Whether the last entry holds for ever."""
 
 
 def departure(route: Route) -> State:

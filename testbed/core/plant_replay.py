@@ -2,6 +2,8 @@
 
 Advancing the plant itself in smaller steps would change its noise, or its Euler steps. So a copy
 repeats the run's calls afterwards, and copies of that one are advanced to the times in between.
+Signals are recorded after each instant in which the plant is measured or acted on, 1 ns before each
+jump, and in between until straight lines fit them. Their rms is that of those lines.
 A study that reads no signals never pays for this.
 """
 
