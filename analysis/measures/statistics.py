@@ -53,8 +53,8 @@ def metric_means(
 
     `results` is a sweep's table, and `metric` one of its columns. `by` names the columns that tell
     settings apart; by default, the varied keys. Each row has the `mean` and its interval from `low`
-    to `high`, at that `confidence`: Student's, or the exact binomial one for a metric that is true
-    or false.
+    to `high`, at that `confidence`: Student's, or Clopper and Pearson's exact one for a metric that
+    is true or false.
 
     Of the `runs`, only the `counted` are in the mean. The `unfinished` have a status other than
     "ok", and those with `no_value` lack the figure, as when the tolerance was not reached.

@@ -79,13 +79,16 @@ def limit(
 
     Args:
         scenario: A built-in name, a file, a dict of keys or a `Scenario`.
-        key: The dotted key to change, such as "channel.loss".
+        key: The dotted key to change, such as "channel.loss". An agent's option takes whole
+            numbers if its default and both ends are whole.
         low, high: The ends of its range.
         claim: As for `falsify`. The default is "safe" where ships sail, and else "converges".
         agent, channel, plant: Your own code, as for `simulate`.
         across: Maps a second key to a list of values, and gives an edge for each.
-        points: How many values the first look tries.
-        seeds: The runs at each value of a test; by default the fewest that can pass it.
+        points: How many values the first look tries, evenly spaced. A positive range over three
+            decades or more is spaced and searched by factors.
+        seeds: The runs at each value of a test; by default the fewest that can pass it. At the
+            default levels that is 59, of which none may fail; 93 allow one, and 124 two.
         threshold: The share of failing runs that the test tolerates.
         confidence: That of each of the test's findings.
         out, workers, scheduler, time_limit, progress: As for `sweep`. The folder `out` also gets
@@ -96,7 +99,17 @@ def limit(
         budget: With a sense, the most updates to spend on one value, as for `stability`.
 
     Returns:
-        The result, whose `holds` and `fails` are the values on either side of the first edge.
+        The result, which prints as `ccas limit` does.
+
+        - `holds`, `fails`: the values on either side of the first edge from `low`, or None.
+        - `edges`: every edge that was seen, each with its `holds` and `fails`.
+        - `by_value`: with a second key, those three for each of its values.
+        - `fastest`: with a sense, the value tried that has the least rate.
+        - `by_sense`: with "all", each sense's result. The other fields are the typical run's.
+        - `table` (`runs` in limit.json): a row for each run, with `holds`, `margin`, `linear_rate`
+          and the `run_duration` that decided. With a sense it has a row for each value, with its
+          `outcome`, the rate's `low` and `high`, and its `seeds` or a model's `finding`.
+        - `plot(curves=, ax=)`: draws the figure, with the keywords of docs/figures.md.
 
     Example:
         >>> found = testbed.limit("fig5", "channel.delay", 0, 4, "age < 20", points=2, workers=1)

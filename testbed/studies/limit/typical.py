@@ -1,7 +1,11 @@
 """The edge of convergence for the typical run: a bisection in which each value is a test.
 
 A value is given only as many runs as its verdict needs. So most are spent near an edge, where the
-rate is close to 1.
+rate is close to 1. A fit to the rates chooses the next values, but the result does not rest on it.
+
+A value begins with 16 seeds; or with 64, if phases, graphs or the user's code draw. With 64, a
+steady slope counts only after 1,000 periods. A test finds a given wrong side with 1/32 of the
+chance that the confidence leaves, which allows for sixteen close tests on each side.
 """
 
 from collections.abc import Iterator

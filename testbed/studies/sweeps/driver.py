@@ -57,11 +57,17 @@ def sweep(
         seeds: How many for each setting. They count up from the scenario's own.
         out: A folder in which each run is stored as it ends, so that the same call carries on
             after a break.
-        workers: How many runs at a time; by default one for each core.
+        workers: How many runs at a time; by default one for each core. Each uses one thread.
         scheduler: The address of a Dask scheduler, to run on its cluster instead.
-        time_limit: In seconds. A run that takes longer, or fails, is a row with that `status`.
+        time_limit: Wall-clock seconds for one run, or `math.inf`. Starting a worker and compiling
+            the built-in solver do not count. A run that takes longer, or fails, is a row with
+            that `status`.
         agent, channel, plant: Your own code, as for `simulate`.
         progress: Is called with the share that is done of the runs that were left to do.
+
+    Returns:
+        The rows that were asked for, as a DataFrame with the columns of docs/sweeps.md. Nothing is
+        drawn, and without `out` no file is kept. `open_sweep` gives all rows of a folder.
 
     Example:
         >>> results = testbed.sweep("fig5", {"channel.loss": [0.0, 1.0]}, seeds=1, workers=1)

@@ -122,7 +122,9 @@ def open_sweep(folder: str | os.PathLike[str], *, curves: bool = False) -> pd.Da
 
     Args:
         folder: The `out` of `sweep`, or the `--out` of `ccas sweep`.
-        curves: Give the runs' convergence curves instead, with a row for each point.
+        curves: Give the runs' convergence curves instead, with a row for each of up to 96 points.
+            Where a curve ripples between them, a point holds its middle, and the columns
+            `least.NAME` and `most.NAME` its envelope, by which `plot_convergence` widens its band.
 
     Example:
         >>> _ = testbed.sweep("fig5", seeds=1, workers=1, out="study")
