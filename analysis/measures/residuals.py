@@ -33,8 +33,10 @@ DIVERGED = 1e100
 def convergence(run: Results, by: str = "time") -> pd.DataFrame:
     """Tabulate how far the fleet is from agreement, as the `run` goes on.
 
-    The residuals and the disagreement are the fleet's largest; the objective and the Lagrangian
-    are its sums. `messages` and `bytes` count what was sent before a row's time, for each receiver.
+    `primal_residual`, `dual_residual`, `disagreement` and `optimum_error` are the fleet's largest;
+    a residual that has diverged is infinite. `objective` and `lagrangian` are its sums.
+    `iteration` and `time` are the highest iteration and the latest finish among a row's updates.
+    `messages` and `bytes` count what was sent before that time, for each receiver.
 
     With `by="time"` there is a row for each finish, from each present ship's latest update. With
     `by="iteration"` there is a row for each iteration that every ship has finished, at the time

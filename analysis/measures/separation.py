@@ -120,11 +120,11 @@ class _Fleet:
 def safety(run: Results, between_steps: bool = False) -> pd.DataFrame:
     """Tabulate how close each ship was to the others: a row for each plant step of the `run`.
 
-    A ship that is alone on the water has no rows.
+    Each row is for a `time` and a `ship`. A ship that is alone on the water has no rows.
 
     `safety_index` is the paper's ε: how far the `intruder` is outside a box that reaches one own
     length ahead and astern and one own beam to each side, in the own path frame. `distance` is
-    between centres, to the `nearest` ship. `touching` is whether any two hulls overlap.
+    between centres, to the `nearest` ship. `touching` is whether its hull overlaps another.
 
     With `between_steps` there are also rows for the moments at which each ship had its least
     distance and its least index, which is where the summary takes its figures:

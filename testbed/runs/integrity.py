@@ -1,7 +1,7 @@
 """Notices that a run folder was changed, since a sorted or rounded table gives wrong verdicts.
 
 A folder has checksums. One that an earlier version wrote has none, so its tables are held against
-each other instead.
+each other instead: their order, the outcomes and fates that the summary counts, and their times.
 """
 
 import hashlib
