@@ -30,6 +30,10 @@ def explain(
 ) -> dict[str, Any]:
     """Name what made a run break a claim: a few lost or late events, or timing that goes on.
 
+    Timing that goes on is the loss, the delay, the computation time or their variation, duplicates,
+    jitter, drift, a crash, a Poisson clock, a clock's offset, unequal periods, a ship's leaving, or
+    the phases. If your code fails on timing that you never chose, that try has no verdict.
+
     Args:
         run: A run, or its folder.
         claim: As for `falsify`. The default is "safe" where ships sail, and else "converges".

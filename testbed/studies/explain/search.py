@@ -60,6 +60,11 @@ class _OutOfBudget(Exception):
 class CauseSearch:
     """Looks for the cause among single events first, and then among the lasting conditions.
 
+    A repaired event first takes the least time of its link or ship, and only then no time at all.
+    A few events can leave an iteration on a wrong point or throw it out of its basin, but they do
+    not set the rate of a pattern that goes on. So for convergence a repair must hold in a longer
+    run, and the timing that follows it must not make a fresh start diverge.
+
     `budget` limits the runs that make a set of events small.
     """
 
