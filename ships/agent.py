@@ -346,7 +346,7 @@ class Agent:
 
     # These are read from the agent once it is made, or else from the one Agent that it wraps.
     encodings: Sequence[str] = ("full",)
-    """The values of `channel.encoding` that its codec follows."""
+    """The values of `channel.encoding` that its codec follows; by default only "full"."""
     codec: Codec | None = None
     """Turns its messages into bytes and back. Without one, a message's numbers are counted.
 

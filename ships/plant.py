@@ -15,7 +15,7 @@ class Plant:
     `options` is the scenario's [options] table, and `random` a `random.Random` under the seed. A
     constructor with a parameter `ships` is also given their number. A class need not inherit from
     this one. Keep all state in attributes: after the run, copies repeat its calls to find the
-    signals between them. docs/own-algorithm.md has an example.
+    signals between them. docs/own-algorithm.md tells when they are recorded.
 
     >>> class Tank:
     ...     def __init__(self, options, random):

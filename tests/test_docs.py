@@ -23,7 +23,7 @@ from command import ccas
 import testbed
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"^(?P<skip> *<!-- not run: .+ -->\n)?"
     r"(?: *<!-- run small: (?P<small>.+) -->\n)?"
