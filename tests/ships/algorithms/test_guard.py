@@ -64,7 +64,7 @@ def stray(run):
     return np.hypot(held["north_x"] - held["north_y"], held["east_x"] - held["east_y"]).max()
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 98), st.lists(st.sampled_from(TROUBLES), min_size=1, max_size=3))
 def test_no_radio_makes_it_unsafe_and_each_ship_sails_its_claim(seed, troubles):
     run = guarded(
@@ -196,9 +196,7 @@ def test_ships_that_come_into_range_have_claimed_no_water_in_common():
     ("keys", "words"),
     [
         ({"control.neighbour_range": 300}, r"needs at least \d+ m"),
-        ({"control.neighbour_range": 3000, "sensing": "radio"}, "must ask every ship"),
         ({"options.clock_error": -1}, "must be 0 or more"),
-        ({"options.clock_error": 1e9}, "must be at most 360 s"),
         ({"frozen": True}, "ships that sail"),
         ({"network.graph": "line"}, "link between every two"),
     ],

@@ -1,71 +1,214 @@
-"""The guard's test of two claims, against looking at them very often under every clock."""
+"""The guard's test of two claims, against exact distances and against looking very often."""
 
-import dataclasses
+import cmath
+import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from guarded_ships import BEAM, LENGTH, PARAMETERS, bound
 from overlap import hulls_overlap
 
-from ships.agent import Conditions, Vessel
-from ships.algorithms.guard.claims import Entry
-from ships.algorithms.guard.fleet import GuardedFleet
-from ships.motion.hulls import Kinematic
-from ships.motion.routes import Route
-from ships.parameters import INLAND
+from ships.algorithms.guard.claims import Claim, Navigator
+from ships.algorithms.guard.conflicts import ConflictChecker
 
-LENGTH, BEAM = 51.5, 8.6
-PARAMETERS = INLAND.parameters
+MARGIN = BEAM / 4
+SMALL_LENGTH, SMALL_BEAM = 20, 5
+SIZES = {1: (LENGTH, BEAM), 2: (SMALL_LENGTH, SMALL_BEAM)}
 
 
-def vessel(start, towards):
-    route = Route([start, towards], [8.0], 0.0, PARAMETERS.course_lag)
-    return Vessel(route, LENGTH, BEAM, hull=Kinematic(LENGTH, PARAMETERS))
+def checker(safe_distance=None, skew=0, sizes=SIZES, **second):
+    """For a large ship 1 and a small ship 2, whose vessel may have more keys."""
+    navigators = {}
+    for ship, (length, beam) in sizes.items():
+        vessel = bound(0, length=length, beam=beam, **(second if ship == 2 else {}))
+        navigators[ship] = Navigator(ship, vessel, PARAMETERS, step=1)
+    return ConflictChecker(navigators, safe_distance, skew)
 
 
-def poses(claim, times):
-    steps = claim.first + np.arange(len(claim.rows))
-    return np.interp(times, steps, claim.places), np.interp(times, steps, claim.rows[:, 2])
+def claim(ship, places, degrees=0, leg_degrees=None, first=0, drift=0):
+    """A claim with a place, as north + i·east, for each step. Only its track is filled in."""
+    places = np.atleast_1d(places).astype(complex)
+    rows = np.zeros((len(places), 7))
+    rows[:, 0], rows[:, 1] = places.real, places.imag
+    rows[:, 2] = np.radians(degrees)
+    rows[:, 5] = np.radians(degrees if leg_degrees is None else leg_degrees)
+    return Claim(ship, 0, first, 10, entries=(), marks=[], rows=rows, drift=drift)
 
 
-def too_close(one, other, lag, spare, safe_distance):
-    """Whether the claims are unsafe with `spare` metres added, if `other` is `lag` steps late."""
-    times = np.arange(0, 110, 0.02)
-    (place, course), (its_place, its_course) = poses(one, times), poses(other, times - lag)
-    gap = its_place - place
-    size = LENGTH + spare, BEAM + spare
-    if safe_distance:
-        inside = abs(gap) < safe_distance + spare
-    else:
-        # One ship heads north and the other east.
-        north, east = abs(gap.real), abs(gap.imag)
-        inside = (np.maximum(north, east) < size[0]) & (np.minimum(north, east) < size[1])
-    near = abs(gap) < 80
-    hulls = (place[near], course[near], *size), (its_place[near], its_course[near], *size)
-    return inside.any() or hulls_overlap(*hulls).any()
+def conflict(checks, one, other, since=0):
+    """Whether they conflict, which must not depend on who asks."""
+    found = not checks.is_clear(one, [other], since)
+    assert found != checks.is_clear(other, [one], since)
+    return found
 
 
-@pytest.mark.parametrize(("clock_error", "safe_distance"), [(0, None), (0, 45), (1.5, None)])
-def test_claims_conflict_if_they_come_within_the_margin_and_not_if_they_stay_well_clear(
-    clock_error, safe_distance
-):
-    vessels = {1: vessel([-300, 0], [3000, 0]), 2: vessel([0, -300], [0, 3000])}
-    fleet = GuardedFleet(vessels, PARAMETERS, Conditions(safe_distance=safe_distance), clock_error)
+@pytest.mark.parametrize("turned", [0, 90, 200, 305])
+@pytest.mark.parametrize(
+    ("place", "away", "degrees", "safe_distance"),
+    [
+        (LENGTH + MARGIN, 1, 0, None),
+        (1j * (BEAM + MARGIN), 1j, 0, None),
+        (LENGTH + MARGIN + 1j * (BEAM + MARGIN - 0.01), 1, 0, None),
+        ((LENGTH + SMALL_BEAM) / 2 + MARGIN + 12j, 1, 90, None),
+        (15 + 1j * ((BEAM + SMALL_LENGTH) / 2 + MARGIN), 1j, 90, None),
+        (cmath.rect(90 + MARGIN, 1), cmath.rect(1, 1), 0, 90),
+        ((LENGTH + SMALL_LENGTH) / 2 + MARGIN, 1, 0, 10),
+    ],
+    ids=[
+        "a length ahead",
+        "a beam aside",
+        "at the domain's corner",
+        "hull across the bow",
+        "bow at the side",
+        "the safe distance",
+        "hulls longer than the safe distance",
+    ],
+)
+def test_ships_at_rest_conflict_up_to_the_margin(place, away, degrees, safe_distance, turned):
+    turn = cmath.rect(1, math.radians(turned))
+    large = claim(1, 700 + 300j, turned)
+    for further, expected in ((-0.005, True), (0.005, False)):
+        small = claim(2, 700 + 300j + (place + further * away) * turn, turned + degrees)
+        assert conflict(checker(safe_distance), large, small) == expected
+
+
+def too_close(one, other, spare, safe_distance):
+    """Look at one step many times, with `spare` metres added to the measure of safety."""
+    shares = np.linspace(0, 1, 200)
+    places = [np.interp(shares, [0, 1], each.places) for each in (one, other)]
+    gap = places[1] - places[0]
+    hulls = []
+    inside = abs(gap) < safe_distance + spare if safe_distance else False
+    for each, place in zip((one, other), places, strict=True):
+        length, beam = SIZES[each.ship]
+        course = np.interp(shares, [0, 1], each.rows[:, 2])
+        # The checker's margin is along four axes, so less of it is left at a corner.
+        hulls.append((place, course, length + 0.8 * spare, beam + 0.8 * spare))
+        if not safe_distance:
+            seen = gap * np.exp(-1j * each.rows[0, 5])
+            inside |= (abs(seen.real) < length + spare) & (abs(seen.imag) < beam + spare)
+    return (inside | hulls_overlap(*hulls)).any()
+
+
+@pytest.mark.parametrize("safe_distance", [None, 10, 30])
+def test_moving_ships_conflict_if_they_come_within_the_margin_and_not_if_well_clear(safe_distance):
     draw = random.Random(0)
 
-    def claim_of(ship):
-        navigator = fleet.navigators[ship]
-        entries = [Entry(draw.randint(-120, 120), draw.randint(12, 15)) for _ in range(8)]
-        return navigator.stopped(navigator.further(navigator.setting_out(), entries), 0)
+    def step_of(ship):
+        start = cmath.rect(draw.uniform(0, 45), draw.uniform(0, 7))
+        run = cmath.rect(draw.uniform(0, 25), draw.uniform(0, 7))
+        course = draw.uniform(-360, 360)
+        courses = [course, course + draw.choice([0, 0, 12, -12])]
+        return claim(ship, [start, start + run], courses, leg_degrees=draw.uniform(0, 360))
 
-    # Clocks at -1.5 and 1.5 s number the same step -2 and 1.
-    lags = range(-3, 4) if clock_error else [0]
+    checks = checker(safe_distance)
     answers = []
-    for _ in range(40):
-        one = claim_of(1)
-        other = dataclasses.replace(claim_of(2), first=draw.randint(5, 14))
-        conflict = fleet.checker.conflict(one, other, 0) is not None
-        spare = 6 if conflict else 0.99 * BEAM / 4
-        assert any(too_close(one, other, lag, spare, safe_distance) for lag in lags) == conflict
-        answers.append(conflict)
+    for _ in range(150):
+        one, other = step_of(1), step_of(2)
+        found = checks.conflict(one, other, since=0, until=1) is not None
+        # A corner swings to either side of where it is on the mean course.
+        swing = sum(
+            math.hypot(*SIZES[each.ship]) * np.ptp(each.rows[:, 2]) / 4 for each in (one, other)
+        )
+        spare = 1.3 * (MARGIN + 2 * swing) if found else 0.99 * MARGIN
+        assert too_close(one, other, spare, safe_distance) == found
+        answers.append(found)
     assert 0.15 < np.mean(answers) < 0.85
+
+
+@pytest.mark.parametrize("degrees", [[0, 20], [20, 0]])
+def test_a_bow_that_swings_into_a_hull_within_a_step_is_a_conflict(degrees):
+    # On its mean course of 10° the large hull would be clear by more than the margin.
+    large, small = claim(1, [0, 0], degrees), claim(2, [23 + 15j, 23 + 15j], 20)
+    assert too_close(large, small, 0, safe_distance=1)
+    assert checker(safe_distance=1).conflict(large, small, since=0, until=1) == 0
+    assert not conflict(checker(safe_distance=1), claim(1, 0, 10), small)
+
+
+@pytest.mark.parametrize("safe_distance", [None, 30])
+def test_a_ship_that_passes_through_another_between_two_steps_conflicts(safe_distance):
+    passing = claim(2, [-900j, -500j, -100j, 300j, 700j], 90)
+    assert checker(safe_distance).conflict(claim(1, 0), passing, since=0) == 2
+
+
+def test_the_first_step_of_a_conflict_is_found_within_the_steps_asked_about():
+    # Ship 2 is within a length and the margin of ship 1 from step 14.6 to step 25.4.
+    still, passing = claim(1, 0), claim(2, np.arange(-200, 300, 10))
+    for one, other in ((still, passing), (passing, still)):
+        found = [checker().conflict(one, other, since) for since in (0, 20, 25, 26)]
+        assert found == [14, 20, 25, None]
+        assert [checker().conflict(one, other, 0, until) for until in (14, 15)] == [None, 14]
+
+
+def test_a_claim_must_be_clear_of_every_other():
+    near, far = claim(2, 10), claim(2, 500)
+    assert checker().is_clear(claim(1, 0), [far, far], 0)
+    assert not checker().is_clear(claim(1, 0), [far, near], 0)
+
+
+def test_a_stop_is_held_for_ever():
+    stopped = claim(1, [-20, -10, 0])
+    assert conflict(checker(), stopped, claim(2, [900, 500, 0], first=5000))
+    assert checker().conflict(stopped, claim(2, 0), since=5000) == 5000
+
+
+def test_a_silent_ship_sails_on_for_ever_unless_it_leaves():
+    still, silent = claim(1, 0), claim(2, [-40_002j, -40_000j], 90, drift=2j)
+    assert conflict(checker(), still, silent)
+    assert not conflict(checker(), claim(1, 60), silent)
+    assert not conflict(checker(), still, replace(silent, drift=-2j))
+    # Ship 1 is within its length and the margin from step 19,989.9.
+    assert conflict(checker(leave=19_990), still, silent)
+    assert not conflict(checker(leave=19_989), still, silent)
+
+
+@pytest.mark.parametrize("skew", [0, 3])
+def test_a_ship_takes_no_water_before_it_enters_or_after_it_leaves(skew):
+    # Ship 1 is within a length and the margin of the origin from step 14.6 to step 25.4.
+    passing = claim(1, np.arange(-200, 300, 10))
+    for first, expected in ((25 + skew, True), (26 + skew, False)):
+        assert conflict(checker(skew=skew), passing, claim(2, 0, first=first)) == expected
+    for leave, expected in ((15 - skew, True), (14 - skew, False)):
+        found = checker(skew=skew, leave=leave).conflict(passing, claim(2, 0), 0)
+        assert (found is not None) == expected
+
+
+@pytest.mark.parametrize("skew", [0, 1, 4])
+def test_claims_are_compared_at_every_shift_of_the_clocks(skew):
+    # At 100 m a step, these conflict only if they are at the junction in the very same step.
+    way = np.arange(-1000, 1100, 100)
+    for late in range(-6, 7):
+        crossing = claim(2, 1j * way, 90, first=late)
+        assert conflict(checker(skew=skew), claim(1, way), crossing) == (abs(late) <= skew)
+
+
+def test_the_last_step_of_a_claim_is_compared_under_a_slow_clock_too():
+    # Ship 2 darts past the place where ship 1 stops, two steps before ship 1 is there.
+    darting = claim(2, [-200j] * 8 + [200j], 90)
+    arriving = claim(1, [-400] * 9 + [0])
+    assert not conflict(checker(skew=1), arriving, darting)
+    assert conflict(checker(skew=2), arriving, darting)
+
+
+@pytest.mark.parametrize(
+    ("place", "degrees", "locked"),
+    [
+        (150, 180, True),
+        (160, 180, False),
+        (150 + 21j, 180, True),
+        (150 + 22j, 180, False),
+        (150, 145, True),
+        (150, 135, False),
+        (-100, 180, False),
+        (100, 0, False),
+    ],
+)
+def test_ships_lock_if_they_stop_face_to_face_with_no_room_to_turn(place, degrees, locked):
+    """The room is three lengths ahead and two and a half beams aside."""
+    turn = cmath.rect(1, math.radians(70))
+    one = claim(1, [-900, -800, 40j], [0, 0, 70])
+    other = claim(2, [900, 800, 40j + place * turn], [0, 0, 70 + degrees])
+    assert checker().lock(one, other) == locked
+    assert not checker(silent=True).lock(one, other)

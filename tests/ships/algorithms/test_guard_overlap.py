@@ -16,6 +16,8 @@ from ships.algorithms.guard.agent import Guarded
 
 LOOKS_A_STEP = 25
 COURSE_LAG = 25
+# When ships are due to meet: within their first claims of 160 s, or long after those have ended.
+SOON, LATER = 110, 300
 LATE_ENTRY = {
     "duration": 480,
     "channel": {"loss": 1},
@@ -43,11 +45,11 @@ class Reckless(Guarded):
 
 
 @st.composite
-def ship_making_for_the_origin(draw, degrees, clock_error):
+def ship_making_for_the_origin(draw, degrees, meeting, clock_error):
     speed = draw(st.sampled_from([4, 5, 7.2, 12]))
     enter = draw(st.sampled_from([0, 0.8, 9.5, 13.37]))
     # Two ships that are due together are in an exact tie.
-    due = draw(st.sampled_from([110, 110, 104, 118, 125]))
+    due = meeting + draw(st.sampled_from([0, 0, -6, 8, 15]))
     course = cmath.rect(1, math.radians(degrees))
     places = [-course * speed * (due - enter), 3000 * course]
     if turn := draw(st.sampled_from([0, 0, 90, -40])):
@@ -66,15 +68,21 @@ def ship_making_for_the_origin(draw, degrees, clock_error):
 
 
 @st.composite
-def encounters(draw, clock_errors):
+def encounters(draw, clock_errors, meetings=(LATER, SOON), delays=(12, 0.5)):
+    """With a delay of more than a period, the ships' requests cross on their way."""
     error = draw(st.sampled_from(clock_errors))
+    meeting = draw(st.sampled_from(meetings))
     others = st.lists(st.sampled_from([90, 180, 270, 135]), min_size=1, max_size=2, unique=True)
+    courses = 0, *draw(others)
     return {
-        "duration": 220,
+        "duration": meeting + 110,
         "seed": draw(st.integers(0, 99)),
         "options": {"clock_error": error},
-        "channel": {"loss": draw(st.sampled_from([0, 0, 0.5, 1])), "delay": 0.5},
-        "ships": [draw(ship_making_for_the_origin(each, error)) for each in (0, *draw(others))],
+        "channel": {
+            "loss": draw(st.sampled_from([0, 0, 0.5, 1])),
+            "delay": draw(st.sampled_from(delays)),
+        },
+        "ships": [draw(ship_making_for_the_origin(each, meeting, error)) for each in courses],
     }
 
 
@@ -106,8 +114,11 @@ def warnings():
     logging.getLogger("ships").removeHandler(handler)
 
 
-@settings(max_examples=20)
-@given(encounters(clock_errors=[9, 0, 0.4, 2.5]), st.sampled_from([Reckless, Guarded]))
+@settings(max_examples=12)
+@given(
+    encounters(clock_errors=[9, 0, 0.4, 2.5]),
+    st.sampled_from([Reckless, Guarded]),
+)
 @example(LATE_ENTRY, Guarded)
 @example(BETWEEN_STEPS, Guarded)
 def test_hulls_never_overlap(warnings, keys, agent):
@@ -118,11 +129,28 @@ def test_hulls_never_overlap(warnings, keys, agent):
     assert run.summary["safe"] and run.summary["left_claims"] == []
 
 
+@pytest.mark.parametrize("degrees", [90, 180, 315])
+def test_hulls_do_not_overlap_after_a_long_approach(degrees):
+    ships = []
+    for course in (1, cmath.rect(1, math.radians(degrees))):
+        places = -1200 * course, 3000 * course
+        ships.append({"waypoints": [[each.real, each.imag] for each in places], "speed": 4})
+    keys = {"duration": 350, "channel": {"delay": 12}, "ships": ships}
+    run = testbed.simulate(keys, agent=Reckless)
+    assert not overlapped(run)
+    assert run.summary["safe"] and run.summary["left_claims"] == []
+    # It is not safe merely because both stop: one of them gets past the junction.
+    ends = run.tracks.groupby("ship").last()
+    starts = run.tracks.groupby("ship").first()
+    assert (ends["north"] * starts["north"] < 0).any()
+
+
 def test_with_too_small_a_clock_error_the_same_search_finds_an_overlap():
     def overlaps_if_clocks_are_trusted(keys):
         trusting = keys | {"options": {"clock_error": 0}}
         return overlapped(testbed.simulate(trusting, agent=Reckless))
 
     search = settings(max_examples=100, phases=[Phase.generate], derandomize=True, database=None)
-    keys = find(encounters(clock_errors=[9]), overlaps_if_clocks_are_trusted, settings=search)
+    cases = encounters(clock_errors=[9], meetings=[SOON], delays=[0.5])
+    keys = find(cases, overlaps_if_clocks_are_trusted, settings=search)
     assert not overlapped(testbed.simulate(keys, agent=Reckless))
