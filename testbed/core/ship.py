@@ -45,8 +45,12 @@ class _Version:
     """For every ship that is not addressed."""
     audience: list[int]
 
-    def outgoing(self, time: int, kind: Kind) -> list[Outgoing]:
-        """Each of its messages, with the ships of the audience that are to get it."""
+    def outgoing(self, time: int, kind: Kind, is_new: bool) -> list[Outgoing]:
+        """Each of its messages, with the ships of the audience that are to get it.
+
+        It `is_new` if one of them has not been sent it before. A bare header is then logged as
+        empty, since nothing else in that link's rows would tell it from a message with content.
+        """
         found = []
         rest = self.audience
         if self.addressed:
@@ -59,7 +63,7 @@ class _Version:
             if found:
                 served = {each.message.addressee for each in found}
                 rest = [ship for ship in rest if ship not in served]
-            if self.others.empty and kind is Kind.UPDATE:
+            if self.others.empty and is_new:
                 kind = Kind.EMPTY
             found.append(Outgoing(self.others, rest, time, kind))
         return found
@@ -152,9 +156,10 @@ class ShipLogic:
         peers = self.traffic.peers[self.number]
         again = []
         for sent in self.recent:
-            if self.scenario.timing.resend or not set(peers).issubset(sent.audience):
+            has_newcomer = not set(peers).issubset(sent.audience)
+            if self.scenario.timing.resend or has_newcomer:
                 sent.audience = peers
-                again += sent.outgoing(time, Kind.RESEND)
+                again += sent.outgoing(time, Kind.RESEND, is_new=has_newcomer)
         return again
 
     def finish(self) -> list[Outgoing]:
@@ -179,7 +184,7 @@ class ShipLogic:
         self.recent.append(sent)
         if self.on_arrival and self.mailbox.holds_next_round(self.version):
             self.has_news = True
-        return sent.outgoing(self.due, _FIRST_SENDING)
+        return sent.outgoing(self.due, _FIRST_SENDING, is_new=True)
 
     def _compose(self, pick: Pick, update: Update) -> _Version:
         """Make the messages of a finished update, and keep the ship's own."""

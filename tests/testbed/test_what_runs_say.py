@@ -12,6 +12,7 @@ from timing_only import assert_same_tables
 import analysis
 import testbed
 from analysis.measures import summary_rows, what_happened
+from channels.medium import HEADER_BYTES
 from ships import Plant, Update
 
 pytestmark = pytest.mark.mixes
@@ -122,13 +123,15 @@ def test_nor_does_one_that_wakes_itself_and_acts_on_a_plant(seed):
         )
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+# In the last, newcomers are first sent bare headers by a repeat.
+@pytest.mark.parametrize("seed", [*seeds(30), 884527699])
 def test_the_counts_and_the_cause_of_a_stall_are_those_of_the_tables(seed):
     run, highest, seen, overtaken = mixed(seed), {}, set(), 0
     read = set(zip(run.inputs["source"], run.inputs["ship"], run.inputs["version"], strict=True))
     for row in run.messages.dropna().sort_values("arrived", kind="stable").itertuples():
         link, name = (row.source, row.target), (row.source, row.target, row.version)
-        if name not in seen and name not in read and row.kind != "empty":
+        is_bare = run.setup.protocol in ("sync", "bounded") and row.bytes == HEADER_BYTES
+        if name not in seen and name not in read and not is_bare:
             overtaken += row.version < highest.get(link, 0)
         seen.add(name)
         highest[link] = max(row.version, highest.get(link, 0))
@@ -165,7 +168,8 @@ def closeness(run, pair, times):
     return measure, np.max(gaps, axis=0)
 
 
-@pytest.mark.parametrize("seed", seeds(12))
+# In the last, a version is finished with no neighbour near, and is first carried by a repeat.
+@pytest.mark.parametrize("seed", [*seeds(12), 884527409])
 def test_every_pair_and_time_in_a_story_is_true_and_no_unsafe_pair_is_left_out(seed):
     run = testbed.simulate(mix(seed, sails=True))
     story, limit = " ".join(what_happened(run)), run.setup.safe_distance or 0
@@ -194,5 +198,5 @@ def test_every_pair_and_time_in_a_story_is_true_and_no_unsafe_pair_is_left_out(s
         r"At (\S+) s the last\D+(\d)\D+(\d) was (\d+)", story
     ):
         last = used.query(f"ship == {ship} and source == {source} and time < {time}").iloc[-1]
-        sent = run.messages.query(f"source == {source} and version == {last['version']}")["sent"]
-        assert float(time) - sent.min() == pytest.approx(int(age), abs=0.6)
+        made = updates.query(f"ship == {source} and iteration == {last['version']}")
+        assert float(time) - made["finish"].item() == pytest.approx(int(age), abs=0.6)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from timing_only import assert_same_tables, column, keys, northbound, rows, simulate
 
 import testbed
+from analysis.measures.ages import sawtooth_by_link
 from ships import NOTHING, Addressed, Control, Update
 
 ROUGH = {"delay": {"kind": "uniform", "high": 25}, "loss": 0.3, "duplicate": 0.1}
@@ -121,6 +122,13 @@ def test_silence_keeps_what_the_receiver_had_and_its_true_age(protocol):
     own = run.messages.query("source == 2")
     assert column(own, "version", "kind == 'update'") == [2]
     assert set(column(own, "bytes", "kind == 'empty'")) == ({16} if protocol in WAITING else set())
+
+
+def test_a_bare_header_is_called_empty_also_when_a_repeat_first_brings_it_to_a_newcomer():
+    scenario = keys([{}, {"enter": 5, "phase": 25}], protocol="sync", duration=25)
+    run = testbed.simulate(scenario, agent=speaking(lambda *_: NOTHING))
+    assert rows(run.messages, "version sent kind") == [(1, 10, "empty"), (1, 20, "resend")]
+    assert len(sawtooth_by_link(run)[1, 2].arrived) == 0
 
 
 @pytest.mark.parametrize("protocol", ["async", *WAITING])
