@@ -27,7 +27,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"^(?P<skip> *<!-- not run: .+ -->\n)?"
     r"(?: *<!-- run small: (?P<small>.+) -->\n)?"
-    r"(?P<indent> *)```(?P<kind>\w*)\n(?P<text>[\s\S]*?)^ *```$",
+    r"(?P<indent> *)```(?P<kind>\S*)\n(?P<text>[\s\S]*?)^ *```$",
     re.MULTILINE,
 )
 # The files that the manual takes a reader to have.
