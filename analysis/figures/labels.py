@@ -40,7 +40,9 @@ def ship_name(run: Results, number: int, ax: Axes) -> str:
 def heading(run: Results, window: tuple[float, float] | None = None) -> str:
     """A plot's title: the scenario, protocol and agent, and the window if not the whole run."""
     setup = run.setup
-    text = f"{_shortened(setup.name, 32)}, {setup.protocol}, agent {setup.agent}"
+    text = f"{_shortened(setup.name, 32)}, {setup.protocol}"
+    if setup.sails or setup.agent != "none":
+        text += f", agent {setup.agent}"
     if window in (None, (0, setup.duration)):
         return text
     assert window is not None

@@ -291,7 +291,7 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
     set_titles()
     # Before the legend, which lies under the names.
     if named := [ax for ax in plots if has_named_ticks(ax.xaxis)]:
-        _lay_out(figure)
+        lay_out(figure)
         for ax in named:
             for axis in filter(has_named_ticks, (ax.xaxis, ax.yaxis)):
                 untangle(axis)
@@ -299,7 +299,7 @@ def _finish(figure: Any, draft: _Draft, look: Look, one_legend: bool) -> None:
         _legends(figure, draft, one_legend)
     # A title that tells of missing labels takes room from the axes, which may displace more.
     for attempt in range(1, _MOST_LAYOUTS + 1):
-        _lay_out(figure)
+        lay_out(figure)
         placers = [LabelPlacer(ax) for ax in plots]
         for placer, extras in zip(placers, plots.values(), strict=True):
             crowded[placer.ax] = "; ".join(filter(None, [put(placer) for put in extras.labellings]))
@@ -326,7 +326,8 @@ def _font_size() -> float:
     return float(mpl.rcParams["font.size"])
 
 
-def _lay_out(figure: Any) -> None:
+def lay_out(figure: Any) -> None:
+    """Give the axes the size that the words drawn so far leave them."""
     if engine := figure.get_layout_engine():
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("always", "constrained_layout not applied")

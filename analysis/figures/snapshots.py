@@ -8,16 +8,18 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import heading, key, ship_keys
-from analysis.figures.layout import Size, drawing, label_later, legend_below
+from analysis.figures.layout import Size, drawing, label_later, lay_out, legend_below
 from analysis.figures.look import Look, checked
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import ship_colour
-from analysis.figures.text import LabelPlacer, size_in_points, small
+from analysis.figures.text import LabelPlacer, size_in_points, small, text_width
 from analysis.figures.tracks import (
     GUIDE,
+    Approach,
     closest_approach,
     draw_guides,
     draw_hull,
@@ -32,12 +34,12 @@ from analysis.measures.separation import safety
 from analysis.results import Array, Results
 
 _MOST_TIMES = 24
-_PLAN: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8, "marker": ".", "markersize": 3}
-# In hull lengths: the radius of a meeting, the gap within which two ships take part in it,
-# and how far a ship sails from its middle to either end at most.
-_RADIUS = 5
-_GAP = 3
+_ROUND = (1, 2, 5, 10)
+_PLAN: dict[str, Any] = {"ls": ":", "linewidth": 0.7, "marker": "o", "markersize": 1.9, "mew": 0}
+_NEAR = 5
+"""In hull lengths, beyond the distance of the closest approach."""
 _LONGEST = 12
+"""The hull lengths that a ship sails, at most, between that approach and an end of the meeting."""
 
 
 def plot_snapshots(
@@ -66,16 +68,16 @@ def plot_snapshots(
     span = chosen_window(run, window)
     require_motion(run, span, numbers, "snapshots")
     moments = _meeting_times(run, span, numbers) if times is None else _checked_times(times, span)
-    view = _view(run, moments, numbers)
+    view = _view(run, span, moments, numbers)
     with drawing(ax, snapshots_size(moments, look), look) as ax:
-        panels, scale = _panels(ax, len(moments), np.ptp(view, axis=0))
+        ax.set_title(heading(run))
+        panels, scale = _panels(ax, len(moments), view)
         for panel, time in zip(panels, moments, strict=True):
             poses = _draw_moment(panel, run, time, numbers, scale)
             panel.dataLim.set_points(view.copy())
             panel.set_aspect(1, adjustable="datalim")
             label_later(ax, partial(_number_panel, panel, run, poses))
-        ax.set_title(heading(run))
-        keys = [key("wake"), *([] if run.plans.empty else [key("plan", **_PLAN)])]
+        keys = [key("wake", alpha=0.6), *([] if run.plans.empty else [key("plan", **_PLAN)])]
         legend_below(ax, [*ship_keys(run, numbers, ax), *keys, key("guide line", **GUIDE)])
     return ax
 
@@ -104,64 +106,87 @@ def _checked_times(times: Sequence[float], span: tuple[float, float]) -> Array:
     return moments
 
 
+def _meeting(run: Results, approach: Approach, tracks: pd.DataFrame) -> pd.DataFrame:
+    """Pick the rows in which a ship is near both another ship and the place of the approach."""
+    poses = pair_poses(run, approach)[:, :2]
+    reach = reach_of(run, approach.pair)
+    speed = max(max(run.setup.ships[ship].speeds) for ship in approach.pair)
+    rows = tracks.merge(safety(run))
+    away = np.linalg.norm(rows[["east", "north"]] - poses.mean(axis=0), axis=1)
+    is_near = np.maximum(away, rows["distance"]) <= math.dist(*poses) + _NEAR * reach
+    return rows[is_near & ((rows["time"] - approach.time).abs() * speed <= _LONGEST * reach)]
+
+
 def _meeting_times(run: Results, span: tuple[float, float], ships: list[int]) -> Array:
-    """Spread four times over the spell in which ships are close, near the closest approach."""
+    """Choose four times in equal steps over the meeting, of which one is its closest approach."""
     tracks = rows_within(run.tracks, span, ships)
-    moments = np.linspace(tracks["time"].min(), tracks["time"].max(), 4)
-    if approach := closest_approach(run, span, ships):
-        poses = pair_poses(run, approach)[:, :2]
-        reach = reach_of(run, approach.pair)
-        gap = math.dist(*poses)
-        rows = tracks.merge(safety(run))
-        away = np.linalg.norm(rows[["east", "north"]] - poses.mean(axis=0), axis=1)
-        speed = max(max(run.setup.ships[ship].speeds) for ship in approach.pair)
-        close = rows["time"][
-            (away <= gap + _RADIUS * reach)
-            & (rows["distance"] <= gap + _GAP * reach)
-            & ((rows["time"] - approach.time).abs() * speed <= _LONGEST * reach)
-        ]
-        if close.nunique() > 1:
-            moments = np.linspace(close.min(), close.max(), 4)
-        # An inner panel shows the approach itself, so that no collision falls between two.
-        moments[1 + np.abs(moments[1:3] - approach.time).argmin()] = approach.time
-    decimals = 1 - math.floor(math.log10(np.ptp(moments) or 1))
-    return np.unique(moments.round(max(0, decimals)).clip(*span))
+    first, last = start, end = tracks["time"].agg(["min", "max"])
+    approach = closest_approach(run, span, ships)
+    if approach and (spell := _meeting(run, approach, tracks)["time"]).nunique() > 1:
+        start, end = spell.agg(["min", "max"])
+    anchor = approach.time if approach else (start + end) / 2
+    step = min(max(anchor - start, end - anchor) / 2, (last - first) / 4) or 1
+    decimals = max(0, 1 - math.floor(math.log10(step)))
+    anchor, step = np.round([anchor, step], decimals)
+    # The approach is an inner panel, unless the run begins or ends there.
+    before = np.clip(math.ceil((anchor - start) / step), 1, 2)
+    before = np.clip(before, 3 - (last - anchor) // step, (anchor - first) // step)
+    return np.unique((anchor + step * (np.arange(4) - before)).clip(first, last))
 
 
-def _view(run: Results, moments: Array, ships: list[int]) -> Array:
-    """Find the corners of a view that always holds the two ships nearest the closest approach."""
+def _view(run: Results, span: tuple[float, float], moments: Array, ships: list[int]) -> Array:
+    """Find the corners of a view of the meeting: all who come to it, and the last two to leave."""
     tracks = run.tracks[run.tracks["ship"].isin(ships)]
     places = np.array([poses_at(track, moments)[:, :2] for _, track in tracks.groupby("ship")])
     if np.isnan(places).all():
         raise AnalysisError("times: none of these ships is on the water then; choose others")
-    if approach := closest_approach(run, (moments[0], moments[-1]), ships):
+    approach = closest_approach(run, (moments[0], moments[-1]), ships)
+    approach = approach or closest_approach(run, span, ships)
+    reach = reach_of(run, approach.pair if approach else ships)
+    if approach:
         away = np.linalg.norm(places - pair_poses(run, approach)[:, :2].mean(axis=0), axis=2)
-        places = np.take_along_axis(places, away.argsort(axis=0)[:2, :, None], axis=0)
-    margin = 1.5 * reach_of(run, approach.pair if approach else ships)
-    return np.array([np.nanmin(places, (0, 1)) - margin, np.nanmax(places, (0, 1)) + margin])
+        meets = np.isin(np.unique(tracks["ship"]), _meeting(run, approach, tracks)["ship"])
+        comes = (np.diff(away, append=np.nan) < 0) | (moments == moments[0])
+        comes &= away < 2 * _NEAR * reach
+        is_nearest = away.argsort(axis=0).argsort(axis=0) < 2
+        places[~(is_nearest | (meets[:, None] & comes))] = np.nan
+    return np.array([np.nanmin(places, (0, 1)) - reach, np.nanmax(places, (0, 1)) + reach])
 
 
-def _panels(ax: Axes, count: int, extent: Array) -> tuple[list[Axes], float]:
-    """Fill the axes with the grid that shows `extent` largest. Also returns points per metre."""
+class _InnerTicks(MaxNLocator):
+    """Leaves out a tick at the far end, whose label would run into the next panel's."""
+
+    def tick_values(self, vmin: float, vmax: float) -> list[float]:
+        end = vmax - (vmax - vmin) / 10
+        return [tick for tick in super().tick_values(vmin, end) if tick <= end]
+
+
+def _panels(ax: Axes, count: int, view: Array) -> tuple[list[Axes], float]:
+    """Fill the axes with the grid that shows the view largest. Also returns points per metre."""
+    # The outer axes keep only the words, which lie beyond the panels' ticks.
+    ax.set(frame_on=False, xticks=[], yticks=[])
+    ax.set_xlabel("east (m)", labelpad=1.9 * small())
+    widest = f"−{1.5 * np.abs(view[:, 1]).max():.0f}"
+    ax.set_ylabel("north (m)", labelpad=text_width(widest, 1.1 * small()) + small())
+    lay_out(ax.figure.figure)
     room = np.array(size_in_points(ax))
-    gaps = small() * np.array([1.2, 2])
+    gaps = small() * np.array([1, 2])
     grids = [np.array([math.ceil(count / rows), rows]) for rows in range(1, count + 1)]
-    scales = [((room / grid - gaps) / extent).min() for grid in grids]
+    scales = [((room / grid - gaps) / np.ptp(view, axis=0)).min() for grid in grids]
     columns, rows = grid = grids[np.argmax(scales)]
     size = np.maximum(1 / grid - gaps / room, 0.5 / grid)
+    east_bins, north_bins = 1 + size * room // (4 * small())
     panels = []
     for index in range(count):
         row, column = divmod(index, columns)
         panel = ax.inset_axes((column / columns, 1 - (row + 1) / rows, *size))
         panel.spines[:].set_visible(True)
         panel.margins(0)
-        panel.locator_params(nbins="auto", steps=[1, 2, 5, 10])
+        panel.xaxis.set_major_locator(_InnerTicks(east_bins, steps=_ROUND))
+        panel.yaxis.set_major_locator(MaxNLocator(north_bins, steps=_ROUND))
         panel.tick_params(labelleft=column == 0, labelbottom=index + columns >= count)
+        panel.tick_params(direction="in", length=2.5)
         panels.append(panel)
-    # The outer axes keep only the words, which lie beyond the panels' ticks.
-    ax.set(frame_on=False, xticks=[], yticks=[])
-    ax.set_xlabel("east (m)", labelpad=2.4 * small())
-    ax.set_ylabel("north (m)", labelpad=4.6 * small())
     return panels, max(scales)
 
 
@@ -177,10 +202,14 @@ def _draw_moment(
         if np.isfinite(pose).all():
             poses[ship] = pose
             here = pd.DataFrame([pose[:2]], columns=["east", "north"])
-            draw_track(panel, ship, pd.concat([track[track["time"] < time], here]))
-            draw_hull(panel, run, ship, pose, scale, f"hull-{ship}", solid=True)
+            draw_track(panel, ship, pd.concat([track[track["time"] < time], here]), alpha=0.6)
+            # A dot would hide the heading, so only a still smaller hull gets one than on the map.
+            draw_hull(panel, run, ship, pose, 1.5 * scale, f"hull-{ship}", solid=True)
             ahead = _plan_ahead(run, ship, time)
-            style = _PLAN | {"color": ship_colour(ship), "markevery": slice(1, None)}
+            style: dict[str, Any] = _PLAN | {
+                "color": ship_colour(ship),
+                "markevery": slice(1, None),
+            }
             panel.plot(*ahead.T, gid=f"plan-{ship}", **style)
     return poses
 

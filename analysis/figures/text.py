@@ -132,12 +132,13 @@ class LabelPlacer:
             ]
         best = None
         fewest = np.inf
-        for offset in offsets:
+        for tried, offset in enumerate(offsets, 1):
             box = centred.translated(*offset)
             if self._is_free(box) and (crossed := self._lines_through(box)) < fewest:
                 best = offset
                 fewest = crossed
-            if fewest == 0:
+            # A backing makes a label readable on a line, which is better than far from its point.
+            if fewest == 0 or ("bbox" in style and best is not None and tried >= len(_SIDES)):
                 break
         if best is None or (fewest and not needed):
             return self._keep(label, None)
@@ -171,8 +172,10 @@ class LabelPlacer:
 
     @cached_property
     def _lines(self) -> list[Path]:
-        """The solid lines and the error bars."""
-        corners = [line.get_xydata() for line in self.ax.lines if line.get_linestyle() == "-"]
+        """The solid and the dotted lines, and the error bars."""
+        corners = [
+            line.get_xydata() for line in self.ax.lines if line.get_linestyle() in ("-", ":")
+        ]
         for bars in self.ax.collections:
             if isinstance(bars, LineCollection):
                 corners += bars.get_segments()

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from analysis.errors import AnalysisError
 from analysis.figures.labels import MOST_NAMED, heading, key, say_empty, ship_keys
-from analysis.figures.layout import drawing, label_later, legend_below
+from analysis.figures.layout import drawing, label_later, legend_also, legend_below
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships, Window, chosen_ships, chosen_window, rows_within
 from analysis.figures.style import ALARM, GREY, INK, ship_colour, tint
-from analysis.figures.text import LabelPlacer, size_in_points
+from analysis.figures.text import BACKING, LabelPlacer, size_in_points
 from analysis.measures.separation import last_plans, safety
 from analysis.results import Array, Results, ShipSetup
 
@@ -76,11 +76,12 @@ def require_motion(
 
 
 def draw_guides(ax: Axes, run: Results, ships: list[int]) -> None:
-    """Draw the guide lines. A shared one is drawn once, or its dashes would fill in."""
+    """Draw the guide lines. Each hides those beneath it, or their dashes would fill its gaps."""
     routes = {tuple(map(tuple, run.setup.ships[ship].waypoints or ())) for ship in ships}
-    for route in sorted({min(route, route[::-1]) for route in routes if route}):
+    paper = ax.get_facecolor()
+    for route in sorted(filter(None, routes)):
         north, east = np.array(route).T
-        ax.plot(east, north, zorder=1, scalex=False, scaley=False, **GUIDE)
+        ax.plot(east, north, zorder=1, scalex=False, scaley=False, gapcolor=paper, **GUIDE)
 
 
 def frame(ax: Axes, centre: Array, extent: Array, stretch: ArrayLike = (1, 1)) -> float:
@@ -246,8 +247,8 @@ def _draw_whole(
         ax.plot(*centre, markersize=18, mew=0.8, zorder=5, gid="closest", **ring)
         label_later(ax, lambda placer: placer.keep_clear(centre, 8))
         keys.append(key(approach.name, markersize=7, mew=0.8, **ring))
-    _draw_moments(ax, run, tracks, scale)
     legend_below(ax, keys)
+    _draw_moments(ax, run, tracks, scale)
 
 
 def _draw_moments(ax: Axes, run: Results, tracks: pd.DataFrame, scale: float) -> None:
@@ -259,20 +260,24 @@ def _draw_moments(ax: Axes, run: Results, tracks: pd.DataFrame, scale: float) ->
     moments = np.empty(0)
     names = []
     stamps = []
+    # Where more ships meet, their times would bury the tracks.
+    is_stamped = len(fleet) <= 3
     if few and last > first:
-        moments = np.asarray(MaxNLocator(6 if len(fleet) <= 3 else 4).tick_values(first, last))
+        moments = np.asarray(MaxNLocator(6 if is_stamped else 4).tick_values(first, last))
+        if not is_stamped:
+            legend_also(ax, _pale_key(f"every {moments[1] - moments[0]:.6g} s on the map"))
     for ship, track in fleet.items():
         start = track["time"].iloc[0]
         (pose,) = poses_at(track, [start])
         draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{start:g}", solid=True)
-        words = f"{ship}: {start:.6g} s" if few else str(ship)
+        words = f"{ship}: {start:.6g} s" if is_stamped or (few and start > first) else str(ship)
         names.append(_Label(words, ship, pose))
     for ship, track in fleet.items():
         times = moments[(moments > track["time"].iloc[0]) & (moments <= track["time"].iloc[-1])]
         for time, pose in zip(times, poses_at(track, times), strict=True):
             draw_hull(ax, run, ship, pose, scale, f"hull-{ship}-{time:g}", solid=False)
             stamps.append(_Label(f"{time:.6g} s", ship, pose))
-    label_later(ax, partial(_put_labels, names, stamps))
+    label_later(ax, partial(_put_labels, names, stamps if is_stamped else []))
 
 
 def _put_labels(names: list[_Label], stamps: list[_Label], placer: LabelPlacer) -> str:
@@ -281,7 +286,8 @@ def _put_labels(names: list[_Label], stamps: list[_Label], placer: LabelPlacer) 
     def put(label: _Label, needed: bool, weight: str) -> bool:
         place = tuple(label.pose[:2])
         colour = ship_colour(label.ship)
-        return placer.put_beside(label.text, place, label.gap, needed, color=colour, weight=weight)
+        style = {"color": colour, "weight": weight, "bbox": BACKING}
+        return placer.put_beside(label.text, place, label.gap, needed, **style)
 
     placed = [put(name, needed=True, weight="bold") for name in names]
     placed += [put(stamp, needed=False, weight="normal") for stamp in stamps]
@@ -300,8 +306,8 @@ def number_hulls(run: Results, poses: dict[int, Array], placer: LabelPlacer) -> 
         seen = np.array([point for point in keel if view.contains(*point)])
         for point in seen:
             placer.keep_clear(point, half_beam)
-        if len(seen):
-            numbers.append(_Label(str(ship), ship, seen.mean(axis=0), gap=half_beam + 2))
+        if len(seen) > 1:
+            numbers.append(_Label(str(ship), ship, seen.mean(axis=0), gap=2 * half_beam + 0.5))
     return _put_labels(numbers, [], placer)
 
 
@@ -351,13 +357,16 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
 
     label_later(ax, put_numbers)
     ax.set_title(f"{approach.name}: {approach.figure} at {approach.time:.6g} s")
-    before = Patch(fc=tint(GREY, 0.35), ec=GREY, lw=0.6, label=f"{step:g} s earlier")
-    legend_below(ax, [key("safety domain", linestyle=":"), before])
+    legend_below(ax, [key("safety domain", linestyle=":"), _pale_key(f"{step:g} s earlier")])
 
 
-def draw_track(ax: Axes, ship: int, track: pd.DataFrame, marker: str = "") -> None:
-    style: dict[str, Any] = {"color": ship_colour(ship), "linewidth": 0.9, "markersize": 3}
-    ax.plot(track["east"], track["north"], marker=marker, gid=f"track-{ship}", **style)
+def _pale_key(label: str) -> Patch:
+    return Patch(fc=tint(GREY, 0.35), ec=GREY, lw=0.6, label=label)
+
+
+def draw_track(ax: Axes, ship: int, track: pd.DataFrame, **style: Any) -> None:
+    style |= {"color": ship_colour(ship), "linewidth": 0.9, "markersize": 3}
+    ax.plot(track["east"], track["north"], gid=f"track-{ship}", **style)
 
 
 def draw_hull(
@@ -367,7 +376,7 @@ def draw_hull(
     settings = run.setup.ships[ship]
     fill = colour if solid else tint(colour, 0.35)
     outline = hull_outline(settings, pose)
-    layer = 4 if solid else 3
-    ax.add_artist(Polygon(outline, fc=fill, ec=colour, lw=0.6, zorder=layer, gid=name))
+    edge, layer = (INK, 4) if solid else (colour, 3)
+    ax.add_artist(Polygon(outline, fc=fill, ec=edge, lw=0.35, zorder=layer, gid=name))
     if settings.length * scale < LEAST_HULL:
         ax.plot(*pose[:2], "o", color=colour, mfc=fill, mew=0.6, markersize=3.5, zorder=layer)

@@ -142,7 +142,7 @@ def plot(
         if {window, ships, signals, times} != {None} or moving or figure or cause or chain:
             raise InputError(
                 f"{folders[0]}: is a sweep; --window, --ships, --figure, --cause, --chain, "
-                "--signals, --times, --gif and --trace need one run's folder"
+                "--times, --signals, --gif and --trace need one run's folder"
             )
         target = _made(out or folders[0])
         written = _plot_sweep(folders[0], target, suffixes, metric=metric, log=log, look=look)

@@ -87,6 +87,26 @@ def test_names_stay_plain_text(tmp_path):
         assert all(words in text for words in (">1 $x^$<", ">2 _a &lt;b&gt;<", ">$y_$, async"))
 
 
+def test_snapshots_are_drawn_at_the_times_given(folder):
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        done = ccas("plot", folder, "--figure", "snapshots", "--times", "35,500ms", "--format=svg")
+    assert done.out == f"{folder / 'snapshots.svg'}\n"
+    text = (folder / "snapshots.svg").read_text(encoding="utf-8")
+    assert all(words in text for words in (">0.5 s<", ">35 s<", ">crossing-2, sync, agent none<"))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--times", "20"], "add --figure snapshots"),
+        (["--figure", "snapshots", "--times", "20,soon"], "--times 20,soon: must be seconds"),
+    ],
+)
+def test_times_that_cannot_be_used_are_refused(saved, options, words):
+    done = ccas("plot", saved, *options)
+    assert done.status == 2 and words in done.err
+
+
 def test_in_the_gif_each_ship_sails_its_own_way(folder):
     assert ccas("plot", folder, "--gif", "--window", "0:").out == f"{folder / 'encounter.gif'}\n"
     with Image.open(folder / "encounter.gif") as gif:
