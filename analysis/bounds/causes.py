@@ -148,9 +148,15 @@ class History:
         return int(own[np.flatnonzero(distance == distance.min())[-1]])
 
     def _last_update(self, delay: Delay) -> int:
+        """The update at which a delay ends. Of several in one instant, one that fits its start."""
         own = self._updates_of(delay.ships[-1], needed=True)
         ends = self.finish if delay.measure == DATA_AGE else self.time
-        return int(own[np.abs(ends[own] - delay.end).argmin()])
+        distance = np.abs(ends[own] - delay.end)
+        nearest = own[distance == distance.min()].tolist()
+        for update in reversed(nearest):
+            if self.time[self._way_along(update, delay.ships)[0]] == delay.start:
+                return update
+        return nearest[0]
 
     def _delay_along(self, way: list[int], every_input: bool) -> Delay:
         ships = tuple(self.ship[way].tolist())

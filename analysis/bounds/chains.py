@@ -121,7 +121,8 @@ class ChainRun:
         changes = np.arange(len(first.time))
         covered = np.ones(len(changes), dtype=bool)
         reached = np.ones(len(changes), dtype=bool)
-        places = changes + 1
+        # Not simply the next update, which may have read at the same instant.
+        places = np.searchsorted(first.time, first.time, side="right")
         hops = zip(itertools.pairwise(self.chain), itertools.pairwise(self.stages), strict=True)
         for (source, target), (earlier, later) in hops:
             reached &= places < len(earlier.time)
