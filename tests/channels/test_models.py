@@ -103,3 +103,8 @@ def test_a_probe_holds_until_the_next_and_the_recording_starts_over():
     recording = Recording([100, 101, 104], [1e-9, None, 3e-9])
     found = [recording.delay_at(second * TICKS_PER_SECOND) for second in range(8)]
     assert found == [1, None, None, None, 3, 3, 1, None]
+
+
+def test_the_last_of_two_probes_holds_as_long_as_the_first():
+    recording = Recording([0, 2], [1e-9, 2e-9])
+    assert [recording.delay_at(second * TICKS_PER_SECOND) for second in range(5)] == [1, 1, 2, 2, 1]

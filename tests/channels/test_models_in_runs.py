@@ -73,6 +73,40 @@ def test_a_cut_holds_from_its_start_up_to_its_end(table, cut, links):
     assert set(rows(run.messages, "source target sent", f"fate == '{table}'")) == expected
 
 
+def test_each_of_a_links_outages_cuts_it():
+    outages = [{"ship": 1, "start": 10, "end": 20}, {"ship": 1, "start": 80}]
+    messages = simulate(channel={"outages": outages}).messages
+    assert column(messages, "sent", "source == 1 and fate == 'outage'") == [10, 80, 90]
+
+
+def test_the_first_model_in_the_list_of_fates_gets_the_blame():
+    models = {
+        "outage": {"outages": [{"ship": 1}]},
+        "partition": {"partitions": [{"groups": [[1]]}]},
+        "out_of_range": {"range": 100},
+        "faded": {"fading": {"half_distance": 1}},
+        "lost": {"loss": 1},
+        "frame_lost": {"frame_loss": 1},
+        "trace_gap": {"trace": {"times": [0, 10], "delays": ["lost", 1], "start": 0}},
+    }
+    channel = {}
+    for fate, model in reversed(models.items()):
+        channel |= model
+        run = simulate([northbound(0), northbound(200)], duration=1, channel=channel)
+        assert run.summary["fates"] == {fate: 2}
+
+
+def test_a_ship_at_the_very_range_is_reached():
+    run = simulate([northbound(0), northbound(250)], duration=1, channel={"range": 250})
+    assert run.summary["fates"] == {"delivered": 2}
+
+
+def test_range_and_fading_spare_the_links_of_the_server():
+    channel = {"range": 0.5, "fading": {"half_distance": 0.5}}
+    run = simulate([northbound(0), northbound(250)], protocol="coordinator", channel=channel)
+    assert set(run.summary["fates"]) == {"delivered"}
+
+
 def test_range_is_judged_when_the_message_leaves():
     run = simulate([northbound(0), southbound(800)], duration=200, channel={"range": 250})
     assert set(column(run.messages, "sent", "fate == 'delivered'")) == set(range(70, 140, 10))
@@ -88,6 +122,12 @@ def test_duplicates_have_their_rate_follow_the_first_and_change_nothing():
     assert set((copies["arrived"] - copies["sent"]).dropna()) == {14}
     assert doubled.inputs.equals(plain.inputs)
     assert doubled.summary["offered_bit_rate"] == plain.summary["offered_bit_rate"]
+
+
+def test_a_list_of_duplicates_gives_each_message_its_copys_lag_or_none():
+    messages = simulate(duration=60, channel={"delay": 1, "duplicate": [3, False, 0]}).messages
+    copies = rows(messages, "sent arrived", "source == 1 and kind == 'duplicate'")
+    assert copies == [(0, 4), (20, 21), (30, 34), (50, 51)]
 
 
 @pytest.mark.parametrize(
@@ -130,6 +170,21 @@ def test_a_trace_gives_delays_and_gaps(round_trip, delays):
     messages = simulate(duration=60, channel={"trace": trace}).messages
     assert column(messages.eval("delay = arrived - sent"), "delay", "source == 1") == delays * 2
     assert set(messages["fate"]) == {"delivered", "trace_gap"}
+
+
+def test_a_trace_begins_at_its_start_or_else_anywhere_on_each_link():
+    def first_delays(**start):
+        trace = {"times": [0, 10, 20], "delays": [1, 2, 3], "round_trip": False, **start}
+        return Counter(simulate(20, duration=5, channel={"trace": trace}).messages["arrived"])
+
+    assert first_delays(start=10) == {2: 380}
+    assert first_delays() == pytest.approx(dict.fromkeys((1, 2, 3), 380 / 3), abs=37)
+
+
+def test_a_trace_adds_to_the_delay_to_the_nanosecond():
+    trace = {"times": [0, 10], "delays": [0, 2], "start": 0, "round_trip": False}
+    messages = simulate(duration=20, channel={"trace": trace, "delay": 1}).messages
+    assert column(messages, "arrived", "source == 1") == [1, 13]
 
 
 MODELS = {

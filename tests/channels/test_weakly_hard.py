@@ -4,10 +4,11 @@ import itertools
 
 import pytest
 from hypothesis import find, given, settings
-from timing_only import keys, simulate
+from timing_only import keys, rows, simulate
 
 import testbed
 from channels.weakly_hard import LossRule, PatternCount
+from ships import Addressed, Update
 from testbed import strategies
 
 
@@ -42,6 +43,37 @@ def test_the_rule_and_its_count_agree_with_trying_every_pattern(at_most, in_any)
 
 def test_a_vast_count_is_cut_short():
     assert not LossRule(2, 3).count(10**9).exact
+
+
+def test_so_is_one_of_few_patterns_that_takes_long(monkeypatch):
+    monkeypatch.setattr("channels.weakly_hard._MOST_STEPS", 1000)
+    # No loss, or one at any of the 200 places.
+    found = LossRule(1, 200).count(200)
+    assert not found.exact and found.patterns < 201
+
+
+def test_a_rule_that_allows_no_loss_has_one_pattern_of_any_length():
+    assert LossRule(0, 3).count(2 * 10**6) == PatternCount(1)
+
+
+@pytest.mark.parametrize(("at_most", "in_any", "longest"), [(0, 2, 0), (2, 3, 2), (3, 3, None)])
+def test_the_longest_gap_is_bounded_unless_all_may_be_lost(at_most, in_any, longest):
+    assert LossRule(at_most, in_any).in_a_row == longest
+
+
+def test_a_senders_rule_holds_on_each_link_whichever_messages_it_carries():
+    class ToAllThenToOne:
+        def __init__(self, setup): ...
+
+        def update(self, view):
+            return Update(Addressed({view.targets[0]: 0}) if view.iteration % 3 == 2 else 0)
+
+    channel = {"loss": window(1, 2, rate=1), "loss_scope": "sender"}
+    run = testbed.simulate(keys(3, duration=60, channel=channel), agent=ToAllThenToOne)
+    # Ship 3 was not sent version 2, so version 3 must get through to it, and thus to both.
+    assert rows(run.messages, "version target", "source == 1 and fate == 'lost'") == [
+        *((1, 2), (1, 3), (4, 2), (4, 3))
+    ]
 
 
 def test_the_channel_keeps_the_rule_and_loses_the_share_of_its_renewal_cycle():
