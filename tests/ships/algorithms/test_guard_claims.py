@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -11,6 +12,8 @@ from overlap import hulls_overlap
 
 from ships.algorithms.guard.claims import FULL, LANE, ON_LANE, STOP, Entry, Navigator
 from ships.algorithms.guard.clock import StepClock
+from ships.algorithms.guard.notices import Notice, NoticeCodec
+from ships.motion.guidance import Control
 from ships.motion.hulls import Kinematic, Nomoto
 
 
@@ -47,7 +50,7 @@ def test_an_entry_states_an_order_to_half_a_metre_and_the_lane_exactly():
         (-60, 1, (-60, 1)),
         (33.4, 0.41, (33.5, 0.4)),
         (10.6, 1, (10.2, 1)),
-        (10.9, 1, (11, 1)),
+        (10.9, 0.07, (11, 1 / 15)),
     ]:
         assert helm.order(helm.entry_for(offset, share))[:2] == pytest.approx(expected)
 
@@ -59,7 +62,24 @@ def test_a_hull_with_inertia_claims_the_water_that_it_needs_to_stop():
     helm = navigator(bound(0, hull=Nomoto))
     assert helm.stopping == pytest.approx((math.ceil(seconds), metres))
     claim = sail(helm, [ON_LANE])
-    assert claim.places[-1] == pytest.approx(40 + metres) and claim.rows[-1, 3] == 0
+    assert claim.places[-1] == pytest.approx(40 + metres)
+    assert claim.mark(9000).motion[:4] == pytest.approx((40 + metres, 0, 0, 0))
+
+
+def test_a_ship_takes_longest_to_stop_as_it_comes_from_a_fast_leg_to_a_slow_one():
+    # Astern power goes by the leg's speed, so u = 7·exp(−t/T) − 2.
+    helm = navigator(vessel((0, 0), (900, 0), (2000, 0), speeds=[5, 2], hull=Nomoto))
+    assert helm.stopping.seconds == math.ceil(LENGTH * math.log(7 / 2))
+
+
+def test_a_claim_is_read_from_its_message_exactly():
+    known = fleet(bound(30, lane=10.2, enter=13.37, hull=Nomoto))
+    claim = sail(known.navigators[1], [ON_LANE] * 17 + [Entry(-120, 1), Entry(120, 7)])
+    data = NoticeCodec(known, proposals=None).encode(Notice(claim, None, {}, None), sender=1)
+    known.sailed[1].clear()
+    read = NoticeCodec(known, proposals=None).decode(data, sender=1).committed
+    assert read is not claim and read.first == claim.first
+    assert np.array_equal(read.rows, claim.rows)
 
 
 def test_the_stop_keeps_the_last_offset():
@@ -69,12 +89,12 @@ def test_the_stop_keeps_the_last_offset():
 
 @pytest.mark.parametrize("hull", [Kinematic, Nomoto])
 def test_a_claim_that_goes_on_from_part_of_another_is_as_if_sailed_in_one_piece(hull):
-    helm = navigator(vessel((0, 0), (200, 0), (200, 900), speeds=[4, 3], hull=hull))
+    helm = navigator(vessel((0, 0), (200, 0), (200, 900), speeds=[4, 3], hull=hull, enter=10))
     start, rest = [Entry(60, FULL)] * 3 + [Entry(-30, 9)] * 2, [ON_LANE] * 4
     whole = sail(helm, start + rest)
-    part = helm.part(sail(helm, start + [Entry(120, 4)] * 2), 20, 50)
+    part = helm.part(sail(helm, start + [Entry(120, 4)] * 2), 30, 60)
     joined = helm.stopped(helm.further(part, rest), serial=7)
-    assert (joined.first, joined.serial, joined.entries) == (20, 7, whole.entries[2:])
+    assert (joined.first, joined.serial, joined.entries) == (30, 7, whole.entries[2:])
     assert np.array_equal(joined.rows, whole.rows[20:]) and joined.marks == whole.marks[2:]
 
 
@@ -148,6 +168,13 @@ def test_the_recorded_track_of_a_claim_ends_with_the_ship_lying_still(hull):
     assert list(times) == list(range(30, 30 + 10 * len(times), 10))
     assert north + 1j * east == pytest.approx(claim.places_at(times.astype(int)))
     assert east[-3] < east[-2] == east[-1] == claim.places[-1].imag
+
+
+def test_the_orders_of_a_claim_are_timed_by_the_own_clock_and_the_stop_is_held():
+    helm = navigator(bound(0, enter=30))
+    clock = StepClock(helm, entered=32.5)
+    claim = replace(sail(helm, [Entry(20, 6)]), first=clock.first_step)
+    assert clock.control(claim) == Control(32.5, 10, (10, 10), (0.4, 0), hold=True)
 
 
 # Reach and range
@@ -226,7 +253,9 @@ def touching(known):
 
 def test_a_first_claim_follows_the_lane_for_eight_control_steps(caplog):
     claim = fleet(bound(0, lane=12.3)).first_claims[1]
-    assert claim.places[-1] == pytest.approx(640 + 12.3j) and claim.stop == 160
+    # To the last bit, or the claim and the ship could reach a turn in different steps.
+    assert list(claim.places[:161]) == [4 * step + 12.3j for step in range(161)]
+    assert claim.places[-1] == 640 + 12.3j and claim.stop == 160
     assert not caplog.messages
 
 
@@ -242,8 +271,20 @@ def test_first_claims_with_no_room_to_turn_are_still_clear(caplog):
     assert min(stops(known)) >= 30
 
 
+def test_a_ship_with_little_water_does_not_sail_it_so_slowly_that_it_is_run_down(caplog):
+    known = fleet(bound(0), bound(180, north=400), bound(90, north=40, east=-120, silent=True))
+    assert not touching(known) and not caplog.messages
+
+
+def test_ships_with_room_keep_their_own_speeds_for_the_whole_first_claim():
+    vessels = bound(0, east=-500, silent=True), bound(0, speed=2), bound(0, east=500, speed=6)
+    claims = fleet(*vessels).first_claims
+    assert [claims[ship].places[-1].real for ship in (2, 3)] == [2 * 160, 6 * 160]
+
+
 def test_first_claims_need_no_margin_for_wrong_clocks():
-    vessels = bound(0, north=-400), bound(90, east=-480)
+    # They pass within a step of a conflict.
+    vessels = bound(0, north=-400), bound(90, east=-466)
     assert stops(fleet(*vessels, clock_error=9)) == [160, 160]
 
 

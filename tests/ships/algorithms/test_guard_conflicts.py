@@ -18,12 +18,12 @@ SMALL_LENGTH, SMALL_BEAM = 20, 5
 SIZES = {1: (LENGTH, BEAM), 2: (SMALL_LENGTH, SMALL_BEAM)}
 
 
-def checker(safe_distance=None, skew=0, sizes=SIZES, **second):
+def checker(safe_distance=None, skew=0, step=1, **second):
     """For a large ship 1 and a small ship 2, whose vessel may have more keys."""
     navigators = {}
-    for ship, (length, beam) in sizes.items():
+    for ship, (length, beam) in SIZES.items():
         vessel = bound(0, length=length, beam=beam, **(second if ship == 2 else {}))
-        navigators[ship] = Navigator(ship, vessel, PARAMETERS, step=1)
+        navigators[ship] = Navigator(ship, vessel, PARAMETERS, step)
     return ConflictChecker(navigators, safe_distance, skew)
 
 
@@ -118,19 +118,25 @@ def test_moving_ships_conflict_if_they_come_within_the_margin_and_not_if_well_cl
     assert 0.15 < np.mean(answers) < 0.85
 
 
-@pytest.mark.parametrize("degrees", [[0, 20], [20, 0]])
-def test_a_bow_that_swings_into_a_hull_within_a_step_is_a_conflict(degrees):
-    # On its mean course of 10° the large hull would be clear by more than the margin.
-    large, small = claim(1, [0, 0], degrees), claim(2, [23 + 15j, 23 + 15j], 20)
-    assert too_close(large, small, 0, safe_distance=1)
-    assert checker(safe_distance=1).conflict(large, small, since=0, until=1) == 0
-    assert not conflict(checker(safe_distance=1), claim(1, 0, 10), small)
+def test_a_bow_that_swings_within_the_margin_conflicts_in_the_step_of_the_turn():
+    # The large hull turns from -10° to 10°, and so is parallel to the small one on its mean course.
+    corner = complex(LENGTH, BEAM) / 2 * cmath.rect(1, math.radians(10))
+    large = claim(1, [0] * 3, [-10, -10, 10])
+    for further, expected in ((0.99 * MARGIN, 1), (1.5 * MARGIN, None)):
+        small = claim(2, corner + 1j * (SMALL_BEAM / 2 + further) + SMALL_LENGTH / 2 - 1)
+        assert checker(safe_distance=1).conflict(large, small, since=0) == expected
 
 
 @pytest.mark.parametrize("safe_distance", [None, 30])
 def test_a_ship_that_passes_through_another_between_two_steps_conflicts(safe_distance):
     passing = claim(2, [-900j, -500j, -100j, 300j, 700j], 90)
     assert checker(safe_distance).conflict(claim(1, 0), passing, since=0) == 2
+
+
+def test_a_safety_domain_turns_with_the_leg_only_at_the_end_of_a_step():
+    turning = claim(1, [0, 0], leg_degrees=[0, 90])
+    assert conflict(checker(), turning, claim(2, [45, 200]))
+    assert not conflict(checker(), turning, claim(2, [45j, 200j], 90))
 
 
 def test_the_first_step_of_a_conflict_is_found_within_the_steps_asked_about():
@@ -170,8 +176,8 @@ def test_a_ship_takes_no_water_before_it_enters_or_after_it_leaves(skew):
     passing = claim(1, np.arange(-200, 300, 10))
     for first, expected in ((25 + skew, True), (26 + skew, False)):
         assert conflict(checker(skew=skew), passing, claim(2, 0, first=first)) == expected
-    for leave, expected in ((15 - skew, True), (14 - skew, False)):
-        found = checker(skew=skew, leave=leave).conflict(passing, claim(2, 0), 0)
+    for leave, expected in ((14.7 - skew, True), (14 - skew, False)):
+        found = checker(skew=skew, step=0.5, leave=leave / 2).conflict(passing, claim(2, 0), 0)
         assert (found is not None) == expected
 
 
@@ -184,10 +190,14 @@ def test_claims_are_compared_at_every_shift_of_the_clocks(skew):
         assert conflict(checker(skew=skew), claim(1, way), crossing) == (abs(late) <= skew)
 
 
-def test_the_last_step_of_a_claim_is_compared_under_a_slow_clock_too():
-    # Ship 2 darts past the place where ship 1 stops, two steps before ship 1 is there.
+@pytest.mark.parametrize(
+    "arriving",
+    [claim(1, [-400] * 9 + [0]), claim(1, [-950, -850], drift=100)],
+    ids=["it stops there", "it is silent"],
+)
+def test_the_last_step_of_a_claim_is_compared_under_a_slow_clock_too(arriving):
+    # Ship 2 darts past the origin two steps before ship 1 is there.
     darting = claim(2, [-200j] * 8 + [200j], 90)
-    arriving = claim(1, [-400] * 9 + [0])
     assert not conflict(checker(skew=1), arriving, darting)
     assert conflict(checker(skew=2), arriving, darting)
 
@@ -211,4 +221,17 @@ def test_ships_lock_if_they_stop_face_to_face_with_no_room_to_turn(place, degree
     one = claim(1, [-900, -800, 40j], [0, 0, 70])
     other = claim(2, [900, 800, 40j + place * turn], [0, 0, 70 + degrees])
     assert checker().lock(one, other) == locked
-    assert not checker(silent=True).lock(one, other)
+    assert not checker(silent=True).lock(one, other) and not checker(silent=True).lock(other, one)
+
+
+def test_the_room_to_turn_is_three_safe_distances_if_that_is_more():
+    facing = [claim(2, ahead, 180) for ahead in (290, 310)]
+    assert [checker(100).lock(claim(1, 0), each) for each in facing] == [True, False]
+
+
+@pytest.mark.parametrize(("ahead", "locked"), [(80, True), (100, False)])
+def test_ships_lock_in_a_bend_if_neither_can_sail_half_the_room(ahead, locked):
+    # Ship 1's safety domain lies across its hull, and ship 2 would pass 40 m aside.
+    turn = cmath.rect(1, math.radians(70))
+    one, other = claim(1, 0, 70, leg_degrees=160), claim(2, (ahead + 40j) * turn, 250)
+    assert checker().lock(one, other) == locked

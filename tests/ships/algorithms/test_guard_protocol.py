@@ -3,7 +3,7 @@
 The rules back each other up, so a whole run is often safe with one of them missing.
 """
 
-import itertools
+import math
 from dataclasses import replace
 from random import Random
 
@@ -286,6 +286,19 @@ def test_a_commit_that_finishes_after_its_branch_time_is_undone(takes, stop):
         assert one.committed.stop == stop and one.pending is None
 
 
+@pytest.mark.parametrize("late", [False, True], ids=["no grant", "a late commit"])
+def test_a_ship_says_what_expired_until_it_commits_again(late):
+    one, two = ships(NORTHBOUND, EASTBOUND)
+    grant = two.update(5, one.update(0, until=SHORT, branch=50, entry=ASIDE))
+    if late:
+        one.update(10, grant, takes=45)
+    request = one.update(60, until=SHORT)
+    assert one.result.waits == ((1 if late else 2, "expired", 50), (2, "grant", 160))
+    one.update(70, two.update(65, request))
+    one.update(80)
+    assert one.result.waits == ((1, "begins", 160),)
+
+
 def test_a_grant_that_relied_on_an_undone_commit_is_undone_too():
     one, two, _ = ships(NORTHBOUND, eastbound_from(20), replace(BYSTANDER, enter=5, leave=30))
     one.update(0, until=THROUGH)
@@ -327,13 +340,16 @@ def test_a_ship_is_asked_if_its_longest_claim_could_end_in_the_way(speed):
         assert is_asked(one, 0, until=360) == asked
 
 
-@pytest.mark.parametrize("offset", [0, 7, -7])
-def test_a_ship_is_asked_if_it_could_get_to_the_track_in_time(offset):
-    # Ship 1 outruns the reach of ship 2, which comes from astern, unless that is near already.
-    for astern, asked in ((LENGTH + BEAM / 2, True), (LENGTH + 3 * BEAM, False)):
-        vessels = bound(0, speed=8), bound(0, north=800 - 100 - astern, east=20, speed=1)
-        one, _ = ships(*vessels, clock_error=7, offsets=[offset, 0])
-        assert is_asked(one, 100, until=300) == asked
+@pytest.mark.parametrize(("offset", "step"), [(0, 1), (7, 2), (-7, 0.5)])
+def test_a_ship_is_asked_if_it_could_cut_off_a_faster_one_with_a_step_to_spare(offset, step):
+    # At half the speed it does best 30° off the perpendicular. Ship 1 stops beyond its reach.
+    ahead = 400
+    room = math.hypot(LENGTH, BEAM) + BEAM / 2 + (8 + 4) * step
+    furthest = (ahead / 2 + room) / math.cos(math.radians(30))
+    for aside, asked in ((furthest - 0.5, True), (furthest + 0.5, False)):
+        vessels = bound(0, speed=8, enter=100), bound(90, north=ahead, east=aside, enter=100)
+        one, _ = ships(*vessels, clock_error=7, offsets=[offset, 0], plant_step=step)
+        assert is_asked(one, 100, until=460) == asked
 
 
 def test_with_sensing_by_radio_every_ship_is_asked():
