@@ -77,12 +77,15 @@ def lossy_mix(seed):
     return keys | {"agent": "custom", "network": network, "options": options}, Talker
 
 
-@pytest.mark.parametrize("seed", seeds(9))
+# In the last, the medium is so slow that nothing arrives in time to be used.
+@pytest.mark.parametrize("seed", [*seeds(9), 130828222])
 def test_a_complete_holds_means_that_no_seed_breaks_the_claim(seed):
     """The search must come as close to the limit as any seed does, and so find any breach."""
     keys, agent = lossy_mix(seed)
     runs = [plain(keys, agent, other) for other in range(12)]
-    claims = [("age<=99", oldest)]
+    # The built-in claim is refused where there is no age to measure.
+    has_ages = any(map(oldest, runs))
+    claims = [("age<=99" if has_ages else lambda run: 99 - oldest(run), oldest)]
     if agent:
         claims.append((lambda run: 99 - strain(run), strain))
     for claim, measure in claims:
@@ -108,13 +111,22 @@ def drawn_mix(seed):
     return testbed.load(keys, chosen | {"duration": 80}), agent
 
 
-@pytest.mark.parametrize("seed", seeds(6))
+# In the last, ten tries do not come as far as the plain runs.
+@pytest.mark.parametrize("seed", [*seeds(6), 130828147])
 def test_a_counterexample_replays(seed):
     scenario, agent = drawn_mix(seed)
     measure = strain if agent else oldest
+
+    def search(limit):
+        claim = (lambda run: limit - strain(run)) if agent else f"age<={limit}"
+        return testbed.falsify(scenario, claim, agent=agent, tries=10)
+
     limit = min(measure(plain(scenario, agent, other)) for other in range(4)) - 0.01
-    claim = (lambda run: limit - strain(run)) if agent else f"age<={limit}"
-    verdict = testbed.falsify(scenario, claim, agent=agent, tries=10)
+    verdict = search(limit)
+    if not verdict.broken:
+        # A search may miss a breach, but it must break a limit that it has passed before.
+        limit -= verdict.margin + 0.01
+        verdict = search(limit)
     again = plain(verdict.run.scenario, agent)
     assert verdict.broken and limit - measure(again) == pytest.approx(verdict.margin)
     assert again.messages.equals(verdict.run.messages)
