@@ -6,6 +6,7 @@ from drawing import axes, named
 from timing_only import simulate
 
 import analysis
+from analysis.bounds import tail_rows
 
 PERIOD, DELAY, RATE = 10, 2, 0.3
 BURSTS = {"kind": "burst", "rate": RATE, "mean_length": 3}
@@ -49,6 +50,12 @@ def test_the_tail_is_bounded_and_the_bound_is_reached(runs, name, again):
     assert table["measured"].tolist() == pytest.approx(table["probability"].tolist(), rel=0.1)
     drawn = analysis.plot_bounds(runs[name], "tail", ax=axes())
     assert named(drawn, "bound")[""].get_ydata()[:2].tolist() == [1, RATE]
+
+
+def test_check_prints_the_chance_of_each_age():
+    (_, first), (_, second), *_ = tail_rows(simulate(channel={"delay": DELAY, "loss": RATE}))
+    assert first.startswith("over 12 s with probability at most 0.3;")
+    assert second.startswith("over 22 s with probability at most 0.09;")
 
 
 @pytest.mark.parametrize("channel", [{}, {"loss": [True, False]}, {"loss": 0.1, "frame_loss": 0.1}])
