@@ -281,8 +281,6 @@ def _has_rate(found: Trend, sign: int) -> bool:
 def _is_rising(curve: Array) -> bool:
     """Whether the last quarter peaks higher than the two before it, and above rounding."""
     quarter = len(curve) // 4
-    if not quarter:
-        return False
     rounding = 1e3 * _ROUNDING * curve.max()
     return bool(curve[-quarter:].max() > max(curve[quarter:-quarter].max(), rounding))
 

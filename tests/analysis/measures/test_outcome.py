@@ -9,6 +9,7 @@ import pytest
 from lagged import drawn_problems, lagged_quadratic, spectral_radius
 
 import testbed
+from analysis.measures import as_factor
 from analysis.measures.trend import Direction, trend
 from ships import Update
 from ships.algorithms.stability import relaxation_threshold
@@ -39,6 +40,10 @@ COURSES = {
     "to the floor of rounding": (lambda k: 0.5**k + 1e-15 * noise(k), "converged", 0.5),
     "to exactly zero": (lambda k: 0.7**k if k < 99 else 0.0, "converged", 0.7),
     "rounding that drifts": (lambda k: 0.6**k + 1e-15 * k, "converged", 0.6),
+    "to a solver's floor": (lambda k: 0.5**k + 1e-9 * (k % 4 == 0), "converged", 0.5),
+    "in three steps": (lambda k: 1e-5**k, "converged", 1e-5),
+    "tiny from the start": (lambda k: 1e-14 * 0.9**k, "converged", 0.9),
+    "level within the tolerance": (lambda k: 1.1e-9 if k == 250 else 1e-9, "converged", None),
     "slow": (lambda k: 0.999**k, "converging", 0.999),
     "slow oscillation": (lambda k: 0.995**k * abs(math.cos(0.2 * k)), "converging", 0.995),
     "1/k": (lambda k: 1 / k, "converging", None),
@@ -139,11 +144,26 @@ def test_a_plant_states_its_own_error(gain, outcome):
     assert alone.summary["outcome"] == "undecided"
 
 
+def test_around_a_plant_ships_need_not_hear_each_other_to_agree():
+    class Content:
+        def __init__(self, setup):
+            pass
+
+        def update(self, view):
+            return Update(0, primal_residual=0.0)
+
+    keys = {"ships": [{"phase": 0}] * 2, "duration": 0.5, "timing": {"period": 0.1}}
+    assert testbed.simulate(keys | {"channel": {"loss": 1}}, agent=Content, plant=Lag).summary[
+        "agreed"
+    ]
+
+
 @pytest.mark.parametrize(
     "error",
     [
         lambda k: 1.0 if k < 299 else 0.0,
         lambda k: 0.0 if k % 10 in (9, 0) else 0.99**k,
+        lambda k: 0.0 if (k - 1) % 50 >= 35 else 1.0,
     ],
 )
 def test_a_dip_at_the_end_is_not_convergence(error):
@@ -152,9 +172,66 @@ def test_a_dip_at_the_end_is_not_convergence(error):
     assert summary["outcome"] != "converged"
 
 
-def test_a_steady_fall_converges_though_it_only_just_gets_there():
-    summary = run_with(lambda k: 0.99e-6 * 0.95 ** (k - 299)).summary
+@pytest.mark.parametrize("rate", [0.95, 0.7])
+def test_a_steady_fall_converges_though_it_only_just_gets_there(rate):
+    summary = run_with(lambda k: 0.99e-6 * rate ** (k - 299)).summary
     assert (summary["outcome"], summary["iterations_to_tolerance"]) == ("converged", 299)
+
+
+def test_a_sudden_drop_counts_once_it_has_lasted_for_some_iterations():
+    assert run_with(lambda k: 1.0 if k < 280 else 0.0).summary["iterations_to_tolerance"] == 280
+
+
+def test_two_rising_errors_within_the_tolerance_have_not_converged():
+    assert run_with(lambda k: 1e-9 * k, 2, ships=[{"phase": 0}]).summary["outcome"] == "undecided"
+
+
+def test_a_lone_ship_need_hear_nobody():
+    assert run_with(lambda k: 0.5**k, 40, ships=[{}]).summary["outcome"] == "converged"
+
+
+@pytest.mark.parametrize(
+    ("ships", "outcome"),
+    [
+        ([{"crash": 100}] * 2, "stagnant"),
+        ([{"crash": 180}] * 2, "converging"),
+        ([{"leave": 100}] * 2, "converging"),
+        ([{"leave": 100}, {"leave": 100}, {"silent": True}], "converging"),
+    ],
+)
+def test_a_fleet_has_stopped_only_after_a_long_pause_with_ships_still_there(ships, outcome):
+    assert run_with(lambda k: 0.99**k, 100, ships=ships).summary["outcome"] == outcome
+
+
+def test_an_agent_that_is_never_activated_has_not_converged():
+    ships = [{"phase": 500}] * 2
+    summary = run_with(lambda k: 0.0, 30, ships=ships).summary
+    assert (summary["outcome"], summary["converged"]) == ("stagnant", False)
+    assert (
+        testbed.simulate({"agent": "none", "duration": 60, "ships": ships}).summary["outcome"]
+        is None
+    )
+
+
+@pytest.mark.parametrize(
+    ("residual", "outcome", "rate"),
+    [(0.9, "converging", 0.95), (0.98, "converging", 0.98), (1.05, "diverging", 1.05)],
+)
+def test_a_slower_mode_in_the_residual_overrules_the_distance(residual, outcome, rate):
+    summary = run_with(
+        lambda k: Update(0, residual**k, estimate=[0.95**k], optimum=[0]), 100
+    ).summary
+    assert (summary["outcome"], summary["linear_rate"]) == (outcome, pytest.approx(rate, 1e-3))
+
+
+def test_one_ships_overflow_leaves_the_fleet_without_a_distance():
+    estimates = iter([1.0, 1.0, 1.0, math.inf])
+    run = run_with(lambda k: Update(0, estimate=[next(estimates)], optimum=[0]), 2)
+    assert (run.summary["outcome"], run.summary["optimum_error"]) == ("diverging", None)
+
+
+def test_a_rate_near_1_keeps_six_digits_of_its_distance_from_1():
+    assert 1 - as_factor(-1.23456e-7) == pytest.approx(1.23456e-7, rel=1e-5)
 
 
 def test_agreeing_on_a_wrong_point_is_stagnant():

@@ -9,7 +9,7 @@ from scipy import stats
 
 import analysis
 from analysis.errors import AnalysisError
-from analysis.measures.statistics import binomial_interval
+from analysis.measures.statistics import binomial_interval, spans_decades
 
 
 @pytest.fixture
@@ -73,6 +73,37 @@ def test_one_run_has_a_mean_and_no_interval(results):
     assert (row["mean"], np.isnan(row["low"])) == (results["margin"][0], True)
 
 
+def test_a_setting_whose_runs_all_failed_has_no_median_and_no_outcome(results):
+    failed = results[:8].assign(status="failed", outcome=None)
+    assert np.isnan(analysis.metric_medians(failed, "margin")["median"][0])
+    assert analysis.outcome_shares(failed)["share"].isna().all()
+
+
+def test_the_shares_of_outcomes_are_of_the_runs_that_have_one(results):
+    outcomes = ["converged"] * 4 + ["diverging", "diverging", "undecided", None]
+    table = analysis.outcome_shares(results[:8].assign(outcome=outcomes)).set_index("outcome")
+    assert table["count"][table["count"] > 0].to_dict() == {
+        "converged": 4,
+        "diverging": 2,
+        "undecided": 1,
+    }
+    found = table.loc["diverging", ["share", "low", "high"]].tolist()
+    assert found == pytest.approx([2 / 7, *stats.binomtest(2, 7).proportion_ci()])
+
+
+@pytest.mark.parametrize(
+    ("metric", "values", "spans"),
+    [
+        ("optimum_error", [0, 1, 1000], True),
+        ("optimum_error", [0, 1, 999], False),
+        ("metrics.gap", [-1, 1, 1000], False),
+        ("updates", [1, 1, 1000], False),
+    ],
+)
+def test_only_an_error_over_three_decades_is_given_by_its_median(results, metric, values, spans):
+    assert spans_decades(results[:3].assign(**{metric: values}), metric) == spans
+
+
 def test_a_table_read_back_from_csv_gives_the_same(results, tmp_path):
     results.loc[0, ["status", "margin", "safe"]] = "failed", None, None
     results.to_csv(tmp_path / "results.csv", index=False)
@@ -84,6 +115,13 @@ def test_a_table_read_back_from_csv_gives_the_same(results, tmp_path):
     ("call", "words"),
     [
         (lambda r: analysis.metric_means(r, "margin", by="loss"), "one value of protocol"),
+        (
+            lambda r: analysis.metric_means(r[r["loss"] == 0], "margin", by=[]),
+            "one value of protocol,",
+        ),
+        (lambda r: analysis.metric_means(r.drop(columns="seed"), "margin"), "no column 'seed'"),
+        (lambda r: analysis.paired_differences(r.assign(word="x"), "word"), "holds no numbers"),
+        (lambda r: analysis.metric_medians(r, "margin", confidence=95), "between 0 and 1"),
         (lambda r: analysis.metric_means(r, "margn"), "did you mean 'margin'"),
         (lambda r: analysis.metric_means(r, "status"), "holds no numbers"),
         (lambda r: analysis.metric_means(r[:0], "margin"), "at least one row"),

@@ -43,6 +43,8 @@ def findings(results):
 def test_59_safe_runs_show_a_share_below_5_percent_and_58_do_not():
     assert 0.95**59 <= 0.05 < 0.95**58
     assert least_seeds(0.05, 0.95) == 59
+    assert least_seeds(0.9, 0.5) == 1
+    assert findings(with_counts(0)) == (0, None, None)
     assert findings(with_counts(0, 0)) == (1, None, None)
     assert findings(with_counts(0, 0, seeds=58)) == (None, None, None)
 
@@ -138,6 +140,24 @@ def test_bisection_narrows_every_edge_and_steps_around_what_is_undecided(first, 
     assert 6.8 < vague.fails <= 6.9 and 7.1 <= vague.holds < 7.2 and len(verdicts) < 40
 
 
+def narrowed(span, holds):
+    verdicts = {x: holds(x) for x in (span.first, span.last)}
+    while len(verdicts) < 100 and (more := list(next_values(verdicts, span))):
+        verdicts |= {x: holds(x) for x in more}
+    return edges(verdicts, span), len(verdicts)
+
+
+@pytest.mark.parametrize("last", [5, 5000])
+def test_an_edge_of_whole_numbers_ends_between_neighbours(last):
+    found, tried = narrowed(KeyRange("x", 0, 2 * last + 1, whole=True), lambda x: x <= last)
+    assert found == [(last, last + 1)] and tried < 20
+
+
+def test_an_edge_at_0_is_not_narrowed_for_ever():
+    ((edge,), tried) = narrowed(KeyRange("x", 0, 10, whole=False), lambda x: x == 0)
+    assert edge.holds == 0 and edge.fails < 1e-6 and tried < 50
+
+
 def test_the_map_has_the_closed_form_at_each_beta_and_is_drawn_again(tmp_path):
     (tmp_path / "lag.toml").write_text(lagged_quadratic([1, 1, 1], 20, 1, 1, None, 150).to_toml())
     out = tmp_path / "map"
@@ -182,3 +202,5 @@ def test_an_own_claim_shows_two_edges_and_an_agent_that_draws_gets_the_test_over
     drawn = keys | {"options": {"draws": True}}
     found = testbed.limit(drawn, "options.count", 0, 16, threshold=0.4, **search)
     assert (found.holds, found.fails, found.table["seed"].nunique()) == (0, 8, 6)
+    found = testbed.limit(drawn, "options.count", 8, 9, threshold=0.4, **search)
+    assert (found.holds, found.fails, found.edges) == (None, 8, [])
