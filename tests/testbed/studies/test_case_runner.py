@@ -136,6 +136,12 @@ def test_a_draw_in_any_case_voids_the_proof(generator, words):
     agent = partial(Backoff, generator=generator)
     verdict = testbed.falsify(pair(**ONE_LOSSY_LINK), "age<99", agent=agent, exhaustive=True)
     assert (verdict.tries, verdict.complete) == (9, False) and words in str(verdict)
+    assert "in all 9 cases, but that is no proof" in str(verdict)
+
+
+def test_a_counterexample_stands_whatever_was_drawn():
+    verdict = testbed.falsify(pair(**ONE_LOSSY_LINK), "age<9", agent=Backoff, exhaustive=True)
+    assert verdict.broken and "for seed 0 only" in str(verdict) and "no proof" not in str(verdict)
 
 
 def test_a_draw_that_only_a_longer_run_makes_voids_the_proof_too():
@@ -337,6 +343,7 @@ def test_a_search_with_no_verdict_does_not_end_as_a_success(exhaustive, tmp_path
     short += ("--set", "channel.delay=1", "--claim", "converges", "--out", tmp_path)
     done = ccas("falsify", "quadratic", *short, *exhaustive)
     assert done.status == 3 and "no verdict in any of 1 " in done.out and "holds" not in done.out
+    assert "1 of them; a longer duration may tell" in done.out
 
 
 class Counts:

@@ -80,6 +80,7 @@ def test_cases_without_a_verdict_are_not_counted_as_holding():
 
     verdict = testbed.falsify(one_link(0.5, duration=20), only_without_loss, exhaustive=True)
     assert "holds in 1 of 4 cases" in repr(verdict)
+    assert "3 of them, as it returned no number" in repr(verdict)
 
 
 @pytest.mark.parametrize(
@@ -96,6 +97,12 @@ def test_cases_without_a_verdict_are_not_counted_as_holding():
 def test_too_many_cases_or_other_chance_is_refused(scenario, words):
     with pytest.raises(testbed.InputError, match=words):
         testbed.falsify(scenario, "age<1000", exhaustive=True)
+
+
+def test_a_count_that_was_given_up_is_not_stated_as_exact(monkeypatch):
+    monkeypatch.setattr("channels.weakly_hard._MOST_STEPS", 10)
+    with pytest.raises(testbed.InputError, match="there are more than"):
+        testbed.falsify(one_link(window(2, 3)), "age", exhaustive=True, tries=2)
 
 
 def test_the_command_shows_its_limit_and_progress_reaches_the_end(tmp_path):

@@ -185,6 +185,8 @@ def test_files_in_the_way_are_left_alone(tmp_path):
     (tmp_path / "counterexample.toml").write_text("mine")
     status, _, err = ccas("falsify", "head-on", "--claim", "paper-age", "--out", tmp_path)
     assert status == 2 and "not empty" in err
+    with pytest.raises(testbed.InputError, match="not empty"):
+        testbed.falsify("fig5", "age", out=tmp_path)
     assert (tmp_path / "counterexample.toml").read_text() == "mine"
 
 
@@ -233,8 +235,19 @@ def test_a_true_claim_survives_and_a_faulty_one_is_named():
 
 def test_a_population_is_searched_fleet_by_fleet():
     scenario = testbed.load("random-junction", {"agent": "none", "duration": 20})
-    verdict = testbed.falsify(scenario, lambda run: 5 - len(run.scenario.ships), tries=60)
+    shares = []
+    verdict = testbed.falsify(
+        scenario, lambda run: 5 - len(run.scenario.ships), tries=60, progress=shares.append
+    )
     assert verdict.broken and len(verdict.run.scenario.ships) == 6
+    assert 0 < verdict.tries < 60 and verdict.tries / 60 in shares
+    assert "the traffic, by its seed" in str(verdict)
+
+
+def test_a_claim_that_applies_to_no_fleet_is_refused_with_the_reason():
+    scenario = testbed.load("random-junction", {"agent": "none", "duration": 10})
+    with pytest.raises(testbed.InputError, match="it must return a margin"):
+        testbed.falsify(scenario, lambda run: None, tries=1)
 
 
 def test_an_own_agent_keeps_its_graph_and_options(tmp_path):
@@ -253,6 +266,12 @@ def test_an_own_agent_keeps_its_graph_and_options(tmp_path):
 def test_a_claim_that_forgets_to_return_is_told_so():
     with pytest.raises(testbed.InputError, match="None or NaN; it must return a margin"):
         testbed.falsify("fig5", lambda run: None, tries=2)
+
+
+def test_a_search_says_why_it_made_fewer_tries_than_it_was_allowed():
+    lossy = testbed.load("fig5", {"channel.loss": 0.5})
+    verdict = testbed.falsify(lossy, lambda run: None if run.summary["lost"] else 1, tries=5)
+    assert "5 were allowed, but in the others, it returned no number" in str(verdict)
 
 
 def test_assume_discards_a_run_and_the_search_goes_on():
