@@ -185,6 +185,14 @@ def test_it_warns_of_a_clock_that_is_more_wrong_than_it_was_told(caplog):
     ]
 
 
+def test_by_default_it_takes_clocks_to_be_right(caplog):
+    ships = [northbound(-900, enter=5), southbound(900, clock_offset=0.5)]
+    with caplog.at_level(logging.WARNING):
+        guarded({"ships": ships, "duration": 20})
+    (warning,) = caplog.messages
+    assert "ship 2: its clock is 0.5 s wrong, and options.clock_error is 0." in warning
+
+
 def test_ships_that_come_into_range_have_claimed_no_water_in_common():
     ships = [northbound(-1500), southbound(1500)]
     for loss, moves in ((0, True), (1, False)):

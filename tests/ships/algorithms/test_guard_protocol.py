@@ -4,6 +4,7 @@ The rules back each other up, so a whole run is often safe with one of them miss
 """
 
 import math
+from collections import namedtuple
 from dataclasses import replace
 from random import Random
 
@@ -142,7 +143,28 @@ def test_a_claim_that_the_ship_has_refused_is_not_in_its_way():
     assert two.pending and one.grants == {} and one.pending.stop == 270
 
 
+def test_the_planner_is_bound_to_the_pending_claim_until_another_could_begin():
+    one, _ = ships(NORTHBOUND, EASTBOUND)
+    one.update(0, until=THROUGH, branch=30, entry=Entry(40, 6))
+    free = np.full((2, 20, 2), 99.0)
+    Limits = namedtuple("Limits", "lower upper step")
+    limits = one.agent.adjusted(Limits(-free, free, step=20), start=0)
+    # Each control step gets the mean offset and speed of its two halves.
+    expected = np.array([(0, 1), (10, 0.7), (20, 0.4)])
+    assert limits.lower[0, :3] == pytest.approx(expected)
+    assert limits.upper[0, :3] == pytest.approx(expected)
+    assert (limits.upper[0, 10:] == 99).all() and (limits.upper[1] == 99).all()
+
+
 # 3. The messages
+
+
+def test_a_message_holds_both_claims_and_the_grants():
+    one, two = ships(NORTHBOUND, EASTBOUND)
+    sent = one.update(5, two.update(0, until=SHORT), until=THROUGH).notice
+    read = two.agent.codec.decode(one.agent.codec.encode(sent, 1), 1)
+    assert (read.committed.stop, read.pending.stop) == (160, THROUGH)
+    assert read.grants == {2: two.pending.serial}
 
 
 def test_any_later_message_makes_up_for_a_lost_request_and_a_lost_grant():
