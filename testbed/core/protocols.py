@@ -173,8 +173,8 @@ class BoundedMailbox(AsyncMailbox):
 
     def missing(self, version: int, sources: Sequence[int]) -> list[int]:
         needed = version - self.max_lag
-        in_step = 0 if self.fixed_fleet else needed - 1
-        return [source for source in sources if in_step <= self.heard[source] < needed]
+        # One that is further behind has met this ship late, and is not waited for.
+        return [source for source in sources if self.heard[source] == needed - 1]
 
 
 class SyncMailbox(Mailbox):
@@ -275,12 +275,7 @@ class SyncMailbox(Mailbox):
         full = [
             version for version, held in versions.items() if version <= limit and not held.empty
         ]
-        if full:
-            return versions[max(full)]
-        spoken = self.spoken.get(source)
-        # Ships that are out of step and never silent make do with version 0.
-        silent = any(held.empty for held in versions.values())
-        return spoken if silent and spoken and spoken.version <= limit else None
+        return versions[max(full)] if full else self.spoken.get(source)
 
 
 class ClientMailbox(Mailbox):
