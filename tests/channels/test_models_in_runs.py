@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from timing_only import column, northbound, rows, simulate, southbound
+from timing_only import column, keys, northbound, rows, simulate, southbound
+
+import testbed
+from ships import Addressed, Update
 
 # Two ships: 16 + 8·3·21·3 bytes.
 SIZE = 16 + 25 + 2 + 8 * 3 * 21 * 3
+SLOTS = {"bit_rate": 1e6, "slot_bytes": 400, "slot_payloads": [400]}
 
 
 def links_with(run, fate):
@@ -23,6 +27,8 @@ def links_with(run, fate):
         ({"loss": "30 %"}, "lost", 0.3),
         ({"loss": 0.3, "loss_scope": "sender"}, "lost", 0.3),
         ({"frame_loss": 0.03, "frame_bytes": 100}, "frame_lost", 1 - 0.97**16),
+        ({"frame_loss": 0.2}, "frame_lost", 0.2),
+        ({"frame_loss": 0.1, **SLOTS}, "frame_lost", 1 - 0.9**4),
         ({"fading": {"half_distance": 400, "exponent": 3}}, "faded", 1 - 0.5 ** (1 / 8)),
         ({"preset": "4g"}, "lost", 0.005),
     ],
@@ -157,6 +163,31 @@ def test_an_overloaded_medium_sends_the_newest_plans_at_its_full_rate():
     assert Counter(delivered["source"]) == {1: 31, 2: 31}
     assert run.summary["channel_load"] == pytest.approx(3.2)
     assert "OVERLOADED" in repr(run)
+
+
+def test_a_ship_with_nobody_to_send_to_takes_no_air():
+    network = {"graph": [[2, 1]], "directed": True}
+    messages = simulate(duration=10, network=network, channel={"bit_rate": 8000}).messages
+    assert column(messages, "arrived") == [messages["bytes"].item() / 1000]
+
+
+def test_a_medium_too_quick_for_the_clock_carries_everything_at_once():
+    channel = {"bit_rate": 9e11, "encoding": "compact"}
+    messages = simulate(3, duration=20, control={"horizon": 2}, channel=channel).messages
+    assert column(messages, "arrived") == [0] * 6 + [10] * 6
+
+
+def test_by_default_an_address_takes_nothing_from_a_slot():
+    channel = {"bit_rate": 8 * 24, "slot_bytes": 24, "slot_payloads": [24]}
+
+    class ToTheOther:
+        def __init__(self, setup): ...
+
+        def update(self, view):
+            return Update(Addressed(dict.fromkeys(view.targets, 0.0)))
+
+    run = testbed.simulate(keys(duration=10, channel=channel), agent=ToTheOther)
+    assert rows(run.messages, "bytes arrived") == [(24, 1), (24, 2)]
 
 
 def test_a_full_queue_turns_the_latest_away():

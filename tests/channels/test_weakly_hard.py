@@ -26,7 +26,7 @@ def losses(loss, duration):
 
 
 def test_ten_messages_have_the_known_numbers_of_patterns():
-    assert LossRule(2, 3).count(10) == PatternCount(504)
+    assert LossRule(2, 3).count(10) == PatternCount(504, exact=True)
     assert LossRule(1, 3).count(10) == PatternCount(60)
 
 

@@ -10,6 +10,7 @@ from timing_only import assert_same_tables, column, keys, northbound, rows, sout
 import testbed
 from channels import Lost
 from ships import Control, Update
+from ships.agent import Solve
 
 GOSSIP = Path(__file__).parents[3] / "docs" / "examples" / "gossip.py"
 
@@ -100,6 +101,37 @@ def test_by_radio_a_ship_is_unknown_until_heard_and_then_reckoned_ahead():
     assert views[90].states[2][:2] == pytest.approx((900 - 4 * 90, 0), abs=1e-9)
     assert column(run.tracks, "east", "ship == 2 and time == 90")[0] > 50
     assert set(run.messages["bytes"]) == {16 + 8 * (2 + 4)}
+
+
+@pytest.mark.parametrize(("sensing", "ships"), [("direct", [northbound(0)] * 2), ("radio", 2)])
+def test_no_state_goes_along_with_sensors_or_from_a_ship_without_a_route(sensing, ships):
+    _, run = views_of_ship_1(keys(ships, duration=1, sensing=sensing))
+    assert set(run.messages["bytes"]) == {16 + 8 * 2}
+
+
+def test_an_update_that_finishes_at_its_very_deadline_counts():
+    scenario = keys([{"compute": [2, 3]}, {"phase": 500}], duration=20)
+    run = testbed.simulate(scenario, agent=agent(lambda _, view: Update(0, deadline=view.time + 2)))
+    assert column(run.messages, "version") == [1]
+
+
+def test_a_ship_that_has_not_been_heard_has_no_age():
+    views, _ = views_of_ship_1(keys(duration=1))
+    assert views[0].ages == {1: None, 2: None}
+
+
+def test_a_first_control_steers_by_the_ships_own_clock_until_its_first_finish():
+    halved = agent(lambda *_: Update(0))
+    halved.first_control = Control(start=-40, step=20, offsets=[0], speeds=[0.5])
+    scenario = keys([northbound(0, clock_offset=-40, compute=500)])
+    assert column(testbed.simulate(scenario, agent=halved).tracks, "north")[-1] == 400 - 20 * 2
+
+
+def test_a_measured_time_is_that_of_the_solve_times_the_slowdown():
+    scenario = keys(1, duration=10, timing={"compute": "measured", "slowdown": 4})
+    solving = agent(lambda *_: Update(0, solve=Solve(0.5, "solved")))
+    assert column(testbed.simulate(scenario, agent=solving).activations, "finish") == [2]
+    assert column(testbed.simulate(scenario).activations, "finish") == [0]
 
 
 def test_measured_times_are_saved_and_replay_exactly():

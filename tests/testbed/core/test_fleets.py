@@ -75,6 +75,30 @@ def test_an_own_codec_sizes_a_message_and_rounds_it():
     assert run.summary["metrics"]["heard"] == float(np.float16(np.pi))
 
 
+def test_a_ship_keeps_its_own_message_as_it_was_before_a_lossy_encoding():
+    class Whole:
+        kind = float
+
+        def encode(self, message, sender):
+            return bytes([round(message)])
+
+        def decode(self, data, sender):
+            return float(data[0])
+
+    inboxes = []
+
+    class Coarse(Numbered):
+        codec = Whole()
+        encodings = ("full", "compact")
+
+        def update(self, view):
+            inboxes.append(view.inbox)
+            return Update(np.pi)
+
+    testbed.simulate(keys(duration=15, channel={"encoding": "compact"}), agent=Coarse)
+    assert inboxes[-1] == {1: 3, 2: np.pi}
+
+
 def test_an_attribute_that_only_shares_a_declared_name_is_left_alone():
     mine = type("Mine", (Numbered,), {"codec": "json", "needs": [], "language": 3})
     assert set(testbed.simulate(keys(), agent=mine).messages["bytes"]) == {16 + 8}

@@ -156,6 +156,14 @@ def test_each_ship_gets_what_was_addressed_to_it_and_no_more(protocol, radio):
         assert len(later) and later["sent"].min() <= sent + 20
 
 
+def test_what_a_ship_addresses_to_itself_it_has_without_the_radio():
+    views = {}
+    agent = speaking(lambda ship, view: Addressed({ship: "mine", 3 - ship: "yours"}), views)
+    run = testbed.simulate(keys(duration=15, timing={"compute": 1}), agent=agent)
+    assert views[1, 2].inbox == {1: "mine", 2: "yours"}
+    assert set(rows(run.messages, "source target")) == {(1, 2), (2, 1)}
+
+
 def test_metrics_and_a_stated_optimum_reach_the_tables(tmp_path):
     def say(ship, view):
         gap = 0.5**view.iteration

@@ -5,6 +5,8 @@ import pytest
 from timing_only import assert_same_tables, column, keys, northbound, rows, simulate
 
 import testbed
+from testbed.core.streams import Streams
+from testbed.core.timers import activation_times
 
 UNIFORM = {"kind": "uniform", "low": 1, "high": 3}
 RANDOM = keys(
@@ -27,6 +29,34 @@ def test_each_ship_keeps_its_own_period_and_drift():
 def test_jitter_moves_one_activation_and_does_not_add_up():
     run = simulate([{"jitter": [0, 9, 2]}], duration=49)
     assert column(run.activations, "time") == [0, 19, 22, 30]
+
+
+def test_no_tick_that_jitter_moves_to_the_crash_activates():
+    run = simulate([{"jitter": 1, "crash": 21}])
+    assert column(run.activations, "time") == [1, 11]
+
+
+def test_fixing_the_phase_moves_no_jitter():
+    drawn, fixed = (
+        simulate([{"phase": phase, "jitter": UNIFORM}]).activations["time"][:8]
+        for phase in (None, 0)
+    )
+    assert np.ptp(drawn - fixed) < 1e-9
+
+
+def test_a_timer_that_is_fixed_leaves_nothing_to_the_seed():
+    streams = Streams(0)
+    list(activation_times(testbed.load(keys([{"jitter": [0, 2]}])), 1, streams))
+    assert not streams.drawn()
+
+
+def test_a_poisson_clock_ticks_only_between_its_phase_and_the_crash():
+    # Its gaps are about as short as the clock allows, so it meets both ends.
+    ship = {"activation": "poisson", "period": 1e-9, "enter": 1e-7, "phase": 1e-7, "crash": 3e-7}
+    scenario = testbed.load(keys([ship], duration=1e-6))
+    ticks = [list(activation_times(scenario, 1, Streams(seed))) for seed in range(10)]
+    assert all(own == sorted(set(own)) for own in ticks)
+    assert (min(map(min, ticks)), max(map(max, ticks))) == (201, 299)
 
 
 def test_a_period_that_no_float_holds_does_not_drift():
@@ -87,7 +117,7 @@ def test_progress_rises_to_one():
     shares = []
     testbed.simulate("fig5", progress=shares.append)
     assert shares == sorted(set(shares))
-    assert shares[-1] == 1
+    assert shares[0] <= 0.01 and shares[-1] == 1
 
 
 def test_a_computation_longer_than_the_period_makes_the_ship_busy():

@@ -89,6 +89,12 @@ def test_a_reply_leaves_as_the_request_arrives_or_when_the_ship_is_next_free():
     assert run.summary["busy"] == 0
 
 
+def test_an_arrival_that_the_timers_update_has_read_activates_nothing():
+    scenario = keys([{"crash": 1}, {"phase": 2, "on_arrival": True}], channel={"delay": 2})
+    run, _ = watched(scenario | {"duration": 10})
+    assert rows(run.activations, "time trigger", "ship == 2") == [(2, "timer")]
+
+
 def test_a_wake_up_counts_from_the_finish_and_waits_for_a_busy_ship():
     def answer(ship, view):
         return Update(NOTHING, wake_after={0: 1, 3: 6}.get(view.time))
