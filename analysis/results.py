@@ -129,8 +129,8 @@ class BrokenTie(TypedDict):
     source: int
 
 
-class SignalFigures(TypedDict):
-    """One signal of the user's plant in brief. A figure that is not finite is None."""
+class SignalMetrics(TypedDict):
+    """One signal of the user's plant in brief. A metric that is not finite is None."""
 
     last: float | None
     peak: float | None
@@ -149,7 +149,7 @@ class LiveNode(TypedDict):
     has_log: bool
 
 
-class LiveFigures(TypedDict):
+class LiveMetrics(TypedDict):
     """What only a live run has to tell."""
 
     speed: float
@@ -157,9 +157,9 @@ class LiveFigures(TypedDict):
 
 
 class Summary(TypedDict, total=False):
-    """A run's figures, as `summary.json` holds them. docs/results.md describes each key.
+    """A run's metrics, as `summary.json` holds them. docs/results.md describes each key.
 
-    A figure that does not apply is None. A key may be missing, because the summary is put together
+    A metric that does not apply is None. A key may be missing, because the summary is put together
     from parts and an older folder lacks the later keys.
     """
 
@@ -172,7 +172,7 @@ class Summary(TypedDict, total=False):
     broken_ties: int
     first_broken_tie: BrokenTie | None
     rows: dict[str, int]
-    live: LiveFigures
+    live: LiveMetrics
 
     # Safety
     safe: bool | None
@@ -233,7 +233,7 @@ class Summary(TypedDict, total=False):
 
     # What the user's agent and plant report
     metrics: dict[str, float | None]
-    signals: dict[str, SignalFigures]
+    signals: dict[str, SignalMetrics]
 
 
 class Results(Protocol):

@@ -21,7 +21,7 @@ class PatternCount:
 class LossRule:
     """At most `at_most` messages are lost among any `in_any` in a row.
 
-    A message is named by its place on the link, counted from 0.
+    A message is named by its index on the link, counted from 0.
     """
 
     at_most: int
@@ -32,20 +32,20 @@ class LossRule:
         """The most losses in a row, or None if the rule lets everything be lost."""
         return self.at_most if self.at_most < self.in_any else None
 
-    def allows(self, place: int, lost_before: Sequence[int]) -> bool:
+    def allows(self, index: int, lost_before: Sequence[int]) -> bool:
         """Whether this message may be lost, given the earlier losses in their order."""
         if self.at_most == 0:
             return False
         if len(lost_before) < self.at_most:
             return True
-        return place - lost_before[-self.at_most] >= self.in_any
+        return index - lost_before[-self.at_most] >= self.in_any
 
-    def allowed(self, places: Iterable[int]) -> tuple[int, ...]:
+    def allowed(self, indices: Iterable[int]) -> tuple[int, ...]:
         """Thin these losses out to keep the rule: drop each that the earlier ones forbid."""
         kept: list[int] = []
-        for place in sorted(set(places)):
-            if self.allows(place, kept):
-                kept.append(place)
+        for index in sorted(set(indices)):
+            if self.allows(index, kept):
+                kept.append(index)
         return tuple(kept)
 
     def count(self, messages: int) -> PatternCount:

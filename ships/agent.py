@@ -302,6 +302,8 @@ class Needs:
     """It cannot work through the coordinator's server."""
     convex: bool = False
     """Every ship's `weight` must be positive."""
+    solver: bool = False
+    """It uses `control.solver`, which a study compiles before it starts a run's time limit."""
 
 
 @overridable

@@ -32,14 +32,14 @@ class Reader:
 
     def __init__(self, data: bytes) -> None:
         self.data = data
-        self.place = 0
+        self.position = 0
 
     def take(self, count: int) -> bytes:
         """The next `count` bytes."""
-        if (end := self.place + count) > len(self.data):
+        if (end := self.position + count) > len(self.data):
             raise ValueError("the message is cut short")
-        taken = self.data[self.place : end]
-        self.place = end
+        taken = self.data[self.position : end]
+        self.position = end
         return taken
 
     def fields(self, layout: struct.Struct) -> tuple[Any, ...]:
@@ -53,7 +53,7 @@ class Reader:
         return np.frombuffer(self.take(8 * count), _DOUBLE)
 
     def rest(self) -> bytes:
-        return self.take(len(self.data) - self.place)
+        return self.take(len(self.data) - self.position)
 
 
 def doubles(numbers: Array) -> bytes:

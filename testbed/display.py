@@ -1,9 +1,11 @@
-"""Short tables of label and value, for the terminal and for notebooks."""
+"""What users are shown while they wait and afterwards: progress, and short tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 
 Rows = Sequence[tuple[str, str]]
+Progress = Callable[[float], object]
+"""Is called now and then with the share of the work that is done."""
 
 
 def text_table(rows: Rows) -> str:

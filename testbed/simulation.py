@@ -1,7 +1,7 @@
 """From a scenario to a run."""
 
 import platform
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from numbers import Integral
@@ -18,7 +18,7 @@ from channels.ticks import to_seconds
 from ships.agent import Agent, declared
 from ships.plant import PlantFactory
 from testbed.core.agents import limits_broken
-from testbed.core.channel_load import channel_figures
+from testbed.core.channel_load import channel_metrics
 from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
 from testbed.core.plant_replay import PlantReplay
@@ -27,6 +27,7 @@ from testbed.core.tables import as_table, columns_of
 from testbed.core.ties import broken_ties
 from testbed.core.traffic import Traffic
 from testbed.core.unseeded import unseeded_generators
+from testbed.display import Progress
 from testbed.engine.world import World
 from testbed.errors import InputError
 from testbed.runs.estimates import as_lists
@@ -46,7 +47,7 @@ def simulate(
     agent: OwnAgents | None = None,
     channel: Channel | None = None,
     plant: PlantFactory | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
 ) -> Run:
     """Simulate a scenario, and return its `Run`. The same scenario and seed give the same run.
 
@@ -142,7 +143,7 @@ class LazyRun(Run):
             "reproducible": self._notes["reproducible"],
             "unseeded": self.drew_unseeded,
             **summarise(self, self.traffic.unsteered_tracks()),
-            **channel_figures(scenario, self.log),
+            **channel_metrics(scenario, self.log),
             **broken_ties(scenario, self.log),
             **_final_estimates(self.log, self.traffic),
             "beyond_limits": self._notes.get("beyond_limits", []),
@@ -161,7 +162,7 @@ def execute(
     agent: OwnAgents | None,
     channel: Channel | None,
     plant: PlantFactory | None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
 ) -> tuple[LazyRun, Streams]:
     """Run a scenario that `resolve_scenario` has checked. Gives the run and its random streams."""
     scenario = with_ships_drawn(scenario)

@@ -102,8 +102,8 @@ def weakly_hard_patterns(at_most: int, in_any: int) -> st.SearchStrategy[list[bo
     rule = LossRule(at_most, in_any)
 
     def within_the_rule(wished: list[bool]) -> list[bool]:
-        places = rule.allowed(place for place, lost in enumerate(wished) if lost)
-        pattern = [place in places for place in range(len(wished))]
+        indices = rule.allowed(index for index, lost in enumerate(wished) if lost)
+        pattern = [index in indices for index in range(len(wished))]
         while not _keeps_when_repeated(rule, pattern):
             pattern.append(False)
         return pattern
@@ -115,8 +115,8 @@ def weakly_hard_patterns(at_most: int, in_any: int) -> st.SearchStrategy[list[bo
 def _keeps_when_repeated(rule: LossRule, pattern: list[bool]) -> bool:
     """Whether the pattern keeps the rule in the windows that span its repeats too."""
     repeated = pattern * (2 + rule.in_any // len(pattern))
-    places = tuple(place for place, lost in enumerate(repeated) if lost)
-    return rule.allowed(places) == places
+    indices = tuple(index for index, lost in enumerate(repeated) if lost)
+    return rule.allowed(indices) == indices
 
 
 def schedules(

@@ -12,7 +12,7 @@ from .events import format_distinct as format_distinct
 from .events import is_word as is_word
 from .events import updates as updates
 from .tail import tail_rows as tail_rows
-from .units import SECONDS as SECONDS
+from .units import SECONDS_IN as SECONDS_IN
 from .units import parse_time as parse_time
 from .units import unit_in as unit_in
 from .verdicts import BROKEN as BROKEN

@@ -59,7 +59,7 @@ def _activation(run: Results) -> Assumption:
     if run.summary.get("stalled"):
         return Assumption(FAILED, "the fleet stalled, so its ships stopped updating")
     ships = talkers(setup)
-    places = dict(by_ship(done.ship))
+    indices = dict(by_ship(done.ship))
     for ship in ships.values():
         if ship.crash is not None:
             return Assumption(
@@ -68,7 +68,7 @@ def _activation(run: Results) -> Assumption:
     absences = {}
     for number, ship in ships.items():
         first, last = np.searchsorted(done.time, ticks([ship.enter, ship.leave or setup.duration]))
-        own = places.get(number, np.empty(0, dtype=np.int64))
+        own = indices.get(number, np.empty(0, dtype=np.int64))
         absences[number] = int(np.diff(np.concatenate([[first - 1], own, [last]])).max()) - 1
     slowest = max(absences, key=absences.__getitem__)
     window = len(done.time) if setup.frozen else setup.iterations * len(ships)
@@ -77,7 +77,7 @@ def _activation(run: Results) -> Assumption:
     if window and absences[slowest] >= window:
         missed = f"sat out {count(absences[slowest], 'update')} of the fleet in a row"
         return Assumption(FAILED, f"{ships[slowest].name} {missed}, and the limit is {allowed}")
-    if idle := sorted(ships.keys() - places.keys()):
+    if idle := sorted(ships.keys() - indices.keys()):
         return Assumption(NOT_SHOWN, f"{ships[idle[0]].name} never updated")
     if (waiting := _left_waiting(run)) is not None:
         return Assumption(NOT_SHOWN, f"{ships[waiting].name} was still waiting at the end")

@@ -82,7 +82,7 @@ class Cause:
 class History:
     """Looks up which update of a run used which other, and through which message.
 
-    An update is named by its place in the activations.
+    An update is named by its index in the activations.
     """
 
     def __init__(self, run: Results) -> None:

@@ -64,7 +64,7 @@ class Stage:
     """The version that each update used of the ship before it; 0 for none."""
 
     def first_to_use(self, versions: Whole) -> Whole:
-        """The place of the first update that used each version or a later one, else the length."""
+        """The index of the first update that used each version or a later one, else the length."""
         return np.searchsorted(np.maximum.accumulate(self.used), versions)
 
 
@@ -89,8 +89,8 @@ class ChainRun:
             used = np.zeros(own.sum(), dtype=np.int64)
             if before is not None:
                 rows = (inputs["ship"] == ship) & (inputs["source"] == before)
-                places = np.searchsorted(done.version[own], inputs["iteration"][rows])
-                used[places] = inputs["version"][rows]
+                indices = np.searchsorted(done.version[own], inputs["iteration"][rows])
+                used[indices] = inputs["version"][rows]
             stages.append(Stage(done.version[own], done.time[own], done.finish[own], used))
         return stages
 
@@ -107,13 +107,13 @@ class ChainRun:
         """Follow each finish of the last ship back to the sample that it rests on."""
         last = self.stages[-1]
         finishing = np.flatnonzero(last.finish < self._stop(self.ships[-1:]))
-        places = finishing
+        indices = finishing
         for later, earlier in itertools.pairwise(reversed(self.stages)):
-            heard = later.used[places] > 0
+            heard = later.used[indices] > 0
             finishing = finishing[heard]
-            places = np.searchsorted(earlier.version, later.used[places[heard]])
-        every = np.ones(len(places), dtype=bool)
-        return self._events(places, last.finish[finishing], covered=every, finished=every)
+            indices = np.searchsorted(earlier.version, later.used[indices[heard]])
+        every = np.ones(len(indices), dtype=bool)
+        return self._events(indices, last.finish[finishing], covered=every, finished=every)
 
     def _reactions(self) -> Events:
         """Follow a change just after each update of the first ship on to the last ship."""
@@ -122,19 +122,19 @@ class ChainRun:
         covered = np.ones(len(changes), dtype=bool)
         reached = np.ones(len(changes), dtype=bool)
         # Not simply the next update, which may have read at the same instant.
-        places = np.searchsorted(first.time, first.time, side="right")
+        indices = np.searchsorted(first.time, first.time, side="right")
         hops = zip(itertools.pairwise(self.chain), itertools.pairwise(self.stages), strict=True)
         for (source, target), (earlier, later) in hops:
-            reached &= places < len(earlier.time)
-            places = np.minimum(places, len(earlier.time) - 1)
-            reflecting = earlier.version[places]
+            reached &= indices < len(earlier.time)
+            indices = np.minimum(indices, len(earlier.time) - 1)
+            reflecting = earlier.version[indices]
             # No bound speaks of a wait for a link or a ship that has yet to start.
             period = ticks(self.run.setup.ships[target].period)
-            started = earlier.finish[places] > later.time[0] - period
+            started = earlier.finish[indices] > later.time[0] - period
             covered &= started & (reflecting >= self._first_sent(source, target))
-            places = later.first_to_use(reflecting)
+            indices = later.first_to_use(reflecting)
         never = np.iinfo(np.int64).max
-        finish = np.append(self.stages[-1].finish, never)[places]
+        finish = np.append(self.stages[-1].finish, never)[indices]
         finished = reached & (finish < self._stop(self.ships[-1:]))
         end = np.where(finished, finish, self._stop(self.ships))
         reactions = self._events(changes, end, covered, finished)
@@ -143,13 +143,13 @@ class ChainRun:
         telling = finished | (reactions.length > longest)
         return Events._make(column[telling] for column in reactions)
 
-    def _events(self, places: Whole, end: Whole, covered: Flags, finished: Flags) -> Events:
+    def _events(self, indices: Whole, end: Whole, covered: Flags, finished: Flags) -> Events:
         first = self.stages[0]
         return Events(
-            source=np.full(len(places), self.chain[0]),
-            ship=np.full(len(places), self.chain[-1]),
-            version=first.version[places],
-            start=first.time[places],
+            source=np.full(len(indices), self.chain[0]),
+            ship=np.full(len(indices), self.chain[-1]),
+            version=first.version[indices],
+            start=first.time[indices],
             end=end,
             covered=covered,
             finished=finished,

@@ -1,4 +1,4 @@
-"""Seconds, milliseconds and microseconds: choosing one to show, and reading what the user wrote."""
+"""Units of time: choosing one to show, and reading what the user wrote."""
 
 import re
 from dataclasses import dataclass
@@ -20,14 +20,20 @@ class TimeUnit:
 SECONDS = TimeUnit("s", 1)
 _MILLISECONDS = TimeUnit("ms", 10**3)
 _MICROSECONDS = TimeUnit("µs", 10**6)
-_SPELLINGS = {
-    "s": SECONDS,
-    "ms": _MILLISECONDS,
-    "us": _MICROSECONDS,
-    "\N{MICRO SIGN}s": _MICROSECONDS,
-    "\N{GREEK SMALL LETTER MU}s": _MICROSECONDS,
+SECONDS_IN = {
+    name: Decimal(seconds)
+    for seconds, names in {
+        "1": ("s", "sec", "seconds"),
+        "1e-3": ("ms", "msec", "milliseconds"),
+        "1e-6": ("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s", "usec", "microseconds"),
+        "1e-9": ("ns", "nanoseconds"),
+        "60": ("min",),
+        "3600": ("h",),
+    }.items()
+    for name in names
 }
-_WITH_UNIT = re.compile(rf"(?P<number>.*?) *(?P<unit>{'|'.join(_SPELLINGS)})?", re.DOTALL)
+"""The length of each unit that users may write, under all its names."""
+_WITH_UNIT = re.compile(rf"(?P<number>.*?) *(?P<unit>{'|'.join(SECONDS_IN)})?", re.DOTALL)
 
 
 def unit_for(longest: float) -> TimeUnit:
@@ -39,17 +45,16 @@ def unit_for(longest: float) -> TimeUnit:
     return SECONDS
 
 
-def unit_in(text: str) -> TimeUnit | None:
-    """The unit that the text ends in, if any."""
-    return _SPELLINGS.get(_parts(text)["unit"])
+def unit_in(text: str) -> str | None:
+    """The name of the unit that the text ends in, if any."""
+    return _parts(text)["unit"]
 
 
-def parse_time(text: str, bare: TimeUnit = SECONDS) -> float:
+def parse_time(text: str, bare: str = "s") -> float:
     """The seconds in "0.5", "60ms" or "250 us". Raises ValueError for anything else."""
-    unit = unit_in(text) or bare
     number = float(_parts(text)["number"])
     # In decimals, so that 4.1 ms is the same float as 0.0041.
-    return float(Decimal(repr(number)) / unit.per_second)
+    return float(Decimal(repr(number)) * SECONDS_IN[unit_in(text) or bare])
 
 
 def _parts(text: str) -> re.Match[str]:

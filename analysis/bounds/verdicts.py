@@ -216,9 +216,9 @@ class Audit:
         found = self._against(measure, bound.formula, bound.total, bound.strict)
         places = max(3, decimals(found.worst, found.bound))
         parts = []
-        for place, link in enumerate(itertools.pairwise(self.chain)):
-            own = Terms._make(term[place] for term in bound.links)
-            seconds = format_seconds(int(bound.of_links[place]) / SECOND, places)
+        for index, link in enumerate(itertools.pairwise(self.chain)):
+            own = Terms._make(term[index] for term in bound.links)
+            seconds = format_seconds(int(bound.of_links[index]) / SECOND, places)
             values = self._values(bound.link_formula, own, link, places)
             parts.append(f"{seconds} s from {link[0]} to {link[1]} ({values})")
         seconds = format_seconds(bound.of_last_ship / SECOND, places)

@@ -39,11 +39,11 @@ def blame_figure(
         breach = None
     with new_figure(timing_size(run), {}, one_legend=True) as figure:
         ax = plot_timing(run, window=window, cause=delay, ax=figure.add_subplot())
-        for place, event in enumerate(events):
+        for index, event in enumerate(events):
             times = event["time"], event["time"] + (event["seconds"] or 0)
             lanes = event["source"], event["source"] if event["target"] is None else event["target"]
             ax.plot(
-                times, lanes, zorder=1.5, scalex=False, scaley=False, gid=f"blamed-{place}", **_MARK
+                times, lanes, zorder=1.5, scalex=False, scaley=False, gid=f"blamed-{index}", **_MARK
             )
         legend_also(ax, key("to be repaired", **_MARK))
         if breach and reaches:

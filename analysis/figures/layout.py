@@ -140,9 +140,9 @@ def label_later(ax: Axes, labelling: Labelling) -> bool:
     return is_wanted
 
 
-def letter_panel(ax: Axes, place: int) -> None:
-    """Begin the plot's title with (a), (b) and so on, by its place from 0."""
-    _extras(ax).letter = f"({chr(ord('a') + place % 26)})"
+def letter_panel(ax: Axes, index: int) -> None:
+    """Begin the plot's title with (a), (b) and so on, by its index from 0."""
+    _extras(ax).letter = f"({chr(ord('a') + index % 26)})"
 
 
 def panels_beneath(ax: Axes, heights: Sequence[float]) -> list[Axes]:

@@ -102,11 +102,11 @@ def _panels(runs: Sequence[Results], plot: Callable[..., object], size: Size, lo
         height = height + (len(runs) - 1) * (height - 0.8) - 0.7
     with new_figure((width, height), look, one_legend=True) as figure:
         panels = []
-        for place, run in enumerate(runs):
-            ax = figure.add_subplot(len(runs), 1, place + 1)
+        for index, run in enumerate(runs):
+            ax = figure.add_subplot(len(runs), 1, index + 1)
             plot(run, ax=ax)
             if len(runs) > 1:
-                letter_panel(ax, place)
+                letter_panel(ax, index)
             panels.append(ax)
         for upper in panels[:-1]:
             if upper.get_xlabel() == panels[-1].get_xlabel() == "time (s)":
@@ -125,9 +125,9 @@ def _tracks(run: Results, window: Window | None, ships: list[int], look: Look) -
     else:
         size = (4.0, 7.6)
     with new_figure(size, look, one_legend=True) as figure:
-        for place in range(count):
-            ax = figure.add_subplot(count // columns, columns, place + 1)
-            plot_tracks(run, window=window, ships=ships, close_up=place == 1, ax=ax)
+        for index in range(count):
+            ax = figure.add_subplot(count // columns, columns, index + 1)
+            plot_tracks(run, window=window, ships=ships, close_up=index == 1, ax=ax)
     return figure
 
 

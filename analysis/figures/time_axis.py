@@ -5,7 +5,7 @@ import re
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, ScalarFormatter
 
-from analysis.bounds.units import SECONDS, TimeUnit, unit_for, unit_in
+from analysis.bounds.units import SECONDS, SECONDS_IN, TimeUnit, unit_for
 
 
 class TimeFormatter(Formatter):
@@ -26,7 +26,7 @@ class TimeFormatter(Formatter):
     def suits(self, label: str) -> bool:
         """Whether the user's label names this unit."""
         words = re.findall(r"[^\W\d]+", re.sub(r"\\mu\W*", "µ", label))
-        return any(len(word) == 2 and unit_in(word) == self.unit for word in words)
+        return any(SECONDS_IN.get(word) == SECONDS_IN[self.unit.symbol] for word in words)
 
 
 def time_axis(axis: Axis, name: str, longest: float) -> TimeUnit:

@@ -18,7 +18,7 @@ from .safe_limit import find_limit as find_limit
 from .safe_limit import least_seeds as least_seeds
 from .separation import unsafe_pairs as unsafe_pairs
 from .signals import SIGNAL as SIGNAL
-from .signals import signal_figures as signal_figures
+from .signals import signal_metrics as signal_metrics
 from .statistics import DECADES as DECADES
 from .statistics import binomial_interval as binomial_interval
 from .statistics import metric_means as metric_means

@@ -127,7 +127,7 @@ def safety(run: Results, between_steps: bool = False) -> pd.DataFrame:
     between centres, to the `nearest` ship. `touching` is whether its hull overlaps another.
 
     With `between_steps` there are also rows for the moments at which each ship had its least
-    distance and its least index, which is where the summary takes its figures:
+    distance and its least index, which is where the summary takes its metrics:
 
     >>> run = testbed.simulate(testbed.load("head-on", {"agent": "none", "duration": 20}))
     >>> least = safety(run, between_steps=True)["distance"].min()
@@ -303,14 +303,14 @@ def unsafe_pairs(run: Results) -> list[UnsafePair]:
 
 
 def verdict(run: Results) -> Summary:
-    """The summary's figures on safety. `safe` is None where no ship sails."""
+    """The summary's metrics on safety. `safe` is None where no ship sails."""
     if run.setup.frozen or run.tracks.empty:
         return _NO_VERDICT.copy()
     return judge(_from_entry(run), run.setup)
 
 
 def judge(tracks: pd.DataFrame, setup: Setup) -> Summary:
-    """Work out the figures on safety from a table of tracks, along the whole of every step."""
+    """Work out the metrics on safety from a table of tracks, along the whole of every step."""
     steps = _close_steps(_Fleet.of(tracks, setup).filled_in(), setup.safe_distance)
     if not len(steps["ship"]):
         return {**_NO_VERDICT, "safe": True, "hulls_touched": False}

@@ -1,16 +1,16 @@
-"""A few figures for each signal of the user's plant."""
+"""A few metrics for each signal of the user's plant."""
 
 import numpy as np
 
-from analysis.results import Array, Results, SignalFigures
+from analysis.results import Array, Results, SignalMetrics
 
 SIGNAL = "signals."
-"""In a sweep's table, this, a signal's name and one of its figures name a column."""
+"""In a sweep's table, this, a signal's name and one of its metrics name a column."""
 
 
-def signal_figures(run: Results) -> dict[str, SignalFigures]:
+def signal_metrics(run: Results) -> dict[str, SignalMetrics]:
     """Sum up each signal, by name, in the order in which the plant states them."""
-    found: dict[str, SignalFigures] = {}
+    found: dict[str, SignalMetrics] = {}
     if run.signals.empty:
         return found
     for name, rows in run.signals.groupby("name", sort=False):

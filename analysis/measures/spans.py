@@ -35,8 +35,8 @@ class Spans:
     def combine(self, operation: np.ufunc, values: Array, nothing: float) -> Array:
         """For each row, the operation over the values of the spans that hold it, and `nothing`."""
         blocks = np.full((self.length >> len(self.levels)) + 1, nothing)
-        for holders, places in reversed(self.levels):
+        for holders, indices in reversed(self.levels):
             blocks = blocks.repeat(2)
             with np.errstate(invalid="ignore", over="ignore"):
-                operation.at(blocks, places, values[holders])
+                operation.at(blocks, indices, values[holders])
         return blocks[: self.length]

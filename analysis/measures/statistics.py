@@ -25,7 +25,7 @@ DECADES = 1000
 
 
 class _Counts(NamedTuple):
-    """How many runs a setting has, and why some are not in its figure."""
+    """How many runs a setting has, and why some are not in its statistic."""
 
     runs: int
     counted: int
@@ -57,7 +57,7 @@ def metric_means(
     is true or false.
 
     Of the `runs`, only the `counted` are in the mean. The `unfinished` have a status other than
-    "ok", and those with `no_value` lack the figure, as when the tolerance was not reached.
+    "ok", and those with `no_value` lack the metric, as when the tolerance was not reached.
 
     >>> import pandas as pd
     >>> results = pd.DataFrame({"seed": range(3), "status": "ok", "lost": [4, 5, 6]})

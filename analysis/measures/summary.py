@@ -1,4 +1,4 @@
-"""A run's figures, worked out from its tables: who gave way, and what the timing was."""
+"""A run's metrics, worked out from its tables: who gave way, and what the timing was."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from analysis.measures.departures import left_claims
 from analysis.measures.outcome import progress
 from analysis.measures.residuals import bytes_sent
 from analysis.measures.separation import planned_verdict, verdict
-from analysis.measures.signals import signal_figures
+from analysis.measures.signals import signal_metrics
 from analysis.measures.stall import is_stalled
 from analysis.results import Array, Decision, Manoeuvre, Results, Summary
 
@@ -52,7 +52,7 @@ def summarise(run: Results, unsteered: Mapping[int, Array]) -> Summary:
         "sidestep": max((each["sidestep"] for each in done), default=None),
         "bytes_sent": int(bytes_sent(run)[-1]),
         "metrics": _last_metrics(run),
-        "signals": signal_figures(run),
+        "signals": signal_metrics(run),
     }
 
 

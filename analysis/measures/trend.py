@@ -150,10 +150,10 @@ def _levels(logs: Array, centres: Array, hop: float) -> Array:
     The windows are Hann's, and overlap by half. Each is averaged with the common slope taken out.
     """
     reach = int(np.ceil(hop))
-    places = np.round(centres).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    offsets = places - centres[:, None]
+    indices = np.round(centres).astype(int)[:, None] + np.arange(-reach, reach + 1)
+    offsets = indices - centres[:, None]
     weights = np.where(np.abs(offsets) < hop, np.cos(np.pi / 2 * offsets / hop) ** 2, 0)
-    samples = np.where(weights > 0, logs.take(places, mode="clip"), -np.inf)
+    samples = np.where(weights > 0, logs.take(indices, mode="clip"), -np.inf)
     levels = samples.max(axis=1)
     for _ in range(2):
         level = samples - np.median(np.diff(levels)) / hop * offsets

@@ -10,6 +10,7 @@ import numpy as np
 
 from ships.agent import Agent, AgentSetup, Needs, Update, View
 from ships.algorithms.nadmm import Iterate, Nadmm
+from ships.algorithms.stability import Iteration, relaxation_threshold
 from ships.arrays import Array
 from ships.codecs import VectorCodec
 
@@ -24,6 +25,15 @@ class Quadratic(Agent):
     options: ClassVar[Mapping[str, Any]] = {}
     language = "quadratic"
     always_broadcasts = True
+
+    @staticmethod
+    def _passed_threshold(iteration: Iteration) -> float | None:
+        """λ*, if λ is above it and late messages can therefore make the iteration diverge."""
+        if not iteration.has_stale_inputs:
+            return None
+        beta = iteration.parameters.beta
+        threshold = relaxation_threshold(iteration.weights, beta, iteration.through_server)
+        return iteration.passes(threshold)
 
     def __init__(self, setup: AgentSetup) -> None:
         own = setup.fleet[setup.ship]

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ships.agent import Addressed, Agent, AgentSetup, Needs, Update, View
+from ships.algorithms.stability import Iteration
 from ships.arrays import Array
 from ships.codecs import VectorCodec
 
@@ -27,6 +28,11 @@ class RelaxedAdmm(Agent):
             raise ValueError("options.penalty: must be more than 0")
         if options["relaxation"] <= 0:
             raise ValueError("options.relaxation: must be more than 0")
+
+    @staticmethod
+    def _passed_threshold(iteration: Iteration) -> float | None:
+        """The relaxation at which the proof ends, if the scenario's is above it."""
+        return 1.0 if iteration.options["relaxation"] > 1 else None
 
     def __init__(self, setup: AgentSetup) -> None:
         own = setup.fleet[setup.ship]

@@ -3,11 +3,30 @@
 docs/convergence.md derives it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ships.parameters import Parameters
+
 _HALVINGS = 50
+
+
+class Iteration(NamedTuple):
+    """What a built-in agent's `_passed_threshold` is told of a scenario."""
+
+    weights: Sequence[float]
+    """Those of the ships that take part."""
+    parameters: Parameters
+    options: Mapping[str, Any]
+    has_stale_inputs: bool
+    """Whether the ships update from old messages, in one negotiation that lasts the whole run."""
+    through_server: bool
+
+    def passes(self, threshold: float) -> float | None:
+        """The threshold, if λ is above it."""
+        return threshold if self.parameters.relaxation > threshold else None
 
 
 def relaxation_threshold(

@@ -84,8 +84,8 @@ def resample(poses: Array, steps_later: float) -> Array:
 @lru_cache(maxsize=32)
 def _shift_matrices(length: int, whole: int) -> tuple[Array, Array]:
     """The matrix that moves poses `whole` steps on, and its change over the next step."""
-    places = np.arange(length) + whole
+    indices = np.arange(length) + whole
     identity = np.eye(length)
-    before = np.clip(places, 0, length - 2)
+    before = np.clip(indices, 0, length - 2)
     slope = identity[before + 1] - identity[before]
-    return identity[before] + (places - before)[:, None] * slope, slope
+    return identity[before] + (indices - before)[:, None] * slope, slope

@@ -3,13 +3,14 @@
 import importlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from testbed.display import Progress
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,6 +81,11 @@ def load_scenario(
     return load(source, overrides)
 
 
+def code_options(agent: str | None, plant: str | None) -> list[str]:
+    """The words that name the user's own code in a command that repeats a run."""
+    return [*(["--agent", agent] if agent else []), *(["--plant", plant] if plant else [])]
+
+
 def load_agent(reference: str | None) -> "AgentFactory | None":
     return None if reference is None else load_code(reference, "--agent")
 
@@ -124,7 +130,7 @@ def load_code(reference: str, option: str) -> Any:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str) -> Iterator[Progress]:
     """A function to call with the share that is done. Only a terminal shows the bar."""
     from rich import progress
     from rich.console import Console

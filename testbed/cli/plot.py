@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from analysis.bounds import SECONDS, parse_time, unit_in
+from analysis.bounds import parse_time, unit_in
 from testbed.cli.options import ChainOption
 from testbed.errors import InputError
 from testbed.scenario.ship_lists import parse_ships
@@ -271,7 +271,7 @@ def _labels(options: list[str] | None, no_labels: bool) -> dict[str, str] | bool
 
 def parse_window(text: str) -> tuple[float | None, float | None]:
     """Read --window in seconds. A start without a unit has that of the end, as in 20:60ms."""
-    unit = unit_in(text) or SECONDS
+    unit = unit_in(text) or "s"
     try:
         start, end = (parse_time(side, unit) if side.strip() else None for side in text.split(":"))
     except ValueError:

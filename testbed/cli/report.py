@@ -156,11 +156,12 @@ def _limit_page(folder: Path, plots: bool) -> str:
     found = read_limit(folder)
     assert found is not None, "the folder has a limit's file"
     parts = list(found.by_sense.items()) or [(found.sense or "", found)]
+    open_once = cache(open_stored)
     details = []
     for sense, part in parts:
-        own = open_stored(folder_of_sense(folder, sense) if found.by_sense else folder)
+        own = open_once(folder_of_sense(folder, sense) if found.by_sense else folder)
         details.append(values_table(sense, part, own.frame(), _repeat_in(own, folder, sense)))
-    stored = open_stored(folder)
+    stored = open_once(folder)
     results = stored.frame()
     repeat = _repeat_in(stored, folder)
     if results["safe"].notna().any():

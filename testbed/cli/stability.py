@@ -12,6 +12,7 @@ from testbed.cli.options import (
     PlantOption,
     ScenarioArgument,
     SetOption,
+    code_options,
     load_agent,
     load_plant,
     read_settings,
@@ -80,9 +81,7 @@ def stability(
     found = judge_stability(base, method, out, reporting)
     files = [] if out is None else [("findings", str(out / STABILITY_FILE))]
     if out is not None and (out / WORST_CASE_FILE).exists():
-        command = ["ccas", "run", str(out / WORST_CASE_FILE)]
-        for option, value in (("--agent", agent), ("--plant", plant)):
-            command += [option, value] if value else []
+        command = ["ccas", "run", str(out / WORST_CASE_FILE), *code_options(agent, plant)]
         files.append(("replay", shlex.join(command)))
     print(text_table([*found.rows, *files]))
     if sense in SENSES:

@@ -17,6 +17,7 @@ from testbed.cli.options import (
     PlantOption,
     ScenarioArgument,
     SetOption,
+    code_options,
     load_agent,
     load_plant,
     load_rivals,
@@ -165,12 +166,11 @@ def worst_run(
 
     if out is not None and results["min_safety_index"].notna().any():
         run = results.loc[results["min_safety_index"].idxmin()]
-        path = shlex.quote(str(setting_file(out, run["setting"])))
+        path = str(setting_file(out, run["setting"]))
         index = f"safety index {run['min_safety_index']:.1f} m"
         agent = run["agent"] if ":" in str(run.get("agent")) else agent
-        own = f" --agent {shlex.quote(agent)}" if agent else ""
-        own += f" --plant {shlex.quote(plant)}" if plant else ""
-        yield "worst run", f"{index}: ccas run {path} --seed {run['seed']}{own}"
+        command = ["ccas", "run", path, "--seed", str(run["seed"]), *code_options(agent, plant)]
+        yield "worst run", f"{index}: {shlex.join(command)}"
 
 
 def reproduce(

@@ -1,6 +1,6 @@
 """What the ships asked of the radio, against its limits. A broadcast counts once.
 
-A mean over the whole run would let quiet time hide an overload. So the figures are those of the
+A mean over the whole run would let quiet time hide an overload. So the metrics are those of the
 busiest span in which the fleet stays the same.
 """
 
@@ -45,7 +45,7 @@ class _Demand(NamedTuple):
     """The same with the frames' overhead, or in whole slots."""
 
 
-def channel_figures(scenario: Scenario, log: Log) -> Summary:
+def channel_metrics(scenario: Scenario, log: Log) -> Summary:
     """Work out the keys of the summary that tell of the load."""
     channel = scenario.channel
     framing = framing_of(channel)

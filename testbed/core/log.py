@@ -74,7 +74,7 @@ class Log:
         self.measures = array("d")
         self.broadcasts = array("q")
         self.addressed = array("q")
-        """The places among the broadcasts of the messages that were meant for one ship alone."""
+        """The indices among the broadcasts of the messages that were meant for one ship alone."""
         self.targets = array("q")
         """A row for each receiver of each broadcast."""
         self.arrivals = array("q")
@@ -86,7 +86,7 @@ class Log:
         self.encounters: list[tuple[int, int, Encounter]] = []
         self.estimates: dict[int, Array] = {}
         self.signals = array("d")
-        """The time, the place in `signal_names` and the value of each."""
+        """The time, the index in `signal_names` and the value of each."""
         self.signal_names: dict[str, int] = {}
         self._disagreement = Disagreement()
 
@@ -172,8 +172,8 @@ class Log:
 
     def signal(self, time: int, name: str, value: float) -> None:
         """Record one value of the user's plant."""
-        place = self.signal_names.setdefault(name, len(self.signal_names))
-        self.signals.fromlist([time / TICKS_PER_SECOND, place, value])
+        index = self.signal_names.setdefault(name, len(self.signal_names))
+        self.signals.fromlist([time / TICKS_PER_SECOND, index, value])
 
     def send(self, message: Message, targets: list[int], time: int, kind: int) -> int:
         """Open a row for each target, and return the first one's number."""

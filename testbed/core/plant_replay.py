@@ -105,12 +105,12 @@ class PlantReplay:
             np.random.set_state(generators[1])
 
     def _replay(self, instants: list[_Instant]) -> None:
-        places = self.log.signal_names
+        indices = self.log.signal_names
         duration = instants[-1].time
-        spare_rows = MAX_SIGNAL_ROWS // (len(instants) * len(places)) - 2
+        spare_rows = MAX_SIGNAL_ROWS // (len(instants) * len(indices)) - 2
         if spare_rows < 1:
             raise ValueError(f"its signals would pass {MAX_SIGNAL_ROWS:.2g} rows")
-        peaks = np.zeros(len(places))
+        peaks = np.zeros(len(indices))
         missed = 0.0
         first = self._repeat(instants[0], peaks)
         for instant, following in pairwise(instants):
@@ -127,7 +127,7 @@ class PlantReplay:
                 samples[length - finest] = last
             for name in filter(following.signals.__contains__, instant.signals):
                 for ticks, values in samples.items():
-                    self.log.signal(instant.time + ticks, name, values[places[name]])
+                    self.log.signal(instant.time + ticks, name, values[indices[name]])
         if missed > _TOLERANCE * duration:
             _warn(self.name, "its signals change too fast to be followed")
 

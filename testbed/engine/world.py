@@ -16,6 +16,7 @@ from testbed.core.ship import ShipLogic
 from testbed.core.streams import Streams
 from testbed.core.timers import activation_times, compute_times
 from testbed.core.traffic import Traffic
+from testbed.display import Progress
 from testbed.engine.coordinator import Server
 from testbed.engine.processes import ShipDriver, traffic_process
 from testbed.engine.radio import Radio, SharedRadio
@@ -74,7 +75,7 @@ class World:
         self.radio.receivers[number] = driver.receiver()
         return driver
 
-    def run(self, progress: Callable[[float], object] | None) -> None:
+    def run(self, progress: Progress | None) -> None:
         """Run to the scenario's end, and tell `progress` the share that is done.
 
         Nothing happens at `duration` itself: SimPy stops ahead of all our events.

@@ -7,11 +7,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.live.audience import Audience
 from testbed.live.sailing import Rendezvous
@@ -37,7 +38,7 @@ def launch(
     folder: Path,
     speed: float,
     options: Sequence[str],
-    progress: Callable[[float], object],
+    progress: Progress,
 ) -> None:
     """Run a node for each ship until all have ended. Each writes its log into the folder.
 

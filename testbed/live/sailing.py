@@ -3,13 +3,13 @@
 import logging
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from channels.ticks import TICKS_PER_SECOND
 from ships.agent import AgentFactory
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.limits import MAX_SHIPS
 from testbed.live.audience import Audience, Topic
@@ -99,7 +99,7 @@ def sail(
     port: Port,
     meeting: Rendezvous,
     path: Path,
-    progress: Callable[[float], object] = lambda _: None,
+    progress: Progress = lambda _: None,
 ) -> None:
     """Run one ship from the start to the end, and write its log to a new file."""
     # The wall clock is read once, so that setting it in mid-run changes nothing.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from testbed.readers.notices import counted
+from analysis.measures import count
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Account:
     def statement(self) -> list[str]:
         """The account in lines for the user."""
         left_out = sum(lines.count for lines in self._left_out.values())
-        statement = [f"{counted(self.used, 'line')} used, {left_out:,} left out"]
+        statement = [f"{count(self.used, 'line')} used, {left_out:,} left out"]
         statement += [self._sentence(cause) for cause in self._left_out]
         if self._unused_columns:
             statement.append(f"columns not used: {listed(self._unused_columns)}")

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
+from analysis.measures import count
 from testbed.errors import InputError
 from testbed.limits import MAX_SECONDS, MAX_SHIPS, MAX_SPEED, MAX_WAYPOINTS
 from testbed.readers.account import listed
 from testbed.readers.encounter import ShipKeys, one_line, scenario_of
 from testbed.readers.geodesy import KNOT, ahead, north_east
-from testbed.readers.notices import counted, tell
+from testbed.readers.notices import tell
 
 Position = tuple[float, float]
 """Latitude and longitude, in degrees."""
@@ -190,13 +191,13 @@ def _understood(ships: list[ShipKeys], routes: list[_Route]) -> str:
 
     knots = [speed / KNOT for route in routes for speed in route.speeds]
     line = (
-        f"read as a DNV traffic situation: {counted(len(ships), 'ship')} of "
-        f"{spread([ship['length'] for ship in ships])} m, {counted(len(knots), 'leg')} at "
+        f"read as a DNV traffic situation: {count(len(ships), 'ship')} of "
+        f"{spread([ship['length'] for ship in ships])} m, {count(len(knots), 'leg')} at "
         f"{spread(knots)} kn"
     )
     return line + "".join(
         f"; ship {number} starts {route.to_first_waypoint:.0f} m from its first waypoint, "
-        f"and skips {counted(route.passed, 'waypoint')}"
+        f"and skips {count(route.passed, 'waypoint')}"
         for number, route in enumerate(routes, 1)
         if route.passed and route.to_first_waypoint >= _SAME_PLACE
     )

@@ -5,9 +5,9 @@ from decimal import Decimal
 from statistics import median
 from typing import NamedTuple
 
+from analysis.measures import count
 from testbed.limits import MAX_PROBES
 from testbed.readers.account import Account
-from testbed.readers.notices import counted
 
 
 class Probe(NamedTuple):
@@ -44,7 +44,7 @@ class Reading:
         delays = self.delays()
         span = float(self.span())
         line = (
-            f"read as {self.source}: {counted(len(self.probes), 'probe')} over {span:.6g} s, "
+            f"read as {self.source}: {count(len(self.probes), 'probe')} over {span:.6g} s, "
             f"{len(self.probes) - len(delays):,} lost ({self.inferred:,} inferred from gaps in "
             f"time), median delay {1000 * float(median(delays)):.6g} ms"
         )

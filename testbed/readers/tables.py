@@ -78,7 +78,7 @@ class _Header(NamedTuple):
 
 
 def find_column(columns: list[Heading], names: Iterable[str]) -> int | None:
-    """The place of the first of these names that the header has."""
+    """The index of the first of these names that the header has."""
     present = [column.name for column in columns]
     return next((present.index(name) for name in names if name in present), None)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.limits import MAX_TEXT_BYTES
 from testbed.readers.archives import unpacked
@@ -58,7 +59,7 @@ def open_blocks(
     path: Path,
     limit: int,
     kind: Measurements | None = None,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = lambda share: None,
 ) -> Iterator[Iterator[str]]:
     """The text in blocks of whole lines, for files too large to hold at once.
 
@@ -83,7 +84,7 @@ def open_blocks(
         raise InputError(f"{path}: {error}") from None
 
 
-def _blocks(text: IO[str], advance: Callable[[], None]) -> Iterator[str]:
+def _blocks(text: IO[str], advance: Callable[[], object]) -> Iterator[str]:
     """The text in blocks that end with a line. `advance` is called after each."""
     while block := text.read(_BLOCK):
         block = (block + text.readline(_BLOCK)).lstrip("\ufeff").rstrip("\x1a")
@@ -117,7 +118,7 @@ class _ByteBlocks:
 
     content: IO[bytes]
     limit: int
-    advance: Callable[[], None]
+    advance: Callable[[], object]
 
     def __iter__(self) -> Iterator[bytes]:
         self.content.seek(0)

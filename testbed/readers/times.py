@@ -7,18 +7,11 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from functools import lru_cache
 
+from analysis import bounds
 from testbed.readers.numerals import number, tidy
 
-SECONDS_IN = {
-    name: Decimal(10) ** -power
-    for power, names in {
-        0: ("s", "sec", "seconds"),
-        3: ("ms", "msec", "milliseconds"),
-        6: ("us", "μs", "usec", "microseconds"),
-        9: ("ns", "nanoseconds"),
-    }.items()
-    for name in names
-} | {"min": Decimal(60)}
+SECONDS_IN = {name: seconds for name, seconds in bounds.SECONDS_IN.items() if name != "h"}
+"""No probe is timed in hours, so in a log an h is no unit."""
 DAY = 86_400
 
 # Hours ahead of UTC. Names that stand for several zones, such as CST, IST and BST, are not here.

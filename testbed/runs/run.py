@@ -117,7 +117,7 @@ class Run:
 
     Attributes:
         scenario: The scenario that repeats the run.
-        summary: Its verdicts and figures, as a dict.
+        summary: Its verdicts and metrics, as a dict.
         activations: Each time that a ship was activated, and what came of it.
         inputs: The version and the age of each message that an update used.
         messages: Each message to each receiver, with its fate.

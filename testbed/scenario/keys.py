@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from analysis.bounds import SECONDS_IN
 from testbed.limits import MAX_MAGNITUDE, MAX_METRES, MAX_SECONDS, MAX_SPEED
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?)\s*(\D*)")
@@ -24,16 +25,6 @@ def _per(parts: int) -> Decimal:
     return Decimal(1) / parts
 
 
-_TIME: Units = {
-    "s": 1,
-    "sec": 1,
-    "ms": _per(10**3),
-    "us": _per(10**6),
-    "µs": _per(10**6),
-    "ns": _per(10**9),
-    "min": 60,
-    "h": 3600,
-}
 _LENGTH: Units = {"m": 1, "km": 1000, "nm": 1852, "nmi": 1852}
 _SPEED: Units = {"m/s": 1, "kn": _KNOT, "kt": _KNOT, "knots": _KNOT, "km/h": Decimal(10) / 36}
 _SHARE: Units = {"%": _per(100), "ppm": _per(10**6)}
@@ -64,10 +55,13 @@ def parse_number(value: Any, units: Units) -> float:
 
 
 def _parse_text(text: str, units: Units) -> float:
-    text = _BYTES_A_SECOND.sub("byte/s", text.strip()).lower().replace("−", "-").replace("μ", "µ")
+    text = _BYTES_A_SECOND.sub("byte/s", text.strip()).lower().replace("−", "-")
     match = _QUANTITY.fullmatch(text) if len(text) < 100 else None
     if not match or (match[2] and match[2] not in units):
-        known = f", with or without one of the units {', '.join(units)}" if units else ""
+        # One name for each unit is enough.
+        names = {size: name for name, size in reversed(list(units.items()))}
+        listed = ", ".join(name for name in units if name in names.values())
+        known = f", with or without one of the units {listed}" if units else ""
         raise ValueError(f"must be a finite number{known}")
     if _THOUSANDS_OR_DECIMALS.fullmatch(match[1]):
         raise ValueError("the comma may mark decimals or thousands; use a point, or no mark")
@@ -95,9 +89,9 @@ def _lower_case(value: Any) -> Any:
 Number = Annotated[float, _in({})]
 Weight = Annotated[float, Field(ge=0), _in({})]
 Positive = Annotated[float, Field(ge=1 / MAX_MAGNITUDE), _in({})]
-Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS), _in(_TIME)]
-SignedSeconds = Annotated[float, Field(ge=-MAX_SECONDS, le=MAX_SECONDS), _in(_TIME)]
-Interval = Annotated[float, Field(ge=1e-9, le=MAX_SECONDS), _in(_TIME)]
+Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS), _in(SECONDS_IN)]
+SignedSeconds = Annotated[float, Field(ge=-MAX_SECONDS, le=MAX_SECONDS), _in(SECONDS_IN)]
+Interval = Annotated[float, Field(ge=1e-9, le=MAX_SECONDS), _in(SECONDS_IN)]
 Metres = Annotated[float, Field(ge=-MAX_METRES, le=MAX_METRES), _in(_LENGTH)]
 Length = Annotated[float, Field(ge=1e-3, le=MAX_METRES), _in(_LENGTH)]
 Speed = Annotated[float, Field(ge=1e-3, le=MAX_SPEED), _in(_SPEED)]

@@ -151,11 +151,11 @@ def assign(data: dict[str, Any], key: str, value: Any) -> None:
 def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
     """Follow the key's remaining `parts` down from `node`. `key` is the whole, for messages."""
     head, *rest = parts
-    places: Iterable[Any]
+    subscripts: Iterable[Any]
     if isinstance(node, list):
-        places = range(len(node)) if head == "*" else [_index(node, head, rest, key)]
+        subscripts = range(len(node)) if head == "*" else [_index(node, head, rest, key)]
     elif isinstance(node, dict):
-        places = [head]
+        subscripts = [head]
         if rest and head == "trace" and isinstance(node.get(head), str):
             node[head] = {"file": node[head]}
         elif rest:
@@ -163,13 +163,13 @@ def _assign(node: Any, parts: list[str], value: Any, key: str) -> None:
     else:
         parent = key.rsplit(".", len(parts))[0]
         raise ValueError(f"{key}: {parent} is a single value here; set {parent} as a whole")
-    for place in places:
+    for subscript in subscripts:
         if rest:
-            _assign(node[place], rest, value, key)
+            _assign(node[subscript], rest, value, key)
         elif value is None and isinstance(node, dict):
-            node.pop(place, None)
+            node.pop(subscript, None)
         else:
-            node[place] = plain(value)
+            node[subscript] = plain(value)
 
 
 def _index(entries: list[Any], text: str, rest: list[str], key: str) -> int:

@@ -13,9 +13,8 @@ from analysis.report import PageTable, Repeat
 from testbed.display import Rows
 from testbed.errors import InputError
 from testbed.studies.limit.result import LimitLine, LimitResult, runs_at
+from testbed.studies.limit.text import VERDICTS
 from testbed.studies.stability import STABILITY_FILE
-
-_VERDICTS = {True: "holds", False: "fails"}
 
 
 class _Printed(BaseModel):
@@ -71,7 +70,7 @@ def _ends(line: LimitLine, runs: pd.DataFrame) -> Iterator[dict[str, str]]:
     elif len(verdicts) == 0:
         note = "no value has a verdict"
     elif len(verdicts) == 1:
-        note = f"no edge: it {_VERDICTS[bool(verdicts[0])]} wherever there is a verdict"
+        note = f"no edge: it {VERDICTS[bool(verdicts[0])]} wherever there is a verdict"
     # A test over seeds may show one side of an edge alone.
     edges: Sequence[tuple[float | None, float | None]] = line.edges
     for ends in edges or [(line.holds, line.fails)]:
@@ -112,7 +111,7 @@ def _verdict(run: "pd.Series[Any]") -> dict[str, str]:
     # A rate in mean square is exact, and so has an interval of no width.
     has_interval = run.get("low", math.nan) < run.get("high", math.nan)
     return {
-        "verdict": "no verdict" if pd.isna(run["holds"]) else _VERDICTS[bool(run["holds"])],
+        "verdict": "no verdict" if pd.isna(run["holds"]) else VERDICTS[bool(run["holds"])],
         "linear rate": factor(run["linear_rate"]) if has_rate else "",
         "interval": f"[{factor(run['low'])}, {rounded_up(run['high'])}]" if has_interval else "",
         "margin": "" if has_rate or pd.isna(run["margin"]) else f"{run['margin']:.4g}",

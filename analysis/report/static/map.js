@@ -130,7 +130,7 @@ class SeaMap extends Surface {
     }
   }
 
-  /** The water that the ship holds, and that it last asked for. Each ends where it would stop. */
+  /** The claim that the ship holds, and the one it last asked for. Each ends where it would stop. */
   paintClaims(ship) {
     const { run } = this;
     const { time } = this.player;

@@ -18,6 +18,7 @@ from ships.algorithms.ccas.negotiation import Negotiation, Proposal, numbers_in_
 from ships.algorithms.ccas.problem import Preparer, Problem, Solution, Solver
 from ships.algorithms.ccas.risk import EncounterTracker
 from ships.algorithms.nadmm import Iterate, Nadmm
+from ships.algorithms.stability import Iteration
 from ships.arrays import Array
 from ships.codecs import Codec
 from ships.motion.guidance import Control, State
@@ -47,7 +48,7 @@ class Ccas(Agent):
     True
     """
 
-    needs = Needs(routes=True, all_links=True)
+    needs = Needs(routes=True, all_links=True, solver=True)
     language = "ccas"
     always_broadcasts = True
     encodings = ("full", "compact")
@@ -68,6 +69,14 @@ class Ccas(Agent):
             for parent in reversed(cls.__mro__):
                 switches |= _switches(parent)
             cls.options = switches | dict(cls.options)
+
+    @staticmethod
+    def _passed_threshold(iteration: Iteration) -> float | None:
+        """λ*, if λ is above it. The cost is all but flat in some directions, where λ* is least."""
+        if not iteration.has_stale_inputs:
+            return None
+        ships = len(iteration.weights)
+        return iteration.passes(1.0 if iteration.through_server else ships / (ships - 1))
 
     def __init__(self, setup: AgentSetup, solver: Preparer | None = None) -> None:
         self.setup = setup

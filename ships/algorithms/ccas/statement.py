@@ -85,10 +85,10 @@ def extra_term(
     inputs = symbols("u", (ships, steps, 2))
     poses = symbols("p", (ships, steps + 1, 3))
     world = np.empty_like(poses)
-    for place in np.ndindex(ships, steps + 1):
-        x, y, course = poses[place]
+    for index in np.ndindex(ships, steps + 1):
+        x, y, course = poses[index]
         for axis, value in enumerate((*frame.point(x, y), course + frame.course)):
-            world[(*place, axis)] = value
+            world[(*index, axis)] = value
     term = written(inputs.copy(), world)
     if term is None:
         return None

@@ -1,1 +1,1 @@
-"""The guard: a ship sails only water that its neighbours have granted. See docs/guard.md."""
+"""The guard: a ship sails only a track that its neighbours have granted. See docs/guard.md."""

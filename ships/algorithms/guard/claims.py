@@ -183,7 +183,7 @@ class Navigator:
         return Claim(self.ship, 0, step, self.cell, entries=(), marks=[position], rows=rows)
 
     def from_entry(self, claim: Claim) -> Claim:
-        """The water of a first claim, with the whole of the step in which the ship enters."""
+        """What a first claim reserves: itself, and all of the step in which the ship enters."""
         early = self.first_step * self.grid - self.entry_time
         if not early:
             return claim

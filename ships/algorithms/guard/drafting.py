@@ -184,9 +184,9 @@ class Drafter:
         blocked = self._in_the_way(north + 1j * east + coast * heading, heading, outlook.wishes)
         anew = blocked[1:] & ~blocked[0]
         counts = blocked[1:].sum(axis=1).tolist()
-        places = sorted(np.flatnonzero(~anew.any(axis=1)).tolist(), key=counts.__getitem__)
+        indices = sorted(np.flatnonzero(~anew.any(axis=1)).tolist(), key=counts.__getitem__)
         hindered = outlook.neighbours[anew.sum(axis=0).argmax()] if anew.any() else None
-        return [ends[place] for place in places], hindered
+        return [ends[index] for index in indices], hindered
 
     def _in_the_way(self, rests: Any, headings: Any, wishes: Array) -> Any:
         """For each place of rest and each neighbour, whether it lies on the neighbour's way."""

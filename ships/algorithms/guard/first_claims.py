@@ -73,15 +73,15 @@ class _Allotment:
         return sum(max(0, _ENOUGH_TO_ASK - self.cells[ship]) for ship in self.talkers)
 
     def claims(self) -> dict[int, Claim]:
-        """The result. A ship with little water sails it slowly, if that hinders nobody."""
+        """The result. A ship with a short claim sails it slowly, if that hinders nobody."""
         found = {
             ship: self.claim(ship, cells, self.speeds[ship]) for ship, cells in self.cells.items()
         }
         for ship in reversed(self.talkers):
-            water = self.cells[ship] * self.speeds[ship]
+            distance = self.cells[ship] * self.speeds[ship]
             others = [claim for claim in found.values() if claim.ship != ship]
-            for speed in range(max(SLOW, water // _ENOUGH_TO_ASK), self.speeds[ship]):
-                slower = self.claim(ship, min(water // speed, _ENOUGH_TO_ASK), speed)
+            for speed in range(max(SLOW, distance // _ENOUGH_TO_ASK), self.speeds[ship]):
+                slower = self.claim(ship, min(distance // speed, _ENOUGH_TO_ASK), speed)
                 if all(self._are_clear(slower, other) for other in others):
                     found[ship] = slower
                     break
@@ -96,9 +96,9 @@ class _Allotment:
         return navigator.stopped(way, serial=0)
 
     def _are_clear(self, one: Claim, other: Claim) -> bool:
-        water = self.navigators[one.ship].from_entry(one)
-        its_water = self.navigators[other.ship].from_entry(other)
-        return self.checker.is_clear(water, [its_water], water.first)
+        reservation = self.navigators[one.ship].from_entry(one)
+        its_reservation = self.navigators[other.ship].from_entry(other)
+        return self.checker.is_clear(reservation, [its_reservation], reservation.first)
 
     def _part(self, one: int, other: int) -> bool:
         """Shorten two claims as evenly and as little as makes them clear, if that can be."""

@@ -40,7 +40,7 @@ class GuardedFleet:
         self.longest = self._longest(parameters, conditions)
         """The most cells from a proposal to its stop."""
         self.first_claims = first_claims(self.navigators, conditions.safe_distance, self.longest)
-        self.first_water = {
+        self.first_reservations = {
             ship: self.navigators[ship].from_entry(claim)
             for ship, claim in self.first_claims.items()
         }
@@ -79,7 +79,7 @@ class GuardedFleet:
             needed = math.ceil(size + 2 * fastest * (spare + _LEAST_CELLS * cell))
             raise ValueError(
                 f"control.neighbour_range = {sight:g}: the guard needs at least {needed} m, so "
-                "that ships out of range cannot claim the same water"
+                "that ships out of range cannot make conflicting claims"
             )
         return min(cells, _MOST_CELLS)
 

@@ -11,10 +11,11 @@ _LEAD = 1.5
 _FORGETTING = 0.985
 # A request that expired counts as a silence of this many times its lead.
 _AFTER_EXPIRY = 1.2
-# In periods: the time to change a blocked plan in, beyond the lead.
-_IN_HAND = 6
-_LEADS_IN_HAND = 2
-_TO_SLOW_DOWN = 4
+# A claim is about to run out if it ends within so many periods after the lead, or so many leads.
+_PERIODS_TO_REPLAN = 6
+_LEADS_TO_REPLAN = 2
+# How many periods of its claim a ship keeps for slowing down.
+_PERIODS_TO_SLOW_DOWN = 4
 # In periods. Until the radio has shown how good it is, the lead is long.
 _FIRST_SILENCE = 6
 # The share of that doubt which is left after each commit.
@@ -75,8 +76,8 @@ class LeadTime:
         if self.needed < left < _LEAD * self.needed and self.silence > _FIRST_SILENCE * self.period:
             # On a poor radio, time for the grants is worth more than an early change.
             return held.stop
-        # A ship that has little water left needs most of it to slow down in.
-        lead = max(self.needed, min(self.wanted, left - _TO_SLOW_DOWN * self.period))
+        # A ship that has little of its claim left needs most of it to slow down in.
+        lead = max(self.needed, min(self.wanted, left - _PERIODS_TO_SLOW_DOWN * self.period))
         branch = self.clock.cell_at(time + lead) + held.cell
         if left > max(self.period, self.needed * _WORTH_A_CHANCE):
             # Rather than stop for certain, it chances a shorter lead.
@@ -85,6 +86,5 @@ class LeadTime:
 
     def soon(self, time: float) -> int:
         """A claim that stops by this step may run out before the next one is granted."""
-        return self.clock.cell_at(
-            time + max(_LEADS_IN_HAND * self.needed, self.needed + _IN_HAND * self.period)
-        )
+        to_replan = self.needed + _PERIODS_TO_REPLAN * self.period
+        return self.clock.cell_at(time + max(_LEADS_TO_REPLAN * self.needed, to_replan))

@@ -67,11 +67,11 @@ class NoticeCodec:
     def _claim(self, reader: Reader, sender: int) -> Claim:
         """Read the next claim, and sail it unless that has been done already."""
         navigator = self.fleet.navigators[sender]
-        begin = reader.place
+        begin = reader.position
         serial, first, leg, count = reader.fields(_CLAIM)
         motion = reader.doubles(len(navigator.hull.steady(0, 0, 0, 0)))
         spells = reader.take(count * _SPELL.size)
-        data = reader.data[begin : reader.place]
+        data = reader.data[begin : reader.position]
         if known := self.fleet.sailed[sender].get(data):
             return known
         entries = []

@@ -47,7 +47,7 @@ class _Others(NamedTuple):
     talkers: list[int]
     """They can be asked."""
     certain: list[int]
-    """They are silent or still to come, so their water is known."""
+    """They are silent or still to come, so their reservation is known."""
 
 
 class ClaimProtocol:
@@ -148,10 +148,10 @@ class ClaimProtocol:
     def obstacles(self, view: View) -> list[Claim]:
         """The claims that a new one must be clear of: all committed ones, and those granted."""
         others = self._others(view)
-        found = [self.fleet.first_water[ship] for ship in others.certain]
+        found = [self.fleet.first_reservations[ship] for ship in others.certain]
         for ship in others.talkers:
             notice = self.heard.get(ship)
-            found.append(notice.committed if notice else self.fleet.first_water[ship])
+            found.append(notice.committed if notice else self.fleet.first_reservations[ship])
             asked = notice.pending if notice else None
             if asked and self.standing.grants.get(ship) == asked.serial:
                 found.append(asked)
@@ -179,7 +179,7 @@ class ClaimProtocol:
         return view.time - self.fleet.clock_error >= self.vessels[ship].leave
 
     def _others(self, view: View) -> _Others:
-        """Sort the other ships into those to ask, and those whose water is known."""
+        """Sort the other ships into those to ask, and those whose reservation is known."""
         others = _Others(talkers=[], certain=[])
         error = self.fleet.clock_error
         for ship, vessel in self.vessels.items():

@@ -55,15 +55,15 @@ class Clock:
         mark = decimal_mark(cells, separator)
         day_first = np.full(len(cells), np.nan)
         month_first = day_first.copy()
-        for scale, places in _by_form(cells, mark).items():
-            alike = [cells[place] for place in places]
+        for scale, indices in _by_form(cells, mark).items():
+            alike = [cells[index] for index in indices]
             readings = [np.array(each, float) for each in readings_of_times(alike, unit, mark)]
             if scale is None:
                 self._settle_order(alike, readings)
             elif scale < 1 and not unit:
                 readings[0][readings[0] < _FIRST_SECOND] = np.nan
-            day_first[places] = readings[0]
-            month_first[places] = readings[-1]
+            day_first[indices] = readings[0]
+            month_first[indices] = readings[-1]
             read = np.flatnonzero(~np.isnan(readings[0]))
             sample = read[:: 1 + len(read) // _SAMPLE].tolist()
             if sample:
@@ -138,17 +138,17 @@ class Clock:
 
 
 def _by_form(cells: list[str], mark: str) -> dict[Decimal | None, list[int]]:
-    """The places of the counts of each size, and under None those of the dates.
+    """The indices of the counts of each size, and under None those of the dates.
 
     The receivers whose reports are merged in one file need not agree on a form.
     """
-    places: dict[Decimal | None, list[int]] = defaultdict(list)
-    for place, cell in enumerate(cells):
+    indices: dict[Decimal | None, list[int]] = defaultdict(list)
+    for index, cell in enumerate(cells):
         if is_clock_time(cell):
-            places[None].append(place)
+            indices[None].append(index)
         elif (count := number(cell, mark)) is not None:
-            places[scale_since_1970(count)].append(place)
-    return places
+            indices[scale_since_1970(count)].append(index)
+    return indices
 
 
 def _possible(times: Points) -> Points:

@@ -118,13 +118,13 @@ class Reports:
         """Take the positions in a part of the file.
 
         Columns: mmsi, time as text, latitude, longitude; any of sog, cog, no_ship, long_range.
-        `quote` words a row, by its place, for the account of what was left out. `unit` is that of
+        `quote` words a row, by its index, for the account of what was left out. `unit` is that of
         the times, and `separator` the table's.
         """
         mmsi = table["mmsi"]
         latitude = table["latitude"]
         longitude = table["longitude"]
-        # Each row's code is the place of its MMSI in `ships`.
+        # Each row's code is the index of its MMSI in `ships`.
         codes, ships = pd.factorize(mmsi, sort=True)
         afloat = is_ship(ships)[codes]
         if "no_ship" in table:

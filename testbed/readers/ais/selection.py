@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.measures import count
+from testbed.display import Progress
 from testbed.limits import MAX_AIS_BYTES, MAX_SECONDS, MAX_SHIPS
 from testbed.readers.ais.long_range import GRID_METRES
 from testbed.readers.ais.meetings import NEAR, Meeting, closest_meetings, made_fast
@@ -22,7 +24,6 @@ from testbed.readers.ais.voyages import ASSUMED_LENGTH, Voyage, ships_of, voyage
 from testbed.readers.encounter import scenario_of
 from testbed.readers.formats import foreign_format, is_nmea
 from testbed.readers.geodesy import Points
-from testbed.readers.notices import counted
 from testbed.readers.text import Measurements, open_blocks
 from testbed.readers.times import DAY, readings_of_times
 
@@ -62,7 +63,7 @@ def read_ais(
     note: Note,
     day_first: bool | None = None,
     encoding: str | None = None,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = lambda share: None,
 ) -> dict[str, Any]:
     """The keys of a scenario. Without any selection, that of the file's closest encounter."""
     reports = Reports(selection.takes, day_first)
@@ -78,8 +79,8 @@ def read_ais(
         last = max(vessel.reports[-1, 0] for vessel in vessels)
         kept = sum(len(vessel.reports) for vessel in vessels)
         note(
-            f"Read as {source}: {counted(kept, 'report')} of "
-            f"{counted(len(vessels), 'ship')}, from {_shown(first)} to {_shown(last)}"
+            f"Read as {source}: {count(kept, 'report')} of "
+            f"{count(len(vessels), 'ship')}, from {_shown(first)} to {_shown(last)}"
         )
         for text in reports.account.statement():
             note(text)
@@ -165,7 +166,7 @@ def _under_way(
     if shared:
         note(
             f"Shared by ships in different places, which all get its name and size: "
-            f"{counted(len(shared), 'MMSI')} ({', '.join(shared[:_LISTED])})"
+            f"{count(len(shared), 'MMSI')} ({', '.join(shared[:_LISTED])})"
         )
     if wild:
         note(f"Wild fixes dropped: {wild}")

@@ -82,35 +82,35 @@ def read_positions(blocks: Iterator[str], reports: Reports) -> str:
     """Enter a table's rows in `reports`, and return what the file was read as."""
     top = next(blocks, "")
     lines = top.split("\n")
-    table = read_table(lines, lambda columns: len(_places(columns, _REQUIRED)) >= 2)
-    places = _places(table.columns, _REQUIRED | _OPTIONAL) if table else {}
+    table = read_table(lines, lambda columns: len(_column_indices(columns, _REQUIRED)) >= 2)
+    indices = _column_indices(table.columns, _REQUIRED | _OPTIONAL) if table else {}
     if table and (time := _time_column(table, lines)) is not None:
-        places["time"] = time
+        indices["time"] = time
     needed = {"mmsi": "MMSI", "time": "time", "latitude": "latitude", "longitude": "longitude"}
-    if not table or needed.keys() - places.keys():
-        absent = ", ".join(name for key, name in needed.items() if key not in places)
+    if not table or needed.keys() - indices.keys():
+        absent = ", ".join(name for key, name in needed.items() if key not in indices)
         raise ValueError(
             f"has no column for {absent}; an AIS file is a raw NMEA log, or a table of positions "
             "with a header such as MMSI,BaseDateTime,LAT,LON"
         )
     table = _with_units(table, lines)
-    unused = [column for place, column in enumerate(table.columns) if place not in places.values()]
+    unused = [column for index, column in enumerate(table.columns) if index not in indices.values()]
     check_unused(unused)
     account = reports.account
     account.ignore_columns([column.label for column in unused])
-    scales = scales_of({key: table.columns[place] for key, place in places.items()}, account)
+    scales = scales_of({key: table.columns[index] for key, index in indices.items()}, account)
     above = table.header_line
     account.pass_over(NO_ROW, count_filled(lines[:above]))
     for block in itertools.chain(["\n".join(lines[above:])], blocks):
-        cells = _regular(block, above, table, places)
+        cells = _regular(block, above, table, indices)
         if cells is None:
-            cells = _irregular(block, above, table, places)
+            cells = _irregular(block, above, table, indices)
             account.pass_over(NO_ROW, count_filled(block.split("\n")) - len(cells))
             above += block.count("\n")
         else:
             above += len(cells)
-        _add(cells, table, places, scales, reports)
-    return f"a table with times in {table.columns[places['time']].label[:40]!r}"
+        _add(cells, table, indices, scales, reports)
+    return f"a table with times in {table.columns[indices['time']].label[:40]!r}"
 
 
 def _with_units(table: Table, lines: list[str]) -> Table:
@@ -123,14 +123,14 @@ def _with_units(table: Table, lines: list[str]) -> Table:
     return table
 
 
-def _places(columns: list[Heading], names: dict[str, tuple[str, ...]]) -> dict[str, int]:
-    """For each key, the place of the column that has one of its names, if any has."""
-    places = {key: find_column(columns, spellings) for key, spellings in names.items()}
-    return {key: place for key, place in places.items() if place is not None}
+def _column_indices(columns: list[Heading], names: dict[str, tuple[str, ...]]) -> dict[str, int]:
+    """For each key, the index of the column that has one of its names, if any has."""
+    indices = {key: find_column(columns, spellings) for key, spellings in names.items()}
+    return {key: index for key, index in indices.items() if index is not None}
 
 
 def _time_column(table: Table, lines: list[str]) -> int | None:
-    """The place of the column with the reports' times: by its values, and then by its name."""
+    """The index of the column with the reports' times: by its values, and then by its name."""
     body = lines[table.header_line :]
     width = len(table.columns)
     sample = []
@@ -141,10 +141,10 @@ def _time_column(table: Table, lines: list[str]) -> int | None:
             continue
     ranks = {}
     seconds_only = None
-    for place, column in enumerate(table.columns):
+    for index, column in enumerate(table.columns):
         if column.name not in _TIMES and _NO_TIME_OF_REPORT.search(column.name):
             continue
-        cells = [row[place] for row in sample if row[place].strip()]
+        cells = [row[index] for row in sample if row[index].strip()]
         is_named = bool(_TIME_LIKE.search(column.name))
         if not (is_named or are_clock_times(cells)):
             continue
@@ -158,7 +158,7 @@ def _time_column(table: Table, lines: list[str]) -> int | None:
             moves = len({time % DAY for time in times}) > 1 and column.name not in _OPTIONAL["date"]
             dated = readable and min(times) > 365 * DAY
             order = _TIMES.index(column.name) if column.name in _TIMES else len(_TIMES)
-            ranks[place] = _Fitness(
+            ranks[index] = _Fitness(
                 is_readable=readable,
                 changes_in_a_day=moves,
                 has_dates=dated,
@@ -181,7 +181,7 @@ def _are_seconds_of_minutes(times: list[Any]) -> bool:
     return is_constant or times != sorted(times)
 
 
-def _regular(block: str, above: int, table: Table, places: dict[str, int]) -> pd.DataFrame | None:
+def _regular(block: str, above: int, table: Table, indices: dict[str, int]) -> pd.DataFrame | None:
     """The cells by line number, from pandas, if every line has all its cells and no more."""
     data = (block.removesuffix("\n") + "\n").encode()
     separator = table.separator.encode()
@@ -192,10 +192,10 @@ def _regular(block: str, above: int, table: Table, places: dict[str, int]) -> pd
     lines = len(marks) // len(table.columns)
     if marks != (separator * (len(table.columns) - 1) + b"\n") * lines:
         return None
-    types = {place: _TYPES[key] for key, place in places.items()}
+    types = {index: _TYPES[key] for key, index in indices.items()}
     # Only its text shows that an MMSI has been rounded.
     if b"+" in data and (b"E+" in data or b"e+" in data):
-        types[places["mmsi"]] = "O"
+        types[indices["mmsi"]] = "O"
     unknown = ["", "NA", "NULL", "Unknown"]
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -206,13 +206,13 @@ def _regular(block: str, above: int, table: Table, places: dict[str, int]) -> pd
                 usecols=sorted(types),
                 dtype=types,
                 keep_default_na=False,
-                na_values={place: unknown for place, kind in types.items() if kind == "f8"},
+                na_values={index: unknown for index, kind in types.items() if kind == "f8"},
                 skipinitialspace=_has_pair(data, separator + b" "),  # It halves the speed.
                 low_memory=False,
             )
     except ValueError:
         return None
-    ships = cells[places["mmsi"]].to_numpy()
+    ships = cells[indices["mmsi"]].to_numpy()
     if len(cells) != lines or (np.isnan(ships) if ships.dtype == float else ships == "").any():
         return None
     return cells.set_axis(range(above + 1, above + 1 + len(cells)))
@@ -224,22 +224,22 @@ def _has_pair(data: bytes, pair: bytes) -> bool:
     return bool(((signs[:-1] == pair[0]) & (signs[1:] == pair[1])).any())
 
 
-def _irregular(block: str, above: int, table: Table, places: dict[str, int]) -> pd.DataFrame:
+def _irregular(block: str, above: int, table: Table, indices: dict[str, int]) -> pd.DataFrame:
     """The cells by line number, read line by line, for a block that `_regular` declines."""
     rows = dict(rows_of(io.StringIO(block), above, table.separator, len(table.columns)))
-    columns = {place: [row[place] for row in rows.values()] for place in places.values()}
+    columns = {index: [row[index] for row in rows.values()] for index in indices.values()}
     return pd.DataFrame(columns, index=list(rows), dtype=object)
 
 
 def _add(
     cells: pd.DataFrame,
     table: Table,
-    places: dict[str, int],
+    indices: dict[str, int],
     scales: dict[str, float],
     reports: Reports,
 ) -> None:
     """Turn a block's cells into the columns that `reports` takes, and enter them there."""
-    raw = {key: cells[place] for key, place in places.items()}
+    raw = {key: cells[index] for key, index in indices.items()}
     columns = {key: column.to_numpy() for key, column in raw.items()}
     columns |= {key: numbers(columns[key]) for key in ("latitude", "longitude")}
     columns |= {key: (numbers(columns[key]) * scale).round(9) for key, scale in scales.items()}
@@ -247,8 +247,8 @@ def _add(
     columns["mmsi"] = _numbers_of_ships(raw["mmsi"])
     if "kind" in raw:
         columns["no_ship"] = _each(raw["kind"], lambda kind: bool(_NO_SHIP.search(kind)), bool)
-    heading = table.columns[places["time"]]
-    if places.get("date", places["time"]) != places["time"] and _lacks_date(raw["time"]):
+    heading = table.columns[indices["time"]]
+    if indices.get("date", indices["time"]) != indices["time"] and _lacks_date(raw["time"]):
         columns["time"] = columns["date"] + " " + columns["time"]
 
     def quote(row: int) -> str:

@@ -100,28 +100,28 @@ def _sound_fixes(times: Points, points: Points, speeds: Points) -> NDArray[np.bo
     A piece that lasts longer than a silence may is kept: two ships may share one MMSI.
     """
     pieces = np.split(np.arange(len(times)), np.flatnonzero(speeds > IMPOSSIBLE_SPEED) + 1)
-    longest = max(range(len(pieces)), key=lambda place: len(pieces[place]))
+    longest = max(range(len(pieces)), key=lambda index: len(pieces[index]))
     forwards = pieces[longest:]
     backwards = [piece[::-1] for piece in pieces[longest::-1]]
     sound = np.zeros(len(times), bool)
     for side in (forwards, backwards):
-        place = 0
-        while place < len(side):
-            sound[side[place]] = True
-            place = _next_sound_piece(side, place, times, points)
+        index = 0
+        while index < len(side):
+            sound[side[index]] = True
+            index = _next_sound_piece(side, index, times, points)
     return sound
 
 
 def _next_sound_piece(
-    pieces: list[NDArray[np.intp]], place: int, times: Points, points: Points
+    pieces: list[NDArray[np.intp]], index: int, times: Points, points: Points
 ) -> int:
-    """The piece that the ship gets to most easily from the one at `place`.
+    """Return the index of the later piece of track that takes the lowest speed to reach.
 
     If it can get to none, that is the first beyond a long silence, or the first that lasts long.
     """
-    last = pieces[place][-1]
+    last = pieces[index][-1]
     speeds = {}
-    later = place + 1
+    later = index + 1
     while later < len(pieces):
         first, final = pieces[later][[0, -1]]
         seconds = abs(times[first] - times[last])

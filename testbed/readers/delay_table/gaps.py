@@ -41,16 +41,16 @@ def check_beat(missing: list[int]) -> None:
 
 
 def restarts_of(counts: list[int]) -> list[int]:
-    """The places at which a counter, in order of time, wraps or starts again."""
+    """The indices at which a counter, in order of time, wraps or starts again."""
     restarts = []
     seen: set[int] = set()
     highest = counts[0]
-    for place, count in enumerate(counts):
+    for index, count in enumerate(counts):
         # A late copy of one probe goes back too, but the next row goes on where the others were.
-        stays_back = place + 1 == len(counts) or counts[place + 1] <= highest
+        stays_back = index + 1 == len(counts) or counts[index + 1] <= highest
         goes_back = count < highest and (count in seen or count < highest - _MOST_OVERTAKEN)
         if goes_back and stays_back:
-            restarts.append(place)
+            restarts.append(index)
             seen = set()
             highest = count
         seen.add(count)
@@ -87,7 +87,7 @@ def missing_by_both(counts: list[int], by_time: list[int]) -> tuple[list[int], i
     if not restarts:
         return missing, 0
     half_a_round = (max(counts) - min(counts)) / 2
-    doubtful = {place - 1 for place in restarts}
+    doubtful = {index - 1 for index in restarts}
     doubtful |= {step for step, lost in enumerate(by_time) if lost > missing[step] + half_a_round}
     for step in doubtful:
         missing[step] = by_time[step]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 
+from analysis.measures import count
 from testbed.readers.account import Account
 from testbed.readers.delay_table import gaps
 from testbed.readers.delay_table.cells import (
@@ -19,7 +20,6 @@ from testbed.readers.delay_table.cells import (
     value_and_unit,
 )
 from testbed.readers.delay_table.unused import check_unused
-from testbed.readers.notices import counted
 from testbed.readers.numerals import number, tidy
 from testbed.readers.probes import Probe, Reading, check_count
 from testbed.readers.tables import (
@@ -111,8 +111,8 @@ def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list
     account.use(len(rows))
     numbers = [row.line for row in rows]
     return [
-        TableColumn(heading, [row.cells[place] for row in rows], numbers, table.separator)
-        for place, heading in enumerate(headings)
+        TableColumn(heading, [row.cells[index] for row in rows], numbers, table.separator)
+        for index, heading in enumerate(headings)
     ]
 
 
@@ -157,16 +157,16 @@ def _refuse_two_columns(lines: list[str]) -> None:
 
 
 def _delay_column(columns: list[Heading], names: tuple[str, ...], wanted: str | None) -> int:
-    """The place of the one column that holds the delays. `wanted` is the user's name for it."""
-    places = [place for place, column in enumerate(columns) if column.name in names]
-    exact = [place for place in places if columns[place].label.lower() == (wanted or "").lower()]
-    if len(exact or places) > 1:
-        labels = " and ".join(repr(columns[place].label[:40]) for place in places[:5])
+    """The index of the one column that holds the delays. `wanted` is the user's name for it."""
+    indices = [index for index, column in enumerate(columns) if column.name in names]
+    exact = [index for index in indices if columns[index].label.lower() == (wanted or "").lower()]
+    if len(exact or indices) > 1:
+        labels = " and ".join(repr(columns[index].label[:40]) for index in indices[:5])
         raise ValueError(
             f'the columns {labels} may each be the delay; choose: trace = {{ file = "…", '
             'column = "…" }'
         )
-    return (exact or places)[0]
+    return (exact or indices)[0]
 
 
 def _take(
@@ -175,10 +175,10 @@ def _take(
     may_be: Callable[[TableColumn], bool] | None = None,
 ) -> TableColumn | None:
     """Remove and return the column with one of these names, or else the first that may be it."""
-    place = find_column([column.heading for column in columns], names)
-    if place is None and may_be:
-        place = next((place for place, column in enumerate(columns) if may_be(column)), None)
-    return None if place is None else columns.pop(place)
+    index = find_column([column.heading for column in columns], names)
+    if index is None and may_be:
+        index = next((index for index, column in enumerate(columns) if may_be(column)), None)
+    return None if index is None else columns.pop(index)
 
 
 def _may_be_sending_time(column: TableColumn) -> bool:
@@ -207,13 +207,13 @@ def _own_times(
     if not hidden:
         return times
     if hidden <= _MOST_HIDDEN * len(times) or (hidden == 1 and len(times) > 2):
-        remarks.append(f"{counted(hidden, 'probe')} at the same time as another")
+        remarks.append(f"{count(hidden, 'probe')} at the same time as another")
         return times
     if interval:
         remarks.append("spaced by interval, as its own times are rounded")
         return None
     raise ValueError(
-        f"its {len(times):,} rows have only {counted(len(set(times)), 'different time')}"
+        f"its {len(times):,} rows have only {count(len(set(times)), 'different time')}"
         f", such as {clock.cells[0].strip()[:40]!r}: a spreadsheet or the logger "
         f"has rounded the times; use the original file, or {GIVE_INTERVAL}"
     )

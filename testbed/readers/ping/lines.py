@@ -197,7 +197,7 @@ def _decimal(text: str) -> Decimal:
 
 
 def is_ping(text: str) -> bool:
-    """Whether the text is the output of ping or one of its kin."""
+    """Whether the text is the output of ping or a similar tool."""
     return any(
         line.delay is not None
         or line.sequence is not None

@@ -27,7 +27,7 @@ class _Run:
     has_heading: bool
     summary: PingSummary | None
     stamps: dict[int, Decimal]
-    """By the probe's place in `delays`."""
+    """By the probe's index in `delays`."""
     used: set[int] = field(default_factory=set)
     """The numbers of the lines that it was read from."""
     other_replies: int = 0
@@ -200,11 +200,11 @@ def _first_number(heading: Line | None, probe: Line, summary: PingSummary | None
 
 def _in_order(lines: list[Line]) -> _Run:
     """Read the run of Windows, which numbers nothing but prints a reply or a sentence for each."""
-    replies = [place for place, line in enumerate(lines) if line.delay is not None]
+    replies = [index for index, line in enumerate(lines) if line.delay is not None]
     if not replies:
         return _Run(delays=[], has_heading=False, summary=None, stamps={})
-    titles = [place for place, line in enumerate(lines) if _is_title(line)]
-    heading = max((place for place in titles if place < replies[0]), default=None)
+    titles = [index for index, line in enumerate(lines) if _is_title(line)]
+    heading = max((index for index in titles if index < replies[0]), default=None)
     seen = Counter(line.wording for line in lines if line.delay is None)
     begin = _first_probe(lines, replies[0], seen) if heading is None else heading + 1
     # tcping words every loss so, and its other sentences are remarks.
@@ -242,7 +242,7 @@ def _in_order(lines: list[Line]) -> _Run:
         delays=[line.delay for line in probes],
         has_heading=heading is not None,
         summary=summary,
-        stamps={place: line.stamp for place, line in enumerate(probes) if line.stamp is not None},
+        stamps={index: line.stamp for index, line in enumerate(probes) if line.stamp is not None},
         used=used | {line.number for line in probes},
         other_replies=sum(line.delay is None and line.address is not None for line in probes),
     )
@@ -260,24 +260,24 @@ def _first_probe(lines: list[Line], reply: int, seen: Counter[str]) -> int:
 
     They must be told from a user's title. `seen` counts the lines of each wording.
     """
-    place = reply
-    while place:
-        line = lines[place - 1]
-        below = lines[place]
+    index = reply
+    while index:
+        line = lines[index - 1]
+        below = lines[index]
         fits = line.number + 1 == below.number and (line.stamp is None) == (below.stamp is None)
         if not (line.is_english_loss or seen[line.wording] > 1 or (fits and line.is_sentence)):
             break
-        place -= 1
-    return place
+        index -= 1
+    return index
 
 
 def _stamped(run: _Run) -> list[Decimal]:
     """The run's time stamps in the order of its probes, running on past midnight."""
-    stamps = [run.stamps[place] for place in sorted(run.stamps)]
+    stamps = [run.stamps[index] for index in sorted(run.stamps)]
     if max(stamps) < DAY:
         stamps = list(itertools.accumulate(stamps, past_midnight))
     # Replies to numbered probes may overtake each other, by as much as their delay.
-    delays = [run.delays[place] or 0 for place in sorted(run.stamps)]
+    delays = [run.delays[index] or 0 for index in sorted(run.stamps)]
     steps = zip(itertools.pairwise(stamps), delays, strict=False)
     if any(later < earlier - delay - 1 for (earlier, later), delay in steps):
         raise ValueError(
@@ -305,11 +305,11 @@ def _measured_interval(run: _Run) -> Decimal | None:
     if run.summary and run.summary.seconds and run.summary.sent > 1:
         interval = run.summary.seconds / (run.summary.sent - 1)
     if len(run.stamps) > 1:
-        places = sorted(run.stamps)
+        indices = sorted(run.stamps)
         stamps = _stamped(run)
-        sent = [stamp - (run.delays[k] or 0) for k, stamp in zip(places, stamps, strict=True)]
+        sent = [stamp - (run.delays[k] or 0) for k, stamp in zip(indices, stamps, strict=True)]
         # A stamp is that of the reply or of the probe; probes keep the steadier beat.
-        beats = [_beat(places, sent), _beat(places, stamps)]
+        beats = [_beat(indices, sent), _beat(indices, stamps)]
         interval = min(beats, key=lambda beat: beat.stray).interval
     return round(interval, 6) if interval and interval > 0 else None
 
@@ -321,9 +321,9 @@ class _Beat(NamedTuple):
     stray: Decimal
 
 
-def _beat(places: list[int], times: list[Decimal]) -> _Beat:
-    step = (times[-1] - times[0]) / (places[-1] - places[0])
+def _beat(indices: list[int], times: list[Decimal]) -> _Beat:
+    step = (times[-1] - times[0]) / (indices[-1] - indices[0])
     strays = (
-        abs(t - times[0] - step * (k - places[0])) for k, t in zip(places, times, strict=True)
+        abs(t - times[0] - step * (k - indices[0])) for k, t in zip(indices, times, strict=True)
     )
     return _Beat(interval=step, stray=round(max(strays), 9))

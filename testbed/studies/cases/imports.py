@@ -63,11 +63,11 @@ def imported_files(code: types.CodeType, package: str | None) -> dict[str, bytes
 def _imported_names(code: types.CodeType, package: str | None) -> Iterator[str]:
     """The names that the code imports and that may be modules: a and a.b for `from a import b`."""
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    for place, step in enumerate(steps):
+    for index, step in enumerate(steps):
         if step.opname == "IMPORT_NAME":
             # The two instructions before it load the number of dots and the names after `import`.
-            dots = "." * steps[place - 2].argval
-            members = steps[place - 1].argval or ()
+            dots = "." * steps[index - 2].argval
+            members = steps[index - 1].argval or ()
             with suppress(ImportError):
                 name = importlib.util.resolve_name(dots + step.argval, package)
                 if code.co_name != "<module>" and {"sys", "path"} <= set(code.co_names):
@@ -75,7 +75,7 @@ def _imported_names(code: types.CodeType, package: str | None) -> Iterator[str]:
                 yield name
                 yield from (f"{name}.{member}" for member in members)
         elif step.argval in _IMPORTERS and step.opname.startswith(_LOOK_UPS):
-            yield _constant_argument(steps[place + 1 :])
+            yield _constant_argument(steps[index + 1 :])
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _imported_names(constant, package)

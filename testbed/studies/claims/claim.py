@@ -43,13 +43,13 @@ class ClaimResult:
     """Those that the worst moment concerns."""
     rows: Rows = ()
     """The finding in full."""
-    strain: float | None = None
-    """What a search should climb, where the margin gives it no slope."""
+    objective: float | None = None
+    """What a search should maximise, where the margin gives it no slope."""
     provisional: bool = False
     """Whether a longer run might give a verdict, or overturn this one."""
     checked: float = 0.0
     """The seconds of the longer run that confirmed the verdict, if one did."""
-    figures: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Mapping[str, Any] = field(default_factory=dict)
     """What else a sweep's journal is to keep of it."""
     resolution: float = 0.0
     """A breach smaller than this cannot be seen in a figure."""
@@ -93,6 +93,8 @@ class RunClaim(ABC):
     """Whether it speaks of the long run, so that a longer run can settle or overturn a verdict."""
     pools_seeds = False
     """Whether a run that draws is judged together with other seeds', and so not made longer."""
+    keeps_signals = True
+    """Whether a sweep is to work out the plant's signals too, which costs several runs."""
     chain: Chain = ()
     """The ships that it names, which must keep their numbers."""
     reach: float = 0.0
@@ -148,5 +150,5 @@ class ScenarioClaim(RunClaim):
     """A claim about all of a scenario's runs at once, which makes the runs that it needs itself."""
 
     @abstractmethod
-    def figures_of(self, scenario: Scenario, code: Any) -> Mapping[str, Any]:
+    def metrics_of(self, scenario: Scenario, code: Any) -> Mapping[str, Any]:
         """Its verdict as a sweep's journal keeps it, given the user's `OwnCode`."""

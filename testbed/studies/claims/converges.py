@@ -13,7 +13,7 @@ from analysis.results import Setup
 from testbed.runs.run import Run
 from testbed.scenario.model import Scenario
 from testbed.studies.claims.claim import ClaimResult, RunClaim, Status
-from testbed.studies.claims.figures import RATE
+from testbed.studies.claims.metrics import RATE
 
 _STATUSES = {True: Status.HOLDS, False: Status.FAILS, None: Status.UNDECIDED}
 
@@ -65,7 +65,7 @@ class Converges(RunClaim):
             end=end,
             rows=rows,
             provisional=not found.is_final,
-            figures={} if found.rate is None else {RATE: found.rate},
+            metrics={} if found.rate is None else {RATE: found.rate},
         )
 
     def story(self, found: ClaimResult) -> list[str]:

@@ -111,7 +111,9 @@ class DelayBound(RunClaim):
             end=found.end,
             ships=ships,
             rows=finding_rows(self.bound, found),
-            strain=_longest_wait(run) if found.measure == "round" and run.scenario.waits else None,
+            objective=_longest_wait(run)
+            if found.measure == "round" and run.scenario.waits
+            else None,
             resolution=_PLAIN_TO_SEE * period,
             delay=Delay(found.measure, ships, found.start, found.end, found.bound, found.relation),
         )

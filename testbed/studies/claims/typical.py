@@ -19,6 +19,7 @@ class ConvergesTypically(Converges):
     """Judges a run as `Converges` does, and sums it up for comparing with other seeds' runs."""
 
     pools_seeds = True
+    keeps_signals = False
 
     def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         own = assess(run)
@@ -26,13 +27,13 @@ class ConvergesTypically(Converges):
         if own is None:
             return found
         summed_up = SeedRun.of(run.scenario.seed, error_curve(run), own)._asdict()
-        figures = {_PREFIX + name: value for name, value in summed_up.items() if name != "seed"}
+        metrics = {_PREFIX + name: value for name, value in summed_up.items() if name != "seed"}
         if own.trend.exponent is not None:
-            figures[EXPONENT] = own.trend.exponent
-        return replace(found, figures={**found.figures, **figures})
+            metrics[EXPONENT] = own.trend.exponent
+        return replace(found, metrics={**found.metrics, **metrics})
 
 
-def seed_run(seed: int, figures: Mapping[str, Any]) -> SeedRun | None:
-    """Read a run's summing-up from its figures; None if it had no error to judge."""
+def seed_run(seed: int, metrics: Mapping[str, Any]) -> SeedRun | None:
+    """Read a run's summing-up from its metrics; None if it had no error to judge."""
     names = [_PREFIX + name for name in SeedRun._fields[1:]]
-    return SeedRun(seed, *(figures[name] for name in names)) if names[0] in figures else None
+    return SeedRun(seed, *(metrics[name] for name in names)) if names[0] in metrics else None

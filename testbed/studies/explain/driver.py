@@ -1,10 +1,10 @@
 """An explanation from start to end."""
 
 import os
-from collections.abc import Callable
 from typing import Any
 
 from ships.plant import PlantFactory
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.runs.reading import open_run
 from testbed.runs.run import Run
@@ -26,7 +26,7 @@ def explain(
     *,
     plant: PlantFactory | None = None,
     budget: int = BUDGET,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Name what made a run break a claim: a few lost or late events, or timing that goes on.
 
@@ -62,7 +62,7 @@ def find_cause(
     agent: OwnAgents | None,
     plant: PlantFactory | None,
     budget: int,
-    progress: Callable[[float], object],
+    progress: Progress,
 ) -> Explanation:
     """Judge the run, and search for the cause if it breaks the claim."""
     require_count("budget", budget, 10**9)

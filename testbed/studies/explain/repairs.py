@@ -240,9 +240,9 @@ class _ReplayChannel:
         link = packet.source, packet.target
         events = self.messages.get(link, [])
         sent = packet.sent + self.skipped
-        place = bisect_left(events, (sent, packet.version), key=lambda e: (e.time, e.version))
+        index = bisect_left(events, (sent, packet.version), key=lambda e: (e.time, e.version))
         near = min(
-            events[max(0, place - 1) : place + 1],
+            events[max(0, index - 1) : index + 1],
             key=lambda e: (abs(e.time - sent), e.version != packet.version),
             default=None,
         )

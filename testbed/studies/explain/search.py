@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from random import Random
 
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.agents import agents_choose_what_is_sent
@@ -73,7 +74,7 @@ class CauseSearch:
         found: Explanation,
         timeline: Timeline,
         budget: int,
-        progress: Callable[[float], object],
+        progress: Progress,
     ) -> None:
         self.found = found
         self.claim = found.claim
@@ -125,7 +126,7 @@ class CauseSearch:
             for event, least in best.items()
             if event.seconds is None or event.seconds - least >= self.notable
         }
-        if outliers and self._mends(outliers):
+        if outliers and self._is_repair(outliers):
             return self._blame_among_quickest(outliers)
         if not self.claim.is_about_the_end:
             ideal = self.timeline.ideal()
@@ -136,9 +137,11 @@ class CauseSearch:
                 return self._blame(ideal, shortcuts=[gross, before])
             if result.broken:
                 return False
-        return len(best) > len(outliers) and self._mends(best) and self._blame_among_quickest(best)
+        return (
+            len(best) > len(outliers) and self._is_repair(best) and self._blame_among_quickest(best)
+        )
 
-    def _mends(self, repairs: Repairs) -> bool:
+    def _is_repair(self, repairs: Repairs) -> bool:
         """Whether the claim holds with these repairs, and not by luck."""
         change = Change(repairs, goes_on=self.claim.is_about_the_end)
         result = self._try(change, self.shown)
@@ -173,17 +176,17 @@ class CauseSearch:
         if not found.at_once:
             verdicts[tuple(repairs)] = True
 
-        def mends(events: Sequence[Event]) -> bool:
+        def is_repair(events: Sequence[Event]) -> bool:
             if (key := tuple(events)) not in verdicts:
                 if found.runs >= self.budget:
                     raise _OutOfBudget
-                verdicts[key] = self._mends({event: repairs[event] for event in events})
+                verdicts[key] = self._is_repair({event: repairs[event] for event in events})
             return verdicts[key]
 
         found.events = list(repairs)
         try:
-            found.events = next(filter(mends, shortcuts), found.events)
-            _minimise(found, mends)
+            found.events = next(filter(is_repair, shortcuts), found.events)
+            _minimise(found, is_repair)
         except _OutOfBudget:
             pass
         if self._grows_after(found.events):
@@ -274,8 +277,8 @@ class CauseSearch:
             found.cause = SCENARIO if scenario.agent == "none" or is_moot else ALGORITHM
 
 
-def _minimise(found: Explanation, mends: Callable[[Sequence[Event]], bool]) -> None:
-    """Drop events from `found.events` for as long as the rest still mend the run.
+def _minimise(found: Explanation, is_repair: Callable[[Sequence[Event]], bool]) -> None:
+    """Drop events from `found.events` for as long as the rest still repair the run.
 
     This is delta debugging (Zeller and Hildebrandt, 2002). It may be stopped at any point.
     """
@@ -286,7 +289,7 @@ def _minimise(found: Explanation, mends: Callable[[Sequence[Event]], bool]) -> N
         parts = min(parts, count)
         cuts = [(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
         rests = (events[:start] + events[end:] for start, end in cuts)
-        if rest := next((rest for rest in rests if mends(rest)), None):
+        if rest := next((rest for rest in rests if is_repair(rest)), None):
             found.events = rest
             parts = max(2, parts - 1)
         elif parts == count:

@@ -114,9 +114,9 @@ class TrialBuilder:
         if variable.kind is VariableKind.LOSS:
             # A pattern that ends starts over, so one that is not to repeat fills the run.
             pattern = [False] * self.pattern_length(trial)
-            for place in values:
-                if place < len(pattern):
-                    pattern[place] = True
+            for index in values:
+                if index < len(pattern):
+                    pattern[index] = True
             return pattern if any(pattern) else 0.0
         seconds = [to_seconds(value) for value in values]
         return seconds if len(set(seconds)) > 1 else seconds[0]

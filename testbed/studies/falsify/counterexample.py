@@ -65,7 +65,7 @@ def schedule(trial: Trial) -> list[tuple[str, str]]:
     lines = [line for kind in VariableKind for line in _lines_of(kind, trial)]
     if len(lines) > _MOST_LISTED:
         lines[_MOST_LISTED:] = [f"and {len(lines) - _MOST_LISTED} more, which the scenario lists"]
-    return [("schedule" if place == 0 else "", line) for place, line in enumerate(lines)]
+    return [("schedule" if index == 0 else "", line) for index, line in enumerate(lines)]
 
 
 def _lines_of(kind: VariableKind, trial: Trial) -> Iterator[str]:
@@ -102,7 +102,7 @@ def _place(variable: SearchVariable, numbers: dict[int, int]) -> str:
 def _setting(kind: VariableKind, values: Values, cycle: int) -> str:
     """A variable's values in words."""
     if kind is VariableKind.LOSS:
-        lost = _few([str(place + 1) for place in values])
+        lost = _few([str(index + 1) for index in values])
         each = f" of every {cycle}" if cycle else ""
         return f"loses message{'s' if len(values) > 1 else ''} {lost}{each}"
     seconds = _few([f"{to_seconds(value):.10g}" for value in values])

@@ -1,13 +1,13 @@
 """A search from start to end."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from analysis.measures import count
 from ships.plant import PlantFactory
-from testbed.display import text_table
+from testbed.display import Progress, text_table
 from testbed.errors import InputError
 from testbed.runs.folders import require_free
 from testbed.runs.run import Run
@@ -74,7 +74,7 @@ def falsify(
     agent: OwnAgents | None = None,
     plant: PlantFactory | None = None,
     out: str | os.PathLike[str] | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
     exhaustive: bool = False,
 ) -> Verdict:
     """Search the scenario's ranges for timing that breaks a claim, and shrink what is found.
@@ -264,7 +264,7 @@ def _goals(
 
 
 def _search_fleets(
-    goal: Goal, others: Iterator[Goal], tries: int, progress: Callable[[float], object]
+    goal: Goal, others: Iterator[Goal], tries: int, progress: Progress
 ) -> tuple[Goal, Search]:
     """Spread the tries over many fleets. Gives the closest one's goal, and the sum of all."""
     total = Search()

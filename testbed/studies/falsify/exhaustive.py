@@ -3,11 +3,12 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from analysis.bounds import is_word
 from channels.weakly_hard import LossRule, PatternCount
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.drawn import Burst
@@ -32,7 +33,7 @@ _REMEDIES = {
 }
 
 Case = tuple[Values, ...]
-"""For each link that can lose messages, the places of those that it loses."""
+"""For each link that can lose messages, the indices of those that it loses."""
 
 
 @dataclass
@@ -51,7 +52,7 @@ class Exhaustion(Search):
         return super().decided - self.inapplicable
 
 
-def exhaust(goal: Goal, most: int, progress: Callable[[float], object]) -> Exhaustion:
+def exhaust(goal: Goal, most: int, progress: Progress) -> Exhaustion:
     """Run the cases with the fewest and earliest losses first, until one breaks the claim.
 
     That order makes a counterexample plain, so it is not shrunk. A list of losses, or a rate of 0
@@ -173,9 +174,9 @@ class _Cases:
     def _with_another_loss(self, case: Case, carried: list[int]) -> Iterator[Case]:
         """The cases that also lose one message after a link's last loss."""
         for link, lost in enumerate(case):
-            for place in range(lost[-1] + 1 if lost else 0, carried[link]):
-                if self.rules[link].allows(place, lost):
-                    yield (*case[:link], (*lost, place), *case[link + 1 :])
+            for index in range(lost[-1] + 1 if lost else 0, carried[link]):
+                if self.rules[link].allows(index, lost):
+                    yield (*case[:link], (*lost, index), *case[link + 1 :])
 
     def _trial(self, case: Case) -> Trial:
         space = self.space

@@ -130,8 +130,8 @@ class Goal:
         A pattern that ends too soon starts over, and loses more than the trial says.
         """
         loses = any(
-            variable.kind is VariableKind.LOSS and places
-            for variable, places in trial.values.items()
+            variable.kind is VariableKind.LOSS and indices
+            for variable, indices in trial.values.items()
         )
         if self.space.keeps_pace or trial.cycle or not loses:
             return 0

@@ -70,8 +70,8 @@ class _TrialMaker:
             if variable.kind is VariableKind.LOSS:
                 values[variable] = ()
             elif variable.kind is VariableKind.PHASE:
-                place = (variable.ship - 1) / len(ships) if staggered else 0
-                values[variable] = (round(place * (variable.high + 1)),)
+                share = (variable.ship - 1) / len(ships) if staggered else 0
+                values[variable] = (round(share * (variable.high + 1)),)
             elif variable.kind is VariableKind.CLOCK_OFFSET:
                 # Clocks that are wrong alike would agree with each other.
                 is_ahead = (variable.ship % 2 == 1) != staggered
@@ -173,7 +173,7 @@ def _relayed(maker: _TrialMaker) -> Iterator[Trial]:
         start = 1
         shifted = {}
         for variable, burst, lag in zip(variables, bursts, (*lags, 0), strict=True):
-            shifted[variable] = tuple(sorted((start + place) % cycle for place in burst))
+            shifted[variable] = tuple(sorted((start + index) % cycle for index in burst))
             start += len(burst) + lag
         yield maker.trial({}, special=shifted, cycle=cycle)
 
@@ -181,7 +181,7 @@ def _relayed(maker: _TrialMaker) -> Iterator[Trial]:
 def _longest_burst(variable: SearchVariable, cycle: int, messages: int) -> tuple[int, ...]:
     """The most losses at the start of each cycle that the variable allows."""
     for length in range(min(cycle - 1, messages), 0, -1):
-        places: Sequence[int] = [place for place in range(messages) if place % cycle < length]
-        if len(variable.allowed(places)) == len(places):
+        indices: Sequence[int] = [index for index in range(messages) if index % cycle < length]
+        if len(variable.allowed(indices)) == len(indices):
             return tuple(range(length))
     return ()

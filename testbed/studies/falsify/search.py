@@ -1,7 +1,7 @@
 """Looks for a trial that breaks the claim: a model's, regular ones, then Hypothesis climbs."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity, configuration
 from hypothesis.errors import Unsatisfiable
 
+from testbed.display import Progress
 from testbed.errors import EndlessExchange
 from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.claims.converges import Converges
@@ -56,7 +57,7 @@ class _Enough(BaseException):
     """Ends the search at once, where an Exception would be replayed and reported."""
 
 
-def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda _: None) -> Search:
+def search(goal: Goal, tries: int, progress: Progress = lambda _: None) -> Search:
     """Try so many different trials, seeded by the scenario.
 
     For `converges`, the first is the worst schedule of a learned model, if there is one. Up to half
@@ -64,7 +65,7 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
     ends early if it breaks the claim or runs out of new trials.
     """
     result = Search()
-    strains: dict[int, float | None] = {}
+    objectives: dict[int, float | None] = {}
     discarded = 0
 
     def discard(obstacle: str) -> None:
@@ -76,7 +77,7 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
             raise _Enough
 
     def attempt(trial: Trial) -> float | None:
-        """Run and count the trial, and give its strain: the higher, the nearer to breaking."""
+        """Run and count the trial, and give the objective: the higher, the nearer to breaking."""
         try:
             trial, found = goal.settle(trial)
         except EndlessExchange:
@@ -96,14 +97,14 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
         result.take(trial, found)
         if found.broken or result.tries >= tries:
             raise _Enough
-        return -found.margin if found.strain is None else found.strain
+        return -found.margin if found.objective is None else found.objective
 
-    def strain_of(trial: Trial) -> float | None:
-        """The trial's strain, or None where the claim does not apply. No trial is run twice."""
+    def objective_of(trial: Trial) -> float | None:
+        """The trial's objective; None where the claim does not apply. No trial is run twice."""
         key = hash((trial.ships, trial.seed, trial.cycle, *trial.values.items()))
-        if key not in strains:
-            strains[key] = attempt(trial)
-        return strains[key]
+        if key not in objectives:
+            objectives[key] = attempt(trial)
+        return objectives[key]
 
     @hypothesis.seed(goal.space.scenario.seed)
     @hypothesis.settings(
@@ -119,20 +120,20 @@ def search(goal: Goal, tries: int, progress: Callable[[float], object] = lambda 
     )
     @hypothesis.given(trials(goal.space))
     def explore(trial: Trial) -> None:
-        if (strain := strain_of(trial)) is None:
+        if (objective := objective_of(trial)) is None:
             hypothesis.reject()
-        hypothesis.target(strain)
+        hypothesis.target(objective)
 
     with _temporary_cache(), suppress(_Enough, Unsatisfiable):
         converges = isinstance(goal.claim, Converges)
         if converges and (worst := worst_trial(goal)):
             result.has_model = True
-            strain_of(worst)
+            objective_of(worst)
         for trial in regular_trials(goal.space, every_pattern=converges):
             # Half of the tries are left for random draws.
-            if 2 * len(strains) >= tries:
+            if 2 * len(objectives) >= tries:
                 break
-            strain_of(trial)
+            objective_of(trial)
         explore()
     return result
 

@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 from channels.ticks import TICKS_PER_SECOND, to_ticks
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.studies.claims.claim import ClaimResult
 from testbed.studies.falsify.goals import Attempt, Goal
@@ -53,7 +54,7 @@ def shrink(
     trial: Trial,
     found: ClaimResult,
     budget: int,
-    progress: Callable[[float], object] = lambda _: None,
+    progress: Progress = lambda _: None,
 ) -> Attempt:
     """Take any step that is simpler and still breaks the claim, for at most `budget` runs."""
     shrinker = _Shrinker(goal, trial, found, budget, progress)
@@ -78,7 +79,7 @@ class _Shrinker:
         trial: Trial,
         found: ClaimResult,
         budget: int,
-        progress: Callable[[float], object],
+        progress: Progress,
     ) -> None:
         self.goal = goal
         self.space = goal.space
@@ -159,7 +160,7 @@ class _Shrinker:
         kept = {}
         for variable, values in trial.values.items():
             if variable.kind is VariableKind.LOSS:
-                kept[variable] = tuple(place for place in values if place < messages)
+                kept[variable] = tuple(index for index in values if index < messages)
             else:
                 kept[variable] = values[:messages]
         return trial._replace(duration=duration, values=kept)
@@ -218,9 +219,9 @@ class _Shrinker:
             if variable.kind is VariableKind.PHASE:
                 moved[variable] = ((phases[variable.ship] - start) % period,)
             elif variable.kind is VariableKind.LOSS and cycle:
-                moved[variable] = tuple(sorted((place - skipped) % cycle for place in values))
+                moved[variable] = tuple(sorted((index - skipped) % cycle for index in values))
             elif variable.kind is VariableKind.LOSS:
-                moved[variable] = tuple(place - skipped for place in values if place >= skipped)
+                moved[variable] = tuple(index - skipped for index in values if index >= skipped)
             else:
                 turn = skipped % len(values)
                 moved[variable] = values[turn:] + values[:turn]
@@ -278,19 +279,19 @@ def _shorter(variable: SearchVariable, values: Values) -> Iterator[Values]:
         yield from ((value,) for value in values[:_SHORTEST_TRIED])
         yield values[: len(values) // 2]
         yield values[len(values) // 2 :]
-        for place in range(len(values)):
-            yield values[:place] + values[place + 1 :]
+        for index in range(len(values)):
+            yield values[:index] + values[index + 1 :]
 
 
 def _rounder(variable: SearchVariable, values: Values) -> Iterator[Values]:
     """One time made rounder, or every loss one message earlier."""
     if variable.kind is VariableKind.LOSS:
         if values and values[0]:
-            yield tuple(place - 1 for place in values)
+            yield tuple(index - 1 for index in values)
         return
-    for place, value in enumerate(values):
+    for index, value in enumerate(values):
         others = [
-            (*values[:place], other, *values[place + 1 :]) for other in _candidates(variable, value)
+            (*values[:index], other, *values[index + 1 :]) for other in _candidates(variable, value)
         ]
         yield from sorted(others, key=partial(_weight, variable))
 

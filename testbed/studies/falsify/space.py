@@ -230,9 +230,9 @@ class Space:
         """The trial for so many times as long, with its losses again in each part."""
         values = dict(trial.values)
         messages = self.messages(trial.duration)
-        for variable, places in trial.values.items():
+        for variable, indices in trial.values.items():
             if variable.kind is VariableKind.LOSS and not trial.cycle:
-                again = [part * messages + place for part in range(times) for place in places]
+                again = [part * messages + index for part in range(times) for index in indices]
                 values[variable] = variable._replace(high=len(again)).allowed(again)
         return trial._replace(duration=times * trial.duration, values=values)
 

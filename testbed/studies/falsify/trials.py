@@ -96,16 +96,16 @@ def _at_the_ends(low: int, high: int) -> st.SearchStrategy[tuple[int, ...]]:
 
 
 @cache
-def _lost_places(variable: SearchVariable, messages: int) -> st.SearchStrategy[tuple[int, ...]]:
+def _lost_indices(variable: SearchVariable, messages: int) -> st.SearchStrategy[tuple[int, ...]]:
     """A few bursts of loss among so many messages, as far as the variable allows them."""
 
-    def places(bursts: list[tuple[int, int]]) -> tuple[int, ...]:
+    def indices(bursts: list[tuple[int, int]]) -> tuple[int, ...]:
         every = dict.fromkeys(start + n for start, more in bursts for n in range(more + 1))
         kept = list(every if variable.rule is None else variable.rule.allowed(every))
         return tuple(sorted(kept[: variable.high]))
 
     burst = st.tuples(below(messages), below(min(variable.high, messages)))
-    return st.lists(burst, max_size=_MOST_BURSTS).map(places)
+    return st.lists(burst, max_size=_MOST_BURSTS).map(indices)
 
 
 def _near_an_arrival(
@@ -158,7 +158,7 @@ def _draw_values(draw: st.DrawFn, space: Space, variables: list[SearchVariable])
     chosen: _Chosen = {}
     for variable in variables:
         if variable.kind is VariableKind.LOSS:
-            chosen[variable] = draw(_lost_places(variable, space.messages(space.duration)))
+            chosen[variable] = draw(_lost_indices(variable, space.messages(space.duration)))
         elif variable.kind is VariableKind.CLOCK_OFFSET:
             ends = st.sampled_from([variable.low, variable.high])
             chosen[variable] = (draw(ends if extreme else ticks(variable.low, variable.high)),)

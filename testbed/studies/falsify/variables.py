@@ -7,7 +7,7 @@ from typing import NamedTuple
 from channels.weakly_hard import LossRule
 
 Values = tuple[int, ...]
-"""For a time, ticks that are taken in turn. For a loss, the places of the lost messages, from 0."""
+"""For a time, ticks that are taken in turn. For a loss, the indices of the lost messages."""
 
 
 class VariableKind(StrEnum):
@@ -35,9 +35,9 @@ class SearchVariable(NamedTuple):
     rule: LossRule | None = None
     """Which patterns of loss are possible, if not all."""
 
-    def allowed(self, places: Iterable[int]) -> Values:
+    def allowed(self, indices: Iterable[int]) -> Values:
         """These losses in order, as far as the variable allows them."""
-        kept = sorted(set(places)) if self.rule is None else self.rule.allowed(places)
+        kept = sorted(set(indices)) if self.rule is None else self.rule.allowed(indices)
         return tuple(kept[: self.high])
 
 

@@ -15,7 +15,7 @@ class ModelSearch(EdgeSearch):
     """Narrows each edge as where nothing is drawn, since a model's verdict owes nothing to luck."""
 
     models: list[Mapping[str, Any]]
-    """The figures of each value that had a model."""
+    """The metrics of each value that had a model."""
 
     def _seeds_to_begin(self, grid: Grid) -> range:
         return grid.seeds[:1]
@@ -23,15 +23,15 @@ class ModelSearch(EdgeSearch):
     def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
         self.grid = grid
         records = (each for setting in grid.settings for each in self._records(stored, setting))
-        self.models = [each.figures for each in records if PREFIX + "mismatch" in each.figures]
+        self.models = [each.metrics for each in records if PREFIX + "mismatch" in each.metrics]
         more = tuple(self._narrowing_settings(stored))
         return replace(grid, settings=grid.settings + more) if more else None
 
     def _more_columns(self, record: Record) -> dict[str, Any]:
-        figure = record.figures.get
-        bounds = {end: float(figure(PREFIX + end, "nan")) for end in ("low", "high")}  # type: ignore[arg-type]
+        metric = record.metrics.get
+        bounds = {end: float(metric(PREFIX + end, "nan")) for end in ("low", "high")}  # type: ignore[arg-type]
         return {
-            "outcome": figure(PREFIX + "outcome"),
+            "outcome": metric(PREFIX + "outcome"),
             **bounds,
-            "finding": figure(PREFIX + "words"),
+            "finding": metric(PREFIX + "words"),
         }

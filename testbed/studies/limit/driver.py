@@ -1,7 +1,7 @@
 """A search for a limit from start to end."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from analysis.measures import least_seeds
 from channels.link import Channel
 from ships.plant import PlantFactory
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
@@ -68,7 +69,7 @@ def limit(
     time_limit: float = TIME_LIMIT,
     channel: Channel | None = None,
     plant: PlantFactory | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
     sense: str | None = None,
     budget: int = BUDGET,
 ) -> LimitResult:

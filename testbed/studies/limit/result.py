@@ -8,10 +8,8 @@ import pandas as pd
 
 from analysis.measures import Limit
 from testbed.studies.limit.bisection import Edge
-from testbed.studies.stability import SENSES
+from testbed.studies.stability import SENSE_NAMES
 from testbed.studies.sweeps.grid import Cell
-
-_SENSE_NAMES = dict(zip(SENSES, ("typical run", "mean square", "worst case"), strict=True))
 
 
 @dataclass(frozen=True)
@@ -81,14 +79,14 @@ class LimitResult:
 
         if self.by_sense:
             senses = {
-                _SENSE_NAMES[sense]: Sense(own.table, own._edges_to_draw())
+                SENSE_NAMES[sense]: Sense(own.table, own._edges_to_draw())
                 for sense, own in self.by_sense.items()
             }
             if self.across is None:
                 return plot_rates(senses, self.key, **keywords)
             return plot_regions(senses, self.across, self.key, **keywords)
         edges = self._edges_to_draw()
-        name = _SENSE_NAMES.get(str(self.sense), "")
+        name = SENSE_NAMES.get(str(self.sense), "")
         if self.across is None:
             return plot_limit(self.table, self.key, edges[None], sense=f"The {name}", **keywords)
         region = "converges" if self.claim == "converges" else "claim holds"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from analysis.measures import find_limit
 from testbed.studies.claims.claim import RunClaim
-from testbed.studies.claims.figures import DURATION, HOLDS, MARGIN, RATE
+from testbed.studies.claims.metrics import DURATION, HOLDS, MARGIN, RATE
 from testbed.studies.limit.bisection import Edge, Verdicts, edges, next_values
 from testbed.studies.limit.files import COLUMNS
 from testbed.studies.limit.result import LimitLine, runs_at
@@ -83,21 +83,21 @@ class EdgeSearch:
 
     def _holds(self, record: Record) -> Any:
         """Whether the claim holds in this run; None if it has no verdict."""
-        return record.figures.get(self.claim.column or HOLDS)
+        return record.metrics.get(self.claim.column or HOLDS)
 
     def table(self, stored: Stored) -> pd.DataFrame:
         """A row for each run, in the order of the range."""
         rows = []
         for setting in self.grid.settings:
             for record in self._records(stored, setting):
-                figure = record.figures.get
+                metric = record.metrics.get
                 own = {
                     "seed": record.seed,
                     "status": record.status,
                     "holds": self._holds(record),
-                    "margin": figure(MARGIN),
-                    "linear_rate": figure(RATE),
-                    "run_duration": figure(DURATION),
+                    "margin": metric(MARGIN),
+                    "linear_rate": metric(RATE),
+                    "run_duration": metric(DURATION),
                     "first_look": setting.cells in self.first_look,
                     "error": record.error,
                     **self._more_columns(record),

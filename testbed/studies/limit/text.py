@@ -13,14 +13,15 @@ from testbed.studies.limit.bisection import MOST_NARROWED, Edge
 from testbed.studies.limit.result import LimitLine, LimitResult, runs_at
 from testbed.studies.model import MEAN_SQUARE, WORST_CASE
 from testbed.studies.model.claim import PREFIX
+from testbed.studies.stability import SENSE_NAMES
 from testbed.studies.stability.result import typical_in_words
 from testbed.studies.sweeps.grid import Cell
 from testbed.studies.sweeps.overview import unfinished_rows
 
-_WORDS = {True: "holds", False: "fails"}
-_MODEL_SENSES = {
-    MEAN_SQUARE: ("the mean square", "whether the mean square of the error goes to zero"),
-    WORST_CASE: ("the worst case", "it holds where proved for every schedule, and fails by one"),
+VERDICTS = {True: "holds", False: "fails"}
+_QUESTIONS = {
+    MEAN_SQUARE: "whether the mean square of the error goes to zero",
+    WORST_CASE: "it holds where proved for every schedule, and fails by one",
 }
 
 
@@ -70,7 +71,7 @@ def _verdict_rows(table: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
     """A row for each value of the first look, with its verdict."""
     is_rated = table["linear_rate"].notna().any()
     for run in table[table["first_look"]].to_dict("records"):
-        verdict = "no verdict" if pd.isna(run["holds"]) else _WORDS[run["holds"]]
+        verdict = "no verdict" if pd.isna(run["holds"]) else VERDICTS[run["holds"]]
         if pd.notna(run["linear_rate"]):
             verdict += f", at a linear rate of {factor(run['linear_rate'])}"
         elif pd.notna(run["margin"]) and not is_rated:
@@ -115,7 +116,7 @@ def _no_edge(runs: pd.DataFrame) -> str:
     if verdicts.empty:
         return "no value has a verdict"
     which = "tried" if len(verdicts) == len(runs) else "that has a verdict"
-    return f"it {_WORDS[bool(verdicts.iloc[0])]} at every value {which}"
+    return f"it {VERDICTS[bool(verdicts.iloc[0])]} at every value {which}"
 
 
 def _lacking_rows(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
@@ -168,9 +169,10 @@ def typical_text(
 
 
 def model_text(found: LimitResult, models: Sequence[Mapping[str, Any]]) -> str:
-    """The findings of a search in a sense that models decide, given the figures of those."""
+    """The findings of a search in a sense that models decide, given the metrics of those."""
     table = found.table
-    name, question = _MODEL_SENSES[str(found.sense)]
+    name = f"the {SENSE_NAMES[str(found.sense)]}"
+    question = _QUESTIONS[str(found.sense)]
     if found.across is None:
         looked_at = table[table["first_look"]].fillna({"finding": "no verdict"})
         lines = list(zip(map(_shown, looked_at[found.key]), looked_at["finding"], strict=True))

@@ -134,11 +134,11 @@ def _sweep(
 
 
 def _with_measures(stored: Stored, grid: Grid) -> pd.DataFrame:
-    """The sweep's table, with the figures of `claim_figures` that only its journal keeps."""
+    """The sweep's table, with the metrics of `claim_figures` that only its journal keeps."""
     table = stored.frame(earlier=False)
-    figures = pd.DataFrame(
-        record.figures if record else {}
+    metrics = pd.DataFrame(
+        record.metrics if record else {}
         for setting in stored.manifest.asked
         for _, record in stored.journal.records(setting, grid.seeds)
     )
-    return table.join(figures[figures.columns.difference(table.columns)])
+    return table.join(metrics[metrics.columns.difference(table.columns)])

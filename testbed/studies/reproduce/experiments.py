@@ -125,16 +125,19 @@ def longest_delays(seeds: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-Figures = Iterator[tuple[str, float]]
+Metrics = Iterator[tuple[str, float]]
 
 
 def claim_figures(run: Run) -> dict[str, float]:
-    """All that the verdicts need of one run, beyond its summary."""
+    """All that the verdicts need of one run, beyond its summary.
+
+    Sweep folders know this function by its name, so it must keep it.
+    """
     parts = _solve_times, _conduct, _passings, _conflicts, _longest_round
     return {name: value for part in parts for name, value in part(run)}
 
 
-def _solve_times(run: Run) -> Figures:
+def _solve_times(run: Run) -> Metrics:
     """The mean and the longest solve, of the fleet and of each ship."""
     seconds = run.profile["seconds"]
     parts = {"": seconds} | {f"_{ship}": own for ship, own in seconds.groupby(run.profile["ship"])}
@@ -144,7 +147,7 @@ def _solve_times(run: Run) -> Figures:
             yield f"solve_max{suffix}", float(part.max())
 
 
-def _conduct(run: Run) -> Figures:
+def _conduct(run: Run) -> Metrics:
     """What each ship did, and which ship of each pair had to give way; 0 for neither."""
     for done in run.summary["manoeuvres"]:
         yield f"sidestep_{done['ship']}", done["sidestep"]
@@ -153,7 +156,7 @@ def _conduct(run: Run) -> Figures:
         yield "gives_way_{}_{}".format(*priority["ships"]), priority["give_way"] or 0
 
 
-def _passings(run: Run) -> Figures:
+def _passings(run: Run) -> Metrics:
     """Each pair's least distance and, if their courses cross, the ship that passes astern."""
     if run.tracks.empty:
         return
@@ -174,7 +177,7 @@ def _passings(run: Run) -> Figures:
             yield f"astern_{one}_{other}", int(other if crossing.real > 0 else one)
 
 
-def _conflicts(run: Run) -> Figures:
+def _conflicts(run: Run) -> Metrics:
     """Whether a pair that sailed on would come within the safe distance, or their two lengths."""
     for one, other in combinations(run.tracks.groupby("ship").first().itertuples(), 2):
         gap = complex(one.north - other.north, one.east - other.east)
@@ -190,7 +193,7 @@ def _heading(degrees: Any) -> Any:
     return np.exp(1j * np.radians(degrees))
 
 
-def _longest_round(run: Run) -> Figures:
+def _longest_round(run: Run) -> Metrics:
     """The longest time from one of a ship's updates to its next, in periods."""
     updates = run.activations[run.activations["outcome"] == "update"]
     longest = updates.groupby("ship")["time"].diff().max()

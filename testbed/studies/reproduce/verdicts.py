@@ -85,16 +85,16 @@ def _attributed(lines_by_tuning: Mapping[str, Sequence[str]]) -> tuple[str, ...]
     )
 
 
-def runs_of(results: pd.DataFrame, names: Sequence[str], *figures: str) -> pd.DataFrame:
+def runs_of(results: pd.DataFrame, names: Sequence[str], *metrics: str) -> pd.DataFrame:
     """The runs of these experiments, if all are whole: those that failed may be the worst."""
     runs = results[results["name"].isin(names)]
     for name in names:
         own = runs[runs["name"] == name]
         if broken := int((own["status"] != "ok").sum()):
             raise IncomparableError(f"{broken} of {len(own)} runs of {name} did not finish.")
-        for figure in figures:
-            if lacking := int(own.reindex(columns=[figure])[figure].isna().sum()):
-                raise IncomparableError(f"{lacking} of {len(own)} runs of {name} lack {figure}.")
+        for metric in metrics:
+            if lacking := int(own.reindex(columns=[metric])[metric].isna().sum()):
+                raise IncomparableError(f"{lacking} of {len(own)} runs of {name} lack {metric}.")
     return runs
 
 
@@ -129,11 +129,11 @@ class Difference(NamedTuple):
     unit: str
 
     def is_positive(self) -> Judgement:
-        """Whether the experiment's figure is surely above its baseline's."""
+        """Whether the experiment's metric is surely above its baseline's."""
         return self._lies("above", holds=self.low > 0, is_reversed=self.high < 0)
 
     def is_negative(self) -> Judgement:
-        """Whether the experiment's figure is surely below its baseline's."""
+        """Whether the experiment's metric is surely below its baseline's."""
         return self._lies("below", holds=self.high < 0, is_reversed=self.low > 0)
 
     def _lies(self, side: str, holds: bool, is_reversed: bool) -> Judgement:
@@ -275,14 +275,14 @@ def follows_rules(results: pd.DataFrame, name: str, ranks: Mapping[int, int]) ->
     return decided(ruled.all() and not cut_across, [measured], yes, no)
 
 
-def gives_way_by(results: pd.DataFrame, name: str, ship: int, figure: str) -> Judgement:
-    """Whether, of ships 1 and 2, this one has the duty and the larger `figure`."""
+def gives_way_by(results: pd.DataFrame, name: str, ship: int, metric: str) -> Judgement:
+    """Whether, of ships 1 and 2, this one has the duty and the larger `metric`."""
     other_ship = 2 if ship == 1 else 1
-    own = f"{figure}_{ship}"
-    other = f"{figure}_{other_ship}"
+    own = f"{metric}_{ship}"
+    other = f"{metric}_{other_ship}"
     runs = runs_of(results, [name], own, other, "gives_way_1_2")
     held = (runs["gives_way_1_2"] == ship) & (runs[own] > runs[other])
-    words, unit = {"sidestep": ("steps aside", "m"), "time_lost": ("loses", "s")}[figure]
+    words, unit = {"sidestep": ("steps aside", "m"), "time_lost": ("loses", "s")}[metric]
     measured = (
         f"{name}: ship {ship} gives way in {held.sum()} of {len(runs)} runs; it {words} "
         f"{runs[own].mean():.1f} {unit}, the other {runs[other].mean():.1f} {unit}"

@@ -5,6 +5,7 @@ from testbed.studies.model import MEAN_SQUARE, WORST_CASE
 TYPICAL = "typical"
 SENSES = (TYPICAL, MEAN_SQUARE, WORST_CASE)
 """The senses in which convergence can be asked about, the weakest first."""
+SENSE_NAMES = dict(zip(SENSES, ("typical run", "mean square", "worst case"), strict=True))
 ALL_SENSES = "all"
 """As a sense: each of the three."""
 SEEDS = 64

@@ -20,7 +20,7 @@ from analysis.measures import (
 )
 from testbed.errors import InputError
 from testbed.studies.cases.runner import UNSEEDED
-from testbed.studies.claims.figures import DURATION, RATE
+from testbed.studies.claims.metrics import DURATION, RATE
 from testbed.studies.claims.typical import EXPONENT, ConvergesTypically, seed_run
 from testbed.studies.stability import SEEDS
 from testbed.studies.sweeps.chance import first_seeds, seed_matters
@@ -104,7 +104,7 @@ class Assessor:
             self._obstacle = f"seed {failed[0].seed} gave no run of {self.duration:.10g} s: "
             self._obstacle += str(failed[0].error)
             return
-        if seed_run(records[0].seed, records[0].figures) is None:
+        if seed_run(records[0].seed, records[0].metrics) is None:
             raise InputError(f"{self.name}: there is nothing to judge: {NOTHING_TO_JUDGE}")
         known = len(self._records) if self._judged[1] == self.duration else 0
         self.runs += len(records) - known
@@ -123,7 +123,7 @@ class Assessor:
         self._looks += 1
         if not known:
             self._shorter = list(self._curves.runs) if self._curves else []
-        runs = [seed_run(each.seed, each.figures) for each in records]
+        runs = [seed_run(each.seed, each.metrics) for each in records]
         self._curves = Curves([run for run in runs if run], self.effort.chance)
 
     def _wait_for(self, seeds: int, duration: float) -> None:
@@ -195,22 +195,22 @@ class Assessor:
 
 def _updates(records: Iterable[Record]) -> int:
     """The work in these runs. An activation that is skipped takes its time too."""
-    return sum(cast(int, each.figures[name]) for each in records for name in ("updates", "skips"))
+    return sum(cast(int, each.metrics[name]) for each in records for name in ("updates", "skips"))
 
 
 def _of_one_run(record: Record) -> Typical:
     """The verdict where nothing is drawn, which is that of the claim on one run."""
-    figures: dict[str, Any] = record.figures
-    run = seed_run(record.seed, figures)
+    metrics: dict[str, Any] = record.metrics
+    run = seed_run(record.seed, metrics)
     assert run is not None
     outcome = Outcome.CONVERGING if run.outcome == Outcome.CONVERGED else Outcome(run.outcome)
-    found = Typical(outcome.value, seeds=1, duration=figures[DURATION])
+    found = Typical(outcome.value, seeds=1, duration=metrics[DURATION])
     if outcome is Outcome.UNDECIDED:
         return replace(found, reason="even so the error has no plain trend; lengthen the duration")
     if outcome is Outcome.STAGNANT:
         return replace(found, floor=math.exp(run.levels[-1]) if run.levels else None)
-    value = figures.get(RATE, figures.get(EXPONENT))
-    rate, exponent = (value, None) if RATE in figures else (None, value)
+    value = metrics.get(RATE, metrics.get(EXPONENT))
+    rate, exponent = (value, None) if RATE in metrics else (None, value)
     return replace(found, rate=rate, exponent=exponent, low=value, high=value)
 
 

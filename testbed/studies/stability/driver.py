@@ -1,12 +1,12 @@
 """A verdict on a scenario's stability, from start to end."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 from analysis.measures import Outcome, Typical, relaxation_warning
 from channels.link import Channel
 from ships.plant import PlantFactory
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
@@ -45,7 +45,7 @@ def stability(
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float = TIME_LIMIT,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
 ) -> Stability:
     """Tell whether a scenario converges: in the typical run, in mean square and in the worst case.
 

@@ -23,6 +23,6 @@ def seed_matters(stored: Stored, setting: Setting, seeds: range) -> bool:
         # An earlier version made this run, and went on to further seeds only where they mattered.
         return True
     return any(
-        each.streams or (each.figures, each.curve) != (first.figures, first.curve)
+        each.streams or (each.metrics, each.curve) != (first.metrics, first.curve)
         for each in records
     )

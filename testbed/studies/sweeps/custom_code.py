@@ -34,7 +34,7 @@ class CustomCode:
     agent: OwnAgents | None = None
     channel: Channel | None = None
     measure: Callable[[Run], Mapping[str, float]] | None = None
-    """Further figures of a run, which the journal keeps and the table leaves out."""
+    """Further metrics of a run, which the journal keeps and the table leaves out."""
     rivals: Mapping[str, AgentFactory] = field(default_factory=dict)
     """The user's agents among the values of a varied `agent`, by their names in the table."""
     plant: PlantFactory | None = None

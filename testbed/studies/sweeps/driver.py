@@ -15,6 +15,7 @@ import pandas as pd
 
 from channels.link import Channel
 from ships.plant import PlantFactory
+from testbed.display import Progress
 from testbed.errors import InputError
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
@@ -46,7 +47,7 @@ def sweep(
     agent: OwnAgents | None = None,
     channel: Channel | None = None,
     plant: PlantFactory | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Run every combination of the values in `vary` with the same seeds; a row for each run.
 
@@ -90,7 +91,7 @@ def sweep(
     return results
 
 
-def reporting_to(progress: Callable[[float], object] | None) -> Reporting:
+def reporting_to(progress: Progress | None) -> Reporting:
     """The reporting that tells the user's `progress` the share that is done."""
 
     def report(done: int, left: int, stored: int) -> None:

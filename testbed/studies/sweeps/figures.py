@@ -37,7 +37,7 @@ from testbed.runs.figures import save_figures
 from testbed.scenario.keys import suggest
 from testbed.studies.sweeps.folder import open_stored
 from testbed.studies.sweeps.overview import signal_columns
-from testbed.studies.sweeps.records import figure_columns
+from testbed.studies.sweeps.records import metric_columns
 
 MAX_PANELS = 12
 MAX_CURVES = 200
@@ -78,7 +78,7 @@ def figures(
     """Each figure that applies, with its name. Keys that a figure has no room for make panels."""
     if metric is None:
         metric = default_metric(results)
-    known = figure_columns(results)
+    known = metric_columns(results)
     if metric not in known:
         raise InputError(f"metric {metric!r:.60}: is no figure; {suggest(metric, known)}")
     if results[metric].isna().all() and metric != default_metric(results):

@@ -44,7 +44,7 @@ def settings_table(results: pd.DataFrame) -> str:
 
 
 def footnote(columns: Iterable[str]) -> str:
-    """What the figures in the columns with these headings are."""
+    """What the metrics in the columns with these headings are."""
     headings = list(columns)
     medians = ", or medians where it says so" if any(_MEDIAN in name for name in headings) else ""
     words = f"Means over the seeds{medians}, with 95 % intervals in brackets."
@@ -67,14 +67,14 @@ def signal_columns(results: pd.DataFrame) -> list[str]:
 
 def setting_columns(results: pd.DataFrame) -> dict[str, list[str]]:
     """Each column's cells under its heading; none where there is nothing but timing to tell."""
-    if not (figures := dict(_figures(results))):
+    if not (metrics := dict(_metrics(results))):
         return {}
     settings = results.drop_duplicates("setting")
     keys = {key: [_shown(value) for value in settings[key]] for key in varied_keys(results)}
-    return keys | figures
+    return keys | metrics
 
 
-def _figures(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
+def _metrics(results: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
     """The heading and the cells of each column of results."""
     names = {}
     if results["safe"].notna().any():
@@ -140,7 +140,7 @@ def _mean(row: dict[str, Any], metric: str) -> str:
 
 
 def _lacking(row: dict[str, Any]) -> str:
-    """A note for a figure of only some of the runs, since the others may be the worst."""
+    """A note for a metric of only some of the runs, since the others may be the worst."""
     if row["counted"] == row["runs"]:
         return ""
     return f" (of {row['counted']:,} in {row['runs']:,})"

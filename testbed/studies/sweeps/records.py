@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any, Literal, TextIO
 
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from analysis.measures import METRIC, SIGNAL, TIE_REMEDY, UNSEEDED_DRAWS
 from testbed.errors import InputError
 from testbed.studies.sweeps.grid import Cell
 
 INFINITE = "inf"
-"""Stands for a figure that has overflowed, as JSON has no number for it."""
+"""Stands for a metric that has overflowed, as JSON has no number for it."""
 _CAVEATS = {
     "unseeded": (
         "the seeds may all give one run, or none that can be repeated, so trust no interval over "
@@ -30,7 +30,7 @@ _CAVEATS = {
         f"{TIE_REMEDY}"
     ),
 }
-"""By the figure that calls for each."""
+"""By the metric that calls for each."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ class Record(BaseModel):
     status: Literal["ok", "failed", "timeout", "crashed"]
     error: str | None = None
     time_limit: float | None = None
-    figures: dict[str, bool | int | float | str | list[float]] = {}
+    metrics: dict[str, bool | int | float | str | list[float]] = Field({}, alias="figures")
+    """Saved journals have them under the alias."""
     versions: dict[str, str] = {}
     curve: dict[str, list[float | None]] = {}
     streams: list[str] | None = None
@@ -71,13 +72,13 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._places: dict[str, dict[int, int]] = {}
+        self._offsets: dict[str, dict[int, int]] = {}
         """The byte at which each run's line starts, by its setting and its seed."""
         self._end = 0
         """The byte after the last whole line."""
         self._installations: Counter[frozenset[tuple[str, str]]] = Counter()
         self.not_ok: dict[tuple[str, int], float | None] = {}
-        """Each run that gave no figures, with the time limit if that is what it ran into."""
+        """Each run that gave no metrics, with the time limit if that is what it ran into."""
         self.metrics: set[str] = set()
         """The columns for the agents' own metrics, and for the plant's signals."""
         self._caveats: set[str] = set()
@@ -98,18 +99,18 @@ class Journal:
 
     def _note(self, record: Record) -> None:
         """Take account of the record whose line starts at `_end`."""
-        self._places.setdefault(record.setting, {})[record.seed] = self._end
+        self._offsets.setdefault(record.setting, {})[record.seed] = self._end
         if record.status == "ok":
             self.not_ok.pop((record.setting, record.seed), None)
             self._installations[frozenset(record.versions.items())] += 1
-            self.metrics.update(name for name in record.figures if name.startswith(_OWN))
-            self._caveats.update(name for name in _CAVEATS if record.figures.get(name))
+            self.metrics.update(name for name in record.metrics if name.startswith(_OWN))
+            self._caveats.update(name for name in _CAVEATS if record.metrics.get(name))
         else:
             self.not_ok[record.setting, record.seed] = record.time_limit
 
     def seeds(self, setting: str) -> Iterable[int]:
         """The seeds of this setting whose runs have ended, well or not."""
-        return self._places.get(setting, {}).keys()
+        return self._offsets.get(setting, {}).keys()
 
     def pythons(self) -> set[str]:
         """The versions of Python under which runs have ended well."""
@@ -123,7 +124,7 @@ class Journal:
 
     def append(self, record: Record) -> None:
         """Add the record; it is on the disk on return. The caller must hold the folder's lock."""
-        line = json.dumps(record.model_dump(exclude_defaults=True)).encode() + b"\n"
+        line = json.dumps(record.model_dump(exclude_defaults=True, by_alias=True)).encode() + b"\n"
         try:
             with self.path.open("r+b") as file:
                 if file.seek(0, os.SEEK_END) > self._end:
@@ -142,11 +143,11 @@ class Journal:
 
     def records(self, setting: str, seeds: Iterable[int]) -> Iterator[tuple[int, Record | None]]:
         """Each seed with the record of its run, or with None if that has not ended."""
-        places = self._places.get(setting, {})
+        offsets = self._offsets.get(setting, {})
         with self.path.open("rb") as file:
             for seed in seeds:
-                if seed in places:
-                    file.seek(places[seed])
+                if seed in offsets:
+                    file.seek(offsets[seed])
                     yield seed, _parse(file.readline())
                 else:
                     yield seed, None
@@ -236,9 +237,9 @@ class Columns:
         """One run's values, in the order of `names`. A run without a record is pending."""
         status = record.status if record else "pending"
         error = record.error if record else None
-        figures = record.figures if record else {}
-        first = [figures.get(name) for name in _FIRST]
-        later = [figures.get(name) for name in self.later]
+        metrics = record.metrics if record else {}
+        first = [metrics.get(name) for name in _FIRST]
+        later = [metrics.get(name) for name in self.later]
         return (*cells, seed, status, *first, error, setting, *later)
 
     def frame(self, rows: Iterable[Row]) -> pd.DataFrame:
@@ -250,7 +251,7 @@ class Columns:
         writer.writerows(map(_inert, each) for each in rows)
 
 
-def figure_columns(results: pd.DataFrame) -> list[str]:
+def metric_columns(results: pd.DataFrame) -> list[str]:
     """The names of the columns that hold what the runs gave."""
     return [*_FIRST, *_LATER, *(name for name in results if name.startswith(_OWN))]
 

@@ -24,7 +24,7 @@ from typing import Any, BinaryIO
 from filelock import FileLock, Timeout
 
 from analysis.measures import METRIC, SIGNAL, thinned_curve
-from ships.algorithms.ccas.agent import Ccas
+from ships.agent import declared
 from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.runs.schema import empty_table
@@ -38,8 +38,7 @@ from testbed.studies.cases.isolation import UsersModules
 from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import chosen_claim
 from testbed.studies.claims.claim import RunClaim, ScenarioClaim
-from testbed.studies.claims.figures import claim_figures
-from testbed.studies.claims.typical import ConvergesTypically
+from testbed.studies.claims.metrics import claim_metrics
 from testbed.studies.sweeps.custom_code import as_arguments
 from testbed.studies.sweeps.records import INFINITE, Job, Record
 
@@ -123,9 +122,8 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         scenario = load(toml.loads(job.toml, job.setting) | {"seed": job.seed})
         sys.path[:0] = [folder for folder in job.import_path if folder not in sys.path]
         unpacked = _Unpacked(job.custom_code, modules)
-        # A custom agent may be built on ours.
         agents = Cast(scenario, unpacked.code.agent).classes
-        if any(isinstance(agent, type) and issubclass(agent, Ccas) for agent in agents):
+        if any(declared(agent, "needs").solver for agent in agents):
             _compile(scenario.control.solver)
     except (Exception, SystemExit) as error:
         yield _words(error)
@@ -136,19 +134,18 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         streams = runner.watch_streams()
         with runner.case(scenario) as case:
             run = case.run
-            if isinstance(unpacked.claim, ConvergesTypically | ScenarioClaim):
-                # These read only the error, and following a plant's signals costs several runs.
+            if isinstance(unpacked.claim, RunClaim) and not unpacked.claim.keeps_signals:
                 vars(run)["signals"] = empty_table("signals")
             measure = unpacked.measure
             summary: dict[str, Any] = {**run.summary, **(measure(run) if measure else {})}
         summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
         for name, own in summary["signals"].items():
-            summary |= {f"{SIGNAL}{name}.{figure}": value for figure, value in own.items()}
+            summary |= {f"{SIGNAL}{name}.{metric}": value for metric, value in own.items()}
         summary |= dict.fromkeys(_overflowed(run), INFINITE)
-        figures = {name: value for name, value in summary.items() if _is_figure(name, value)}
+        metrics = {name: value for name, value in summary.items() if _is_metric(name, value)}
         if unpacked.claim is not None:
             claim = chosen_claim(unpacked.claim, scenario)
-            figures |= _verdict(claim, run, scenario, runner, has_drawn=bool(streams))
+            metrics |= _verdict(claim, run, scenario, runner, has_drawn=bool(streams))
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
         yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
@@ -158,7 +155,7 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         setting=job.setting,
         seed=job.seed,
         status="ok",
-        figures=figures,
+        figures=metrics,
         curve=curve,
         streams=sorted({name.partition("/")[0] for name in streams}),
         versions=summary["versions"] | {"source": _source_digest()},
@@ -168,17 +165,17 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
 def _verdict(
     claim: RunClaim, run: Run, scenario: Scenario, runner: CaseRunner, has_drawn: bool
 ) -> Mapping[str, Any]:
-    """The claim's figures for the journal, given the scenario's first run."""
+    """The claim's metrics for the journal, given the scenario's first run."""
     if isinstance(claim, ScenarioClaim):
         with runner.start() as code:
-            return claim.figures_of(scenario, code)
+            return claim.metrics_of(scenario, code)
     found = claim.judge(run)
     if not (claim.pools_seeds and has_drawn):
         found = runner.settle(claim, found, scenario)
-    return claim_figures(found)
+    return claim_metrics(found)
 
 
-def _is_figure(name: str, value: Any) -> bool:
+def _is_metric(name: str, value: Any) -> bool:
     """Whether the journal keeps this entry of a summary."""
     if name == "outcome":
         return value is not None
@@ -187,7 +184,7 @@ def _is_figure(name: str, value: Any) -> bool:
 
 
 def _overflowed(run: Run) -> Iterator[str]:
-    """The figures that a diverging run's summary lacks only because they are not finite."""
+    """The metrics that a diverging run's summary lacks only because they are not finite."""
     summary = run.summary
     for name, own in summary["signals"].items():
         yield from (f"{SIGNAL}{name}.{key}" for key in ("peak", "rms") if own[key] is None)

@@ -99,8 +99,8 @@ def test_a_claim_that_goes_on_from_part_of_another_is_as_if_sailed_in_one_piece(
 
 
 @pytest.mark.parametrize("enter", [12, 12.25, 12.9])
-def test_first_water_covers_the_whole_step_in_which_the_ship_enters(enter):
-    water = fleet(bound(45, north=100, east=-50, enter=enter)).first_water[1]
+def test_a_first_reservation_covers_the_whole_step_in_which_the_ship_enters(enter):
+    water = fleet(bound(45, north=100, east=-50, enter=enter)).first_reservations[1]
     steps = np.array([12, 13, 20])
     assert water.first == 12
     expected = 100 - 50j + 4 * (steps - enter) * np.exp(0.25j * np.pi)
@@ -242,7 +242,7 @@ def touching(known):
         times = np.arange(entered, entered + 500, 0.25)
         hulls = []
         for ship in pair:
-            water = known.first_water[ship]
+            water = known.first_reservations[ship]
             steps = water.first + np.arange(1000)
             places = np.interp(times, steps, water.places_at(steps))
             hulls.append((places, water.rows[0, 2], LENGTH, BEAM))

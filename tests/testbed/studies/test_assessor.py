@@ -8,7 +8,7 @@ from timing_only import keys
 
 from analysis.measures import Assessment, Outcome, SeedRun
 from testbed.studies.cases.runner import UNSEEDED
-from testbed.studies.claims.figures import DURATION, RATE
+from testbed.studies.claims.metrics import DURATION, RATE
 from testbed.studies.claims.typical import EXPONENT
 from testbed.studies.stability.assessor import Assessor, Effort
 from testbed.studies.sweeps.custom_code import CustomCode
@@ -152,7 +152,7 @@ def test_a_seed_that_reports_no_error_does_not_end_the_study():
         def record(self, setting, seed):
             record = super().record(setting, seed)
             if seed == 2:
-                record.figures = {"updates": 0, "skips": 0}
+                record.metrics = {"updates": 0, "skips": 0}
             return record
 
     assert OneMute(lambda random, k: 0.5**k).assessor.verdict().rate == pytest.approx(0.5)

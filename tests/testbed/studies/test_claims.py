@@ -11,7 +11,7 @@ from analysis.measures.trend import Direction, Trend
 from testbed.studies.claims.choice import chosen_claim
 from testbed.studies.claims.claim import ClaimResult, Status
 from testbed.studies.claims.converges import Converges
-from testbed.studies.claims.figures import DURATION, HOLDS, MARGIN, RATE, claim_figures
+from testbed.studies.claims.metrics import DURATION, HOLDS, MARGIN, RATE, claim_metrics
 from testbed.studies.claims.own import OwnClaim
 from testbed.studies.claims.safe import Safe
 from testbed.studies.model.findings import MeanSquare, WorstCase
@@ -116,7 +116,7 @@ def test_a_run_without_an_error_counts_for_neither_side(run):
 )
 def test_a_journal_keeps_a_verdict_only_where_there_is_one(run, status, verdict):
     found = ClaimResult(run, status, "", margin=2, figures={RATE: 0.5})
-    assert claim_figures(found) == {RATE: 0.5, DURATION: 100} | verdict
+    assert claim_metrics(found) == {RATE: 0.5, DURATION: 100} | verdict
 
 
 @pytest.mark.parametrize(

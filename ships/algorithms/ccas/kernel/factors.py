@@ -33,7 +33,7 @@ class Factors(NamedTuple):
     """(M,): how many are free."""
     border: Indices
     """(2N,): the own inputs that have a column in the borders, which are those free at first."""
-    places: Indices
+    ranks: Indices
     """(2N + 1,): how many of those come before each own input."""
     widths: Indices
     """(M,): how many of those each border holds."""
@@ -51,7 +51,7 @@ def new_factors(ships: int, steps: int) -> Factors:
         free=np.empty((ships, 2 * steps), np.int64),
         counts=np.zeros(ships, np.int64),
         border=np.zeros(2 * steps, np.int64),
-        places=np.zeros(2 * steps + 1, np.int64),
+        ranks=np.zeros(2 * steps + 1, np.int64),
         widths=np.zeros(ships, np.int64),
         damping=np.zeros(ships),
         sides=np.empty((ships, 4 * steps)),
@@ -66,7 +66,7 @@ def choose_border(moving: Flags, factors: Factors) -> None:
         if moving[0, i]:
             factors.border[count] = i
             count += 1
-        factors.places[i + 1] = count
+        factors.ranks[i + 1] = count
 
 
 @compiled
@@ -85,7 +85,7 @@ def factorise(curvature: Curvature, moving: Flags, ship: int, factors: Factors) 
         if moving[ship, i]:
             free[count] = i
             count += 1
-    width = factors.places[curvature.joined[ship]] if count else 0
+    width = factors.ranks[curvature.joined[ship]] if count else 0
     factors.counts[ship] = count
     factors.widths[ship] = width
     for column in range(count):
@@ -129,14 +129,14 @@ def absorb_neighbours(factors: Factors) -> None:
     tables = factors.tables
     free = factors.free[0]
     counts = factors.counts
-    places = factors.places
+    ranks = factors.ranks
     for ship in range(1, len(counts)):
         for column in range(counts[0]):
-            if places[free[column]] >= factors.widths[ship]:
+            if ranks[free[column]] >= factors.widths[ship]:
                 break
-            across = np.uint64(counts[ship] + places[free[column]])
+            across = np.uint64(counts[ship] + ranks[free[column]])
             for row in range(column + 1):
-                down = np.uint64(counts[ship] + places[np.uint64(free[row])])
+                down = np.uint64(counts[ship] + ranks[np.uint64(free[row])])
                 tables[0, row, column] += tables[ship, down, across]
 
 
@@ -170,7 +170,7 @@ def solve(factors: Factors, gradient: Array, step: Array) -> None:
     """Make the free entries of `step` the Newton step for this gradient."""
     free = factors.free
     counts = factors.counts
-    places = factors.places
+    ranks = factors.ranks
     widths = factors.widths
     sides = factors.sides
     ships = len(counts)
@@ -183,15 +183,15 @@ def solve(factors: Factors, gradient: Array, step: Array) -> None:
     for ship in range(ships - 1, -1, -1):
         substitute_down(factors, ship)
         for row in range(counts[0]):
-            if places[free[0, row]] < widths[ship]:
-                sides[0, row] += sides[ship, counts[ship] + places[free[0, row]]]
+            if ranks[free[0, row]] < widths[ship]:
+                sides[0, row] += sides[ship, counts[ship] + ranks[free[0, row]]]
     # The own step is found first, and each neighbour's follows from it.
     for ship in range(ships):
         for i in range(widths[ship]):
             sides[ship, counts[ship] + i] = 0.0
         for row in range(counts[0]):
-            if places[free[0, row]] < widths[ship]:
-                sides[ship, counts[ship] + places[free[0, row]]] = sides[0, row]
+            if ranks[free[0, row]] < widths[ship]:
+                sides[ship, counts[ship] + ranks[free[0, row]]] = sides[0, row]
         substitute_up(factors, ship)
         for row in range(counts[ship]):
             step[ship, free[ship, row]] = sides[ship, row]

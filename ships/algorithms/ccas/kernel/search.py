@@ -141,9 +141,9 @@ def find_moving(problem: Problem, inputs: Array, gradient: Array, moving: Flags)
     ships, size = gradient.shape
     for ship in range(ships):
         for i in range(size):
-            place = ship, i // 2, i % 2
-            held_low = inputs[place] <= problem.lower[place] and gradient[ship, i] >= 0
-            held_high = inputs[place] >= problem.upper[place] and gradient[ship, i] <= 0
+            index = ship, i // 2, i % 2
+            held_low = inputs[index] <= problem.lower[index] and gradient[ship, i] >= 0
+            held_high = inputs[index] >= problem.upper[index] and gradient[ship, i] <= 0
             moving[ship, i] = not (held_low or held_high)
 
 
@@ -201,9 +201,9 @@ def keep_within_limits(
             stopped = False
             for i in range(size):
                 if moving[ship, i]:
-                    place = ship, i // 2, i % 2
-                    least = problem.lower[place] - inputs[place]
-                    most = problem.upper[place] - inputs[place]
+                    index = ship, i // 2, i % 2
+                    least = problem.lower[index] - inputs[index]
+                    most = problem.upper[index] - inputs[index]
                     if step[ship, i] < least or step[ship, i] > most:
                         step[ship, i] = least if step[ship, i] < least else most
                         moving[ship, i] = False
