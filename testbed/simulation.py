@@ -19,6 +19,7 @@ from ships.agent import Agent, declared
 from ships.plant import PlantFactory
 from testbed.core.agents import limits_broken
 from testbed.core.channel_load import channel_metrics
+from testbed.core.custom import AnyChannel, StudyChannel
 from testbed.core.log import Log
 from testbed.core.optimum import measure_plans
 from testbed.core.plant_replay import PlantReplay
@@ -160,7 +161,7 @@ def complete_run(run: Run) -> Run:
 def execute(
     scenario: Scenario,
     agent: OwnAgents | None,
-    channel: Channel | None,
+    channel: AnyChannel | None,
     plant: PlantFactory | None,
     progress: Progress | None = None,
 ) -> tuple[LazyRun, Streams]:
@@ -196,7 +197,7 @@ def with_own_code(
     source: Source,
     seed: int | None,
     agent: OwnAgents | None,
-    channel: Channel | None = None,
+    channel: AnyChannel | None = None,
     plant: PlantFactory | None = None,
 ) -> Scenario:
     """The scenario under that seed, marked as needing the code of the user's that is given."""
@@ -210,7 +211,8 @@ def with_own_code(
             raise InputError("agent: must be a class, not a name or an object, as in agent=Gossip")
         changes["agent"] = "custom"
     if channel is not None:
-        if isinstance(channel, type) or not hasattr(channel, "transmit"):
+        transmits = hasattr(channel, "transmit") and not isinstance(channel, type)
+        if not (transmits or isinstance(channel, StudyChannel)):
             raise InputError("channel: must be an object with a transmit method, as in Mine()")
         changes["channel.custom"] = True
     if plant is not None:
@@ -245,7 +247,7 @@ def resolve_scenario(
     source: Source,
     seed: int | None,
     agent: OwnAgents | None,
-    channel: Channel | None,
+    channel: AnyChannel | None,
     plant: PlantFactory | None = None,
 ) -> Scenario:
     """Load the scenario as it is run and saved, and check that it fits the user's code."""
@@ -263,7 +265,7 @@ def resolve_scenario(
     return scenario
 
 
-def _missing_code(scenario: Scenario, cast: Cast, channel: Channel | None) -> str | None:
+def _missing_code(scenario: Scenario, cast: Cast, channel: AnyChannel | None) -> str | None:
     """What the scenario needs of the user's code and has not been given, with the remedy."""
     for number, factory in cast.agents.items():
         if factory is None and scenario.agent_of(number) == "custom":

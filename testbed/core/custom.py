@@ -1,6 +1,7 @@
 """An agent, plant or channel of the user's own, held to its declaration."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
@@ -183,20 +184,31 @@ class _CustomCodec:
             raise user_error(self.culprit, error) from error
 
 
-class Copies(tuple[int, ...]):
-    """What a channel of our own returns: the delay in ticks of each copy that arrives."""
+class StudyChannel(ABC):
+    """A channel that a study puts in the radio's place. Unlike a user's, it sees the broadcast."""
+
+    @abstractmethod
+    def carry(
+        self, link: tuple[int, int], transmission: Transmission, distance: float | None
+    ) -> Fate:
+        """As `Link.carry`, for the link from a source to a target."""
+
+
+AnyChannel = Channel | StudyChannel
 
 
 class CustomLink:
     """Asks the user's channel for the fate of each message on one link."""
 
-    def __init__(self, channel: Channel, source: int, target: int, streams: Streams) -> None:
+    def __init__(self, channel: AnyChannel, source: int, target: int, streams: Streams) -> None:
         self.channel = channel
         self.source = source
         self.target = target
         self.random = streams.open(f"channel/{source}>{target}")
 
     def carry(self, transmission: Transmission, distance: float | None) -> Fate:
+        if isinstance(self.channel, StudyChannel):
+            return self.channel.carry((self.source, self.target), transmission, distance)
         packet = Packet(
             source=self.source,
             target=self.target,
@@ -208,8 +220,6 @@ class CustomLink:
         )
         with wrap_user_errors(f"channel {type(self.channel).__name__} failed at {packet.sent:g} s"):
             fate = self.channel.transmit(packet)
-            if isinstance(fate, Copies):
-                return fate
             if isinstance(fate, Lost):
                 if fate.reason in ("delivered", "in_flight"):
                     raise ValueError(f"{fate.reason!r} is no reason for a loss; use another word")

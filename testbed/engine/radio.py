@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import simpy
 
-from channels.link import Channel, Link, Lost
+from channels.link import Link, Lost
 from channels.loss import Transmission
 from channels.medium import Medium
-from testbed.core.custom import CustomLink
+from testbed.core.custom import AnyChannel, CustomLink
 from testbed.core.links import LinkFactory, framing_of
 from testbed.core.log import Kind, Log
 from testbed.core.protocols import SERVER, Message
@@ -37,7 +37,7 @@ class Radio:
         traffic: Traffic,
         log: Log,
         streams: Streams,
-        custom: Channel | None,
+        custom: AnyChannel | None,
     ) -> None:
         self.env = env
         self.traffic = traffic
@@ -119,7 +119,7 @@ class SharedRadio(Radio):
         traffic: Traffic,
         log: Log,
         streams: Streams,
-        custom: Channel | None,
+        custom: AnyChannel | None,
         medium: Medium[Broadcast],
     ) -> None:
         super().__init__(env, traffic, log, streams, custom)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import simpy
 
-from channels.link import Channel
 from channels.ticks import to_ticks
 from ships.agent import Agent
 from testbed.core.agents import make_agent
+from testbed.core.custom import AnyChannel
 from testbed.core.links import medium_of
 from testbed.core.log import Log
 from testbed.core.optimum import weighted_mean
@@ -31,7 +31,11 @@ class World:
     """One run on SimPy's clock: the plants, the radio, the ships, and the log that they write."""
 
     def __init__(
-        self, scenario: Scenario, cast: Cast, channel: Channel | None = None, log: Log | None = None
+        self,
+        scenario: Scenario,
+        cast: Cast,
+        channel: AnyChannel | None = None,
+        log: Log | None = None,
     ) -> None:
         self.scenario = scenario
         self.env = simpy.Environment()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from analysis.results import Setup
-from channels.link import Channel
 from ships.plant import PlantFactory
+from testbed.core.custom import AnyChannel
 from testbed.core.streams import Streams
 from testbed.runs.schema import TABLES
 from testbed.scenario.agents import OwnAgents
@@ -26,7 +26,7 @@ class OwnCode(NamedTuple):
     """The user's code in a run."""
 
     agent: OwnAgents | None = None
-    channel: Channel | None = None
+    channel: AnyChannel | None = None
     plant: PlantFactory | None = None
 
 
@@ -72,7 +72,7 @@ class CaseRunner:
         return cls(CleanStart(code, onlooker=claim))
 
     @contextmanager
-    def case(self, source: Source, channel: Channel | None = None) -> Iterator[Case]:
+    def case(self, source: Source, channel: AnyChannel | None = None) -> Iterator[Case]:
         """Simulate one case. Judge it inside the block, where the user's code is as it left it.
 
         `channel` is one of the study's own, in place of the user's.

@@ -3,20 +3,20 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from random import Random
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from channels.link import Link, Lost, Packet
+from channels.link import Fate, Lost
 from channels.loss import Transmission
 from channels.ticks import to_seconds, to_ticks
-from testbed.core.custom import Copies
-from testbed.core.links import LinkFactory
+from testbed.core.custom import StudyChannel
+from testbed.core.links import LinkFactory, framing_of
 from testbed.core.streams import Streams
 from testbed.runs.run import Run
 from testbed.scenario.loading import load
@@ -208,12 +208,31 @@ class Timeline:
         lags = self.lags if change.keeps_duplicates else {}
         radio = _ReplayChannel(self.messages, repaired, lags, change.skipped)
         if change.goes_on and not first.channel.custom:
-            radio.links = cache(LinkFactory(first, Streams(first.seed)))
+            radio.original = _OriginalRadio(first)
             radio.silence = first.longest_period
         return scenario, radio
 
 
-class _ReplayChannel:
+class _OriginalRadio(StudyChannel):
+    """The links of a scenario, for a rerun whose own scenario has a plain channel."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.links = cache(LinkFactory(scenario, Streams(scenario.seed)))
+        self.framing = framing_of(scenario.channel)
+        self.plain: Transmission | None = None
+        self.framed = Transmission(0)
+
+    def carry(
+        self, link: tuple[int, int], transmission: Transmission, distance: float | None
+    ) -> Fate:
+        # Loss at the sender knows the receivers of one broadcast by the object that they share.
+        if transmission is not self.plain:
+            self.plain = transmission
+            self.framed = replace(transmission, frames=self.framing.frames(transmission.size))
+        return self.links(*link).carry(self.framed, distance)
+
+
+class _ReplayChannel(StudyChannel):
     """Gives each message the fate that it had in the first run, or its repair.
 
     A message that the first run did not send fares as the nearest in time on its link did.
@@ -230,32 +249,34 @@ class _ReplayChannel:
         self.repaired = repaired
         self.duplicates = duplicates
         self.skipped = skipped
-        self.links: Callable[[int, int], Link] | None = None
+        self.original: _OriginalRadio | None = None
         self.silence = math.inf
-        """If set, these links carry what is sent so many seconds after a link's last event."""
+        """If set, that radio carries what is sent so many seconds after a link's last event."""
         self.fates: Fates = defaultdict(list)
         self.lags: Lags = defaultdict(list)
 
-    def transmit(self, packet: Packet) -> Any:
-        link = packet.source, packet.target
+    def carry(
+        self, link: tuple[int, int], transmission: Transmission, distance: float | None
+    ) -> Fate:
         events = self.messages.get(link, [])
-        sent = packet.sent + self.skipped
-        index = bisect_left(events, (sent, packet.version), key=lambda e: (e.time, e.version))
+        sent = to_seconds(transmission.time) + self.skipped
+        version = transmission.version
+        index = bisect_left(events, (sent, version), key=lambda e: (e.time, e.version))
         near = min(
             events[max(0, index - 1) : index + 1],
-            key=lambda e: (abs(e.time - sent), e.version != packet.version),
+            key=lambda e: (abs(e.time - sent), e.version != version),
             default=None,
         )
         seconds = 0.0 if near is None else self.repaired.get(near.name, near.seconds)
         delay = None if seconds is None else to_ticks(seconds)
         lag = None if near is None else self.duplicates.get(near.name)
-        if self.links is not None:
+        if self.original is not None:
             # It is asked about every message, so that it draws as it did in the first run.
-            fate = self.links(*link).carry(Transmission(to_ticks(sent)), packet.distance)
+            fate = self.original.carry(link, transmission, distance)
             if near is None or sent > events[-1].time + self.silence:
                 delay = None if isinstance(fate, Lost) else fate[0]
         self.fates[link].append(delay)
         self.lags[link].append(lag)
         if delay is None:
             return Lost()
-        return Copies((delay,) if lag is None else (delay, delay + lag))
+        return (delay,) if lag is None else (delay, delay + lag)

@@ -4,6 +4,7 @@ import json
 import re
 import runpy
 import shutil
+from contextlib import nullcontext
 
 import pytest
 from browser import write_report
@@ -15,6 +16,8 @@ import ships
 import testbed
 from analysis.measures import what_happened
 from analysis.report.expectations import expected_distances
+from testbed.studies.cases.runner import CaseRunner, OwnCode
+from testbed.studies.explain.repairs import Change, Timeline
 
 OUTAGE = {"ship": 2, "start": 0, "end": 250}
 # Ships that see each other only by radio. Some messages are lost apart from the outage.
@@ -193,3 +196,33 @@ def test_a_steady_delay_is_not_blamed_on_the_last_few_messages():
     found = testbed.explain(testbed.simulate(lagged_quadratic([1, 1, 1], 20, 1.7, 1, None, 100)))
     assert (found["cause"], found["events"]) == ("timing", [])
     assert "no few events" in found["sentences"][0]
+
+
+class FallsSilent(ships.Agent):
+    def __init__(self, setup):
+        self.until = setup.options["until"]
+
+    def update(self, view):
+        return ships.Update([0.0] * 20 if view.time < self.until else ships.NOTHING)
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        {"loss": 0.5, "loss_scope": "sender"},
+        {"loss": {"kind": "window", "at_most": 1, "in_any": 3}, "loss_scope": "sender"},
+        {"frame_loss": 0.1, "frame_bytes": 30},
+    ],
+)
+def test_ships_that_a_repair_keeps_talking_meet_the_scenarios_own_radio(channel):
+    def talking(until):
+        given = {"ships": [{}] * 3, "duration": 300, "agent": "custom", "channel": channel}
+        return testbed.simulate(given | {"options": {"until": until}}, agent=FallsSilent)
+
+    def lost(run):
+        return list(run.messages.query("sent > 50")["arrived"].isna())
+
+    runner = CaseRunner(lambda: nullcontext(OwnCode(FallsSilent)))
+    change = Change(keys={"options.until": 300}, goes_on=True)
+    with Timeline(talking(until=20), runner).rerun(change) as again:
+        assert lost(again) == lost(talking(until=300)) and any(lost(again))
