@@ -75,10 +75,9 @@ def forker():
 
 
 @pytest.fixture(autouse=True)
-def quick_workers(request, monkeypatch):
+def quick_workers(request, monkeypatch, forker):
     if sys.platform == "linux" and not request.node.get_closest_marker("real_workers"):
-        start = request.getfixturevalue("forker").start
-        monkeypatch.setattr("testbed.studies.sweeps.pool._start", start)
+        monkeypatch.setattr("testbed.studies.sweeps.pool._start", forker.start)
 
 
 @pytest.fixture(autouse=True)

@@ -100,16 +100,15 @@ def run_tests(paths, plugin, seconds, quiet=True):
 
 
 def tests_for(mutant, survey, catches):
-    """The tests that run the changed statement, the likeliest to fail first."""
+    """The part's tests, the likeliest to fail first."""
     lines = {(mutant.file, line) for line in mutant.lines}
-    # What seems not to run at all may do so at import, or in a worker.
-    tests = [test for test, (_, ran) in survey.items() if lines & ran] or list(survey)
 
     def cost(test):
-        seconds, _ = survey[test]
-        return (seconds + 0.05) / (1 + 20 * catches[mutant.function, test])
+        seconds, ran = survey[test]
+        # A test that seems not to run the line may do so at import, in a worker or in a fixture.
+        return not lines & ran, (seconds + 0.05) / (1 + 20 * catches[mutant.function, test])
 
-    return sorted(tests, key=cost)
+    return sorted(survey, key=cost)
 
 
 def is_caught(mutant, survey, catches):

@@ -16,16 +16,22 @@ import threading
 
 class Forker:
     def __init__(self):
-        self.socket, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self.lock = threading.Lock()
-        environment = os.environ | {"NUMBA_NUM_THREADS": "1"}
+        self.environment = os.environ | {"NUMBA_NUM_THREADS": "1"}
+        self.process = None
+
+    def _launch(self):
+        """Only when a test first needs a worker, as most runs of a few tests never do."""
+        self.socket, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         with theirs:
             command = [sys.executable, "-P", __file__]
-            self.process = subprocess.Popen(command, stdin=theirs, env=environment)
+            self.process = subprocess.Popen(command, stdin=theirs, env=self.environment)
 
     def start(self):
         (requests, to_worker), (from_worker, replies) = os.pipe(), os.pipe()
         with self.lock:
+            if not self.process:
+                self._launch()
             surroundings = pickle.dumps((os.getcwd(), dict(os.environ)))  # noqa: PTH109
             socket.send_fds(self.socket, [surroundings], [requests, replies, 2])
             pid = int(self.socket.recv(20))
@@ -34,8 +40,9 @@ class Forker:
         return _Worker(pid, to_worker, from_worker)
 
     def close(self):
-        self.socket.close()
-        self.process.wait()
+        if self.process:
+            self.socket.close()
+            self.process.wait()
 
 
 class _Worker:

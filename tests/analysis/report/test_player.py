@@ -231,6 +231,7 @@ SAID = """async ([data, start, end]) => {
 }"""
 
 
+@pytest.mark.mixes
 def test_a_window_changes_no_fact_whatever_the_run(crossing, visit):
     page = visit(crossing[1])
     for seed in seeds(5):
