@@ -15,7 +15,7 @@ from analysis.results import Summary
 from channels.medium import Framing
 from channels.ticks import to_seconds, to_ticks
 from testbed.core.links import framing_of
-from testbed.core.log import BROADCAST_FIELDS, Kind, Log
+from testbed.core.log import Kind, Log
 from testbed.scenario.model import Scenario
 
 Whole = NDArray[np.int64]
@@ -77,8 +77,7 @@ def channel_metrics(scenario: Scenario, log: Log) -> Summary:
 
 
 def _broadcasts(log: Log, framing: Framing) -> _Broadcasts:
-    rows = np.asarray(log.broadcasts).reshape(-1, len(BROADCAST_FIELDS))
-    columns = dict(zip(BROADCAST_FIELDS, rows.T, strict=True))
+    columns = log.broadcast_columns()
     framed = columns["framed_bytes"] = columns["bytes"].copy()
     if framing.slot_address_bytes:
         addressed = np.asarray(log.addressed)

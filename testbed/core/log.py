@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from math import inf, nan
+from typing import Any
 
 import numpy as np
 
@@ -196,30 +197,39 @@ class Log:
         """Close a message's row with the reason for its loss."""
         self.arrivals[row] = self.fates.setdefault(reason, -len(self.fates))
 
+    def activation_columns(self) -> dict[str, Any]:
+        return split_columns(self.activations, ACTIVATION_FIELDS)
+
+    def broadcast_columns(self) -> dict[str, Any]:
+        return split_columns(self.broadcasts, BROADCAST_FIELDS)
+
     def audiences(self) -> set[tuple[int, int]]:
         """Each sender with each number of receivers that one of its messages has had."""
-        rows = np.frombuffer(self.broadcasts, [(name, "i8") for name in BROADCAST_FIELDS])
-        return set(rows[rows["kind"] != Kind.DUPLICATE][["source", "receivers"]].tolist())
+        sent = self.broadcast_columns()
+        own = sent["kind"] != Kind.DUPLICATE
+        return set(zip(sent["source"][own].tolist(), sent["receivers"][own].tolist(), strict=True))
 
     def in_flight(self) -> int:
         """How many messages are on their way."""
         return self.arrivals.count(IN_FLIGHT)
 
-    def updates(self) -> list[list[int]]:
-        """The ship and the iteration of each update, in order."""
-        made = self._updates()
-        return np.column_stack((made["ship"], made["iteration"])).tolist()
+    def updates(self, *fields: str) -> list[list[int]]:
+        """A row for each update, in order, with these of the ACTIVATION_FIELDS."""
+        activations = self.activation_columns()
+        is_update = activations["outcome"] == Response.UPDATE
+        return np.column_stack([activations[name][is_update] for name in fields]).tolist()
 
     def compute_times(self) -> Mapping[int, list[int]]:
         """For each ship that has updated, the ticks that each update took."""
         found: dict[int, list[int]] = {}
-        for ship, time, finish in self._updates()[["ship", "time", "finish"]].tolist():
+        for ship, time, finish in self.updates("ship", "time", "finish"):
             found.setdefault(ship, []).append(finish - time)
         return found
 
-    def _updates(self) -> np.ndarray:
-        rows = np.frombuffer(self.activations, [(name, "i8") for name in ACTIVATION_FIELDS])
-        return rows[rows["outcome"] == Response.UPDATE]
+
+def split_columns(cells: "array[Any]", names: Sequence[str]) -> dict[str, Any]:
+    """Split a flat array, which holds row after row, into named columns."""
+    return dict(zip(names, np.asarray(cells).reshape(-1, len(names)).T, strict=True))
 
 
 def _distance(estimate: Array, optimum: Array | None) -> float:

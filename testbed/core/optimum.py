@@ -41,7 +41,7 @@ def measure_plans(agents: Mapping[int, Agent | None], traffic: Traffic, log: Log
     if (tracks := methods.pop()(planners, states)) is None:
         return
     plans = {(ship, version): plan[:, 1:] for ship, version, plan in log.plans}
-    for index, (ship, version) in enumerate(log.updates()):
+    for index, (ship, version) in enumerate(log.updates("ship", "iteration")):
         if ship not in tracks:
             continue
         if (plan := plans.get((ship, version))) is not None and plan.shape == tracks[ship].shape:

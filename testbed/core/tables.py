@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from channels.ticks import TICKS_PER_SECOND
 from ships.arrays import Array
-from testbed.core.log import ABSENT, ACTIVATION_FIELDS, BROADCAST_FIELDS, Kind, Log, Response
+from testbed.core.log import ABSENT, Kind, Log, Response, split_columns
 from testbed.core.moving_ship import TRACK_FIELDS
 from testbed.core.protocols import TRIGGER_WORDS, Trigger
 from testbed.runs.schema import MEASURES, TABLES, column_names, empty_table
@@ -43,8 +42,8 @@ def columns_of(name: str, log: Log, tracks: Mapping[int, Array]) -> Mapping[str,
     """The columns of one table of a run. `tracks` are the ships' own, with the TRACK_FIELDS."""
     names = column_names(name)
     builders: dict[str, Callable[[], Mapping[str, Any]]] = {
-        "activations": lambda: _activations(_columns(log.activations, ACTIVATION_FIELDS), log),
-        "inputs": lambda: _inputs(_columns(log.activations, ACTIVATION_FIELDS), log),
+        "activations": lambda: _activations(log.activation_columns(), log),
+        "inputs": lambda: _inputs(log.activation_columns(), log),
         "messages": lambda: _messages(log),
         "tracks": lambda: _tracks(tracks),
         "profile": lambda: _transposed(log.solves, names),
@@ -81,11 +80,6 @@ def _text(words: Any) -> Any:
     return pd.array(words, dtype=_TEXT, copy=False)
 
 
-def _columns(cells: array[Any], names: Sequence[str]) -> dict[str, Any]:
-    """Split a flat array, which holds row after row, into named columns."""
-    return dict(zip(names, np.asarray(cells).reshape(-1, len(names)).T, strict=True))
-
-
 def _transposed(rows: Iterable[Sequence[Any]], names: Sequence[str]) -> dict[str, Any]:
     """Turn rows into named columns."""
     columns = list(zip(*rows, strict=True)) or [()] * len(names)
@@ -112,7 +106,7 @@ def _activations(raw: dict[str, Whole], log: Log) -> dict[str, Any]:
     }
     columns["waited_for"] = np.full(len(raw["time"]), None)
     columns["waited_for"][raw["outcome"] == Response.SKIP] = log.waited_for
-    measures = _columns(log.measures, MEASURES) | {"optimum_error": log.optimum_errors}
+    measures = split_columns(log.measures, MEASURES) | {"optimum_error": log.optimum_errors}
     for name, values in measures.items():
         columns[name] = np.full(len(raw["time"]), np.nan)
         if len(values):
@@ -154,7 +148,7 @@ def _rows_of(source: Whole, version: Whole, ship: Whole, iteration: Whole) -> Wh
 
 def _messages(log: Log) -> dict[str, Any]:
     """A row for each receiver of each broadcast."""
-    raw = _columns(log.broadcasts, BROADCAST_FIELDS)
+    raw = log.broadcast_columns()
     receivers = raw.pop("receivers")
     arrivals = np.asarray(log.arrivals)
     raw["sent"] = _seconds(raw["sent"])
@@ -171,7 +165,7 @@ def _messages(log: Log) -> dict[str, Any]:
 
 
 def _signals(log: Log) -> dict[str, Any]:
-    columns = _columns(log.signals, column_names("signals"))
+    columns = split_columns(log.signals, column_names("signals"))
     # The samples between events are logged last.
     columns = _sorted(columns, columns["time"])
     return columns | {"name": _Coded(columns["name"].astype(np.int64), list(log.signal_names))}

@@ -16,7 +16,7 @@ import numpy as np
 
 from analysis.results import BrokenTie, Summary
 from channels.ticks import TICKS_PER_SECOND, to_seconds, to_ticks
-from testbed.core.log import ABSENT, ACTIVATION_FIELDS, BROADCAST_FIELDS, Log
+from testbed.core.log import ABSENT, ACTIVATION_FIELDS, Log
 from testbed.core.protocols import Trigger
 from testbed.scenario.model import Scenario, Timing
 
@@ -93,7 +93,7 @@ class _Ties:
 
         Only a delay that the scenario states can make a tie, and no drawn one.
         """
-        rows = np.frombuffer(self.log.broadcasts, [(name, "i8") for name in BROADCAST_FIELDS])
+        rows = self.log.broadcast_columns()
         sources, sent = (np.repeat(rows[name], rows["receivers"]) for name in ("source", "sent"))
         table = np.column_stack((sources, sent, self.log.targets, self.log.arrivals))
         is_stated = np.isin(np.asarray(self.log.arrivals) - sent, list(self.spans))
