@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import simpy
@@ -28,27 +29,22 @@ class Broadcast(NamedTuple):
     """The log's row for the first target. Those of the others follow it."""
 
 
+@dataclass(eq=False)
 class Radio:
     """Carries messages over independent links, with no shared medium."""
 
-    def __init__(
-        self,
-        env: simpy.Environment,
-        traffic: Traffic,
-        log: Log,
-        streams: Streams,
-        custom: AnyChannel | None,
-    ) -> None:
-        self.env = env
-        self.traffic = traffic
-        self.scenario = scenario = traffic.scenario
-        self.log = log
-        self.streams = streams
-        self.custom = custom
-        self.factory = LinkFactory(scenario, streams)
+    env: simpy.Environment
+    traffic: Traffic
+    log: Log
+    streams: Streams
+    custom: AnyChannel | None
+
+    def __post_init__(self) -> None:
+        self.scenario = scenario = self.traffic.scenario
+        self.factory = LinkFactory(scenario, self.streams)
         self.framing = framing_of(scenario.channel)
         self.has_frames = bool(self.framing.frame_bytes or self.framing.slot_payloads)
-        self.needs_distance = custom is not None or scenario.channel.needs_distance()
+        self.needs_distance = self.custom is not None or scenario.channel.needs_distance()
         self.links: defaultdict[int, dict[int, Link | CustomLink]] = defaultdict(dict)
         """By source, then by target."""
         self.receivers: dict[int, Callable[[Message], object]] = {}
@@ -110,22 +106,13 @@ class Radio:
             self.log.lose(row, "receiver_left")
 
 
+@dataclass(eq=False)
 class SharedRadio(Radio):
     """Carries messages over one medium: a broadcast reaches its links after its last frame."""
 
-    def __init__(
-        self,
-        env: simpy.Environment,
-        traffic: Traffic,
-        log: Log,
-        streams: Streams,
-        custom: AnyChannel | None,
-        medium: Medium[Broadcast],
-    ) -> None:
-        super().__init__(env, traffic, log, streams, custom)
-        self.medium = medium
-        self.alarm: Moment | None = None
-        self.alarm_time: int | None = None
+    medium: Medium[Broadcast]
+    alarm: Moment | None = None
+    alarm_time: int | None = None
 
     def send(self, message: Message, targets: list[int], time: int, kind: Kind) -> None:
         """Log a message, and queue it for the medium. That may push another out of the queue."""
