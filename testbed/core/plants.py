@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from random import Random
 from typing import Any
@@ -14,7 +14,6 @@ from ships.plant import PlantFactory
 from testbed.core.custom_checks import copy_of, real, word
 from testbed.core.log import Log
 from testbed.core.plant_replay import PlantReplay
-from testbed.core.protocols import Message
 from testbed.core.user_errors import USER_ERRORS, name_of, user_error, wrap_user_errors
 from testbed.errors import InputError
 from testbed.limits import MAX_SIGNAL_ROWS
@@ -62,7 +61,7 @@ class CustomPlant:
         self.states_error = _takes_no_arguments(getattr(self.plant, "error", None))
         self.replay = PlantReplay(self.name, self.plant, random, log) if every is None else None
 
-    def measure(self, ship: int, time: int, heard: Iterable[Message | None]) -> Any:
+    def measure(self, ship: int, time: int) -> Any:
         if not self.overflowed:
             try:
                 self._advance(time)

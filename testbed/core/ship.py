@@ -290,5 +290,5 @@ class ShipLogic:
         if self.version:
             view.finished = (self.due + self.clock_offset) / TICKS_PER_SECOND
         if self.plant is not None:
-            view.measurement = self.plant.measure(self.number, time, pick.messages)
+            view.measurement = self.plant.measure(self.number, time)
         return view
