@@ -46,7 +46,7 @@ _LARGEST_COPIED_FLEET = 200
 
 
 class CustomAgent(Agent):
-    """Runs the user's agent, and names its slips.
+    """Runs the user's agent, and reports its errors.
 
     Messages are copied both ways, so no ship can change what another holds.
     """
@@ -96,7 +96,7 @@ class CustomAgent(Agent):
     def _is_overflow(self, error: BaseException) -> bool:
         """Whether the error only shows that the iteration has diverged, which is a result.
 
-        In a first update it is a slip. Ships that sail have no outcome that could tell of it.
+        In a first update it is a fault. Ships that sail have no outcome that could tell of it.
         """
         if self.last is None or self.scenario.sails:
             return False
@@ -161,7 +161,7 @@ def _detach(view: View) -> None:
 
 
 class _CustomCodec:
-    """Runs the codec of the user's agent, and names its slips."""
+    """Runs the codec of the user's agent, and reports its errors."""
 
     def __init__(self, codec: Codec, agent: str) -> None:
         self.codec = codec

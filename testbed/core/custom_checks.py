@@ -1,4 +1,4 @@
-"""Checks and copies what the user's code returns, so that a slip is named where it is made."""
+"""Checks and copies what the user's code returns, so that an error is reported at its source."""
 
 import copy
 import re

@@ -25,7 +25,7 @@ OVERFLOWED = object()
 
 
 class CustomPlant:
-    """Runs the user's plant from event to event, records its signals, and names its slips.
+    """Runs the user's plant from event to event, records its signals, and reports its errors.
 
     Signals are recorded as an instant ends, so they show every action of that instant. Without
     `record_every`, the `replay` can add what they do in between. A plant that overflows has
@@ -142,7 +142,7 @@ class CustomPlant:
             raise TypeError(f"the signal {name} must be a real number, not {value!r:.40}") from None
 
     def _fail(self, error: BaseException) -> None:
-        """Raise the error as the user's, unless it is an overflow. At the start that is a slip."""
+        """Raise the error as the user's, unless it is an overflow. At the start that is a fault."""
         if not (self.time and isinstance(error, OverflowError | FloatingPointError)):
             culprit = f"{self.name} failed at {to_seconds(self.time):g} s"
             raise user_error(culprit, error) from error
