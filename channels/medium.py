@@ -1,10 +1,11 @@
 """A message's size on the air, and media: the ways in which ships share the air."""
 
 import math
+from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from channels.ticks import to_ticks
 
@@ -76,50 +77,22 @@ class Dropped(NamedTuple, Generic[Item]):
     reason: str
 
 
-class Medium(Protocol[Item]):
-    """Decides when each broadcast has left its sender. The driver tells it the time."""
-
-    def offer(
-        self, item: Item, sender: int, queue_key: Hashable, size: int, now: int
-    ) -> Dropped[Item] | None:
-        """Take a broadcast of `size` bytes. Return the one that is dropped for it, if any.
-
-        A broadcast may take the place of a waiting one with the same `queue_key`.
-        """
-
-    def due(self) -> int | None:
-        """When `advance` next has something to do, if ever."""
-
-    def advance(self, now: int) -> Item | None:
-        """At the time that is due: the broadcast whose last frame is out, if one is."""
-
-
-class Offer(NamedTuple, Generic[Item]):
+@dataclass(slots=True)
+class Offer(Generic[Item]):
     """A broadcast that a medium has been given, with its size in bytes."""
 
     item: Item
     sender: int
     size: int
+    frames_begun: int = 0
+    """Counted by a medium that sends frame by frame."""
 
 
-def enqueue(
-    waiting: dict[Hashable, Offer[Item]], capacity: int, queue_key: Hashable, offer: Offer[Item]
-) -> Dropped[Item] | None:
-    """Put an offer at the end of the queue, or in the place of the one with the same key.
+class Medium(ABC, Generic[Item]):
+    """Decides when each broadcast has left its sender. The driver tells it the time.
 
-    Return what is dropped: the one that is replaced, or the new one if the queue is full.
+    Up to `capacity` broadcasts wait for their turn, and a subclass says when that has come.
     """
-    replaced = waiting.get(queue_key)
-    if replaced is None and len(waiting) >= capacity:
-        return Dropped(offer.item, "queue_full")
-    waiting[queue_key] = offer
-    if replaced is None:
-        return None
-    return Dropped(replaced.item, "replaced")
-
-
-class SharedMedium(Generic[Item]):
-    """A medium with one broadcast on the air at a time. The rest wait, first come, first served."""
 
     def __init__(self, framing: Framing, bit_rate: float, capacity: int) -> None:
         self.framing = framing
@@ -132,11 +105,35 @@ class SharedMedium(Generic[Item]):
     def offer(
         self, item: Item, sender: int, queue_key: Hashable, size: int, now: int
     ) -> Dropped[Item] | None:
-        offer = Offer(item, sender, size)
+        """Queue a broadcast of `size` bytes, in the place of a waiting one with the same key.
+
+        Return what is dropped: the one that is replaced, or the new one if the queue is full.
+        """
+        replaced = self.waiting.get(queue_key)
+        if replaced is None and len(self.waiting) >= self.capacity:
+            dropped: Dropped[Item] | None = Dropped(item, "queue_full")
+        else:
+            dropped = None if replaced is None else Dropped(replaced.item, "replaced")
+            self.waiting[queue_key] = Offer(item, sender, size)
         if self.on_air is None:
-            self._start(offer, now)
-            return None
-        return enqueue(self.waiting, self.capacity, queue_key, offer)
+            self._start_next(now)
+        return dropped
+
+    @abstractmethod
+    def due(self) -> int | None:
+        """When `advance` next has something to do, if ever."""
+
+    @abstractmethod
+    def advance(self, now: int) -> Item | None:
+        """At the time that is due: the broadcast whose last frame is out, if one is."""
+
+    @abstractmethod
+    def _start_next(self, now: int) -> None:
+        """The air is free: put on it whatever may go next, if anything may."""
+
+
+class SharedMedium(Medium[Item]):
+    """A medium with one broadcast on the air at a time. The rest wait, first come, first served."""
 
     def due(self) -> int | None:
         return None if self.on_air is None else self.busy_until
@@ -144,11 +141,11 @@ class SharedMedium(Generic[Item]):
     def advance(self, now: int) -> Item | None:
         ended = self.on_air
         self.on_air = None
-        if self.waiting:
-            first_key = next(iter(self.waiting))
-            self._start(self.waiting.pop(first_key), now)
+        self._start_next(now)
         return None if ended is None else ended.item
 
-    def _start(self, offer: Offer[Item], now: int) -> None:
-        self.on_air = offer
-        self.busy_until = now + self.framing.airtime(offer.size, self.bit_rate)
+    def _start_next(self, now: int) -> None:
+        if self.waiting:
+            first_key = next(iter(self.waiting))
+            self.on_air = self.waiting.pop(first_key)
+            self.busy_until = now + self.framing.airtime(self.on_air.size, self.bit_rate)

@@ -2,22 +2,12 @@
 
 from collections import defaultdict, deque
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
-from channels.medium import Dropped, Framing, Item, Offer, enqueue
+from channels.medium import Framing, Item, Medium, Offer
 from channels.ticks import to_ticks
 
 _MINUTE = to_ticks(60)
-
-
-@dataclass
-class _Begun(Generic[Item]):
-    """A message that is going out."""
-
-    item: Item
-    size: int
-    frames_begun: int = 0
 
 
 class _Turn(NamedTuple):
@@ -28,45 +18,32 @@ class _Turn(NamedTuple):
     """That of the waiting message which it begins; None if its message has begun."""
 
 
-class RationedMedium(Generic[Item]):
+class RationedMedium(Medium[Item]):
     """A medium on which no ship begins more than `allowance` slots in any sixty seconds.
 
     A message of several frames goes out frame by frame, and is not replaced once it has begun.
     """
 
     def __init__(self, framing: Framing, bit_rate: float, capacity: int, allowance: int) -> None:
-        self.framing = framing
-        self.capacity = capacity
+        super().__init__(framing, bit_rate, capacity)
         self.allowance = allowance
         self.slot_seconds = 8 * framing.slot_bytes / bit_rate
-        self.waiting: dict[Hashable, Offer[Item]] = {}
-        self.begun: dict[int, _Begun[Item]] = {}
-        """By sender."""
+        self.begun: dict[int, Offer[Item]] = {}
+        """The messages that are going out, by sender."""
         self.used: defaultdict[int, deque[int]] = defaultdict(lambda: deque(maxlen=allowance))
         """When each sender's last slots began."""
-        self.sender_on_air: int | None = None
-        self.busy_until = 0
-
-    def offer(
-        self, item: Item, sender: int, queue_key: Hashable, size: int, now: int
-    ) -> Dropped[Item] | None:
-        dropped = enqueue(self.waiting, self.capacity, queue_key, Offer(item, sender, size))
-        self._start_next_frame(now)
-        return dropped
 
     def due(self) -> int | None:
-        if self.sender_on_air is not None:
+        if self.on_air is not None:
             return self.busy_until
         return min((turn.allowed_from for turn in self._turns().values()), default=None)
 
     def advance(self, now: int) -> Item | None:
         ended = None
-        if self.sender_on_air is not None:
-            begun = self.begun[self.sender_on_air]
-            if begun.frames_begun == self.framing.frames(begun.size):
-                ended = self.begun.pop(self.sender_on_air).item
-            self.sender_on_air = None
-        self._start_next_frame(now)
+        if (sent := self.on_air) and sent.frames_begun == self.framing.frames(sent.size):
+            ended = self.begun.pop(sent.sender).item
+        self.on_air = None
+        self._start_next(now)
         return ended
 
     def _turns(self) -> dict[int, _Turn]:
@@ -89,20 +66,17 @@ class RationedMedium(Generic[Item]):
             return 0
         return used[excess - 1] + _MINUTE
 
-    def _start_next_frame(self, now: int) -> None:
-        """Put the first frame that is allowed on the air, if that is free."""
-        if self.sender_on_air is not None:
-            return
+    def _start_next(self, now: int) -> None:
+        """Put the first frame that is allowed on the air."""
         for sender, turn in self._turns().items():
             if turn.allowed_from > now:
                 continue
             if sender not in self.begun:
-                offer = self.waiting.pop(turn.queue_key)
-                self.begun[sender] = _Begun(offer.item, offer.size)
+                self.begun[sender] = self.waiting.pop(turn.queue_key)
             begun = self.begun[sender]
             slots = self.framing.slots(begun.size, begun.frames_begun)
             begun.frames_begun += 1
             self.used[sender].extend([now] * slots)
-            self.sender_on_air = sender
+            self.on_air = begun
             self.busy_until = now + to_ticks(slots * self.slot_seconds)
             return
