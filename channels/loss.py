@@ -76,38 +76,25 @@ class BurstLoss:
         return lost
 
 
-class _Window:
-    """What a weakly hard rule must remember of one link."""
-
-    def __init__(self, rule: LossRule) -> None:
-        self.rule = rule
-        self.messages = 0
-        self.last_losses: deque[int] = deque(maxlen=rule.at_most)
-
-    def allows_loss(self) -> bool:
-        return self.rule.allows(self.messages, self.last_losses)
-
-    def record(self, lost: bool) -> None:
-        if lost:
-            self.last_losses.append(self.messages)
-        self.messages += 1
-
-
-class WindowLoss:
+class WindowLoss(RandomLoss):
     """Weakly hard loss: a loss that the rule allows happens with probability `rate`."""
 
-    reason = "lost"
-
     def __init__(self, rule: LossRule, rate: float, random: Random) -> None:
-        self.rate = rate
-        self.draw = random.random
-        self.windows: defaultdict[int, _Window] = defaultdict(lambda: _Window(rule))
+        super().__init__(rate, random)
+        self.rule = rule
+        self.sent: defaultdict[int, int] = defaultdict(int)
+        """How many messages each link has carried, which is the index of its next."""
+        self.losses: defaultdict[int, deque[int]] = defaultdict(lambda: deque(maxlen=rule.at_most))
+        """The indices of each link's last losses."""
 
     def drops(self, transmission: Transmission, distance: float | None) -> bool:
-        windows = [self.windows[link] for link in self._links(transmission)]
-        lost = self.draw() < self.rate and all(window.allows_loss() for window in windows)
-        for window in windows:
-            window.record(lost)
+        links = self._links(transmission)
+        allowed = (self.rule.allows(self.sent[link], self.losses[link]) for link in links)
+        lost = self.draw() < self.rate and all(allowed)
+        for link in links:
+            if lost:
+                self.losses[link].append(self.sent[link])
+            self.sent[link] += 1
         return lost
 
     def _links(self, transmission: Transmission) -> Sequence[int]:
