@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 from channels.ticks import to_seconds, to_ticks
 from ships.agent import Conditions, Vessel
@@ -26,13 +25,6 @@ def dead_reckoning(state: State, route: Route, seconds: float) -> State:
     north = state.north + state.speed * seconds * math.cos(state.course)
     east = state.east + state.speed * seconds * math.sin(state.course)
     return state._replace(north=north, east=east, leg=route.leg_at(north, east, state.leg))
-
-
-class _ComingOrGoing(NamedTuple):
-    """A tick at which a ship enters or leaves."""
-
-    time: int
-    ship: int
 
 
 class Traffic:
@@ -79,16 +71,12 @@ class Traffic:
         """For each ship that is not silent, those that it has a link to."""
         self._known_fleets: dict[str, Mapping[int, Vessel]] = {}
         self._present: list[int] = []
+        stays = [(ship, there) for ship, there in self.presence.items() if there]
         self._comings_and_goings = sorted(
-            (
-                _ComingOrGoing(time, ship)
-                for ship, there in self.presence.items()
-                if there
-                for time in (there.start, there.stop)
-            ),
+            ((time, ship) for ship, there in stays for time in (there.start, there.stop)),
             reverse=True,
         )
-        """Those still to come, the next one last."""
+        """The time and the ship of each that is still to come, the next one last."""
 
     def fleet_known_to(self, ship: int) -> Mapping[int, Vessel]:
         """The fleet as this ship sees it: one whose messages it cannot read is silent to it."""
@@ -113,8 +101,8 @@ class Traffic:
 
     def regroup(self, time: int) -> None:
         """Judge who is there and near whom. The times must not go back."""
-        while self._comings_and_goings and self._comings_and_goings[-1].time <= time:
-            ship = self._comings_and_goings.pop().ship
+        while self._comings_and_goings and self._comings_and_goings[-1][0] <= time:
+            _, ship = self._comings_and_goings.pop()
             if ship in self.near:
                 self._present.remove(ship)
                 del self.near[ship]
