@@ -69,6 +69,7 @@ class _Version:
         return found
 
 
+@dataclass(eq=False)
 class ShipLogic:
     """Runs one ship's agent under the scenario's protocol, whichever driver keeps the time.
 
@@ -76,23 +77,16 @@ class ShipLogic:
     `plant` is the user's own, if there is one. Without an agent the ship computes nothing.
     """
 
-    def __init__(
-        self,
-        number: int,
-        agent: Agent | None,
-        traffic: Traffic,
-        log: Log,
-        compute_time: Callable[[float], int],
-        plant: CustomPlant | None = None,
-    ) -> None:
-        scenario = traffic.scenario
-        self.number = number
-        self.agent = agent
-        self.traffic = traffic
-        self.log = log
-        self.compute_time = compute_time
-        self.plant = plant
-        self.scenario = scenario
+    number: int
+    agent: Agent | None
+    traffic: Traffic
+    log: Log
+    compute_time: Callable[[float], int]
+    plant: CustomPlant | None = None
+
+    def __post_init__(self) -> None:
+        number, agent, traffic = self.number, self.agent, self.traffic
+        self.scenario = scenario = traffic.scenario
         self.mailbox = mailbox_for(scenario, number)
         self.encoder = Encoder(scenario, None if agent is None else agent.codec)
         self.end = scenario.working(number).stop
