@@ -17,6 +17,7 @@ from testbed.core.plant_replay import PlantReplay
 from testbed.core.user_errors import USER_ERRORS, name_of, user_error, wrap_user_errors
 from testbed.errors import InputError
 from testbed.limits import MAX_SIGNAL_ROWS
+from testbed.scenario.agents import Cast
 from testbed.scenario.model import Scenario
 
 _METHODS = ("advance", "measure", "apply", "state")
@@ -32,14 +33,10 @@ class CustomPlant:
     diverged, which is a result: it is called no more, and ends at infinity.
     """
 
-    def __init__(
-        self,
-        factory: PlantFactory,
-        options: Mapping[str, Any],
-        scenario: Scenario,
-        log: Log,
-        random: Random,
-    ) -> None:
+    def __init__(self, cast: Cast, scenario: Scenario, log: Log, random: Random) -> None:
+        factory = cast.plant
+        assert factory is not None
+        options = cast.options_of(factory)
         self.name = f"plant {name_of(factory)}"
         self.log = log
         self.time = 0

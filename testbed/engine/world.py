@@ -44,9 +44,7 @@ class World:
         self.traffic = Traffic(scenario)
         self.plant = None
         if cast.plant is not None:
-            options = cast.options_of(cast.plant)
-            random = self.streams.open("plant")
-            self.plant = CustomPlant(cast.plant, options, scenario, self.log, random)
+            self.plant = CustomPlant(cast, scenario, self.log, self.streams.open("plant"))
         parts = self.env, self.traffic, self.log, self.streams, channel
         medium = medium_of(scenario.channel)
         self.radio = Radio(*parts) if medium is None else SharedRadio(*parts, medium)
