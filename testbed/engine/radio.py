@@ -111,7 +111,6 @@ class SharedRadio(Radio):
     """Carries messages over one medium: a broadcast reaches its links after its last frame."""
 
     medium: Medium[Broadcast]
-    alarm: Moment | None = None
     alarm_time: int | None = None
 
     def send(self, message: Message, targets: list[int], time: int, kind: Kind) -> None:
@@ -139,14 +138,13 @@ class SharedRadio(Radio):
         """Have `_wake` called when the medium next has something to do."""
         due = self.medium.due()
         if due is not None and due != self.alarm_time:
-            self.alarm = Moment(self.env, due, AIRTIME)
             self.alarm_time = due
-            self.alarm.callbacks.append(self._wake)
+            Moment(self.env, due, AIRTIME).callbacks.append(self._wake)
 
     def _wake(self, alarm: simpy.Event) -> None:
         """Let the medium go on. SimPy cannot cancel an event, so an outdated alarm is ignored."""
-        if alarm is self.alarm:
-            now = int(self.env.now)
+        now = int(self.env.now)
+        if now == self.alarm_time:
             self.alarm_time = None
             if (broadcast := self.medium.advance(now)) is not None:
                 self._propagate(*broadcast, now)
