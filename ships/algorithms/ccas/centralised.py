@@ -11,26 +11,18 @@ from typing import Any, Protocol
 import casadi as ca
 import numpy as np
 
-from ships.algorithms.ccas import statement
+from ships.algorithms.ccas import ipopt, statement
 from ships.algorithms.ccas.negotiation import Negotiation
 from ships.arrays import Array
 
-_OPTIONS = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "ipopt": {
-        "sb": "yes",
-        "print_level": 0,
-        "max_iter": 1000,
-        "tol": 1e-9,
-        "acceptable_tol": 1e-7,
-        # A start far inside the limits would forget which side a ship has chosen.
-        "mu_init": 1e-6,
-        "bound_push": 1e-6,
-        "bound_frac": 1e-6,
-        "option_file_name": "",
-    },
+_OPTIONS = ipopt.QUIET | {
+    "ipopt.max_iter": 1000,
+    "ipopt.tol": 1e-9,
+    "ipopt.acceptable_tol": 1e-7,
+    # A start far inside the limits would forget which side a ship has chosen.
+    "ipopt.mu_init": 1e-6,
+    "ipopt.bound_push": 1e-6,
+    "ipopt.bound_frac": 1e-6,
 }
 
 
@@ -86,9 +78,7 @@ def stationary_tracks(agents: Mapping[int, Planner]) -> dict[int, Array] | None:
         inputs = program.variables(agent.inputs[0], problem.lower[0], problem.upper[0])
         later = program.variables(statement.rollout(problem, agent.inputs)[0, 1:])
         poses = np.vstack((problem.start[0], later))
-        for k, entry in enumerate(inputs):
-            predicted = statement.next_pose(problem, 0, k, poses[k], entry)
-            program.equations += [a - b for a, b in zip(predicted, poses[k + 1], strict=True)]
+        program.equations += statement.defects(problem, 0, inputs, poses)
         own_inputs[ship] = inputs
         tracks[ship] = frame.to_world(poses)
 

@@ -12,20 +12,23 @@ from ships.algorithms.ccas import statement
 from ships.algorithms.ccas.problem import Problem, Solution, Solver
 from ships.arrays import Array
 
-_OPTIONS = {
+QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
     "calc_lam_p": False,
     "ipopt.sb": "yes",
     "ipopt.print_level": 0,
+    # An ipopt.opt in the working folder must not change a result.
+    "ipopt.option_file_name": "",
+}
+"""The options under which IPOPT prints nothing and reads no file."""
+_OPTIONS = QUIET | {
     "ipopt.max_iter": 500,
     "ipopt.honor_original_bounds": "yes",
     # IPOPT's own start, far inside the bounds, would forget which side a ship has chosen.
     "ipopt.mu_init": 1e-4,
     "ipopt.bound_push": 1e-4,
     "ipopt.bound_frac": 1e-4,
-    # An ipopt.opt in the working folder must not change a result.
-    "ipopt.option_file_name": "",
 }
 # A term that changes with every update must not fill the memory.
 _MOST_KEPT = 64
@@ -52,15 +55,9 @@ class Ipopt:
             inputs = statement.symbols("u", (ships, steps, 2))
             poses = statement.symbols("p", (ships, steps + 1, 3))
             poses[:, 0] = problem.start
-            defects = [
-                predicted - pose
-                for ship, k in np.ndindex(ships, steps)
-                for predicted, pose in zip(
-                    statement.next_pose(problem, ship, k, poses[ship, k], inputs[ship, k]),
-                    poses[ship, k + 1],
-                    strict=True,
-                )
-            ]
+            defects = []
+            for ship in range(ships):
+                defects += statement.defects(problem, ship, inputs[ship], poses[ship])
             data = statement.column(*statement.parameter_fields(problem).values())
             extra = 0 if term is None else term(statement.column(inputs), statement.column(poses))
             program = {

@@ -32,6 +32,15 @@ def next_pose(problem: Problem, ship: int, k: int, pose: Pose, inputs: Sequence[
     return x + run * ca.cos(course), y + run * ca.sin(course), course + turn
 
 
+def defects(problem: Problem, ship: int, inputs: Any, poses: Any) -> list[Symbol]:
+    """Where each step leads one ship, less its next pose. Multiple shooting holds these at zero."""
+    found = []
+    for k, entry in enumerate(inputs):
+        predicted = next_pose(problem, ship, k, poses[k], entry)
+        found += [a - b for a, b in zip(predicted, poses[k + 1], strict=True)]
+    return found
+
+
 def risk(problem: Problem, ship: int, k: int, own: Pose, other: Pose) -> Symbol:
     """R_ij at the poses that step k leads to."""
     cos = ca.cos(problem.courses[0, k])
