@@ -5,20 +5,19 @@ busiest span in which the fleet stays the same.
 """
 
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from analysis.results import Summary
 from channels.medium import Framing
 from channels.ticks import to_seconds, to_ticks
+from ships.arrays import Array, Whole
 from testbed.core.links import framing_of
 from testbed.core.log import Kind, Log
 from testbed.scenario.model import Scenario
 
-Whole = NDArray[np.int64]
 _SHORTEST_SPAN = 6
 """In periods. Over less, one burst of messages would pass for an overload."""
 
@@ -126,12 +125,12 @@ def _changes_of_audience(broadcasts: _Broadcasts, silence: int) -> list[int]:
     return [*table["sent"][changes].tolist(), *(table["sent"][ceases] + 1).tolist()]
 
 
-def _demand(broadcasts: _Broadcasts, on_air: NDArray[np.float64], span: range) -> _Demand:
+def _demand(broadcasts: _Broadcasts, on_air: Array, span: range) -> _Demand:
     """What was offered in this span. `on_air` are each broadcast's bytes with all overhead."""
     rows = slice(*np.searchsorted(broadcasts.sent, [span.start, span.stop]))
     seconds = to_seconds(span.stop - span.start)
 
-    def a_minute(amounts: NDArray[Any]) -> float:
+    def a_minute(amounts: Array | Whole) -> float:
         by_ship = np.bincount(broadcasts.source[rows], amounts[rows])
         return float(by_ship.max(initial=0)) / (seconds / 60)
 

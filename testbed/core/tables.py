@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from channels.ticks import TICKS_PER_SECOND
-from ships.arrays import Array
+from ships.arrays import Array, Whole
 from testbed.core.log import ABSENT, Kind, Log, Response, split_columns
 from testbed.core.moving_ship import TRACK_FIELDS
 from testbed.core.protocols import TRIGGER_WORDS, Trigger
 from testbed.runs.schema import MEASURES, TABLES, column_names, empty_table
 
-Whole = NDArray[np.int64]
 # A micrometre hides nothing, and keeps the files short.
 _DECIMALS = 6
 # What "str" means depends on the version of pandas.
