@@ -11,9 +11,6 @@ from channels.ticks import TICKS_PER_SECOND, to_ticks
 from ships.arrays import Array
 from ships.motion.guidance import Control, State
 from ships.motion.helm import ROW, Helm, Order
-from ships.motion.hulls import Hull
-from ships.motion.routes import Route
-from ships.parameters import Parameters
 
 TRACK_FIELDS = ("time", "north", "east", "course", "speed", "offset", "path_course", "leg")
 _NEVER = 2**63
@@ -34,13 +31,9 @@ class MovingShip:
     Steps end on a grid that all ships share, and wherever the order changes.
     """
 
-    def __init__(
-        self, route: Route, hull: Hull, parameters: Parameters, grid: int, start: int, frozen: bool
-    ) -> None:
-        self.route = route
-        self.hull = hull
-        self.parameters = parameters
-        self.helm = Helm(route, hull, parameters)
+    def __init__(self, helm: Helm, grid: int, start: int, frozen: bool) -> None:
+        self.helm = helm
+        self.route = helm.route
         self.frozen = frozen
         self.grid = grid
         self.time = start
@@ -48,7 +41,7 @@ class MovingShip:
         """The time of the first row of the track."""
         self.position = self.helm.departure()
         self.rows = array("d")
-        self.on_lane = Order(route.offset, speed_share=1.0)
+        self.on_lane = Order(self.route.offset, speed_share=1.0)
         self.order = self.on_lane
         self.changes: Iterator[_Change] = iter(())
         self.change = _Change(_NEVER, self.order)
@@ -120,9 +113,7 @@ class MovingShip:
 
     def unsteered_track(self, presence: range) -> Array:
         """The north and east that the ship would have sailed with no orders."""
-        twin = MovingShip(
-            self.route, self.hull, self.parameters, self.grid, presence.start, self.frozen
-        )
+        twin = MovingShip(self.helm, self.grid, presence.start, self.frozen)
         twin.advance(presence.stop)
         return twin.track[:, 1:3]
 

@@ -12,6 +12,7 @@ from channels.ticks import to_seconds, to_ticks
 from ships.agent import Conditions, Vessel
 from ships.arrays import Array
 from ships.motion.guidance import Control, State
+from ships.motion.helm import Helm
 from ships.motion.hulls import HULLS
 from ships.motion.routes import Route
 from testbed.core.moving_ship import MovingShip
@@ -50,9 +51,7 @@ class Traffic:
         )
         self.moving = {
             ship: MovingShip(
-                vessel.route,
-                vessel.hull,
-                parameters,
+                Helm(vessel.route, vessel.hull, parameters),
                 grid=grid,
                 start=self.presence[ship].start,
                 frozen=scenario.frozen,
