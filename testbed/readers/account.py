@@ -1,17 +1,8 @@
 """What a reader did with each line of its input, so that nothing is dropped or guessed unseen."""
 
-from dataclasses import dataclass
+from collections import Counter
 
 from analysis.measures import count
-
-
-@dataclass
-class _LeftOut:
-    """The lines that were left out for one cause."""
-
-    count: int
-    example: str
-    is_fault: bool
 
 
 class Account:
@@ -23,7 +14,10 @@ class Account:
 
     def __init__(self) -> None:
         self.used = 0
-        self._left_out: dict[str, _LeftOut] = {}
+        self._left_out = Counter[str]()
+        self._rejected = Counter[str]()
+        """Those of the lines left out that could not be read. Both are counted by cause."""
+        self._examples: dict[str, str] = {}
         self._assumed: list[str] = []
         self._unused_columns: list[str] = []
         self._readable = 0
@@ -39,11 +33,14 @@ class Account:
 
     def pass_over(self, cause: str, count: int = 1, example: str = "") -> None:
         """Leave out lines that are understood and hold no measurement, such as a title."""
-        self._leave_out(cause, count, example, is_fault=False)
+        if count:
+            self._left_out[cause] += count
+            self._examples.setdefault(cause, example)
 
     def reject(self, cause: str, count: int = 1, example: str = "") -> None:
         """Leave out lines that may hold a measurement, but cannot be read."""
-        self._leave_out(cause, count, example, is_fault=True)
+        self.pass_over(cause, count, example)
+        self._rejected[cause] += count
 
     def withdraw(self, cause: str, count: int, example: str = "") -> None:
         """Leave out lines that were read well and counted as used, but are not wanted."""
@@ -60,11 +57,10 @@ class Account:
 
     def check(self) -> None:
         """Raise ValueError if more lines were rejected than could be read."""
-        faults = {cause: lines for cause, lines in self._left_out.items() if lines.is_fault}
-        rejected = sum(lines.count for lines in faults.values())
+        rejected = self._rejected.total()
         if rejected > self._readable:
             total = rejected + self._readable
-            commonest = max(faults, key=lambda cause: faults[cause].count)
+            commonest = max(self._rejected, key=self._rejected.__getitem__)
             raise ValueError(
                 f"most of it cannot be read ({rejected:,} of {total:,} lines): "
                 f"{self._sentence(commonest)}; correct those lines, or remove them"
@@ -72,8 +68,7 @@ class Account:
 
     def statement(self) -> list[str]:
         """The account in lines for the user."""
-        left_out = sum(lines.count for lines in self._left_out.values())
-        statement = [f"{count(self.used, 'line')} used, {left_out:,} left out"]
+        statement = [f"{count(self.used, 'line')} used, {self._left_out.total():,} left out"]
         statement += [self._sentence(cause) for cause in self._left_out]
         if self._unused_columns:
             statement.append(f"columns not used: {listed(self._unused_columns)}")
@@ -81,14 +76,9 @@ class Account:
             statement.append(f"assumed: {'; '.join(self._assumed)}")
         return [f"  {line}" for line in statement]
 
-    def _leave_out(self, cause: str, count: int, example: str, is_fault: bool) -> None:
-        if count:
-            self._left_out.setdefault(cause, _LeftOut(0, example, is_fault)).count += count
-
     def _sentence(self, cause: str) -> str:
-        lines = self._left_out[cause]
-        sentence = f"{lines.count:,} left out {cause}"
-        return f"{sentence} ({lines.example})" if lines.example else sentence
+        sentence = f"{self._left_out[cause]:,} left out {cause}"
+        return f"{sentence} ({self._examples[cause]})" if self._examples[cause] else sentence
 
 
 def listed(names: list[str], most: int = 12) -> str:
