@@ -4,7 +4,6 @@ Each function raises ValueError with the remedy.
 """
 
 import csv
-import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Iterator
@@ -61,20 +60,23 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose header has been found. Its rows are read as they are asked for."""
+    """What a table's header says of its rows."""
 
     columns: list[Heading]
     separator: str
-    rows: Iterator[Row]
     header_line: int = 0
 
-
-class _Header(NamedTuple):
-    """A line that may be a table's header."""
-
-    line: int
-    separator: str
-    columns: list[Heading]
+    def rows(self, lines: Iterable[str], above: int) -> Iterator[Row]:
+        """The rows in a part of the table's body, which has `above` lines above it."""
+        width = len(self.columns)
+        if self.separator == _SPACES:
+            rows = _spaced(lines, above, width)
+        else:
+            rows = _delimited(lines, above, self.separator, width)
+        for number, cells in rows:
+            text = "".join(cells).strip()
+            if text and not _REMARK.match(cells[0]) and not _RULE.fullmatch(text[:_LONGEST_NAME]):
+                yield Row(number, cells + [""] * (width - len(cells)))
 
 
 def find_column(columns: list[Heading], names: Iterable[str]) -> int | None:
@@ -99,30 +101,22 @@ def count_filled(lines: Iterable[str]) -> int:
     return sum(bool(line.strip()) for line in lines)
 
 
-def read_table(lines: Iterable[str], is_header: Callable[[list[Heading]], bool]) -> Table | None:
-    """Find the header, which `is_header` knows, and the separator. None if no top row is one.
-
-    The table's rows raise ValueError for a broken line.
-    """
-    lines = iter(lines)
-    top = list(itertools.islice(lines, MAX_TITLE_ROWS + 1))
-    header: _Header | None = None
+def find_table(lines: list[str], is_header: Callable[[list[Heading]], bool]) -> Table | None:
+    """Find the header, which `is_header` knows, and the separator. None if no top row is one."""
+    top = lines[: MAX_TITLE_ROWS + 1]
+    table: Table | None = None
     # A title may hold a column's name too; the header is the nearest to the data.
     for number, line in enumerate(top, 1):
-        if header and _is_data(line, header.separator, len(header.columns)):
+        if table and _is_data(line, table.separator, len(table.columns)):
             break
         for separator in _SEPARATORS:
             if separator == _SPACES and _is_delimited(line, top[number:]):
                 continue
             columns = [Heading.of(cell) for cell in _header_cells(line, separator)]
             if columns and is_header(columns):
-                header = _Header(number, separator, columns)
+                table = Table(columns, separator, number)
                 break
-    if not header:
-        return None
-    body = itertools.chain(top[header.line :], lines)
-    rows = rows_of(body, header.line, header.separator, len(header.columns))
-    return Table(header.columns, header.separator, rows, header.line)
+    return table
 
 
 def _is_delimited(line: str, below: list[str]) -> bool:
@@ -148,18 +142,6 @@ def _header_cells(line: str, separator: str) -> list[str]:
     if separator not in line:
         return []
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-
-
-def rows_of(lines: Iterable[str], above: int, separator: str, width: int) -> Iterator[Row]:
-    """The rows in a part of a table's body, which has `above` lines above it."""
-    if separator == _SPACES:
-        rows: Iterable[Row] = _spaced(lines, above, width)
-    else:
-        rows = _delimited(lines, above, separator, width)
-    for number, cells in rows:
-        text = "".join(cells).strip()
-        if text and not _REMARK.match(cells[0]) and not _RULE.fullmatch(text[:_LONGEST_NAME]):
-            yield Row(number, cells + [""] * (width - len(cells)))
 
 
 def _spaced(lines: Iterable[str], above: int, width: int) -> Iterator[Row]:

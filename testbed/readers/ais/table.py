@@ -5,6 +5,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -24,8 +25,7 @@ from testbed.readers.tables import (
     Table,
     count_filled,
     find_column,
-    read_table,
-    rows_of,
+    find_table,
     with_units_below,
 )
 from testbed.readers.times import DAY, are_clock_times, readings_of_times
@@ -82,7 +82,7 @@ def read_positions(blocks: Iterator[str], reports: Reports) -> str:
     """Enter a table's rows in `reports`, and return what the file was read as."""
     top = next(blocks, "")
     lines = top.split("\n")
-    table = read_table(lines, lambda columns: len(_column_indices(columns, _REQUIRED)) >= 2)
+    table = find_table(lines, lambda columns: len(_column_indices(columns, _REQUIRED)) >= 2)
     indices = _column_indices(table.columns, _REQUIRED | _OPTIONAL) if table else {}
     if table and (time := _time_column(table, lines)) is not None:
         indices["time"] = time
@@ -117,7 +117,7 @@ def _with_units(table: Table, lines: list[str]) -> Table:
     """The table with a row of units, if it has one, as a part of its header."""
     below = lines[table.header_line : table.header_line + 1]
     if table.separator != " ":
-        for line, cells in rows_of(below, table.header_line, table.separator, len(table.columns)):
+        for line, cells in table.rows(below, table.header_line):
             if columns := with_units_below(table.columns, cells, KNOWN_UNITS):
                 return replace(table, columns=columns, header_line=line)
     return table
@@ -132,13 +132,10 @@ def _column_indices(columns: list[Heading], names: dict[str, tuple[str, ...]]) -
 def _time_column(table: Table, lines: list[str]) -> int | None:
     """The index of the column with the reports' times: by its values, and then by its name."""
     body = lines[table.header_line :]
-    width = len(table.columns)
     sample = []
     for line in body[:: max(1, len(body) // _SAMPLE)]:
-        try:
-            sample += [row.cells for row in rows_of([line], 0, table.separator, width)]
-        except ValueError:
-            continue
+        with suppress(ValueError):
+            sample += [row.cells for row in table.rows([line], 0)]
     ranks = {}
     seconds_only = None
     for index, column in enumerate(table.columns):
@@ -226,7 +223,7 @@ def _has_pair(data: bytes, pair: bytes) -> bool:
 
 def _irregular(block: str, above: int, table: Table, indices: dict[str, int]) -> pd.DataFrame:
     """The cells by line number, read line by line, for a block that `_regular` declines."""
-    rows = dict(rows_of(io.StringIO(block), above, table.separator, len(table.columns)))
+    rows = dict(table.rows(io.StringIO(block), above))
     columns = {index: [row[index] for row in rows.values()] for index in indices.values()}
     return pd.DataFrame(columns, index=list(rows), dtype=object)
 

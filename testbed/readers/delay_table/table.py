@@ -29,7 +29,7 @@ from testbed.readers.tables import (
     Table,
     count_filled,
     find_column,
-    read_table,
+    find_table,
     with_units_below,
 )
 from testbed.readers.times import SECONDS_IN, readings_of_times
@@ -97,8 +97,11 @@ def read_delays(text: str, name: str | None, unit: str, interval: Decimal | None
 
 def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list[TableColumn]:
     """The table's columns, without a row of units at the top or of totals at the bottom."""
-    table = _table(lines, names)
-    rows = list(table.rows)
+    if table := find_table(lines, lambda columns: find_column(columns, names) is not None):
+        rows = list(table.rows(lines[table.header_line :], table.header_line))
+    else:
+        table = Table([Heading("delay", names[0], "")], " ")
+        rows = _bare_list(lines, names)
     account.pass_over(NO_ROW, count_filled(lines) - len(rows))
     if rows and _TOTALS.intersection(map(tidy, rows[-1].cells)) - set(map(tidy, rows[0].cells)):
         totals = rows.pop()
@@ -116,11 +119,8 @@ def _columns(lines: list[str], names: tuple[str, ...], account: Account) -> list
     ]
 
 
-def _table(lines: list[str], names: tuple[str, ...]) -> Table:
-    """The table that has a column of one of these names, or a bare list of delays as a table."""
-    table = read_table(lines, lambda columns: find_column(columns, names) is not None)
-    if table:
-        return table
+def _bare_list(lines: list[str], names: tuple[str, ...]) -> list[Row]:
+    """The rows of a list of delays without a header. `names` are the columns looked for in vain."""
     filled = [Row(count, [line]) for count, line in enumerate(lines, 1) if line.strip()]
     if not filled:
         raise ValueError("is empty")
@@ -128,7 +128,7 @@ def _table(lines: list[str], names: tuple[str, ...]) -> Table:
     first, _ = value_and_unit(first_line)
     if first in LOST or any(number(first, mark) is not None for mark in ".,"):
         _refuse_two_columns([row.cells[0] for row in filled])
-        return Table([Heading("delay", names[0], "")], " ", iter(filled))
+        return filled
     raise ValueError(
         f"is neither the output of ping nor a table with a column named {' or '.join(names[:3])}; "
         f"it begins {first_line[:80]!r}. Name the column, as in "
