@@ -1,6 +1,7 @@
 """A column's cells as numbers or words. They come as numbers, as text, or as bytes not yet read."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,13 @@ def numbers(cells: NDArray[Any]) -> Points:
     """The cells as numbers, with NaN for each that is none."""
     if cells.dtype.kind in "fi":
         return cells.astype(float, copy=False)
-    codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
-    return np.array([_value(cell) for cell in words(distinct)], dtype=float)[codes]
+    return read_each(cells, _value, float)
+
+
+def read_each(cells: NDArray[Any], read: Callable[[str], object], kind: type) -> NDArray[Any]:
+    """Read every cell as a value of this kind, calling `read` once for each distinct one."""
+    codes, distinct = pd.factorize(cells.astype(object, copy=False), use_na_sentinel=False)
+    return np.array([kind(read(cell)) for cell in words(distinct)], dtype=kind)[codes]
 
 
 def _value(cell: str) -> float:

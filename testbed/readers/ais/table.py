@@ -4,17 +4,17 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from testbed.readers.ais.cells import numbers
+from testbed.readers.ais.cells import numbers, read_each
 from testbed.readers.ais.long_range import LONG_RANGE_TYPE, on_grid
 from testbed.readers.ais.reports import Columns, Reports
 from testbed.readers.ais.units import KNOWN_UNITS, check_unused, scales_of
@@ -65,17 +65,6 @@ _NO_SHIP = re.compile(r"(?i)base ?station|aton|airborne|search and rescue|overbo
 _SAMPLE = 200
 # The time stamp inside an AIS message is the second of the minute, or a code up to this.
 _SECOND_OF_MINUTE = 63
-
-
-class _Fitness(NamedTuple):
-    """How well a column would do as the reports' time. Earlier fields count for more."""
-
-    is_readable: bool
-    changes_in_a_day: bool
-    has_dates: bool
-    is_named_like_a_time: bool
-    rank_of_name: int
-    """Higher for a name that is earlier in `_TIMES`."""
 
 
 def read_positions(blocks: Iterator[str], reports: Reports) -> str:
@@ -152,16 +141,12 @@ def _time_column(table: Table, lines: list[str]) -> int | None:
             seconds_only = column
         elif column.name in _TIMES or (readable and (is_named or min(times) > DAY)):
             # A date alone stays the same all day.
-            moves = len({time % DAY for time in times}) > 1 and column.name not in _OPTIONAL["date"]
-            dated = readable and min(times) > 365 * DAY
+            is_date = column.name in _OPTIONAL["date"]
+            changes_in_a_day = len({time % DAY for time in times}) > 1 and not is_date
+            has_dates = readable and min(times) > 365 * DAY
             order = _TIMES.index(column.name) if column.name in _TIMES else len(_TIMES)
-            ranks[index] = _Fitness(
-                is_readable=readable,
-                changes_in_a_day=moves,
-                has_dates=dated,
-                is_named_like_a_time=is_named,
-                rank_of_name=-order,
-            )
+            # Of the columns that might do, the best wins. Earlier entries count for more.
+            ranks[index] = (readable, changes_in_a_day, has_dates, is_named, -order)
     if seconds_only and not ranks:
         raise ValueError(
             f"the column {seconds_only.label[:40]!r} holds only the second of the minute; "
@@ -241,9 +226,9 @@ def _add(
     columns |= {key: numbers(columns[key]) for key in ("latitude", "longitude")}
     columns |= {key: (numbers(columns[key]) * scale).round(9) for key, scale in scales.items()}
     columns["long_range"] = _long_range(columns)
-    columns["mmsi"] = _numbers_of_ships(raw["mmsi"])
-    if "kind" in raw:
-        columns["no_ship"] = _each(raw["kind"], lambda kind: bool(_NO_SHIP.search(kind)), bool)
+    columns["mmsi"] = _numbers_of_ships(columns["mmsi"])
+    if "kind" in columns:
+        columns["no_ship"] = read_each(columns["kind"], _NO_SHIP.search, bool)
     heading = table.columns[indices["time"]]
     if indices.get("date", indices["time"]) != indices["time"] and _lacks_date(raw["time"]):
         columns["time"] = columns["date"] + " " + columns["time"]
@@ -276,15 +261,9 @@ def _lacks_date(times: pd.Series) -> bool:
     return any(re.match(r"\s*\d\d?:\d\d", cell) for cell in times.iloc[:100])
 
 
-def _each(column: pd.Series, read: Callable[[str], Any], kind: type) -> Any:
-    """Read every cell of a column, calling `read` once for each distinct one."""
-    codes, cells = pd.factorize(column)
-    return np.array([read(cell) for cell in cells.tolist()], dtype=kind)[codes]
-
-
-def _numbers_of_ships(column: pd.Series) -> NDArray[np.int64]:
+def _numbers_of_ships(cells: NDArray[Any]) -> NDArray[np.int64]:
     """Each row's MMSI, or 0 if it has none."""
-    values = column.to_numpy() if column.dtype == float else _each(column, _mmsi, float)
+    values = cells if cells.dtype == float else read_each(cells, _mmsi, float)
     is_one = (values > 0) & (values < 10**10) & (values == np.floor(values))
     return np.where(is_one, values, 0).astype(np.int64)
 
