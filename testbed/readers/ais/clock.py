@@ -33,6 +33,10 @@ class Clock:
     def __init__(self, account: Account, day_first: bool | None) -> None:
         self.account = account
         self.day_first = day_first
+        self.unit = ""
+        """What the name of a table's column of times gives: a unit of time or a zone."""
+        self.separator = ","
+        """The mark between a table's cells."""
         self.is_in_order = False
         """Whether the reports come as they were received, as in a log."""
         self.is_borrowed = False
@@ -40,11 +44,9 @@ class Clock:
         self._ambiguous_date = ""
         self._latest: float | None = None
 
-    def seconds(self, cells: list[str], unit: str, separator: str) -> list[Points]:
-        """The times, NaN for none; twice if they may have the day or the month first.
-
-        `unit` is what the column's name gives: a unit of time or a zone.
-        """
+    def seconds(self, cells: list[str]) -> list[Points]:
+        """The times, NaN for none; twice if they may have the day or the month first."""
+        unit = self.unit
         if is_zone(unit) and unit not in ("utc", "gmt"):
             cells = [
                 f"{cell} {unit}" if re.search(r":\d\d[.,\d]*$", cell) else cell for cell in cells
@@ -52,7 +54,7 @@ class Clock:
         if (plain := _in_iso_form(cells)) is not None:
             self.account.assume(*assumed_of_times([cells[0], cells[-1]], unit, "."))
             return [plain]
-        mark = decimal_mark(cells, separator)
+        mark = decimal_mark(cells, self.separator)
         day_first = np.full(len(cells), np.nan)
         month_first = day_first.copy()
         for scale, indices in _by_form(cells, mark).items():

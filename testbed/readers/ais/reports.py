@@ -108,18 +108,11 @@ class Reports:
                 found = _sizes(table, key, rows)
             known.update({mmsi: value for mmsi, value in reversed(found) if value})
 
-    def add(
-        self,
-        table: Columns,
-        quote: Callable[[int], str],
-        unit: str = "",
-        separator: str = ",",
-    ) -> None:
+    def add(self, table: Columns, quote: Callable[[int], str]) -> None:
         """Take the positions in a part of the file.
 
         Columns: mmsi, time as text, latitude, longitude; any of sog, cog, no_ship, long_range.
-        `quote` words a row, by its index, for the account of what was left out. `unit` is that of
-        the times, and `separator` the table's.
+        `quote` words a row, by its index, for the account of what was left out.
         """
         mmsi = table["mmsi"]
         latitude = table["latitude"]
@@ -139,7 +132,7 @@ class Reports:
             cause = "for an unknown MMSI or position"
             self.account.reject(cause, int(faulty.sum()), quote(int(faulty.argmax())))
         rows = np.flatnonzero(afloat & sound)
-        rows, times = self._timed(rows, table["time"], quote, unit, separator)
+        rows, times = self._timed(rows, table["time"], quote)
         self.account.use(len(rows))
         wanted = self.wanted(mmsi[rows], latitude[rows], longitude[rows])
         if not wanted.all():
@@ -192,17 +185,12 @@ class Reports:
         return stored.reshape(values.shape)
 
     def _timed(
-        self,
-        rows: NDArray[np.intp],
-        column: NDArray[Any],
-        quote: Callable[[int], str],
-        unit: str,
-        separator: str,
+        self, rows: NDArray[np.intp], column: NDArray[Any], quote: Callable[[int], str]
     ) -> tuple[NDArray[np.intp], list[Points]]:
         """Those of the rows that have a time, and each reading of their times."""
         codes, distinct = pd.factorize(column[rows])
         cells = distinct.tolist()
-        readings = self.clock.seconds(cells, unit, separator)
+        readings = self.clock.seconds(cells)
         timed = ~np.isnan(readings[0])[codes]
         if not timed.all():
             first = int(timed.argmin())

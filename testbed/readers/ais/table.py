@@ -88,6 +88,9 @@ def read_positions(blocks: Iterator[str], reports: Reports) -> str:
     account = reports.account
     account.ignore_columns([column.label for column in unused])
     scales = scales_of({key: table.columns[index] for key, index in indices.items()}, account)
+    times = table.columns[indices["time"]]
+    reports.clock.unit = times.unit
+    reports.clock.separator = table.separator
     above = table.header_line
     account.pass_over(NO_ROW, count_filled(lines[:above]))
     for block in itertools.chain(["\n".join(lines[above:])], blocks):
@@ -98,8 +101,8 @@ def read_positions(blocks: Iterator[str], reports: Reports) -> str:
             above += block.count("\n")
         else:
             above += len(cells)
-        _add(cells, table, indices, scales, reports)
-    return f"a table with times in {table.columns[indices['time']].label[:40]!r}"
+        _add(cells, indices, scales, reports)
+    return f"a table with times in {times.label[:40]!r}"
 
 
 def _with_units(table: Table, lines: list[str]) -> Table:
@@ -214,11 +217,7 @@ def _irregular(block: str, above: int, table: Table, indices: dict[str, int]) ->
 
 
 def _add(
-    cells: pd.DataFrame,
-    table: Table,
-    indices: dict[str, int],
-    scales: dict[str, float],
-    reports: Reports,
+    cells: pd.DataFrame, indices: dict[str, int], scales: dict[str, float], reports: Reports
 ) -> None:
     """Turn a block's cells into the columns that `reports` takes, and enter them there."""
     raw = {key: cells[index] for key, index in indices.items()}
@@ -229,7 +228,6 @@ def _add(
     columns["mmsi"] = _numbers_of_ships(columns["mmsi"])
     if "kind" in columns:
         columns["no_ship"] = read_each(columns["kind"], _NO_SHIP.search, bool)
-    heading = table.columns[indices["time"]]
     if indices.get("date", indices["time"]) != indices["time"] and _lacks_date(raw["time"]):
         columns["time"] = columns["date"] + " " + columns["time"]
 
@@ -240,7 +238,7 @@ def _add(
         )
 
     reports.describe(columns)
-    reports.add(columns, quote, heading.unit, table.separator)
+    reports.add(columns, quote)
 
 
 def _long_range(columns: Columns) -> NDArray[np.bool_]:
