@@ -1,8 +1,8 @@
 """A receiver's log of NMEA sentences, decoded by pyais. Raises ValueError with the remedy."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 import pyais
@@ -17,28 +17,8 @@ _NO_SHIP_TYPES = (4, 9, 21)
 _STATIC_TYPES = (5, 19, 24)
 _INLAND_STATIC = {"msg_type": 8, "dac": 200, "fid": 10}
 
-
-class _Position(NamedTuple):
-    """A row for `Reports.add`."""
-
-    line: int
-    mmsi: int
-    time: str
-    latitude: float
-    longitude: float
-    sog: float
-    cog: float
-    no_ship: bool
-    long_range: bool
-
-
-class _Hull(NamedTuple):
-    """A row for `Reports.describe`."""
-
-    mmsi: int
-    name: str
-    length: float
-    beam: float
+_Row = dict[str, Any]
+"""One row of the columns that `Reports` takes."""
 
 
 def read_log(blocks: Iterator[str], reports: Reports) -> str:
@@ -63,8 +43,8 @@ def read_log(blocks: Iterator[str], reports: Reports) -> str:
 def _enter(messages: Iterator[AisMessage], reports: Reports) -> None:
     """Decode the messages, and enter their positions and sizes in `reports`."""
     account = reports.account
-    positions: list[_Position] = []
-    hulls: list[_Hull] = []
+    positions: list[_Row] = []
+    hulls: list[_Row] = []
     for message in messages:
         lines = len(message.sentences)
         try:
@@ -86,46 +66,47 @@ def _enter(messages: Iterator[AisMessage], reports: Reports) -> None:
     if hulls:
         reports.describe(_by_column(hulls))
     if positions:
-        reports.add(_by_column(positions), lambda row: f"line {positions[row].line}")
+        reports.add(_by_column(positions), lambda row: f"line {positions[row]['line']}")
 
 
-def _by_column(rows: Sequence[_Position] | Sequence[_Hull]) -> Columns:
+def _by_column(rows: list[_Row]) -> Columns:
     return {name: column.to_numpy() for name, column in pd.DataFrame(rows).items()}
 
 
-def _position(decoded: Any, message: AisMessage) -> _Position:
+def _position(decoded: Any, message: AisMessage) -> _Row:
+    """A row for `Reports.add`."""
+
     def value(field: str) -> float:
         found = getattr(decoded, field, None)
         return math.nan if found is None else float(found)
 
     # The course follows the latitude, so without it the latitude may be cut short.
     is_cut = decoded.msg_type in _POSITION_TYPES and decoded.course is None
-    return _Position(
-        line=message.line,
-        mmsi=int(decoded.mmsi or 0),
-        time=message.stamp,
-        latitude=math.nan if is_cut else value("lat"),
-        longitude=value("lon"),
-        sog=value("speed"),
-        cog=value("course"),
-        no_ship=decoded.msg_type in _NO_SHIP_TYPES,
-        long_range=decoded.msg_type == LONG_RANGE_TYPE,
-    )
+    return {
+        "line": message.line,
+        "mmsi": int(decoded.mmsi or 0),
+        "time": message.stamp,
+        "latitude": math.nan if is_cut else value("lat"),
+        "longitude": value("lon"),
+        "sog": value("speed"),
+        "cog": value("course"),
+        "no_ship": decoded.msg_type in _NO_SHIP_TYPES,
+        "long_range": decoded.msg_type == LONG_RANGE_TYPE,
+    }
 
 
-def _hull(decoded: Any) -> _Hull | None:
-    """The name and size in a decoded message, if it is of a type that has them."""
+def _hull(decoded: Any) -> _Row | None:
+    """A row for `Reports.describe`, if the message is of a type that has a name or a size."""
 
     def metres(field: str) -> float:
         return getattr(decoded, field, None) or 0
 
     if decoded.msg_type in _STATIC_TYPES:
-        return _Hull(
-            mmsi=int(decoded.mmsi or 0),
-            name=getattr(decoded, "shipname", None) or "",
-            length=metres("to_bow") + metres("to_stern"),
-            beam=metres("to_port") + metres("to_starboard"),
-        )
-    if all(getattr(decoded, field, None) == value for field, value in _INLAND_STATIC.items()):
-        return _Hull(int(decoded.mmsi or 0), name="", length=metres("length"), beam=metres("beam"))
-    return None
+        name = getattr(decoded, "shipname", None) or ""
+        length = metres("to_bow") + metres("to_stern")
+        beam = metres("to_port") + metres("to_starboard")
+    elif all(getattr(decoded, field, None) == value for field, value in _INLAND_STATIC.items()):
+        name, length, beam = "", metres("length"), metres("beam")
+    else:
+        return None
+    return {"mmsi": int(decoded.mmsi or 0), "name": name, "length": length, "beam": beam}
