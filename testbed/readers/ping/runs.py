@@ -3,9 +3,8 @@
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
 
 from testbed.readers.account import Account
 from testbed.readers.ping.lines import Line, PingSummary, lines_of
@@ -28,11 +27,10 @@ class _Run:
     summary: PingSummary | None
     stamps: dict[int, Decimal]
     """By the probe's index in `delays`."""
-    used: set[int] = field(default_factory=set)
+    used: set[int]
     """The numbers of the lines that it was read from."""
-    other_replies: int = 0
+    other_replies: int
     """Duplicates and routers' error messages, which some pings count as received."""
-    remarks: list[str] = field(default_factory=list)
 
 
 def read_ping(text: str, interval: Decimal | None) -> Reading:
@@ -43,8 +41,7 @@ def read_ping(text: str, interval: Decimal | None) -> Reading:
     for line in lines:
         if line.is_damaged:
             account.reject("for zero bytes, as a power cut leaves", example=f"line {line.number}")
-    whole = [line for line in lines if not line.is_damaged]
-    lines = whole
+    lines = whole = [line for line in lines if not line.is_damaged]
     # The list that ends `fping -C` also has the losses that older releases leave unsaid.
     listed = [probe for line in lines for probe in line.fping_list()]
     hosts = sorted({line.fping_host for line in lines + listed if line.fping_host})
@@ -58,18 +55,18 @@ def read_ping(text: str, interval: Decimal | None) -> Reading:
         listed = []
     is_numbered = any(line.sequence is not None for line in lines)
     run = _numbered(lines, listed) if is_numbered else _in_order(lines)
-    if not any(delay is not None for delay in run.delays):
+    if run is None or all(delay is None for delay in run.delays):
         return Reading("ping", [], account)
     run.used |= {line.number for line in listed}
     _account_for(whole, run, is_numbered, account)
-    _check(run)
+    remark = _check(run)
     times = _own_times(run) if not interval and not is_numbered else None
     if not times:
         if not (step := interval or _measured_interval(run)):
             account.assume("probes are 1 s apart, as no interval is given")
         times = [count * (step or Decimal(1)) for count in range(len(run.delays))]
     probes = [Probe(time, delay) for time, delay in zip(times, run.delays, strict=True)]
-    return Reading("fping" if hosts else "ping", probes, account, remarks=run.remarks)
+    return Reading("fping" if hosts else "ping", probes, account, remarks=[remark])
 
 
 def _count_comments(text: str) -> int:
@@ -93,17 +90,15 @@ def _account_for(lines: list[Line], run: _Run, is_numbered: bool, account: Accou
             account.pass_over("as headings, statistics or other text", example=example)
 
 
-def _check(run: _Run) -> None:
-    """Hold the probes against ping's own summary. Add a remark, or raise ValueError."""
+def _check(run: _Run) -> str:
+    """Hold the probes against ping's own summary. Return a remark, or raise ValueError."""
     if not run.summary:
-        run.remarks.append("no summary to check against")
-        return
+        return "no summary to check against"
     sent = run.summary.sent
     received = run.summary.received
     answered = sum(delay is not None for delay in run.delays)
     if sent == len(run.delays) and 0 <= received - answered <= run.other_replies:
-        run.remarks.append("agrees with its summary")
-        return
+        return "agrees with its summary"
     difference = (
         f"its summary counts {sent:,} sent and {received:,} received, but its lines show "
         f"{len(run.delays):,} and {answered:,}"
@@ -112,19 +107,18 @@ def _check(run: _Run) -> None:
     if sent > len(run.delays) and (
         not run.has_heading or (sent, received) == (len(run.delays) + 1, answered)
     ):
-        run.remarks.append(f"warning: {difference}")
-    else:
-        raise ValueError(
-            f"{difference}; use ping's whole output, or remove the summary to take the lines "
-            "as they stand"
-        )
+        return f"warning: {difference}"
+    raise ValueError(
+        f"{difference}; use ping's whole output, or remove the summary to take the lines "
+        "as they stand"
+    )
 
 
 def _second_run(line: Line) -> ValueError:
     return ValueError(f"line {line.number}: a second run of ping begins; keep one run in each file")
 
 
-def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
+def _numbered(lines: list[Line], listed: list[Line]) -> _Run | None:
     """Read the run of Linux, macOS, BusyBox or fping, which number their probes.
 
     `listed` are the probes of the list that ends `fping -C`, if there is one.
@@ -163,7 +157,7 @@ def _numbered(lines: list[Line], listed: list[Line]) -> _Run:
                     raise _second_run(line)
                 repeated = probe
     if not probes:
-        return _Run(delays=[], has_heading=False, summary=None, stamps={})
+        return None
     replies = {probe: line for probe, line in probes.items() if line.delay is not None}
     if listed:
         summary = PingSummary(len(listed), sum(line.delay is not None for line in listed))
@@ -198,11 +192,11 @@ def _first_number(heading: Line | None, probe: Line, summary: PingSummary | None
     return 0 if is_bsd and not re.search(r"\d\(\d+\)", heading.text) else 1
 
 
-def _in_order(lines: list[Line]) -> _Run:
+def _in_order(lines: list[Line]) -> _Run | None:
     """Read the run of Windows, which numbers nothing but prints a reply or a sentence for each."""
     replies = [index for index, line in enumerate(lines) if line.delay is not None]
     if not replies:
-        return _Run(delays=[], has_heading=False, summary=None, stamps={})
+        return None
     titles = [index for index, line in enumerate(lines) if _is_title(line)]
     heading = max((index for index in titles if index < replies[0]), default=None)
     seen = Counter(line.wording for line in lines if line.delay is None)
@@ -308,22 +302,18 @@ def _measured_interval(run: _Run) -> Decimal | None:
         indices = sorted(run.stamps)
         stamps = _stamped(run)
         sent = [stamp - (run.delays[k] or 0) for k, stamp in zip(indices, stamps, strict=True)]
-        # A stamp is that of the reply or of the probe; probes keep the steadier beat.
-        beats = [_beat(indices, sent), _beat(indices, stamps)]
-        interval = min(beats, key=lambda beat: beat.stray).interval
+        # A stamp is that of the reply or of the probe; probes are sent at steadier intervals.
+        steadier = min(sent, stamps, key=lambda times: _jitter(indices, times))
+        interval = _mean_interval(indices, steadier)
     return round(interval, 6) if interval and interval > 0 else None
 
 
-class _Beat(NamedTuple):
-    """The mean interval of some times, and the furthest that one strays from that beat."""
-
-    interval: Decimal
-    stray: Decimal
+def _mean_interval(indices: list[int], times: list[Decimal]) -> Decimal:
+    return (times[-1] - times[0]) / (indices[-1] - indices[0])
 
 
-def _beat(indices: list[int], times: list[Decimal]) -> _Beat:
-    step = (times[-1] - times[0]) / (indices[-1] - indices[0])
-    strays = (
-        abs(t - times[0] - step * (k - indices[0])) for k, t in zip(indices, times, strict=True)
-    )
-    return _Beat(interval=step, stray=round(max(strays), 9))
+def _jitter(indices: list[int], times: list[Decimal]) -> Decimal:
+    """The furthest that a time lies from where the mean interval would put it."""
+    step = _mean_interval(indices, times)
+    pairs = zip(indices, times, strict=True)
+    return round(max(abs(t - times[0] - step * (k - indices[0])) for k, t in pairs), 9)
