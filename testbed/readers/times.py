@@ -132,18 +132,23 @@ def is_zone(text: str) -> bool:
 
 def scale_since_1970(count: Decimal) -> Decimal:
     """Seconds per count. A present-day count since 1970 shows its unit by its size."""
-    if count > 10**17:
-        return SECONDS_IN["ns"]
-    if count > 10**14:
-        return SECONDS_IN["us"]
-    if count > 10**11:
-        return SECONDS_IN["ms"]
+    for least, unit in ((10**17, "ns"), (10**14, "us"), (10**11, "ms")):
+        if count > least:
+            return SECONDS_IN[unit]
     return SECONDS_IN["s"]
 
 
 def past_midnight(earlier: Decimal, clock: Decimal) -> Decimal:
     """A time of day, moved to the day on which it is nearest to an earlier time."""
     return clock + DAY * round((earlier - clock) / DAY)
+
+
+def hour_of_day(clock: re.Match[str]) -> int:
+    """The hour out of 24, from a match with the groups `hour` and `half`, which is am or pm."""
+    hour = int(clock["hour"])
+    if not clock["half"]:
+        return hour
+    return hour % 12 + (12 if clock["half"].startswith("p") else 0)
 
 
 def _seconds_per_count(counts: Iterable[Decimal | None], unit: str) -> Decimal:
@@ -174,14 +179,9 @@ def _moment(cell: str, day_first: bool) -> Decimal | None:
         return None
     date = (parts["date"] or "") + (parts["year"] or "")
     day = _midnight(date, day_first) if date else 0
-    hour = int(parts["hour"])
-    if day is None or hour > (12 if parts["half"] else 23):
+    if day is None or int(parts["hour"]) > (12 if parts["half"] else 23):
         return None
-    if parts["half"]:
-        hour %= 12
-    if parts["half"] == "pm":
-        hour += 12
-    minutes = 60 * hour + int(parts["minute"]) - _minutes_ahead_of_utc(parts)
+    minutes = 60 * hour_of_day(parts) + int(parts["minute"]) - _minutes_ahead_of_utc(parts)
     return day + 60 * minutes + Decimal((parts["second"] or "0").replace(",", "."))
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
-from testbed.readers.times import SECONDS_IN
+from testbed.readers.times import SECONDS_IN, hour_of_day
 
 _LONGEST_LINE = 500
 _NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
@@ -160,12 +160,7 @@ def _unstamped(text: str) -> tuple[Decimal | None, str]:
     if found := _EPOCH.match(text):
         stamp = _decimal(found[1] or found[2])
     elif found := _CLOCK.match(text):
-        hour = int(found["hour"])
-        if found["half"]:
-            hour %= 12
-        if found["half"] == "p":
-            hour += 12
-        stamp = 3600 * hour + 60 * int(found["minute"]) + _decimal(found["second"])
+        stamp = 3600 * hour_of_day(found) + 60 * int(found["minute"]) + _decimal(found["second"])
     else:
         return None, text
     return stamp, re.sub(r"^(?:[ \])|,;>-]|:(?!:))+", "", text[found.end() :])
