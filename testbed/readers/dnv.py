@@ -280,10 +280,8 @@ def _passed(waypoints: list[complex], bow: complex | None, length: float) -> int
                 is_over = along >= 1 or abs(begin + leg) <= length
                 passed = index + 2 if is_over else index + 1
                 near.append((round(distance), passed))
-    if not near:
-        # A ship far from every leg has yet to join its route.
-        return 0
-    _, passed = min(near)
+    # A ship far from every leg has yet to join its route.
+    _, passed = min(near, default=(0, 0))
     return passed
 
 

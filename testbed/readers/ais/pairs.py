@@ -74,11 +74,8 @@ class Tracks:
             distances, moments = near.closest(times - _SEARCH_STEP / 2, times + _SEARCH_STEP / 2)
             approaches = _Approaches(near.voyages, distances, moments)
             found.append(approaches.only(distances <= reach).closest_of_each_pair())
-        closest = _Approaches(
-            voyages=np.hstack([part.voyages for part in found]),
-            distances=np.concatenate([part.distances for part in found]),
-            times=np.concatenate([part.times for part in found]),
-        ).closest_of_each_pair()
+        joined = _Approaches(*map(np.hstack, zip(*found, strict=True)))
+        closest = joined.closest_of_each_pair()
         return Pairs(self, closest.voyages), closest.times
 
     def _may_be_within(self, reach: float) -> Iterator[tuple["Pairs", Points]]:

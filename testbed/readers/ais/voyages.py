@@ -56,10 +56,6 @@ class Voyage:
         times = np.array([start, *self.times[(self.times > start) & (self.times < end)], end])
         return Voyage(self.vessel, times, self.at(times), self.top_speed)
 
-    def reach(self) -> Points:
-        """The distance of each point from the first."""
-        return lengths(self.points - self.points[0])
-
 
 def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage], int]:
     """A ship's voyages between two times, cut to them; and the number of wild fixes dropped."""
@@ -88,9 +84,10 @@ def voyages_of(vessel: AisShip, start: float, end: float) -> tuple[list[Voyage],
             continue
         if max(start, times[first]) < min(end, times[last]):
             whole = Voyage(vessel, times[fixes], points[fixes], speeds[steps].max())
-            voyages.append(whole.between(start, end))
-    far = [voyage for voyage in voyages if voyage.reach().max() >= least]
-    return far, len(reports) - len(times)
+            voyage = whole.between(start, end)
+            if lengths(voyage.points - voyage.points[0]).max() >= least:
+                voyages.append(voyage)
+    return voyages, len(reports) - len(times)
 
 
 def _sound_fixes(times: Points, points: Points, speeds: Points) -> NDArray[np.bool_]:
