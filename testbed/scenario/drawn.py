@@ -23,17 +23,25 @@ from testbed.scenario.keys import (
 )
 
 
-class UniformTime(Settings):
-    """A time drawn evenly between two ends."""
+class _Range(Settings):
+    """A value drawn evenly between two ends."""
 
     kind: Annotated[Literal["uniform"], AnyCase]
-    low: Seconds = 0.0
-    high: Seconds
+    low: float
+    high: float
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_ends(self.low, self.high)
+        if self.low > self.high:
+            raise ValueError(f"low ({self.low:g}) must not exceed high ({self.high:g})")
         return self
+
+
+class UniformTime(_Range):
+    """A time drawn evenly between two ends."""
+
+    low: Seconds = 0.0
+    high: Seconds
 
 
 class DistributedTime(Settings):
@@ -105,22 +113,11 @@ def _distribution(setting: DistributedTime) -> draws.Distribution:
     return _DISTRIBUTIONS[setting.kind](**setting.model_dump(exclude={"kind"}, exclude_none=True))
 
 
-class OffsetRange(Settings):
+class OffsetRange(_Range):
     """A clock's offset, drawn evenly between two ends, once for each ship."""
 
-    kind: Annotated[Literal["uniform"], AnyCase]
     low: SignedSeconds
     high: SignedSeconds
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_ends(self.low, self.high)
-        return self
-
-
-def _check_ends(low: float, high: float) -> None:
-    if low > high:
-        raise ValueError(f"low ({low:g}) must not exceed high ({high:g})")
 
 
 class Burst(Settings):
@@ -160,21 +157,21 @@ class LossWindow(Settings):
         return LossRule(self.at_most, self.in_any)
 
 
-def _form(value: Any) -> str:
-    """The tag of the union's branch that a value is written for, such as "<list>"."""
+def form_of(value: Any, single: str = "<number>") -> str:
+    """The tag of the union's branch that a value is written for: a table, "<list>" or `single`."""
     if isinstance(value, Mapping):
         return f"<{str(value.get('kind')).strip().lower()} table>"
-    if isinstance(value, UniformTime | DistributedTime | OffsetRange | Burst | LossWindow):
+    if isinstance(value, Settings) and hasattr(value, "kind"):
         return f"<{value.kind} table>"
-    return "<list>" if isinstance(value, list | tuple) else "<number>"
+    return "<list>" if isinstance(value, list | tuple) else single
 
 
 def _form_of_compute(value: Any) -> str:
     measured = isinstance(value, str) and value.strip().lower() == "measured"
-    return "<measured>" if measured else _form(value)
+    return "<measured>" if measured else form_of(value)
 
 
-def choose(forms: str, by: Any = _form) -> Discriminator:
+def choose(forms: str, by: Any = form_of) -> Discriminator:
     """Pick a union's branch by the value's form, so that a fault is reported for that one alone."""
     return Discriminator(by, custom_error_type="form", custom_error_message=f"must be {forms}")
 

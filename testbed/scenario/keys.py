@@ -20,14 +20,9 @@ _KNOT = Decimal(1852) / 3600
 Units = Mapping[str, Decimal | int]
 """Each unit's size in the base unit, by its name in lower case."""
 
-
-def _per(parts: int) -> Decimal:
-    return Decimal(1) / parts
-
-
 _LENGTH: Units = {"m": 1, "km": 1000, "nm": 1852, "nmi": 1852}
 _SPEED: Units = {"m/s": 1, "kn": _KNOT, "kt": _KNOT, "knots": _KNOT, "km/h": Decimal(10) / 36}
-_SHARE: Units = {"%": _per(100), "ppm": _per(10**6)}
+_SHARE: Units = {"%": Decimal("1e-2"), "ppm": Decimal("1e-6")}
 _BIT_RATE: Units = {
     prefix + unit: size * bits
     for unit, bits in (("bit/s", 1), ("bps", 1), ("byte/s", 8))

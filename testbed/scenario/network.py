@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import lru_cache
 from random import Random
 from typing import Annotated, Any, Literal
@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, Tag
 
 from testbed.limits import MAX_LINKS
-from testbed.scenario.drawn import choose
+from testbed.scenario.drawn import choose, form_of
 from testbed.scenario.keys import AnyCase, Count, Positive, Settings, Whole
 
 Links = frozenset[tuple[int, int]]
@@ -67,13 +67,9 @@ class GeometricGraph(Settings):
 
 def _form(value: Any) -> str:
     """The tag of the union's branch that a value of `graph` is written for."""
-    if isinstance(value, Mapping):
-        return f"<{str(value.get('kind')).strip().lower()} table>"
-    if isinstance(value, RandomGraph | GeometricGraph):
-        return f"<{value.kind} table>"
     if isinstance(value, str) and value.strip().lower() in ("random", "geometric"):
         return "<kind without its table>"
-    return "<list>" if isinstance(value, list | tuple) else "<name>"
+    return form_of(value, "<name>")
 
 
 _Pair = Annotated[tuple[Whole, ...], Field(min_length=2, max_length=2)]
