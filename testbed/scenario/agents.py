@@ -52,7 +52,9 @@ class Cast:
 
     def check_options(self) -> None:
         """Raise ValueError for an option that nobody takes, or that its owner refuses."""
-        if len(self._declarations) > 1 and not self._takes_any():
+        # A class may take any option if it declares none or is not at hand.
+        takes_any = self.lacks_code or None in self._declarations
+        if len(self._declarations) > 1 and not takes_any:
             known = [name.lower() for each in self._declarations for name in each]
             for name in self.given:
                 if name not in known:
@@ -76,10 +78,6 @@ class Cast:
             return Options(self.given, owner)
         names = {str(name).lower() for name in own}
         return Options({name: self.given[name] for name in self.given if name in names}, owner)
-
-    def _takes_any(self) -> bool:
-        """Whether some class may take any option, as it declares none or is not at hand."""
-        return self.lacks_code or None in self._declarations
 
 
 def agents_choose_what_is_sent(scenario: Scenario) -> bool:

@@ -1,6 +1,7 @@
 """Scenario data to and from TOML text."""
 
 import re
+import textwrap
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +10,7 @@ import tomli_w
 
 from testbed.errors import InputError
 
-_LINE_WIDTH = 100
+_LIST_WIDTH = 80
 _NUMBER_LIST = re.compile(r"\[\n((?: +(?:[-+.\w]+|\"lost\"),\n)+) *\]")
 # tomllib's time and memory grow with the square of a key's parts.
 _ENDLESS_KEY = re.compile(
@@ -64,11 +65,8 @@ def dumps(data: Mapping[str, Any]) -> str:
 
 def _compact(match: re.Match[str]) -> str:
     """Rewrite a list that has a number on each line, with as many on a line as fit."""
-    lines = [""]
-    for value in match[1].split():
-        if len(lines[-1]) + len(value) > _LINE_WIDTH - 20:
-            lines.append("")
-        lines[-1] += value + " "
-    if len(lines) == 1:
-        return f"[{lines[0].rstrip(', ')}]"
-    return "[\n" + "".join(f"    {line.rstrip()}\n" for line in lines) + "]"
+    values = " ".join(match[1].split())
+    if len(values) <= _LIST_WIDTH:
+        return f"[{values.rstrip(',')}]"
+    lines = textwrap.wrap(values, _LIST_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "[\n" + "".join(f"    {line}\n" for line in lines) + "]"
