@@ -91,15 +91,8 @@ def parse(data: bytes) -> ImcPacket:
         raise Refusal("oversized" if excess > 0 else "short")
     if struct.unpack(order + "H", data[-_CRC_BYTES:]) != (crc(data[:-_CRC_BYTES]),):
         raise Refusal("corrupt")
-    return ImcPacket(
-        message=message,
-        time=time,
-        source=source,
-        destination=destination,
-        payload=data[_HEADER_BYTES:-_CRC_BYTES],
-        order=order,
-        entity=entity,
-    )
+    payload = data[_HEADER_BYTES:-_CRC_BYTES]
+    return ImcPacket(message, time, source, destination, payload, order, entity)
 
 
 def binary(data: bytes, order: str = "<") -> bytes:

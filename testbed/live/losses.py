@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from channels.ticks import to_ticks
@@ -58,6 +59,7 @@ class Receipts:
         """The ships from which others received more than their own logs tell of."""
         return sorted({packet.source for packet in self.arrivals.keys() - self._copies.keys()})
 
+    @cached_property
     def losses(self) -> dict[PacketId, str]:
         """The fate of each packet that never arrived, unless it is still in flight."""
         fates = {}

@@ -124,11 +124,10 @@ def _withhold_verdicts(summary: Summary) -> None:
 
 def _enter(log: Log, traffic: Traffic, logs: dict[int, Events], receipts: Receipts) -> Fates:
     """Put every event into the log and the plants, in order of time."""
-    losses = receipts.losses()
-
+    events = [(ship, event) for ship, own in logs.items() for event in own]
     controls: dict[int, Control | None] = {}
     fates: Fates = defaultdict(list)
-    for ship, (name, time, details) in _in_order_of_time(logs):
+    for ship, (name, time, details) in sorted(events, key=lambda each: each[1].time):
         if name == "busy":
             log.busy(time, ship)
         elif name == "skip":
@@ -152,18 +151,8 @@ def _enter(log: Log, traffic: Traffic, logs: dict[int, Events], receipts: Receip
             version, size, copies = details
             message = _message(ship, version, size)
             made = [Copy(*copy) for copy in copies]
-            _enter_copies(log, message, time, made, receipts.arrivals, losses, fates)
+            _enter_copies(log, message, time, made, receipts, fates)
     return fates
-
-
-def _in_order_of_time(logs: dict[int, Events]) -> list[tuple[int, JournalEvent]]:
-    """The events of all ships, each with its ship."""
-
-    def time_of(entry: tuple[int, JournalEvent]) -> int:
-        _, event = entry
-        return event.time
-
-    return sorted(((ship, event) for ship, own in logs.items() for event in own), key=time_of)
 
 
 def _message(source: int, version: int, size: int) -> Message:
@@ -172,13 +161,7 @@ def _message(source: int, version: int, size: int) -> Message:
 
 
 def _enter_copies(
-    log: Log,
-    message: Message,
-    time: int,
-    copies: list[Copy],
-    arrivals: dict[PacketId, int],
-    losses: dict[PacketId, str],
-    fates: Fates,
+    log: Log, message: Message, time: int, copies: list[Copy], receipts: Receipts, fates: Fates
 ) -> None:
     """Enter each copy of one message in the log, and its delay or loss in `fates`."""
     firsts = [copy for copy in copies if copy.kind != Kind.DUPLICATE]
@@ -188,7 +171,7 @@ def _enter_copies(
         for row, copy in enumerate(group, first_row):
             packet = PacketId(message.source, copy.sequence)
             link = fates[message.source, copy.target]
-            arrived = arrivals.get(packet)
+            arrived = receipts.arrivals.get(packet)
             delay = None if arrived is None else arrived - time
             if copy.kind != Kind.DUPLICATE:
                 link.append(delay)
@@ -196,8 +179,8 @@ def _enter_copies(
                 link[-1] = min(delay, link[-1] or delay)
             if arrived is not None:
                 log.deliver(row, arrived)
-            elif packet in losses:
-                log.lose(row, losses[packet])
+            elif packet in receipts.losses:
+                log.lose(row, receipts.losses[packet])
 
 
 def _observed(scenario: Scenario, logs: dict[int, Events], fates: Fates) -> Scenario:

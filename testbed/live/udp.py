@@ -9,7 +9,6 @@ import sys
 import threading
 from collections import Counter, deque
 from contextlib import suppress
-from types import TracebackType
 from typing import NamedTuple, Self
 
 from testbed.errors import InputError
@@ -92,9 +91,7 @@ class Port:
         self._reader.start()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         self._closing.set()
         self._reader.join()
         self._socket.close()
