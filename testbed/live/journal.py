@@ -1,6 +1,6 @@
 """A node's log on disk. Each event is written at once, so a node that dies loses none."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -56,11 +56,10 @@ class Ending(NamedTuple):
     """The sender and the sequence number of each message that came too late to be read."""
 
 
-def ending_of(own: Events) -> Ending | None:
-    """How a node's log ends, or None for a node that died."""
-    if own and own[-1].name == "end":
-        return Ending(*own[-1].details)
-    return None
+def endings_of(logs: Mapping[int, Events]) -> dict[int, Ending]:
+    """How each ship's log ends. A node that died has no entry."""
+    lasts = {ship: own[-1] for ship, own in logs.items() if own}
+    return {ship: Ending(*last.details) for ship, last in lasts.items() if last.name == "end"}
 
 
 def log_file(folder: Path, ship: int) -> Path:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from channels.ticks import to_ticks
-from testbed.live.journal import Ending, Events, ending_of
+from testbed.live.journal import Events, endings_of
 from testbed.live.udp import BUFFER_FULL, SEND_FAILED
 from testbed.scenario.model import Scenario
 
@@ -37,7 +37,7 @@ class Receipts:
         self._copies: dict[PacketId, Copy] = {}
         self._failed: set[PacketId] = set()
         self._too_late: set[PacketId] = set()
-        self._endings: dict[int, Ending] = {}
+        self._endings = endings_of(logs)
         for ship, own in logs.items():
             for name, time, details in own:
                 if name == "receive":
@@ -51,9 +51,8 @@ class Receipts:
                     self._failed.add(PacketId(ship, *details))
                 elif name == "sent_late":
                     self._too_late.add(PacketId(ship, *details))
-            if ending := ending_of(own):
-                self._endings[ship] = ending
-                self._too_late.update(PacketId(*packet) for packet in ending.unread)
+        for ending in self._endings.values():
+            self._too_late.update(PacketId(*packet) for packet in ending.unread)
 
     def unlogged_senders(self) -> list[int]:
         """The ships from which others received more than their own logs tell of."""

@@ -21,7 +21,7 @@ from testbed.live.journal import (
     JournalEvent,
     UpdateDetails,
     as_update,
-    ending_of,
+    endings_of,
     entries,
     log_file,
 )
@@ -75,7 +75,7 @@ def _merged(folder: Path, about: dict[str, Any], found: dict[int, Events]) -> Ru
     scenario = load(toml.loads(about["scenario"], "a log"))
     logs = {ship: found.get(ship, []) for ship in talkers(scenario)}
     last = {ship: max((event.time for event in own), default=0) for ship, own in logs.items()}
-    endings = {ship: ending for ship, own in logs.items() if (ending := ending_of(own))}
+    endings = endings_of(logs)
     changes: dict[str, Any] = {
         f"ships.{ship}.crash": to_seconds(last[ship] + 1) for ship in logs.keys() - endings
     }
