@@ -121,7 +121,8 @@ def _second_run(line: Line) -> ValueError:
 def _numbered(lines: list[Line], listed: list[Line]) -> _Run | None:
     """Read the run of Linux, macOS, BusyBox or fping, which number their probes.
 
-    `listed` are the probes of the list that ends `fping -C`, if there is one.
+    `listed` are the probes of the list that ends `fping -C`, if there is one. Without any probe
+    there is no run.
     """
     probes: dict[int, Line] = {}
     heading = summary = latest = None
