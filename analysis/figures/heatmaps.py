@@ -1,6 +1,5 @@
 """A sweep's metric over two keys, as coloured cells."""
 
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Unpack
@@ -11,68 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.transforms import Bbox
 
+from analysis.figures.key_axis import KeyAxis, cell_matrix
 from analysis.figures.layout import drawing, label_later
 from analysis.figures.look import Look
 from analysis.figures.style import INK
-from analysis.figures.sweep_labels import (
-    SIZE,
-    caption,
-    is_quantity,
-    metric_label,
-    two_keys,
-    value_label,
-)
+from analysis.figures.sweep_labels import SIZE, caption, metric_label, two_keys
 from analysis.figures.sweep_scale import Scale
 from analysis.figures.text import LabelPlacer
 from analysis.figures.wording import key_label
 from analysis.measures.statistics import with_unsafe
-from analysis.results import Array
 
 # Beyond this many rows or columns the numbers no longer fit their cells.
 _MOST_WRITTEN = 11
-
-
-class _Cells:
-    """The grid of two keys' values. Cell (row, column) reaches from those numbers to the next."""
-
-    def __init__(self, table: pd.DataFrame, x: str, y: str) -> None:
-        self.x = x
-        self.y = y
-        self.columns, self.xs = self._levels(table[x])
-        self.rows, self.ys = self._levels(table[y])
-
-    @staticmethod
-    def _levels(values: pd.Series) -> tuple[Any, pd.Index]:
-        return pd.factorize(values, sort=is_quantity(values), use_na_sentinel=False)
-
-    def matrix(self, values: pd.Series) -> Array:
-        """The table's column as a matrix, with NaN where a cell has no row."""
-        matrix = np.full((len(self.ys), len(self.xs)), np.nan)
-        matrix[self.rows, self.columns] = values
-        return matrix
-
-    def draw(self, ax: Axes, matrix: Array, norm: Normalize, label: str) -> None:
-        # Loading it takes a second, which figures without it should not cost.
-        import seaborn
-
-        seaborn.heatmap(
-            matrix,
-            vmin=norm.vmin,
-            vmax=norm.vmax,
-            norm=norm,
-            cmap="viridis",
-            cbar_kws={"label": label},
-            xticklabels=False,
-            yticklabels=False,
-            ax=ax,
-        )
-        across = [value_label(value, max(8, 50 // len(self.xs))) for value in self.xs]
-        up = [value_label(value, 18) for value in self.ys]
-        for axis, names in ((ax.xaxis, across), (ax.yaxis, up)):
-            every = math.ceil(len(names) / _MOST_WRITTEN)
-            axis.set_ticks(np.arange(len(names))[::every] + 0.5, names[::every])
-        ax.tick_params(axis="y", labelrotation=0)
-        ax.set(xlabel=key_label(self.x), ylabel=key_label(self.y), ylim=(0, len(self.ys)))
 
 
 def plot_heatmap(
@@ -105,19 +54,43 @@ def plot_heatmap(
     x, y = two_keys(results, x, y)
     scale = Scale(with_unsafe(results) if metric == "unsafe" else results, metric, log)
     table = scale.table([y, x])
-    cells = _Cells(table, x, y)
+    across, up = KeyAxis(table[x]), KeyAxis(table[y])
     shown = scale.shown(table["mean"])
     if limits is None:
         limits = (0, 1) if metric == "unsafe" or shown.isna().all() else (shown.min(), shown.max())
     norm = _norm(limits[0], limits[1], scale.is_log)
     with drawing(ax, SIZE, look) as ax:
-        cells.draw(ax, cells.matrix(shown), norm, metric_label(metric, ax))
-        records = table.assign(shown=shown, row=cells.rows, column=cells.columns).to_dict("records")
-        roomy = max(len(cells.xs), len(cells.ys)) <= _MOST_WRITTEN
-        label_later(ax, partial(_label_cells, records, norm, roomy))
+        _draw_cells(ax, across, up, shown, norm, metric_label(metric, ax))
+        cells = table.assign(shown=shown, row=up.indices, column=across.indices).to_dict("records")
+        roomy = max(len(across), len(up)) <= _MOST_WRITTEN
+        label_later(ax, partial(_label_cells, cells, norm, roomy))
         what = scale.statistic if roomy else f"{scale.statistic} (× lacks runs)"
         caption(ax, what, table, results, metric, "runs")
     return ax
+
+
+def _draw_cells(
+    ax: Axes, across: KeyAxis, up: KeyAxis, values: pd.Series, norm: Normalize, label: str
+) -> None:
+    """Draw equal cells. Cell (row, column) reaches from those numbers to the next."""
+    # Loading it takes a second, which figures without it should not cost.
+    import seaborn
+
+    seaborn.heatmap(
+        cell_matrix(across, up, values),
+        vmin=norm.vmin,
+        vmax=norm.vmax,
+        norm=norm,
+        cmap="viridis",
+        cbar_kws={"label": label},
+        xticklabels=False,
+        yticklabels=False,
+        ax=ax,
+    )
+    across.name_categories(ax.xaxis, np.arange(len(across)) + 0.5)
+    up.name_categories(ax.yaxis, np.arange(len(up)) + 0.5)
+    ax.tick_params(axis="y", labelrotation=0)
+    ax.set(xlabel=key_label(across.key), ylabel=key_label(up.key), ylim=(0, len(up)))
 
 
 def _label_cells(cells: list[Any], norm: Normalize, roomy: bool, placer: LabelPlacer) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from analysis.figures.sweep_labels import is_quantity, value_label
 from analysis.figures.wording import key_label
@@ -76,13 +77,18 @@ class KeyAxis:
         first, last = between(at[[0, -1]], at[[1, -2]], -0.5, self.scale)
         return np.array([first, *middles, last])
 
-    def label(self, axis: Axis, letters: int) -> None:
-        """Name the axis, and its values if there is room; a category in lines of `letters`."""
+    def name_categories(self, axis: Axis, positions: Array) -> None:
+        """Name the values at these positions, in lines short enough to fit; of many, only some."""
+        letters = max(8, 50 // len(self)) if axis is axis.axes.xaxis else 18
+        every = math.ceil(len(self) / _MOST_CATEGORIES)
+        names = [value_label(value, letters) for value in self.values]
+        axis.set_ticks(positions[::every], names[::every])
+
+    def label(self, axis: Axis) -> None:
+        """Name the axis, and its values if there is room."""
         axis.set_label_text(key_label(self.key))
         if not self.is_numeric:
-            every = math.ceil(len(self) / _MOST_CATEGORIES)
-            names = [value_label(value, letters) for value in self.values]
-            axis.set_ticks(self.positions[::every], names[::every])
+            self.name_categories(axis, self.positions)
             return
         names = [value_label(value) for value in self.values]
         on_paper = axis.get_transform().transform
@@ -91,3 +97,10 @@ class KeyAxis:
             axis.set_ticks(self.positions, names)
         elif self.scale == "linear" and self.values.dtype.kind != "f":
             axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def cell_matrix(across: KeyAxis, up: KeyAxis, values: ArrayLike) -> Array:
+    """Arrange a value for each row of the axes' table as a matrix. A cell with no row is NaN."""
+    matrix = np.full((len(up), len(across)), np.nan)
+    matrix[up.indices, across.indices] = values
+    return matrix

@@ -66,7 +66,7 @@ def plot_regions(
             end = up.positions[-1 if is_above else 0]
             style = {"marker": "^" if is_above else "v", "color": INK, "label": "no edge in range"}
             keys += ax.plot(sorted(throughout), [end] * len(throughout), ls="none", ms=4, **style)
-        across.label(ax.xaxis, max(8, 50 // len(across)))
+        across.label(ax.xaxis)
         ax.set_ylabel(key_label(y))
         legend_below(ax, keys)
         ax.set_title("Where it converges")

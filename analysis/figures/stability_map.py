@@ -22,7 +22,7 @@ from analysis.figures.edges import (
     draw_region,
     holding_intervals,
 )
-from analysis.figures.key_axis import KeyAxis, between, scale_of
+from analysis.figures.key_axis import KeyAxis, between, cell_matrix, scale_of
 from analysis.figures.labels import key
 from analysis.figures.layout import drawing, legend_below, note
 from analysis.figures.look import Look
@@ -93,8 +93,8 @@ def plot_stability(
         else:
             _draw_dots(ax, across, up, np.where(np.isnan(shares), np.nan, values), colours)
             keys = _draw_edges(ax, across, up, shares, edges, plain(region))
-        across.label(ax.xaxis, max(8, 50 // len(across)))
-        up.label(ax.yaxis, 18)
+        across.label(ax.xaxis)
+        up.label(ax.yaxis)
         keys += _draw_curves(ax, across, curves or {})
         for marked, words, marker in (
             (np.isnan(shares), "no verdict", "$?$"),
@@ -213,24 +213,17 @@ def _tick(rate: float) -> str:
     return f"{1 + float(f'{rate - 1:.2g}'):.10g}"
 
 
-def _matrix(across: KeyAxis, up: KeyAxis, values: Array) -> Array:
-    """The settings' values as a matrix, with NaN where a cell has no setting."""
-    matrix = np.full((len(up), len(across)), np.nan)
-    matrix[up.indices, across.indices] = values
-    return matrix
-
-
 def _draw_cells(
     ax: Axes, across: KeyAxis, up: KeyAxis, values: Array, colours: Mapping[str, Any]
 ) -> None:
     xs, ys = across.borders(), up.borders()
-    ax.pcolormesh(xs, ys, _matrix(across, up, values), gid="cells", **colours)
+    ax.pcolormesh(xs, ys, cell_matrix(across, up, values), gid="cells", **colours)
     ax.set(xlim=xs[[0, -1]], ylim=ys[[0, -1]])
 
 
 def _draw_border(ax: Axes, across: KeyAxis, up: KeyAxis, shares: Array) -> list[Any]:
     """Draw the sides between a cell in which most runs converge and one in which they do not."""
-    holding = _matrix(across, up, shares)
+    holding = cell_matrix(across, up, shares)
     sides = np.where(np.isnan(holding), 0, np.where(holding > 0.5, 1, -1))
     xs, ys = across.borders(), up.borders()
     segments = [
@@ -279,7 +272,7 @@ def _draw_edges(
     ax: Axes, across: KeyAxis, up: KeyAxis, shares: Array, edges: Edges, region: str
 ) -> list[Any]:
     """Shade the region that holds, mark the edges, and give the legend's entries."""
-    intervals, marked = columns_of_map(across, up, _matrix(across, up, shares), edges)
+    intervals, marked = columns_of_map(across, up, cell_matrix(across, up, shares), edges)
     draw_region(ax, intervals, across.is_continuous, gid="region", **_REGION)
     ax.autoscale_view()
     ax.set_xlim(ax.get_xlim() if across.is_continuous else tuple(across.borders()[[0, -1]]))
