@@ -24,6 +24,7 @@ from analysis.figures.text import LabelPlacer, small
 from analysis.figures.wording import key_label
 from analysis.measures.outcome import Outcome
 from analysis.measures.statistics import (
+    is_share,
     outcome_shares,
     paired,
     paired_differences,
@@ -79,8 +80,8 @@ def plot_metric(
     x, hues = _choose(results, x, hue)
     scale = Scale(results, metric, log)
     table = scale.table([x, *hues] if x else hues, confidence)
-    is_share = pd.api.types.infer_dtype(results[metric].dropna()) == "boolean"
-    runs = None if is_share else results.assign(value=scale.shown(single_values(results, metric)))
+    as_share = is_share(results, metric)
+    runs = None if as_share else results.assign(value=scale.shown(single_values(results, metric)))
     with drawing(ax, SIZE, look) as ax:
         if scale.is_log:
             ax.set_yscale("log")
@@ -90,7 +91,7 @@ def plot_metric(
         if metric in _REFERENCES:
             ax.axhline(_REFERENCES[metric], color=GREY, linewidth=0.7, zorder=0)
         level = f"{100 * confidence:g} %"
-        if is_share:
+        if as_share:
             ax.yaxis.set_major_formatter(PercentFormatter(1))
             what = f"Share and exact two-sided {level} interval"
         elif table["low"].isna().all():

@@ -4,9 +4,10 @@ The runs of one setting differ only in their seeds, so they are independent. Run
 settings share seeds and are not, so they are never pooled.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,20 +23,6 @@ By = str | Sequence[str] | None
 
 DECADES = 1000
 """Values that span this factor, three decades, belong on a logarithmic scale."""
-
-
-class _Counts(NamedTuple):
-    """How many runs a setting has, and why some are not in its statistic."""
-
-    runs: int
-    counted: int
-    unfinished: int
-    no_value: int
-
-    @classmethod
-    def of(cls, runs: pd.DataFrame, counted: int) -> "_Counts":
-        unfinished = int((runs["status"] != "ok").sum())
-        return cls(len(runs), counted, unfinished, no_value=len(runs) - unfinished - counted)
 
 
 class _Estimate(NamedTuple):
@@ -65,28 +52,33 @@ def metric_means(
        counted  mean   low  high
     0        3   5.0  2.52  7.48
     """
-    exact = _share_interval if _is_share(results, metric) else None
-    return _means(results, metric, by, confidence, exact)
+    estimate = _share_interval if is_share(results, metric) else _mean_interval
+    require_share("confidence", confidence)
+    return _by_setting(results, metric, by, partial(estimate, confidence=confidence))
 
 
-def _means(
+def _by_setting(
     results: pd.DataFrame,
     metric: str,
     by: By,
-    confidence: float,
-    interval_of: Callable[[Array, float], tuple[float, float]] | None,
+    estimate: Callable[[Array], _Estimate],
+    statistic: Literal["mean", "median"] = "mean",
 ) -> pd.DataFrame:
-    """Make the table of `metric_means`. `interval_of` takes the place of Student's interval."""
-    require_share("confidence", confidence)
+    """Make a table like that of `metric_means`. `estimate` is given at least one value."""
     keys = _keys(results, by)
+    _require_one_run_a_seed(results, keys)
+    settings = results.groupby(keys, sort=False, dropna=False) if keys else [((), results)]
+    # A median can rank an infinite value, but a mean cannot hold one.
+    values_of = single_values if statistic == "median" else _finite_values
     rows = []
-    for setting, runs in _settings(results, keys):
-        values = _finite_values(runs, metric).dropna().to_numpy()
-        mean = _mean_interval(values, confidence)
-        if interval_of and len(values):
-            mean = _Estimate(mean.value, *interval_of(values, confidence))
-        rows.append((*setting, *_Counts.of(runs, len(values)), *mean))
-    return pd.DataFrame(rows, columns=[*keys, *_Counts._fields, "mean", "low", "high"])
+    for setting, runs in settings:
+        values = values_of(runs, metric).dropna().to_numpy()
+        unfinished = int((runs["status"] != "ok").sum())
+        no_value = len(runs) - unfinished - len(values)
+        found = estimate(values) if len(values) else _Estimate()
+        rows.append((*setting, len(runs), len(values), unfinished, no_value, *found))
+    columns = [*keys, "runs", "counted", "unfinished", "no_value", statistic, "low", "high"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def unsafe_share(results: pd.DataFrame, by: By = None, confidence: float = 0.95) -> pd.DataFrame:
@@ -148,20 +140,14 @@ def metric_medians(
     """
     require_share("confidence", confidence)
     _require_numbers(results, metric)
-    keys = _keys(results, by)
-    rows = []
-    for setting, runs in _settings(results, keys):
-        values = np.sort(single_values(runs, metric).dropna().to_numpy())
-        median = _median_interval(values, confidence)
-        rows.append((*setting, *_Counts.of(runs, len(values)), *median))
-    return pd.DataFrame(rows, columns=[*keys, *_Counts._fields, "median", "low", "high"])
+    estimate = partial(_median_interval, confidence=confidence)
+    return _by_setting(results, metric, by, estimate, "median")
 
 
-def _median_interval(ordered: Array, confidence: float) -> _Estimate:
-    """The median of sorted values, and the exact interval between two of them."""
+def _median_interval(values: Array, confidence: float) -> _Estimate:
+    """The median, and the exact interval between two of the values."""
+    ordered = np.sort(values)
     count = len(ordered)
-    if not count:
-        return _Estimate()
     median = ordered[(count - 1) // 2] / 2 + ordered[count // 2] / 2
     # The true median lies below the (k + 1)th run only if at most k runs do.
     chances = scipy.special.bdtr(np.arange(count), count, 0.5)
@@ -182,7 +168,7 @@ def _is_error(metric: str) -> bool:
 
 def spans_decades(results: pd.DataFrame, metric: str) -> bool:
     """Whether the metric is an error whose largest values would be all that a mean shows."""
-    if not _is_error(metric) or _is_share(results, metric):
+    if not _is_error(metric) or is_share(results, metric):
         return False
     values = single_values(results, metric).dropna()
     positive = values[values > 0]
@@ -216,19 +202,20 @@ def paired_differences(
     """
     others = [name for name in _keys(results, by) if name != key]
     pairs = paired(results, metric, key, baseline, others)
-    score = _paired_share_interval if _is_share(results, metric) else None
-    return _means(pairs, metric, [*others, key], confidence, score)
+    estimate = _paired_share_interval if is_share(results, metric) else _mean_interval
+    require_share("confidence", confidence)
+    return _by_setting(pairs, metric, [*others, key], partial(estimate, confidence=confidence))
 
 
-def _share_interval(values: Array, confidence: float) -> tuple[float, float]:
-    """The exact interval for the share of values that are 1, the others being 0."""
-    return binomial_interval(int(values.sum()), len(values), confidence)
+def _share_interval(values: Array, confidence: float) -> _Estimate:
+    """The share of values that are 1, the others being 0, and its exact interval."""
+    return _Estimate(values.mean(), *binomial_interval(int(values.sum()), len(values), confidence))
 
 
-def _paired_share_interval(differences: Array, confidence: float) -> tuple[float, float]:
-    """The interval for a difference of two shares, from pairs that differ by 1, 0 or −1.
+def _paired_share_interval(differences: Array, confidence: float) -> _Estimate:
+    """A difference of two shares and its interval, from pairs that differ by 1, 0 or −1.
 
-    It holds what a score test does not reject (Tango, Statistics in Medicine 17, 1998).
+    The interval holds what a score test does not reject (Tango, Statistics in Medicine 17, 1998).
     """
     pairs = len(differences)
     quantile = scipy.special.ndtri((1 + confidence) / 2)
@@ -246,7 +233,7 @@ def _paired_share_interval(differences: Array, confidence: float) -> tuple[float
 
     gained = int((differences > 0).sum())
     lost = int((differences < 0).sum())
-    return lowest(gained, lost), -lowest(lost, gained)
+    return _Estimate(differences.mean(), low=lowest(gained, lost), high=-lowest(lost, gained))
 
 
 def paired(
@@ -326,12 +313,6 @@ def _keys(results: pd.DataFrame, by: By) -> list[str]:
     return keys
 
 
-def _settings(results: pd.DataFrame, keys: list[str]) -> Iterator[tuple[Any, pd.DataFrame]]:
-    """Go through the settings: the values of the keys, and the runs that have them."""
-    _require_one_run_a_seed(results, keys)
-    return iter(results.groupby(keys, sort=False, dropna=False) if keys else [((), results)])
-
-
 def _require_one_run_a_seed(results: pd.DataFrame, keys: list[str]) -> None:
     if results.duplicated([*keys, "seed"]).any():
         rest = [k for k in varied_keys(results) if k not in keys and results[k].nunique() > 1]
@@ -348,7 +329,7 @@ def _require_numbers(results: pd.DataFrame, metric: str) -> None:
         raise AnalysisError(f"{metric}: holds no numbers; choose a figure such as min_distance")
 
 
-def _is_share(results: pd.DataFrame, metric: str) -> bool:
+def is_share(results: pd.DataFrame, metric: str) -> bool:
     """Whether the metric is true or false, so that its mean is a share."""
     _require_numbers(results, metric)
     return bool(pd.api.types.infer_dtype(results[metric].dropna()) == "boolean")
@@ -361,8 +342,6 @@ def _finite_values(runs: pd.DataFrame, metric: str) -> pd.Series:
 
 def _mean_interval(values: Array, confidence: float) -> _Estimate:
     """The mean, and Student's interval."""
-    if len(values) == 0:
-        return _Estimate()
     if len(values) == 1:
         return _Estimate(values[0])
     quantile = scipy.special.stdtrit(len(values) - 1, (1 + confidence) / 2)
