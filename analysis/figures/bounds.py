@@ -15,7 +15,7 @@ from analysis.bounds.events import MEASURES, SECOND
 from analysis.bounds.tail import tail_obstacle, tail_of
 from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit, in_words
 from analysis.errors import AnalysisError
-from analysis.figures.labels import ship_name
+from analysis.figures.labels import say_empty, ship_name
 from analysis.figures.layout import drawing, legend_below, new_figure, note, panel_columns
 from analysis.figures.look import Look
 from analysis.figures.selection import Ships
@@ -249,6 +249,6 @@ def _sawtooth_line(run: Results, source: int, target: int) -> tuple[np.ndarray, 
 
 
 def _empty(ax: Axes, words: str) -> Axes:
-    ax.text(0.5, 0.5, words, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    say_empty(ax, words)
     ax.set(xticks=[], yticks=[])
     return ax

@@ -21,8 +21,6 @@ from analysis.figures.timing import plot_timing, timing_size
 from analysis.figures.tracks import closest_approach, plot_tracks
 from analysis.results import Results
 
-NAMES = ("timing", "ages", "tracks", "snapshots", "safety", "convergence", "signals", "bounds")
-
 
 def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str]:
     """Name the figures to draw: those asked for, or else those that apply to these runs.
@@ -32,17 +30,18 @@ def figure_names(runs: Sequence[Results], asked: Sequence[str] = ()) -> list[str
     applies = {
         "timing": True,
         "ages": bool(asked) or any(len(run.setup.ships) > MOST_NAMED for run in runs),
-        "bounds": bool(asked) and len(runs) == 1,
         "tracks": not any(run.tracks.empty for run in runs),
         "snapshots": bool(asked) and all(run.setup.sails for run in runs),
         "safety": all(map(has_safety, runs)),
         "convergence": all(_measures(run) for run in runs),
         "signals": not any(run.signals.empty for run in runs),
+        "bounds": bool(asked) and len(runs) == 1,
     }
-    if wrong := [name for name in asked if not applies.get(name)]:
-        choices = ", ".join(name for name in NAMES if applies[name])
+    available = [name for name in applies if applies[name]]
+    if wrong := [name for name in asked if name not in available]:
+        choices = ", ".join(available)
         raise AnalysisError(f"figure {wrong[0]!r:.40}: there is none here; choose from {choices}")
-    return list(dict.fromkeys(asked)) or [name for name in NAMES if applies[name]]
+    return list(dict.fromkeys(asked)) or available
 
 
 def figures_of(
@@ -133,7 +132,7 @@ def _tracks(run: Results, window: Window | None, ships: list[int], look: Look) -
 
 def _signals(run: Results, chosen: Names | None, window: Window | None, look: Look) -> Figure:
     """Draw one run's signals, in a panel for each kind."""
-    panels = signal_panels(run, chosen, "signals")
+    panels = signal_panels(run, chosen)
     width, height = SIGNALS_SIZE
     with new_figure((width, height + 1.7 * (len(panels) - 1)), look, one_legend=True) as figure:
         axes = figure.subplots(len(panels), squeeze=False, sharex=True)[:, 0]

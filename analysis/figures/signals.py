@@ -50,7 +50,7 @@ def plot_signals(
     >>> plot_signals(testbed.simulate("fig5", plant=Tank), window=(0, 20)).get_ylabel()
     'level'
     """
-    chosen = _chosen(run, names)
+    chosen = _chosen(run, names, "names")
     span = chosen_window(run, window)
     with drawing(ax, SIGNALS_SIZE, look) as ax:
         legend_below(ax, draw_signals(ax, run, chosen, span))
@@ -60,12 +60,9 @@ def plot_signals(
     return ax
 
 
-def signal_panels(run: Results, names: Names | None, keyword: str = "names") -> list[list[str]]:
-    """The chosen signals by panel. Each kind has units of its own, and so a panel if they are few.
-
-    `keyword` is what an error calls the choice.
-    """
-    chosen = _chosen(run, names, keyword)
+def signal_panels(run: Results, signals: Names | None) -> list[list[str]]:
+    """Group the chosen signals. Each kind has units of its own, and so a panel if they are few."""
+    chosen = _chosen(run, signals, "signals")
     panels = list(_by_stem(chosen).values())
     return panels if len(panels) <= _MOST_PANELS else [chosen]
 
@@ -98,7 +95,8 @@ def _by_stem(names: Iterable[str]) -> dict[str, list[str]]:
     return groups
 
 
-def _chosen(run: Results, names: Names | None, keyword: str = "names") -> list[str]:
+def _chosen(run: Results, names: Names | None, keyword: str) -> list[str]:
+    """Check the choice of signals, which an error calls by its `keyword`; by default, all."""
     groups = _by_stem(run.signals["name"].unique())
     every = [name for group in groups.values() for name in group]
     if not every:

@@ -181,7 +181,7 @@ def timing_size(
 
 
 def _panels(run: Results, signals: Names | None) -> list[list[str]]:
-    return [] if signals is None else signal_panels(run, signals, "signals")
+    return [] if signals is None else signal_panels(run, signals)
 
 
 def plot_timing(

@@ -124,7 +124,8 @@ class Approach(NamedTuple):
     time: float
     pair: tuple[int, int]
     name: str
-    figure: str
+    metric: str
+    """The distance or the safety index, as text."""
 
 
 class _Label(NamedTuple):
@@ -356,7 +357,7 @@ def _draw_close_up(ax: Axes, run: Results, approach: Approach) -> None:
         return number_hulls(run, near, placer)
 
     label_later(ax, put_numbers)
-    ax.set_title(f"{approach.name}: {approach.figure} at {approach.time:.6g} s")
+    ax.set_title(f"{approach.name}: {approach.metric} at {approach.time:.6g} s")
     legend_below(ax, [key("safety domain", linestyle=":"), _pale_key(f"{step:g} s earlier")])
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import cast
 
-from analysis.measures.outcome import NOTHING_TO_JUDGE, Assessment, Outcome, assess, has_plant
+from analysis.measures.outcome import NOTHING_TO_JUDGE, Assessment, Outcome, assess
 from analysis.measures.words import count, factor
 from analysis.results import Results
 
@@ -21,7 +21,7 @@ def convergence_rows(run: Results) -> Iterator[tuple[str, str]]:
             yield "agreement", _agreement(run, found)
     elif "custom" in run.setup.agent and not run.setup.sails:
         yield "outcome", f"none, as {NOTHING_TO_JUDGE}"
-    if (error := run.summary.get("optimum_error")) is not None and not has_plant(run):
+    if (error := run.summary.get("optimum_error")) is not None and not run.setup.has_plant:
         yield "optimum", f"the furthest ship ends {error:.3g} from it"
     if (threshold := run.summary.get("relaxation_threshold")) is not None:
         yield "warning", relaxation_warning(run.setup.agent, threshold)

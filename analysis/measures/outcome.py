@@ -91,7 +91,7 @@ class _Series:
         setup = run.setup
         leaves = (ship.leave or np.inf for ship in setup.ships.values() if not ship.silent)
         # A plant goes on when the ships have left.
-        self.end = min(setup.duration, np.inf if has_plant(run) else max(leaves, default=np.inf))
+        self.end = min(setup.duration, np.inf if setup.has_plant else max(leaves, default=np.inf))
         # The dual residual is scaled so that one tolerance holds for all three.
         dual = self.table["dual_residual"] * setup.primal_tolerance / setup.dual_tolerance
         self.residual = np.fmax(
@@ -205,7 +205,7 @@ def _assess(series: _Series) -> Assessment:
     """Decide the outcome by an overflow, the tolerance or a stall, or else by the trend."""
     measure = "residual"
     if series.has_optimum:
-        measure = "error" if has_plant(series.run) else "distance to the optimum"
+        measure = "error" if series.run.setup.has_plant else "distance to the optimum"
     curve = _finite(series.by_iteration(series.errors))
     found = trend(curve)
     if series.has_optimum:
@@ -229,7 +229,7 @@ def _assess(series: _Series) -> Assessment:
     if series.overflowed or (series.is_vast and found.direction is Direction.GROWS):
         diverged = verdict(Outcome.DIVERGING, "has DIVERGED beyond all bounds", _has_rate(found, 1))
         return replace(diverged, overflowed=True)
-    if series.has_stopped and has_plant(series.run):
+    if series.has_stopped and series.run.setup.has_plant:
         reason = "is not known in the end, for the ships stop updating while the plant goes on"
         return Assessment(Outcome.UNDECIDED, reason, measure, is_cut_off=True)
     ratios = series.errors / series.tolerance
@@ -344,18 +344,13 @@ def _last_optimum_error(run: Results) -> float | None:
     return float(last.max()) if len(last) and np.isfinite(last).all() else None
 
 
-def has_plant(run: Results) -> bool:
-    """Whether the agents control a plant of the user's own."""
-    return run.setup.has_plant
-
-
 def _end_of_ignorance(run: Results) -> float:
     """From when every ship's latest update has heard from all its neighbours, and has some.
 
     Ships that know nothing of each other have small residuals, but have not agreed. Around a plant
     of the user's own there is nothing to agree on, and a sensor may never hear a word.
     """
-    if has_plant(run):
+    if run.setup.has_plant:
         return 0.0
     time, ship, source, version = (
         run.column("inputs", name) for name in ("time", "ship", "source", "version")

@@ -20,7 +20,7 @@ from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
 from analysis.figures.selection import Window
 from analysis.figures.style import paper_style
 from analysis.measures.incident import what_happened
-from analysis.measures.outcome import assess, has_plant
+from analysis.measures.outcome import assess
 from analysis.measures.residuals import convergence
 from analysis.measures.summary_text import summary_rows
 from analysis.report.excerpt import excerpt
@@ -156,7 +156,7 @@ def _figures(run: Results, explained: Explained | None) -> Iterator[tuple[str, F
     if explained is not None and explained.events:
         moment = explained.moment or 0.0
         yield "events to repair", blame_figure(run, explained.events, moment, explained.breach)
-    if has_plant(run):
+    if run.setup.has_plant:
         yield from figures_of([run], asked=["signals"])
     yield "bounds", bounds_figure(run)
     for name, applies, draw in (
