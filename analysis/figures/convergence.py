@@ -13,23 +13,20 @@ from analysis.errors import AnalysisError
 from analysis.figures.labels import heading, key, say_empty
 from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
-from analysis.figures.style import ALARM, GREY, INK, plain, ship_colour
+from analysis.figures.style import ALARM, GREY, INK, line_style, plain, ship_colour
 from analysis.figures.sweep_labels import is_quantity, ranked_keys, value_label
 from analysis.figures.time_axis import time_axis
 from analysis.figures.wording import key_label
 from analysis.measures.curves import METRIC, MOST, band, curve
-from analysis.measures.residuals import DIVERGED, convergence
+from analysis.measures.residuals import COSTS, DIVERGED, ERRORS, convergence
 from analysis.results import Results
 
-RESIDUALS = ("optimum_error", "primal_residual", "dual_residual", "disagreement")
-COSTS = ("objective", "lagrangian")
 Several: TypeAlias = Sequence[Results] | Mapping[str, Results | Sequence[Results]] | pd.DataFrame
 
 _AXES = {"time": "simulated time", "iteration": "iteration", "bytes": "bytes sent"}
 _SIZE = (5.0, 3.4)
 _REACH = 1e18
 """How far from where the curves start their axis goes, up and down."""
-_DASHES = ("-", "--", "-.", ":")
 
 
 class _Line(NamedTuple):
@@ -159,12 +156,8 @@ def _draw_bands(
     for number, (name, curves) in enumerate(groups.items(), 1):
         table = band([each for each in curves if measure in each], by, measure)
         # An error of exactly zero has no place on a logarithmic axis.
-        table = table.where(table.abs() > 1e-299) if measure in RESIDUALS else table
-        style: dict[str, Any] = {
-            "color": ship_colour(number),
-            "linestyle": _DASHES[(number - 1) % len(_DASHES)],
-            "linewidth": 1.1,
-        }
+        table = table.where(table.abs() > 1e-299) if measure in ERRORS else table
+        style = line_style(number)
         ax.plot(table[by], table["median"], gid=f"median-{name}", **style)
         is_wide = bool((table["high"] > table["low"]).any())
         ripples |= is_wide and (len(curves) == 1 or any(_has_envelope(c, measure) for c in curves))
@@ -220,7 +213,7 @@ def _draw_run(ax: Axes, run: Results, by: str, names: list[str]) -> None:
     table = convergence(run, by) if by == "iteration" and not has_metrics else curve(run)
     table = table.reindex(columns=[by, *names])
     values = table[names].where(table[names].abs() < DIVERGED)
-    residuals_only = set(names) <= set(RESIDUALS)
+    residuals_only = set(names) <= set(ERRORS)
     logarithmic = residuals_only and (values > 0).any(axis=None)
     keys = []
     for number, name in enumerate(names, 1):
@@ -271,7 +264,7 @@ def _chosen(run: Results, measures: str | Sequence[str] | None) -> list[str]:
     if not available:
         raise AnalysisError(f"agent {run.setup.agent} reported no residuals or costs in this run")
     if measures is None:
-        return reported(run, RESIDUALS) or available
+        return reported(run, ERRORS) or available
     names = [measures] if isinstance(measures, str) else list(measures)
     if not names or any(name not in available for name in names):
         raise AnalysisError(f"measures = {measures!r:.80}: choose from {', '.join(available)}")

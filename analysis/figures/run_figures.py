@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from analysis.errors import AnalysisError
 from analysis.figures.ages import AGES_SIZE, plot_ages
 from analysis.figures.cause import CauseChoice
-from analysis.figures.convergence import COSTS, RESIDUALS, own_metrics, plot_convergence, reported
+from analysis.figures.convergence import own_metrics, plot_convergence, reported
 from analysis.figures.labels import MOST_NAMED
 from analysis.figures.layout import Size, letter_panel, new_figure, panel_columns
 from analysis.figures.look import Look
@@ -19,6 +19,7 @@ from analysis.figures.signals import SIGNALS_SIZE, Names, plot_signals, signal_p
 from analysis.figures.snapshots import plot_snapshots, snapshots_size
 from analysis.figures.timing import plot_timing, timing_size
 from analysis.figures.tracks import closest_approach, plot_tracks
+from analysis.measures.residuals import COSTS, ERRORS
 from analysis.results import Results
 
 
@@ -147,7 +148,7 @@ def _signals(run: Results, chosen: Names | None, window: Window | None, look: Lo
 
 def _measures(run: Results) -> list[list[str]]:
     """Group the measures of convergence that the run has into those that share a plot."""
-    groups = [reported(run, RESIDUALS), reported(run, COSTS), own_metrics(run)]
+    groups = [reported(run, ERRORS), reported(run, COSTS), own_metrics(run)]
     return [names for names in groups if names]
 
 

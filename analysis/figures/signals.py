@@ -13,7 +13,7 @@ from analysis.figures.labels import MOST_NAMED, heading, key
 from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
 from analysis.figures.selection import Window, chosen_window
-from analysis.figures.style import ALARM, INK, plain, ship_colour
+from analysis.figures.style import ALARM, INK, line_style, plain
 from analysis.figures.time_axis import time_axis
 from analysis.measures.residuals import DIVERGED
 from analysis.results import Results
@@ -21,7 +21,6 @@ from analysis.results import Results
 SIGNALS_SIZE = (6.0, 3.0)
 Names = str | Sequence[str]
 """Of signals, where "gap" also stands for "gap 1", "gap 2" and so on."""
-_DASHES = ("-", "--", "-.", ":")
 _MOST_PANELS = 6
 
 
@@ -112,11 +111,9 @@ def _chosen(run: Results, names: Names | None, keyword: str) -> list[str]:
 def _draw_lines(ax: Axes, table: pd.DataFrame) -> list[Line2D]:
     keys = []
     for number, name in enumerate(table, 1):
-        style: dict[str, Any] = {
-            "color": ship_colour(number) if table.shape[1] > 1 else INK,
-            "linestyle": _DASHES[(number - 1) % len(_DASHES)],
-            "linewidth": 1.1,
-        }
+        style = line_style(number)
+        if table.shape[1] == 1:
+            style["color"] = INK
         ax.plot(table.index, table[name], gid=f"signal-{name}", **style)
         keys.append(key(plain(name), **style))
     return keys if len(keys) > 1 else []

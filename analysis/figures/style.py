@@ -24,6 +24,7 @@ _COLOURS = (
     *("#332288", "#999933", "#882255", "#44aa99"),
 )
 _SHADES = (1.0, 0.65, 0.82)
+_DASHES = ("-", "--", "-.", ":")
 
 
 def ship_colour(number: int) -> str:
@@ -37,6 +38,12 @@ def ship_colour(number: int) -> str:
     shade = _SHADES[turn % len(_SHADES)]
     red, green, blue = (shade * part for part in to_rgb(_COLOURS[hue]))
     return to_hex((red, green, blue))
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """The style of one of several curves, counted from 1. Their dashes tell them apart in grey."""
+    dashes = _DASHES[(number - 1) % len(_DASHES)]
+    return {"color": ship_colour(number), "linestyle": dashes, "linewidth": 1.1}
 
 
 def tint(colour: str, strength: float) -> str:

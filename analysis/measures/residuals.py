@@ -12,7 +12,7 @@ from analysis.measures.spans import Spans
 from analysis.results import Array, Results, Setup
 
 ERRORS = ("optimum_error", "primal_residual", "dual_residual", "disagreement")
-_SUMMED = ("objective", "lagrangian")
+COSTS = ("objective", "lagrangian")
 # Later columns go at the end.
 _ORDER = (
     "iteration",
@@ -49,7 +49,7 @@ def convergence(run: Results, by: str = "time") -> pd.DataFrame:
     """
     if by not in ("time", "iteration"):
         raise AnalysisError(f'by = {by!r}: must be "time" or "iteration"')
-    columns = fleet_columns(run, by, (*ERRORS, *_SUMMED))
+    columns = fleet_columns(run, by, (*ERRORS, *COSTS))
     columns["messages"] = messages_before(run, columns["time"])
     columns["bytes"] = bytes_sent(run)[columns["messages"]]
     return pd.DataFrame({name: columns[name] for name in _ORDER})
@@ -68,7 +68,7 @@ def fleet_columns(run: Results, by: str, measures: Sequence[str]) -> dict[str, N
     }
     for name in measures:
         values = run.column("activations", name)[rows]
-        if name in _SUMMED:
+        if name in COSTS:
             columns[name] = spans.combine(np.add, values, 0.0)
         elif np.isnan(values).all():
             columns[name] = np.full(len(complete), np.nan)

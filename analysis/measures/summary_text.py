@@ -7,7 +7,7 @@ from typing import cast
 from analysis.measures.convergence_text import convergence_rows
 from analysis.measures.incident import incident_text, incidents
 from analysis.measures.stall import stall_cause
-from analysis.measures.words import count
+from analysis.measures.words import count, metric_text
 from analysis.results import BrokenTie, Manoeuvre, Results
 
 TIE_REMEDY = "build all times from one rounded step, as in step = round(1 / 30, 9)"
@@ -172,16 +172,10 @@ def _remarks(run: Results) -> Iterator[tuple[str, str]]:
         failures = count(summary["solver_failures"], "failed solve")
         yield "solver", f"{failures}, {summary['solver_handovers']:,} handed to IPOPT"
     if metrics := summary.get("metrics"):
-        means = [
-            f"{name} {'not finite' if mean is None else f'{mean:.4g}'}"
-            for name, mean in metrics.items()
-        ]
+        means = [f"{name} {metric_text(mean)}" for name, mean in metrics.items()]
         yield "metrics", f"{_listed(means)} (means of the ships' last values)"
     if signals := summary.get("signals"):
-        peaks = [
-            f"{name} {'not finite' if own['peak'] is None else format(own['peak'], '.4g')}"
-            for name, own in signals.items()
-        ]
+        peaks = [f"{name} {metric_text(own['peak'])}" for name, own in signals.items()]
         yield "signals", f"{_listed(peaks)} (the largest absolute values)"
     if left := summary.get("left_claims"):
         cases = [

@@ -9,6 +9,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def metric_text(value: float | None) -> str:
+    """A metric of the summary to four digits. There, None stands for one that is not finite."""
+    return "not finite" if value is None else f"{value:.4g}"
+
+
 def factor(value: float) -> str:
     """A rate with enough digits to show how far it is from 1, as in 0.99987."""
     if value == 1 or not 0.5 < value < 2:

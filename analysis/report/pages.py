@@ -13,7 +13,7 @@ from analysis.bounds.tail import tail_rows
 from analysis.bounds.verdicts import bounds_rows, check_bounds
 from analysis.figures.blame import blame_figure
 from analysis.figures.bounds import bounds_figure
-from analysis.figures.convergence import RESIDUALS, plot_convergence
+from analysis.figures.convergence import plot_convergence
 from analysis.figures.layout import new_figure
 from analysis.figures.run_figures import figures_of
 from analysis.figures.safety import SAFETY_SIZE, has_safety, plot_safety
@@ -21,8 +21,9 @@ from analysis.figures.selection import Window
 from analysis.figures.style import paper_style
 from analysis.measures.incident import what_happened
 from analysis.measures.outcome import assess
-from analysis.measures.residuals import convergence
+from analysis.measures.residuals import ERRORS, convergence
 from analysis.measures.summary_text import summary_rows
+from analysis.measures.words import metric_text
 from analysis.report.excerpt import excerpt
 from analysis.report.expectations import expectation_figure
 from analysis.report.player import Explained, payload
@@ -126,17 +127,14 @@ def _signal_rows(run: Results) -> list[tuple[str, str]]:
     """Give each of the plant's signals with its numbers from the summary, as plain text."""
 
     def in_words(numbers: Mapping[str, Any]) -> str:
-        return "; ".join(
-            f"{name} {'not finite' if value is None else format(value, '.4g')}"
-            for name, value in numbers.items()
-        )
+        return "; ".join(f"{name} {metric_text(value)}" for name, value in numbers.items())
 
     return [(name, in_words(own)) for name, own in run.summary.get("signals", {}).items()]
 
 
 def _residuals(run: Results) -> list[str]:
     """Name the run's residuals. One that is never finite only marks that a plant has overflowed."""
-    return [name for name in RESIDUALS if (run.activations[name] < math.inf).any()]
+    return [name for name in ERRORS if (run.activations[name] < math.inf).any()]
 
 
 def _residual_rows(run: Results) -> list[tuple[str, str]]:
