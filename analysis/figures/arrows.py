@@ -90,7 +90,7 @@ def draw_messages(
     width = 0.8 if len(arrows) <= 60 else 0.55
     for row in arrows.itertuples():
         alpha = 0.15 if faded[row.Index] else 1
-        _draw_arrow(ax, row, color=ship_colour(row.source), linewidth=width, alpha=alpha)
+        _draw_message(ax, row, color=ship_colour(row.source), linewidth=width, alpha=alpha)
     # Every loss is marked even where its arrow is left out.
     marked = table if table["kind"].isin(_ENDS).sum() <= _MOST_CROSSES else arrows
     keys: list[Artist] = []
@@ -119,9 +119,9 @@ def _draw_with_cause(ax: Axes, table: pd.DataFrame, cause: Cause) -> DrawnMessag
         omission = f"{len(table):,} messages, not drawn; choose a chain, or a shorter window"
         used = missed = table[:0]
     for row in others.itertuples():
-        _draw_arrow(ax, row, color=PALE, linewidth=0.55, zorder=1)
+        _draw_message(ax, row, color=PALE, linewidth=0.55, zorder=1)
     for row in used.itertuples():
-        _draw_arrow(ax, row, color=ship_colour(row.source), linewidth=1.1)
+        _draw_message(ax, row, color=ship_colour(row.source), linewidth=1.1)
     # A message lies with its receiver until it is used.
     held = used[used["target"] > 0]
     ax.hlines(
@@ -134,7 +134,7 @@ def _draw_with_cause(ax: Axes, table: pd.DataFrame, cause: Cause) -> DrawnMessag
         gid="held",
     )
     for row in missed.itertuples():
-        _draw_arrow(ax, row, color=ALARM, linewidth=1.1 if row.kind == "lost" else 0.7)
+        _draw_message(ax, row, color=ALARM, linewidth=1.1 if row.kind == "lost" else 0.7)
     is_lost = missed["kind"] == "lost"
     _mark_ends(ax, missed[is_lost], markersize=4.5, gid="lost", **_ENDS["lost"])
     pale_cross = _ENDS["lost"] | {"markeredgecolor": PALE, "markeredgewidth": 0.8}
@@ -151,19 +151,18 @@ def _draw_with_cause(ax: Axes, table: pd.DataFrame, cause: Cause) -> DrawnMessag
     return DrawnMessages(pd.concat([used, missed]), keys, omission)
 
 
-def _draw_arrow(ax: Axes, row: Any, **style: Any) -> None:
-    head = f"-|>,head_length={_HEAD_LENGTH},head_width={_HEAD_WIDTH}"
-    arrow = FancyArrowPatch(
-        (row.sent, row.leaves),
-        (row.ends, row.reaches),
-        arrowstyle="-" if row.kind in _ENDS else head,
-        shrinkA=0,
-        shrinkB=0,
-        in_layout=False,
-        gid=f"message-{row.Index}",
-        **{"linestyle": _DASHES[row.kind], "zorder": 2, **style},
-    )
-    ax.add_artist(arrow)
+def draw_arrow(ax: Axes, start: Any, end: Any, heads: str, **style: Any) -> None:
+    """Draw an arrow exactly from `start` to `end`. `heads` is "-|>", "<|-|>", or "-" for none."""
+    if heads != "-":
+        heads += f",head_length={_HEAD_LENGTH},head_width={_HEAD_WIDTH}"
+    arrow = FancyArrowPatch(start, end, arrowstyle=heads, shrinkA=0, shrinkB=0, **style)
+    ax.add_artist(arrow).set_in_layout(False)
+
+
+def _draw_message(ax: Axes, row: Any, **style: Any) -> None:
+    style = {"linestyle": _DASHES[row.kind], "zorder": 2, "gid": f"message-{row.Index}"} | style
+    heads = "-" if row.kind in _ENDS else "-|>"
+    draw_arrow(ax, (row.sent, row.leaves), (row.ends, row.reaches), heads, **style)
 
 
 def _mark_ends(ax: Axes, rows: pd.DataFrame, **style: Any) -> None:

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.patches import FancyArrowPatch
 
 from analysis.bounds.causes import Delay, History, Instant
 from analysis.bounds.chains import chosen_chain, ship_number
@@ -14,6 +13,7 @@ from analysis.bounds.events import format_distinct
 from analysis.bounds.units import unit_for
 from analysis.bounds.verdicts import in_words
 from analysis.errors import AnalysisError
+from analysis.figures.arrows import draw_arrow
 from analysis.figures.layout import label_later, note, reworded
 from analysis.figures.selection import Ships
 from analysis.figures.style import ALARM, INK, plain
@@ -100,18 +100,8 @@ def draw_delay(ax: Axes, delay: Delay, last_lane: int) -> None:
         linestyle=(0, (3, 2)),
         zorder=1.5,
     )
-    arrow = FancyArrowPatch(
-        (delay.start, height),
-        (delay.end, height),
-        arrowstyle="<|-|>,head_length=4,head_width=1.5",
-        shrinkA=0,
-        shrinkB=0,
-        color=colour,
-        linewidth=0.8,
-        in_layout=False,
-        gid="delay",
-    )
-    ax.add_artist(arrow)
+    ends = (delay.start, height), (delay.end, height)
+    draw_arrow(ax, *ends, "<|-|>", color=colour, linewidth=0.8, gid="delay")
     note(ax, plain(delay.label))
     label_later(ax, partial(_label_delay, _delay_in_words(delay, ax), delay, height, colour))
 
