@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from analysis.figures.labels import heading, key, say_empty
+from analysis.figures.labels import key, say_empty, show_time_span
 from analysis.figures.large_fleet import MOST_LANES, draw_age_spread, summary_edges
 from analysis.figures.layout import drawing, legend_below, note, with_noun
 from analysis.figures.look import Look
@@ -51,18 +51,16 @@ def plot_ages(
     }
     rows = {link: row for row, link in enumerate(sorted(links, key=lambda link: link[::-1]))}
     with drawing(ax, AGES_SIZE, look) as ax:
-        ax.set_title(heading(run, span))
-        ax.set_xlim(span)
-        time_axis(ax.xaxis, "time", span[1])
+        show_time_span(ax, run, span)
         if not rows:
             say_empty(ax, "no message was sent")
             return ax
-        if len(nodes - {0}) > MOST_LANES:
-            edges = summary_edges(run, span)
-            draw_age_spread(ax, run, (_peaks(sawtooth, edges) for sawtooth in links.values()), span)
-            return ax
-        edges = np.linspace(*span, _BINS + 1)
+        is_large = len(nodes - {0}) > MOST_LANES
+        edges = summary_edges(run, span) if is_large else np.linspace(*span, _BINS + 1)
         peaks = np.array([_peaks(links[link], edges) for link in rows])
+        if is_large:
+            draw_age_spread(ax, peaks, edges)
+            return ax
         extent = (*span, len(rows) - 0.5, -0.5)
         top = np.nanmax(peaks, initial=0) or 1
         image = ax.imshow(

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from analysis.bounds.units import unit_for
 from analysis.figures.layout import with_noun
 from analysis.figures.style import GREY, INK, plain, ship_colour
+from analysis.figures.time_axis import time_axis
 from analysis.results import Results
 
 MOST_NAMED = 10
@@ -51,6 +52,13 @@ def heading(run: Results, window: tuple[float, float] | None = None) -> str:
     start, end = (f"{round(side * unit.per_second, places):.12g}" for side in window)
     whole = unit_for(setup.duration).text(setup.duration, digits=8)
     return f"{text}: {start} to {end} {unit.symbol} of {whole}"
+
+
+def show_time_span(ax: Axes, run: Results, span: tuple[float, float]) -> None:
+    """Make the x axis this span of the run's time, and say so in the title."""
+    ax.set_xlim(span)
+    time_axis(ax.xaxis, "time", span[1])
+    ax.set_title(heading(run, span))
 
 
 def key(label: str, **style: Any) -> Line2D:

@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from analysis.figures.labels import heading, key, say_empty
+from analysis.figures.labels import key, say_empty, show_time_span
 from analysis.figures.layout import legend_below, note, with_noun
 from analysis.figures.selection import nodes_of
 from analysis.figures.style import ALARM, GREY, INK
@@ -62,43 +61,29 @@ def draw_activity(ax: Axes, run: Results, ships: list[int], span: tuple[float, f
             keys.append(_steps(ax, edges, counts / np.diff(edges), words, **_STYLES[words]))
     if not keys:
         say_empty(ax, "no ship is activated")
-    ax.set_ylabel("a second, in the whole fleet")
-    _finish(ax, run, span, keys, f"{len(ships):,} ships together; choose fewer for their lanes")
+    show_time_span(ax, run, span)
+    ax.set(ylabel="a second, in the whole fleet", ylim=(0, None))
+    note(ax, with_noun(f"{len(ships):,} ships together; choose fewer for their lanes", ax))
+    legend_below(ax, keys)
 
 
-def draw_age_spread(
-    ax: Axes, run: Results, peaks: Iterable[Array], span: tuple[float, float]
-) -> None:
+def draw_age_spread(ax: Axes, peaks: Array, edges: Array) -> None:
     """Draw the median, the 90th percentile and the oldest of the links' ages.
 
-    `peaks` holds each link's greatest age between the `summary_edges`, or NaN.
+    `peaks` has a row for each link: its greatest age between each two `edges`, or NaN.
     """
-    table = pd.DataFrame(np.array(list(peaks)))
-    edges = summary_edges(run, span)
+    table = pd.DataFrame(peaks)
     keys = [
         _steps(ax, edges, table.max(), "oldest link", color=ALARM, linestyle=":"),
         _steps(ax, edges, table.quantile(0.9), "90th percentile", color=GREY, linestyle="--"),
         _steps(ax, edges, table.median(), "median", color=INK),
     ]
-    time_axis(
-        ax.yaxis, "age of the newest message", np.nanmax(table.max().to_numpy(), initial=0) or 1
-    )
-    _finish(
-        ax, run, span, keys, f"{len(table):,} links together; choose fewer ships for their rows"
-    )
+    time_axis(ax.yaxis, "age of the newest message", np.nanmax(peaks, initial=0) or 1)
+    ax.set_ylim(bottom=0)
+    note(ax, with_noun(f"{len(table):,} links together; choose fewer ships for their rows", ax))
+    legend_below(ax, keys)
 
 
 def _steps(ax: Axes, edges: Array, values: Any, words: str, **style: Any) -> Line2D:
     ax.stairs(np.asarray(values), edges, baseline=None, linewidth=1.1, gid=words, **style)
     return key(words, linewidth=1.1, **style)
-
-
-def _finish(
-    ax: Axes, run: Results, span: tuple[float, float], keys: Sequence[Line2D], remark: str
-) -> None:
-    ax.set_xlim(span)
-    ax.set_ylim(bottom=0)
-    time_axis(ax.xaxis, "time", span[1])
-    ax.set_title(heading(run, span))
-    note(ax, with_noun(remark, ax))
-    legend_below(ax, keys)

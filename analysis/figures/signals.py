@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from analysis.errors import AnalysisError
-from analysis.figures.labels import MOST_NAMED, heading, key
+from analysis.figures.labels import MOST_NAMED, key, show_time_span
 from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
 from analysis.figures.selection import Window, chosen_window
 from analysis.figures.style import ALARM, INK, line_style, plain
-from analysis.figures.time_axis import time_axis
 from analysis.measures.residuals import DIVERGED
 from analysis.results import Results
 
@@ -53,9 +52,7 @@ def plot_signals(
     span = chosen_window(run, window)
     with drawing(ax, SIGNALS_SIZE, look) as ax:
         legend_below(ax, draw_signals(ax, run, chosen, span))
-        ax.set_xlim(span)
-        time_axis(ax.xaxis, "time", span[1])
-        ax.set_title(heading(run, span))
+        show_time_span(ax, run, span)
     return ax
 
 
