@@ -3,9 +3,9 @@
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.lines import Line2D
 
 from analysis.figures.labels import key, say_empty, show_time_span
 from analysis.figures.large_fleet import MOST_LANES, draw_age_spread, summary_edges
@@ -21,6 +21,8 @@ from analysis.results import Array, Results
 AGES_SIZE = (7.0, 4.2)
 _BINS = 500
 _BLUES = LinearSegmentedColormap.from_list("age", ["#eef4fa", "#6baed6", "#08306b"])
+_LOSS: dict[str, Any] = {"marker": "x", "color": ALARM, "linestyle": "none"}
+_SKIP: dict[str, Any] = {"marker": "o", "color": INK, "mfc": "white", "linestyle": "none"}
 
 
 def plot_ages(
@@ -76,32 +78,7 @@ def plot_ages(
         scale = ax.figure.colorbar(image, ax=ax, pad=0.02, aspect=30)
         time_axis(scale.ax.yaxis, "age of the newest message", top)
         _name_rows(ax, rows)
-        size = float(np.clip(0.7 * size_in_points(ax)[1] / len(rows), 1.6, 4))
-        lost = run.messages[~run.messages["fate"].isin(["delivered", "in_flight"])]
-        skips = run.activations[run.activations["outcome"] == "skip"]
-        waits = (
-            skips.assign(source=skips["waited_for"].fillna("").astype(str).str.split())
-            .explode("source")
-            .dropna(subset="source")
-        )
-        if len(skips) and waits.empty:
-            note(ax, "this folder does not say whom a skip waited for")
-        keys = [
-            *_mark(
-                ax, rows, lost[["sent", "source", "target"]], "lost", size, marker="x", color=ALARM
-            ),
-            *_mark(
-                ax,
-                rows,
-                waits[["time", "source", "ship"]],
-                "skipped, waiting for this link",
-                size,
-                marker="o",
-                color=INK,
-                mfc="white",
-            ),
-        ]
-        legend_below(ax, keys)
+        legend_below(ax, _mark_events(ax, run, rows))
     return ax
 
 
@@ -131,31 +108,24 @@ def _name_rows(ax: Axes, rows: dict[tuple[int, int], int]) -> None:
     ax.tick_params(axis="y", labelsize=small())
 
 
-def _mark(
-    ax: Axes,
-    rows: dict[tuple[int, int], int],
-    events: pd.DataFrame,
-    words: str,
-    size: float,
-    **style: Any,
-) -> list[Any]:
-    """Mark events, given as time, source and target, on their links; give the legend's entry."""
-    times, sources, targets = events.to_numpy(float).T
-    places = np.array(
-        [rows.get(link, np.nan) for link in zip(sources.tolist(), targets.tolist(), strict=True)]
-    )
-    if not np.isfinite(places).any():
-        return []
-    style |= {"linestyle": "none"}
-    ax.plot(
-        times,
-        places,
-        ms=size,
-        mew=size / 5,
-        scalex=False,
-        scaley=False,
-        rasterized=len(times) > 5000,
-        gid=words.partition(",")[0],
-        **style,
-    )
-    return [key(words, markersize=4, **style)]
+def _mark_events(ax: Axes, run: Results, rows: dict[tuple[int, int], int]) -> list[Line2D]:
+    """Mark the losses and the skips on their links' rows, and give the legend's entries."""
+    lost = run.messages[~run.messages["fate"].isin(["delivered", "in_flight"])]
+    skips = run.activations[run.activations["outcome"] == "skip"]
+    awaited = skips["waited_for"].fillna("").astype(str).str.split()
+    waits = skips.assign(source=awaited).explode("source").dropna(subset="source")
+    if len(skips) and waits.empty:
+        note(ax, "this folder does not say whom a skip waited for")
+    size = float(np.clip(0.7 * size_in_points(ax)[1] / len(rows), 1.6, 4))
+    keys = []
+    for words, events, style in (
+        ("lost", lost[["sent", "source", "target"]], _LOSS),
+        ("skipped, waiting for this link", waits[["time", "source", "ship"]], _SKIP),
+    ):
+        times, sources, targets = events.to_numpy(float).T.tolist()
+        heights = [rows.get(link, np.nan) for link in zip(sources, targets, strict=True)]
+        if np.isfinite(heights).any():
+            (marks,) = ax.plot(times, heights, scalex=False, scaley=False, **style)
+            marks.set(ms=size, mew=size / 5, rasterized=len(times) > 5000, gid=words.split(",")[0])
+            keys.append(key(words, markersize=4, **style))
+    return keys
