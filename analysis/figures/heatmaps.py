@@ -16,7 +16,7 @@ from analysis.figures.look import Look
 from analysis.figures.style import INK
 from analysis.figures.sweep_labels import SIZE, caption, metric_label, two_keys
 from analysis.figures.sweep_scale import Scale
-from analysis.figures.text import LabelPlacer
+from analysis.figures.text import CENTRED, LabelPlacer
 from analysis.figures.wording import key_label
 from analysis.measures.statistics import with_unsafe
 
@@ -61,9 +61,11 @@ def plot_heatmap(
     norm = _norm(limits[0], limits[1], scale.is_log)
     with drawing(ax, SIZE, look) as ax:
         _draw_cells(ax, across, up, shown, norm, metric_label(metric, ax))
-        cells = table.assign(shown=shown, row=up.indices, column=across.indices).to_dict("records")
+        is_dark = np.ma.filled(norm(shown.to_numpy()) < 0.55, False)
+        middles = list(zip(across.indices + 0.5, up.indices + 0.5, strict=True))
+        cells = table.assign(middle=middles, ink=np.where(is_dark, "white", INK)).to_dict("records")
         roomy = max(len(across), len(up)) <= _MOST_WRITTEN
-        label_later(ax, partial(_label_cells, cells, norm, roomy))
+        label_later(ax, partial(_label_cells, cells, roomy))
         what = scale.statistic if roomy else f"{scale.statistic} (× lacks runs)"
         caption(ax, what, table, results, metric, "runs")
     return ax
@@ -93,39 +95,27 @@ def _draw_cells(
     ax.set(xlabel=key_label(across.key), ylabel=key_label(up.key), ylim=(0, len(up)))
 
 
-def _label_cells(cells: list[Any], norm: Normalize, roomy: bool, placer: LabelPlacer) -> str:
+def _label_cells(cells: list[Any], roomy: bool, placer: LabelPlacer) -> str:
     """Each cell's number and fraction if all fit; else a cross on those that lack runs."""
     lacking = [cell for cell in cells if cell["counted"] < cell["runs"]]
-    if roomy and all(_label_cell(placer, cell, _cell_text(cell), norm) for cell in cells):
+    if roomy and all(_label_cell(placer, cell) for cell in cells):
         return ""
     placer.clear()
     for cell in lacking:
-        placer.put_over("×", _middle(cell), color=_ink_on(cell, norm))
+        placer.put_over("×", cell["middle"], color=cell["ink"])
     if not roomy:
         return ""
     return "no room for the numbers" + ("; × lacks runs" if lacking else "")
 
 
-def _cell_text(cell: Mapping[str, Any]) -> str:
+def _label_cell(placer: LabelPlacer, cell: Mapping[str, Any]) -> bool:
+    """Write a cell's number and fraction, and tell whether they fit."""
     words = [_number(cell["mean"])] if cell["counted"] else []
     if cell["counted"] < cell["runs"]:
         words.append(f"{cell['counted']}/{cell['runs']}")
-    return "\n".join(words)
-
-
-def _label_cell(placer: LabelPlacer, cell: Mapping[str, Any], text: str, norm: Normalize) -> bool:
-    corners = [(cell["column"], cell["row"]), (cell["column"] + 1, cell["row"] + 1)]
-    frame = Bbox(placer.ax.transData.transform(corners))
-    style: dict[str, Any] = {"color": _ink_on(cell, norm), "ha": "center", "va": "center"}
-    return placer.put(text, _middle(cell), frame, xytext=(0, 0), **style)
-
-
-def _middle(cell: Mapping[str, Any]) -> tuple[float, float]:
-    return cell["column"] + 0.5, cell["row"] + 0.5
-
-
-def _ink_on(cell: Mapping[str, Any], norm: Normalize) -> str:
-    return "white" if cell["counted"] and norm(cell["shown"]) < 0.55 else INK
+    x, y = cell["middle"]
+    frame = Bbox(placer.ax.transData.transform([(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)]))
+    return placer.put("\n".join(words), (x, y), frame, color=cell["ink"], **CENTRED)
 
 
 def _norm(low: float, high: float, log: bool) -> Normalize:

@@ -18,6 +18,7 @@ from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
 BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
+CENTRED: dict[str, Any] = {"ha": "center", "va": "center", "xytext": (0, 0)}
 _SIDES = ((1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
 # A screen's letters are a little wider than their outlines.
 _HINTING = 1.04
@@ -111,8 +112,7 @@ class LabelPlacer:
 
     def put_over(self, text: str, point: Any, **style: Any) -> None:
         """Put a label centred on its point, whether or not there is room."""
-        centred = {"ha": "center", "va": "center", "xytext": (0, 0)}
-        self.labels.append(self._label(text, point, style | centred))
+        self.labels.append(self._label(text, point, style | CENTRED))
 
     def put_beside(
         self, text: str, point: Any, gap: float, needed: bool = False, **style: Any
@@ -121,7 +121,7 @@ class LabelPlacer:
 
         Only a label that is `needed` may lie on a line.
         """
-        label = self._label(text, point, style | {"ha": "center", "va": "center", "xytext": (0, 0)})
+        label = self._label(text, point, style | CENTRED)
         centred = label.get_window_extent()
         reach = np.array(centred.size) / 2 + gap * self.point
         offsets = [side * reach for side in _SIDES]
