@@ -190,10 +190,9 @@ def drawing(ax: Axes | None, size: Size, look: Look) -> Iterator[Axes]:
             ax = pyplot.figure(figsize=_size(size, look), layout="constrained").add_subplot()
         elif {"font", "font_size"} & set(look):
             _set_font(ax, look)
-        with _drafted(ax.figure.figure, draft):
+        with _drafted(ax.figure.figure, draft, look, one_legend=False):
             _extras(ax)
             yield ax
-            _finish(ax.figure.figure, draft, look, one_legend=False)
         # Not an error, since a program may give one set of labels to several figures.
         if fault := unmatched_label(look, draft.wording.offered):
             logging.getLogger(__name__).warning(fault)
@@ -228,20 +227,20 @@ def new_figure(size: Size, look: Look, *, one_legend: bool = False) -> Iterator[
         )
         # With one canvas and one resolution, each text is measured once.
         FigureCanvasAgg(figure)
-        with _drafted(figure, draft):
+        with _drafted(figure, draft, look, one_legend):
             yield figure
-            _finish(figure, draft, look, one_legend)
         figure.offered = draft.wording.offered
         # Saving would otherwise lay it out again, which is half of its cost.
         figure.set_layout_engine(None)
 
 
 @contextmanager
-def _drafted(figure: Figure, draft: _Draft) -> Iterator[None]:
-    """Let the figure carry the draft, and leave no trace of it afterwards."""
+def _drafted(figure: Figure, draft: _Draft, look: Look, one_legend: bool) -> Iterator[None]:
+    """Let the figure carry the draft until it is finished, and leave no trace of it afterwards."""
     setattr(figure, _DRAFT, draft)
     try:
         yield
+        _finish(figure, draft, look, one_legend)
     finally:
         delattr(figure, _DRAFT)
 

@@ -206,11 +206,8 @@ def _draw_moment(
             # A dot would hide the heading, so only a still smaller hull gets one than on the map.
             draw_hull(panel, run, ship, pose, 1.5 * scale, f"hull-{ship}", solid=True)
             ahead = _plan_ahead(run, ship, time)
-            style: dict[str, Any] = _PLAN | {
-                "color": ship_colour(ship),
-                "markevery": slice(1, None),
-            }
-            panel.plot(*ahead.T, gid=f"plan-{ship}", **style)
+            colour = ship_colour(ship)
+            panel.plot(*ahead.T, color=colour, markevery=np.s_[1:], gid=f"plan-{ship}", **_PLAN)
     return poses
 
 
