@@ -6,7 +6,6 @@ settings share seeds and are not, so they are never pooled.
 
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -53,18 +52,19 @@ def metric_means(
     0        3   5.0  2.52  7.48
     """
     estimate = _share_interval if is_share(results, metric) else _mean_interval
-    require_share("confidence", confidence)
-    return _by_setting(results, metric, by, partial(estimate, confidence=confidence))
+    return _by_setting(results, metric, by, estimate, confidence)
 
 
 def _by_setting(
     results: pd.DataFrame,
     metric: str,
     by: By,
-    estimate: Callable[[Array], _Estimate],
+    estimate: Callable[[Array, float], _Estimate],
+    confidence: float,
     statistic: Literal["mean", "median"] = "mean",
 ) -> pd.DataFrame:
     """Make a table like that of `metric_means`. `estimate` is given at least one value."""
+    require_share("confidence", confidence)
     keys = _keys(results, by)
     _require_one_run_a_seed(results, keys)
     settings = results.groupby(keys, sort=False, dropna=False) if keys else [((), results)]
@@ -75,7 +75,7 @@ def _by_setting(
         values = values_of(runs, metric).dropna().to_numpy()
         unfinished = int((runs["status"] != "ok").sum())
         no_value = len(runs) - unfinished - len(values)
-        found = estimate(values) if len(values) else _Estimate()
+        found = estimate(values, confidence) if len(values) else _Estimate()
         rows.append((*setting, len(runs), len(values), unfinished, no_value, *found))
     columns = [*keys, "runs", "counted", "unfinished", "no_value", statistic, "low", "high"]
     return pd.DataFrame(rows, columns=columns)
@@ -92,9 +92,14 @@ def unsafe_share(results: pd.DataFrame, by: By = None, confidence: float = 0.95)
        unsafe  share    low   high
     0       1   0.25  0.006  0.806
     """
-    table = metric_means(with_unsafe(results), "unsafe", _keys(results, by), confidence)
-    unsafe = (table["mean"].fillna(0) * table["counted"]).round().astype(int)
-    table.insert(table.columns.get_loc("mean"), "unsafe", unsafe)
+    return _shares(with_unsafe(results), "unsafe", _keys(results, by), confidence)
+
+
+def _shares(results: pd.DataFrame, flag: str, keys: list[str], confidence: float) -> pd.DataFrame:
+    """Count the runs of each setting in which a column is true, under its name and as a `share`."""
+    table = metric_means(results, flag, keys, confidence)
+    counts = (table["mean"].fillna(0) * table["counted"]).round().astype(int)
+    table.insert(table.columns.get_loc("mean"), flag, counts)
     return table.rename(columns={"mean": "share"})
 
 
@@ -115,11 +120,9 @@ def outcome_shares(results: pd.DataFrame, by: By = None, confidence: float = 0.9
     parts = []
     for outcome in Outcome:
         has = (results["outcome"] == outcome).astype("boolean").mask(results["outcome"].isna())
-        table = metric_means(results.assign(has=has), "has", keys, confidence)
-        counts = (table["mean"].fillna(0) * table["counted"]).round().astype(int)
+        table = _shares(results.assign(count=has), "count", keys, confidence)
         table.insert(len(keys), "outcome", outcome.value)
-        table.insert(table.columns.get_loc("mean"), "count", counts)
-        parts.append(table.rename(columns={"mean": "share"}))
+        parts.append(table)
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 
@@ -138,10 +141,8 @@ def metric_medians(
        median  low   high
     0     3.5  1.0  900.0
     """
-    require_share("confidence", confidence)
     _require_numbers(results, metric)
-    estimate = partial(_median_interval, confidence=confidence)
-    return _by_setting(results, metric, by, estimate, "median")
+    return _by_setting(results, metric, by, _median_interval, confidence, "median")
 
 
 def _median_interval(values: Array, confidence: float) -> _Estimate:
@@ -203,8 +204,7 @@ def paired_differences(
     others = [name for name in _keys(results, by) if name != key]
     pairs = paired(results, metric, key, baseline, others)
     estimate = _paired_share_interval if is_share(results, metric) else _mean_interval
-    require_share("confidence", confidence)
-    return _by_setting(pairs, metric, [*others, key], partial(estimate, confidence=confidence))
+    return _by_setting(pairs, metric, [*others, key], estimate, confidence)
 
 
 def _share_interval(values: Array, confidence: float) -> _Estimate:
