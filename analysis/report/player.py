@@ -50,30 +50,31 @@ class Explained(NamedTuple):
 def payload(run: Results, part: Excerpt, explained: Explained | None = None) -> dict[str, Any]:
     """Pack an excerpt for the page, with the moment and the events of any explanation."""
     setup = run.setup
+    # The scripts know an update by its row in this table.
     activations = part.activations.reset_index(drop=True)
     moments = _moments(run, part, explained)
-    updates = part.activations[part.activations["outcome"] == "update"]
+    updates = activations[activations["outcome"] == "update"]
     inputs, own, paths = beliefs(run, updates)
     tracks = _tracks(run, part, paths)
     next_path = int(paths["path"].max()) + 1 if len(paths) else 0
     claimed, claims = _claims(run, updates, first=next_path)
     if len(claims):
         paths = pd.concat([paths, claims])
+    path_columns = {
+        name: numbers.reindex(activations.index, fill_value=NO_PATH)
+        for name, numbers in {"path": own, **claimed}.items()
+    }
     tables = {
         "activations": activations.assign(
-            **{
-                state: ids.reindex(part.activations.index, fill_value=NO_PATH).to_numpy()
-                for state, ids in claimed.items()
-            },
+            **path_columns,
             waited_for=activations["waited_for"].fillna(""),
-            path=own.reindex(part.activations.index, fill_value=NO_PATH).to_numpy(),
             iteration=activations["iteration"].fillna(0).astype("int64"),
         ),
-        "inputs": inputs.assign(update=part.activations.index.get_indexer(inputs["update"])),
+        "inputs": inputs,
         "messages": part.messages,
         "tracks": tracks,
         "paths": paths,
-        "waits": _waits(run, activations),
+        "waits": _waits(run, updates),
     }
     return {
         "start": part.start,
@@ -118,10 +119,9 @@ def _claims(
     return latest, shown[["path", "time", "north", "east"]].sort_values(["path", "time"])
 
 
-def _waits(run: Results, activations: pd.DataFrame) -> pd.DataFrame:
+def _waits(run: Results, updates: pd.DataFrame) -> pd.DataFrame:
     """What held each update's ship up, in the order of `update`, its row in the activations."""
-    updates = activations.loc[activations["outcome"] == "update", ["ship", "iteration"]]
-    updates = updates.astype("int64").reset_index(names="update")
+    updates = updates[["ship", "iteration"]].astype("int64").reset_index(names="update")
     return updates.merge(run.waits, on=["ship", "iteration"]).sort_values("update", kind="stable")
 
 
