@@ -8,6 +8,7 @@ from analysis.figures.labels import ship_label
 from analysis.figures.layout import legend_below, new_figure
 from analysis.figures.safety import SAFETY_SIZE
 from analysis.figures.style import ALARM, INK, ship_colour
+from analysis.figures.tracks import reach_of
 from analysis.measures.incident import critical_moment
 from analysis.report.beliefs import NO_PATH, beliefs
 from analysis.results import Results
@@ -49,7 +50,7 @@ def expectation_figure(run: Results) -> Figure:
         ax = figure.add_subplot()
         ax.plot(real.index, real, color=INK, label="real distance", gid="real")
         start = moment
-        top = 4 * max(run.setup.safe_distance or 0, *(run.setup.ships[n].length for n in pair))
+        top = 4 * reach_of(run, pair)
         for ship, partner, dashes in zip(pair, pair[::-1], ("-", "--"), strict=True):
             if len(expected := expected_distances(run, ship, partner, moment)):
                 words = f"closest approach that {ship_label(run, ship, ax)} expected"
