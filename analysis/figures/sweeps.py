@@ -225,18 +225,19 @@ def _draw(
 ) -> None:
     """A line of means for each value of the `hues`, over the `value` of each of the `runs`."""
     numeric = x is not None and is_quantity(table[x])
-    table = table.assign(place=_lay_out(ax, table, x, numeric))
+    table = table.assign(x_position=_lay_out(ax, table, x, numeric))
     lines = list(table.groupby(hues, sort=False, dropna=False)) if hues else [((), table)]
     for number, (values, line) in enumerate(lines):
-        line = line.sort_values("place")
+        line = line.sort_values("x_position")
         colour = colours[number] if colours else ship_colour(number + first)
         shift = (number - (len(lines) - 1) / 2) * 0.5 / len(lines)
-        places = _shifted(ax, line["place"].to_numpy(float), table["place"], shift, numeric)
+        xs = _shifted(ax, line["x_position"].to_numpy(float), table["x_position"], shift, numeric)
+        line = line.assign(x_position=xs)
         mean = line["mean"].to_numpy(float)
         if runs is not None:
-            _draw_runs(ax, runs, line.assign(place=places), [x, *hues] if x else hues, colour)
+            _draw_runs(ax, runs, line, [x, *hues] if x else hues, colour)
         ax.errorbar(
-            places,
+            xs,
             mean,
             yerr=np.abs(line[["low", "high"]].to_numpy(float).T - mean),
             color=colour,
@@ -248,7 +249,7 @@ def _draw(
             capsize=2,
             label=", ".join(value_label(value, 24) for value in values),
         )
-        _mark_incomplete(ax, line.assign(place=places), colour, number)
+        _mark_incomplete(ax, line, colour, number)
     if table["mean"].isna().all():
         ax.tick_params(axis="y", left=False, labelleft=False)
         say_empty(ax, "no run has a value")
@@ -267,13 +268,13 @@ def _draw_runs(
     import seaborn
 
     if keys:
-        dots = runs[[*keys, "value"]].merge(line[[*keys, "place"]], on=keys)
+        dots = runs[[*keys, "value"]].merge(line[[*keys, "x_position"]], on=keys)
     else:
-        dots = runs[["value"]].assign(place=line["place"].iloc[0])
-    dots = dots.dropna(subset="value").groupby("place").head(_MOST_DOTS)
+        dots = runs[["value"]].assign(x_position=line["x_position"].iloc[0])
+    dots = dots.dropna(subset="value").groupby("x_position").head(_MOST_DOTS)
     if len(dots):
         seaborn.scatterplot(
-            x=dots["place"].to_numpy(),
+            x=dots["x_position"].to_numpy(),
             y=dots["value"].to_numpy(),
             color=colour,
             alpha=0.3,
@@ -287,18 +288,18 @@ def _draw_runs(
 
 
 def _lay_out(ax: Axes, table: pd.DataFrame, x: str | None, numeric: bool) -> Any:
-    """Label the horizontal axis, and return each row's place on it."""
+    """Label the horizontal axis, and return each row's position on it."""
     if x is None:
         ax.set_xticks([])
         return 0
     ax.set_xlabel(key_label(x))
     if not numeric:
-        places, levels = pd.factorize(table[x], use_na_sentinel=False)
+        positions, levels = pd.factorize(table[x], use_na_sentinel=False)
         labels = [value_label(level, max(8, 60 // len(levels))) for level in levels]
         rotation = 90 if len(levels) > _MOST_TICKS else 0
         ax.set_xticks(range(len(levels)), labels, rotation=rotation)
         ax.set_xlim(-0.5, len(levels) - 0.5)
-        return places
+        return positions
     low = table[x].min()
     high = table[x].max()
     if low > 0 and high >= _LOG_SPAN * low:
@@ -308,13 +309,13 @@ def _lay_out(ax: Axes, table: pd.DataFrame, x: str | None, numeric: bool) -> Any
     return table[x]
 
 
-def _shifted(ax: Axes, places: Any, every: pd.Series, shift: float, numeric: bool) -> Any:
+def _shifted(ax: Axes, positions: Any, every: pd.Series, shift: float, numeric: bool) -> Any:
     """Move a line a little to one side, so that the intervals do not hide each other."""
     if not numeric:
-        return places + shift
+        return positions + shift
     if ax.get_xscale() == "log":
-        return places * (every.max() / every.min()) ** (0.03 * shift)
-    return places + 0.03 * shift * (every.max() - every.min())
+        return positions * (every.max() / every.min()) ** (0.03 * shift)
+    return positions + 0.03 * shift * (every.max() - every.min())
 
 
 def _mark_incomplete(ax: Axes, line: pd.DataFrame, colour: str, number: int) -> None:
@@ -329,13 +330,12 @@ def _mark_incomplete(ax: Axes, line: pd.DataFrame, colour: str, number: int) -> 
                 pixels = ax.bbox.y1 - (1 + 1.4 * number) * small() * placer.point
                 _, height = ax.transData.inverted().transform((0, pixels))
             text = f"{point['counted']}/{point['runs']}"
-            place = point["place"], height
-            if not placer.put_beside(text, place, gap=2, needed=True, color=colour):
+            xy = point["x_position"], height
+            if not placer.put_beside(text, xy, gap=2, needed=True, color=colour):
                 missed += 1
         return f"no room for {missed} of the fractions" if missed else ""
 
-    ax.update_datalim(
-        [(point["place"], 0) for point in points] or [(line["place"].iloc[0], 0)], updatey=False
-    )
+    corners = [(point["x_position"], 0) for point in points] or [(line["x_position"].iloc[0], 0)]
+    ax.update_datalim(corners, updatey=False)
     label_later(ax, put_fractions)
     ax.autoscale_view()

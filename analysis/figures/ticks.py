@@ -17,14 +17,14 @@ def untangle(axis: Axis) -> None:
     """Turn colliding words upright. Of what still collides, keep every second, or fewer."""
     if not _collide(axis):
         return
-    places = axis.get_ticklocs()
+    positions = axis.get_ticklocs()
     names = [label.get_text() for label in axis.get_ticklabels()]
     if axis.axis_name == "x" and not all(map(_is_number, names)):  # type: ignore[attr-defined]
         axis.set_tick_params(labelrotation=90)
     for step in range(2, len(names) + 1):
         if not _collide(axis):
             return
-        axis.set_ticks(places[::step], names[::step])
+        axis.set_ticks(positions[::step], names[::step])
 
 
 def _collide(axis: Axis) -> bool:

@@ -321,41 +321,41 @@ class Circumstances(NamedTuple):
     """Whether nothing is drawn that could give a seed a rate of its own."""
 
 
-def judge_seeds(curves: Curves, look: Circumstances) -> Typical:
+def judge_seeds(curves: Curves, context: Circumstances) -> Typical:
     """The verdict on these runs, or an undecided one if more or longer runs are needed."""
     runs = curves.runs
     converged = [run for run in runs if run.outcome == Outcome.CONVERGED]
     failing = _failing(curves, converged)
-    before = {(run.seed, run.outcome) for run in look.shorter}
+    before = {(run.seed, run.outcome) for run in context.shorter}
     confirmed = [run for run in failing if _is_final(run) or (run.seed, run.outcome) in before]
-    if any(look.is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
+    if any(context.is_long or run.outcome == Outcome.DIVERGING for run in confirmed):
         return _failure(curves, failing)
     if len(converged) == len(runs):
-        return _at_most_1(_all_converged(curves, look))
+        return _at_most_1(_all_converged(curves, context))
     if failing or not curves.has_steps or any(run.is_cut_off for run in runs):
         return Typical()
-    form = _believed_form(curves, look)
+    form = _believed_form(curves, context)
     if form is not None and form.outcome != Outcome.CONVERGING:
         return Typical() if _may_be_1(form) else form
     if all(Outcome(run.outcome).converges for run in runs):
         # As for one run, a trend stands if the run before, a quarter as long, showed it too.
-        stands = look.shorter and all(Outcome(run.outcome).converges for run in look.shorter)
-        if form is None and look.is_last and stands:
+        stands = context.shorter and all(Outcome(run.outcome).converges for run in context.shorter)
+        if form is None and context.is_last and stands:
             form = (
                 curves.as_rate() if curves.has_steady_slope else Typical(Outcome.CONVERGING.value)
             )
         return Typical() if form is None else _at_most_1(form)
     one_grows = any(run.outcome == Outcome.DIVERGING for run in runs)
-    hides_seeds = curves.seeds_differ or (one_grows and not look.averages_out)
+    hides_seeds = curves.seeds_differ or (one_grows and not context.averages_out)
     return Typical() if form is None or hides_seeds or _may_be_1(form) else form
 
 
-def _believed_form(curves: Curves, look: Circumstances) -> Typical | None:
+def _believed_form(curves: Curves, context: Circumstances) -> Typical | None:
     """The form of the curves. A rate that has not gone far counts only without patience."""
-    form = curves.form(look.is_long)
+    form = curves.form(context.is_long)
     # A seed with a rate of its own may take long to show it.
-    has_had_time = bool(look.shorter) and (look.averages_out or look.is_long)
-    if look.is_patient or not has_had_time:
+    has_had_time = bool(context.shorter) and (context.averages_out or context.is_long)
+    if context.is_patient or not has_had_time:
         return None if form is not None and form.rate and not curves.has_moved_far else form
     return curves.as_rate() if form is None and curves.has_steady_slope else form
 
@@ -370,15 +370,15 @@ def _at_most_1(form: Typical) -> Typical:
     return replace(form, high=1.0) if _may_be_1(form) else form
 
 
-def _all_converged(curves: Curves, look: Circumstances) -> Typical:
+def _all_converged(curves: Curves, context: Circumstances) -> Typical:
     """The verdict where every run has come within the tolerance, and stayed there so far."""
-    form = curves.form(look.is_long)
+    form = curves.form(context.is_long)
     if form is not None and form.outcome != Outcome.STAGNANT:
         # An error that grows will leave the tolerance again.
         return form if form.outcome == Outcome.CONVERGING else Typical()
     if curves.is_cut_short and curves.has_steps and curves.slopes.final.value < 0:
         return curves.as_rate()
-    if not (curves.is_cut_short or look.is_long or look.is_last):
+    if not (curves.is_cut_short or context.is_long or context.is_last):
         return Typical()
     # Far within the tolerance a solver's own errors take over. The rate may be steady before that.
     early = Curves([run._replace(at_rest=True) for run in curves.runs], curves.chance)
