@@ -1,3 +1,4 @@
+from .assumption import HELD as HELD
 from .causes import Delay as Delay
 from .causes import History as History
 from .causes import Instant as Instant
@@ -16,7 +17,6 @@ from .units import SECONDS_IN as SECONDS_IN
 from .units import parse_time as parse_time
 from .units import unit_in as unit_in
 from .verdicts import BROKEN as BROKEN
-from .verdicts import HELD as HELD
 from .verdicts import NOT_APPLICABLE as NOT_APPLICABLE
 from .verdicts import Audit as Audit
 from .verdicts import Finding as Finding

@@ -137,11 +137,7 @@ class ChainRun:
         finish = np.append(self.stages[-1].finish, never)[indices]
         finished = reached & (finish < self._stop(self.ships[-1:]))
         end = np.where(finished, finish, self._stop(self.ships))
-        reactions = self._events(changes, end, covered, finished)
-        # One that the end cuts short tells something only once it is the longest.
-        longest = reactions.length[finished & covered].max(initial=0)
-        telling = finished | (reactions.length > longest)
-        return Events._make(column[telling] for column in reactions)
+        return self._events(changes, end, covered, finished).informative()
 
     def _events(self, indices: Whole, end: Whole, covered: Flags, finished: Flags) -> Events:
         first = self.stages[0]

@@ -69,6 +69,12 @@ class Events(NamedTuple):
     def length(self) -> Whole:
         return self.end - self.start
 
+    def informative(self) -> "Events":
+        """The finished events, and any unfinished one that outlasts them: a stall must not hide."""
+        longest = self.length[self.finished & self.covered].max(initial=0)
+        kept = self.finished | (self.length > longest)
+        return Events._make(column[kept] for column in self)
+
 
 def by_ship(ships: Whole) -> Iterator[tuple[int, Whole]]:
     """Each ship's number and its rows, in their order."""
@@ -213,11 +219,7 @@ def _rounds(run: Results) -> Events:
         covered = start > last_start - ticks(run.setup.ships[ship].period)
         ships = done.ship[own]
         parts.append(Events(ships, ships, version, start, end, covered, finished=has_next))
-    rounds = _joined(parts)
-    # An unfinished round tells something only once it is the longest: a stall must not hide.
-    longest = rounds.length[rounds.finished & rounds.covered].max(initial=0)
-    telling = rounds.finished | (rounds.length > longest)
-    return Events._make(column[telling] for column in rounds)
+    return _joined(parts).informative()
 
 
 MEASURES: dict[str, Callable[[Results], Events]] = {

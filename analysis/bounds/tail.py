@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from analysis.bounds.claims import CLAIMS, terms
+from analysis.bounds.claims import CLAIMS, terms, wrong_protocol
 from analysis.bounds.events import SECOND, is_word
 from analysis.bounds.verdicts import Audit
 from analysis.errors import AnalysisError
@@ -16,8 +16,8 @@ def tail_obstacle(audit: Audit) -> str | None:
     """Say why the age's tail has no bound in this run, or None if it has one."""
     setup = audit.setup
     table = audit.run.messages
-    if setup.protocol != "async":
-        return f"it is for protocol async, not {setup.protocol}"
+    if fault := wrong_protocol(setup, "async"):
+        return fault
     if setup.loss is None or not 0 < setup.loss.rate < 1:
         return "it needs random or burst loss, the same on every link, and no other cause of loss"
     if fault := audit.obstacle(CLAIMS["age"]):

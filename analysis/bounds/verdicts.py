@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.bounds.assumption import check_assumption
+from analysis.bounds.assumption import HELD, check_assumption
 from analysis.bounds.chain_claims import ChainBound, along, chain_bound, chain_obstacle
 from analysis.bounds.chains import CHAIN_MEASURES, Chain, ChainRun, chosen_chain
 from analysis.bounds.claims import CLAIMS, Bound, Terms, overload, stated_losses, talkers, terms
@@ -32,7 +32,6 @@ from analysis.bounds.events import (
 from analysis.measures.words import count
 from analysis.results import Results, Setup
 
-HELD = "held"
 BROKEN = "broken"
 EXCEEDED = "exceeded"
 NOT_APPLICABLE = "not applicable"
@@ -188,19 +187,11 @@ class Audit:
         bound = int(limits.bound[row])
         own = Terms._make(term[row] for term in limits.terms)
         formula = claim.formula if own.are_simple else claim.general
-        places = decimals(int(events.length[row]) / SECOND, bound / SECOND)
+        found = self._finding_at(claim.measure, row, verdict, formula, bound, limits.strict[row])
         link = int(events.source[row]), int(events.ship[row])
-        return Finding(
-            measure=claim.measure,
-            verdict=verdict,
-            reason=_excuse(claim, own) if verdict == EXCEEDED else "",
-            formula=formula,
-            events=int(events.covered.sum()),
-            bound=bound / SECOND,
-            relation="<" if limits.strict[row] else "≤",
-            terms=self._values(formula, own, link, places),
-            **self._event(claim.measure, row, bound),
-        )
+        values = self._values(formula, own, link, decimals(found.worst, found.bound))
+        reason = _excuse(claim, own) if verdict == EXCEEDED else ""
+        return replace(found, reason=reason, terms=values)
 
     def finding_against(self, measure: str, seconds: float, strict: bool = False) -> Finding:
         """The verdict on the user's own bound, which assumes nothing of the settings."""
@@ -230,12 +221,19 @@ class Audit:
         events = self.events(measure)
         row = _row_of_largest(events.length, among=events.covered)
         most = bound - 1 if strict else bound
+        verdict = BROKEN if _past(events, most)[row] else HELD
+        return self._finding_at(measure, row, verdict, formula, bound, strict)
+
+    def _finding_at(
+        self, measure: str, row: int, verdict: str, formula: str, bound: int, strict: bool
+    ) -> Finding:
+        """The finding whose worst event is in this row. `bound` is that event's, in ticks."""
         return Finding(
             measure=measure,
-            verdict=BROKEN if _past(events, most)[row] else HELD,
+            verdict=verdict,
             reason="",
             formula=formula,
-            events=int(events.covered.sum()),
+            events=int(self.events(measure).covered.sum()),
             bound=bound / SECOND,
             relation="<" if strict else "≤",
             **self._event(measure, row, bound),
