@@ -140,12 +140,11 @@ def _renumber(channel: Keys, numbers: Mapping[int, int]) -> None:
     """Give the channel's tables the ships' new numbers, and drop the keys that say nothing."""
     for name in ("links", "outages"):
         channel[name] = list(_among(channel.get(name, []), numbers))
+        if not channel[name]:
+            del channel[name]
     for partition in channel.get("partitions", ()):
         groups = partition["groups"]
         partition["groups"] = [[numbers[n] for n in group if n in numbers] for group in groups]
-    for name in ("links", "outages"):
-        if not channel[name]:
-            del channel[name]
     if channel.get("loss_scope") == "link":
         del channel["loss_scope"]
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from analysis.measures import count
@@ -111,6 +112,7 @@ def falsify(
     """
     loaded = with_own_code(scenario, seed, agent, plant=plant)
     show = progress or (lambda _: None)
+    goal_for = partial(Goal, claim=claim, free_phases=free_phases, agent=agent, plant=plant)
     if out is not None:
         require_free(Path(out))
     if exhaustive:
@@ -123,9 +125,9 @@ def falsify(
             )
         most = MOST_CASES if tries is None else tries
         require_count("tries", most, _MOST_TRIES)
-        goal = Goal(loaded, claim, free_phases=False, agent=agent, plant=plant, whole=True)
+        goal = goal_for(loaded, whole=True)
         return _verdict_of_cases(goal, exhaust(goal, most, show), out)
-    goals = _goals(loaded, claim, free_phases, agent, plant)
+    goals = map(goal_for, _seed_by_seed(loaded))
     goal = next(goals)
     if tries is None:
         tries = TRIES if goal.space.is_quick else SLOW_TRIES
@@ -250,16 +252,10 @@ def _written(
     return [(label, str(path)) for label, path in files.items() if path.exists()]
 
 
-def _goals(
-    scenario: Scenario,
-    claim: NamedClaim,
-    free_phases: bool,
-    agent: OwnAgents | None,
-    plant: PlantFactory | None,
-) -> Iterator[Goal]:
-    """Goals without end, one for each seed in turn. Under [traffic], each has another fleet."""
+def _seed_by_seed(scenario: Scenario) -> Iterator[Scenario]:
+    """The scenario under its seed and each later one. Under [traffic], each has another fleet."""
     while True:
-        yield Goal(with_ships_drawn(scenario), claim, free_phases, agent, plant)
+        yield with_ships_drawn(scenario)
         scenario = load(scenario, {"seed": scenario.seed + 1})
 
 

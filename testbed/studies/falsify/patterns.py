@@ -83,6 +83,12 @@ class _TrialMaker:
         values.update(special or {})
         return Trial(ships, self.space.duration, self.space.scenario.seed, values, cycle)
 
+    def switching(self, pattern: Shares) -> Iterator[Trial]:
+        """For each kind of time that is drawn anew, a trial in which it follows this pattern."""
+        for kind in (VariableKind.DELAY, VariableKind.COMPUTE, VariableKind.JITTER):
+            if self.of(kind):
+                yield self.trial({kind: pattern})
+
 
 def _held(maker: _TrialMaker) -> Iterator[Trial]:
     """Delay and computation each held at one value for the whole run."""
@@ -98,9 +104,7 @@ def _held(maker: _TrialMaker) -> Iterator[Trial]:
 def _in_turn(maker: _TrialMaker) -> Iterator[Trial]:
     """One kind of time switches between the ends of its range."""
     for pattern in _IN_TURN:
-        for kind in (VariableKind.DELAY, VariableKind.COMPUTE, VariableKind.JITTER):
-            if maker.of(kind):
-                yield maker.trial({kind: pattern})
+        yield from maker.switching(pattern)
 
 
 def _short_patterns(maker: _TrialMaker) -> Iterator[Trial]:
@@ -111,9 +115,7 @@ def _short_patterns(maker: _TrialMaker) -> Iterator[Trial]:
             # Of those that are the same but for where they begin, one is enough.
             if any(pattern[n:] + pattern[:n] >= pattern for n in range(1, length)):
                 continue
-            for kind in (VariableKind.DELAY, VariableKind.COMPUTE, VariableKind.JITTER):
-                if maker.of(kind):
-                    yield maker.trial({kind: pattern})
+            yield from maker.switching(pattern)
             lost = [nth for nth in range(messages) if pattern[nth % length]]
             able = [
                 each for each in maker.of(VariableKind.LOSS) if list(each.allowed(lost)) == lost

@@ -6,6 +6,7 @@ with CCAS is too slow to go without.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
 from typing import NamedTuple
@@ -70,29 +71,25 @@ def shrink(
     return Attempt(trial, found)
 
 
+@dataclass
 class _Shrinker:
     """Holds the simplest counterexample so far, and tries steps from it."""
 
-    def __init__(
-        self,
-        goal: Goal,
-        trial: Trial,
-        found: ClaimResult,
-        budget: int,
-        progress: Progress,
-    ) -> None:
-        self.goal = goal
-        self.space = goal.space
-        self.budget = budget
-        self.progress = progress
-        self.trial = self._cut(trial, found)
-        self.found = found
+    goal: Goal
+    trial: Trial
+    found: ClaimResult
+    budget: int
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self.space = self.goal.space
+        self.trial = self._cut(self.trial, self.found)
         self.steps = [self.trial]
         """Each counterexample so far, the simplest last."""
         self.tried: set[str] = set()
         # An encounter happens when it does, and the long run has no moment.
         self.can_fail_earlier = self.space.timing_only or not (
-            self.space.scenario.sails or goal.claim.is_about_the_end
+            self.space.scenario.sails or self.goal.claim.is_about_the_end
         )
 
     def try_every_step(self) -> None:

@@ -79,8 +79,7 @@ class Space:
     @cached_property
     def timings(self) -> dict[int, Timing]:
         """Each talker's timing, by its number."""
-        scenario = self.scenario
-        return {ship: scenario.ships[ship - 1].timing(scenario.timing) for ship in self.talkers}
+        return {ship: self.scenario.timing_of(ship) for ship in self.talkers}
 
     @cached_property
     def period(self) -> int:
