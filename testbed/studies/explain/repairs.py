@@ -1,6 +1,5 @@
 """A run's messages and computations as events, and the run again with some of them repaired."""
 
-import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -206,11 +205,8 @@ class Timeline:
         plain = {"encoding": first.channel.encoding, "number_format": first.channel.number_format}
         scenario = load(first.to_dict() | {"channel": plain}, keys)
         lags = self.lags if change.keeps_duplicates else {}
-        radio = _ReplayChannel(self.messages, repaired, lags, change.skipped)
-        if change.goes_on and not first.channel.custom:
-            radio.original = _OriginalRadio(first)
-            radio.silence = first.longest_period
-        return scenario, radio
+        original = _OriginalRadio(first) if change.goes_on and not first.channel.custom else None
+        return scenario, _ReplayChannel(self.messages, repaired, lags, change.skipped, original)
 
 
 class _OriginalRadio(StudyChannel):
@@ -219,6 +215,8 @@ class _OriginalRadio(StudyChannel):
     def __init__(self, scenario: Scenario) -> None:
         self.links = cache(LinkFactory(scenario, Streams(scenario.seed)))
         self.framing = framing_of(scenario.channel)
+        self.silence = scenario.longest_period
+        """It takes over so many seconds after a link's last event in the first run."""
         self.plain: Transmission | None = None
         self.framed = Transmission(0)
 
@@ -232,28 +230,21 @@ class _OriginalRadio(StudyChannel):
         return self.links(*link).carry(self.framed, distance)
 
 
+@dataclass(eq=False)
 class _ReplayChannel(StudyChannel):
     """Gives each message the fate that it had in the first run, or its repair.
 
     A message that the first run did not send fares as the nearest in time on its link did.
     """
 
-    def __init__(
-        self,
-        messages: dict[tuple[int, int], list[Event]],
-        repaired: Mapping[EventName, float],
-        duplicates: Mapping[EventName, int],
-        skipped: float,
-    ) -> None:
-        self.messages = messages
-        self.repaired = repaired
-        self.duplicates = duplicates
-        self.skipped = skipped
-        self.original: _OriginalRadio | None = None
-        self.silence = math.inf
-        """If set, that radio carries what is sent so many seconds after a link's last event."""
-        self.fates: Fates = defaultdict(list)
-        self.lags: Lags = defaultdict(list)
+    messages: dict[tuple[int, int], list[Event]]
+    repaired: Mapping[EventName, float]
+    duplicates: Mapping[EventName, int]
+    skipped: float
+    original: _OriginalRadio | None
+    """If given, it carries what is sent where the first run had fallen silent."""
+    fates: Fates = field(default_factory=lambda: defaultdict(list))
+    lags: Lags = field(default_factory=lambda: defaultdict(list))
 
     def carry(
         self, link: tuple[int, int], transmission: Transmission, distance: float | None
@@ -273,7 +264,7 @@ class _ReplayChannel(StudyChannel):
         if self.original is not None:
             # It is asked about every message, so that it draws as it did in the first run.
             fate = self.original.carry(link, transmission, distance)
-            if near is None or sent > events[-1].time + self.silence:
+            if near is None or sent > events[-1].time + self.original.silence:
                 delay = None if isinstance(fate, Lost) else fate[0]
         self.fates[link].append(delay)
         self.lags[link].append(lag)

@@ -58,6 +58,7 @@ class _OutOfBudget(Exception):
     """Ends the search wherever it is."""
 
 
+@dataclass
 class CauseSearch:
     """Looks for the cause among single events first, and then among the lasting conditions.
 
@@ -69,21 +70,16 @@ class CauseSearch:
     `budget` limits the runs that make a set of events small.
     """
 
-    def __init__(
-        self,
-        found: Explanation,
-        timeline: Timeline,
-        budget: int,
-        progress: Progress,
-    ) -> None:
-        self.found = found
-        self.claim = found.claim
-        self.timeline = timeline
-        self.budget = budget
-        self.progress = progress
-        scenario = timeline.run.scenario
+    found: Explanation
+    timeline: Timeline
+    budget: int
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self.claim = self.found.claim
+        scenario = self.timeline.run.scenario
         self.notable = _NOTABLE * scenario.longest_period
-        self.shown = round(found.result.run.scenario.duration / scenario.duration)
+        self.shown = round(self.found.result.run.scenario.duration / scenario.duration)
         """How many times as long the run must be to show that it breaks the claim."""
 
     def complete(self) -> None:
@@ -184,11 +180,9 @@ class CauseSearch:
             return verdicts[key]
 
         found.events = list(repairs)
-        try:
+        with suppress(_OutOfBudget):
             found.events = next(filter(is_repair, shortcuts), found.events)
             _minimise(found, is_repair)
-        except _OutOfBudget:
-            pass
         if self._grows_after(found.events):
             found.events = []
             found.minimal = False
