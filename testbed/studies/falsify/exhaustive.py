@@ -135,7 +135,7 @@ class _Cases:
         if len(self.variables) > 1:
             remedies.append(f"leave loss on fewer than these {len(self.variables)} links")
         raise self._refusal(
-            f"there are {_in_figures(cases, exact)} cases, and the limit is {most:,}; "
+            f"there are {_count_as_text(cases, exact)} cases, and the limit is {most:,}; "
             f"{', '.join(remedies)}, or raise --tries"
         )
 
@@ -200,7 +200,7 @@ def _lateness(case: Case) -> tuple[int, Case]:
     return max((lost[-1] for lost in case if lost), default=0), case
 
 
-def _in_figures(cases: int, exact: bool) -> str:
+def _count_as_text(cases: int, exact: bool) -> str:
     """A count of cases as text. One that is not `exact` is a lower bound."""
     if cases < 10**18:
         return f"{cases:,}" if exact else f"more than {cases:,}"

@@ -28,8 +28,8 @@ from testbed.studies.model.schedules import choice_in_words, cycle_in_words, rep
 
 _CYCLES_TRIED = 12
 _WORTH_A_SEARCH = 1.01
-_WIDE_BEAM = 4096
 """A bound that lies so far above the worst cycle may mean that a wider search finds a worse."""
+_WIDE_BEAM = 4096
 _PLAINER = 1e-3
 """A cycle gets no lead-in if by itself it excites this share of what the best lead-in does."""
 _REPLAY_PERIODS = (200, 5_000)

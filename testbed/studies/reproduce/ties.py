@@ -81,8 +81,8 @@ def safe_middle(one: float, other: float, is_safe: Callable[[float], bool]) -> f
 
     Ships may collide at a tie, and then neither has yielded.
     """
-    places = [round(one + (other - one) * tenths / 10, 1) for tenths in (5, 4, 6, 3, 7, 2, 8, 1, 9)]
-    return next(filter(is_safe, places), places[0])
+    starts = [round(one + (other - one) * tenths / 10, 1) for tenths in (5, 4, 6, 3, 7, 2, 8, 1, 9)]
+    return next(filter(is_safe, starts), starts[0])
 
 
 def _is_safe(tuning: Tuning, orders: Iterable[str], head_start: float) -> bool:
