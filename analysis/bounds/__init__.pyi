@@ -1,4 +1,3 @@
-from .assumption import HELD as HELD
 from .causes import Delay as Delay
 from .causes import History as History
 from .causes import Instant as Instant
@@ -12,12 +11,11 @@ from .events import MEASURES as MEASURES
 from .events import format_distinct as format_distinct
 from .events import is_word as is_word
 from .events import updates as updates
+from .status import Status as Status
 from .tail import tail_rows as tail_rows
 from .units import SECONDS_IN as SECONDS_IN
 from .units import parse_time as parse_time
 from .units import unit_in as unit_in
-from .verdicts import BROKEN as BROKEN
-from .verdicts import NOT_APPLICABLE as NOT_APPLICABLE
 from .verdicts import Audit as Audit
 from .verdicts import Finding as Finding
 from .verdicts import bounds_rows as bounds_rows

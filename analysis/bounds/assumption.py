@@ -19,16 +19,13 @@ from analysis.bounds.events import (
     ticks,
     updates,
 )
+from analysis.bounds.status import Status
 from analysis.measures.words import count
 from analysis.results import Results
 
-HELD = "held"
-FAILED = "failed"
-NOT_SHOWN = "not shown"
-
 
 class Assumption(NamedTuple):
-    """What a run shows of Assumption 1, or of one of its halves."""
+    """What a run shows of Assumption 1."""
 
     verdict: str
     """"held", "failed" or "not shown"."""
@@ -46,25 +43,25 @@ def check_assumption(run: Results) -> Assumption:
     'held'
     """
     if fault := too_few_ships(run.setup):
-        return Assumption(NOT_SHOWN, fault)
+        return Assumption(Status.NOT_SHOWN.value, fault)
     halves = _activation(run), _delay(run)
-    verdict = min((half.verdict for half in halves), key=(FAILED, NOT_SHOWN, HELD).index)
-    return Assumption(verdict, "; ".join(h.reason for h in halves if h.verdict == verdict))
+    worst_first = Status.FAILED, Status.NOT_SHOWN, Status.HELD
+    worst = min((status for status, _ in halves), key=worst_first.index)
+    reasons = (reason for status, reason in halves if status is worst)
+    return Assumption(worst.value, "; ".join(reasons))
 
 
-def _activation(run: Results) -> Assumption:
+def _activation(run: Results) -> tuple[Status, str]:
     """Check the first half: that no ship sits out a whole negotiation."""
     setup = run.setup
     done = updates(run)
     if run.summary.get("stalled"):
-        return Assumption(FAILED, "the fleet stalled, so its ships stopped updating")
+        return Status.FAILED, "the fleet stalled, so its ships stopped updating"
     ships = talkers(setup)
     indices = dict(by_ship(done.ship))
     for ship in ships.values():
         if ship.crash is not None:
-            return Assumption(
-                FAILED, f"{ship.name} crashed at {ship.crash:g} s, and updates no more"
-            )
+            return Status.FAILED, f"{ship.name} crashed at {ship.crash:g} s, and updates no more"
     absences = {}
     for number, ship in ships.items():
         first, last = np.searchsorted(done.time, ticks([ship.enter, ship.leave or setup.duration]))
@@ -76,15 +73,13 @@ def _activation(run: Results) -> Assumption:
     allowed = "the whole frozen run" if setup.frozen else f"{window}, from {negotiation}"
     if window and absences[slowest] >= window:
         missed = f"sat out {count(absences[slowest], 'update')} of the fleet in a row"
-        return Assumption(FAILED, f"{ships[slowest].name} {missed}, and the limit is {allowed}")
+        return Status.FAILED, f"{ships[slowest].name} {missed}, and the limit is {allowed}"
     if idle := sorted(ships.keys() - indices.keys()):
-        return Assumption(NOT_SHOWN, f"{ships[idle[0]].name} never updated")
+        return Status.NOT_SHOWN, f"{ships[idle[0]].name} never updated"
     if (waiting := _left_waiting(run)) is not None:
-        return Assumption(NOT_SHOWN, f"{ships[waiting].name} was still waiting at the end")
-    stretch = count(absences[slowest] + 1, "update")
-    return Assumption(
-        HELD, f"every ship updated within any {stretch} of the fleet (the limit is {allowed})"
-    )
+        return Status.NOT_SHOWN, f"{ships[waiting].name} was still waiting at the end"
+    within = f"within any {count(absences[slowest] + 1, 'update')} of the fleet"
+    return Status.HELD, f"every ship updated {within} (the limit is {allowed})"
 
 
 def _left_waiting(run: Results) -> int | None:
@@ -99,7 +94,7 @@ def _left_waiting(run: Results) -> int | None:
     return None
 
 
-def _delay(run: Results) -> Assumption:
+def _delay(run: Results) -> tuple[Status, str]:
     """Check the second half: that delays are bounded.
 
     A link that falls silent for good leaves a delay that only the end of the run bounds.
@@ -117,15 +112,14 @@ def _delay(run: Results) -> Assumption:
                     setup.ships[end].name if end else "the server" for end in divmod(link, size)
                 )
                 which = f"{'the last' if earlier else 'all'} {count(int(final), 'message')}"
-                return Assumption(
-                    NOT_SHOWN,
+                return (
+                    Status.NOT_SHOWN,
                     f"the link from {source} to {target} lost {which}, "
                     "so its delay was still growing at the end",
                 )
     ages = MEASURES["age"](run).length
     if not len(ages):
-        return Assumption(NOT_SHOWN, "no ship used another's message")
+        return Status.NOT_SHOWN, "no ship used another's message"
     oldest = ages.max() / SECOND
-    return Assumption(
-        HELD, f"no message in use was older than {format_seconds(oldest, decimals(oldest, 0))} s"
-    )
+    seconds = format_seconds(oldest, decimals(oldest, 0))
+    return Status.HELD, f"no message in use was older than {seconds} s"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.bounds.assumption import HELD, check_assumption
+from analysis.bounds.assumption import check_assumption
 from analysis.bounds.chain_claims import ChainBound, along, chain_bound, chain_obstacle
 from analysis.bounds.chains import CHAIN_MEASURES, Chain, ChainRun, chosen_chain
 from analysis.bounds.claims import CLAIMS, Bound, Terms, overload, stated_losses, talkers, terms
@@ -29,12 +29,9 @@ from analysis.bounds.events import (
     lost,
     ticks,
 )
+from analysis.bounds.status import Status
 from analysis.measures.words import count
 from analysis.results import Results, Setup
-
-BROKEN = "broken"
-EXCEEDED = "exceeded"
-NOT_APPLICABLE = "not applicable"
 
 _STORIES = {
     "pickup": "{source} sent version {version} at {start} s; {ship} picked it up at {end} s",
@@ -56,7 +53,7 @@ class Finding:
     """A row of `check_bounds`. Times are in seconds."""
 
     measure: str
-    verdict: str
+    verdict: Status
     reason: str
     formula: str
     events: int
@@ -179,10 +176,10 @@ class Audit:
             return self._not_applicable(claim.measure, claim.formula, obstacle)
         limits = self.limits(claim)
         if limits.broken.any():
-            verdict = BROKEN if claim.proved else EXCEEDED
+            verdict = Status.BROKEN if claim.proved else Status.EXCEEDED
             row = _row_of_largest(events.length - limits.bound, among=limits.broken)
         else:
-            verdict = HELD
+            verdict = Status.HELD
             row = _row_of_largest(events.length, among=events.covered)
         bound = int(limits.bound[row])
         own = Terms._make(term[row] for term in limits.terms)
@@ -190,7 +187,7 @@ class Audit:
         found = self._finding_at(claim.measure, row, verdict, formula, bound, limits.strict[row])
         link = int(events.source[row]), int(events.ship[row])
         values = self._values(formula, own, link, decimals(found.worst, found.bound))
-        reason = _excuse(claim, own) if verdict == EXCEEDED else ""
+        reason = _excuse(claim, own) if verdict == Status.EXCEEDED else ""
         return replace(found, reason=reason, terms=values)
 
     def finding_against(self, measure: str, seconds: float, strict: bool = False) -> Finding:
@@ -198,7 +195,7 @@ class Audit:
         if obstacle := self._nothing_to_measure(measure):
             return self._not_applicable(measure, OWN_FORMULA, obstacle)
         found = self._against(measure, OWN_FORMULA, int(ticks(seconds)), strict)
-        return replace(found, verdict=EXCEEDED) if found.verdict == BROKEN else found
+        return replace(found, verdict=Status.EXCEEDED) if found.verdict == Status.BROKEN else found
 
     def _chain_finding(self, measure: str) -> Finding:
         if obstacle := self.chain_obstacle(measure):
@@ -221,11 +218,11 @@ class Audit:
         events = self.events(measure)
         row = _row_of_largest(events.length, among=events.covered)
         most = bound - 1 if strict else bound
-        verdict = BROKEN if _past(events, most)[row] else HELD
+        verdict = Status.BROKEN if _past(events, most)[row] else Status.HELD
         return self._finding_at(measure, row, verdict, formula, bound, strict)
 
     def _finding_at(
-        self, measure: str, row: int, verdict: str, formula: str, bound: int, strict: bool
+        self, measure: str, row: int, verdict: Status, formula: str, bound: int, strict: bool
     ) -> Finding:
         """The finding whose worst event is in this row. `bound` is that event's, in ticks."""
         return Finding(
@@ -242,7 +239,7 @@ class Audit:
     def _not_applicable(self, measure: str, formula: str, obstacle: str) -> Finding:
         lengths = self.events(measure).length
         worst = self._event(measure, int(lengths.argmax()), 0) if len(lengths) else {}
-        return Finding(measure, NOT_APPLICABLE, obstacle, formula, len(lengths), **worst)
+        return Finding(measure, Status.NOT_APPLICABLE, obstacle, formula, len(lengths), **worst)
 
     def _values(self, formula: str, own: Terms, link: tuple[int, int], places: int) -> str:
         """The value of each symbol in the formula."""
@@ -331,9 +328,8 @@ def check_bounds(run: Results, *, chain: Iterable[int | str] | None = None) -> p
     """
     audit = Audit(run, chain=() if chain is None else chosen_chain(run.setup, chain))
     names = [*CLAIMS, *CHAIN_MEASURES] if audit.chain else list(CLAIMS)
-    table = pd.DataFrame(
-        [asdict(audit.finding(name)) for name in names], index=pd.Index(names, name="claim")
-    )
+    rows = [asdict(found) | {"verdict": found.verdict.value} for found in map(audit.finding, names)]
+    table = pd.DataFrame(rows, index=pd.Index(names, name="claim"))
     return table.astype(dict.fromkeys(("source", "ship", "version"), "Int64"))
 
 
@@ -400,23 +396,22 @@ def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
     if found.events:
         number, bound = format_distinct(found.worst, np.nan_to_num(found.bound))
     worst = f"{number} s"
-    if found.verdict == NOT_APPLICABLE:
-        lines = [f"{NOT_APPLICABLE}: {found.reason}"]
+    if found.verdict == Status.NOT_APPLICABLE:
+        lines = [f"{Status.NOT_APPLICABLE}: {found.reason}"]
         if found.events and claim == found.measure:
             lines.append(f"worst {worst}: {found.event}")
     else:
         limit = f"{found.relation} {bound} s"
-        headline = {
-            HELD: f"held: worst {worst} {limit}, of {count(found.events, 'event')}",
-            BROKEN: f"BROKEN: {worst} is not {limit}",
-            EXCEEDED: f"EXCEEDED: {worst} is not {limit}",
-        }[found.verdict]
+        if found.verdict == Status.HELD:
+            headline = f"held: worst {worst} {limit}, of {count(found.events, 'event')}"
+        else:
+            headline = f"{found.verdict.upper()}: {worst} is not {limit}"
         if found.formula == OWN_FORMULA:
             lines = [headline, found.event]
         elif found.measure in CHAIN_MEASURES:
             parts = [f"  {part}" for part in found.terms.split("; ")]
             lines = [headline, f"bound {found.formula}, the sum of", *parts, found.event]
-        elif found.verdict == HELD and claim != found.measure:
+        elif found.verdict == Status.HELD and claim != found.measure:
             lines = [f"{headline} ({found.formula})"]
         else:
             lines = [headline, f"bound {found.formula}, with {found.terms}", found.event]

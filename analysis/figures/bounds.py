@@ -12,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from analysis.bounds.chains import CHAIN_MEASURES, chosen_chain
 from analysis.bounds.claims import CLAIMS
 from analysis.bounds.events import MEASURES, SECOND
+from analysis.bounds.status import Status
 from analysis.bounds.tail import tail_obstacle, tail_of
-from analysis.bounds.verdicts import BROKEN, NOT_APPLICABLE, Audit, in_words
+from analysis.bounds.verdicts import Audit, in_words
 from analysis.errors import AnalysisError
 from analysis.figures.labels import say_empty, ship_name
 from analysis.figures.layout import drawing, legend_below, new_figure, note, panel_columns
@@ -154,9 +155,10 @@ def bounds_figure(run: Results, look: Look | None = None, chain: Ships | None = 
 def _draw_distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     found = audit.finding(measure)
     events = audit.events(measure)
-    applies = found.verdict != NOT_APPLICABLE
+    applies = found.verdict is not Status.NOT_APPLICABLE
     name = in_words(measure)
-    ax.set_title(f"{name}: {found.verdict.upper() if found.verdict == BROKEN else found.verdict}")
+    verdict = found.verdict.upper() if found.verdict is Status.BROKEN else found.verdict
+    ax.set_title(f"{name}: {verdict}")
     note(ax, plain(textwrap.shorten(found.reason, 90)))
     ax.set(xlabel=f"{name} (s)", ylabel="events")
     if not found.events:

@@ -9,9 +9,7 @@ import numpy as np
 from analysis.bounds import (
     CHAIN_MEASURES,
     CLAIMS,
-    HELD,
     MEASURES,
-    NOT_APPLICABLE,
     Audit,
     Chain,
     Delay,
@@ -25,6 +23,7 @@ from analysis.bounds import (
     talkers,
     updates,
 )
+from analysis.bounds import Status as BoundStatus
 from analysis.errors import AnalysisError
 from analysis.results import Setup
 from channels.ticks import TICKS_PER_SECOND
@@ -94,7 +93,7 @@ class DelayBound(RunClaim):
 
     def judge(self, run: Run, stated: Setup | None = None) -> ClaimResult:
         found = self._finding(run, stated)
-        if found.verdict == NOT_APPLICABLE:
+        if found.verdict is BoundStatus.NOT_APPLICABLE:
             return ClaimResult(run, Status.NOT_APPLICABLE, found.reason)
         if found.reason and stated is not None:
             # Of the causes that the scenario allows, name those that this run uses.
@@ -104,7 +103,7 @@ class DelayBound(RunClaim):
         ships = self.chain or tuple(dict.fromkeys((found.source or 0, found.ship or 0)))
         return ClaimResult(
             run,
-            Status.HOLDS if found.verdict == HELD else Status.FAILS,
+            Status.HOLDS if found.verdict is BoundStatus.HELD else Status.FAILS,
             label=f"{found.measure} {worst} s; claimed {found.relation} {bound} s",
             margin=found.bound - found.worst,
             start=found.start,
