@@ -307,11 +307,9 @@ class History:
         rows = self._input_rows.get((ship, self.version[update]), [])
         sources = inputs["source"].to_numpy()[rows].tolist()
         versions = inputs["version"].to_numpy()[rows].tolist()
-        return {
-            source: version
-            for source, version in zip(sources, versions, strict=True)
-            if source != ship
-        }
+        used = dict(zip(sources, versions, strict=True))
+        used.pop(ship, None)
+        return used
 
     @cached_property
     def _input_rows(self) -> Any:

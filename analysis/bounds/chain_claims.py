@@ -1,7 +1,8 @@
 """The bounds on a whole chain, which add up the staleness of its links. See docs/bounds.md."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,43 +36,21 @@ def chain_obstacle(setup: Setup, chain: Chain, measure: str) -> str | None:
     return _LINK.obstacle(along(setup, chain))
 
 
-@dataclass(frozen=True)
-class ChainBound:
+class ChainBound(NamedTuple):
     """The bound on one measure of one chain, and the parts that it is the sum of, in ticks."""
 
-    measure: str
     links: Terms
     """An entry for each link."""
-    last: Terms
-    """One entry, with the last ship's clock and computation."""
+    of_links: list[int]
+    link_formula: str
+    of_last_ship: int
+    """From the last ship's clock and computation."""
+    last_formula: str
     strict: bool
 
     @property
-    def of_links(self) -> Whole:
-        return _LINK.bound(self.links)
-
-    @property
-    def of_last_ship(self) -> int:
-        wait = self.last.stride + self.last.jitter if self.measure == REACTION else 0
-        return int((wait + self.last.slowest).item())
-
-    @property
     def total(self) -> int:
-        return sum(self.of_links.tolist()) + self.of_last_ship
-
-    @property
-    def are_simple(self) -> bool:
-        return bool(self.links.are_simple.all() and self.last.are_simple.all())
-
-    @property
-    def link_formula(self) -> str:
-        return _LINK.formula if self.are_simple else _LINK.general
-
-    @property
-    def last_formula(self) -> str:
-        if self.measure != REACTION:
-            return "c₊"
-        return "T + c₊" if self.are_simple else "P + J + c₊"
+        return sum(self.of_links) + self.of_last_ship
 
     @property
     def formula(self) -> str:
@@ -87,6 +66,13 @@ def chain_bound(
     targets = np.array(chain[1:])
     links = terms(setup, "staleness", sources, targets, losses, airtime)
     last = terms(setup, "staleness", targets[-1:], targets[-1:], losses, airtime)
-    assert _LINK.tie is not None
-    ties = _LINK.tie(links) & (sources > targets)
-    return ChainBound(measure, links, last, strict=not ties.all())
+    are_simple = links.are_simple.all() and last.are_simple.all()
+    link_formula = _LINK.formula if are_simple else _LINK.general
+    of_links = _LINK.bound(links).tolist()
+    of_last_ship = last.slowest.item()
+    last_formula = "c₊"
+    if measure == REACTION:
+        of_last_ship += (last.stride + last.jitter).item()
+        last_formula = "T + c₊" if are_simple else "P + J + c₊"
+    strict = bool(_LINK.is_strict(links, sources, targets).any())
+    return ChainBound(links, of_links, link_formula, of_last_ship, last_formula, strict)

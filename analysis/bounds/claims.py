@@ -167,10 +167,6 @@ def changing_fleet(setup: Setup) -> str | None:
     return None
 
 
-def missing_links(setup: Setup) -> str | None:
-    return None if setup.links is None else "the paper has every link"
-
-
 class Terms(NamedTuple):
     """The symbols of the bounds in ticks, as arrays with an entry for each event.
 
@@ -211,10 +207,10 @@ class Bound:
 
     measure: str
     formula: str
-    general: str
-    """The formula where clocks are not ideal, or links are missing."""
     protocols: tuple[str, ...]
     bound: Callable[[Terms], Whole]
+    general: str = ""
+    """The formula where clocks are not ideal, or links are missing."""
     tie: Callable[[Terms], Flags] | None = None
     """Where a message can be made and delivered in no time, and so just miss an activation of the
     same instant. There the bound itself can be reached."""
@@ -224,6 +220,12 @@ class Bound:
 
     def rests_on_rounds(self, setup: Setup) -> bool:
         return _rests_on_rounds(setup, self.measure)
+
+    def is_strict(self, symbols: Terms, source: Whole, ship: Whole) -> Flags:
+        """For events from each `source` to each `ship`, whether they must stay below the bound."""
+        if self.tie is None:
+            return np.full(len(source), self.strict)
+        return self.strict & ~(self.tie(symbols) & (source > ship))
 
     def obstacle(self, setup: Setup) -> str | None:
         """The assumptions that the settings fail, in words."""
@@ -235,8 +237,8 @@ class Bound:
             faults.append(changing_fleet(setup))
         if not self.proved:
             faults.append(imperfect_clocks(setup))
-            if self.measure == "round":
-                faults.append(missing_links(setup))
+            if self.measure == "round" and setup.links is not None:
+                faults.append("the paper has every link")
         return "; ".join(filter(None, faults)) or None
 
 
@@ -288,7 +290,6 @@ CLAIMS = {
     "paper-age": Bound(
         measure="age",
         formula="T + τ",
-        general="",
         protocols=("async",),
         bound=lambda t: t.period + t.delay,
         tie=_instant,
@@ -297,7 +298,6 @@ CLAIMS = {
     "paper-round": Bound(
         measure="round",
         formula="2T",
-        general="",
         protocols=("sync",),
         bound=lambda t: 2 * t.period,
         strict=False,
@@ -329,33 +329,30 @@ def terms(
         return np.full(len(source), value, dtype=np.int64)
 
     clock = ship if measure == "pickup" else source
-    if _rests_on_rounds(setup, measure):
-        fleet = Terms(
-            period=for_each_event(period.max()),
-            delay=for_each_event(delay.max()),
-            fastest=fastest[source],
-            slowest=for_each_event(slowest.max()),
-            stride=for_each_event(period.max()),
-            jitter=for_each_event((period + jitter).max() - period.max()),
-            hops=for_each_event(diameter(setup)),
-            losses=for_each_event(losses.max()),
-        )
-        if measure == "round":
-            return fleet
-        stride = _round(fleet)
-        clock_jitter = for_each_event(0)
-    else:
-        # The whole periods that a computation may fill, rounded up.
-        periods = np.maximum(1, -(-(slowest + jitter) // np.maximum(period, 1)))
-        stride = (periods * period)[clock]
-        clock_jitter = jitter[clock]
-    return Terms(
+    # The whole periods that a computation may fill, rounded up.
+    periods = np.maximum(1, -(-(slowest + jitter) // np.maximum(period, 1)))
+    own = Terms(
         period=period[clock],
         delay=delay[source, ship],
         fastest=fastest[source],
         slowest=slowest[source],
-        stride=stride,
-        jitter=clock_jitter,
+        stride=(periods * period)[clock],
+        jitter=jitter[clock],
         hops=for_each_event(1),
         losses=losses[source, ship],
     )
+    if not _rests_on_rounds(setup, measure):
+        return own
+    fleet = Terms(
+        period=for_each_event(period.max()),
+        delay=for_each_event(delay.max()),
+        fastest=own.fastest,
+        slowest=for_each_event(slowest.max()),
+        stride=for_each_event(period.max()),
+        jitter=for_each_event((period + jitter).max() - period.max()),
+        hops=for_each_event(diameter(setup)),
+        losses=for_each_event(losses.max()),
+    )
+    if measure == "round":
+        return fleet
+    return own._replace(stride=_round(fleet), jitter=for_each_event(0))

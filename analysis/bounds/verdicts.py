@@ -156,9 +156,7 @@ class Audit:
         losses = self.allowed_losses if claim.proved else self.losses
         symbols = terms(self.setup, claim.measure, events.source, events.ship, losses, self.airtime)
         bound = claim.bound(symbols)
-        strict = np.full(len(bound), claim.strict)
-        if claim.tie is not None:
-            strict &= ~(claim.tie(symbols) & (events.source > events.ship))
+        strict = claim.is_strict(symbols, events.source, events.ship)
         most = np.where(strict, bound - 1, bound)
         return _Limits(symbols, bound, strict, broken=_past(events, most))
 
@@ -206,7 +204,7 @@ class Audit:
         parts = []
         for index, link in enumerate(itertools.pairwise(self.chain)):
             own = Terms._make(term[index] for term in bound.links)
-            seconds = format_seconds(int(bound.of_links[index]) / SECOND, places)
+            seconds = format_seconds(bound.of_links[index] / SECOND, places)
             values = self._values(bound.link_formula, own, link, places)
             parts.append(f"{seconds} s from {link[0]} to {link[1]} ({values})")
         seconds = format_seconds(bound.of_last_ship / SECOND, places)
