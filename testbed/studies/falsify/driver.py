@@ -123,60 +123,36 @@ def falsify(
                 f"{loaded.name}: --exhaustive: all but the loss must be constant, and the seed "
                 "draws the traffic or the graph; list the ships and their links"
             )
-        most = MOST_CASES if tries is None else tries
-        require_count("tries", most, _MOST_TRIES)
+        tries = MOST_CASES if tries is None else tries
+        require_count("tries", tries, _MOST_TRIES)
         goal = goal_for(loaded, whole=True)
-        return _verdict_of_cases(goal, exhaust(goal, most, show), out)
-    goals = map(goal_for, _seed_by_seed(loaded))
-    goal = next(goals)
-    if tries is None:
-        tries = TRIES if goal.space.is_quick else SLOW_TRIES
-    require_count("tries", tries, _MOST_TRIES)
-    if loaded.traffic is None:
-        result = search(goal, tries, show)
+        result: Search = exhaust(goal, tries, show)
     else:
-        goal, result = _search_fleets(goal, goals, tries, show)
+        goals = map(goal_for, _seed_by_seed(loaded))
+        goal = next(goals)
+        if tries is None:
+            tries = TRIES if goal.space.is_quick else SLOW_TRIES
+        require_count("tries", tries, _MOST_TRIES)
+        if loaded.traffic is None:
+            result = search(goal, tries, show)
+        else:
+            goal, result = _search_fleets(goal, goals, tries, show)
     if result.closest is None:
         raise goal.claim.refusal(loaded, result.obstacle)
     trial, found = result.closest
-    made = f"{result.tries:,} {'try' if result.tries == 1 else 'tries'}"
-    name = goal.claim.name
-    varied = searched(goal.space)
-    if loaded.traffic is not None:
-        varied.append(("", "and the traffic, by its seed"))
-    if result.has_model:
-        varied.append(("model", "the first try was the worst schedule of a learned linear model"))
-    if not found.broken:
-        rows = [("result", f"none found in {made}, which is no proof that {name} holds")]
-        if not result.decided:
-            rows = [("result", f"undecided: {name} had no verdict in any of {made}")]
-        if result.tries < tries:
-            why = f"in the others, {result.obstacle}" if result.obstacle else "no new case came up"
-            rows.append(("", f"{tries:,} were allowed, but {why}"))
-        if result.undecided:
-            rows.append(("undecided", f"{result.undecided:,} of them; a longer duration may tell"))
-        if result.endless:
-            rows.append(
-                ("endless", f"in {result.endless:,} more, the exchange of messages never ended")
-            )
-        rows += [*varied, *_length_rows(goal, result.longest), ("closest", found.label)]
-        if isinstance(goal.claim, Converges):
-            rows.append(
-                ("for a proof", "`ccas stability --sense worst-case`, if the code is linear")
-            )
-        return _verdict(result, found, rows)
-    budget = _SHRINKING_RUNS if goal.space.is_quick else tries
-    trial, found = shrink(goal, trial, found, budget, show)
-    rows = [("result", f"{name} is broken: a counterexample after {made}"), *varied]
-    rows += [("shrunk to", origin(goal.space, trial)), *schedule(trial), *found.rows]
-    rows += _length_rows(goal, found.duration)
-    rows += _written(goal, trial, found, out)
-    return _verdict(result, found, rows)
-
-
-def _verdict(
-    result: Search, found: ClaimResult, rows: list[tuple[str, str]], complete: bool = False
-) -> Verdict:
+    is_proof = False
+    if isinstance(result, Exhaustion):
+        is_proof = result.complete and not result.undecided and not result.streams
+        rows = _rows_of_cases(goal, result, trial, found)
+    else:
+        if found.broken:
+            budget = _SHRINKING_RUNS if goal.space.is_quick else tries
+            trial, found = shrink(goal, trial, found, budget, show)
+        rows = _rows_of_tries(goal, result, trial, found, tries, loaded.traffic is not None)
+    if found.broken and out is not None:
+        write_counterexample(goal, trial, found, Path(out))
+        files = {"scenario": Path(out, COUNTEREXAMPLE_FILE), "diagram": Path(out, DIAGRAM_FILE)}
+        rows += [(label, str(path)) for label, path in files.items() if path.exists()]
     return Verdict(
         broken=found.broken,
         tries=result.tries,
@@ -185,18 +161,48 @@ def _verdict(
         rows=rows,
         undecided=result.undecided,
         decided=result.decided > 0,
-        complete=complete,
+        complete=is_proof,
     )
 
 
-def _verdict_of_cases(
-    goal: Goal, result: Exhaustion, out: str | os.PathLike[str] | None
-) -> Verdict:
-    """Put an exhaustive search into words, and write its counterexample if it has one."""
+def _rows_of_tries(
+    goal: Goal, result: Search, trial: Trial, found: ClaimResult, allowed: int, has_traffic: bool
+) -> list[tuple[str, str]]:
+    """Put a search of at most `allowed` tries into words."""
+    made = f"{result.tries:,} {'try' if result.tries == 1 else 'tries'}"
+    name = goal.claim.name
+    varied = searched(goal.space)
+    if has_traffic:
+        varied.append(("", "and the traffic, by its seed"))
+    if result.has_model:
+        varied.append(("model", "the first try was the worst schedule of a learned linear model"))
+    if found.broken:
+        rows = [("result", f"{name} is broken: a counterexample after {made}"), *varied]
+        rows += [("shrunk to", origin(goal.space, trial)), *schedule(trial), *found.rows]
+        return rows + _length_rows(goal, found.duration)
+    rows = [("result", f"none found in {made}, which is no proof that {name} holds")]
+    if not result.decided:
+        rows = [("result", f"undecided: {name} had no verdict in any of {made}")]
+    if result.tries < allowed:
+        why = f"in the others, {result.obstacle}" if result.obstacle else "no new case came up"
+        rows.append(("", f"{allowed:,} were allowed, but {why}"))
+    if result.undecided:
+        rows.append(("undecided", f"{result.undecided:,} of them; a longer duration may tell"))
+    if result.endless:
+        rows.append(
+            ("endless", f"in {result.endless:,} more, the exchange of messages never ended")
+        )
+    rows += [*varied, *_length_rows(goal, result.longest), ("closest", found.label)]
+    if isinstance(goal.claim, Converges):
+        rows.append(("for a proof", "`ccas stability --sense worst-case`, if the code is linear"))
+    return rows
+
+
+def _rows_of_cases(
+    goal: Goal, result: Exhaustion, trial: Trial, found: ClaimResult
+) -> list[tuple[str, str]]:
+    """Put an exhaustive search into words."""
     scenario = goal.space.scenario
-    if result.closest is None:
-        raise goal.claim.refusal(scenario, result.obstacle)
-    trial, found = result.closest
     name = goal.claim.name
     held = result.decided
     if found.broken:
@@ -227,11 +233,8 @@ def _verdict_of_cases(
         rows.append(("", f"for seed {scenario.seed} only, as the runs draw numbers"))
     rows += _length_rows(goal, found.duration if found.broken else result.longest)
     if found.broken:
-        rows += [*schedule(trial), *found.rows, *_written(goal, trial, found, out)]
-    else:
-        rows.append(("closest", found.label))
-    is_proof = result.complete and not result.undecided and not result.streams
-    return _verdict(result, found, rows, is_proof)
+        return [*rows, *schedule(trial), *found.rows]
+    return [*rows, ("closest", found.label)]
 
 
 def _length_rows(goal: Goal, longest: float) -> list[tuple[str, str]]:
@@ -239,17 +242,6 @@ def _length_rows(goal: Goal, longest: float) -> list[tuple[str, str]]:
     if longest <= goal.space.scenario.duration:
         return []
     return [("decided", f"by runs of up to {longest:.10g} s, in which the timing goes on")]
-
-
-def _written(
-    goal: Goal, trial: Trial, found: ClaimResult, out: str | os.PathLike[str] | None
-) -> list[tuple[str, str]]:
-    """Write the counterexample if there is a folder for it, and name its files."""
-    if out is None:
-        return []
-    write_counterexample(goal, trial, found, Path(out))
-    files = {"scenario": Path(out, COUNTEREXAMPLE_FILE), "diagram": Path(out, DIAGRAM_FILE)}
-    return [(label, str(path)) for label, path in files.items() if path.exists()]
 
 
 def _seed_by_seed(scenario: Scenario) -> Iterator[Scenario]:
