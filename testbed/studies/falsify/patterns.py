@@ -4,7 +4,7 @@ Random draws seldom give these, as they average out over a run and differ from l
 """
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from channels.ticks import to_ticks
 from testbed.studies.falsify.space import MOST_STEERED, Space
@@ -117,10 +117,7 @@ def _short_patterns(maker: _TrialMaker) -> Iterator[Trial]:
                 continue
             yield from maker.switching(pattern)
             lost = [nth for nth in range(messages) if pattern[nth % length]]
-            able = [
-                each for each in maker.of(VariableKind.LOSS) if list(each.allowed(lost)) == lost
-            ]
-            if able:
+            if able := [each for each in maker.of(VariableKind.LOSS) if each.allows(lost)]:
                 in_cycle = tuple(nth for nth in range(length) if pattern[nth])
                 yield maker.trial({}, special=dict.fromkeys(able, in_cycle), cycle=length)
 
@@ -183,7 +180,6 @@ def _relayed(maker: _TrialMaker) -> Iterator[Trial]:
 def _longest_burst(variable: SearchVariable, cycle: int, messages: int) -> tuple[int, ...]:
     """The most losses at the start of each cycle that the variable allows."""
     for length in range(min(cycle - 1, messages), 0, -1):
-        indices: Sequence[int] = [index for index in range(messages) if index % cycle < length]
-        if len(variable.allowed(indices)) == len(indices):
+        if variable.allows([index for index in range(messages) if index % cycle < length]):
             return tuple(range(length))
     return ()

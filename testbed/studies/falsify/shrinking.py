@@ -51,11 +51,7 @@ class _Cost(NamedTuple):
 
 
 def shrink(
-    goal: Goal,
-    trial: Trial,
-    found: ClaimResult,
-    budget: int,
-    progress: Progress = lambda _: None,
+    goal: Goal, trial: Trial, found: ClaimResult, budget: int, progress: Progress = lambda _: None
 ) -> Attempt:
     """Take any step that is simpler and still breaks the claim, for at most `budget` runs."""
     shrinker = _Shrinker(goal, trial, found, budget, progress)
@@ -265,9 +261,8 @@ def _plainest(variable: SearchVariable, values: Values) -> Iterator[Values]:
     if variable.kind is VariableKind.LOSS:
         yield ()
     else:
-        yield (
-            min(_candidates(variable, variable.low), key=lambda value: _weight(variable, (value,))),
-        )
+        singles = [(value,) for value in _candidates(variable, variable.low)]
+        yield min(singles, key=partial(_weight, variable))
 
 
 def _shorter(variable: SearchVariable, values: Values) -> Iterator[Values]:

@@ -178,19 +178,15 @@ class Space:
 
     def _periods_are_alike(self) -> bool:
         """Whether one period is like any other, so that a few show all that timing can do."""
-        settings = [
-            *(each for timing in self.timings.values() for each in (timing.compute, timing.jitter)),
-            *(
-                each
-                for link in self.links.values()
-                for each in (link.delay, link.loss, link.duplicate)
-            ),
-        ]
+        timings = self.timings.values()
+        links = self.links.values()
+        settings: list[Any] = [each for own in timings for each in (own.compute, own.jitter)]
+        settings += [each for link in links for each in (link.delay, link.loss, link.duplicate)]
         steady = {"loss", "custom", "range", "fading", "frame_loss"}
         return not (
             self.needs_positions
             or any(ship.enter or ship.leave for ship in self.scenario.ships)
-            or any(link.causes_of_loss() - steady for link in self.links.values())
+            or any(link.causes_of_loss() - steady for link in links)
             or any(isinstance(setting, tuple) for setting in settings)
         )
 
@@ -263,36 +259,28 @@ class Space:
             yield SearchVariable(VariableKind.PHASE, ship, low=0, high=timing.period_ticks() - 1)
         offset = timing.clock_offset
         if isinstance(offset, OffsetRange) and offset.low < offset.high and not self.timing_only:
-            yield SearchVariable(
-                VariableKind.CLOCK_OFFSET,
-                ship,
-                low=to_ticks(offset.low),
-                high=to_ticks(offset.high),
-            )
-        if compute := _time_variable(VariableKind.COMPUTE, ship, timing.compute):
-            yield compute
-        if jitter := _time_variable(VariableKind.JITTER, ship, timing.jitter):
-            yield jitter
+            low, high = to_ticks(offset.low), to_ticks(offset.high)
+            yield SearchVariable(VariableKind.CLOCK_OFFSET, ship, low, high)
+        yield from _of_time(VariableKind.COMPUTE, ship, timing.compute)
+        yield from _of_time(VariableKind.JITTER, ship, timing.jitter)
 
     def _of_links(self, source: int, ends: Sequence[int]) -> Iterator[SearchVariable]:
         links = {end: self.links[source, end] for end in ends if (source, end) in self.links}
         for target, link in links.items():
-            if delay := _time_variable(VariableKind.DELAY, source, link.delay, targets=(target,)):
-                yield delay
+            yield from _of_time(VariableKind.DELAY, source, link.delay, targets=(target,))
         groups: list[tuple[int, ...]] = [
             (target,) for target, link in links.items() if link.loss_scope == "link"
         ]
         groups += [group for group in self._loss_groups(source) if links.keys() >= set(group)]
         for targets in groups:
-            if loss := self._loss_variable(source, targets):
-                yield loss
+            yield from self._of_loss(source, targets)
 
-    def _loss_variable(self, source: int, targets: tuple[int, ...]) -> SearchVariable | None:
-        """The loss that these targets share, or None if it is not left to chance."""
+    def _of_loss(self, source: int, targets: tuple[int, ...]) -> Iterator[SearchVariable]:
+        """The loss that these targets share, if it is left to chance."""
         loss = self.links[source, targets[0]].loss
         rate = loss.rate if isinstance(loss, Burst | LossWindow) else loss
         if isinstance(rate, tuple) or not 0 < rate < 1:
-            return None
+            return
         duration = to_ticks(self.scenario.duration)
         rule = None
         if isinstance(loss, LossWindow):
@@ -304,21 +292,22 @@ class Space:
             most = math.ceil(round(rate * self.pace * periods, 9))
             if isinstance(loss, Burst) and loss.mean_length == 1:
                 rule = LossRule(at_most=1, in_any=2)
-        return SearchVariable(
+        yield SearchVariable(
             VariableKind.LOSS, source, low=0, high=most, targets=targets, rule=rule
         )
 
 
-def _time_variable(
+def _of_time(
     kind: VariableKind, ship: int, setting: Any, targets: tuple[int, ...] = ()
-) -> SearchVariable | None:
-    """The variable for a drawn time. None for a number, a list or a range of no width."""
+) -> Iterator[SearchVariable]:
+    """The variable for a drawn time. A number, a list or a range of no width has none."""
     if not isinstance(setting, UniformTime | DistributedTime):
-        return None
+        return
     draw = as_draw(setting)
     longest = draw.high
     if isinstance(draw, Distribution) and math.isinf(longest):
         longest = min(draw.quantile(_TAIL), MAX_SECONDS)
     low = to_ticks(draw.low)
     high = to_ticks(longest)
-    return SearchVariable(kind, ship, low, high, targets) if low < high else None
+    if low < high:
+        yield SearchVariable(kind, ship, low, high, targets)

@@ -1,6 +1,6 @@
 """What a search can vary, and a trial: one choice of values for all of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -39,6 +39,10 @@ class SearchVariable(NamedTuple):
         """These losses in order, as far as the variable allows them."""
         kept = sorted(set(indices)) if self.rule is None else self.rule.allowed(indices)
         return tuple(kept[: self.high])
+
+    def allows(self, indices: Collection[int]) -> bool:
+        """Whether all of these messages may be lost."""
+        return len(self.allowed(indices)) == len(indices)
 
 
 class Trial(NamedTuple):
