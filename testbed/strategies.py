@@ -140,26 +140,24 @@ def schedules(
         >>> test_delay()
     """
     loaded = load(scenario, overrides)
+    source = "scenario" if isinstance(scenario, Scenario) else repr(scenario)
+
+    def fleet(offset: int) -> Scenario:
+        changes = dict(overrides or {}) | {"seed": loaded.seed + offset}
+        return _printed_as(load(scenario, changes), f"testbed.load({source}, {changes!r})")
+
     if loaded.traffic is not None:
-        seeds = trials.below(_FLEETS).map(lambda offset: loaded.seed + offset)
-        return seeds.map(lambda seed: _one_fleet(scenario, {**(overrides or {}), "seed": seed}))
+        return trials.below(_FLEETS).map(fleet)
     space = Space(loaded)
     space.variables(space.talkers)  # Refuses now what Hypothesis would report as a failed example.
-    stated = space.scenario.to_dict()
-    source = "scenario" if isinstance(scenario, Scenario) else repr(scenario)
+    stated = loaded.to_dict()
+    builder = TrialBuilder(space)
 
     def drawn(trial: Trial) -> Scenario:
         changes = dict(overrides or {}) | dict(_differences(stated, builder.keys(trial)))
         return _printed_as(load(builder.keys(trial)), f"testbed.load({source}, {changes!r})")
 
-    builder = TrialBuilder(space)
     return trials.trials(space).map(drawn)
-
-
-def _one_fleet(scenario: Source, overrides: dict[str, Any]) -> Scenario:
-    """The scenario under one seed, which draws its traffic."""
-    source = "scenario" if isinstance(scenario, Scenario) else repr(scenario)
-    return _printed_as(load(scenario, overrides), f"testbed.load({source}, {overrides!r})")
 
 
 def _printed_as(scenario: Scenario, call: str) -> Scenario:
