@@ -141,10 +141,8 @@ _ITERATIONS = (
         "iterations",
         "More iterations do not help: s_max = 5 and 10 are no safer than 2.",
         lambda evidence: all_of(
-            *(
-                difference(evidence.runs, MARGIN, name, "4-instant-2").is_no_gain()
-                for name in ("4-instant-5", "4-instant-10")
-            )
+            difference(evidence.runs, MARGIN, "4-instant-5", "4-instant-2").is_no_gain(),
+            difference(evidence.runs, MARGIN, "4-instant-10", "4-instant-2").is_no_gain(),
         ),
     ),
     PaperClaim(
@@ -229,20 +227,16 @@ _SOLVES = (
         "solves-protocols",
         "An update takes about as long under sync as under async.",
         lambda evidence: all_of(
-            *(
-                difference(evidence.ipopt, SOLVE, f"{n}-sync", f"{n}-async").is_slight()
-                for n in (4, 6)
-            )
+            difference(evidence.ipopt, SOLVE, "4-sync", "4-async").is_slight(),
+            difference(evidence.ipopt, SOLVE, "6-sync", "6-async").is_slight(),
         ),
     ),
     PaperClaim(
         "solves-iterations",
         "The time of an update barely changes with s_max.",
         lambda evidence: all_of(
-            *(
-                difference(evidence.ipopt, SOLVE, f"4-smax-{n}", "4-async").is_slight()
-                for n in (5, 10)
-            )
+            difference(evidence.ipopt, SOLVE, "4-smax-5", "4-async").is_slight(),
+            difference(evidence.ipopt, SOLVE, "4-smax-10", "4-async").is_slight(),
         ),
     ),
     PaperClaim(

@@ -161,12 +161,12 @@ def _passings(run: Run) -> Metrics:
     if run.tracks.empty:
         return
     grid = run.tracks.pivot(index="time", columns="ship", values=["north", "east", "path_course"])
-    # Places and headings are complex numbers, north + i·east, so that dividing turns the view.
-    place = grid["north"] + 1j * grid["east"]
+    # Positions and headings are complex numbers, north + i·east, so that dividing turns the view.
+    position = grid["north"] + 1j * grid["east"]
     heading = _heading(grid["path_course"])
-    for one, other in combinations(place.columns, 2):
+    for one, other in combinations(position.columns, 2):
         # As the other sees it: the real part is ahead, the imaginary to starboard.
-        seen = ((place[one] - place[other]) / heading[other]).to_numpy()
+        seen = ((position[one] - position[other]) / heading[other]).to_numpy()
         yield f"distance_{one}_{other}", float(np.nanmin(np.abs(seen)))
         turn = heading[one].iloc[0] / heading[other].iloc[0]
         crossings = np.flatnonzero(np.diff(seen.imag > 0))

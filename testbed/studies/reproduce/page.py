@@ -8,14 +8,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.figures import (
-    GREY,
-    INK,
-    Look,
-    figures_of,
-    paper_style,
-    ship_colour,
-)
+from analysis.figures import GREY, INK, Look, figures_of, paper_style, ship_colour
 from analysis.measures import metric_means
 from analysis.report import pictures, render
 from ships.algorithms.ccas import additions
@@ -62,10 +55,8 @@ def figures(topic: str, evidence: Evidence) -> Iterator[tuple[str, Figure]]:
     results = evidence.runs
     if topic == "timing":
         for run in (evidence.fig4, evidence.fig5):
-            yield (
-                f"timeline of {run.scenario.name}",
-                dict(figures_of([run], asked=["timing"]))["timing"],
-            )
+            drawn = dict(figures_of([run], asked=["timing"]))
+            yield f"timeline of {run.scenario.name}", drawn["timing"]
     for metric, names in _COMPARED.get(topic, ()):
         runs = results[results["name"].isin(names)]
         if metric.column in runs and runs[metric.column].notna().any():

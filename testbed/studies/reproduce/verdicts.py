@@ -180,9 +180,7 @@ def difference(results: pd.DataFrame, metric: Metric, name: str, baseline: str) 
         if metric.unit == "m" and (unsafe := len(own) - own["safe"].sum()):
             measured += f"; {unsafe} unsafe in {label}"
     slight = metric.slight * abs(means[baseline])
-    return Difference(
-        low=found["low"], high=found["high"], slight=slight, measured=(measured,), unit=unit
-    )
+    return Difference(found["low"], found["high"], slight, (measured,), unit)
 
 
 def swaps_who_yields(
