@@ -86,16 +86,8 @@ def _messages_by_link(run: Run) -> dict[tuple[int, int], list[Event]]:
             delay = to_seconds(to_ticks(run.setup.duration) - to_ticks(sent) + 1)
             if on_link:
                 delay = max(delay, on_link[-1].seconds or 0)
-        on_link.append(
-            Event(
-                kind=LOST if delay is None else LATE,
-                source=int(source),
-                target=int(target),
-                time=float(sent),
-                version=int(version),
-                seconds=delay,
-            )
-        )
+        kind = LOST if delay is None else LATE
+        on_link.append(Event(kind, int(source), int(target), float(sent), int(version), delay))
     return messages
 
 
@@ -165,9 +157,8 @@ class Timeline:
         """
         repairs: dict[Event, float] = {}
         for events in self.sequences():
-            best = min(
-                (event.seconds for event in events if event.seconds is not None), default=0.0
-            )
+            known = [event.seconds for event in events if event.seconds is not None]
+            best = min(known, default=0.0)
             repairs |= {event: best for event in events if event.seconds != best}
         return repairs
 

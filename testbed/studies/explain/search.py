@@ -233,11 +233,7 @@ class CauseSearch:
 
         every = tuple(present(timeline))
         # An algorithm may count on some lag, so ideal timing is not the only mix to try.
-        spared: tuple[set[Condition], ...] = (
-            {Condition.DELAY, Condition.COMPUTE},
-            {Condition.COMPUTE},
-            set(),
-        )
+        spared = [(Condition.DELAY, Condition.COMPUTE), (Condition.COMPUTE,), ()]
         mixes = [tuple(each for each in every if each not in lag) for lag in spared]
         candidates = [*((each,) for each in every), *filter(None, mixes)]
         if (blamed := next(filter(remedy, candidates), None)) is None:

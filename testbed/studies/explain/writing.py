@@ -55,12 +55,11 @@ def _cause(found: Explanation) -> str:
             f"The run {passing} with {' and '.join(found.conditions)}."
         )
     if not found.events:
-        ideal = (
-            f"the run {failing} with ideal timing too "
-            "(in step, with no loss, delay, computation time or fault of a timer)"
-        )
         if found.cause:
-            return f"The cause is the {found.cause}: {ideal}."
+            return (
+                f"The cause is the {found.cause}: the run {failing} with ideal timing too "
+                "(in step, with no loss, delay, computation time or fault of a timer)."
+            )
         return "The outcome is too close to name a cause: small changes to the timing decide it."
     groups = list(_groups(found.run, found.events))
     if len(groups) > _MOST_LISTED:

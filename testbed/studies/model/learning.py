@@ -166,8 +166,8 @@ class LearnedModel:
                 counterexamples.append(failure.word)
                 # If learning that word's own choices does not help, then no others would.
                 self.system = self.realisation.system(automaton, digits, degree, failure.beginning)
-                is_mended = self.first_surprise(failure.beginning, failure.measured) is None
-                if degree == len(digits) or not is_mended:
+                is_predicted = self.first_surprise(failure.beginning, failure.measured) is None
+                if degree == len(digits) or not is_predicted:
                     raise
             degree = len(digits) if automaton.choices <= _FEW_CHOICES else degree + 1
 
