@@ -79,6 +79,7 @@ def limit(
     from testbed.studies.limit.files import write_figure
     from testbed.studies.limit.span import is_range, parse_range
     from testbed.studies.sweeps.custom_code import CustomCode
+    from testbed.studies.sweeps.driver import Execution
     from testbed.studies.sweeps.grid import Base, parse_vary
 
     first, *others = sorted(vary, key=lambda option: not is_range(option))
@@ -95,16 +96,12 @@ def limit(
         confidence=read_share("--confidence", confidence, least=0.5),
         sense=sense,
         budget=budget,
-        workers=workers,
-        scheduler=scheduler,
-        time_limit=time_limit,
     )
     if across and out is None:
         out = unused_folder(Path("runs"), f"{Path(scenario).stem[:40]}-limit")
     base = Base(scenario, read_settings(settings, agent), code)
-    found, results = seek_limit(
-        base, asked, across, load_claim(claim, chain), method, out, reporting
-    )
+    execution = Execution(out, reporting, workers, scheduler, time_limit)
+    found, results = seek_limit(base, asked, across, load_claim(claim, chain), method, execution)
     print(found)
     if out is not None:
         rows = [*worst_run(results, out, agent, plant), ("findings", str(out / LIMIT_FILE))]

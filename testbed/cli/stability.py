@@ -65,20 +65,13 @@ def stability(
     from testbed.studies.stability.driver import judge_stability
     from testbed.studies.stability.method import Method
     from testbed.studies.sweeps.custom_code import CustomCode
+    from testbed.studies.sweeps.driver import Execution
     from testbed.studies.sweeps.grid import Base
 
-    method = Method(
-        seeds=seeds,
-        confidence=read_share("--confidence", confidence, least=0.5),
-        sense=sense,
-        budget=budget,
-        workers=workers,
-        scheduler=scheduler,
-        time_limit=time_limit,
-    )
+    method = Method(seeds, read_share("--confidence", confidence, least=0.5), sense, budget)
     code = CustomCode(load_agent(agent), plant=load_plant(plant))
     base = Base(scenario, read_settings(settings, agent), code)
-    found = judge_stability(base, method, out, reporting)
+    found = judge_stability(base, method, Execution(out, reporting, workers, scheduler, time_limit))
     files = [] if out is None else [("findings", str(out / STABILITY_FILE))]
     if out is not None and (out / WORST_CASE_FILE).exists():
         command = ["ccas", "run", str(out / WORST_CASE_FILE), *code_options(agent, plant)]

@@ -66,7 +66,7 @@ def sweep(
 ) -> None:
     """Run many settings and seeds into one table. After a break, the same command carries on."""
     from testbed.studies.sweeps.custom_code import CustomCode
-    from testbed.studies.sweeps.driver import finished
+    from testbed.studies.sweeps.driver import Execution, finished
     from testbed.studies.sweeps.folder import RESULTS_FILE
     from testbed.studies.sweeps.grid import Base, make_grid, parse_vary
     from testbed.studies.sweeps.overview import settings_table
@@ -76,10 +76,7 @@ def sweep(
     code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
     grid = make_grid(Base(scenario, read_settings(settings, agent), code), varied, seeds)
     total = len(grid.settings) * seeds
-    with (
-        reporting(grid.name, out) as report,
-        finished(grid, out, workers, scheduler, time_limit, report) as stored,
-    ):
+    with finished(grid, Execution(out, reporting, workers, scheduler, time_limit)) as stored:
         results = stored.frame()
     if table := settings_table(results):
         print(table, end="\n\n")

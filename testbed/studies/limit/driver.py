@@ -34,7 +34,7 @@ from testbed.studies.stability import ALL_SENSES, BUDGET, SENSES, TYPICAL
 from testbed.studies.stability.method import Method, require_share
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import Reporting, finished, reporting_to
+from testbed.studies.sweeps.driver import Execution, finished, reporting_to
 from testbed.studies.sweeps.grid import Base, Grid, Setting, Vary, listed, make_grid, value_of
 
 
@@ -118,20 +118,10 @@ def limit(
         2.0
     """
     base = Base(scenario, overrides={}, custom_code=CustomCode(agent, channel, plant=plant))
-    method = LimitMethod(
-        points=points,
-        seeds=seeds,
-        threshold=threshold,
-        confidence=confidence,
-        sense=sense,
-        budget=budget,
-        workers=workers,
-        scheduler=scheduler,
-        time_limit=time_limit,
-    )
+    method = LimitMethod(seeds, confidence, sense, budget, points, threshold)
     folder = None if out is None else Path(out)
-    asked = AskedRange(key, low, high)
-    found, _ = seek_limit(base, asked, across or {}, claim, method, folder, reporting_to(progress))
+    execution = Execution(folder, reporting_to(progress), workers, scheduler, time_limit)
+    found, _ = seek_limit(base, AskedRange(key, low, high), across or {}, claim, method, execution)
     return found
 
 
@@ -141,12 +131,11 @@ def seek_limit(
     across: Vary,
     named: NamedClaim | None,
     method: LimitMethod,
-    out: Path | None,
-    reporter: Reporting,
+    execution: Execution,
 ) -> tuple[LimitResult, pd.DataFrame]:
     """Do the runs of a limit. Gives the result, and the table of the sweep behind it."""
     if method.sense == ALL_SENSES:
-        return _in_all_senses(base, asked, across, named, method, out, reporter)
+        return _in_all_senses(base, asked, across, named, method, execution)
     second = listed(across)
     if len(second) > 1 or str(asked.key).strip().lower() in second:
         raise InputError("a limit takes one key with a range, and at most one other with values")
@@ -167,18 +156,7 @@ def seek_limit(
         kind = ModelSearch if method.sense else EdgeSearch
         grid = _judged_by(claim, sent, grid)
         search = kind(grid, span, claim, method.threshold, method.confidence)
-    with (
-        reporter(grid.name, out) as report,
-        finished(
-            search.grid,
-            out,
-            workers=method.workers,
-            scheduler=method.scheduler,
-            time_limit=method.time_limit,
-            report=report,
-            next_grid=search.next_grid,
-        ) as stored,
-    ):
+    with finished(search.grid, execution, search.next_grid) as stored:
         table = search.table(stored)
         found = LimitResult(
             claim.name, span.key, search.across, search.lines(stored), table, sense=method.sense
@@ -187,8 +165,8 @@ def seek_limit(
             raise InputError(f"every run failed; the first: {table['error'].iloc[0]}")
         if table["holds"].isna().all() and (table["status"] == "ok").all():
             _require_applicable_run(claim, grid)
-        if out is not None:
-            write_limit(found, out)
+        if execution.out is not None:
+            write_limit(found, execution.out)
         results = stored.frame(earlier=False)
     durations = {scenario.duration for scenario in scenarios}
     duration = durations.pop() if len(durations) == 1 else None
@@ -212,16 +190,16 @@ def _in_all_senses(
     across: Vary,
     named: NamedClaim | None,
     method: LimitMethod,
-    out: Path | None,
-    reporter: Reporting,
+    execution: Execution,
 ) -> tuple[LimitResult, pd.DataFrame]:
     """Seek the limit in each sense, and join the results."""
     across = listed(across)
+    out = execution.out
     parts = {}
     for sense in SENSES:
         folder = None if out is None else folder_of_sense(out, sense)
         own = replace(method, sense=sense)
-        parts[sense] = seek_limit(base, asked, across, named, own, folder, reporter)
+        parts[sense] = seek_limit(base, asked, across, named, own, replace(execution, out=folder))
     by_sense = {sense: found for sense, (found, _) in parts.items()}
     text = "\n\n".join(found.text for found in by_sense.values())
     found = replace(by_sense[TYPICAL], sense=ALL_SENSES, by_sense=by_sense, text=text)

@@ -25,9 +25,8 @@ from testbed.studies.reproduce.experiments import (
 from testbed.studies.reproduce.theorems import Theory, examine_theory, run_quadratic_cases
 from testbed.studies.reproduce.ties import Tie, find_ties
 from testbed.studies.reproduce.tunings import TUNINGS, Tuning
-from testbed.studies.sweeps import TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import MAX_WORKERS, Reporting, finished
+from testbed.studies.sweeps.driver import MAX_WORKERS, Execution, Reporting, finished
 from testbed.studies.sweeps.folder import JOURNAL_FILE, Stored
 from testbed.studies.sweeps.grid import MAX_RUNS, Base, Grid, make_grid, require_count
 
@@ -123,12 +122,8 @@ def _sweep(
             grid = make_grid(base, {"name": list(PUBLISHED)}, few)
         else:
             grid = make_grid(base, {"name": list(EXPERIMENTS)}, seeds)
-        with (
-            reporting(f"{name}, {solver}", out) as report,
-            finished(
-                grid, out / folder, workers, scheduler=None, time_limit=TIME_LIMIT, report=report
-            ) as stored,
-        ):
+        execution = Execution(out / folder, reporting, workers)
+        with finished(grid, execution, label=f"{name}, {solver}") as stored:
             tables[solver] = _with_measures(stored, grid)
     return tables
 

@@ -26,7 +26,7 @@ from testbed.studies.stability.method import Method
 from testbed.studies.stability.result import Stability, model_rows, typical_rows, write_stability
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
-from testbed.studies.sweeps.driver import Reporting, finished, reporting_to
+from testbed.studies.sweeps.driver import Execution, finished, reporting_to
 from testbed.studies.sweeps.folder import Stored
 from testbed.studies.sweeps.grid import Base, Grid
 
@@ -72,21 +72,13 @@ def stability(
         'converging'
     """
     base = Base(scenario, overrides={}, custom_code=CustomCode(agent, channel, plant=plant))
-    method = Method(
-        seeds=seeds,
-        confidence=confidence,
-        sense=sense,
-        budget=budget,
-        workers=workers,
-        scheduler=scheduler,
-        time_limit=time_limit,
-    )
-    return judge_stability(base, method, None if out is None else Path(out), reporting_to(progress))
+    method = Method(seeds, confidence, sense, budget)
+    folder = None if out is None else Path(out)
+    execution = Execution(folder, reporting_to(progress), workers, scheduler, time_limit)
+    return judge_stability(base, method, execution)
 
 
-def judge_stability(
-    base: Base, method: Method, out: Path | None, reporting: Reporting
-) -> Stability:
+def judge_stability(base: Base, method: Method, execution: Execution) -> Stability:
     """Do the runs that a verdict needs, and give it."""
     scenario = base.scenario({})
     if obstacle := Converges().obstacle(scenario):
@@ -106,10 +98,7 @@ def judge_stability(
 
     # Whatever the sense, the first runs show a fault in the code, and tie a folder to that code.
     grid = Grid(scenario.name, base, ("duration",), (assessor.setting,), assessor.seeds)
-    with (
-        reporting(grid.name, out) as report,
-        finished(grid, out, method.workers, method.scheduler, method.time_limit, report, following),
-    ):
+    with finished(grid, execution, following):
         if assessor.has_failed:
             raise InputError(f"{scenario.name}: {assessor.verdict().reason}")
         typical = assessor.verdict() if TYPICAL in senses else None
@@ -129,8 +118,8 @@ def judge_stability(
         found = Stability(
             typical, method.confidence, rows, exact.mean_square, exact.worst_case, exact.model
         )
-        if out is not None:
-            write_stability(found, out, code.agent, code.plant)
+        if execution.out is not None:
+            write_stability(found, execution.out, code.agent, code.plant)
     return found
 
 

@@ -1,4 +1,4 @@
-"""How a study over seeds is carried out: the options that `stability` and `limit` share."""
+"""What a study over seeds asks of its verdicts: the options that `stability` and `limit` share."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -8,7 +8,7 @@ from testbed.errors import InputError
 from testbed.scenario.keys import suggest
 from testbed.studies.stability import ALL_SENSES, BUDGET, SEEDS, SENSES
 from testbed.studies.stability.assessor import Effort
-from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
+from testbed.studies.sweeps import CONFIDENCE
 from testbed.studies.sweeps.grid import MAX_RUNS, require_count
 
 _FEWEST_SEEDS = 4
@@ -23,9 +23,6 @@ class Method:
     confidence: float = CONFIDENCE
     sense: str | None = None
     budget: int = BUDGET
-    workers: int | None = None
-    scheduler: str | None = None
-    time_limit: float = TIME_LIMIT
 
     def __post_init__(self) -> None:
         require_share("confidence", self.confidence, least=0.5)

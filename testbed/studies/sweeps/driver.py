@@ -8,6 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
@@ -33,6 +34,20 @@ Report = Callable[[int, int, int], None]
 """Is told how many runs are done, of how many that were left; and how many were stored before."""
 Reporting = Callable[[str, Path | None], AbstractContextManager[Report]]
 """From a study's name and its folder, to what is told of its progress."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where a study's runs are kept, who is told of their progress, and which workers do them.
+
+    `testbed.sweep` describes the fields.
+    """
+
+    out: Path | None
+    reporting: Reporting
+    workers: int | None = None
+    scheduler: str | None = None
+    time_limit: float = TIME_LIMIT
 
 
 def sweep(
@@ -78,10 +93,9 @@ def sweep(
     code = CustomCode(agent, channel, plant=plant)
     base = Base(scenario, overrides={}, custom_code=code)
     grid = make_grid(base, {} if vary is None else vary, seeds)
-    with (
-        reporting_to(progress)(grid.name, None) as report,
-        finished(grid, out, workers, scheduler, time_limit, report) as stored,
-    ):
+    folder = None if out is None else Path(out)
+    execution = Execution(folder, reporting_to(progress), workers, scheduler, time_limit)
+    with finished(grid, execution) as stored:
         results = stored.frame(earlier=False)
     if others := Counter(results["status"][results["status"] != "ok"]):
         counts = ", ".join(f"{count:,} {status}" for status, count in sorted(others.items()))
@@ -104,22 +118,20 @@ def reporting_to(progress: Progress | None) -> Reporting:
 @contextmanager
 def finished(
     grid: Grid,
-    out: str | os.PathLike[str] | None,
-    workers: int | None,
-    scheduler: str | None,
-    time_limit: float,
-    report: Report,
+    execution: Execution,
     next_grid: Callable[[Stored, Grid], Grid | None] = lambda *_: None,
+    label: str | None = None,
 ) -> Iterator[Stored]:
     """Do the runs that the folder lacks, and hold it while the caller reads it.
 
-    `report` is first called with no run done.
+    Progress is reported under the `label`, or else the grid's name; first with no run done.
     `next_grid` is given each grid once it is done, and may ask for another of the same sweep.
     """
+    out, scheduler, time_limit = execution.out, execution.scheduler, execution.time_limit
     if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and float(time_limit) > 0):
         raise InputError(f"time limit = {time_limit!r:.40}: must be more than 0 seconds")
-    if workers is not None:
-        require_count("workers", workers, MAX_WORKERS)
+    if execution.workers is not None:
+        require_count("workers", execution.workers, MAX_WORKERS)
         if scheduler is not None:
             raise InputError("a cluster has its own workers; give workers or scheduler, not both")
     packed = {
@@ -138,14 +150,14 @@ def finished(
             import_path=import_path,
         )
 
-    with ExitStack() as stack:
+    with execution.reporting(label or grid.name, out) as report, ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
         if out is None:
-            out = stack.enter_context(tempfile.TemporaryDirectory(prefix="ccas-sweep-"))
-        stored, grid = stack.enter_context(lock_folder(Path(out), grid))
+            out = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ccas-sweep-")))
+        stored, grid = stack.enter_context(lock_folder(out, grid))
         jobs = _Jobs()
         records = (
-            run_locally(jobs, workers or usable_cores())
+            run_locally(jobs, execution.workers or usable_cores())
             if client is None
             else run_on_cluster(jobs, client)
         )
