@@ -177,7 +177,7 @@ def seek_limit(
     elif search.bisects:
         text = bisection_text(found, duration)
     else:
-        text = seeds_text(found, claim, method.threshold, method.confidence, needed, duration)
+        text = seeds_text(found, claim, method.threshold, method.confidence, duration)
     if span.whole and span.key.startswith("options."):
         reals = f"{float(span.first)}:{float(span.last)}"
         text += f"\n\nOnly whole numbers were tried, as the default is one. For any, write {reals}."

@@ -1,11 +1,11 @@
 """A limit's findings as lines for people."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from analysis.measures import Limit, Typical, count, factor
+from analysis.measures import Limit, Typical, count, factor, least_seeds
 from testbed.display import Rows, text_table
 from testbed.studies.claims.claim import RunClaim
 from testbed.studies.claims.converges import Converges
@@ -24,30 +24,44 @@ _QUESTIONS = {
     WORST_CASE: "it holds where proved for every schedule, and fails by one",
 }
 
+_Row = Mapping[Any, Any]
+"""One of a limit's table, by its columns."""
+
 
 def bisection_text(found: LimitResult, duration: float | None) -> str:
     """The findings where one run decides a value. `duration` is the scenario's, unless varied."""
     table = found.table
-    rows: list[tuple[str, str]] = []
-    if found.across is None:
-        first = text_table([(found.key, found.claim), *_verdict_rows(table, found.key)])
-        rows += _edge_rows(found.key, found.by_value[None], table)
-    else:
-        first = _by_second_key(found, found.claim)
-    rows.append(
-        ("tried", f"{count(len(table), 'value')}, with one run each, as none drew anything")
-    )
-    rows += [*_length_rows(table, duration), *_lacking_rows(table)]
-    return f"{first}\n\n{text_table(rows)}"
-
-
-def _by_second_key(found: LimitResult, claim: str) -> str:
-    """A table with the edges at each value of the second key."""
-    lines = [
-        (_shown(value), _line_in_short(line, runs_at(found.table, found.across, value), found.key))
-        for value, line in found.by_value.items()
+    is_rated = table["linear_rate"].notna().any()
+    rows = [
+        ("tried", f"{count(len(table), 'value')}, with one run each, as none drew anything"),
+        *_length_rows(table, duration),
+        *_lacking_rows(table),
     ]
-    return text_table([(str(found.across), f"{claim}, against {found.key}"), *lines])
+    return _edges_text(found, lambda run: _verdict_of_run(run, is_rated), rows, fastest={})
+
+
+def _edges_text(
+    found: LimitResult, verdict: Callable[[_Row], str], rows: Rows, fastest: Mapping[Cell, str]
+) -> str:
+    """The text of any search that narrows edges. It ends with the search's own `rows`.
+
+    With one key it begins with the `verdict` at each value of the first look, and the edges.
+    With a second key it begins with a line for each value of that, which may name the `fastest`.
+    """
+    key, table = found.key, found.table
+    subject = f"the {SENSE_NAMES[found.sense]}" if found.sense else found.claim
+    if found.across is None:
+        first_look = table[table["first_look"]].to_dict("records")
+        lines = [(key, subject), *((_shown(row[key]), verdict(row)) for row in first_look)]
+        rows = [*_edge_rows(key, found.by_value[None], table), *rows]
+    else:
+        claim = f"{subject} converges" if found.sense else subject
+        lines = [(found.across, f"{claim}, against {key}")]
+        for value, line in found.by_value.items():
+            words = _line_in_short(line, runs_at(table, found.across, value), key)
+            remark = f"; fastest at {fastest[value]}" if value in fastest else ""
+            lines.append((_shown(value), words + remark))
+    return f"{text_table(lines)}\n\n{text_table(rows)}"
 
 
 def _length_rows(table: pd.DataFrame, duration: float | None) -> Iterator[tuple[str, str]]:
@@ -67,18 +81,16 @@ def _shown(value: Cell) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)[:60]
 
 
-def _verdict_rows(table: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
-    """A row for each value of the first look, with its verdict."""
-    is_rated = table["linear_rate"].notna().any()
-    for run in table[table["first_look"]].to_dict("records"):
-        verdict = "no verdict" if pd.isna(run["holds"]) else VERDICTS[run["holds"]]
-        if pd.notna(run["linear_rate"]):
-            verdict += f", at a linear rate of {factor(run['linear_rate'])}"
-        elif pd.notna(run["margin"]) and not is_rated:
-            verdict += f", with a margin of {run['margin']:.4g}"
-        if pd.notna(run["run_duration"]) and is_rated:
-            verdict += f" ({run['run_duration']:.10g} s)"
-        yield _shown(run[key]), verdict
+def _verdict_of_run(run: _Row, is_rated: bool) -> str:
+    """A run's verdict in words. `is_rated` is whether any run of the search has a rate."""
+    verdict = "no verdict" if pd.isna(run["holds"]) else VERDICTS[run["holds"]]
+    if pd.notna(run["linear_rate"]):
+        verdict += f", at a linear rate of {factor(run['linear_rate'])}"
+    elif pd.notna(run["margin"]) and not is_rated:
+        verdict += f", with a margin of {run['margin']:.4g}"
+    if pd.notna(run["run_duration"]) and is_rated:
+        verdict += f" ({run['run_duration']:.10g} s)"
+    return verdict
 
 
 def _edge_rows(key: str, line: LimitLine, runs: pd.DataFrame) -> Rows:
@@ -132,30 +144,13 @@ def typical_text(
 ) -> str:
     """The findings of a search in the typical sense, which took so many runs."""
     table = found.table
-
-    def fastest(value: Cell) -> str:
-        least = found.by_value[value].fastest
-        rate = None if least is None else findings[value][least].rate
-        return "" if rate is None else f"{least:.10g}, with a factor of {factor(rate)} an iteration"
-
-    if found.across is None:
-        looked_at = table[found.key][table["first_look"]]
-        lines = [(_shown(value), typical_in_words(findings[None][value])) for value in looked_at]
-        first = text_table([(found.key, "the typical run"), *lines])
-        rows = list(_edge_rows(found.key, found.by_value[None], table))
-        if words := fastest(None):
-            rows.append(("fastest", f"of the values tried, {words}"))
-    else:
-        lines = []
-        for value, line in found.by_value.items():
-            words = _line_in_short(line, runs_at(table, found.across, value), found.key)
-            lines.append(
-                (_shown(value), "; fastest at ".join(filter(None, (words, fastest(value)))))
-            )
-        first = text_table(
-            [(found.across, f"the typical run converges, against {found.key}"), *lines]
-        )
-        rows = []
+    fastest = {}
+    for value, line in found.by_value.items():
+        if line.fastest is not None and (rate := findings[value][line.fastest].rate) is not None:
+            fastest[value] = f"{line.fastest:.10g}, with a factor of {factor(rate)} an iteration"
+    rows = []
+    if found.across is None and fastest:
+        rows.append(("fastest", f"of the values tried, {fastest[None]}"))
     sense = "whether the error of almost every run goes to zero"
     rows.append(("sense", f"typical: {sense}; each edge with {_percent(level)} confidence"))
     rows.append(("tried", f"{count(len(table), 'value')}, with {count(runs, 'run')} in all"))
@@ -165,25 +160,21 @@ def typical_text(
     undecided = [each for own in findings.values() for each in own.values() if each.reason]
     if limited := [each.reason for each in undecided if ";" in str(each.reason)]:
         rows.append(("cut short", f"at {count(len(limited), 'value')}; the first: {limited[0]}"))
-    return f"{first}\n\n{text_table([*rows, *unfinished_rows(table)])}"
+    rows += unfinished_rows(table)
+
+    def verdict(row: _Row) -> str:
+        return typical_in_words(findings[None][row[found.key]])
+
+    return _edges_text(found, verdict, rows, fastest)
 
 
 def model_text(found: LimitResult, models: Sequence[Mapping[str, Any]]) -> str:
     """The findings of a search in a sense that models decide, given the metrics of those."""
     table = found.table
-    name = f"the {SENSE_NAMES[str(found.sense)]}"
-    question = _QUESTIONS[str(found.sense)]
-    if found.across is None:
-        looked_at = table[table["first_look"]].fillna({"finding": "no verdict"})
-        lines = list(zip(map(_shown, looked_at[found.key]), looked_at["finding"], strict=True))
-        first = text_table([(found.key, name), *lines])
-        rows = list(_edge_rows(found.key, found.by_value[None], table))
-    else:
-        first = _by_second_key(found, f"{name} converges")
-        rows = []
+    rows = []
     if len(reasons := table["finding"][table["holds"].isna()].dropna()):
         rows.append(("no verdict", f"at {count(len(reasons), 'value')}, as in {reasons.iloc[0]}"))
-    rows.append(("sense", f"{found.sense}: {question}"))
+    rows.append(("sense", f"{found.sense}: {_QUESTIONS[str(found.sense)]}"))
     tried = f"{count(len(table), 'value')}, of which {len(models):,} had a model"
     if models:
         least = min(each[PREFIX + "schedules"] for each in models)
@@ -192,18 +183,18 @@ def model_text(found: LimitResult, models: Sequence[Mapping[str, Any]]) -> str:
     rows.append(("tried", tried))
     scope = dict.fromkeys(line for each in models for line in each[PREFIX + "scope"].splitlines())
     rows += [("" if nth else "holds for", line) for nth, line in enumerate(scope)]
-    return f"{first}\n\n{text_table([*rows, *unfinished_rows(table)])}"
+    rows += unfinished_rows(table)
+    return _edges_text(found, _verdict_of_model, rows, fastest={})
+
+
+def _verdict_of_model(row: _Row) -> str:
+    return "no verdict" if pd.isna(row["finding"]) else row["finding"]
 
 
 def seeds_text(
-    found: LimitResult,
-    claim: RunClaim,
-    threshold: float,
-    confidence: float,
-    needed: int,
-    duration: float | None,
+    found: LimitResult, claim: RunClaim, threshold: float, confidence: float, duration: float | None
 ) -> str:
-    """The findings of a test over seeds. `needed` is the fewest with which a value can pass."""
+    """The findings of a test over seeds."""
     parts = []
     for value, line in found.by_value.items():
         assert line.test is not None
@@ -222,7 +213,7 @@ def seeds_text(
                 "add --sense typical, mean-square, worst-case or all",
             )
         )
-    if found.table["seed"].nunique() < needed:
+    if found.table["seed"].nunique() < (needed := least_seeds(threshold, confidence)):
         rows.append(("note", f"no value can pass with so few seeds; give --seeds {needed} or more"))
     return "\n\n".join([*parts, text_table(rows)] if rows else parts)
 
