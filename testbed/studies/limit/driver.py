@@ -144,6 +144,8 @@ def seek_limit(
     vary = {span.key: span.spread(method.points), **second}
     grid = make_grid(base, vary, needed if method.seeds is None else method.seeds)
     scenarios = [grid.base.scenario(_given(grid, setting)) for setting in grid.settings]
+    durations = {scenario.duration for scenario in scenarios}
+    duration = durations.pop() if len(durations) == 1 else None
     claim, sent = _applicable_claim("converges" if method.sense and not named else named, scenarios)
     if method.sense and not isinstance(claim, Converges):
         raise InputError(f"sense: is one of the claim converges, and not of {claim.name}")
@@ -168,16 +170,14 @@ def seek_limit(
         if execution.out is not None:
             write_limit(found, execution.out)
         results = stored.frame(earlier=False)
-    durations = {scenario.duration for scenario in scenarios}
-    duration = durations.pop() if len(durations) == 1 else None
-    if isinstance(search, TypicalSearch):
-        text = typical_text(found, search.findings(), search.runs, method.confidence)
-    elif isinstance(search, ModelSearch):
-        text = model_text(found, search.models)
-    elif search.bisects:
-        text = bisection_text(found, duration)
-    else:
-        text = seeds_text(found, claim, method.threshold, method.confidence, duration)
+        if isinstance(search, TypicalSearch):
+            text = typical_text(found, search.findings(), search.runs, method.confidence)
+        elif isinstance(search, ModelSearch):
+            text = model_text(found, search.models(stored))
+        elif search.bisects:
+            text = bisection_text(found, duration)
+        else:
+            text = seeds_text(found, claim, method.threshold, method.confidence, duration)
     if span.whole and span.key.startswith("options."):
         reals = f"{float(span.first)}:{float(span.last)}"
         text += f"\n\nOnly whole numbers were tried, as the default is one. For any, write {reals}."

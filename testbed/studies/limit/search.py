@@ -26,6 +26,9 @@ class EdgeSearch:
     edge. Once one does, it runs the first look under all the seeds of `grid` instead.
     """
 
+    seed_may_matter = True
+    """Whether the verdict at a value can depend on the seed."""
+
     def __init__(
         self, grid: Grid, span: KeyRange, claim: RunClaim, threshold: float, confidence: float
     ) -> None:
@@ -38,17 +41,16 @@ class EdgeSearch:
         self.across = grid.keys[1] if len(grid.keys) > 1 else None
         self.bisects = True
         """Whether one run decides a value, as far as has been seen."""
-        self.grid = replace(grid, seeds=self._seeds_to_begin(grid))
-
-    def _seeds_to_begin(self, grid: Grid) -> range:
-        return first_seeds(grid.base, grid.seeds.start)
+        seeds = first_seeds(grid.base, grid.seeds.start) if self.seed_may_matter else grid.seeds[:1]
+        self.grid = replace(grid, seeds=seeds)
 
     def next_grid(self, stored: Stored, grid: Grid) -> Grid | None:
         """Given that `grid` is done: the next one, or None if there is nothing left to run."""
         self.grid = grid
         if not self.bisects:
             return None
-        if any(seed_matters(stored, setting, grid.seeds) for setting in grid.settings):
+        have_drawn = (seed_matters(stored, setting, grid.seeds) for setting in grid.settings)
+        if self.seed_may_matter and any(have_drawn):
             self.bisects = False
             first_look = tuple(each for each in grid.settings if each.cells in self.first_look)
             return replace(grid, settings=first_look, seeds=self.seeds)
