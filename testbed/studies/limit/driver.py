@@ -16,7 +16,7 @@ from testbed.errors import InputError
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
 from testbed.scenario.model import Scenario
-from testbed.studies.cases.runner import CaseRunner, OwnCode
+from testbed.studies.cases.runner import CaseRunner
 from testbed.studies.claims.choice import NamedClaim, chosen_claim
 from testbed.studies.claims.claim import RunClaim, Status
 from testbed.studies.claims.converges import Converges
@@ -255,7 +255,7 @@ def _require_applicable_run(claim: RunClaim, grid: Grid) -> None:
     given = _given(grid, grid.settings[0])
     code = grid.base.custom_code.choosing(given.get("agent"))
     scenario = grid.base.scenario(given)
-    runner = CaseRunner.in_this_process(OwnCode(code.agent, code.channel, code.plant), claim)
+    runner = CaseRunner.in_this_process(code.simulated, claim)
     _, found = runner.attempt(claim, scenario)
     if found.status is Status.NOT_APPLICABLE:
         raise claim.refusal(scenario, found.label)

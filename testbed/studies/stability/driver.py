@@ -11,7 +11,6 @@ from testbed.errors import InputError
 from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
 from testbed.scenario.stability import passed_threshold
-from testbed.studies.cases.runner import OwnCode
 from testbed.studies.claims.converges import Converges
 from testbed.studies.model.verdicts import ModelVerdicts, judge_by_model
 from testbed.studies.stability import ALL_SENSES, BUDGET, SENSES, TYPICAL
@@ -84,7 +83,7 @@ def judge_stability(base: Base, method: Method, execution: Execution) -> Stabili
     if obstacle := Converges().obstacle(scenario):
         raise Converges().refusal(scenario, obstacle)
     senses = [sense for sense in SENSES if method.sense in (sense, ALL_SENSES, None)]
-    code = base.custom_code
+    code = base.custom_code.simulated
     base = with_claim(base)
     assessor = Assessor(base, {}, method.effort(looks=MOST_LOOKS))
 
@@ -105,8 +104,7 @@ def judge_stability(base: Base, method: Method, execution: Execution) -> Stabili
         rows = typical_rows(typical, assessor, method.confidence) if typical else []
         exact = ModelVerdicts(None, None)
         if method.sense != TYPICAL:
-            own = OwnCode(code.agent, code.channel, code.plant)
-            exact = judge_by_model(scenario, own, senses, method.budget)
+            exact = judge_by_model(scenario, code, senses, method.budget)
             if typical and _contradicts(typical, exact):
                 reason = f"the typical run is {typical.outcome}, unlike the model that was learned"
                 exact = ModelVerdicts.undecided(
@@ -119,7 +117,7 @@ def judge_stability(base: Base, method: Method, execution: Execution) -> Stabili
             typical, method.confidence, rows, exact.mean_square, exact.worst_case, exact.model
         )
         if execution.out is not None:
-            write_stability(found, execution.out, code.agent, code.plant)
+            write_stability(found, execution.out, code)
     return found
 
 

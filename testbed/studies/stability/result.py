@@ -4,10 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from analysis.measures import Typical, count, factor
-from ships.plant import PlantFactory
 from testbed.display import Rows, html_table, text_table
 from testbed.runs.folders import staged_file, write_json
-from testbed.scenario.agents import OwnAgents
 from testbed.scenario.model import Scenario
 from testbed.studies.cases.clean_start import CleanStart
 from testbed.studies.cases.runner import CaseRunner, OwnCode
@@ -98,9 +96,7 @@ def model_rows(found: ModelVerdicts) -> list[tuple[str, str]]:
     return rows + [("" if nth else "holds for", line) for nth, line in enumerate(found.scope)]
 
 
-def write_stability(
-    found: Stability, folder: Path, agent: OwnAgents | None, plant: PlantFactory | None
-) -> None:
+def write_stability(found: Stability, folder: Path, code: OwnCode) -> None:
     """Write stability.json into the folder; and the worst schedule, as a scenario and a diagram."""
     parts = {
         name: getattr(found, name) for name in ("typical", "mean_square", "worst_case", "model")
@@ -119,9 +115,7 @@ def write_stability(
     if found.worst_case and (replay := found.worst_case.scenario):
         with staged_file(scenario) as stage:
             stage.write_text(replay.to_toml(), encoding="utf-8", newline="\n")
-        _draw_schedule(
-            replay, found.worst_case.repeats_every or 0, folder, OwnCode(agent, plant=plant)
-        )
+        _draw_schedule(replay, found.worst_case.repeats_every or 0, folder, code)
 
 
 def _draw_schedule(replay: Scenario, cycle: float, folder: Path, code: OwnCode) -> None:
@@ -129,10 +123,7 @@ def _draw_schedule(replay: Scenario, cycle: float, folder: Path, code: OwnCode) 
     from analysis.figures import figures_of
     from testbed.runs.figures import save_figures
 
+    end = min(replay.duration, max(2 * cycle, _FEWEST_PERIODS_DRAWN * replay.longest_period))
     with CaseRunner(CleanStart(code, onlooker=None)).case(replay) as case:
-        window = (
-            0,
-            min(replay.duration, max(2 * cycle, _FEWEST_PERIODS_DRAWN * replay.longest_period)),
-        )
-        figures = dict(figures_of([case.run], window, asked=["timing"]))
+        figures = dict(figures_of([case.run], (0, end), asked=["timing"]))
     save_figures({Path(WORST_CASE_FILE).stem: figures["timing"]}, folder, "png")

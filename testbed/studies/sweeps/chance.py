@@ -11,7 +11,7 @@ def first_seeds(base: Base, first: int) -> range:
     user's code has made for itself.
     """
     code = base.custom_code
-    has_own_code = any((code.agent, code.channel, code.plant, code.rivals))
+    has_own_code = any((*code.simulated, code.rivals))
     return range(first, first + (2 if has_own_code else 1))
 
 

@@ -17,12 +17,13 @@ from testbed.errors import InputError
 from testbed.runs.run import Run
 from testbed.scenario.agents import OwnAgents
 from testbed.studies.cases.imports import Unknowable, code_of
+from testbed.studies.cases.runner import OwnCode
 from testbed.studies.sweeps.fingerprint import DigestMethod, digest
 
 RIVAL = "agent "
 """In a folder's fingerprints, this and a value of the varied key name that agent."""
 ONE_SHIP = "ship "
-"""There and on the way to a worker, this and a number name the agent of that ship alone."""
+"""There, this and a number name the agent of that ship alone."""
 UNKNOWABLE = "cannot be compared"
 """Stands in a fingerprint for the digest of code that has none."""
 
@@ -45,12 +46,17 @@ class CustomCode:
         if not (isinstance(self.agent, Mapping | None) or callable(self.agent)):
             raise InputError(f"agent = {self.agent!r:.60}: must be a class or another callable")
 
+    @property
+    def simulated(self) -> OwnCode:
+        """The part of it that takes part in a simulation."""
+        return OwnCode(self.agent, self.channel, self.plant)
+
     def choosing(self, name: Any) -> Self:
         """The code of the setting whose varied `agent` has that value."""
         rival = self.rivals.get(name) if isinstance(name, str) else None
         return replace(self, agent=rival or self.agent, rivals={})
 
-    def _by_role(self) -> dict[str, Any]:
+    def by_role(self) -> dict[str, Any]:
         """Each piece of code that is given, under the name of its role."""
         roles: dict[str, Any] = {"agent": self.agent}
         if isinstance(self.agent, Mapping):
@@ -66,7 +72,7 @@ class CustomCode:
         Code that has no digest gets a mark that is unlike every other, its own next one included.
         """
         found = {}
-        for role, custom in self._by_role().items():
+        for role, custom in self.by_role().items():
             try:
                 mark = digest(custom, method)
             except Unknowable as kind:
@@ -75,25 +81,14 @@ class CustomCode:
         return found
 
     def pack(self, with_modules: bool) -> bytes:
-        """Pickle the code by its roles. `with_modules` is for workers that cannot see this disk."""
+        """Pickle the code. `with_modules` is for workers that cannot see this disk."""
         with ExitStack() as stack, wrap_user_errors("your own code cannot be sent to a worker"):
-            modules = {inspect.getmodule(code_of(custom)) for custom in self._by_role().values()}
+            modules = {inspect.getmodule(code_of(custom)) for custom in self.by_role().values()}
             for module in modules if with_modules else ():
                 if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            return cloudpickle.dumps(self._by_role())
-
-
-def as_arguments(roles: Mapping[str, Any]) -> dict[str, Any]:
-    """From the code by its roles, as `pack` sends it, to the keywords of `simulate`."""
-    arguments: dict[str, Any] = {}
-    for role, custom in roles.items():
-        if role.startswith(ONE_SHIP):
-            arguments.setdefault("agent", {})[int(role.removeprefix(ONE_SHIP))] = custom
-        else:
-            arguments[role] = custom
-    return arguments
+            return cloudpickle.dumps(self)
 
 
 def name_of(custom: Any) -> str:

@@ -150,9 +150,7 @@ class Base:
                 for name in others
                 if any(self._takes(agent, name) for agent in self.agents)
             }
-        return resolve_scenario(
-            load(self.source, changes), None, code.agent, code.channel, code.plant
-        )
+        return resolve_scenario(load(self.source, changes), None, *code.simulated)
 
     def _takes(self, agent: Any, option: str) -> bool:
         """Whether the agent has this option. An option goes only to those that have it."""

@@ -39,7 +39,7 @@ from testbed.studies.cases.runner import CaseRunner, OwnCode
 from testbed.studies.claims.choice import chosen_claim
 from testbed.studies.claims.claim import RunClaim, ScenarioClaim
 from testbed.studies.claims.metrics import claim_metrics
-from testbed.studies.sweeps.custom_code import as_arguments
+from testbed.studies.sweeps.custom_code import CustomCode
 from testbed.studies.sweeps.records import INFINITE, Job, Record
 
 _PR_SET_PDEATHSIG = 1
@@ -99,12 +99,9 @@ class _Unpacked:
 
     def _unpack(self) -> None:
         self.modules.forget()
-        roles = pickle.loads(self.packed)
-        for custom in roles.values():
+        self.code: CustomCode = pickle.loads(self.packed)
+        for custom in self.code.by_role().values():
             self.modules.include(code_of(custom))
-        self.measure = roles.pop("measure", None)
-        self.claim = roles.pop("claim", None)
-        self.code = OwnCode(**as_arguments(roles))
         self.is_used = False
 
     @contextmanager
@@ -113,7 +110,7 @@ class _Unpacked:
         if self.is_used:
             self._unpack()
         self.is_used = True
-        yield self.code
+        yield self.code.simulated
 
 
 def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
@@ -134,17 +131,17 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
         streams = runner.watch_streams()
         with runner.case(scenario) as case:
             run = case.run
-            if isinstance(unpacked.claim, RunClaim) and not unpacked.claim.keeps_signals:
+            claim, measure = unpacked.code.claim, unpacked.code.measure
+            if isinstance(claim, RunClaim) and not claim.keeps_signals:
                 vars(run)["signals"] = empty_table("signals")
-            measure = unpacked.measure
             summary: dict[str, Any] = {**run.summary, **(measure(run) if measure else {})}
         summary |= {METRIC + name: value for name, value in summary["metrics"].items()}
         for name, own in summary["signals"].items():
             summary |= {f"{SIGNAL}{name}.{metric}": value for metric, value in own.items()}
         summary |= dict.fromkeys(_overflowed(run), INFINITE)
         metrics = {name: value for name, value in summary.items() if _is_metric(name, value)}
-        if unpacked.claim is not None:
-            claim = chosen_claim(unpacked.claim, scenario)
+        if claim is not None:
+            claim = chosen_claim(claim, scenario)
             metrics |= _verdict(claim, run, scenario, runner, has_drawn=bool(streams))
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
