@@ -35,7 +35,7 @@ from testbed.studies.stability.method import Method, require_share
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
 from testbed.studies.sweeps.custom_code import CustomCode
 from testbed.studies.sweeps.driver import Execution, finished, reporting_to
-from testbed.studies.sweeps.grid import Base, Grid, Setting, Vary, listed, make_grid, value_of
+from testbed.studies.sweeps.grid import Base, Grid, Vary, listed, make_grid, values_of
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def seek_limit(
     needed = least_seeds(method.threshold, method.confidence)
     vary = {span.key: span.spread(method.points), **second}
     grid = make_grid(base, vary, needed if method.seeds is None else method.seeds)
-    scenarios = [grid.base.scenario(_given(grid, setting)) for setting in grid.settings]
+    scenarios = [grid.base.scenario(values_of(grid.keys, each.cells)) for each in grid.settings]
     durations = {scenario.duration for scenario in scenarios}
     duration = durations.pop() if len(durations) == 1 else None
     claim, sent = _applicable_claim("converges" if method.sense and not named else named, scenarios)
@@ -156,7 +156,9 @@ def seek_limit(
         if method.sense:
             claim = sent = ConvergesInModel(method.sense, method.budget)
         kind = ModelSearch if method.sense else EdgeSearch
-        grid = _judged_by(claim, sent, grid)
+        # Workers need not judge what a column of their table already says.
+        if claim.column is None:
+            grid = replace(grid, base=grid.base.judged_by(sent))
         search = kind(grid, span, claim, method.threshold, method.confidence)
     with finished(search.grid, execution, search.next_grid) as stored:
         table = search.table(stored)
@@ -218,11 +220,6 @@ def _range_of(base: Base, asked: AskedRange, second: Mapping[str, list[Any]]) ->
     return key_range(base, asked.key, asked.low, asked.high, others)
 
 
-def _given(grid: Grid, setting: Setting) -> dict[str, Any]:
-    """The setting's value of each varied key."""
-    return {key: value_of(key, cell) for key, cell in zip(grid.keys, setting.cells, strict=True)}
-
-
 def _applicable_claim(
     named: NamedClaim | None, scenarios: list[Scenario]
 ) -> tuple[RunClaim, NamedClaim]:
@@ -239,20 +236,12 @@ def _applicable_claim(
     return claim, claim.function if isinstance(claim, OwnClaim) else claim
 
 
-def _judged_by(claim: RunClaim, sent: NamedClaim, grid: Grid) -> Grid:
-    """The grid, with the claim among the code that its workers get, unless they need none."""
-    if claim.column is not None:
-        return grid
-    code = replace(grid.base.custom_code, claim=sent)
-    return replace(grid, base=replace(grid.base, custom_code=code))
-
-
 def _require_applicable_run(claim: RunClaim, grid: Grid) -> None:
     """Raise InputError, with the reason, if the claim does not apply to the first setting's run.
 
     Workers return only numbers, so that run is made again here.
     """
-    given = _given(grid, grid.settings[0])
+    given = values_of(grid.keys, grid.settings[0].cells)
     code = grid.base.custom_code.choosing(given.get("agent"))
     scenario = grid.base.scenario(given)
     runner = CaseRunner.in_this_process(code.simulated, claim)

@@ -17,18 +17,12 @@ import pandas as pd
 
 from analysis.measures import Outcome, Typical
 from testbed.errors import InputError
+from testbed.studies.claims.typical import ConvergesTypically
 from testbed.studies.limit.bisection import MOST_NARROWED, PRECISION, Edge, edges, values_inside
 from testbed.studies.limit.files import COLUMNS, INTERVAL_COLUMNS
 from testbed.studies.limit.result import LimitLine
 from testbed.studies.limit.span import KeyRange
-from testbed.studies.stability.assessor import (
-    MOST_LOOKS,
-    Assessor,
-    Effort,
-    next_grid,
-    read_all,
-    with_claim,
-)
+from testbed.studies.stability.assessor import MOST_LOOKS, Assessor, Effort, next_grid, read_all
 from testbed.studies.stability.method import Method
 from testbed.studies.sweeps.folder import Stored
 from testbed.studies.sweeps.grid import Base, Cell, Grid, value_of
@@ -151,7 +145,7 @@ class TypicalSearch:
             raise InputError("duration: cannot be varied with a sense, which chooses it itself")
         self.span = span
         self.across = first_look.keys[1] if len(first_look.keys) > 1 else None
-        base = with_claim(first_look.base)
+        base = first_look.base.judged_by(ConvergesTypically())
         effort = method.effort(_LOOKS, seeds_if_averaging=_SEEDS)
         self.by_value: dict[Cell, _Line] = {}
         self.first_look = {setting.cells[0] for setting in first_look.settings}

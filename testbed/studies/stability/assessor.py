@@ -21,7 +21,7 @@ from analysis.measures import (
 from testbed.errors import InputError
 from testbed.studies.cases.runner import UNSEEDED
 from testbed.studies.claims.metrics import DURATION, RATE
-from testbed.studies.claims.typical import EXPONENT, ConvergesTypically, seed_run
+from testbed.studies.claims.typical import EXPONENT, seed_run
 from testbed.studies.stability import SEEDS
 from testbed.studies.sweeps.chance import first_seeds, seed_matters
 from testbed.studies.sweeps.folder import Stored
@@ -51,11 +51,6 @@ class Effort:
     """The user's number. Without one, seeds are added where longer runs would not help."""
     seeds_if_averaging: int = SEEDS
     """How many to begin with, if all chance averages out within a run."""
-
-
-def with_claim(base: Base) -> Base:
-    """The base, with the claim by which its workers sum up each run."""
-    return replace(base, custom_code=replace(base.custom_code, claim=ConvergesTypically()))
 
 
 class Assessor:

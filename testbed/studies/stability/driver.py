@@ -12,15 +12,10 @@ from testbed.scenario.agents import OwnAgents
 from testbed.scenario.loading import Source
 from testbed.scenario.stability import passed_threshold
 from testbed.studies.claims.converges import Converges
+from testbed.studies.claims.typical import ConvergesTypically
 from testbed.studies.model.verdicts import ModelVerdicts, judge_by_model
 from testbed.studies.stability import ALL_SENSES, BUDGET, SENSES, TYPICAL
-from testbed.studies.stability.assessor import (
-    MOST_LOOKS,
-    Assessor,
-    next_grid,
-    read_all,
-    with_claim,
-)
+from testbed.studies.stability.assessor import MOST_LOOKS, Assessor, next_grid, read_all
 from testbed.studies.stability.method import Method
 from testbed.studies.stability.result import Stability, model_rows, typical_rows, write_stability
 from testbed.studies.sweeps import CONFIDENCE, TIME_LIMIT
@@ -84,7 +79,7 @@ def judge_stability(base: Base, method: Method, execution: Execution) -> Stabili
         raise Converges().refusal(scenario, obstacle)
     senses = [sense for sense in SENSES if method.sense in (sense, ALL_SENSES, None)]
     code = base.custom_code.simulated
-    base = with_claim(base)
+    base = base.judged_by(ConvergesTypically())
     assessor = Assessor(base, {}, method.effort(looks=MOST_LOOKS))
 
     def following(stored: Stored, grid: Grid) -> Grid | None:

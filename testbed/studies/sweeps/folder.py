@@ -22,8 +22,8 @@ from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 from testbed.studies.sweeps.custom_code import RIVAL, UNKNOWABLE
 from testbed.studies.sweeps.fingerprint import DigestMethod
-from testbed.studies.sweeps.grid import MAX_RUNS, Cell, Grid, describe, value_of
-from testbed.studies.sweeps.records import Columns, Journal, Record, Row
+from testbed.studies.sweeps.grid import MAX_RUNS, Cell, Grid, describe, values_of
+from testbed.studies.sweeps.records import Columns, Journal, Row
 
 FORMAT = 1
 JOURNAL_FILE = "journal.jsonl"
@@ -70,8 +70,9 @@ class Stored:
     def columns(self) -> Columns:
         return Columns(self.manifest.keys, self.journal.metrics)
 
-    def _records(self, earlier: bool) -> Iterator[tuple[str, int, Record | None]]:
-        """The runs last asked for, and with `earlier` those that other requests left here."""
+    def rows(self, earlier: bool = True) -> Iterator[Row]:
+        """A row for each run last asked for; with `earlier`, also for those of other requests."""
+        columns = self.columns
         manifest = self.manifest
         asked = set(manifest.asked)
         wanted = range(manifest.first_seed, manifest.first_seed + manifest.seeds)
@@ -80,13 +81,7 @@ class Stored:
             if earlier:
                 seeds.update(self.journal.seeds(setting))
             for seed, record in self.journal.records(setting, sorted(seeds)):
-                yield setting, seed, record
-
-    def rows(self, earlier: bool = True) -> Iterator[Row]:
-        """A row for each run. Without `earlier`, only for those that were last asked for."""
-        columns = self.columns
-        for setting, seed, record in self._records(earlier):
-            yield columns.row(setting, self.manifest.settings[setting], seed, record)
+                yield columns.row(setting, manifest.settings[setting], seed, record)
 
     def frame(self, earlier: bool = True) -> pd.DataFrame:
         """The `rows` as a table."""
@@ -293,7 +288,7 @@ def _mismatch(
     for name, cells in earlier.settings.items():
         if name in unchanged:
             continue
-        given = dict(zip(grid.keys, map(value_of, grid.keys, cells), strict=True))
+        given = values_of(grid.keys, cells)
         if (
             f"{RIVAL}{given.get('agent')}" in fingerprints
             and given["agent"] not in grid.base.custom_code.rivals

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 from ships.agent import declared
 from ships.algorithms.registry import ALGORITHMS
@@ -99,6 +99,11 @@ def value_of(key: str, shown: Cell) -> Any:
         raise InputError(f"{key}: {error}") from None
 
 
+def values_of(keys: Iterable[str], cells: Iterable[Cell]) -> dict[str, Any]:
+    """A setting's value of each varied key."""
+    return {key: value_of(key, shown) for key, shown in zip(keys, cells, strict=True)}
+
+
 def _inline_toml(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key}={_inline_toml(v)}" for key, v in value.items()) + "}"
@@ -151,6 +156,10 @@ class Base:
                 if any(self._takes(agent, name) for agent in self.agents)
             }
         return resolve_scenario(load(self.source, changes), None, *code.simulated)
+
+    def judged_by(self, claim: Any) -> Self:
+        """The base whose workers hold each run against this claim."""
+        return replace(self, custom_code=replace(self.custom_code, claim=claim))
 
     def _takes(self, agent: Any, option: str) -> bool:
         """Whether the agent has this option. An option goes only to those that have it."""
