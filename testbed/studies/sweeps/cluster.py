@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.studies.sweeps.pool import Runner, completed, crashed
+from testbed.studies.sweeps.pool import Runner, completed
 from testbed.studies.sweeps.records import Job, Record
 
 CONNECT_SECONDS = 10.0
@@ -64,11 +64,11 @@ def run_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Record, None, 
         return client.submit(_run, job, pure=False)
 
     try:
-        for job, future in completed(jobs, submit, _Window(client)):
+        for job, future in completed(jobs, submit, _window(client)):
             try:
                 record = future.result()
             except KilledWorker:
-                record = crashed(job, "every Dask worker that took it ended")
+                record = job.record("crashed", error="every Dask worker that took it ended")
             future.release()
             yield record
     except InputError:
@@ -85,24 +85,18 @@ def run_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Record, None, 
         ) from None
 
 
-class _Window:
-    """How many jobs to have out. It follows the cluster as workers come and go."""
-
-    def __init__(self, client: Any) -> None:
-        self.client = client
-        self.threads: int | None = None
-        self.counted_at = -_RECOUNT_SECONDS
-
-    def __call__(self) -> int:
-        if self.client.status != "running":
-            raise ConnectionError
-        if time.monotonic() - self.counted_at >= _RECOUNT_SECONDS:
-            threads = sum(self.client.nthreads().values())
-            if not threads and self.threads != 0:
+def _window(client: Any) -> Iterator[int]:
+    """How many jobs to have out, each time it is asked. It follows workers as they come and go."""
+    threads = None
+    counted_at = -_RECOUNT_SECONDS
+    while client.status == "running":
+        if time.monotonic() - counted_at >= _RECOUNT_SECONDS:
+            before, threads = threads, sum(client.nthreads().values())
+            if not threads and before != 0:
                 logging.getLogger(__name__).warning("the cluster has no workers; waiting for one")
-            self.threads = threads
-            self.counted_at = time.monotonic()
-        return max(_LEAST_WINDOW, 3 * (self.threads or 0))
+            counted_at = time.monotonic()
+        yield max(_LEAST_WINDOW, 3 * (threads or 0))
+    raise ConnectionError
 
 
 def _run(job: Job) -> Record:
@@ -129,7 +123,7 @@ def _run(job: Job) -> Record:
         return runner.run(job)
     except InputError:
         if runner.cancelled:
-            return crashed(job, "the sweep was stopped")
+            return job.record("crashed", error="the sweep was stopped")
         raise
     finally:
         done.set()

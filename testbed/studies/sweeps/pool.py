@@ -60,19 +60,14 @@ class Runner:
             if isinstance(reply, Record):
                 return reply
             if expired.is_set():
-                return Record(
-                    setting=job.setting,
-                    seed=job.seed,
-                    status="timeout",
-                    error=f"took more than {job.time_limit:g} s",
-                    time_limit=job.time_limit,
-                )
+                error = f"took more than {job.time_limit:g} s"
+                return job.record("timeout", error=error, time_limit=job.time_limit)
         if started is _DEAD:
             raise InputError(
                 f"a worker ended ({ending}) before it could start a run; "
                 "check that `ccas run` works here, and that there is memory for every worker"
             )
-        return crashed(job, f"its worker ended {ATTEMPTS} times ({ending})")
+        return job.record("crashed", error=f"its worker ended {ATTEMPTS} times ({ending})")
 
     def cancel(self) -> None:
         """Stop the present run, and refuse any other."""
@@ -138,11 +133,6 @@ class Runner:
             timer.join()
 
 
-def crashed(job: Job, how: str) -> Record:
-    """The record of a run that gave no reply."""
-    return Record(setting=job.setting, seed=job.seed, status="crashed", error=how)
-
-
 def _start() -> subprocess.Popen[bytes]:
     try:
         return subprocess.Popen(
@@ -176,8 +166,9 @@ def run_locally(jobs: Iterator[Job], workers: int) -> Generator[Record, None, No
         return this_thread.runner.run(job)
 
     threads = ThreadPoolExecutor(workers)
+    window = itertools.repeat(2 * workers)
     try:
-        for _, future in completed(jobs, lambda job: threads.submit(run, job), lambda: 2 * workers):
+        for _, future in completed(jobs, lambda job: threads.submit(run, job), window):
             yield future.result()
     finally:
         stopped.set()
@@ -189,13 +180,13 @@ def run_locally(jobs: Iterator[Job], workers: int) -> Generator[Record, None, No
 
 
 def completed(
-    jobs: Iterator[Job], submit: Callable[[Job], Any], window: Callable[[], int]
+    jobs: Iterator[Job], submit: Callable[[Job], Any], window: Iterator[int]
 ) -> Iterator[tuple[Job, Any]]:
-    """Each job with its future, once done. Only `window()` are out at a time, to bound memory."""
+    """Each job with its future, once done. To bound memory, `window` says how many may be out."""
     done: queue.SimpleQueue[tuple[Job, Any]] = queue.SimpleQueue()
     out = 0
     while True:
-        for job in itertools.islice(jobs, max(0, window() - out)):
+        for job in itertools.islice(jobs, max(0, next(window) - out)):
             submit(job).add_done_callback(lambda future, job=job: done.put((job, future)))
             out += 1
         if not out:

@@ -18,6 +18,7 @@ from analysis.measures import METRIC, SIGNAL, TIE_REMEDY, UNSEEDED_DRAWS
 from testbed.errors import InputError
 from testbed.studies.sweeps.grid import Cell
 
+RunStatus = Literal["ok", "failed", "timeout", "crashed"]
 INFINITE = "inf"
 """Stands for a metric that has overflowed, as JSON has no number for it."""
 _CAVEATS = {
@@ -44,13 +45,17 @@ class Job:
     custom_code: bytes
     import_path: tuple[str, ...]
 
+    def record(self, status: RunStatus, **fields: Any) -> "Record":
+        """The record of this job's run, which ended so."""
+        return Record(setting=self.setting, seed=self.seed, status=status, **fields)
+
 
 class Record(BaseModel):
     """How one run ended: a line of the journal."""
 
     setting: str
     seed: int
-    status: Literal["ok", "failed", "timeout", "crashed"]
+    status: RunStatus
     error: str | None = None
     time_limit: float | None = None
     metrics: dict[str, bool | int | float | str | list[float]] = Field({}, alias="figures")

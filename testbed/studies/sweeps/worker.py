@@ -145,18 +145,12 @@ def _replies(job: Job, modules: UsersModules) -> Iterator[Record | str | None]:
             metrics |= _verdict(claim, run, scenario, runner, has_drawn=bool(streams))
         curve = thinned_curve(run)
     except (Exception, SystemExit) as error:
-        yield Record(setting=job.setting, seed=job.seed, status="failed", error=_words(error))
+        yield job.record("failed", error=_words(error))
         return
 
-    yield Record(
-        setting=job.setting,
-        seed=job.seed,
-        status="ok",
-        figures=metrics,
-        curve=curve,
-        streams=sorted({name.partition("/")[0] for name in streams}),
-        versions=summary["versions"] | {"source": _source_digest()},
-    )
+    kinds = sorted({name.partition("/")[0] for name in streams})
+    versions = summary["versions"] | {"source": _source_digest()}
+    yield job.record("ok", figures=metrics, curve=curve, streams=kinds, versions=versions)
 
 
 def _verdict(
