@@ -86,9 +86,10 @@ def sweep(
         ("table", str(out / RESULTS_FILE)),
     ]
     if not no_plots:
-        from testbed.studies.sweeps.figures import MAX_CURVES, draw_figures
+        from testbed.runs.figures import save_figures
+        from testbed.studies.sweeps.figures import MAX_CURVES, figures
 
-        paths = draw_figures(results, out, curves=stored.curves(MAX_CURVES))
+        paths = save_figures(dict(figures(results, curves=stored.curves(MAX_CURVES))), out, "png")
         rows.append(("figures", ", ".join(path.name for path in paths)))
     print(text_table(rows))
 

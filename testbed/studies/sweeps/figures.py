@@ -14,7 +14,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.figures import (
-    FORMATS,
     SIZE,
     Look,
     Scale,
@@ -33,7 +32,6 @@ from analysis.figures import (
 )
 from analysis.measures import DIVERGED, varied_keys
 from testbed.errors import InputError
-from testbed.runs.figures import save_figures
 from testbed.scenario.keys import suggest
 from testbed.studies.sweeps.folder import open_stored
 from testbed.studies.sweeps.overview import signal_columns
@@ -51,21 +49,6 @@ def stored_figures(
     """The figures of a sweep folder, by name."""
     stored = open_stored(folder)
     return dict(figures(stored.frame(), metric, look, stored.curves(MAX_CURVES), log))
-
-
-def draw_figures(
-    results: pd.DataFrame,
-    folder: Path,
-    format: str = "png",
-    metric: str | None = None,
-    look: Look | None = None,
-    curves: pd.DataFrame | None = None,
-    log: bool | None = None,
-) -> list[Path]:
-    """Save every figure that applies into the folder, and give their paths."""
-    if format not in FORMATS:
-        raise InputError(f"format {format!r:.30}: {suggest(format, FORMATS)}")
-    return save_figures(dict(figures(results, metric, look, curves, log)), folder, format)
 
 
 def figures(

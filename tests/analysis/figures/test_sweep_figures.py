@@ -14,7 +14,8 @@ import analysis
 import testbed
 from analysis.measures.curves import band, curve, thinned_curve
 from ships import Update
-from testbed.studies.sweeps.figures import draw_figures, figures
+from testbed.runs.figures import save_figures
+from testbed.studies.sweeps.figures import figures
 from testbed.studies.sweeps.overview import settings_table
 from testbed.studies.sweeps.records import Columns, Record
 
@@ -87,7 +88,7 @@ def test_the_heat_map_puts_each_mean_in_its_cell(results, ax):
 
 def test_users_text_is_drawn_as_it_is(tmp_path):
     vary = {"name": ["$x^$", "_a"], "ships.1.name": ["$y^$", "_b"], "channel.range": [None, 5.0]}
-    paths = draw_figures(sweep_of(vary, lambda *_: {"updates": 1}), tmp_path, "svg")
+    paths = save_figures(dict(figures(sweep_of(vary, lambda *_: {"updates": 1}))), tmp_path, "svg")
     assert [path.name for path in paths] == ["updates.svg", "updates-heatmap.svg"]
     for path in paths:
         assert all(words in path.read_text() for words in ("x^", "y^", "_a", "_b", "unset"))
@@ -109,7 +110,7 @@ def test_the_commands_write_the_figures(tmp_path):
     }
     assert "did you mean 'skips'" in ccas("plot", tmp_path, "--metric", "skip").err
     with pytest.raises(testbed.InputError, match="no run here has it"):
-        draw_figures(testbed.open_sweep(tmp_path), tmp_path, metric="seconds_to_tolerance")
+        dict(figures(testbed.open_sweep(tmp_path), metric="seconds_to_tolerance"))
 
 
 def test_a_fraction_lies_on_no_error_bar():
