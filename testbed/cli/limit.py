@@ -12,10 +12,7 @@ from testbed.cli.options import (
     PlantOption,
     ScenarioArgument,
     SetOption,
-    load_agent,
-    load_plant,
-    load_rivals,
-    read_settings,
+    load_base,
     read_share,
 )
 from testbed.cli.stability import BudgetOption, ConfidenceOption
@@ -78,17 +75,15 @@ def limit(
     from testbed.studies.limit.driver import LimitMethod, seek_limit
     from testbed.studies.limit.files import write_figure
     from testbed.studies.limit.span import is_range, parse_range
-    from testbed.studies.sweeps.custom_code import CustomCode
     from testbed.studies.sweeps.driver import Execution
-    from testbed.studies.sweeps.grid import Base, parse_vary
+    from testbed.studies.sweeps.grid import parse_vary
 
     first, *others = sorted(vary, key=lambda option: not is_range(option))
     if len(others) > 1 or any(is_range(option) and ".py:" not in option for option in others):
         raise InputError("--vary: give one key a range, and at most one other values, as KEY=V1,V2")
     asked = parse_range(first)
     across = parse_vary(others)
-    rivals = load_rivals(across)
-    code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
+    base = load_base(scenario, settings, agent, plant, across)
     method = LimitMethod(
         points=points,
         seeds=seeds,
@@ -99,7 +94,6 @@ def limit(
     )
     if across and out is None:
         out = unused_folder(Path("runs"), f"{Path(scenario).stem[:40]}-limit")
-    base = Base(scenario, read_settings(settings, agent), code)
     execution = Execution(out, reporting, workers, scheduler, time_limit)
     found, results = seek_limit(base, asked, across, load_claim(claim, chain), method, execution)
     print(found)

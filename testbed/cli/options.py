@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ships.agent import AgentFactory
     from ships.plant import PlantFactory
     from testbed.scenario.model import Scenario
+    from testbed.studies.sweeps.grid import Base
 
 UNDECIDED_STATUS = 3
 """The exit status of a command that could give no verdict."""
@@ -94,10 +95,21 @@ def load_plant(reference: str | None) -> "PlantFactory | None":
     return None if reference is None else load_code(reference, "--plant")
 
 
-def load_rivals(varied: Mapping[str, list[Any]]) -> dict[str, "AgentFactory"]:
-    """The user's own agents among the values of --vary agent, by their references."""
+def load_base(
+    source: str,
+    settings: list[str] | None,
+    agent: str | None,
+    plant: str | None,
+    varied: Mapping[str, list[Any]],
+) -> "Base":
+    """What all settings of a study share. The user's agents may be among the `varied` values."""
+    from testbed.studies.sweeps.custom_code import CustomCode
+    from testbed.studies.sweeps.grid import Base
+
     references = (value for key in varied if key.lower() == "agent" for value in varied[key])
-    return {each: load_code(each, "--vary agent") for each in references if ":" in str(each)}
+    rivals = {each: load_code(each, "--vary agent") for each in references if ":" in str(each)}
+    code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
+    return Base(source, read_settings(settings, agent), code)
 
 
 def load_code(reference: str, option: str) -> Any:

@@ -13,9 +13,7 @@ from testbed.cli.options import (
     ScenarioArgument,
     SetOption,
     code_options,
-    load_agent,
-    load_plant,
-    read_settings,
+    load_base,
     read_share,
 )
 from testbed.cli.sweep import SchedulerOption, TimeLimitOption, WorkersOption, reporting
@@ -64,13 +62,10 @@ def stability(
     from analysis.measures import Outcome
     from testbed.studies.stability.driver import judge_stability
     from testbed.studies.stability.method import Method
-    from testbed.studies.sweeps.custom_code import CustomCode
     from testbed.studies.sweeps.driver import Execution
-    from testbed.studies.sweeps.grid import Base
 
     method = Method(seeds, read_share("--confidence", confidence, least=0.5), sense, budget)
-    code = CustomCode(load_agent(agent), plant=load_plant(plant))
-    base = Base(scenario, read_settings(settings, agent), code)
+    base = load_base(scenario, settings, agent, plant, varied={})
     found = judge_stability(base, method, Execution(out, reporting, workers, scheduler, time_limit))
     files = [] if out is None else [("findings", str(out / STABILITY_FILE))]
     if out is not None and (out / WORST_CASE_FILE).exists():

@@ -18,11 +18,8 @@ from testbed.cli.options import (
     ScenarioArgument,
     SetOption,
     code_options,
-    load_agent,
-    load_plant,
-    load_rivals,
+    load_base,
     progress_bar,
-    read_settings,
 )
 from testbed.display import text_table
 from testbed.studies.reproduce import PAPER_SEEDS, SEEDS_PER_IPOPT_SEED
@@ -65,16 +62,13 @@ def sweep(
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")] = False,
 ) -> None:
     """Run many settings and seeds into one table. After a break, the same command carries on."""
-    from testbed.studies.sweeps.custom_code import CustomCode
     from testbed.studies.sweeps.driver import Execution, finished
     from testbed.studies.sweeps.folder import RESULTS_FILE
-    from testbed.studies.sweeps.grid import Base, make_grid, parse_vary
+    from testbed.studies.sweeps.grid import make_grid, parse_vary
     from testbed.studies.sweeps.overview import settings_table
 
     varied = parse_vary(vary or ())
-    rivals = load_rivals(varied)
-    code = CustomCode(load_agent(agent), rivals=rivals, plant=load_plant(plant))
-    grid = make_grid(Base(scenario, read_settings(settings, agent), code), varied, seeds)
+    grid = make_grid(load_base(scenario, settings, agent, plant, varied), varied, seeds)
     total = len(grid.settings) * seeds
     with finished(grid, Execution(out, reporting, workers, scheduler, time_limit)) as stored:
         results = stored.frame()
