@@ -3,7 +3,6 @@
 import shlex
 import sys
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -65,7 +64,7 @@ def sweep(
     from testbed.studies.sweeps.driver import Execution, finished
     from testbed.studies.sweeps.folder import RESULTS_FILE
     from testbed.studies.sweeps.grid import make_grid, parse_vary
-    from testbed.studies.sweeps.overview import settings_table
+    from testbed.studies.sweeps.overview import settings_table, sweep_rows
 
     varied = parse_vary(vary or ())
     grid = make_grid(load_base(scenario, settings, agent, plant, varied), varied, seeds)
@@ -121,33 +120,6 @@ def reporting(name: str, out: Path | None) -> Iterator["Report"]:
         if out is not None:
             print("ccas: stopped; the same command carries on", file=sys.stderr)
         raise
-
-
-def sweep_rows(results: "pd.DataFrame", asked: int) -> Iterator[tuple[str, str]]:
-    """A sweep's totals, as rows to print. This command `asked` for so many of its runs."""
-    from analysis.measures import Outcome, count
-    from testbed.studies.sweeps.overview import unfinished_rows
-
-    earlier = len(results) - asked
-    kept = f", {earlier:,} of them from earlier commands" if earlier else ""
-    yield "runs", f"{len(results):,} in {count(results['setting'].nunique(), 'setting')}{kept}"
-    yield from unfinished_rows(results)
-    if judged := results["safe"].count():
-        yield "unsafe", f"{judged - results['safe'].sum():,} of {judged:,}"
-    if judged := results["outcome"].count():
-        seen = Counter(results["outcome"].dropna())
-        words = ", ".join(f"{seen[each]:,} {each}" for each in Outcome if seen[each])
-        yield "outcomes", f"{words}, of {judged:,}"
-    elif judged := results["converged"].count():
-        yield "within tolerance", f"{results['converged'].sum():,} of {judged:,}"
-    if stalled := results["stalled"].sum():
-        yield "stalled", f"{stalled:,}"
-    failures = results["solver_failures"].sum()
-    handovers = results["solver_handovers"].sum()
-    if failures or handovers:
-        yield "solver", f"{count(failures, 'failed solve')}, {handovers:,} handed to IPOPT"
-    if not (results["reproducible"] | results["unseeded"].fillna(False)).all():
-        yield "note", "measured computation times are not reproducible"
 
 
 def worst_run(

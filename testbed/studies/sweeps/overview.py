@@ -1,5 +1,6 @@
-"""A sweep's table in short: a line for each setting."""
+"""A sweep's table in short: a line for each setting, and the totals."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,6 +11,7 @@ from analysis.measures import (
     METRIC,
     SIGNAL,
     Outcome,
+    count,
     factor,
     metric_means,
     metric_medians,
@@ -109,8 +111,8 @@ def _medians(results: pd.DataFrame, metric: str) -> list[str]:
     infinite = np.isinf(results[metric]).groupby(results["setting"]).sum()
     cells = []
     for row in _rows(metric_medians(results, metric, "setting")):
-        count = infinite[row["setting"]]
-        overflowed = f" ({count:,} infinite)" if count else ""
+        runs = infinite[row["setting"]]
+        overflowed = f" ({runs:,} infinite)" if runs else ""
         cells.append(f"{row['median']:.4g}{overflowed}{_lacking(row)}" if row["counted"] else "-")
     return cells
 
@@ -119,11 +121,11 @@ def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     return list(table.to_dict("records"))
 
 
-def _share(row: dict[str, Any], count: int) -> str:
+def _share(row: dict[str, Any], runs: int) -> str:
     """So many of a setting's runs as text, with the interval of their share."""
     if not row["counted"]:
         return "-"
-    return f"{count:,} of {row['counted']:,} [{100 * row['low']:.1f}, {100 * row['high']:.1f} %]"
+    return f"{runs:,} of {row['counted']:,} [{100 * row['low']:.1f}, {100 * row['high']:.1f} %]"
 
 
 def _mean(row: dict[str, Any], metric: str) -> str:
@@ -144,6 +146,30 @@ def _lacking(row: dict[str, Any]) -> str:
     if row["counted"] == row["runs"]:
         return ""
     return f" (of {row['counted']:,} in {row['runs']:,})"
+
+
+def sweep_rows(results: pd.DataFrame, asked: int) -> Iterator[tuple[str, str]]:
+    """A sweep's totals, as rows to print. This command `asked` for so many of its runs."""
+    earlier = len(results) - asked
+    kept = f", {earlier:,} of them from earlier commands" if earlier else ""
+    yield "runs", f"{len(results):,} in {count(results['setting'].nunique(), 'setting')}{kept}"
+    yield from unfinished_rows(results)
+    if judged := results["safe"].count():
+        yield "unsafe", f"{judged - results['safe'].sum():,} of {judged:,}"
+    if judged := results["outcome"].count():
+        seen = Counter(results["outcome"].dropna())
+        words = ", ".join(f"{seen[each]:,} {each}" for each in Outcome if seen[each])
+        yield "outcomes", f"{words}, of {judged:,}"
+    elif judged := results["converged"].count():
+        yield "within tolerance", f"{results['converged'].sum():,} of {judged:,}"
+    if stalled := results["stalled"].sum():
+        yield "stalled", f"{stalled:,}"
+    failures = results["solver_failures"].sum()
+    handovers = results["solver_handovers"].sum()
+    if failures or handovers:
+        yield "solver", f"{count(failures, 'failed solve')}, {handovers:,} handed to IPOPT"
+    if not (results["reproducible"] | results["unseeded"].fillna(False)).all():
+        yield "note", "measured computation times are not reproducible"
 
 
 def unfinished_rows(results: pd.DataFrame) -> Iterator[tuple[str, str]]:
