@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,10 @@ from testbed.errors import InputError
 from testbed.studies.limit.result import LimitLine, LimitResult, runs_at
 from testbed.studies.limit.text import VERDICTS
 from testbed.studies.stability import STABILITY_FILE
+from testbed.studies.sweeps.overview import shown
+
+_shown = partial(shown, width=None)
+"""A page has room for the whole of a value."""
 
 
 class _Printed(BaseModel):
@@ -133,9 +138,3 @@ def _filled(rows: list[dict[str, str]]) -> tuple[list[str], list[list[str]]]:
     """The columns in which some row has text, and each row's cells in them."""
     columns = [name for name in rows[0] if any(row[name] for row in rows)]
     return columns, [[row[name] for name in columns] for row in rows]
-
-
-def _shown(value: Any) -> str:
-    if pd.isna(value):
-        return "unset"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -16,7 +16,7 @@ from testbed.studies.model.claim import PREFIX
 from testbed.studies.stability import SENSE_NAMES
 from testbed.studies.stability.result import typical_in_words
 from testbed.studies.sweeps.grid import Cell
-from testbed.studies.sweeps.overview import unfinished_rows
+from testbed.studies.sweeps.overview import shown, unfinished_rows
 
 VERDICTS = {True: "holds", False: "fails"}
 _QUESTIONS = {
@@ -52,7 +52,7 @@ def _edges_text(
     subject = f"the {SENSE_NAMES[found.sense]}" if found.sense else found.claim
     if found.across is None:
         first_look = table[table["first_look"]].to_dict("records")
-        lines = [(key, subject), *((_shown(row[key]), verdict(row)) for row in first_look)]
+        lines = [(key, subject), *((shown(row[key]), verdict(row)) for row in first_look)]
         rows = [*_edge_rows(key, found.by_value[None], table), *rows]
     else:
         claim = f"{subject} converges" if found.sense else subject
@@ -60,7 +60,7 @@ def _edges_text(
         for value, line in found.by_value.items():
             words = _line_in_short(line, runs_at(table, found.across, value), key)
             remark = f"; fastest at {fastest[value]}" if value in fastest else ""
-            lines.append((_shown(value), words + remark))
+            lines.append((shown(value), words + remark))
     return f"{text_table(lines)}\n\n{text_table(rows)}"
 
 
@@ -69,16 +69,7 @@ def _length_rows(table: pd.DataFrame, duration: float | None) -> Iterator[tuple[
     lengths = table["run_duration"].value_counts().sort_index()
     if duration and (lengths.index > duration).any():
         parts = (f"{runs:,} at {seconds:.10g} s" for seconds, runs in lengths.items())
-        yield (
-            "decided",
-            f"{', '.join(parts)}; a run is made longer to confirm a trend",
-        )
-
-
-def _shown(value: Cell) -> str:
-    if value is None:
-        return "unset"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)[:60]
+        yield "decided", f"{', '.join(parts)}; a run is made longer to confirm a trend"
 
 
 def _verdict_of_run(run: _Row, is_rated: bool) -> str:
@@ -202,7 +193,7 @@ def seeds_text(
         if found.across is None:
             parts.append(text_table(list(_counts(line.test, found.key, claim, threshold))))
         else:
-            findings.insert(0, (found.across, _shown(value)))
+            findings.insert(0, (found.across, shown(value)))
         parts.append(text_table(findings))
     rows = [*_length_rows(found.table, duration), *_lacking_rows(found.table)]
     if isinstance(claim, Converges):

@@ -72,7 +72,7 @@ def setting_columns(results: pd.DataFrame) -> dict[str, list[str]]:
     if not (metrics := dict(_metrics(results))):
         return {}
     settings = results.drop_duplicates("setting")
-    keys = {key: [_shown(value) for value in settings[key]] for key in varied_keys(results)}
+    keys = {key: [shown(each, digits=6) for each in settings[key]] for key in varied_keys(results)}
     return keys | metrics
 
 
@@ -178,7 +178,8 @@ def unfinished_rows(results: pd.DataFrame) -> Iterator[tuple[str, str]]:
         yield status.upper(), f"{len(runs):,}; the first: {runs['error'].iloc[0]}"
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any, digits: int = 10, width: int | None = 60) -> str:
+    """A varied key's value as text: a number to so many `digits`, and any other cut to `width`."""
     if pd.isna(value):
         return "unset"
-    return f"{value:.6g}" if isinstance(value, float) else f"{value!s:.60}"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)[:width]
