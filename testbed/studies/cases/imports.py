@@ -28,14 +28,18 @@ def code_of(custom: Any) -> Any:
     return custom if inspect.isclass(custom) or inspect.isroutine(custom) else type(custom)
 
 
-def global_names(code: types.CodeType) -> Iterator[str]:
-    """The global variables that this code uses, with those of the functions and classes in it."""
-    for step in dis.get_instructions(code):
-        if "_GLOBAL" in step.opname or step.opname == "LOAD_NAME":
-            yield step.argval
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
+    """This code, and then that of the functions and classes in it."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from global_names(constant)
+            yield from nested_code(constant)
+
+
+def global_names(code: types.CodeType) -> Iterator[str]:
+    """The global variables that this code uses, with those of the functions and classes in it."""
+    steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
+    return (step.argval for step in steps if "_GLOBAL" in step.opname or step.opname == "LOAD_NAME")
 
 
 def imported_files(code: types.CodeType, package: str | None) -> dict[str, bytes]:
@@ -44,7 +48,7 @@ def imported_files(code: types.CodeType, package: str | None) -> dict[str, bytes
     `package` is the one that relative imports start from.
     """
     files: dict[str, bytes] = {}
-    waiting = list(_imported_names(code, package))
+    waiting = [name for part in nested_code(code) for name in _imported_names(part, package)]
     while waiting:
         for spec in _users_specs(waiting.pop()):
             if spec.name in files or not (spec.has_location and spec.origin):
@@ -56,7 +60,8 @@ def imported_files(code: types.CodeType, package: str | None) -> dict[str, bytes
             # A compiled module shows no imports, and a broken one fails in the run.
             with suppress(SyntaxError, ValueError):
                 body = compile(files[spec.name], spec.origin, "exec", dont_inherit=True)
-                waiting += _imported_names(body, spec.parent)
+                for part in nested_code(body):
+                    waiting += _imported_names(part, spec.parent)
     return dict(sorted(files.items()))
 
 
@@ -76,9 +81,6 @@ def _imported_names(code: types.CodeType, package: str | None) -> Iterator[str]:
                 yield from (f"{name}.{member}" for member in members)
         elif step.argval in _IMPORTERS and step.opname.startswith(_LOOK_UPS):
             yield _constant_argument(steps[index + 1 :])
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _imported_names(constant, package)
 
 
 def _require_found(name: str) -> None:

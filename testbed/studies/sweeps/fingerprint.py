@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from testbed.core.users_code import is_users_module
-from testbed.studies.cases.imports import Unknowable, global_names, imported_files
+from testbed.studies.cases.imports import Unknowable, global_names, imported_files, nested_code
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _BOOKKEEPING = {
@@ -160,10 +160,7 @@ def _function(function: types.FunctionType, method: DigestMethod) -> Iterator[An
 
 def _names(code: types.CodeType) -> Iterator[str]:
     """The globals and attributes that this code names, with those of the functions inside it."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
+    return (name for part in nested_code(code) for name in part.co_names)
 
 
 def _class(kind: type, method: DigestMethod) -> Iterator[Any]:
