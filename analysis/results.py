@@ -236,26 +236,39 @@ class Summary(TypedDict, total=False):
     signals: dict[str, SignalMetrics]
 
 
-# Frozen, so that the members are read-only, and a property can provide one.
-@dataclass(frozen=True)
 class Results(Protocol):
     """A run. docs/results.md describes the tables."""
 
-    setup: Setup
-    summary: Summary
-    format: int
-    activations: pd.DataFrame
-    inputs: pd.DataFrame
-    messages: pd.DataFrame
-    tracks: pd.DataFrame
-    profile: pd.DataFrame
-    plans: pd.DataFrame
-    encounters: pd.DataFrame
-    guesses: pd.DataFrame
-    metrics: pd.DataFrame
-    claims: pd.DataFrame
-    waits: pd.DataFrame
-    signals: pd.DataFrame
+    @property
+    def setup(self) -> Setup: ...
+    @property
+    def summary(self) -> Summary: ...
+    @property
+    def format(self) -> int: ...
+    @property
+    def activations(self) -> pd.DataFrame: ...
+    @property
+    def inputs(self) -> pd.DataFrame: ...
+    @property
+    def messages(self) -> pd.DataFrame: ...
+    @property
+    def tracks(self) -> pd.DataFrame: ...
+    @property
+    def profile(self) -> pd.DataFrame: ...
+    @property
+    def plans(self) -> pd.DataFrame: ...
+    @property
+    def encounters(self) -> pd.DataFrame: ...
+    @property
+    def guesses(self) -> pd.DataFrame: ...
+    @property
+    def metrics(self) -> pd.DataFrame: ...
+    @property
+    def claims(self) -> pd.DataFrame: ...
+    @property
+    def waits(self) -> pd.DataFrame: ...
+    @property
+    def signals(self) -> pd.DataFrame: ...
 
     def column(self, table: str, name: str) -> NDArray[Any]:
         """A column of numbers, which a study's run can give without building its table."""

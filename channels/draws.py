@@ -79,8 +79,11 @@ class Distribution:
     """
 
     mean: float
-    low: float = 0.0
     high: float
+
+    @property
+    def low(self) -> float:
+        return 0.0
 
     def quantile(self, share: float) -> float:
         """The time below which this share of the draws lie.

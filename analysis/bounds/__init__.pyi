@@ -11,7 +11,7 @@ from .events import MEASURES as MEASURES
 from .events import format_distinct as format_distinct
 from .events import is_word as is_word
 from .events import updates as updates
-from .status import Status as Status
+from .status import BoundStatus as BoundStatus
 from .tail import tail_rows as tail_rows
 from .units import SECONDS_IN as SECONDS_IN
 from .units import parse_time as parse_time

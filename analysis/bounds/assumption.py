@@ -19,7 +19,7 @@ from analysis.bounds.events import (
     ticks,
     updates,
 )
-from analysis.bounds.status import Status
+from analysis.bounds.status import BoundStatus
 from analysis.measures.words import count
 from analysis.results import Results
 
@@ -43,25 +43,28 @@ def check_assumption(run: Results) -> Assumption:
     'held'
     """
     if fault := too_few_ships(run.setup):
-        return Assumption(Status.NOT_SHOWN.value, fault)
+        return Assumption(BoundStatus.NOT_SHOWN.value, fault)
     halves = _activation(run), _delay(run)
-    worst_first = Status.FAILED, Status.NOT_SHOWN, Status.HELD
+    worst_first = BoundStatus.FAILED, BoundStatus.NOT_SHOWN, BoundStatus.HELD
     worst = min((status for status, _ in halves), key=worst_first.index)
     reasons = (reason for status, reason in halves if status is worst)
     return Assumption(worst.value, "; ".join(reasons))
 
 
-def _activation(run: Results) -> tuple[Status, str]:
+def _activation(run: Results) -> tuple[BoundStatus, str]:
     """Check the first half: that no ship sits out a whole negotiation."""
     setup = run.setup
     done = updates(run)
     if run.summary.get("stalled"):
-        return Status.FAILED, "the fleet stalled, so its ships stopped updating"
+        return BoundStatus.FAILED, "the fleet stalled, so its ships stopped updating"
     ships = talkers(setup)
     indices = dict(by_ship(done.ship))
     for ship in ships.values():
         if ship.crash is not None:
-            return Status.FAILED, f"{ship.name} crashed at {ship.crash:g} s, and updates no more"
+            return (
+                BoundStatus.FAILED,
+                f"{ship.name} crashed at {ship.crash:g} s, and updates no more",
+            )
     absences = {}
     for number, ship in ships.items():
         first, last = np.searchsorted(done.time, ticks([ship.enter, ship.leave or setup.duration]))
@@ -73,13 +76,13 @@ def _activation(run: Results) -> tuple[Status, str]:
     allowed = "the whole frozen run" if setup.frozen else f"{window}, from {negotiation}"
     if window and absences[slowest] >= window:
         missed = f"sat out {count(absences[slowest], 'update')} of the fleet in a row"
-        return Status.FAILED, f"{ships[slowest].name} {missed}, and the limit is {allowed}"
+        return BoundStatus.FAILED, f"{ships[slowest].name} {missed}, and the limit is {allowed}"
     if idle := sorted(ships.keys() - indices.keys()):
-        return Status.NOT_SHOWN, f"{ships[idle[0]].name} never updated"
+        return BoundStatus.NOT_SHOWN, f"{ships[idle[0]].name} never updated"
     if (waiting := _left_waiting(run)) is not None:
-        return Status.NOT_SHOWN, f"{ships[waiting].name} was still waiting at the end"
+        return BoundStatus.NOT_SHOWN, f"{ships[waiting].name} was still waiting at the end"
     within = f"within any {count(absences[slowest] + 1, 'update')} of the fleet"
-    return Status.HELD, f"every ship updated {within} (the limit is {allowed})"
+    return BoundStatus.HELD, f"every ship updated {within} (the limit is {allowed})"
 
 
 def _left_waiting(run: Results) -> int | None:
@@ -94,7 +97,7 @@ def _left_waiting(run: Results) -> int | None:
     return None
 
 
-def _delay(run: Results) -> tuple[Status, str]:
+def _delay(run: Results) -> tuple[BoundStatus, str]:
     """Check the second half: that delays are bounded.
 
     A link that falls silent for good leaves a delay that only the end of the run bounds.
@@ -113,13 +116,13 @@ def _delay(run: Results) -> tuple[Status, str]:
                 )
                 which = f"{'the last' if earlier else 'all'} {count(int(final), 'message')}"
                 return (
-                    Status.NOT_SHOWN,
+                    BoundStatus.NOT_SHOWN,
                     f"the link from {source} to {target} lost {which}, "
                     "so its delay was still growing at the end",
                 )
     ages = MEASURES["age"](run).length
     if not len(ages):
-        return Status.NOT_SHOWN, "no ship used another's message"
+        return BoundStatus.NOT_SHOWN, "no ship used another's message"
     oldest = ages.max() / SECOND
     seconds = format_seconds(oldest, decimals(oldest, 0))
-    return Status.HELD, f"no message in use was older than {seconds} s"
+    return BoundStatus.HELD, f"no message in use was older than {seconds} s"

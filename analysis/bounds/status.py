@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 
-class Status(StrEnum):
+class BoundStatus(StrEnum):
     """How a bound or an assumption fares in one run. Users are given its value, a plain string."""
 
     HELD = "held"

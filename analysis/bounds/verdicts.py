@@ -29,7 +29,7 @@ from analysis.bounds.events import (
     lost,
     ticks,
 )
-from analysis.bounds.status import Status
+from analysis.bounds.status import BoundStatus
 from analysis.measures.words import count
 from analysis.results import Results, Setup
 
@@ -53,7 +53,7 @@ class Finding:
     """A row of `check_bounds`. Times are in seconds."""
 
     measure: str
-    verdict: Status
+    verdict: BoundStatus
     reason: str
     formula: str
     events: int
@@ -174,10 +174,10 @@ class Audit:
             return self._not_applicable(claim.measure, claim.formula, obstacle)
         limits = self.limits(claim)
         if limits.broken.any():
-            verdict = Status.BROKEN if claim.proved else Status.EXCEEDED
+            verdict = BoundStatus.BROKEN if claim.proved else BoundStatus.EXCEEDED
             row = _row_of_largest(events.length - limits.bound, among=limits.broken)
         else:
-            verdict = Status.HELD
+            verdict = BoundStatus.HELD
             row = _row_of_largest(events.length, among=events.covered)
         bound = int(limits.bound[row])
         own = Terms._make(term[row] for term in limits.terms)
@@ -185,7 +185,7 @@ class Audit:
         found = self._finding_at(claim.measure, row, verdict, formula, bound, limits.strict[row])
         link = int(events.source[row]), int(events.ship[row])
         values = self._values(formula, own, link, decimals(found.worst, found.bound))
-        reason = _excuse(claim, own) if verdict == Status.EXCEEDED else ""
+        reason = _excuse(claim, own) if verdict == BoundStatus.EXCEEDED else ""
         return replace(found, reason=reason, terms=values)
 
     def finding_against(self, measure: str, seconds: float, strict: bool = False) -> Finding:
@@ -193,7 +193,11 @@ class Audit:
         if obstacle := self._nothing_to_measure(measure):
             return self._not_applicable(measure, OWN_FORMULA, obstacle)
         found = self._against(measure, OWN_FORMULA, int(ticks(seconds)), strict)
-        return replace(found, verdict=Status.EXCEEDED) if found.verdict == Status.BROKEN else found
+        return (
+            replace(found, verdict=BoundStatus.EXCEEDED)
+            if found.verdict == BoundStatus.BROKEN
+            else found
+        )
 
     def _chain_finding(self, measure: str) -> Finding:
         if obstacle := self.chain_obstacle(measure):
@@ -216,11 +220,11 @@ class Audit:
         events = self.events(measure)
         row = _row_of_largest(events.length, among=events.covered)
         most = bound - 1 if strict else bound
-        verdict = Status.BROKEN if _past(events, most)[row] else Status.HELD
+        verdict = BoundStatus.BROKEN if _past(events, most)[row] else BoundStatus.HELD
         return self._finding_at(measure, row, verdict, formula, bound, strict)
 
     def _finding_at(
-        self, measure: str, row: int, verdict: Status, formula: str, bound: int, strict: bool
+        self, measure: str, row: int, verdict: BoundStatus, formula: str, bound: int, strict: bool
     ) -> Finding:
         """The finding whose worst event is in this row. `bound` is that event's, in ticks."""
         return Finding(
@@ -237,7 +241,9 @@ class Audit:
     def _not_applicable(self, measure: str, formula: str, obstacle: str) -> Finding:
         lengths = self.events(measure).length
         worst = self._event(measure, int(lengths.argmax()), 0) if len(lengths) else {}
-        return Finding(measure, Status.NOT_APPLICABLE, obstacle, formula, len(lengths), **worst)
+        return Finding(
+            measure, BoundStatus.NOT_APPLICABLE, obstacle, formula, len(lengths), **worst
+        )
 
     def _values(self, formula: str, own: Terms, link: tuple[int, int], places: int) -> str:
         """The value of each symbol in the formula."""
@@ -394,13 +400,13 @@ def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
     if found.events:
         number, bound = format_distinct(found.worst, np.nan_to_num(found.bound))
     worst = f"{number} s"
-    if found.verdict == Status.NOT_APPLICABLE:
-        lines = [f"{Status.NOT_APPLICABLE}: {found.reason}"]
+    if found.verdict == BoundStatus.NOT_APPLICABLE:
+        lines = [f"{BoundStatus.NOT_APPLICABLE}: {found.reason}"]
         if found.events and claim == found.measure:
             lines.append(f"worst {worst}: {found.event}")
     else:
         limit = f"{found.relation} {bound} s"
-        if found.verdict == Status.HELD:
+        if found.verdict == BoundStatus.HELD:
             headline = f"held: worst {worst} {limit}, of {count(found.events, 'event')}"
         else:
             headline = f"{found.verdict.upper()}: {worst} is not {limit}"
@@ -409,7 +415,7 @@ def finding_rows(claim: str, found: Any) -> list[tuple[str, str]]:
         elif found.measure in CHAIN_MEASURES:
             parts = [f"  {part}" for part in found.terms.split("; ")]
             lines = [headline, f"bound {found.formula}, the sum of", *parts, found.event]
-        elif found.verdict == Status.HELD and claim != found.measure:
+        elif found.verdict == BoundStatus.HELD and claim != found.measure:
             lines = [f"{headline} ({found.formula})"]
         else:
             lines = [headline, f"bound {found.formula}, with {found.terms}", found.event]

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from analysis.bounds.chains import CHAIN_MEASURES, chosen_chain
 from analysis.bounds.claims import CLAIMS
 from analysis.bounds.events import MEASURES, SECOND
-from analysis.bounds.status import Status
+from analysis.bounds.status import BoundStatus
 from analysis.bounds.tail import tail_obstacle, tail_of
 from analysis.bounds.verdicts import Audit, in_words
 from analysis.errors import AnalysisError
@@ -155,9 +155,9 @@ def bounds_figure(run: Results, look: Look | None = None, chain: Ships | None = 
 def _draw_distribution(audit: Audit, measure: str, ax: Axes) -> Axes:
     found = audit.finding(measure)
     events = audit.events(measure)
-    applies = found.verdict is not Status.NOT_APPLICABLE
+    applies = found.verdict is not BoundStatus.NOT_APPLICABLE
     name = in_words(measure)
-    verdict = found.verdict.upper() if found.verdict is Status.BROKEN else found.verdict
+    verdict = found.verdict.upper() if found.verdict is BoundStatus.BROKEN else found.verdict
     ax.set_title(f"{name}: {verdict}")
     note(ax, plain(textwrap.shorten(found.reason, 90)))
     ax.set(xlabel=f"{name} (s)", ylabel="events")

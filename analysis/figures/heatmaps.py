@@ -89,8 +89,8 @@ def _draw_cells(
         yticklabels=False,
         ax=ax,
     )
-    across.name_categories(ax.xaxis, np.arange(len(across)) + 0.5)
-    up.name_categories(ax.yaxis, np.arange(len(up)) + 0.5)
+    across.name_categories(ax.xaxis, np.arange(0.5, len(across), dtype=float))
+    up.name_categories(ax.yaxis, np.arange(0.5, len(up), dtype=float))
     ax.tick_params(axis="y", labelrotation=0)
     ax.set(xlabel=key_label(across.key), ylabel=key_label(up.key), ylim=(0, len(up)))
 

@@ -38,7 +38,7 @@ def check(
     Exit status 1 means that a proved bound is broken. The paper's two claims and its Assumption 1
     are reported too, but they can fail in a correct run, and leave the status at 0.
     """
-    from analysis.bounds import Status, bounds_rows, check_bounds, tail_rows
+    from analysis.bounds import BoundStatus, bounds_rows, check_bounds, tail_rows
     from testbed.runs.reading import open_run
 
     run = open_run(folder)
@@ -57,7 +57,7 @@ def check(
             # A run in a read-only archive, or with no LaTeX to draw it, still gets its verdict.
             print(f"ccas: {error}", file=sys.stderr)
     print(text_table(rows))
-    if (table["verdict"] == Status.BROKEN).any():
+    if (table["verdict"] == BoundStatus.BROKEN).any():
         raise typer.Exit(1)
 
 

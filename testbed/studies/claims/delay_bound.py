@@ -11,6 +11,7 @@ from analysis.bounds import (
     CLAIMS,
     MEASURES,
     Audit,
+    BoundStatus,
     Chain,
     Delay,
     Finding,
@@ -23,7 +24,6 @@ from analysis.bounds import (
     talkers,
     updates,
 )
-from analysis.bounds import Status as BoundStatus
 from analysis.errors import AnalysisError
 from analysis.results import Setup
 from channels.ticks import TICKS_PER_SECOND

@@ -243,7 +243,7 @@ def test_a_broken_engine_fails_the_property(fault, claim, real_clocks, monkeypat
         assert found.verdict != "broken", found
 
     fault(monkeypatch)
-    with pytest.raises(AssertionError, match="verdict='broken'"):
+    with pytest.raises(AssertionError, match=r"verdict=<BoundStatus\.BROKEN"):
         holds()
 
 

@@ -115,7 +115,7 @@ def test_a_run_without_an_error_counts_for_neither_side(run):
     ],
 )
 def test_a_journal_keeps_a_verdict_only_where_there_is_one(run, status, verdict):
-    found = ClaimResult(run, status, "", margin=2, figures={RATE: 0.5})
+    found = ClaimResult(run, status, "", margin=2, metrics={RATE: 0.5})
     assert claim_metrics(found) == {RATE: 0.5, DURATION: 100} | verdict
 
 
@@ -171,7 +171,7 @@ def test_a_breach_is_plain_to_see_at_a_small_share_of_the_period(run):
 def test_a_search_can_climb_though_rounds_are_whole_periods():
     runs = [simulate(protocol="sync", channel={"delay": delay}) for delay in (3, 7)]
     quick, slow = (chosen_claim("paper-round", run.scenario).judge(run) for run in runs)
-    assert quick.margin == slow.margin and (quick.strain, slow.strain) == (3, 7)
+    assert quick.margin == slow.margin and (quick.objective, slow.objective) == (3, 7)
 
 
 LOSSY = {"protocol": "sync", "channel.loss": 0.1}

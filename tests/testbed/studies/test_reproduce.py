@@ -105,7 +105,8 @@ def test_the_quadratic_cases_lie_on_the_side_of_the_threshold_that_they_claim(mo
     for group in ("above", "nonconvex", "coordinator"):
         assert theorems.converge_as_promised(theory, group).verdict == "not confirmed"
     lines = theorems.converge_as_promised(theory, "nonconvex").measured
-    assert re.search("with drawn phases instead, over the seeds: . converg", "".join(lines))
+    assert lines[2].endswith("delays drawn from 0 to 24 s instead, over the seeds: 2 converged")
+    assert lines[3].endswith("drawn phases instead, over the seeds: 1 diverging, 1 converged")
 
 
 @pytest.mark.parametrize(("tuning", "risk_weight"), [("standard", 150), ("bold", 60)])
