@@ -12,7 +12,7 @@ from matplotlib.collections import PolyCollection
 
 from analysis.errors import AnalysisError
 from analysis.figures.key_axis import between
-from analysis.figures.style import INK
+from analysis.figures.style import INK, PALE
 
 Interval = tuple[float, float]
 """The lowest and the highest value of a stretch in which the claim holds."""
@@ -121,6 +121,23 @@ def draw_region(
         for x, intervals in columns.items():
             polygons += [polygon(x - _BAND, each, x + _BAND, each) for each in intervals]
     ax.add_collection(PolyCollection(polygons, **style))
+
+
+def draw_edge_lines(
+    ax: Axes, edges: Iterable[tuple[float, float]], tried: pd.Series, colour: str
+) -> list[Any]:
+    """Mark each edge on the x axis as a dashed line in its interval; give the legend's entries."""
+    low, high = tried.min(), tried.max()
+    keys = []
+    for edge in (Bracket(*pair) for pair in edges if Bracket(*pair).reaches_into(low, high)):
+        known = [end for end in edge if math.isfinite(end)]
+        middle = between(known[0], known[-1], 0.5, ax.get_xscale())
+        line = ax.axvline(middle, color=colour, linestyle="--", linewidth=0.8, label="edge")
+        line.set_gid("edge")
+        band = ax.axvspan(*np.clip(edge, low, high), color=PALE, alpha=0.5, linewidth=0)
+        band.set(label="its interval", gid="interval", zorder=0)
+        keys = [line, band]
+    return keys
 
 
 def draw_error_bars(ax: Axes, edges: Sequence[tuple[float, Bracket]]) -> Any:

@@ -1,6 +1,6 @@
 """Where an iteration converges in each of several senses, in one figure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -8,11 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from analysis.figures.edges import draw_error_bars, draw_region
+from analysis.figures.edges import draw_edge_lines, draw_error_bars, draw_region
 from analysis.figures.key_axis import KeyAxis, between, scale_of
+from analysis.figures.labels import key
 from analysis.figures.layout import drawing, legend_below
 from analysis.figures.look import Look
-from analysis.figures.stability_map import Edges, columns_of_map
+from analysis.figures.stability_map import columns_of_map
 from analysis.figures.style import GREY, INK, ship_colour, tint
 from analysis.figures.sweep_labels import SIZE, metric_label
 from analysis.figures.wording import key_label
@@ -27,7 +28,7 @@ class Sense(NamedTuple):
     """What a limit found in one sense: its table, and its edges as `plot_stability` takes them."""
 
     results: pd.DataFrame
-    edges: Edges
+    edges: Mapping[Any, Sequence[tuple[float, float]]]
 
 
 def plot_regions(
@@ -79,15 +80,24 @@ def plot_rates(
     """Draw the rate in each sense along the one key `x`. Each passes 1 at its edge."""
     with drawing(ax, SIZE, look) as ax:
         ax.axhline(1, color=GREY, linewidth=0.6)
-        for number, (name, (results, _)) in enumerate(senses.items()):
+        keys = []
+        has_edges = False
+        for number, (name, (results, edges)) in enumerate(senses.items()):
             rated = results.dropna(subset="linear_rate")
+            colour = ship_colour(number + 1)
             style: dict[str, Any] = {
-                "color": ship_colour(number + 1),
+                "color": colour,
                 "marker": _MARKERS[number],
                 "markersize": 3,
+                # The values that narrowed an edge would only hide where the rate passes 1.
+                "markevery": rated["first_look"].tolist(),
             }
-            ax.plot(rated[x], rated["linear_rate"], label=name, gid=f"rates-{number}", **style)
+            gid = f"rates-{number}"
+            keys += ax.plot(rated[x], rated["linear_rate"], label=name, gid=gid, **style)
             ax.set_xscale(scale_of(results[x]))
+            has_edges |= bool(draw_edge_lines(ax, edges.get(None, ()), results[x], colour))
+        if has_edges:
+            keys.append(key("edge", color=INK, linestyle="--", linewidth=0.8))
         ax.set(xlabel=key_label(x), ylabel=metric_label("linear_rate", ax))
-        legend_below(ax)
+        legend_below(ax, keys)
     return ax

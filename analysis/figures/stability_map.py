@@ -1,6 +1,5 @@
 """Where an iteration converges, or another claim holds: over two keys, or along one."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
@@ -18,6 +17,7 @@ from analysis.figures.edges import (
     Bracket,
     Interval,
     column_edges,
+    draw_edge_lines,
     draw_error_bars,
     draw_region,
     holding_intervals,
@@ -26,7 +26,7 @@ from analysis.figures.key_axis import KeyAxis, between, cell_matrix, scale_of
 from analysis.figures.labels import key
 from analysis.figures.layout import drawing, legend_below, note
 from analysis.figures.look import Look
-from analysis.figures.style import GREY, INK, PALE, plain, tint
+from analysis.figures.style import GREY, INK, plain, tint
 from analysis.figures.sweep_labels import SIZE, metric_label, two_keys
 from analysis.figures.sweeps import plot_metric
 from analysis.figures.wording import key_label
@@ -124,7 +124,6 @@ def plot_limit(
     Each edge is a pair (holds, fails), as in `plot_stability`. `sense` is the title over rates
     that have an interval.
     """
-    low, high = results[x].min(), results[x].max()
     scale = scale_of(results[x])
     with drawing(ax, SIZE, look) as ax:
         if "low" in results:
@@ -134,15 +133,7 @@ def plot_limit(
             plot_metric(results, "linear_rate" if _has_rates(results) else "holds", x, ax=ax)
         if ax.get_xscale() != scale:
             ax.set_xscale(scale)
-        keys = []
-        for edge in (Bracket(*pair) for pair in edges if Bracket(*pair).reaches_into(low, high)):
-            known = [end for end in edge if math.isfinite(end)]
-            middle = between(known[0], known[-1], 0.5, scale)
-            line = ax.axvline(middle, color=INK, linestyle="--", linewidth=0.8, label="edge")
-            line.set_gid("edge")
-            band = ax.axvspan(*np.clip(edge, low, high), color=PALE, alpha=0.5, linewidth=0)
-            band.set(label="its interval", gid="interval", zorder=0)
-            keys = [line, band]
+        keys = draw_edge_lines(ax, edges, results[x], INK)
         ax.autoscale_view()
         legend_below(ax, keys)
     return ax

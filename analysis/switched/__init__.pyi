@@ -1,6 +1,7 @@
 from .automaton import FORBIDDEN as FORBIDDEN
 from .automaton import Automaton as Automaton
 from .automaton import Word as Word
+from .cycles import BEAM as BEAM
 from .cycles import RatedCycle as RatedCycle
 from .cycles import excitation as excitation
 from .cycles import growth_of as growth_of

@@ -5,6 +5,7 @@ Each cycle is a lower bound on the joint spectral radius.
 
 import math
 from collections.abc import Callable, Iterator
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ BEAM = 256
 _EXTENSIONS_A_WORD = 64
 """Where there are more choices than this, only the best of those words are extended."""
 _KEPT_A_LENGTH = 3
+_LONGEST_CLIMBED = 12
+_CHANGES_A_STEP = 64
+"""Where there are more choices than this, a climb tries a sample of them."""
+_MOST_PASSES = 4
 _FAINTEST = 1e-12
 """The least part of a state of the size 1 that is more than rounding."""
 _UNSEEN = 1e-8
@@ -37,10 +42,12 @@ def worst_cycles(
     longest: int,
     admits: Callable[[Word], bool] = lambda word: True,
     beam: int = BEAM,
+    climbs: int = 0,
 ) -> list[RatedCycle]:
     """The cycles of up to `longest` steps that grow fastest, by a beam search; the worst first.
 
-    Of two that are as bad, the shorter comes first.
+    Of two that are as bad, the shorter comes first. The beam follows the largest norms, which may
+    belong to a mode that never grows. So many `climbs` of each short length look elsewhere.
     """
     found: dict[Word, float] = {}
     identity = np.eye(system.order)[None]
@@ -57,6 +64,15 @@ def worst_cycles(
                 found[word] = float(rates[index])
                 if (kept := kept + 1) == _KEPT_A_LENGTH:
                     break
+    random = Random(0)
+    for length in sorted([*range(2, min(longest, _LONGEST_CLIMBED) + 1)] * climbs):
+        word = _canonical(_climb(system, system.automaton.draw(length, random), random))
+        if (
+            word not in found
+            and _may_repeat(system.automaton, np.array([word]))[0]
+            and admits(word)
+        ):
+            found[word] = growth_of(system, word).rate
     ranked = []
     while found:
         worst = max(found.values())
@@ -148,6 +164,29 @@ def _beam(
         words = np.column_stack((words[rows[best]], choices[best]))
         yield words, values[best], log_scale
         words, values, nodes = words[:width], values[best[:width]], nodes[best[:width]]
+
+
+def _climb(system: SwitchedSystem, start: Word, random: Random) -> Word:
+    """Improve a cycle by coordinate ascent: one choice at a time becomes the best in its place."""
+    automaton = system.automaton
+    word = list(start)
+    for _ in range(_MOST_PASSES):
+        before = list(word)
+        for index in range(len(word)):
+            others = random.sample(
+                range(automaton.choices), min(automaton.choices, _CHANGES_A_STEP)
+            )
+            changed = np.array([word] * (1 + len(others)))
+            changed[1:, index] = others
+            choices = changed[_may_repeat(automaton, changed), index]
+            if len(choices):
+                rest, _ = _around(system, (*word[index + 1 :], *word[:index]))
+                moduli = np.abs(np.linalg.eigvals(system.matrices[choices] @ rest))
+                # The radius alone has no slope while a mode at 1, which no choice moves, leads.
+                word[index] = int(choices[np.linalg.norm(moduli, 4, axis=1).round(9).argmax()])
+        if word == before:
+            break
+    return tuple(word)
 
 
 def _may_repeat(automaton: Automaton, words: Indices) -> NDArray[np.bool_]:

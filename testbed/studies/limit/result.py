@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.measures import Limit
 from testbed.studies.limit.bisection import Edge
+from testbed.studies.model import WORST_CASE
 from testbed.studies.stability import SENSE_NAMES
 from testbed.studies.sweeps.grid import Cell
 
@@ -79,14 +80,14 @@ class LimitResult:
 
         if self.by_sense:
             senses = {
-                SENSE_NAMES[sense]: Sense(own.table, own._edges_to_draw())
-                for sense, own in self.by_sense.items()
+                own._name_to_draw(): Sense(own.table, own._edges_to_draw())
+                for own in self.by_sense.values()
             }
             if self.across is None:
                 return plot_rates(senses, self.key, **keywords)
             return plot_regions(senses, self.across, self.key, **keywords)
         edges = self._edges_to_draw()
-        name = SENSE_NAMES.get(str(self.sense), "")
+        name = self._name_to_draw()
         if self.across is None:
             return plot_limit(self.table, self.key, edges[None], sense=f"The {name}", **keywords)
         region = "converges" if self.claim == "converges" else "claim holds"
@@ -94,6 +95,11 @@ class LimitResult:
         # The values without a verdict that narrowed an edge would only hide its error bar.
         shown = self.table[self.table["first_look"] | self.table["holds"].notna()]
         return plot_stability(shown, self.across, self.key, edges=edges, **keywords)
+
+    def _name_to_draw(self) -> str:
+        """The sense in words. One key's figure shows rates, and the worst's is a lower bound."""
+        name = SENSE_NAMES.get(str(self.sense), "")
+        return f"{name}, at least" if self.sense == WORST_CASE and self.across is None else name
 
     def _edges_to_draw(self) -> dict[Cell, list[tuple[float, float]]]:
         return {value: self._bounds(line) for value, line in self.by_value.items()}

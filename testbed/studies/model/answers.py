@@ -9,6 +9,7 @@ import numpy as np
 from analysis.measures import Outcome, factor, rounded_up
 from analysis.switched import (
     AT_ONE,
+    BEAM,
     Growth,
     RatedCycle,
     Word,
@@ -30,6 +31,7 @@ _CYCLES_TRIED = 12
 _WORTH_A_SEARCH = 1.01
 """A bound that lies so far above the worst cycle may mean that a wider search finds a worse."""
 _WIDE_BEAM = 4096
+_CLIMBS = 3
 _PLAINER = 1e-3
 """A cycle gets no lead-in if by itself it excites this share of what the best lead-in does."""
 _REPLAY_PERIODS = (200, 5_000)
@@ -77,11 +79,14 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
     # After a warm-up, the model knows nothing of schedules that keep a ship from ever hearing.
     if not model.warm_up and (tight or found.growth.outcome is Outcome.CONVERGING):
         bound = upper_bound(model.system, model.cycles[0].rate, enough=0 if tight else 1 - AT_ONE)
-        is_open = found.growth.rate < 1 <= bound
-        if is_open or (tight and bound > _WORTH_A_SEARCH * found.growth.rate):
-            wider = worst_cycles(model.system, model.longest_cycle, beam=_WIDE_BEAM)
-            if wider[0].rate > model.cycles[0].rate * (1 + AT_ONE):
-                found = witness(model, wider)
+    most = math.inf if bound is None else bound
+    # A worse cycle may change the outcome, or else the rate that is printed.
+    is_open = found.growth.outcome is not Outcome.DIVERGING and most >= 1
+    if is_open or (tight and most > _WORTH_A_SEARCH * found.growth.rate):
+        beam = BEAM if bound is None else _WIDE_BEAM
+        wider = worst_cycles(model.system, model.longest_cycle, beam=beam, climbs=_CLIMBS)
+        if wider[0].rate > model.cycles[0].rate * (1 + AT_ONE):
+            found = witness(model, wider)
     growth, cycle, word = found
     replay = _confirmed(model, word)
     low = _per_iteration(model, growth.rate)
@@ -93,7 +98,10 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
         if high is None:
             reason += "a link may never deliver; bound its losses by a window"
         else:
-            reason += f"only {rounded_up(high)} is proved; try a setting further from the edge"
+            reason += (
+                f"only {rounded_up(high)} is proved; "
+                "try a setting further from the edge, or fewer links left to chance"
+            )
     is_plain = not model.warm_up and word == repeated(cycle, len(word))[: len(word)]
     return WorstCase(
         outcome.value,

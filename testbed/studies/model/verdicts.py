@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from analysis.measures import count, factor, rounded_up
+from analysis.switched import AT_ONE
 from testbed.scenario.drawn import OffsetRange
 from testbed.scenario.model import Scenario
 from testbed.studies.cases.clean_start import CleanStart
@@ -83,11 +84,16 @@ def finding_in_words(found: MeanSquare | WorstCase) -> str:
     """An answer, as in "diverging: 1.2847, and no schedule passes 1.2848"."""
     if found.reason is not None or found.rate is None:
         return f"{found.outcome}: {found.reason}"
-    words = f"{found.outcome}: a factor of {factor(found.rate)} an iteration"
+    high = found.high
+    # The search for the worst schedule may miss one. Only `high` can rule that out.
+    may_diverge = found.outcome == "stagnant" and (high is None or high > 1 + AT_ONE)
+    outcome = "stagnant or worse" if may_diverge else found.outcome
+    least = "at least " if high is None else ""
+    words = f"{outcome}: a factor of {least}{factor(found.rate)} an iteration"
     if found.rate == 1 and found.outcome == "diverging":
         words = f"{found.outcome}: as a power of the iteration count, and so at no linear rate"
-    if isinstance(found, WorstCase) and found.high is not None:
-        words += f", and no schedule passes {rounded_up(found.high)}"
+    if isinstance(found, WorstCase) and high is not None:
+        words += f", and no schedule passes {rounded_up(high)}"
     return words
 
 

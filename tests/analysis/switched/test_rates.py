@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy
 
 from analysis.switched import (
     FORBIDDEN,
@@ -164,3 +165,15 @@ def test_the_peak_words_reach_the_largest_state_of_all_words():
     largest = max(np.abs(product(system, word)[1]).max() for word in words)
     reached = [abs(product(system, word)[1, start]) for start, word in peak_words(system, 6)]
     assert max(reached) == pytest.approx(largest)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_climbs_find_the_worst_short_cycle_beside_a_mode_that_misleads_the_beam(seed):
+    system = drawn(seed)
+    worst = worst_of_every_cycle(system, 4)
+    # Choice 0 alone keeps this slower mode's large norm, and so fills the beam.
+    decoy = np.array([[[0.9, 1e6], [0, 0]], [[0, 0], [0, 0]]]) * worst
+    both = [scipy.linalg.block_diag(*pair) for pair in zip(system.matrices, decoy, strict=True)]
+    rate, word = worst_cycles(system_of(both, system.automaton), 4, beam=1, climbs=20)[0]
+    assert rate == pytest.approx(worst)
+    assert system.automaton.nearest(word * 3) == word * 3

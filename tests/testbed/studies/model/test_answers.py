@@ -26,6 +26,8 @@ import testbed
 from ships import NOTHING, Update
 from testbed.cli.options import load_code
 from testbed.studies.model import answers
+from testbed.studies.model.findings import WorstCase
+from testbed.studies.model.verdicts import finding_in_words
 
 MEAN_SQUARE = ["mean-square"]
 
@@ -224,6 +226,41 @@ def test_an_iteration_that_ends_on_a_wrong_point_is_stagnant():
     found = judged(stale_gradient({"loss": window(1, 2)}, 20, step=0.5), Biased)
     assert (found.mean_square.outcome, found.mean_square.rate) == ("stagnant", 1)
     assert (found.worst_case.outcome, found.model.order) == ("stagnant", 3)
+
+
+class HeavyBall:
+    """Consensus with momentum, on the values last heard. Silence for ever is stagnant."""
+
+    def __init__(self, setup):
+        self.ship = setup.ship
+        self.x = self.previous = setup.fleet[setup.ship].target[0]
+
+    def update(self, view):
+        heard = [x for ship, x in view.inbox.items() if ship != self.ship and x is not None]
+        step = 0.3 * sum(x - self.x for x in heard) + 0.39 * (self.x - self.previous)
+        self.x, self.previous = self.x + step, self.x
+        return Update(self.x, consensus=self.x, primal_residual=abs(step))
+
+
+def test_a_cycle_that_diverges_is_found_beside_those_that_stagnate():
+    keys = in_step("custom", (1, 5, -3.7), channel={"loss": 0.3})
+    worst = judged(keys, HeavyBall, senses=["worst-case"], tight=False).worst_case
+    summary = testbed.simulate(worst.scenario, agent=HeavyBall).summary
+    assert worst.outcome == summary["outcome"] == "diverging"
+    assert summary["linear_rate"] == pytest.approx(worst.low, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "rate", "high", "words"),
+    [
+        ("stagnant", 1, None, "stagnant or worse: a factor of at least 1 an iteration"),
+        ("stagnant", 1, 1.2, "stagnant or worse: a factor of 1 an iteration, and no schedule"),
+        ("stagnant", 1, 1, "stagnant: a factor of 1 an iteration, and no schedule"),
+        ("diverging", 1.5, None, "diverging: a factor of at least 1.5"),
+    ],
+)
+def test_a_worst_case_claims_no_more_than_its_bounds_show(outcome, rate, high, words):
+    assert finding_in_words(WorstCase(outcome, rate, rate, high)).startswith(words)
 
 
 def test_an_iteration_that_ends_at_once_under_every_schedule_has_the_rate_zero():

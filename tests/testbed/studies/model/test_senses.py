@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from dataclasses import replace
 
 import chance
 import pytest
@@ -106,8 +107,13 @@ def test_one_map_has_the_three_regions_one_inside_the_other(tmp_path, monkeypatc
     regions = [each for each in ax.collections if str(each.get_gid()).startswith("region")]
     tops = [region.get_paths()[0].vertices[:, 1].max() for region in regions]
     assert tops == [line.holds for line in lines.values()] == sorted(tops, reverse=True)
-    senses = {sense: Sense(own.table, {}) for sense, own in found.by_sense.items()}
-    *_, worst = plot_rates(senses, "options.step", ax=Figure().add_subplot()).lines
+    senses = {
+        sense: Sense(own.table, {None: lines[sense].edges}) for sense, own in found.by_sense.items()
+    }
+    *_, worst, edge = plot_rates(senses, "options.step", ax=Figure().add_subplot()).lines
+    assert edge.get_xdata()[0] == pytest.approx(2 / 3, rel=0.2)
+    assert edge.get_color() == worst.get_color()
+    assert replace(found.by_sense["worst-case"], across=None)._name_to_draw().endswith("at least")
     assert worst.get_ydata()[-1] == pytest.approx((3 * 1.8 - 1) ** (1 / 3))
     assert ccas("report", tmp_path, "--no-plots").status == 0
     assert "ccas stability worst-case/settings/" in (tmp_path / "report.html").read_text()
