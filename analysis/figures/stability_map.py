@@ -63,7 +63,8 @@ def plot_stability(
 
     With `edges` the settings are dots, and the region is shaded and named `region` in the legend.
     `edges` gives a list for each value of `x`. An edge is a value of `y`, or a pair (holds, fails)
-    of the values that bound it, of which one that lies beyond the range may be infinite.
+    of the values that bound it, of which one that lies beyond the range may be infinite. A column
+    without edges is shaded if all its verdicts hold.
     `curves` are functions from `x` to `y` to draw over the map, such as a closed form, by their
     names for the legend.
 

@@ -1,4 +1,15 @@
-"""A ship's message inside an IMC packet: numbered, tied to one run, and authenticated."""
+"""A ship's message inside an IMC packet: numbered, tied to one run, and authenticated.
+
+It is little-endian, with so many bytes for each part:
+
+    5        "CCAS" and the version, 1
+    8        a hash of the scenario, start and speed
+    4        a sequence number
+    16       sender, flags, version, the distance to the previous version, and the time sent in ns
+    34 or 0  the sender's state
+    any      the encoded message, or MessagePack for an agent of the user's own
+    16       the start of an HMAC-SHA-256 over the receiver's number and all of the above
+"""
 
 import hashlib
 import hmac

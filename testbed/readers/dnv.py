@@ -1,4 +1,8 @@
-"""DNV traffic situations of every release. Their version fields are wrong, so structure decides."""
+"""DNV traffic situations of every release. Their version fields are wrong, so structure decides.
+
+A leg's speed comes from the waypoint at its end: `leg.data.sog.value`, else `leg.sog`, else
+`data.sog.value` (releases 0.3 to 0.6), else the speed so far, which begins as `initial.sog`.
+"""
 
 import cmath
 import itertools

@@ -1,4 +1,9 @@
-"""The probes in a table of delays. Raises ValueError with the remedy."""
+"""The probes in a table of delays. Raises ValueError with the remedy.
+
+Gaps are losses. They are found from the sequence numbers; else from the times, if the probes keep
+a steady beat or an interval is given. Among irregular probes, a pause of over twenty times the
+median is a gap. Where the numbers wrap or start again, the times decide.
+"""
 
 import itertools
 import re
