@@ -34,7 +34,6 @@ BLOCK = re.compile(
 READERS_OWN = {
     "harbour.csv": "ais-size-in-feet.csv",
     "ping.txt": "trace-tcping.txt",
-    "traffic_situation_07.json": "situation.json",
 }
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -81,7 +81,7 @@ def plot_rates(
     with drawing(ax, SIZE, look) as ax:
         ax.axhline(1, color=GREY, linewidth=0.6)
         keys = []
-        has_edges = False
+        marks: list[Any] = []
         for number, (name, (results, edges)) in enumerate(senses.items()):
             rated = results.dropna(subset="linear_rate")
             colour = ship_colour(number + 1)
@@ -95,9 +95,9 @@ def plot_rates(
             gid = f"rates-{number}"
             keys += ax.plot(rated[x], rated["linear_rate"], label=name, gid=gid, **style)
             ax.set_xscale(scale_of(results[x]))
-            has_edges |= bool(draw_edge_lines(ax, edges.get(None, ()), results[x], colour))
-        if has_edges:
-            keys.append(key("edge", color=INK, linestyle="--", linewidth=0.8))
+            marks += draw_edge_lines(ax, edges.get(None, ()), results[x], colour)
+        if marks:
+            keys += [key("edge", color=INK, linestyle="--", linewidth=0.8), marks[-1]]
         ax.set(xlabel=key_label(x), ylabel=metric_label("linear_rate", ax))
         legend_below(ax, keys)
     return ax

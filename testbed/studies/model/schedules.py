@@ -50,7 +50,8 @@ def _fates(choices: Choices, word: Word) -> dict[str, list[str]]:
                 continue
             for target in key.targets or (0,):
                 if key.name != "loss":
-                    fates[key.ship, target, tick] = f"{to_seconds(value):.10g} s"
+                    unit = "s late" if key.name == "delay" else "s"
+                    fates[key.ship, target, tick] = f"{to_seconds(value):.10g} {unit}"
                 elif value:
                     fates[key.ship, target, tick] = "lost"
                 else:

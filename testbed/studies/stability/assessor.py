@@ -139,7 +139,7 @@ class Assessor:
         if self._looks == MOST_LOOKS:
             self._obstacle = "begin with a longer duration, or more --seeds"
         elif needed > self.effort.budget:
-            self._obstacle = f"a --budget of {needed:,} updates would allow more or longer runs"
+            self._obstacle = f"a budget of {needed:,} updates would allow more or longer runs"
         elif adds_seeds:
             self._wait_for(2 * len(self.seeds), self.duration)
         else:

@@ -43,8 +43,8 @@ def stability(
 ) -> Stability:
     """Tell whether a scenario converges: in the typical run, in mean square and in the worst case.
 
-    For the first it runs many seeds, and makes the runs longer until it can tell. The other two are
-    exact for a linear model, which it learns from runs of the code and checks against others.
+    For the first it runs many seeds, and makes the runs longer until it can tell. The other two come
+    from a linear model, which it learns from runs of the code and checks against others.
 
     Args:
         scenario: A built-in name, a file, a dict of keys or a `Scenario`.
@@ -58,7 +58,8 @@ def stability(
 
     Returns:
         The result. Its `typical`, `mean_square` and `worst_case` each have an `outcome`, and a
-        `rate` with `low` and `high`. `worst_case.scenario` replays the worst schedule.
+        `rate` with `low` and `high`. `worst_case.scenario` replays the worst schedule. `model` has
+        the `order` and the `matrices` that were learned. docs/convergence.md lists every field.
 
     Example:
         >>> lossy = testbed.load("quadratic", {"channel.loss": 0.3, "duration": 1500})

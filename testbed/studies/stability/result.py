@@ -55,7 +55,7 @@ def _finding(found: Typical) -> str:
         number = factor if found.exponent is None else "{:.3g}".format
         interval = f" [{number(found.low)}, {number(found.high)}]" if found.seeds > 1 else ""
         if found.rate is not None:
-            mean = ", on average over seeds whose rates differ" if found.seeds_differ else ""
+            mean = ", on average over seeds whose rates may differ" if found.seeds_differ else ""
             return f"a factor of {factor(found.rate)} an iteration{interval}{mean}"
         return f"as k^{found.exponent:.3g}{interval}, and so at no linear rate"
     if found.floor is not None:

@@ -100,7 +100,7 @@ def test_runs_are_made_4_times_as_long_while_the_budget_covers_all_of_them(budge
     assert (found.outcome, found.seeds, found.duration) == ("undecided", 4, longest * PERIOD)
     # Four seeds of 100, 400, 1,600 and 6,400 periods, with two activations in each.
     needed = {100: 4000, 400: 16_800, 1600: 68_000}[longest]
-    assert f"--budget of {needed:,} updates" in found.reason and study.assessor.is_exhausted
+    assert f"budget of {needed:,} updates" in found.reason and study.assessor.is_exhausted
 
 
 @pytest.mark.parametrize(

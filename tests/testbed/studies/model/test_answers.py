@@ -57,7 +57,7 @@ def test_the_stale_gradient_under_loss_has_its_known_rates_and_its_schedule_repl
             3,
             "converging",
             0.995875,
-            "3 × 2 s, 0 s",
+            "3 × 2 s late, 0 s late",
         ),
         (
             sampled_loop(window(3, 5)),

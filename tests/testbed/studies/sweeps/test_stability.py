@@ -59,7 +59,7 @@ def test_what_the_budget_cannot_tell_is_undecided_with_the_remedy(tmp_path):
     command = ("stability", saved(scalar("product", 0.631), tmp_path), "--seeds", 8, "--workers", 1)
     command += ("--agent", f"{chance.__file__}:Scalar", "--budget", 5000, "--out", tmp_path / "out")
     done = ccas(*command, "--sense", "typical")
-    assert done.status == 3 and "a --budget of 16,800 updates" in done.out
+    assert done.status == 3 and "a budget of 16,800 updates" in done.out
     assert ccas(*command).status == 0
 
 
