@@ -2,8 +2,8 @@
 
 The end of the curve is averaged in windows, which evens out oscillation. Student's test then asks
 whether the steps from window to window lead one way, which holds even if they are those of a random
-walk. It tries the last half in 12 windows, then the last three quarters in 7, then nearly all in 24.
-A fit of k^p · rate^k tells a rate from a power; if it cannot, there is no rate.
+walk. It tries the last half in 12 windows, then the last three quarters in 7, then nearly all in
+24. A fit of k^p · rate^k tells a rate from a power; if it cannot, there is no rate.
 docs/convergence.md says what this cannot tell.
 """
 

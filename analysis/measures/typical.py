@@ -2,8 +2,8 @@
 
 Seeds are independent, while the samples of one run are not. So each run gives a few numbers, the
 means of its error's logarithm over stretches of iterations, and Student's interval over the seeds
-decides. Of K iterations, the stretches are [K/64, K/16], [K/16, K/4] and the two halves of [K/4, K].
-A run counts only until shortly before it meets a floor of rounding.
+decides. Of K iterations, the stretches are [K/64, K/16], [K/16, K/4] and the two halves of
+[K/4, K]. A run counts only until shortly before it meets a floor of rounding.
 
 - A rate counts once it has moved the error a millionfold; or, when the budget is spent, if each run
   converges by itself. Its interval is widened if the slope is still changing.

@@ -43,8 +43,8 @@ def stability(
 ) -> Stability:
     """Tell whether a scenario converges: in the typical run, in mean square and in the worst case.
 
-    For the first it runs many seeds, and makes the runs longer until it can tell. The other two come
-    from a linear model, which it learns from runs of the code and checks against others.
+    For the first it runs many seeds, and makes the runs longer until it can tell. The other two
+    come from a linear model, which it learns from runs of the code and checks against others.
 
     Args:
         scenario: A built-in name, a file, a dict of keys or a `Scenario`.
