@@ -1,11 +1,11 @@
 from .automaton import FORBIDDEN as FORBIDDEN
 from .automaton import Automaton as Automaton
 from .automaton import Word as Word
-from .cycles import BEAM as BEAM
 from .cycles import RatedCycle as RatedCycle
 from .cycles import excitation as excitation
 from .cycles import growth_of as growth_of
 from .cycles import peak_words as peak_words
+from .cycles import with_climbed_cycles as with_climbed_cycles
 from .cycles import worst_cycles as worst_cycles
 from .mean_square import mean_square_growth as mean_square_growth
 from .norms import upper_bound as upper_bound

@@ -4,7 +4,7 @@ Each cycle is a lower bound on the joint spectral radius.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from random import Random
 from typing import NamedTuple
 
@@ -42,12 +42,10 @@ def worst_cycles(
     longest: int,
     admits: Callable[[Word], bool] = lambda word: True,
     beam: int = BEAM,
-    climbs: int = 0,
 ) -> list[RatedCycle]:
     """The cycles of up to `longest` steps that grow fastest, by a beam search; the worst first.
 
-    Of two that are as bad, the shorter comes first. The beam follows the largest norms, which may
-    belong to a mode that never grows. So many `climbs` of each short length look elsewhere.
+    Of two that are as bad, the shorter comes first.
     """
     found: dict[Word, float] = {}
     identity = np.eye(system.order)[None]
@@ -64,15 +62,31 @@ def worst_cycles(
                 found[word] = float(rates[index])
                 if (kept := kept + 1) == _KEPT_A_LENGTH:
                     break
+    return _ranked(system, found, admits)
+
+
+def with_climbed_cycles(
+    system: SwitchedSystem, known: Sequence[RatedCycle], longest: int, climbs: int
+) -> list[RatedCycle]:
+    """The known cycles, and those that so many `climbs` of each short length reach; worst first.
+
+    A beam follows the largest norms, which may belong to a mode that never grows. A climb starts
+    from a random word, and so looks elsewhere.
+    """
+    found = {word: rate for rate, word in known}
     random = Random(0)
-    for length in sorted([*range(2, min(longest, _LONGEST_CLIMBED) + 1)] * climbs):
-        word = _canonical(_climb(system, system.automaton.draw(length, random), random))
-        if (
-            word not in found
-            and _may_repeat(system.automaton, np.array([word]))[0]
-            and admits(word)
-        ):
-            found[word] = growth_of(system, word).rate
+    for length in range(2, min(longest, _LONGEST_CLIMBED) + 1):
+        for _ in range(climbs):
+            word = _canonical(_climb(system, system.automaton.draw(length, random), random))
+            if word not in found and _may_repeat(system.automaton, np.array([word]))[0]:
+                found[word] = growth_of(system, word).rate
+    return _ranked(system, found, admits=lambda word: True)
+
+
+def _ranked(
+    system: SwitchedSystem, found: dict[Word, float], admits: Callable[[Word], bool]
+) -> list[RatedCycle]:
+    """Take the cycles out of `found`, the worst first and in its plainest form."""
     ranked = []
     while found:
         worst = max(found.values())

@@ -9,7 +9,6 @@ import numpy as np
 from analysis.measures import Outcome, factor, rounded_up
 from analysis.switched import (
     AT_ONE,
-    BEAM,
     Growth,
     RatedCycle,
     Word,
@@ -17,6 +16,7 @@ from analysis.switched import (
     growth_of,
     mean_square_growth,
     upper_bound,
+    with_climbed_cycles,
     worst_cycles,
 )
 from channels.ticks import to_seconds, to_ticks
@@ -83,8 +83,10 @@ def worst_case(model: LearnedModel, tight: bool = True) -> WorstCase:
     # A worse cycle may change the outcome, or else the rate that is printed.
     is_open = found.growth.outcome is not Outcome.DIVERGING and most >= 1
     if is_open or (tight and most > _WORTH_A_SEARCH * found.growth.rate):
-        beam = BEAM if bound is None else _WIDE_BEAM
-        wider = worst_cycles(model.system, model.longest_cycle, beam=beam, climbs=_CLIMBS)
+        known = model.cycles
+        if bound is not None:
+            known = worst_cycles(model.system, model.longest_cycle, beam=_WIDE_BEAM)
+        wider = with_climbed_cycles(model.system, known, model.longest_cycle, _CLIMBS)
         if wider[0].rate > model.cycles[0].rate * (1 + AT_ONE):
             found = witness(model, wider)
     growth, cycle, word = found

@@ -19,6 +19,7 @@ from analysis.switched import (
     norms,
     peak_words,
     upper_bound,
+    with_climbed_cycles,
     worst_cycles,
 )
 from analysis.switched.lyapunov import quadratic_forms
@@ -174,6 +175,8 @@ def test_climbs_find_the_worst_short_cycle_beside_a_mode_that_misleads_the_beam(
     # Choice 0 alone keeps this slower mode's large norm, and so fills the beam.
     decoy = np.array([[[0.9, 1e6], [0, 0]], [[0, 0], [0, 0]]]) * worst
     both = [scipy.linalg.block_diag(*pair) for pair in zip(system.matrices, decoy, strict=True)]
-    rate, word = worst_cycles(system_of(both, system.automaton), 4, beam=1, climbs=20)[0]
+    misleading = system_of(both, system.automaton)
+    known = worst_cycles(misleading, 4, beam=1)
+    rate, word = with_climbed_cycles(misleading, known, 4, climbs=20)[0]
     assert rate == pytest.approx(worst)
     assert system.automaton.nearest(word * 3) == word * 3
