@@ -193,11 +193,9 @@ class Audit:
         if obstacle := self._nothing_to_measure(measure):
             return self._not_applicable(measure, OWN_FORMULA, obstacle)
         found = self._against(measure, OWN_FORMULA, int(ticks(seconds)), strict)
-        return (
-            replace(found, verdict=BoundStatus.EXCEEDED)
-            if found.verdict == BoundStatus.BROKEN
-            else found
-        )
+        if found.verdict is BoundStatus.BROKEN:
+            return replace(found, verdict=BoundStatus.EXCEEDED)
+        return found
 
     def _chain_finding(self, measure: str) -> Finding:
         if obstacle := self.chain_obstacle(measure):

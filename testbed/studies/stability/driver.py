@@ -51,8 +51,10 @@ def stability(
         agent, plant, channel: Your own code, as for `simulate`.
         seeds: How many to run; by default 64, and more if longer runs would not help.
         confidence: That of the verdict and its interval.
-        sense: "typical", "mean-square" or "worst-case", to ask for that one alone.
-        budget: The most updates to spend on the seeds, and again on the model.
+        sense: "typical", "mean-square" or "worst-case", to ask for that one alone. The others are
+            then None.
+        budget: The most updates to spend on the seeds, and again on the model. The first runs are
+            always made.
         out, workers, scheduler, time_limit, progress: As for `sweep`. The folder `out` also gets
             stability.json, and worst-case.toml with its diagram.
 
